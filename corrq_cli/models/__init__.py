@@ -1,0 +1,1 @@
+"""The exact solvers. Nothing here knows about the command line, files or printing."""

@@ -1,0 +1,1 @@
+"""Periodic sources that send trains of cells."""

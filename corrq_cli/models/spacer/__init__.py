@@ -1,0 +1,1 @@
+"""A gap proportional to the packet before it."""

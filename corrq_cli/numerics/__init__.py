@@ -1,0 +1,1 @@
+"""Roots, quadrature, interpolation and Markov chains. Nothing here knows about queues."""

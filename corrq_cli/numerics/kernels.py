@@ -1,0 +1,67 @@
+"""Matrices of convolution operators on a mesh: each row gives the result at one node from the values at all nodes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from corrq_cli.numerics.panels import Panels
+from corrq_cli.numerics.quadrature import gauss
+from corrq_cli.numerics.special import Array
+
+
+def _decaying(mesh: Panels, panel: Array, start: Array, length: Array, rate: float, sign: int) -> Array:
+    """Integrals of exp(-rate * t) times each basis function at start + sign * t, for t up to `length`."""
+    nodes, weights = gauss(32)
+    length = np.clip(length, 0, 42 / rate)[:, None]
+    t = length * nodes
+    places = mesh.place(start, panel)[:, None] + sign * t / mesh.widths[panel, None]
+    return np.asarray(((length * weights * np.exp(-rate * t))[:, None, :] @ mesh.basis(places))[:, 0])
+
+
+def exponential(mesh: Panels, start: Array, length: Array, rate: float, sign: int) -> Array:
+    """Row i integrates exp(-rate * t) * g(start[i] + sign * t) over t from 0 to length[i].
+
+    The function g is taken as constant beyond the last edge; a backward integral must not pass the first edge.
+    """
+    every, rows = np.arange(mesh.count), np.arange(len(start))
+    entries, exits = (mesh.edges[:-1], mesh.edges[1:])[::sign]
+    first = mesh.locate(start)
+    to_entry, to_exit = sign * (entries - start[:, None]), sign * (exits - start[:, None])
+    later = sign * (every - first[:, None]) > 0
+    crossed = later & (to_exit <= length[:, None])
+    damping = np.exp(-rate * np.maximum(to_entry, 0))
+    matrix: Array = (damping * crossed)[:, :, None] * _decaying(mesh, every, entries, mesh.widths, rate, sign)
+    matrix[rows, first] = _decaying(mesh, first, start, np.minimum(length, to_exit[rows, first]), rate, sign)
+    row, last = np.nonzero(later & ~crossed & (to_entry < length[:, None]) & (damping > 0))
+    rest = length[row] - to_entry[row, last]
+    matrix[row, last] = damping[row, last, None] * _decaying(mesh, last, entries[last], rest, rate, sign)
+    if sign > 0:
+        to_end = to_exit[:, -1]
+        matrix[:, -1, -1] -= np.exp(-rate * to_end) * np.expm1(-rate * np.maximum(length - to_end, 0)) / rate
+    return matrix.reshape(len(start), -1)
+
+
+def shifts(mesh: Panels, offsets: Array, weights: Array) -> Array:
+    """Row i sums weight * g(x[i] - offset) over the offsets that do not pass 0."""
+    matrix = np.zeros((len(mesh.x), mesh.count, mesh.order))
+    for offset, weight in zip(offsets, weights, strict=True):
+        rows = np.flatnonzero(mesh.inside >= offset)
+        panel = mesh.locate(mesh.inside[rows] - offset)
+        matrix[rows, panel] += weight * mesh.basis(mesh.place(mesh.x[rows] - offset, panel))
+    return matrix.reshape(len(mesh.x), -1)
+
+
+def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> Array:
+    """Row i integrates kernel(t) * g(x[i] - t) over t from breaks[0] to x[i]; the breaks resolve the kernel."""
+    nodes, weights = gauss(16)
+    matrix = np.zeros((len(mesh.x), mesh.count, mesh.order))
+    for panel in range(mesh.count):
+        far = mesh.x - mesh.edges[panel]
+        low = np.maximum((mesh.x - mesh.edges[panel + 1])[:, None], breaks[:-1])
+        high = np.minimum(far[:, None], breaks[1:])
+        row, piece = np.nonzero(high > low)
+        length = (high - low)[row, piece, None]
+        t = low[row, piece, None] + length * nodes
+        places = np.clip((far[row, None] - t) / mesh.widths[panel], 0, 1)
+        np.add.at(matrix[:, panel], row, ((length * weights * kernel(t))[:, None, :] @ mesh.basis(places))[:, 0])
+    return matrix.reshape(len(mesh.x), -1)

@@ -1,0 +1,95 @@
+"""Piecewise polynomials, held as their values at the Chebyshev-Lobatto points of each panel."""
+
+from functools import cache
+
+import numpy as np
+
+from corrq_cli.numerics.quadrature import gauss
+from corrq_cli.numerics.special import Array, upper_sums
+
+SAME_POINT = 1e-12
+"""Points closer than this, relatively, are one point: a jump may sit on either side of its edge by rounding."""
+
+
+@cache
+def _reference(order: int) -> tuple[Array, Array, Array]:
+    """Nodes on [0, 1], barycentric weights, and the matrix from values to Chebyshev coefficients."""
+    angles = np.pi * np.arange(order) / (order - 1)
+    weights = (-1.0) ** np.arange(order)
+    weights[[0, -1]] /= 2
+    return (1 - np.cos(angles)) / 2, weights, np.linalg.inv(np.cos(np.outer(angles, np.arange(order))))
+
+
+def distinct(edges: Array) -> Array:
+    """Sorted edges, without those that only rounding tells apart."""
+    edges = np.sort(edges)
+    return edges[np.append(True, np.diff(edges) > 50 * SAME_POINT * edges[1:])]
+
+
+class Panels:
+    """A mesh. Both ends of each panel are nodes, so a function may jump at an edge and keep both limits."""
+
+    def __init__(self, edges: Array, order: int) -> None:
+        self.edges, self.order = edges, order
+        self.widths = np.diff(edges)
+        self.count = len(self.widths)
+        self._nodes, self._weights, self._analysis = _reference(order)
+        grid = edges[:-1, None] + self.widths[:, None] * self._nodes
+        grid[:, -1] = edges[1:]
+        self.x = grid.ravel()
+        lean = np.ones(order)
+        lean[-1] = -1
+        # The nodes moved just inside their panels, for reading the right one-sided limit of a step function.
+        self.inside = (grid * (1 + SAME_POINT * lean)).ravel()
+
+    def locate(self, x: Array) -> Array:
+        """The panel that holds each x; an edge belongs to the panel on its right."""
+        return np.asarray(np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, self.count - 1))
+
+    def basis(self, place: Array) -> Array:
+        """The Lagrange basis at places in [0, 1] within a panel, along a new last axis."""
+        terms: Array = place[..., None] - self._nodes
+        terms[terms == 0] = 1e-200
+        np.divide(self._weights, terms, out=terms)
+        terms /= (terms @ np.ones(self.order))[..., None]
+        return terms
+
+    def place(self, x: Array, panel: Array) -> Array:
+        """Where x lies in its panel, from 0 to 1."""
+        return np.asarray(np.clip((x - self.edges[panel]) / self.widths[panel], 0, 1))
+
+    def evaluate(self, values: Array, x: Array) -> Array:
+        """The right-continuous interpolant, constant beyond the last edge."""
+        panel = self.locate(x * (1 + SAME_POINT))
+        return np.asarray((self.basis(self.place(x, panel)) * values.reshape(-1, self.order)[panel]).sum(axis=-1))
+
+    def roughness(self, values: Array) -> Array:
+        """The size of each panel's last two Chebyshev coefficients."""
+        return np.asarray(np.abs(values.reshape(-1, self.order) @ self._analysis[-2:].T).max(axis=1))
+
+    def cut_points(self, values: Array) -> Array:
+        """Where to split each panel: close to an end if that is where the function is unresolved, else in the middle."""
+        grid = values.reshape(-1, self.order)
+        slopes = np.abs(np.diff(grid, 4, axis=1))
+        rest = slopes[:, 3:-3].max(axis=1) * 12
+        left, right = slopes[:, 0], slopes[:, -1]
+        place = np.where(left > np.maximum(rest, right), 0.125, np.where(right > rest, 0.875, 0.5))
+        return np.asarray(self.edges[:-1] + self.widths * place)
+
+    def _pieces(self, values: Array) -> Array:
+        nodes, weights = gauss(self.order)
+        steps = np.diff(self._nodes)[:, None]
+        rule = weights @ self.basis(self._nodes[:-1, None] + steps * nodes) * steps
+        return np.asarray(values.reshape(-1, self.order) @ rule.T * self.widths[:, None])
+
+    def integral(self, values: Array) -> float:
+        """The integral over the whole mesh."""
+        return float(self._pieces(values).sum())
+
+    def integral_to(self, values: Array) -> Array:
+        """The integral from the first edge to each node."""
+        return np.cumsum(np.pad(self._pieces(values), ((0, 0), (1, 0))))
+
+    def integral_from(self, values: Array) -> Array:
+        """The integral from each node to the last edge."""
+        return upper_sums(np.pad(self._pieces(values), ((0, 0), (0, 1))).ravel())

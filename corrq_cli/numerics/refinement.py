@@ -1,0 +1,82 @@
+"""Adaptive meshes for a family of positive functions that are wanted to a relative accuracy."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
+from corrq_cli.numerics.special import Array
+
+Functions = dict[str, Array]
+COARSE, FINE = 12, 16
+MOST_PANELS = 220
+
+
+class Resolved(NamedTuple):
+    """The functions on the final mesh, with the same on a lower order as their check."""
+
+    mesh: Panels
+    values: Functions
+    coarse_mesh: Panels
+    coarse_values: Functions
+    errors: Functions
+    """For each function and panel, the relative difference between the two orders."""
+
+
+def _least(mesh: Panels, values: Array, floor: Array) -> Array:
+    return np.asarray(np.maximum(np.abs(values), floor).reshape(-1, mesh.order).min(axis=1) + 1e-300)
+
+
+def _cuts(mesh: Panels, panels: Array, fallback: Array, kinks: Array) -> Array:
+    """One new edge for each panel: its most important kink if it has one."""
+    cuts = fallback[panels]
+    for k, panel in enumerate(panels):
+        margin = 100 * SAME_POINT * mesh.edges[panel + 1]
+        within = kinks[(kinks > mesh.edges[panel] + margin) & (kinks < mesh.edges[panel + 1] - margin)]
+        if len(within):
+            cuts[k] = within[0]
+    return cuts
+
+
+def resolve(
+    solve: Callable[[Panels], Functions],
+    edges: Array,
+    kinks: Array,
+    floor: Callable[[Array, Array], Array],
+    tolerance: float,
+) -> Resolved:
+    """Split panels until two orders of `solve` agree to the tolerance, or the mesh is as large as it may be.
+
+    `kinks` are the places where the functions may not be smooth, most important first. `floor(x, values)` is the
+    size below which a function's error no longer counts relatively. The caller judges the errors that come back.
+    """
+    local, smallest = tolerance / 3, edges[1] * 1e-14
+    previous = np.inf
+    while True:
+        mesh = Panels(edges, COARSE)
+        values = solve(mesh)
+        rough = np.array([mesh.roughness(g) / _least(mesh, g, floor(mesh.x, g)) for g in values.values()])
+        worst = rough.max(axis=0)
+        splittable = mesh.widths > np.maximum(2000 * SAME_POINT * edges[1:], smallest)
+        room = MOST_PANELS - mesh.count
+        if room <= 0 or not (splittable & (worst > local)).any():
+            fine = Panels(edges, FINE)
+            better = solve(fine)
+            errors = {}
+            for name, g in better.items():
+                lifted = values[name].reshape(-1, COARSE) @ mesh.basis(fine.place(fine.x[:FINE], np.zeros(1, int))).T
+                misses = np.abs(lifted.ravel() - g) / (np.maximum(np.abs(g), floor(fine.x, g)) + 1e-300)
+                errors[name] = misses.reshape(-1, FINE).max(axis=1)
+            error = max(float(misses[splittable].max()) for misses in errors.values())
+            local = min(local, float(worst[splittable].max())) / 10
+            # An error that refinement no longer reduces is rounding.
+            if not tolerance < error < previous / 2 or room <= 0 or local < 1e-14:
+                return Resolved(fine, better, mesh, values, errors)
+            previous = error
+        panels = np.flatnonzero(splittable & (worst > local))
+        # The roughest panels go first: their error spreads to others, which may need no split of their own.
+        panels = panels[worst[panels] >= 1e-4 * worst[panels].max()]
+        panels = panels[np.argsort(-worst[panels])[:room]]
+        fallback = np.choose(rough.argmax(axis=0), [mesh.cut_points(g) for g in values.values()])
+        edges = distinct(np.append(edges, _cuts(mesh, panels, fallback, kinks)))

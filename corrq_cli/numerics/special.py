@@ -1,0 +1,58 @@
+"""Elementary functions in the forms that keep their relative accuracy."""
+
+import math
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+EPSILON = 2.0**-52
+
+
+def exp_slope(x: Array) -> Array:
+    """(exp(x) - 1) / x, real or complex."""
+    return np.where(x == 0, 1.0, np.expm1(x) / np.where(x == 0, 1.0, x))
+
+
+def exp_remainder(x: Array) -> Array:
+    """exp(x) - 1 - x, real or complex."""
+    small = np.abs(x) < 0.1
+    near = np.where(small, x, 0.0)
+    series = np.ones_like(near)
+    for k in range(11, 2, -1):
+        series = 1 + series * near / k
+    return np.where(small, series * near * near / 2, np.expm1(x) - x)
+
+
+def log_slope(x: Array) -> Array:
+    """log(1 + x) / x."""
+    return np.where(x == 0, 1.0, np.log1p(x) / np.where(x == 0, 1.0, x))
+
+
+@lru_cache(maxsize=8)
+def log_factorials(count: int) -> Array:
+    """log(k!) for k = 0 .. count - 1."""
+    return np.fromiter(map(math.lgamma, range(1, count + 1)), float, count)
+
+
+def poisson_pmf(mean: float, count: int) -> Array:
+    """The first `count` Poisson probabilities."""
+    return np.cumprod(np.append(math.exp(-mean), mean / np.arange(1, count)))
+
+
+def binomial_pmf(trials: int, chance: float, count: int) -> Array:
+    """The first `count` binomial probabilities, for a chance below 1 and a small mean."""
+    k = np.arange(1, count)
+    ratios = np.maximum(trials - k + 1, 0) / k * chance / (1 - chance)
+    return np.cumprod(np.append(math.exp(trials * math.log1p(-chance)), ratios))
+
+
+def upper_sums(values: Array) -> Array:
+    """Sums from each place to the end of the last axis, added from the small end."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def significant(values: Array, digits: int) -> Array:
+    """The doubles nearest to the values rounded to `digits` significant decimal digits."""
+    return np.array([float(f"{value:.{digits}g}") for value in values.tolist()])

@@ -1,0 +1,1 @@
+"""From options and sheets to parameter points, and from points to rows."""

@@ -1,0 +1,1 @@
+"""Measured traffic: reading it, replaying it and fitting models to it."""
