@@ -47,7 +47,8 @@ class Law:
         """P(X > x); NaN where the accuracy promise is not met."""
         value, error = self.estimate(np.floor(snap(np.abs(x))) if self.lattice else np.abs(x))
         # Beyond the promise a value stands while its leading digits do, and is 0 once it is lost in its error.
-        deep = np.where(value + error < DEEPEST, np.where(error <= 1e-3 * value, value, 0.0), np.nan)
+        deep = np.where(value + error < 1e-3 * DEEPEST, 0.0, np.nan)
+        deep = np.where((value + error < DEEPEST) & (error <= 1e-3 * value), value, deep)
         return np.where(x < 0, 1.0, np.clip(np.where(error <= TOLERANCE * value, value, deep), 0, 1))
 
     def percentile(self, percentile: float) -> float:

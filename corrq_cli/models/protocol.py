@@ -102,8 +102,8 @@ class Model:
         """Return the load, and mark the invalid and unstable points. This must be cheap."""
         raise NotImplementedError
 
-    def solve(self, points: Points, faults: Faults) -> Columns:
-        """The result columns at points that passed `screen`. NaN is an empty cell."""
+    def solve(self, points: Points, faults: Faults, wanted: Collection[str]) -> Columns:
+        """The results at points that passed `screen`. NaN is an empty cell; costly ones not `wanted` may be left out."""
         raise NotImplementedError
 
     def law(self, point: Point, of: str) -> Law | None:

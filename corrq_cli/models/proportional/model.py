@@ -56,7 +56,7 @@ class Proportional(Model):
         faults.overloaded(load, cure)
         return load
 
-    def solve(self, points: Points, faults: Faults) -> Columns:
+    def solve(self, points: Points, faults: Faults, wanted: Collection[str]) -> Columns:
         q = Queues.of(points)
         found = np.tile([0.0, 0.0, 1.0], (len(q.rate), 1))
         working = np.flatnonzero(q.service > 0)

@@ -1,0 +1,106 @@
+"""Two-state modulated arrivals in closed form, for arrays of queues.
+
+A member of the family is fixed by its mean, the variance and lag-one correlation of its rate, and `drop`: how far
+its low rate lies below the mean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.numerics.roots import crossing
+from corrq_cli.numerics.special import Array, exp_remainder
+
+
+class Members(NamedTuple):
+    mean: Array
+    variance: Array
+    correlation: Array
+    drop: Array
+
+    @property
+    def rates(self) -> tuple[Array, Array]:
+        return self.mean - self.drop, self.mean + self.variance / self.drop
+
+    @property
+    def shares(self) -> tuple[Array, Array]:
+        """The stationary chances of the low and the high state."""
+        total = self.variance + self.drop**2
+        return self.variance / total, self.drop**2 / total
+
+    @property
+    def switches(self) -> tuple[Array, Array]:
+        """The chances of going from low to high, and from high to low."""
+        low, high = self.shares
+        return np.minimum((1 - self.correlation) * high, 1.0), np.minimum((1 - self.correlation) * low, 1.0)
+
+    def _root(self) -> tuple[Array, Array, Array]:
+        """e = 1 - z at the one root inside the unit disc, and exp(-rate * e) - 1 + rate * e for each rate."""
+        (low, high), (up, down) = self.rates, self.switches
+
+        def determinant(e: Array) -> Array:
+            kept_low, kept_high = np.expm1(-low * e), np.expm1(-high * e)
+            d_low, d_high = 1 + kept_low / e, 1 + kept_high / e
+            return np.asarray(e * d_low * d_high - up * (1 + kept_low) * d_high - down * (1 + kept_high) * d_low)
+
+        e = crossing(determinant, np.full(np.shape(low), 2.0), np.array(1e-100))
+        return e, exp_remainder(-low * e), exp_remainder(-high * e)
+
+    def moments(self) -> tuple[Array, Array]:
+        """E[q] and E[q^2], from the moment balances of the recursion. For c >= 0 the mean's terms are all positive."""
+        (low, high), (p_low, p_high), slack = self.rates, self.shares, 1 - self.mean
+        e, r_low, r_high = self._root()
+        r = p_low * r_low + p_high * r_high
+        memory, gap = self.correlation / (1 - self.correlation), high - low
+        # The mean growth of the queue over the slots in the high state.
+        growth = p_low * p_high * (gap * r + slack * (r_high - r_low)) / (e * slack + r)
+        mean = ((self.variance + self.mean**2) / 2 + gap * memory * growth) / slack
+        in_low, in_high = p_low * mean - memory * growth, p_high * mean + memory * growth
+        square_growth = 2 * in_high * (high - 1) + p_high * high**2 - growth
+        sources = in_low * (low + (low - 1) ** 2) + in_high * (high + (high - 1) ** 2)
+        return mean, (sources + (p_low * low**3 + p_high * high**3) / 3 + gap * memory * square_growth) / slack
+
+    def idle(self) -> Array:
+        """The chances that a slot is idle and in the low, or the high, state."""
+        e = self._root()[0]
+        weights = np.array([p * (e + np.expm1(-rate * e)) for p, rate in zip(self.shares, self.rates, strict=True)])
+        return np.asarray((1 - self.mean) * weights / weights.sum(axis=0))
+
+
+def drops(mean: Array, variance: Array, correlation: Array) -> tuple[Array, Array]:
+    """The least and the greatest `drop`. The least is 0, and not reached, unless the correlation is negative."""
+    negative = np.maximum(-correlation, 0) + 0.0
+    return np.sqrt(negative * variance), np.minimum(mean, np.where(negative > 0, np.sqrt(variance / negative), np.inf))
+
+
+def extremes(mean: Array, variance: Array, correlation: Array) -> tuple[Array, Array]:
+    """The least and the greatest mean queue of each family (rows 0 and 1), and the `drop` at each."""
+    least, most = drops(mean, variance, correlation)
+    least = np.minimum(np.where(least > 0, least, 1e-3 * np.minimum(most, variance + 1e-100)), most)
+
+    def queue(rows: Array, places: Array) -> tuple[Array, Array]:
+        drop = most[rows, None] * (least / most)[rows, None] ** places
+        family = np.broadcast_arrays(mean[rows, None], variance[rows, None], correlation[rows, None], drop)
+        return Members(*family).moments()[0], drop
+
+    # With c > 0 the mean rises with the low rate, towards a limit: see docs/mmpp-variation.md.
+    limit = (variance * (1 + correlation) / (1 - correlation) + mean**2) / (2 * (1 - mean))
+    values = np.array([Members(mean, variance, correlation, most).moments()[0], limit])
+    where = np.array([most, np.where(correlation * variance > 0, 0.0, most)])
+    for k, sign in enumerate((1, -1)):
+        rows = np.flatnonzero(correlation < 0)
+        low, high = np.zeros(len(rows)), np.ones(len(rows))
+        for zoom in range(12):
+            if not len(rows):
+                break
+            places = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 9)
+            if not zoom:
+                # A point just inside each end tells an extreme at the end from one near it.
+                places = np.tile(np.concatenate([[0, 1e-5], np.linspace(0, 1, 13)[1:-1], [1 - 1e-5, 1]]), (len(rows), 1))
+            found, drop = queue(rows, places)
+            best, each, last = (sign * found).argmin(axis=1), np.arange(len(rows)), places.shape[1] - 1
+            values[k, rows], where[k, rows] = found[each, best], drop[each, best]
+            inner = (best > 0) & (best < last) | (zoom > 0)
+            low, high = (places[each, (best + side).clip(0, last)][inner] for side in (-1, 1))
+            rows = rows[inner]
+    return values, where
