@@ -19,3 +19,9 @@ class InexactError(RowError):
     """A solver could not show that it met the accuracy promise."""
 
     status = "inexact"
+
+
+class UnstableError(RowError):
+    """A queue was found to grow without bound."""
+
+    status = "unstable"

@@ -112,7 +112,11 @@ class Discrete(Distribution):
         return np.array(self.values), np.array(self.chances)
 
 
-NOTHING = Discrete((0.0,), (1.0,))
+def constant(value: float) -> Discrete:
+    return Discrete((value,), (1.0,))
+
+
+NOTHING = constant(0.0)
 
 
 def pick(rng: np.random.Generator, chances: tuple[float, ...], count: int) -> Array:

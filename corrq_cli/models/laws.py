@@ -8,7 +8,7 @@ import numpy as np
 from corrq_cli.errors import InexactError
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.roots import first_whole, scalar_crossing
-from corrq_cli.numerics.special import Array, exp_slope
+from corrq_cli.numerics.special import Array, exp_slope, upper_sums
 
 TOLERANCE = 1e-6
 DEEPEST = 1e-12
@@ -99,6 +99,12 @@ class Formula(Law):
 
 
 ZERO = Formula(np.zeros_like, 1.0)
+
+
+def counts(chances: Array) -> Law:
+    """The law on 0, 1, 2, ... with these probabilities."""
+    tails = np.append(upper_sums(chances)[1:], 0.0)
+    return Formula(lambda x: tails[np.minimum(x, len(tails) - 1).astype(int)], 1.0, lattice=True)
 
 
 def exponential(mean: float, chance: float = 1.0) -> Law:

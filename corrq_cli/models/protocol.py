@@ -27,6 +27,12 @@ def point_at(points: Points, index: int) -> dict[str, Any]:
     return {name: float(v[index]) if isinstance(v, np.ndarray) else v for name, v in points.items()}
 
 
+def each_point(points: Points) -> list[dict[str, Any]]:
+    """The points one by one. Where no option is numeric there is one."""
+    count = max((len(v) for v in points.values() if isinstance(v, np.ndarray)), default=1)
+    return [point_at(points, index) for index in range(count)]
+
+
 def subset(points: Points, chosen: Array) -> dict[str, Any]:
     """Some of the points, by mask or by index."""
     return {name: v[chosen] if isinstance(v, np.ndarray) else v for name, v in points.items()}

@@ -16,7 +16,7 @@ from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import Columns, Faults, Model, Point, Points
 from corrq_cli.models.sdd1.moments import waits
 from corrq_cli.models.sdd1.tails import CellDelay
-from corrq_cli.numerics.special import Array, binomial_pmf, poisson_pmf, upper_sums
+from corrq_cli.numerics.special import Array, binomial_pmf, poisson_pmf
 
 MOST_CELLS, MOST_WORK = 256, 1_000_000
 """For distribution points: cells in a message, and cells in a period."""
@@ -31,11 +31,6 @@ def cell_time(points: Points) -> Any:
 
 def period_in_cells(points: Points) -> Array:
     return laws.snap(np.atleast_1d(points["period"] / cell_time(points)))
-
-
-def _counts(chances: Array) -> Law:
-    tails = np.append(upper_sums(chances)[1:], 0.0)
-    return laws.Formula(lambda x: tails[np.minimum(x, len(tails) - 1).astype(int)], 1.0, lattice=True)
 
 
 class _Batches(Law):
@@ -61,10 +56,10 @@ def _law(system: str, point: Point, of: str) -> Law | None:
         if cells == 1:
             raise RowError("a message of one cell has no step; give --cells 2 or more")
         if system in ("dispersed", "batch"):
-            return _counts(np.array([1.0] if system == "dispersed" else [0.0, 1.0]))
+            return laws.counts(np.array([1.0] if system == "dispersed" else [0.0, 1.0]))
         if system == "poisson":
-            return _counts(poisson_pmf(load, 150))
-        return _counts(binomial_pmf(sources - 1, cells / period, 150)) if sources > 1 else laws.ZERO
+            return laws.counts(poisson_pmf(load, 150))
+        return laws.counts(binomial_pmf(sources - 1, cells / period, 150)) if sources > 1 else laws.ZERO
     if cells > MOST_CELLS or sources * cells > MOST_WORK:
         raise RowError(
             f"distribution points are limited to {MOST_CELLS} --cells and {MOST_WORK:,} cells a period; "

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from corrq_cli.models.laws import Law
-from corrq_cli.models.protocol import Columns, Faults, Point, Points, point_at
+from corrq_cli.models.protocol import Columns, Faults, Point, Points, each_point, point_at
 from corrq_cli.models.slots import cycle
 from corrq_cli.models.slots.queue_law import MOMENT_COLUMNS, SlotModel, moment_columns
 from corrq_cli.numerics.roots import minimum
@@ -102,7 +102,7 @@ class PeriodicFamily(SlotModel):
         return load
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[str]) -> Columns:
-        each = [point_at(points, i) for i in range(len(points["mean"]))]
+        each = each_point(points)
         columns: Columns = {}
         if any(name in wanted for name in EXTREMES):
             found = [_extremes(*_family(point)) if _fits(point, None) else (math.nan,) * 5 for point in each]

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from corrq_cli.errors import InexactError
-from corrq_cli.models.distributions import Discrete, Distribution, Uniform
+from corrq_cli.models.distributions import Discrete, Distribution, Uniform, constant
 from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import MOMENT_TOLERANCE
 from corrq_cli.numerics.panels import Panels, distinct
@@ -124,7 +124,7 @@ class SecondNode(Law):
 
     def __init__(self, downstream: Downstream, of: str, given: float | None) -> None:
         self._downstream, self._of = downstream, of
-        self._size = downstream.size if given is None else Discrete((given,), (1.0,))
+        self._size = downstream.size if given is None else constant(given)
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         if self._of == "delay":

@@ -1,0 +1,69 @@
+"""Numbers in cells, with a decimal point or a decimal comma."""
+
+import re
+
+from corrq_cli.errors import InputError
+
+_NUMBER = re.compile(r"([+-]?)([\d.,]*\d[\d.,]*)((?:[eE][+-]?\d+)?\s*[^\d.,]*)")
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?") for mark, group in (".,", ",.")}
+_SPACED = re.compile("(?<=\\d)[ \u00a0\u202f\u2009'\u2019](?=\\d{3}(?!\\d))")
+
+
+def _parts(cell: str) -> tuple[str, str, str] | None:
+    cell = _SPACED.sub("", cell.removeprefix("=").strip("\"'").replace("−", "-"))
+    match = _NUMBER.fullmatch(cell)
+    return (match[1], match[2], match[3]) if match else None
+
+
+def _mark(digits: str, rest: str) -> str:
+    """The decimal mark that these digits show: none (''), a point, a comma, or either ('?', as in 1,500)."""
+    if _EITHER.fullmatch(digits) and rest[:1] not in ("e", "E"):
+        return "?"
+    marks = [char for char in digits if char in ".,"]
+    if len(marks) <= 1:
+        return "".join(marks)
+    return next((mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(digits)), "")
+
+
+class Decimals:
+    """Learns a file's decimal mark from its cells, and then rewrites them with a point."""
+
+    def __init__(self, name: str, delimiter: str, declared: str | None) -> None:
+        self._name, self._delimiter, self.mark = name, delimiter, declared
+        self._seen: set[str] = set()
+        self._hinted: set[str] = set()
+        self._doubts: dict[str, tuple[int, str]] = {}
+
+    def observe(self, cell: str, line: int, needed: bool = True) -> None:
+        """Note a cell. One that is not `needed` counts only if those that are leave the question open."""
+        if cell.isdigit() or not (parts := _parts(cell)):
+            return
+        mark = _mark(*parts[1:])
+        if mark == "?" and needed:
+            self._doubts.setdefault(parts[1][-4], (line, cell))
+        elif mark in (".", ","):
+            (self._seen if needed else self._hinted).add(mark)
+
+    def settle(self) -> None:
+        """Choose the mark, or refuse a file in which 1,500 could be 1.5 or 1500."""
+        marks = self._seen or self._hinted
+        if self.mark is None and len(marks) == 1:
+            self.mark = next(iter(marks))
+        if self.mark is None:
+            doubt = self._doubts.get(",") or (self._doubts.get(".") if marks or self._delimiter == ";" else None)
+            if doubt:
+                raise InputError(
+                    f"{self._name}, line {doubt[0]}: '{doubt[1]}' could be a fraction or thousands; "
+                    "name the decimal mark with --input-decimal ',' or --input-decimal '.'"
+                )
+            self.mark = "."
+
+    def standard(self, cell: str) -> str:
+        """The cell with a decimal point and no thousands separators. What is not a number is left as it is."""
+        if not (parts := _parts(cell)):
+            return cell
+        sign, digits, rest = parts
+        mark = _mark(digits, rest)
+        mark = self.mark or "." if mark == "?" else mark
+        return sign + digits.replace("," if mark == "." else ".", "").replace(",", ".") + rest if mark else sign + digits + rest

@@ -1,0 +1,116 @@
+"""The rates and transitions of `mmpp`, typed or in a file."""
+
+import os
+import re
+
+import numpy as np
+
+from corrq_cli.errors import InputError
+from corrq_cli.inputs.decimals import Decimals
+from corrq_cli.inputs.quantities import quantity
+from corrq_cli.inputs.text import BLANKS, DELIMITERS, Hints, Source, delimiters, rows
+from corrq_cli.models.slots.mmpp import Rates, Transitions
+from corrq_cli.numerics.special import Array
+
+MOST_STATES, LONGEST_CYCLE = 500, 2000
+_NUMERIC = re.compile(r"""[='"]*[+\-−]?[.,]?\d[\d.,/%' \u00a0\u202f]*(?:[eE][+-]?\d+)?['"]*""")
+Table = list[tuple[int, list[str]]]
+
+
+def _number(cell: str) -> float:
+    # float() is the quick way for the 250,000 cells of a large matrix, and it keeps tiny probabilities.
+    try:
+        value = float(cell) if cell[-1:].isdigit() and "_" not in cell else None
+    except ValueError:
+        value = None
+    value = float(quantity(cell)) if value is None or value > 1e30 else value
+    if value < 0:
+        raise InputError(f"'{cell}' is negative; rates and probabilities are 0 or more")
+    return value
+
+
+def _body(table: Table) -> Table:
+    """The rows of numbers, without titles and headers above them, labels before them or empty columns around them."""
+    table = [(line, cells) for line, cells in table if not cells[0].startswith("#")]
+    while table and not _NUMERIC.fullmatch(next(cell for cell in reversed(table[0][1]) if cell)):
+        table = table[1:]
+    while table and not any(_NUMERIC.fullmatch(cells[0]) for _, cells in table if cells):
+        table = [(line, cells[1:]) for line, cells in table if cells[1:]]
+    return [(line, cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]) for line, cells in table]
+
+
+def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
+    source = Source(path, hints.encoding)
+    head = source.head(20)
+
+    def fit(delimiter: str) -> tuple[bool, int]:
+        table = _body(list(rows(head, delimiter, source.name)))
+        numeric = [[bool(_NUMERIC.fullmatch(cell)) and " " not in cell for cell in cells] for _, cells in table]
+        width = max(map(len, numeric), default=0)
+        # Rates one to a line, with decimal commas, must not be split in two.
+        shaped = width > 1 if square else min(width, len(table)) == 1
+        return shaped and all(map(all, numeric)), -(delimiter == ",") if len(table) > 1 and not square else width
+
+    delimiter = max(delimiters(head, hints, (*DELIMITERS, BLANKS)), key=lambda d: (fit(d)[0], d != ",", fit(d)[1]) if square else fit(d))
+    table: Table = []
+    for row in rows(source.lines(), delimiter, source.name):
+        table.append(row)
+        if max(len(table), len(row[1])) > most + 50:
+            raise InputError(f"{source.name} has more than {most:,} rows or columns, which is the limit")
+    table = _body(table)
+    if square and len(table) > 1 and not table[0][1][0] and len(table[0][1]) == len(table):
+        table = [(line, cells[1:]) for line, cells in table[1:]]
+    decimals = Decimals(source.name, delimiter, hints.decimal)
+    for line, cells in table:
+        for cell in cells:
+            decimals.observe(cell, line)
+    decimals.settle()
+    return _array([(line, [decimals.standard(cell) for cell in cells]) for line, cells in table], f"{source.name}, line")
+
+
+def _array(table: Table, where: str) -> Array:
+    if not table:
+        raise InputError(f"{where.removesuffix(', line')} holds no numbers")
+    values = np.empty((len(table), len(table[0][1])))
+    for row, (line, cells) in enumerate(table):
+        if len(cells) != values.shape[1]:
+            raise InputError(f"{where} {line} has {len(cells)} values, but the first row has {values.shape[1]}")
+        for column, cell in enumerate(cells):
+            try:
+                values[row, column] = _number(cell)
+            except InputError as error:
+                raise InputError(f"{where} {line}, column {column + 1}: {error}") from error
+    return values
+
+
+def _read(text: str, hints: Hints, square: bool, most: int) -> Array:
+    if text == "-" or os.path.exists(text) or (re.search(r"[a-df-zA-DF-Z]", text) and "," not in text):
+        return _from_file(text, hints, square, most)
+    typed = [row.strip() for row in text.split(";") if row.strip()]
+    return _array([(k, re.split(r"\s*,\s*|\s+", row)) for k, row in enumerate(typed, 1)], "row")
+
+
+def _rates(text: str, hints: Hints, most: int) -> Rates:
+    values = _read(text, hints, False, most)
+    if min(values.shape) > 1:
+        raise InputError(f"the rates must be one row or one column, not {values.shape[0]} by {values.shape[1]}")
+    if values.size > most:
+        raise InputError(f"{values.size:,} rates are given, and the limit is {most:,}")
+    return Rates(values.ravel())
+
+
+def rates(text: str, hints: Hints) -> Rates:
+    return _rates(text, hints, MOST_STATES)
+
+
+def cycle(text: str, hints: Hints) -> Rates:
+    return _rates(text, hints, LONGEST_CYCLE)
+
+
+def transitions(text: str, hints: Hints) -> Transitions:
+    matrix = _read(text, hints, True, MOST_STATES)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the matrix is {matrix.shape[0]} by {matrix.shape[1]}; it must be square, as in '0.9,0.1;0.2,0.8'")
+    if len(matrix) > MOST_STATES:
+        raise InputError(f"the chain has {len(matrix)} states, and the limit is {MOST_STATES}")
+    return Transitions(matrix)

@@ -1,0 +1,176 @@
+"""Option values that are more than a number: distributions, mixes, responses, speeds and bins."""
+
+import math
+import re
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from corrq_cli.errors import InputError
+from corrq_cli.inputs.quantities import quantity
+from corrq_cli.inputs.values import Reader, Values
+from corrq_cli.inputs.words import nearest, quoted
+from corrq_cli.models import distributions as d
+from corrq_cli.models.mix import Mix
+
+if TYPE_CHECKING:
+    from corrq_cli.models.slots.filtered import Responses
+
+MOST_VALUES = 1000
+FORMS = {
+    "exp": "exp:mean=0.5 or exp:rate=2",
+    "gamma": "gamma:mean=1,scv=0.25",
+    "uniform": "uniform:low=0,high=1",
+    "discrete": "discrete:0@0.5,1@0.5",
+    "hyperexp": "hyperexp:mean=1,scv=4",
+    "poisson": "poisson:mean=0.5",
+    "geometric": "geometric:mean=2",
+}
+_TIMES, _COUNTS = ("exp", "gamma", "uniform", "discrete", "hyperexp"), ("poisson", "geometric", "discrete")
+_SLOP = Fraction(1, 10**9)
+
+
+def _not_negative(text: str, read: Reader = quantity) -> Fraction:
+    if (value := read(text)) < 0:
+        raise InputError(f"{quoted(text)} is negative; it must be 0 or more")
+    return value
+
+
+def _weighted(text: str, read: Reader, example: str) -> dict[Fraction, Fraction]:
+    items = text.split(",")
+    if len(items) > MOST_VALUES:
+        raise InputError(f"{len(items):,} values are given, and the limit is {MOST_VALUES:,}")
+    chances: dict[Fraction, Fraction] = {}
+    for item in items:
+        if item.count("@") != 1:
+            raise InputError(f"{quoted(item)} should be VALUE@PROBABILITY, as in {example}")
+        value, chance = _not_negative(item.split("@")[0], read), _not_negative(item.split("@")[1])
+        chances[value] = chances.get(value, Fraction(0)) + chance
+    return {value: chances[value] for value in sorted(chances) if chances[value]}
+
+
+def _normalised(chances: list[Fraction]) -> tuple[float, ...]:
+    total = sum(chances)
+    if abs(total - 1) > _SLOP:
+        raise InputError(f"the probabilities sum to {float(total):.10g}, not 1; fractions such as 1/3 are allowed")
+    return tuple(float(chance / total) for chance in chances)
+
+
+def _named(kind: str, text: str, *choices: tuple[str, ...]) -> dict[str, str]:
+    pairs = [[part.strip() for part in item.split("=")] for item in text.split(",")]
+    names = sorted(pair[0].lower() for pair in pairs)
+    if any(len(pair) != 2 for pair in pairs) or names not in [sorted(choice) for choice in choices]:
+        raise InputError(f"{quoted(f'{kind}:{text}')} must name its parameters, as in {FORMS[kind]}")
+    return {name.lower(): value for name, value in pairs}
+
+
+def _kind(text: str, kinds: tuple[str, ...]) -> tuple[str, str]:
+    if not re.match(r"\s*[^\W\d]", text):
+        return "discrete", f"{text}@1"
+    kind, _, rest = (part.strip() for part in text.partition(":"))
+    if kind.lower() not in kinds:
+        raise InputError(f"{quoted(kind)} is not a distribution for this option{nearest(kind, kinds)}")
+    return kind.lower(), rest
+
+
+def _discrete(text: str, read: Reader) -> d.Discrete:
+    chances = _weighted(text, read, FORMS["discrete"])
+    return d.Discrete(tuple(map(float, chances)), _normalised(list(chances.values())))
+
+
+def distribution(text: str, read: Reader = quantity) -> d.Distribution:
+    """The law of a time or a size. `read` reads its values, which may carry units."""
+    kind, rest = _kind(text, _TIMES)
+    if kind == "discrete":
+        return _discrete(rest, read)
+    if kind == "uniform":
+        named = _named(kind, rest, ("low", "high"))
+        low, high = (float(_not_negative(named[end], read)) for end in ("low", "high"))
+        if low > high:
+            raise InputError(f"{quoted(text)} has low above high")
+        return d.Uniform(low, high) if low < high else d.constant(low)
+    named = _named(kind, rest, ("mean",), ("rate",)) if kind == "exp" else _named(kind, rest, ("mean", "scv"))
+    if "rate" in named and quantity(named["rate"], "frequency") <= 0:
+        raise InputError(f"{quoted(text)} needs a rate above 0")
+    mean = float(1 / quantity(named["rate"], "frequency") if "rate" in named else _not_negative(named["mean"], read))
+    scv = float(_not_negative(named.get("scv", "1")))
+    if kind == "hyperexp" and not 1 <= scv <= 1e4:
+        raise InputError(f"{quoted(text)} needs an scv from 1 to 10000; gamma covers those below 1")
+    if mean == 0 or scv in (0, 1):
+        return d.Exponentials((mean,)) if mean and scv else d.constant(mean)
+    if kind == "gamma":
+        if not 1e-6 <= scv <= 1e4:
+            raise InputError(f"{quoted(text)} needs an scv of 0, or from 1e-6 to 10000")
+        return d.Gamma(1 / scv, mean * scv)
+    # Two phases with balanced means.
+    rare = 1 / (scv + 1) / (1 + math.sqrt((scv - 1) / (scv + 1)))
+    return d.Exponentials((mean / (2 * (1 - rare)), mean / (2 * rare)), (1 - rare, rare))
+
+
+def count(text: str) -> d.Variate:
+    """The law of a count."""
+    kind, rest = _kind(text, _COUNTS)
+    if kind == "discrete":
+        law = _discrete(rest, quantity)
+        if any(value % 1 for value in law.values):
+            raise InputError(f"{quoted(text)} must have whole values; for a mean use {FORMS['poisson']}")
+        return law
+    mean = float(_not_negative(_named(kind, rest, ("mean",))["mean"]))
+    if kind == "geometric" and mean < 1:
+        raise InputError(f"{quoted(text)} needs a mean of 1 or more: it counts 1, 2, ...")
+    return d.Poisson(mean) if kind == "poisson" else d.Geometric(mean)
+
+
+def mix(text: str) -> Mix:
+    chances = _weighted(text, quantity, "0@0.1,1.5@0.4")
+    total = sum(chances.values(), Fraction(0))
+    if total > 1 + _SLOP:
+        raise InputError(f"the probabilities sum to {float(total):.10g}; they must leave --alpha its share of 1")
+    return Mix(tuple(map(float, chances)), tuple(float(p / max(total, 1)) for p in chances.values()), float(max(1 - total, 0)))
+
+
+def responses(text: str) -> "Responses":
+    """Responses such as 2,0,1@0.5, separated by semicolons. A lone one needs no probability."""
+    from corrq_cli.models.slots.filtered import Responses
+
+    packets, chances = [], []
+    for item in text.split(";"):
+        counts, _, chance = item.partition("@")
+        row = [_not_negative(part) for part in counts.split(",")]
+        if any(value.denominator != 1 for value in row) or len(row) > MOST_VALUES:
+            raise InputError(f"{quoted(item)} should be up to {MOST_VALUES:,} whole numbers of packets, as in 2,0,1@0.5")
+        if share := _not_negative(chance or "1"):
+            packets.append(tuple(map(int, row)))
+            chances.append(share)
+    return Responses(tuple(packets), _normalised(chances))
+
+
+def speeds(text: str) -> tuple[float, ...]:
+    values = Values(text).listed(MOST_VALUES)
+    if min(values) <= 0:
+        raise InputError("speeds must be above 0")
+    return tuple(values)
+
+
+def place(text: str) -> int:
+    """A whole number from 1."""
+    if (value := quantity(text)).denominator != 1 or value < 1:
+        raise InputError(f"{quoted(text)} should be a whole number from 1")
+    return int(value)
+
+
+def node_number(text: str) -> int | str:
+    return "all" if text.strip().lower() == "all" else place(text)
+
+
+def name(text: str) -> str:
+    return text
+
+
+def size_bins(text: str) -> int | tuple[float, ...]:
+    """A number of bins, or their edges."""
+    values = Values(text, lambda part: _not_negative(part, lambda number: quantity(number, "size"))).listed(200)
+    if not text.strip().isdigit():
+        return tuple(values)
+    if not 1 <= values[0] <= 200:
+        raise InputError("the number of bins must be from 1 to 200")
+    return int(values[0])

@@ -1,0 +1,98 @@
+"""Kleinrock's independence assumption: each node is an M/G/1 queue, fed by Poisson streams of sizes drawn afresh."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from corrq_cli.models import classic, laws
+from corrq_cli.models.distributions import Distribution, Exponentials
+from corrq_cli.models.laws import Law
+from corrq_cli.models.network import Flow, Network
+from corrq_cli.numerics.special import Array, log_factorials
+
+
+def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tuple[Array, Array]:
+    """A quadrature rule for the size, given that it lies in a bin."""
+    top = size.breaks()[-1]
+    graded = top * np.concatenate([np.linspace(0, 1, 60), 1 - 2.0 ** -np.arange(6, 20)])
+    values, weights = size.quadrature(np.concatenate([cuts, graded, [low, high]]))
+    weights = weights * ((values >= low) & (values < high))
+    return values, weights / weights.sum()
+
+
+class Independent:
+    """The baseline for one network."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._loads, self._thinned = network, network.loads(), network.thinned()
+        self._through: list[list[Flow]] = [[] for _ in network.nodes]
+        for flow in network.flows:
+            for node in flow.route:
+                self._through[node].append(flow)
+
+    def _defined(self, node: int) -> bool:
+        return self._loads[node] < 1 and self._network.nodes[node].buffer is None and node not in self._thinned
+
+    def _wait(self, index: int, sizes: Array) -> Array:
+        """The mean wait by size: Pollaczek and Khinchin's formula, or Phipps's for shortest first."""
+        node, flows = self._network.nodes[index], self._through[index]
+        if not self._defined(index):
+            return np.nan * sizes
+        residual = sum(flow.size.moment(2) / flow.gaps.mean for flow in flows) / (2 * node.speed**2)
+        if not node.shortest_first:
+            return np.full(len(sizes), residual / (1 - self._loads[index]))
+        shorter, no_longer = np.zeros(len(sizes)), np.zeros(len(sizes))
+        for flow in flows:
+            values, weights = flow.size.quadrature(sizes)
+            work = np.append(0, np.cumsum(values * weights)) / (flow.gaps.mean * node.speed)
+            shorter += work[np.searchsorted(values, sizes, side="left")]
+            no_longer += work[np.searchsorted(values, sizes, side="right")]
+        return residual / ((1 - shorter) * (1 - no_longer))
+
+    def mean_delay(self, size: Distribution, nodes: Sequence[int], low: float = 0.0, high: float = math.inf) -> float:
+        """The mean delay through these nodes of messages of this size law, within a bin."""
+        choosy = [node for node in nodes if self._network.nodes[node].shortest_first]
+        values, weights = np.array([size.mean]), np.ones(1)
+        if choosy or low > 0 or high < math.inf:
+            others = {flow.size for node in choosy for flow in self._through[node]}
+            values, weights = _size_rule(size, np.concatenate([[0.0], *(law.breaks() for law in others)]), low, high)
+        return sum(float((self._wait(node, values) + values / self._network.nodes[node].speed) @ weights) for node in nodes)
+
+    def law(self, nodes: Sequence[int], of: str, given: float | None = None) -> Law | None:
+        """The distribution at a FIFO node with one size law, or along alike nodes with exponential sizes."""
+        kinds = {
+            (flow.size.scaled(1 / self._network.nodes[node].speed), self._loads[node])
+            for node in nodes
+            for flow in self._through[node]
+        }
+        if len(kinds) > 1 or any(not self._defined(k) or self._network.nodes[k].shortest_first for k in nodes):
+            return None
+        service, load = kinds.pop()
+        own = 0.0 if given is None or of == "wait" else given / self._network.nodes[nodes[0]].speed
+        of = of if given is None else "wait"
+        if len(nodes) == 1:
+            return laws.Affine(single_queue(load, service, of), own)
+        if not isinstance(service, Exponentials) or len(service.means) > 1:
+            return None
+        return laws.Affine(_stages(len(nodes), service.mean / (1 - load), load if of == "wait" else 1.0), own * len(nodes))
+
+
+@lru_cache(maxsize=4)
+def single_queue(load: float, service: Distribution, of: str) -> Law:
+    """The M/G/1 queue at this load."""
+    return classic.poisson_queue_law(load / service.mean, service, of)
+
+
+def _stages(count: int, mean: float, chance: float) -> Law:
+    """The sum of `count` independent variables, each exponential with this chance and otherwise 0."""
+    logs, k = log_factorials(count + 1), np.arange(count + 1)
+    absent = (count - k) * np.log(max(1 - chance, 1e-300))
+    more_than = np.cumsum(np.exp(logs[count] - logs - logs[::-1] + k * math.log(chance) + absent)[:0:-1])[::-1]
+
+    def tail(x: Array) -> Array:
+        events = np.maximum(x[:, None] / mean, 1e-300)
+        return np.asarray(np.exp(k[:-1] * np.log(events) - events - logs[:-1]) @ more_than)
+
+    return laws.Formula(tail, count * mean)

@@ -1,0 +1,105 @@
+"""The engine for any network, routes that loop among the nodes included: one event at a time."""
+
+import math
+from collections import deque
+from heapq import heappop, heappush
+
+import numpy as np
+
+from corrq_cli.models.network import Network
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.network.traffic import Hop, Passage, hops_of, tie_width
+
+Event = tuple[float, int, int, float, float]
+"""A time, the hop that a message leaves (or, if negative, ~node that chooses), a serial number, its size and wait."""
+
+
+class Events:
+    def __init__(self, network: Network) -> None:
+        self._network, self._hops = network, hops_of(network)
+        self._node = [network.flows[f].route[hop] for f, hop in self._hops]
+        self._last = [hop + 1 == len(network.flows[f].route) for f, hop in self._hops]
+        self._events: list[Event] = []
+        self._free = [-math.inf] * len(network.nodes)
+        self._choosing = [False] * len(network.nodes)
+        self._departures: list[deque[float]] = [deque() for _ in network.nodes]
+        self._waiting: list[list[tuple[float, int, float, int, float]]] = [[] for _ in network.nodes]
+        self._serial = 0
+        self.arrived, self.served = dict.fromkeys(self._hops, 0), dict.fromkeys(self._hops, 0)
+
+    def remaining(self) -> dict[Hop, int]:
+        places = [event[1] for event in self._events if event[1] >= 0]
+        places += [message[3] for waiting in self._waiting for message in waiting]
+        return dict(zip(self._hops, np.bincount(places, minlength=len(self._hops)).tolist(), strict=True))
+
+    def _outside(self, entering: list[tuple[Array, Array]]) -> list[tuple[float, int, float]]:
+        """The entering messages, latest first."""
+        firsts = [self._hops.index((f, 0)) for f in range(len(entering))]
+        times, sizes = (np.concatenate(column) for column in zip(*entering, strict=True))
+        hops = np.repeat(firsts, [len(pair[0]) for pair in entering])
+        order = np.argsort(times, kind="stable")[::-1]
+        return [(math.inf, 0, 0.0), *zip(times[order].tolist(), hops[order].tolist(), sizes[order].tolist(), strict=True)]
+
+    def advance(self, entering: list[tuple[Array, Array]], horizon: float) -> dict[Hop, Passage]:
+        tie, nodes, events, free = tie_width(horizon), self._network.nodes, self._events, self._free
+        outside, serial, end = self._outside(entering), self._serial, horizon - tie
+        records: list[list[float]] = [[] for _ in self._hops]
+        losses: list[list[float]] = [[] for _ in self._hops]
+        arrived, served = [0] * len(self._hops), [0] * len(self._hops)
+        while True:
+            next_time, next_hop, _ = outside[-1]
+            # Of two arrivals that tie, that of the earlier flow goes first.
+            if events and events[0][0] < end and events[0][0] < next_time + (tie if 0 <= events[0][1] < next_hop else -tie):
+                time, hop, _, size, waited = heappop(events)
+                if hop >= 0:
+                    served[hop] += 1
+                    if self._last[hop]:
+                        continue
+                    hop += 1
+            elif len(outside) > 1:
+                (time, hop, size), waited = outside.pop(), 0.0
+            else:
+                break
+            serial += 1
+            if hop < 0:
+                index, waiting = ~hop, self._waiting[~hop]
+                size, _, time, hop, waited = heappop(waiting)
+            else:
+                index, waiting = self._node[hop], self._waiting[self._node[hop]]
+                node, departures = nodes[index], self._departures[index]
+                arrived[hop] += 1
+                while departures and departures[0] <= time + tie:
+                    departures.popleft()
+                if node.buffer is not None and len(departures) + len(waiting) >= node.buffer:
+                    losses[hop].append(size)
+                    continue
+                if node.shortest_first:
+                    heappush(waiting, (size, serial, time, hop, waited))
+                    if not self._choosing[index]:
+                        self._choosing[index] = True
+                        free[index] = max(free[index], time)
+                        heappush(events, (free[index] + 2 * tie, ~index, serial, 0.0, 0.0))
+                    continue
+            wait = free[index] - time if free[index] > time + tie else 0.0
+            free[index] = departure = time + wait + size / nodes[index].speed
+            records[hop] += (wait, size, waited + wait)
+            heappush(events, (departure, hop, serial, size, waited + wait))
+            self._departures[index].append(departure)
+            self._choosing[index] = bool(waiting)
+            if waiting:
+                heappush(events, (departure + 2 * tie, ~index, serial, 0.0, 0.0))
+        self._serial = serial
+        self._restart_clock(horizon)
+        passages = {}
+        for k, place in enumerate(self._hops):
+            self.arrived[place] += arrived[k]
+            self.served[place] += served[k]
+            waits, sizes, totals = np.array(records[k]).reshape(-1, 3).T
+            passages[place] = Passage(waits, sizes, totals, np.array(losses[k]))
+        return passages
+
+    def _restart_clock(self, elapsed: float) -> None:
+        self._events = [(time - elapsed, hop, serial, size, waited) for time, hop, serial, size, waited in self._events]
+        self._free = [time - elapsed for time in self._free]
+        self._departures = [deque(time - elapsed for time in times) for times in self._departures]
+        self._waiting = [[(m[0], m[1], m[2] - elapsed, m[3], m[4]) for m in waiting] for waiting in self._waiting]
