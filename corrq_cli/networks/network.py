@@ -106,7 +106,7 @@ class NetworkModel(Model):
         low, high = np.array([(place.low, place.high) for place in map(self._place, each_point(points))]).T
         return {"size_from": low, "size_to": np.where(high < math.inf, high, np.nan)}
 
-    def estimate(self, point: Point, ask: Ask, load: float = 0.0) -> Cells:
+    def estimate(self, point: Point, ask: Ask) -> Cells:
         place = self._place(point)
         bins = tuple(_edges(flow.size, point["by_size"]) for flow in place.network.flows) if "by_size" in point else None
         return run(place.network, ask, bins, place.unit)[place.flow, place.hop, place.bin]

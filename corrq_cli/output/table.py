@@ -1,0 +1,156 @@
+"""Tables for people. A table too wide for the screen is split into panels, so that no number is ever cut."""
+
+import textwrap
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+import click
+
+from corrq_cli.inputs.words import printable
+from corrq_cli.numerics.special import Array
+from corrq_cli.output.records import Style
+
+PAGE = 2000
+"""Rows are laid out this many at a time."""
+LONGEST_TEXT = 32
+GAP = 2
+
+
+class Column(NamedTuple):
+    heading: tuple[str, str]
+    cells: Sequence[str]
+    numeric: bool = True
+
+    @property
+    def width(self) -> int:
+        return max(map(_width, (*self.heading, *self.cells)))
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+class Layout(NamedTuple):
+    title: str
+    inputs: Collection[str]
+    """The labels and inputs, which say what a row is."""
+    sources: Sequence[str]
+    """The prefixes of the columns that are compared with the model's: the baselines and `sim`."""
+    as_listed: bool
+    """The user chose the columns: none is moved or left out."""
+    width: int
+    colour: bool
+
+
+class Table:
+    def __init__(self, emit: Callable[[str], None], style: Style, layout: Layout) -> None:
+        self._emit, self._style, self._layout = emit, style, layout
+        self._cells: dict[str, list[str]] = {name: [] for name in style.names}
+        self._words: set[str] = set()
+        self._pages = 0
+
+    def write(self, columns: dict[str, Array]) -> None:
+        for name, cells in self._cells.items():
+            cells += self._style.texts(name, columns[name], None, lambda text: printable(text or ""))
+            if columns[name].dtype.kind == "O":
+                self._words.add(name)
+        if len(cells) >= PAGE:
+            self.close()
+
+    def close(self) -> None:
+        cells, self._cells = self._cells, {name: [] for name in self._style.names}
+        if count := len(cells[self._style.names[0]]):
+            if self._layout.as_listed or not self._style.header:
+                columns = [Column(("", name), column, name not in self._words) for name, column in cells.items()]
+                keys = [column for column in columns if column.heading[1] in self._layout.inputs]
+                fits = sum(column.width + GAP for column in columns) - GAP <= self._layout.width
+                parts = [self._grid(columns)] if fits or not self._style.header else self._panels(keys, [[c] for c in columns if c not in keys])
+            else:
+                parts = self._arranged(self._worth_showing(cells), count)
+            self._emit("\n" * bool(self._pages and self._style.header) + "\n\n".join(filter(None, parts)) + "\n")
+            self._pages += 1
+
+    def _worth_showing(self, cells: dict[str, list[str]]) -> dict[str, list[str]]:
+        def repeats(name: str) -> bool:
+            own = name.removeprefix("sim_")
+            return own != name and all(cells[f"sim_{n}"] == cells.get(n) for n in (own, own.removesuffix("_ci") + "_ci"))
+
+        return {
+            name: column
+            for name, column in cells.items()
+            if any(column) and not repeats(name) and (name != "status" or set(column) != {"ok"})
+        }
+
+    def _bold(self, text: str) -> str:
+        return click.style(text, bold=True) if self._layout.colour else text
+
+    def _split(self, name: str) -> tuple[str, str]:
+        """Whose result a column is ('' for the model's), and of what."""
+        source, _, rest = name.partition("_")
+        return (source, rest) if source in self._layout.sources and name not in self._layout.inputs else ("", name)
+
+    def _arranged(self, cells: dict[str, list[str]], count: int) -> list[str]:
+        constant = [name for name, column in cells.items() if len(set(column)) == 1]
+        stated = [f"{name}\0=\0{cells[name][0]}".replace(" ", "\0") for name in constant if name in self._layout.inputs]
+        wrapped = textwrap.fill(f"{self._layout.title}: {', '.join(stated)}".removesuffix(": "), self._layout.width, subsequent_indent="  ", break_on_hyphens=False)
+        parts = [self._bold(wrapped.replace("\0", " "))]
+        quantities: dict[str, list[str]] = {}
+        for name in cells:
+            if name not in self._layout.inputs:
+                quantities.setdefault(self._split(name)[1].removesuffix("_ci"), []).append(name)
+        once = {quantity: names for quantity, names in quantities.items() if set(names) <= set(constant)}
+        if count > 1 and len(once) == len(quantities):
+            once = {}
+        parts += self._vertical({quantity: {name: cells[name][0] for name in names} for quantity, names in once.items()})
+        keys = [self._column(name, cells) for name in cells if name in self._layout.inputs and name not in constant]
+        # The load and the comparisons come first, so that they share a panel.
+        order = sorted((q for q in quantities if q not in once), key=lambda q: (q not in ("status", "load"), len(quantities[q]) == 1))
+        keys += [self._column(order.pop(order.index("status")), cells)] if "status" in order else []
+        return parts + self._panels(keys, [[self._column(name, cells) for name in quantities[q]] for q in order])
+
+    def _column(self, name: str, cells: dict[str, list[str]]) -> Column:
+        source, quantity = self._split(name)
+        if name in self._layout.inputs:
+            short = [text if len(text) <= LONGEST_TEXT or name not in self._words else text[: LONGEST_TEXT - 3] + "..." for text in cells[name]]
+            return Column(("", printable(name)), short if name not in ("mix", "overhead", "size") else cells[name], name not in self._words)
+        return Column((source, "+/-" if quantity.endswith("_ci") else quantity), cells[name], name not in self._words)
+
+    def _vertical(self, quantities: dict[str, dict[str, str]]) -> list[str]:
+        """Results that hold for every row: a line for each, with the baselines beside the model."""
+        grid: dict[str, dict[tuple[str, str], str]] = {}
+        for quantity, texts in quantities.items():
+            for name, text in texts.items():
+                source = self._split(name)[0]
+                grid.setdefault(quantity, {})[source, "+/-" if name.endswith("_ci") else source or "model"] = text
+        if not grid:
+            return []
+        sources = sorted(dict.fromkeys(key for row in grid.values() for key in row), key=lambda key: key[0] != "")
+        columns = [Column(("", key[1] * (len(sources) > 1)), [row.get(key, "") for row in grid.values()]) for key in sources]
+        return self._panels([Column(("", ""), list(grid), False)], [[column] for column in columns])
+
+    def _panels(self, keys: list[Column], groups: list[list[Column]]) -> list[str]:
+        room = self._layout.width + GAP - sum(key.width + GAP for key in keys)
+        panels: list[list[Column]] = [[]]
+        for group in groups:
+            together = sum(column.width + GAP for column in group) <= room
+            for piece in [group] if together else [[column] for column in group]:
+                if panels[-1] and sum(column.width + GAP for column in panels[-1] + piece) > room:
+                    panels.append([])
+                panels[-1] += piece
+        return [self._grid(keys + panel) for panel in panels if panel]
+
+    def _grid(self, columns: list[Column]) -> str:
+        widths = [column.width for column in columns]
+
+        def line(texts: Sequence[str]) -> str:
+            pads = [" " * (width - _width(text)) for text, width in zip(texts, widths, strict=True)]
+            return (" " * GAP).join(p + t if c.numeric else t + p for t, p, c in zip(texts, pads, columns, strict=True)).rstrip()
+
+        headings = [line([column.heading[k] for column in columns]) for k in (0, 1) if self._style.header]
+        head = [self._bold(text) for text in headings if text]
+        rule = [line(["-" * width for width in widths])] if head else []
+        return "\n".join([*head, *rule, *map(line, zip(*(column.cells for column in columns), strict=True))])

@@ -1,0 +1,75 @@
+"""--jobs: an ordered map over worker processes, none of which outlives the run."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
+
+from corrq_cli.errors import RunError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def _serve(work: Callable[[Any], Any], pipe: Connection, parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    # Ctrl-C reaches the whole process group; the parent alone acts on it.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
+    while True:
+        try:
+            try:
+                answer = work(pipe.recv())
+            except Exception as error:
+                answer = error
+            pipe.send(answer)
+        except OSError:
+            os._exit(1)
+
+
+def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int) -> Generator[Result, None, None]:
+    """The results in the order of the tasks, with at most a few of them waiting in memory."""
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    workers, idle, queue = [], [], enumerate(tasks)
+    busy: dict[Any, int] = {}
+    done: dict[int, Any] = {}
+    try:
+        for _ in range(jobs):
+            ours, theirs = context.Pipe()
+            workers.append(context.Process(target=_serve, args=(work, theirs, os.getpid()), daemon=True))
+            workers[-1].start()
+            theirs.close()
+            idle.append(ours)
+        turn = 0
+        while True:
+            try:
+                while idle and len(done) < 4 * jobs and (task := next(queue, None)):
+                    idle[-1].send(task[1])
+                    busy[idle.pop()] = task[0]
+                if not busy:
+                    return
+                for pipe in wait(list(busy)):
+                    done[busy.pop(pipe)] = pipe.recv()  # type: ignore[union-attr]
+                    idle.append(pipe)
+            except (EOFError, OSError) as error:
+                raise RunError("a worker process died, perhaps for lack of memory; try again with fewer --jobs") from error
+            while turn in done:
+                if isinstance(result := done.pop(turn), Exception):
+                    raise result
+                turn += 1
+                yield result
+    finally:
+        for worker in workers:
+            worker.kill()
+        for worker in workers:
+            worker.join()
