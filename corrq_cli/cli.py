@@ -9,7 +9,7 @@ import click
 
 from corrq_cli import __version__
 from corrq_cli.commands.shared import sections
-from corrq_cli.inputs.words import flag, nearest
+from corrq_cli.inputs.words import example_lines, flag, nearest
 from corrq_cli.sweep.spec import Command, Parameter, Setting
 
 MODELS = (
@@ -30,6 +30,7 @@ EXAMPLES = (
     "corrq proportional --alpha 1.08,1.1 --mix 0@0.1",
     "corrq sdd1 --cells 8 --period 128 --solve sources --target p99.9=30",
 )
+INSTALL = ("install-manual", "Install the man pages and shell completions.")
 _METAVARS = {"whole": "N", "time": "TIME", "size": "SIZE", "link_rate": "RATE"}
 
 
@@ -38,7 +39,7 @@ def spec_of(name: str) -> Command:
     return command
 
 
-class _Option(click.Option):
+class Option(click.Option):
     """An option whose values are checked later, by the sweep, but whose choices are known to completion."""
 
     choices: tuple[str, ...] = ()
@@ -51,18 +52,20 @@ class _Option(click.Option):
         return [CompletionItem(choice) for choice in self.choices if choice.startswith(incomplete)]
 
 
-def option_of(item: Parameter | Setting) -> _Option:
+def option_of(item: Parameter | Setting) -> Option:
     if isinstance(item, Parameter):
         metavar = item.metavar or "|".join(item.choices) or _METAVARS.get(item.kind, "X")
         notes = [f"default: {item.default}"] * bool(item.default) + [f"limit: {item.limit or 0:,}"] * bool(item.limit)
         text = f"{item.help} [{'; '.join(notes)}]" if notes else item.help
-        option = _Option([flag(item.name)], metavar=metavar, help=text, multiple=True)
+        option = Option([flag(item.name)], metavar=metavar, help=text, multiple=True)
     else:
         names = [*([item.short] if item.short else []), flag(item.name)]
         closed = item.metavar == ""
         kind = click.Choice(item.choices, case_sensitive=False) if closed else None
         metavar = "|".join(item.choices) if closed else item.metavar
-        option = _Option(names, metavar=metavar, help=item.help, type=kind, is_flag=item.metavar is None, multiple=item.multiple)
+        option = Option(
+            names, metavar=metavar, help=item.help, type=kind, is_flag=item.metavar is None, multiple=item.multiple
+        )
     option.choices = item.choices
     return option
 
@@ -70,13 +73,7 @@ def option_of(item: Parameter | Setting) -> _Option:
 def write_examples(formatter: click.HelpFormatter, examples: tuple[str, ...]) -> None:
     with formatter.section("Examples"):
         for example in examples:
-            line = "  "
-            for piece in example.replace(" --", "\0 --").split("\0"):
-                if len(line + piece) > 77:
-                    formatter.write(line + " \\\n")
-                    line = "     "
-                line += piece
-            formatter.write(line + "\n")
+            formatter.write("".join(f"  {line}\n" for line in example_lines(example, 77)))
 
 
 class ModelCommand(click.Command):
@@ -91,7 +88,9 @@ class ModelCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, options in self.sections.items():
             with formatter.section(title):
-                formatter.write_dl([record for option in options if (record := option.get_help_record(ctx))], col_max=24)
+                formatter.write_dl(
+                    [record for option in options if (record := option.get_help_record(ctx))], col_max=24
+                )
         for title, entries in (("Own columns", self.spec.columns), ("Baselines", self.spec.baselines)):
             if entries:
                 with formatter.section(title):
@@ -127,7 +126,7 @@ class _Corrq(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         rows = [(name, spec_of(name).summary) for name in MODELS]
         with formatter.section("Commands"):
-            formatter.write_dl([*rows, ("install-manual", "Install the man pages and shell completions.")])
+            formatter.write_dl([*rows, INSTALL])
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         write_examples(formatter, EXAMPLES)

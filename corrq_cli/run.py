@@ -53,7 +53,9 @@ def _width(stream: TextIO) -> int:
 def _format(options: Options) -> str:
     extension = os.path.splitext(options["output"] or "")[1][1:].lower()
     if extension in ("xlsx", "xls", "ods", "png", "svg", "pdf"):
-        raise InputError(f"-o cannot write .{extension}; write .csv, which spreadsheets open, or use --plot-file for figures")
+        raise InputError(
+            f"-o cannot write .{extension}; write .csv, which spreadsheets open, or use --plot-file for figures"
+        )
     for_sheets = options["delimiter"] or options["decimal"] == ","
     on_screen = not options["output"] and sys.stdout.isatty() and not for_sheets
     name: str = options["format"] or (extension if extension in ("tsv", "json") else "table" if on_screen else "csv")
@@ -65,9 +67,13 @@ def _format(options: Options) -> str:
 def _writer(job: Job, options: Options, emit: Callable[[str], None]) -> Writer:
     name, digits = _format(options), _whole(options, "digits", 1, 17)
     decimal = options["decimal"] or "."
-    delimiter = _delimiter(options["delimiter"], "--delimiter") or ("\t" if name == "tsv" else ";" if decimal == "," else ",")
-    unrounded = job.inputs if digits is None and name != "table" else []
-    style = Style(job.shown, digits or (6 if name == "table" else 10), unrounded, not options["no_header"], delimiter, decimal)
+    delimiter = _delimiter(options["delimiter"], "--delimiter") or (
+        "\t" if name == "tsv" else ";" if decimal == "," else ","
+    )
+    unrounded = job.inputs if digits is None else []
+    style = Style(
+        job.shown, digits or (6 if name == "table" else 10), unrounded, not options["no_header"], delimiter, decimal
+    )
     if name != "table":
         return Json(emit, style) if name == "json" else Delimited(emit, style)
     from corrq_cli.output.table import Layout, Table

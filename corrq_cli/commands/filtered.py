@@ -8,7 +8,9 @@ from corrq_cli.sweep.spec import Command, Domain, Parameter, load
 
 
 def _check(given: Collection[str]) -> None:
-    shared.one_way(given, ("mean", "variance", "correlation"), ("messages", "burst", "correlation"), ("messages", "response"))
+    shared.one_way(
+        given, ("mean", "variance", "correlation"), ("messages", "burst", "correlation"), ("messages", "response")
+    )
     if "of" in given and "simulate" not in given:
         raise InputError("only the mean of this model is known exactly; for distribution points add --simulate 1e7")
 

@@ -21,7 +21,12 @@ COMMAND = Command(
     (
         MEAN,
         Parameter("rate_variance", "The variance of the rate, not of the arrivals (psi).", required=True),
-        Parameter("correlation", "The rate's correlation from slot to slot (lambda).", required=True, domain=Domain(-1, 1, open_high=True)),
+        Parameter(
+            "correlation",
+            "The rate's correlation from slot to slot (lambda).",
+            required=True,
+            domain=Domain(-1, 1, open_high=True),
+        ),
         Parameter("low_rate", "Pick the member with this low rate (gamma 0)."),
     ),
     lambda _: load("models.slots.mmpp_variation:TwoStateFamily")(),

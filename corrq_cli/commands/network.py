@@ -48,8 +48,10 @@ COMMAND = Command(
     to end, with 95% intervals in the _ci columns. The run is 1,000,000 messages long, or --simulate N.
 
     \b
-      [nodes.a]    # speed = 1, discipline = "fifo" or "spt", buffer = unlimited
+      [nodes.a]    # speed = 1, discipline = "fifo", no limit on buffer
       [nodes.b]
+      discipline = "spt"
+      buffer = 50
       [flows.main]
       rate = 0.75  # Poisson; or arrivals = "DIST"
       size = "exp:mean=1"
@@ -74,8 +76,17 @@ COMMAND = Command(
             metavar="BINS",
         ),
         Parameter("flow", "Print this flow's rows alone.", "text", parse="structures:name", metavar="NAME"),
-        Parameter("node", "Print this node's rows alone, or those of `all`.", "text", parse="structures:name", metavar="NAME"),
-        Parameter("size_bin", "Print this bin of --by-size alone, from 1.", "text", parse="structures:place", metavar="N", repeats="numbers"),
+        Parameter(
+            "node", "Print this node's rows alone, or those of `all`.", "text", parse="structures:name", metavar="NAME"
+        ),
+        Parameter(
+            "size_bin",
+            "Print this bin of --by-size alone, from 1.",
+            "text",
+            parse="structures:place",
+            metavar="N",
+            repeats="numbers",
+        ),
     ),
     _build,
     {

@@ -31,9 +31,20 @@ COMMAND = Command(
     (
         Parameter("sources", "The number of sources (K + 1).", "whole", required=True, domain=FROM_ONE, limit=100_000),
         Parameter("cells", "Cells in a message (M + 1).", "whole", "1", domain=FROM_ONE, limit=100_000),
-        Parameter("period", "The time between a source's messages (T).", "time", required=True, domain=POSITIVE, needs_unit=True),
-        Parameter("cell", "Which cell of the message, from 1 (i + 1). [default: one at random]", "whole", domain=FROM_ONE),
-        Parameter("lag", "How many cells apart the steps of step_covariance are. [default: 1]", "whole", domain=FROM_ONE),
+        Parameter(
+            "period",
+            "The time between a source's messages (T).",
+            "time",
+            required=True,
+            domain=POSITIVE,
+            needs_unit=True,
+        ),
+        Parameter(
+            "cell", "Which cell of the message, from 1 (i + 1). [default: one at random]", "whole", domain=FROM_ONE
+        ),
+        Parameter(
+            "lag", "How many cells apart the steps of step_covariance are. [default: 1]", "whole", domain=FROM_ONE
+        ),
         LINK_RATE,
         CELL_SIZE,
         TIME_UNIT,

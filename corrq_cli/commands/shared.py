@@ -60,17 +60,26 @@ def one_way(given: Collection[str], *ways: tuple[str, ...]) -> None:
 
 def needs_member(given: Collection[str], option: str) -> None:
     if option not in given and ("of" in given or "simulate" in given):
-        raise InputError(f"distribution points and --simulate are for one member of the family; pick it with {flag(option)}")
+        raise InputError(
+            f"distribution points and --simulate are for one member of the family; pick it with {flag(option)}"
+        )
 
 
 _INPUT = (
-    Setting("from", "A CSV or TSV sheet of points, headed by option names; - is stdin. Other columns are labels.", "FILE"),
+    Setting(
+        "from", "A CSV or TSV sheet of points, headed by option names; - is stdin. Other columns are labels.", "FILE"
+    ),
     Setting("encoding", "The code page of input files that are not Unicode. [default: cp1252]", "NAME"),
     Setting("input_delimiter", "The delimiter of input files, where they leave it open.", "CHAR"),
     Setting("input_decimal", "The decimal mark of input files, where they leave it open.", "", (".", ",")),
 )
 _OUTPUT = (
-    Setting("format", "[default: table on a terminal, csv in a pipe, by extension with -o]", "", ("table", "csv", "tsv", "json")),
+    Setting(
+        "format",
+        "[default: table on a terminal, csv in a pipe, by extension with -o]",
+        "",
+        ("table", "csv", "tsv", "json"),
+    ),
     Setting("output", "Write to this file, whole or not at all.", "FILE", short="-o"),
     Setting("columns", "Print these columns alone, in this order.", "A,B"),
     Setting("no_header", "Leave out the header."),
@@ -92,7 +101,9 @@ def sections(command: Command) -> dict[str, list[Parameter | Setting]]:
     if command.quantities:
         results.insert(0, Setting("percentiles", "Percentiles out of 100, as 50,99,99.9.", "P,..."))
     if command.baselines:
-        results.append(Setting("compare", "The baselines to print. [default: all]", "NAMES", (*command.baselines, "none")))
+        results.append(
+            Setting("compare", "The baselines to print. [default: all]", "NAMES", (*command.baselines, "none"))
+        )
     solvable = tuple(p.name.replace("_", "-") for p in (*command.parameters, *shared[1:2]) if p.kind != "text")
     sweeps: list[Parameter | Setting] = [
         *_INPUT,

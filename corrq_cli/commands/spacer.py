@@ -19,7 +19,9 @@ COMMAND = Command(
         Parameter("alpha", "The gap after a packet per unit of its service time (alpha).", required=True),
         MIX,
         Parameter("service_rate", "One over the mean service time (mu).", default="1", domain=POSITIVE),
-        Parameter("jitter_rate", "One over the mean late jitter (delta). Without it no packet is late.", domain=POSITIVE),
+        Parameter(
+            "jitter_rate", "One over the mean late jitter (delta). Without it no packet is late.", domain=POSITIVE
+        ),
         Parameter("p_early", "The chance that a packet is early rather than late.", default="0", domain=PROBABILITY),
         Parameter("early_rate", "One over the mean early jitter.", domain=POSITIVE),
     ),

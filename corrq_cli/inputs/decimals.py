@@ -66,4 +66,8 @@ class Decimals:
         sign, digits, rest = parts
         mark = _mark(digits, rest)
         mark = self.mark or "." if mark == "?" else mark
-        return sign + digits.replace("," if mark == "." else ".", "").replace(",", ".") + rest if mark else sign + digits + rest
+        return (
+            sign + digits.replace("," if mark == "." else ".", "").replace(",", ".") + rest
+            if mark
+            else sign + digits + rest
+        )

@@ -51,7 +51,10 @@ def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
         shaped = width > 1 if square else min(width, len(table)) == 1
         return shaped and all(map(all, numeric)), -(delimiter == ",") if len(table) > 1 and not square else width
 
-    delimiter = max(delimiters(head, hints, (*DELIMITERS, BLANKS)), key=lambda d: (fit(d)[0], d != ",", fit(d)[1]) if square else fit(d))
+    delimiter = max(
+        delimiters(head, hints, (*DELIMITERS, BLANKS)),
+        key=lambda d: (fit(d)[0], d != ",", fit(d)[1]) if square else fit(d),
+    )
     table: Table = []
     for row in rows(source.lines(), delimiter, source.name):
         table.append(row)
@@ -65,7 +68,9 @@ def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
         for cell in cells:
             decimals.observe(cell, line)
     decimals.settle()
-    return _array([(line, [decimals.standard(cell) for cell in cells]) for line, cells in table], f"{source.name}, line")
+    return _array(
+        [(line, [decimals.standard(cell) for cell in cells]) for line, cells in table], f"{source.name}, line"
+    )
 
 
 def _array(table: Table, where: str) -> Array:
@@ -110,7 +115,9 @@ def cycle(text: str, hints: Hints) -> Rates:
 def transitions(text: str, hints: Hints) -> Transitions:
     matrix = _read(text, hints, True, MOST_STATES)
     if matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"the matrix is {matrix.shape[0]} by {matrix.shape[1]}; it must be square, as in '0.9,0.1;0.2,0.8'")
+        raise InputError(
+            f"the matrix is {matrix.shape[0]} by {matrix.shape[1]}; it must be square, as in '0.9,0.1;0.2,0.8'"
+        )
     if len(matrix) > MOST_STATES:
         raise InputError(f"the chain has {len(matrix)} states, and the limit is {MOST_STATES}")
     return Transitions(matrix)

@@ -43,7 +43,9 @@ class NetworkFile:
         for part in place:
             found = re.compile(rf"^[^#\n]*?(?<![\w-]){re.escape(part)}(?![\w-])", re.M).search(self._text, position)
             position = found.start() if found else position
-        raise InputError(f"{self._name}, line {self._text.count(chr(10), 0, position) + 1}, {'.'.join(place)}: {message}")
+        raise InputError(
+            f"{self._name}, line {self._text.count(chr(10), 0, position) + 1}, {'.'.join(place)}: {message}"
+        )
 
     def _check_keys(self) -> None:
         for section in self._tables:
@@ -71,7 +73,11 @@ class NetworkFile:
         if key.endswith(".speed"):
             speed = self._tables["nodes"][key[len("nodes.") : -len(".speed")]].get("speed")
             return "link_rate" if has_unit(str(speed)) else "number"
-        kinds = {"rate": "frequency", "buffer": "whole", "mean": "size" if self.physical and "size.mean" in key else "number"}
+        kinds = {
+            "rate": "frequency",
+            "buffer": "whole",
+            "mean": "size" if self.physical and "size.mean" in key else "number",
+        }
         return kinds.get(key.rsplit(".")[-1], "text")
 
     def _value(self, place: tuple[str, ...], value: Any, kind: str = "number") -> float:
@@ -134,7 +140,9 @@ class NetworkFile:
             self._fail((*place, "route"), "a route may pass each node once; model a return as a second flow")
         gaps: Distribution
         if "rate" in entry:
-            gaps = Exponentials((entry.get("arrivals.mean") or 1 / self._value((*place, "rate"), entry["rate"], "frequency"),))
+            gaps = Exponentials(
+                (entry.get("arrivals.mean") or 1 / self._value((*place, "rate"), entry["rate"], "frequency"),)
+            )
         else:
             gaps = self._law((*place, "arrivals"), entry, "time")
         return Flow(name, gaps, self._law((*place, "size"), entry, "size"), tuple(map(nodes.index, route)))

@@ -67,7 +67,9 @@ def quantity(text: str, kind: str = "number", unit: TimeUnit | None = None) -> F
     if kind == "time":
         seconds = SECONDS[time_unit(suffix)]
         if unit is None:
-            raise InputError(f"{quoted(text)} has a unit, but time has none here; physical units start with --link-rate")
+            raise InputError(
+                f"{quoted(text)} has a unit, but time has none here; physical units start with --link-rate"
+            )
         return value * seconds / SECONDS[unit]
     if kind in ("size", "link_rate"):
         return value * _bits(suffix, kind == "link_rate") / (8 if kind == "size" else 1)

@@ -125,7 +125,9 @@ def mix(text: str) -> Mix:
     total = sum(chances.values(), Fraction(0))
     if total > 1 + _SLOP:
         raise InputError(f"the probabilities sum to {float(total):.10g}; they must leave --alpha its share of 1")
-    return Mix(tuple(map(float, chances)), tuple(float(p / max(total, 1)) for p in chances.values()), float(max(1 - total, 0)))
+    return Mix(
+        tuple(map(float, chances)), tuple(float(p / max(total, 1)) for p in chances.values()), float(max(1 - total, 0))
+    )
 
 
 def responses(text: str) -> "Responses":
@@ -137,7 +139,9 @@ def responses(text: str) -> "Responses":
         counts, _, chance = item.partition("@")
         row = [_not_negative(part) for part in counts.split(",")]
         if any(value.denominator != 1 for value in row) or len(row) > MOST_VALUES:
-            raise InputError(f"{quoted(item)} should be up to {MOST_VALUES:,} whole numbers of packets, as in 2,0,1@0.5")
+            raise InputError(
+                f"{quoted(item)} should be up to {MOST_VALUES:,} whole numbers of packets, as in 2,0,1@0.5"
+            )
         if share := _not_negative(chance or "1"):
             packets.append(tuple(map(int, row)))
             chances.append(share)

@@ -85,7 +85,9 @@ class Source:
                     decoder.decode(block)
                 decoder.decode(b"", final=True)
             except UnicodeDecodeError:
-                self.notes.append(f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding names another code page")
+                self.notes.append(
+                    f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding names another code page"
+                )
                 return "cp1252"
         return "utf-8"
 
@@ -102,7 +104,9 @@ class Source:
             try:
                 yield reader
             except UnicodeError as error:
-                raise InputError(f"{self.name} is not in {self._encoding}; name its code page with --encoding") from error
+                raise InputError(
+                    f"{self.name} is not in {self._encoding}; name its code page with --encoding"
+                ) from error
             finally:
                 if not reader.closed:
                     reader.detach()

@@ -54,7 +54,9 @@ def _run(text: str, read: Reader) -> _Run:
     start, stop, step = map(read, parts)
     if abs(step) > abs(stop - start):
         swapped = 0 < abs(stop) <= abs(step - start)
-        hint = f"; the order is START:STOP:STEP, not MATLAB's, so try {parts[0]}:{parts[2]}:{parts[1]}" if swapped else ""
+        hint = (
+            f"; the order is START:STOP:STEP, not MATLAB's, so try {parts[0]}:{parts[2]}:{parts[1]}" if swapped else ""
+        )
         raise InputError(f"{quoted(text)} has a step larger than its span{hint or '; the order is START:STOP:STEP'}")
     if step * (stop - start) <= 0:
         raise InputError(f"{quoted(text)} needs a step other than 0 that leads from its start towards its stop")
@@ -67,7 +69,9 @@ class Values:
 
     def __init__(self, text: str, read: Reader = quantity, whole: bool = False) -> None:
         self._runs, self._whole = [_run(item, read) for item in text.split(",")], whole
-        ends = [part for item in text.split(",") for part in (item.split(":")[1:3] if item[:1] == "l" else item.split(":"))]
+        ends = [
+            part for item in text.split(",") for part in (item.split(":")[1:3] if item[:1] == "l" else item.split(":"))
+        ]
         if has_unit(text) and "pi" not in text and any(not has_unit(end) and read(end) for end in ends):
             raise InputError(f"{quoted(text)} gives a unit to some values only; give it to each")
         self.count = sum(run.size for run in self._runs)

@@ -39,3 +39,13 @@ def nearest(word: str, names: Iterable[str]) -> str:
     if match := closest(word, names):
         return f"; did you mean '{match}'?"
     return f"; choose from {', '.join(names[:40])}" + (", ..." if len(names) > 40 else "")
+
+
+def example_lines(example: str, width: int) -> list[str]:
+    """A command broken before its options, so that it can still be pasted."""
+    lines = [""]
+    for piece in example.replace(" --", "\0 --").split("\0"):
+        if len(lines[-1] + piece) > width - 2:
+            lines[-1:] = [lines[-1] + " \\", "   "]
+        lines[-1] += piece
+    return lines

@@ -253,7 +253,9 @@ class Uniform(Distribution):
     def tail_transform(self, s: Array) -> Array:
         width = self.high - self.low
         y = np.where(np.abs(width * s) < 1e-100, 1e-100, width * s)
-        return np.asarray(self.low * exp_slope(-self.low * s) + np.exp(-self.low * s) * width * exp_remainder(-y) / y**2)
+        return np.asarray(
+            self.low * exp_slope(-self.low * s) + np.exp(-self.low * s) * width * exp_remainder(-y) / y**2
+        )
 
     def breaks(self) -> Array:
         return np.array([self.low, self.high])

@@ -58,7 +58,9 @@ class Independent:
         if choosy or low > 0 or high < math.inf:
             others = {flow.size for node in choosy for flow in self._through[node]}
             values, weights = _size_rule(size, np.concatenate([[0.0], *(law.breaks() for law in others)]), low, high)
-        return sum(float((self._wait(node, values) + values / self._network.nodes[node].speed) @ weights) for node in nodes)
+        return sum(
+            float((self._wait(node, values) + values / self._network.nodes[node].speed) @ weights) for node in nodes
+        )
 
     def law(self, nodes: Sequence[int], of: str, given: float | None = None) -> Law | None:
         """The distribution at a FIFO node with one size law, or along alike nodes with exponential sizes."""
@@ -76,7 +78,9 @@ class Independent:
             return laws.Affine(single_queue(load, service, of), own)
         if not isinstance(service, Exponentials) or len(service.means) > 1:
             return None
-        return laws.Affine(_stages(len(nodes), service.mean / (1 - load), load if of == "wait" else 1.0), own * len(nodes))
+        return laws.Affine(
+            _stages(len(nodes), service.mean / (1 - load), load if of == "wait" else 1.0), own * len(nodes)
+        )
 
 
 @lru_cache(maxsize=4)

@@ -137,7 +137,9 @@ class Inverted(Law):
         places, back = np.unique(x, return_inverse=True)
         pairs = np.array(
             [
-                (self._at_zero, 0.0) if self._at_zero is not None and v < 1e-30 * self.scale else self._inverter.value(v)
+                (self._at_zero, 0.0)
+                if self._at_zero is not None and v < 1e-30 * self.scale
+                else self._inverter.value(v)
                 for v in places.tolist()
             ]
         )

@@ -57,7 +57,9 @@ class Faults:
         fresh = self.ok & where
         if fresh.any():
             self.ok &= ~fresh
-            self.found.append((np.flatnonzero(fresh), status, (lambda _: reason) if isinstance(reason, str) else reason))
+            self.found.append(
+                (np.flatnonzero(fresh), status, (lambda _: reason) if isinstance(reason, str) else reason)
+            )
 
     def overloaded(self, load: Array, cure: Callable[[int], str]) -> None:
         """Mark the points whose load is 1 or more."""
@@ -122,6 +124,10 @@ class Model:
 
     def baseline_law(self, name: str, point: Point, of: str) -> Law | None:
         """A baseline's distribution of the quantity, where it has one."""
+        return None
+
+    def warning(self, percentile: float) -> str | None:
+        """What the user should know about this percentile."""
         return None
 
     def parts(self, point: Point) -> list[dict[str, Any]]:

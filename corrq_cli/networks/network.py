@@ -86,7 +86,9 @@ class NetworkModel(Model):
         f = [flow.name for flow in network.flows].index(point["flow"])
         names, k = [network.nodes[node].name for node in network.flows[f].route], point.get("size_bin", 1) - 1
         low, high = _edges(network.flows[f].size, point.get("by_size"))[k : k + 2]
-        return _Place(network, unit, f, END_TO_END if point["node"] == "all" else names.index(point["node"]), k, low, high)
+        return _Place(
+            network, unit, f, END_TO_END if point["node"] == "all" else names.index(point["node"]), k, low, high
+        )
 
     def screen(self, points: Points, faults: Faults) -> Array:
         loads, reasons = [], {}
@@ -108,7 +110,9 @@ class NetworkModel(Model):
 
     def estimate(self, point: Point, ask: Ask) -> Cells:
         place = self._place(point)
-        bins = tuple(_edges(flow.size, point["by_size"]) for flow in place.network.flows) if "by_size" in point else None
+        bins = (
+            tuple(_edges(flow.size, point["by_size"]) for flow in place.network.flows) if "by_size" in point else None
+        )
         return run(place.network, ask, bins, place.unit)[place.flow, place.hop, place.bin]
 
     def baseline_mean(self, name: str, points: Points) -> Array:

@@ -78,9 +78,13 @@ class Tandem(Model):
         count, speeds, node = points["nodes"], points.get("speeds", (1.0,)), points["node"]
         if not points["size"].mean > 0 or not points.get("arrivals", points["size"]).mean > 0:
             raise RowError("--size and --arrivals must have means above 0")
-        load = points["load"] if "load" in points else np.full(len(count), points["size"].mean / points["arrivals"].mean)
+        load = (
+            points["load"] if "load" in points else np.full(len(count), points["size"].mean / points["arrivals"].mean)
+        )
         if len(speeds) > 1:
-            faults.add(count != len(speeds), "invalid", f"--speeds has {len(speeds)} values; give one for each of --nodes")
+            faults.add(
+                count != len(speeds), "invalid", f"--speeds has {len(speeds)} values; give one for each of --nodes"
+            )
         if node != "all":
             faults.add(count < node, "invalid", lambda i: f"--node {node} is beyond the last of --nodes {count[i]:g}")
         slowest = min(speeds)
@@ -95,7 +99,9 @@ class Tandem(Model):
             if route == "simulate":
                 answers.append(Answer(np.nan, np.nan))
             else:
-                answers.append(exact_answer(line, nodes, given) if route == "exact" else _grid(point).answer(nodes, given))
+                answers.append(
+                    exact_answer(line, nodes, given) if route == "exact" else _grid(point).answer(nodes, given)
+                )
             routes.append(route)
             busiest.append(line.load * line.speeds[0] / min(line.speeds[nodes.start : nodes.stop]))
         columns = dict(zip(("mean_wait", "mean_delay", "std_delay"), np.array(answers).T, strict=True))
@@ -105,7 +111,9 @@ class Tandem(Model):
         if not _has_law(point):
             return None
         node, given = _nodes(point).start, point.get("given_size")
-        return exact_law(_line(point), node, of, given) if _route(point) == "exact" else _grid(point).law(node, of, given)
+        return (
+            exact_law(_line(point), node, of, given) if _route(point) == "exact" else _grid(point).law(node, of, given)
+        )
 
     def estimate(self, point: Point, ask: Ask) -> Cells:
         if _route(point) == "simulate":

@@ -65,3 +65,15 @@ def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> A
         places = np.clip((far[row, None] - t) / mesh.widths[panel], 0, 1)
         np.add.at(matrix[:, panel], row, ((length * weights * kernel(t))[:, None, :] @ mesh.basis(places))[:, 0])
     return matrix.reshape(len(mesh.x), -1)
+
+
+def product(mesh: Panels, left: Array, right: Array) -> Array:
+    """left @ right, skipping the blocks of `right` that are empty, as most are for shifts and for narrow kernels."""
+    filled = right.reshape(mesh.count, mesh.order, mesh.count, mesh.order).any(axis=(1, 3))
+    if mesh.count < 30 or filled.mean() > 0.3:
+        return np.asarray(left @ right)
+    rows, result = np.ascontiguousarray(left.T), np.empty_like(left)
+    for panel in range(mesh.count):
+        used, own = np.repeat(filled[:, panel], mesh.order), slice(panel * mesh.order, (panel + 1) * mesh.order)
+        result[own] = right[used, own].T @ rows[used]
+    return result.T

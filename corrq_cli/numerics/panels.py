@@ -67,14 +67,13 @@ class Panels:
         """The size of each panel's last two Chebyshev coefficients."""
         return np.asarray(np.abs(values.reshape(-1, self.order) @ self._analysis[-2:].T).max(axis=1))
 
-    def cut_points(self, values: Array) -> Array:
-        """Where to split each panel: close to an end if that is where the function is unresolved, else in the middle."""
+    def cut_places(self, values: Array) -> Array:
+        """Where to split each panel, from 0 to 1: near an end if the function is unresolved there, else midway."""
         grid = values.reshape(-1, self.order)
         slopes = np.abs(np.diff(grid, 4, axis=1))
         rest = slopes[:, 3:-3].max(axis=1) * 12
         left, right = slopes[:, 0], slopes[:, -1]
-        place = np.where(left > np.maximum(rest, right), 0.125, np.where(right > rest, 0.875, 0.5))
-        return np.asarray(self.edges[:-1] + self.widths * place)
+        return np.where(left > np.maximum(rest, right), 0.125, np.where(right > rest, 0.875, 0.5))
 
     def _pieces(self, values: Array) -> Array:
         nodes, weights = gauss(self.order)

@@ -28,14 +28,17 @@ def _least(mesh: Panels, values: Array, floor: Array) -> Array:
     return np.asarray(np.maximum(np.abs(values), floor).reshape(-1, mesh.order).min(axis=1) + 1e-300)
 
 
-def _cuts(mesh: Panels, panels: Array, fallback: Array, kinks: Array) -> Array:
-    """One new edge for each panel: its most important kink if it has one."""
-    cuts = fallback[panels]
-    for k, panel in enumerate(panels):
-        margin = 100 * SAME_POINT * mesh.edges[panel + 1]
-        within = kinks[(kinks > mesh.edges[panel] + margin) & (kinks < mesh.edges[panel + 1] - margin)]
-        if len(within):
-            cuts[k] = within[0]
+def _cuts(mesh: Panels, panels: Array, places: Array, kinks: Array) -> list[float]:
+    """New edges: in each panel the most important kink near the given place, or else the place itself.
+
+    A kink at the very end of a panel is passed over, since a sliver would leave the rest as rough as before.
+    """
+    cuts = []
+    for panel, place in zip(panels.tolist(), places[panels].tolist(), strict=True):
+        share = (kinks - mesh.edges[panel]) / mesh.widths[panel]
+        low, high = (0.12, 0.88) if place == 0.5 else (0.01, 0.35) if place < 0.5 else (0.65, 0.99)
+        near = kinks[(share > low) & (share < high)]
+        cuts.append(near[0] if len(near) else mesh.edges[panel] + place * mesh.widths[panel])
     return cuts
 
 
@@ -51,7 +54,7 @@ def resolve(
     `kinks` are the places where the functions may not be smooth, most important first. `floor(x, values)` is the
     size below which a function's error no longer counts relatively. The caller judges the errors that come back.
     """
-    local, smallest = tolerance / 3, edges[1] * 1e-14
+    local, smallest = tolerance / 6, edges[1] * 1e-14
     previous = np.inf
     while True:
         mesh = Panels(edges, COARSE)
@@ -76,7 +79,7 @@ def resolve(
             previous = error
         panels = np.flatnonzero(splittable & (worst > local))
         # The roughest panels go first: their error spreads to others, which may need no split of their own.
-        panels = panels[worst[panels] >= 1e-4 * worst[panels].max()]
+        panels = panels[worst[panels] >= 1e-6 * worst[panels].max()]
         panels = panels[np.argsort(-worst[panels])[:room]]
-        fallback = np.choose(rough.argmax(axis=0), [mesh.cut_points(g) for g in values.values()])
-        edges = distinct(np.append(edges, _cuts(mesh, panels, fallback, kinks)))
+        places = np.choose(rough.argmax(axis=0), [mesh.cut_places(g) for g in values.values()])
+        edges = distinct(np.append(edges, _cuts(mesh, panels, places, kinks)))

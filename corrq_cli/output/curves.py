@@ -38,12 +38,16 @@ class Figure(NamedTuple):
 
     def label(self, curve: Curve) -> str:
         several = len({c.quantity for c in self.curves}) > 1
-        source = {"": "model" if any(c.source for c in self.curves) else "", "sim": "simulated"}.get(curve.source, curve.source)
+        source = {"": "model" if any(c.source for c in self.curves) else "", "sim": "simulated"}.get(
+            curve.source, curve.source
+        )
         return ", ".join(filter(None, (source, curve.quantity * several, curve.group))) or curve.quantity
 
 
 def _floats(column: Array) -> Array:
-    return column if column.dtype.kind == "f" else np.array([v if is_number(v) else np.nan for v in column], dtype=float)
+    return (
+        column if column.dtype.kind == "f" else np.array([v if is_number(v) else np.nan for v in column], dtype=float)
+    )
 
 
 def _text(value: object) -> str:
@@ -83,7 +87,11 @@ class Plot:
         of = str(columns["of"][0]) if "of" in columns else "delay"
         text = {"tail": f"P({of} > x)", "cdf": f"P({of} <= x)", "at": f"{of} x"}.get(name, name.replace("_", " "))
         text = f"{name} of {of}" if name[1:2].isdigit() and name[0] == "p" else text
-        timed = name not in ("tail", "cdf") and "queue" not in text and (name == "at" or any(w in text.split() for w in _TIMES))
+        timed = (
+            name not in ("tail", "cdf")
+            and "queue" not in text
+            and (name == "at" or any(w in text.split() for w in _TIMES))
+        )
         unit = {"link_rate": "bit/s", "cell_size": "bytes", "phase": "radians"}.get(name)
         unit = unit or (columns["time_unit"][0] if timed and "time_unit" in columns else None)
         return printable(f"{text} ({unit})" if unit else text)
@@ -91,14 +99,20 @@ class Plot:
     def figure(self) -> Figure:
         job = self._job
         columns = {name: np.concatenate([block[name] for block in self._blocks]) for name in job.names}
-        keys = {name: list(map(_text, columns[name].tolist())) for name in job.inputs if name not in ("warmup", "method")}
+        keys = {
+            name: list(map(_text, columns[name].tolist())) for name in job.inputs if name not in ("warmup", "method")
+        }
         varying = [name for name in keys if len(set(keys[name])) > 1 and name not in self._quantities]
         varying = [name for name in varying if not job.goal or name != job.goal.parameter.name]
         numeric = [name for name in varying if not np.isnan(_floats(columns[name])).all()]
         # The curve's own axis wins; otherwise the option with the most values, and the nodes only if nothing else varies.
-        ranked = sorted(numeric, key=lambda name: (name == "at", name == "size_bin", name != "node", len(set(keys[name]))))
+        ranked = sorted(
+            numeric, key=lambda name: (name == "at", name == "size_bin", name != "node", len(set(keys[name])))
+        )
         if not (chosen := self._x or ranked[-1:]):
-            raise InputError("nothing numeric varies from row to row, so there is no axis to plot along; sweep an option")
+            raise InputError(
+                "nothing numeric varies from row to row, so there is no axis to plot along; sweep an option"
+            )
         x_name = "mean_size" if chosen == ["size_bin"] else chosen[0]
         x, groups = _floats(columns[x_name]), dict[str, list[int]]()
         others = [name for name in varying if name != chosen[0]]
@@ -121,8 +135,14 @@ class Plot:
                     if not np.isnan(y).all() and not echo:
                         curves.append(Curve(x[rows], y, interval, group, quantity, source))
         if not 0 < len(curves) <= MOST_CURVES:
-            raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}; sweep fewer options")
-        fixed = [f"{name} = {keys[name][0]}" for name in keys if len(set(keys[name])) == 1 and name not in ("of", "seed", "time_unit")]
+            raise InputError(
+                f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}; sweep fewer options"
+            )
+        fixed = [
+            f"{name} = {keys[name][0]}"
+            for name in keys
+            if len(set(keys[name])) == 1 and name not in ("of", "seed", "time_unit")
+        ]
         return Figure(
             f"{job.command.name}: {', '.join(fixed)}".removesuffix(": "),
             self._label(x_name, columns),

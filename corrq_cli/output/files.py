@@ -13,9 +13,11 @@ from corrq_cli.errors import InputError
 def whole_file(path: str) -> Iterator[BinaryIO]:
     """A stream whose content replaces the file only if the block ends without an error."""
     # A device or a pipe cannot be replaced, and keeps nothing.
-    direct = os.path.exists(path) and not os.path.isfile(path) or path.startswith("/dev/std")
+    direct = (os.path.exists(path) and not os.path.isfile(path)) or path.startswith("/dev/std")
     target = os.path.realpath(path)
-    draft = path if direct else os.path.join(os.path.dirname(target), f".corrq-{os.getpid()}-{os.urandom(4).hex()}.part")
+    draft = (
+        path if direct else os.path.join(os.path.dirname(target), f".corrq-{os.getpid()}-{os.urandom(4).hex()}.part")
+    )
     try:
         if not direct and os.path.exists(target) and not os.access(target, os.W_OK):
             raise PermissionError(0, "the file is read-only")

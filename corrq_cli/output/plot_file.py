@@ -42,10 +42,27 @@ def draw(figure: Figure, stream: BinaryIO, extension: str) -> None:
             line = {"linestyle": _DASHES[rank % 3] if rank >= 0 else "-", "linewidth": 1.2 if rank >= 0 else 1.8}
             if curve.interval is not None and not np.isnan(curve.interval).all():
                 line = {"linestyle": "none"} if curve.source else line
-                axes.errorbar(curve.x, curve.y, np.nan_to_num(curve.interval), marker="o", markersize=3, capsize=2, **line, **style)
+                axes.errorbar(
+                    curve.x,
+                    curve.y,
+                    np.nan_to_num(curve.interval),
+                    marker="o",
+                    markersize=3,
+                    capsize=2,
+                    **line,
+                    **style,
+                )
             else:
                 marker = "o" if rank < 0 and len(curve.x) <= 15 else ""
-                axes.plot(curve.x, curve.y, drawstyle="steps-post" if figure.steps else "default", marker=marker, markersize=3, **line, **style)
+                axes.plot(
+                    curve.x,
+                    curve.y,
+                    drawstyle="steps-post" if figure.steps else "default",
+                    marker=marker,
+                    markersize=3,
+                    **line,
+                    **style,
+                )
         axes.set(xlabel=_literal(figure.x_label), ylabel=_literal(figure.y_label))
         axes.set(xscale="log" if figure.log_x else "linear", yscale="log" if figure.log_y else "linear")
         if not figure.log_x and all((curve.x % 1 == 0).all() for curve in figure.curves):

@@ -28,7 +28,9 @@ def draw(figure: Figure, width: int, colour: bool) -> str:
     legend, drawn = [], []
     for curve, mark, shade in zip(figure.curves, cycle(_MARKS), cycle(_COLOURS)):
         known = ~np.isnan(curve.y)
-        x, y = (np.log10(v[known]) if log else v[known] for v, log in ((curve.x, figure.log_x), (curve.y, figure.log_y)))
+        x, y = (
+            np.log10(v[known]) if log else v[known] for v, log in ((curve.x, figure.log_x), (curve.y, figure.log_y))
+        )
         if figure.steps and curve.source != "sim":
             x, y = np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]
         drawn.append((x, y, mark, shade, curve.source == "sim"))

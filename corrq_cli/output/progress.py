@@ -24,8 +24,16 @@ class Progress:
         with self._lock:
             if self._timer:
                 counts = [progress.MofNCompleteColumn(), progress.TimeRemainingColumn()] if self._total > 1 else []
-                columns = [progress.SpinnerColumn(), self._title, progress.BarColumn(), progress.TimeElapsedColumn(), *counts]
-                self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)  # type: ignore[arg-type]
+                columns = [
+                    progress.SpinnerColumn(),
+                    self._title,
+                    progress.BarColumn(),
+                    progress.TimeElapsedColumn(),
+                    *counts,
+                ]
+                self._bar = progress.Progress(
+                    *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+                )  # type: ignore[arg-type]
                 self._task = self._bar.add_task("", total=self._total if counts else None, completed=self._done)
                 self._bar.start()
 

@@ -24,7 +24,9 @@ class Style(NamedTuple):
     delimiter: str = ","
     decimal: str = "."
 
-    def texts(self, name: str, column: Array, number: Callable[[str], str] | None, word: Callable[[Any], str]) -> list[str]:
+    def texts(
+        self, name: str, column: Array, number: Callable[[str], str] | None, word: Callable[[Any], str]
+    ) -> list[str]:
         """A column as text, with each number's text passed through `number` and anything else through `word`."""
         digits = None if name in self.unrounded else self.digits
         if column.dtype.kind == "f":
@@ -32,7 +34,9 @@ class Style(NamedTuple):
             return list(map(number, texts)) if number else texts
         values = column.tolist()
         known = {
-            value: self.texts(name, np.array([value], dtype=float), number, word)[0] if cells.is_number(value) else word(value)
+            value: self.texts(name, np.array([value], dtype=float), number, word)[0]
+            if cells.is_number(value)
+            else word(value)
             for value in set(values)
         }
         return [known[value] for value in values]
@@ -45,7 +49,9 @@ class Delimited:
 
     def _quote(self, text: str) -> str:
         # Any of the usual delimiters is quoted, since a spreadsheet may split on one that we did not use.
-        return '"' + text.replace('"', '""') + '"' if any(char in text for char in f'",;{self._style.delimiter}') else text
+        return (
+            '"' + text.replace('"', '""') + '"' if any(char in text for char in f'",;{self._style.delimiter}') else text
+        )
 
     def _word(self, text: str | None) -> str:
         return self._quote(cells.inert(text)) if text else ""

@@ -30,7 +30,9 @@ class Report:
             self._counts[problem.status] += problem.rows
             examples = self._examples.setdefault(problem.status, {})
             # Each bad line of a sheet needs its own mending; otherwise the first row speaks for all.
-            if problem.reason and len(examples) < (MOST_BAD_LINES if problem.line and problem.status == "invalid" else 1):
+            if problem.reason and len(examples) < (
+                MOST_BAD_LINES if problem.line and problem.status == "invalid" else 1
+            ):
                 examples.setdefault(problem.line, problem)
 
     @property
@@ -44,7 +46,11 @@ class Report:
     def _describe(self, problem: Problem) -> str:
         places = [f"{self._sheet}, line {problem.line}" if problem.line else "", problem.where]
         place = ", ".join(filter(None, places))
-        return f"{place}{', ' if problem.reason.startswith('column ') else ': '}{problem.reason}" if place else problem.reason
+        return (
+            f"{place}{', ' if problem.reason.startswith('column ') else ': '}{problem.reason}"
+            if place
+            else problem.reason
+        )
 
     def finish(self) -> None:
         for note in list(self._notes)[:MOST_NOTES]:
@@ -53,7 +59,11 @@ class Report:
             say("warning: and more of these")
         for status, count in self._counts.items():
             examples = [self._describe(problem) for problem in self._examples[status].values()]
-            summary = f"{count:,} of {self._rows:,} rows {'is' if count == 1 else 'are'} {status}" if self._rows > 1 else status
+            summary = (
+                f"{count:,} of {self._rows:,} rows {'is' if count == 1 else 'are'} {status}"
+                if self._rows > 1
+                else status
+            )
             if len(examples) == 1:
                 say(f"{summary}{'; the first is at ' if count > 1 and self._placed(status) else ': '}{examples[0]}")
             else:

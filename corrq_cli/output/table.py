@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import click
 
-from corrq_cli.inputs.words import printable
+from corrq_cli.inputs.words import example_lines, printable
 from corrq_cli.numerics.special import Array
+from corrq_cli.output.cells import numbers
 from corrq_cli.output.records import Style
 
 PAGE = 2000
 """Rows are laid out this many at a time."""
 LONGEST_TEXT = 32
 GAP = 2
+_BESIDE_KEYS = ("size_from", "size_to", "status")
+"""Results that say what a row is, and so are repeated in every panel."""
 
 
 class Column(NamedTuple):
@@ -55,7 +58,14 @@ class Table:
 
     def write(self, columns: dict[str, Array]) -> None:
         for name, cells in self._cells.items():
-            cells += self._style.texts(name, columns[name], None, lambda text: printable(text or ""))
+            texts = self._style.texts(name, columns[name], None, lambda text: printable(text or ""))
+            if name in self._style.unrounded and columns[name].dtype.kind == "f":
+                # An input is shown as typed, so that 0.9999999 does not read as 1; a computed one is rounded.
+                texts = [
+                    a if len(a.lstrip("-0.")) <= 10 else b
+                    for a, b in zip(texts, numbers(columns[name], 6), strict=True)
+                ]
+            cells += texts
             if columns[name].dtype.kind == "O":
                 self._words.add(name)
         if len(cells) >= PAGE:
@@ -68,7 +78,11 @@ class Table:
                 columns = [Column(("", name), column, name not in self._words) for name, column in cells.items()]
                 keys = [column for column in columns if column.heading[1] in self._layout.inputs]
                 fits = sum(column.width + GAP for column in columns) - GAP <= self._layout.width
-                parts = [self._grid(columns)] if fits or not self._style.header else self._panels(keys, [[c] for c in columns if c not in keys])
+                parts = (
+                    [self._grid(columns)]
+                    if fits or not self._style.header
+                    else self._panels(keys, [[c] for c in columns if c not in keys])
+                )
             else:
                 parts = self._arranged(self._worth_showing(cells), count)
             self._emit("\n" * bool(self._pages and self._style.header) + "\n\n".join(filter(None, parts)) + "\n")
@@ -77,7 +91,9 @@ class Table:
     def _worth_showing(self, cells: dict[str, list[str]]) -> dict[str, list[str]]:
         def repeats(name: str) -> bool:
             own = name.removeprefix("sim_")
-            return own != name and all(cells[f"sim_{n}"] == cells.get(n) for n in (own, own.removesuffix("_ci") + "_ci"))
+            return own != name and all(
+                cells[f"sim_{n}"] == cells.get(n) for n in (own, own.removesuffix("_ci") + "_ci")
+            )
 
         return {
             name: column
@@ -94,9 +110,17 @@ class Table:
         return (source, rest) if source in self._layout.sources and name not in self._layout.inputs else ("", name)
 
     def _arranged(self, cells: dict[str, list[str]], count: int) -> list[str]:
+        commands = [example_lines(text, self._layout.width) for text in cells.pop("command", []) if text]
+        if len(set(warmups := cells.get("warmup", [])) - {""}) == 1:
+            cells["warmup"] = [max(warmups)] * count
         constant = [name for name, column in cells.items() if len(set(column)) == 1]
         stated = [f"{name}\0=\0{cells[name][0]}".replace(" ", "\0") for name in constant if name in self._layout.inputs]
-        wrapped = textwrap.fill(f"{self._layout.title}: {', '.join(stated)}".removesuffix(": "), self._layout.width, subsequent_indent="  ", break_on_hyphens=False)
+        wrapped = textwrap.fill(
+            f"{self._layout.title}: {', '.join(stated)}".removesuffix(": "),
+            self._layout.width,
+            subsequent_indent="  ",
+            break_on_hyphens=False,
+        )
         parts = [self._bold(wrapped.replace("\0", " "))]
         quantities: dict[str, list[str]] = {}
         for name in cells:
@@ -105,18 +129,31 @@ class Table:
         once = {quantity: names for quantity, names in quantities.items() if set(names) <= set(constant)}
         if count > 1 and len(once) == len(quantities):
             once = {}
-        parts += self._vertical({quantity: {name: cells[name][0] for name in names} for quantity, names in once.items()})
+        parts += self._vertical(
+            {quantity: {name: cells[name][0] for name in names} for quantity, names in once.items()}
+        )
         keys = [self._column(name, cells) for name in cells if name in self._layout.inputs and name not in constant]
         # The load and the comparisons come first, so that they share a panel.
-        order = sorted((q for q in quantities if q not in once), key=lambda q: (q not in ("status", "load"), len(quantities[q]) == 1))
-        keys += [self._column(order.pop(order.index("status")), cells)] if "status" in order else []
-        return parts + self._panels(keys, [[self._column(name, cells) for name in quantities[q]] for q in order])
+        order = sorted(
+            (q for q in quantities if q not in once),
+            key=lambda q: (q != "load", not any(self._split(name)[0] for name in quantities[q])),
+        )
+        keys += [self._column(name, cells) for name in _BESIDE_KEYS if name in order]
+        groups = [[self._column(name, cells) for name in quantities[q]] for q in order if q not in _BESIDE_KEYS]
+        return parts + self._panels(keys, groups) + ["\n".join(line for command in commands for line in command)]
 
     def _column(self, name: str, cells: dict[str, list[str]]) -> Column:
         source, quantity = self._split(name)
         if name in self._layout.inputs:
-            short = [text if len(text) <= LONGEST_TEXT or name not in self._words else text[: LONGEST_TEXT - 3] + "..." for text in cells[name]]
-            return Column(("", printable(name)), short if name not in ("mix", "overhead", "size") else cells[name], name not in self._words)
+            short = [
+                text if len(text) <= LONGEST_TEXT or name not in self._words else text[: LONGEST_TEXT - 3] + "..."
+                for text in cells[name]
+            ]
+            return Column(
+                ("", printable(name)),
+                short if name not in ("mix", "overhead", "size") else cells[name],
+                name not in self._words,
+            )
         return Column((source, "+/-" if quantity.endswith("_ci") else quantity), cells[name], name not in self._words)
 
     def _vertical(self, quantities: dict[str, dict[str, str]]) -> list[str]:
@@ -129,7 +166,9 @@ class Table:
         if not grid:
             return []
         sources = sorted(dict.fromkeys(key for row in grid.values() for key in row), key=lambda key: key[0] != "")
-        columns = [Column(("", key[1] * (len(sources) > 1)), [row.get(key, "") for row in grid.values()]) for key in sources]
+        columns = [
+            Column(("", key[1] * (len(sources) > 1)), [row.get(key, "") for row in grid.values()]) for key in sources
+        ]
         return self._panels([Column(("", ""), list(grid), False)], [[column] for column in columns])
 
     def _panels(self, keys: list[Column], groups: list[list[Column]]) -> list[str]:
@@ -148,7 +187,11 @@ class Table:
 
         def line(texts: Sequence[str]) -> str:
             pads = [" " * (width - _width(text)) for text, width in zip(texts, widths, strict=True)]
-            return (" " * GAP).join(p + t if c.numeric else t + p for t, p, c in zip(texts, pads, columns, strict=True)).rstrip()
+            return (
+                (" " * GAP)
+                .join(p + t if c.numeric else t + p for t, p, c in zip(texts, pads, columns, strict=True))
+                .rstrip()
+            )
 
         headings = [line([column.heading[k] for column in columns]) for k in (0, 1) if self._style.header]
         head = [self._bold(text) for text in headings if text]

@@ -29,15 +29,15 @@ class Fifo:
     """Carries the last packet's delay from one block to the next."""
 
     def __init__(self) -> None:
-        self._delay = 0.0
+        self.delay = 0.0
 
     def waits(self, gaps: Array, services: Array) -> Array:
         """Each packet's wait, given the gap before it and its service time."""
         steps = np.empty(len(gaps))
-        steps[0] = self._delay - gaps[0]
+        steps[0] = self.delay - gaps[0]
         np.subtract(services[:-1], gaps[1:], out=steps[1:])
         waits = reflect(steps)
-        self._delay = float(waits[-1] + services[-1])
+        self.delay = float(waits[-1] + services[-1])
         return waits
 
 

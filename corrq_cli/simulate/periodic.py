@@ -36,7 +36,9 @@ def sdd1(point: Point, ask: Ask, load: float) -> Cells:
 
     def advance(periods: int) -> tuple[Array, Array]:
         times = (rng.random((periods, sources, 1)) * period + np.arange(cells)) % period
-        waits = _steady_waits(np.hstack([times.reshape(periods, -1), rng.random((periods, probes)) * period]), work, period)
+        waits = _steady_waits(
+            np.hstack([times.reshape(periods, -1), rng.random((periods, probes)) * period]), work, period
+        )
         found = waits[:, sources * cells :]
         waits = waits[:, : sources * cells].reshape(periods, sources, cells)
         delays = waits[:, :, chosen] + 1
@@ -45,7 +47,9 @@ def sdd1(point: Point, ask: Ask, load: float) -> Cells:
         if ask.of == "step":
             asked = np.round(np.diff(waits, axis=2))
         else:
-            asked = {"delay": delays, "wait": waits[:, :, chosen], "work": found, "message": waits[:, :, -1] + cells}[ask.of]
+            asked = {"delay": delays, "wait": waits[:, :, chosen], "work": found, "message": waits[:, :, -1] + cells}[
+                ask.of
+            ]
         return delays.ravel() * unit, asked.ravel() * unit
 
     periods = -(-ask.count // (sources * cells))

@@ -46,7 +46,9 @@ class Mean:
         """Whether neighbouring slices are so alike, or the interval so wide, that the batches cannot be trusted."""
         mean, half = self.cells("mean").values()
         misses = self._sums - mean * self._counts
-        return not half <= 1e-9 * mean and not (half <= 0.2 * mean and misses[1:] @ misses[:-1] <= 0.45 * misses @ misses)
+        return not half <= 1e-9 * mean and not (
+            half <= 0.2 * mean and misses[1:] @ misses[:-1] <= 0.45 * misses @ misses
+        )
 
 
 class Spread:
@@ -102,7 +104,9 @@ class Spread:
         passed = np.array([n[bins > used[found]].sum(dtype=float) for bins, n in self._closed])
         half = max(_ratio(reached, self._totals)[1], _ratio(passed, self._totals)[1])
         value = float(values[found])
-        width = max(value - values[place(target + half)], values[place(target - half)] - value) + value * 2.0**-self._bits
+        width = (
+            max(value - values[place(target + half)], values[place(target - half)] - value) + value * 2.0**-self._bits
+        )
         enough = total * min(target, 1 - target) >= 100 and np.count_nonzero(reached) >= 0.75 * BATCHES
         return value * self._unit, float(width) * self._unit, bool(enough)
 

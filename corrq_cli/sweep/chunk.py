@@ -71,7 +71,9 @@ class Chunk(NamedTuple):
 
     def groups(self, rows: Array) -> list[Array]:
         """The rows, split into those that can go to a model together."""
-        keys = [np.isnan(column[rows]) for column in self.numbers.values()] + [w.codes[rows] for w in self.words.values()]
+        keys = [np.isnan(column[rows]) for column in self.numbers.values()] + [
+            w.codes[rows] for w in self.words.values()
+        ]
         keys = [key for key in keys if (key != key[:1]).any()]
         if not keys:
             return [rows] if len(rows) else []

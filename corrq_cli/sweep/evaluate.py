@@ -29,7 +29,12 @@ class Evaluator:
     """Computes the `wanted` columns, and may compute others."""
 
     def __init__(
-        self, command: Command, model: Model, parameters: Mapping[str, Parameter], request: Request, wanted: Collection[str]
+        self,
+        command: Command,
+        model: Model,
+        parameters: Mapping[str, Parameter],
+        request: Request,
+        wanted: Collection[str],
     ) -> None:
         self._command, self.model, self._parameters, self._request = command, model, parameters, request
         self._wanted = set(wanted)

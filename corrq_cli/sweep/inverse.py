@@ -58,7 +58,9 @@ class _Search:
         """The target column at this value of the option; NaN where there is none."""
         if value not in self._seen:
             outcome = self._evaluator.evaluate(self._trial(np.array([value])))
-            self._seen[value] = float(outcome.columns.get(self._goal.column, [math.nan])[0]) if outcome.ok[0] else math.nan
+            self._seen[value] = (
+                float(outcome.columns.get(self._goal.column, [math.nan])[0]) if outcome.ok[0] else math.nan
+            )
             self._trouble = self._trouble or "".join(f": {failure.reason()}" for failure in outcome.failures[:1])
         return self._seen[value]
 
@@ -74,7 +76,9 @@ class _Search:
         # Valid ranges can be narrow, but then they lie beside another of the row's values.
         others = np.array([column[0] for column in self._row.numbers.values()])
         even = np.linspace(goal.low, goal.high, 65) if goal.high - goal.low < math.inf else []
-        grid = np.concatenate([spaced, -spaced, np.outer(others, [0.9, 0.99, 1]).ravel(), even, np.arange(33), [goal.low, goal.high]])
+        grid = np.concatenate(
+            [spaced, -spaced, np.outer(others, [0.9, 0.99, 1]).ravel(), even, np.arange(33), [goal.low, goal.high]]
+        )
         grid = np.round(grid) if goal.whole else grid
         return np.unique(grid[np.isfinite(grid) & (grid >= goal.low) & (grid <= goal.high)])
 
@@ -89,7 +93,10 @@ class _Search:
         if self._goal.whole:
             return [*np.round(near).tolist(), inside]
         # Next to instability the values are huge and out of reach, so that end itself is left out.
-        return [*near.tolist(), *([inside] if self._screen(np.array([outside])).failures[0].status != "unstable" else [])]
+        return [
+            *near.tolist(),
+            *([inside] if self._screen(np.array([outside])).failures[0].status != "unstable" else []),
+        ]
 
     def _probes(self) -> tuple[list[float], int]:
         """Valid values in order, and which to try first."""
@@ -102,7 +109,9 @@ class _Search:
         probes: list[float] = []
         for run in np.split(valid, np.flatnonzero(np.diff(valid) > 1) + 1):
             values = grid[run]
-            decades = np.unique(np.sign(values) * (20 + np.floor(np.log10(np.abs(values) + 1e-19))), return_index=True)[1]
+            decades = np.unique(np.sign(values) * (20 + np.floor(np.log10(np.abs(values) + 1e-19))), return_index=True)[
+                1
+            ]
             probes += [*values[decades].tolist(), float(values[-1])]
             if np.ptp(values) < 1e11:
                 probes += values[np.searchsorted(values, np.linspace(values[0], values[-1], 13)[:-1])].tolist()

@@ -1,13 +1,15 @@
 """A run as the command line asks for it: its rows, its columns, and the work that turns a chunk into a block of output."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.errors import InputError, RowError
 from corrq_cli.inputs.quantities import quantity
+from corrq_cli.inputs.text import Hints
 from corrq_cli.inputs.values import Values
 from corrq_cli.inputs.words import nearest, quoted
 from corrq_cli.numerics.special import Array
@@ -81,9 +83,13 @@ class Work(NamedTuple):
     def _problem(self, failure: Failure, chunk: Chunk, columns: dict[str, Array], worded: bool) -> Problem:
         row = int(failure.rows[0])
         values = ((name, columns[name][row]) for name in self.swept)
-        where = ", ".join(f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values)
+        where = ", ".join(
+            f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values
+        )
         first_of_kind = worded or failure.status != "invalid"
-        return Problem(failure.status, len(failure.rows), int(chunk.lines[row]), where, failure.reason() if first_of_kind else "")
+        return Problem(
+            failure.status, len(failure.rows), int(chunk.lines[row]), where, failure.reason() if first_of_kind else ""
+        )
 
 
 class Job:
@@ -93,6 +99,7 @@ class Job:
         self.plan = plan = Plan(command, self.model, options)
         self.notes = [*options.get("notes", ()), *(plan.sheet.notes if plan.sheet else ()), *plan.notes]
         self.request = self._request()
+        self.notes += filter(None, map(self.model.warning, self.request.percentiles))
         flags = {"percentiles"} if self.request.percentiles else set()
         plan.complete(flags | ({"simulated"} if self.model.simulated else set()) | options.get("flags", set()))
         self._check_options()
@@ -100,7 +107,9 @@ class Job:
         present = plan.given | set(parts) | ({"warmup"} if "seed" in plan.given else set())
         self.labels = list(plan.sheet.labels.values()) if plan.sheet else []
         self.inputs = [name for name in plan.parameters if name in present]
-        self.results = [name for name in result_columns(self.model, plan.given, self.request) if name not in self.inputs]
+        self.results = [
+            name for name in result_columns(self.model, plan.given, self.request) if name not in self.inputs
+        ]
         self.names = [*self.labels, *self.inputs, *self.results]
         self.shown = self.chosen(options["columns"], "--columns") or self.names
         self.goal = self._goal()
@@ -123,19 +132,25 @@ class Job:
         percentiles, baselines = again
         if options.get("percentiles"):
             try:
-                percentiles = tuple(Values(options["percentiles"].replace("p", "").replace("%", "")).listed(MOST_PERCENTILES))
+                percentiles = tuple(
+                    Values(options["percentiles"].replace("p", "").replace("%", "")).listed(MOST_PERCENTILES)
+                )
             except InputError as error:
                 raise InputError(f"--percentiles: {error}") from error
             if not 0 < min(percentiles) <= max(percentiles) < 100:
                 raise InputError("--percentiles must lie above 0 and below 100, as in 50,99,99.9")
             if max(percentiles) < 1:
-                self.notes.append(f"--percentiles are out of 100: {max(percentiles):g} is not {100 * max(percentiles):g}")
+                self.notes.append(
+                    f"--percentiles are out of 100: {max(percentiles):g} is not {100 * max(percentiles):g}"
+                )
         if options.get("compare"):
             baselines = tuple(name.strip().lower() for name in options["compare"].split(","))
             baselines = {("none",): (), ("all",): tuple(known)}.get(baselines, baselines)
             for name in baselines:
                 if name not in known:
-                    raise InputError(f"--compare: {quoted(name)} is not a baseline here{nearest(name, [*known, 'none'])}")
+                    raise InputError(
+                        f"--compare: {quoted(name)} is not a baseline here{nearest(name, [*known, 'none'])}"
+                    )
         target = request_in([(options["target"] or "").partition("=")[0].strip()], self.command)
         percentiles += target.percentiles if self.command.quantities else ()
         return Request(tuple(dict.fromkeys(percentiles)), tuple(dict.fromkeys(baselines + target.baselines)))
@@ -143,7 +158,7 @@ class Job:
     def _check_options(self) -> None:
         given, options = self.plan.given, self._options
         if "of" in given and not self.request.percentiles and "at" not in given:
-            raise InputError("--of names the quantity for --percentiles and --at; give one of them too")
+            self.notes.append("--of has no effect without --percentiles or --at")
         if not given.isdisjoint(("seed", "warmup")) and "simulate" not in given and not self.model.simulated:
             raise InputError("--seed and --warmup belong to a simulation; add --simulate N")
         if bool(options["solve"]) != bool(options["target"]) or (options["between"] and not options["solve"]):
@@ -188,3 +203,14 @@ class Job:
         slow = self.model.slow or self.request.percentiles or not self.plan.given.isdisjoint(("at", "simulate"))
         size = min(BATCH, self.plan.rows_per_point() if slow else -(-(self.stop - self.first) // jobs) or 1)
         return self.plan.chunks(self.first, self.stop, 1 if self.goal else size)
+
+
+def one_value(command: Command, typed: dict[str, str], column: str) -> float:
+    """One column of the one row that these options, as typed, give."""
+    options: Options = defaultdict(lambda: None, {name.replace("-", "_"): (text,) for name, text in typed.items()})
+    options["hints"] = Hints()
+    job = Job(command, options)
+    block = job.work([column])(next(job.chunks(1)))
+    for problem in block.problems:
+        raise RowError(f"its fit is {problem.status}, because {problem.reason}")
+    return float(block.columns[column][0])

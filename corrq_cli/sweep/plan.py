@@ -53,9 +53,13 @@ class Plan:
         if self._command.keyed and "." in typed:
             self._keyed(typed)
         name = typed if "." in typed else typed.lstrip("-").replace("-", "_")
-        numeric = [n for n, p in self.parameters.items() if p.kind != "text" and n not in ("simulate", "warmup", "seed")]
+        numeric = [
+            n for n, p in self.parameters.items() if p.kind != "text" and n not in ("simulate", "warmup", "seed")
+        ]
         if name not in numeric:
-            raise InputError(f"--solve: {quoted(typed)} is not a numeric option of this command{nearest(name, numeric)}")
+            raise InputError(
+                f"--solve: {quoted(typed)} is not a numeric option of this command{nearest(name, numeric)}"
+            )
         if self._options.get(name):
             raise InputError(f"{flag(name)} is what --solve finds, so leave it out; --between LO:HI narrows the search")
         return self.parameters[name]
@@ -66,7 +70,9 @@ class Plan:
         for place, parameter in list(self.sheet.parameters.items()):
             if parameter.name in self._typed or parameter is self.solved:
                 del self.sheet.parameters[place]
-                self.notes.append(f"the command line's {flag(parameter.name)} replaces that column of {self.sheet.name}")
+                self.notes.append(
+                    f"the command line's {flag(parameter.name)} replaces that column of {self.sheet.name}"
+                )
         return [parameter.name for parameter in self.sheet.parameters.values()]
 
     def _read(self, parameter: Parameter, texts: tuple[str, ...]) -> Values | Words:
@@ -89,8 +95,14 @@ class Plan:
                 raise InputError(f"{flag(name)} is needed{column}; see corrq {self._command.name} --help")
             if name in self._typed:
                 self._axes[name] = self._read(parameter, self._typed[name])
-            elif parameter.default and parameter is not self.solved and (not parameter.default_with or not flags.isdisjoint(parameter.default_with)):
-                (self._defaults if name in self._in_sheet else self._axes)[name] = self._read(parameter, (parameter.default,))
+            elif (
+                parameter.default
+                and parameter is not self.solved
+                and (not parameter.default_with or not flags.isdisjoint(parameter.default_with))
+            ):
+                (self._defaults if name in self._in_sheet else self._axes)[name] = self._read(
+                    parameter, (parameter.default,)
+                )
             if name == "time_unit" and isinstance(units := self._axes.get(name) or self._defaults.get(name), Words):
                 if len(units.values) > 1:
                     raise InputError("--time-unit takes one unit")
@@ -133,7 +145,9 @@ class Plan:
                 rows.numbers[name][np.isnan(rows.numbers[name])] = default.listed(1)[0]
             else:
                 codes, texts, values = rows.words[name]
-                rows.words[name] = Words(np.where(codes < 0, len(texts), codes), texts + default.texts, values + default.values)
+                rows.words[name] = Words(
+                    np.where(codes < 0, len(texts), codes), texts + default.texts, values + default.values
+                )
         return rows._replace(numbers=rows.numbers | chunk.numbers, words=rows.words | chunk.words)
 
 

@@ -25,7 +25,9 @@ _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
 class Sheet:
     """Its columns are parameters, results of an earlier run (which are computed afresh), or labels."""
 
-    def __init__(self, options: Options, command: Command, known: Mapping[str, Parameter], keyed: Callable[[str], Parameter]) -> None:
+    def __init__(
+        self, options: Options, command: Command, known: Mapping[str, Parameter], keyed: Callable[[str], Parameter]
+    ) -> None:
         self._options, self._known = options, {plain(name): parameter for name, parameter in known.items()}
         self._source = text.Source(options["from"], options["hints"].encoding)
         self.name, self.notes = self._source.name, self._source.notes
@@ -56,7 +58,9 @@ class Sheet:
         matches, _, line, _, delimiter, header = max(found, key=lambda candidate: candidate[:4])
         if not matches:
             names = [parameter.name for parameter in self._known.values()]
-            near = next((f"; is {quoted(c)} meant to be '{m}'?" for f in found[:60] for c in f[5] if (m := self._near(c))), "")
+            near = next(
+                (f"; is {quoted(c)} meant to be '{m}'?" for f in found[:60] for c in f[5] if (m := self._near(c))), ""
+            )
             raise InputError(f"{self.name} has no header row that names an option ({', '.join(names[:8])}){near}")
         # With one column there is no delimiter, and a comma is a decimal comma or part of a value.
         return delimiter if len(header) > 1 else "\t", -line, header
@@ -64,7 +68,9 @@ class Sheet:
     def _near(self, header: str) -> str | None:
         names = [parameter.name for parameter in self._known.values()]
         bare = re.sub(r"\s*[(\[].*", "", header)
-        return closest(bare, names, 0.74) or next((n for n in names if len(n) > 3 and plain(bare).startswith(plain(n))), None)
+        return closest(bare, names, 0.74) or next(
+            (n for n in names if len(n) > 3 and plain(bare).startswith(plain(n))), None
+        )
 
     def _sort_columns(self, command: Command) -> None:
         names = [re.sub(r"[\s-]+", "_", header).lower() for header in self._header]
@@ -75,7 +81,9 @@ class Sheet:
                 parameter = self._keyed(header)
             if parameter and not (self.own and parameter.result_after in names[:place]):
                 if parameter in self.parameters.values():
-                    raise InputError(f"{self.name}, line {self._line}: two columns are named {quoted(header)}; keep one")
+                    raise InputError(
+                        f"{self.name}, line {self._line}: two columns are named {quoted(header)}; keep one"
+                    )
                 self.parameters[place] = parameter
             elif parameter or is_result(name, command):
                 self.results.append(name)
@@ -95,7 +103,12 @@ class Sheet:
     def _rows(self) -> Iterator[Row]:
         for line, row in text.rows(self._source.lines(), self._delimiter, self.name):
             comment = row[0].startswith("#") and (row[0][1:2] in " #" or not any(row[1:])) and 0 not in self.labels
-            if line > self._line and row != self._header and not comment and not (row[0].startswith("#") and not any(row[1:])):
+            if (
+                line > self._line
+                and row != self._header
+                and not comment
+                and not (row[0].startswith("#") and not any(row[1:]))
+            ):
                 yield line, row
 
     def _survey(self) -> int:
@@ -138,7 +151,9 @@ class Sheet:
         table = [row + [""] * (width - len(row)) for _, row in rows]
         for k, row in enumerate(table):
             if any(row[width:]):
-                chunk.bad[k] = BadRow(f"it has {len(row)} cells and the header {width}; quote cells that hold the delimiter")
+                chunk.bad[k] = BadRow(
+                    f"it has {len(row)} cells and the header {width}; quote cells that hold the delimiter"
+                )
         for place, name in self.labels.items():
             chunk.labels[name] = np.array([row[place] or None for row in table], dtype=object)
         # The unit of time is read first, because other cells are converted to it.

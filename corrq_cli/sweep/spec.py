@@ -116,7 +116,14 @@ def row_parameters(command: Command) -> tuple[Parameter, ...]:
     if command.quantities:
         meaning = "The quantity that --percentiles and --at describe."
         shared += [
-            Parameter("of", meaning, "text", command.quantities[0], choices=command.quantities, default_with=("at", "percentiles")),
+            Parameter(
+                "of",
+                meaning,
+                "text",
+                command.quantities[0],
+                choices=command.quantities,
+                default_with=("at", "percentiles"),
+            ),
             Parameter("at", "Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.", "time", domain=ANY),
         ]
     if command.simulator:
@@ -128,7 +135,11 @@ def row_parameters(command: Command) -> tuple[Parameter, ...]:
                 domain=Domain(200),
                 limit=10**12,
             ),
-            Parameter("warmup", "Simulate and discard this many first. [default: a tenth of the run]", "whole", limit=10**12),
-            Parameter("seed", "The simulation's seed.", "whole", "0", limit=10**15, default_with=("simulate", "simulated")),
+            Parameter(
+                "warmup", "Simulate and discard this many first. [default: a tenth of the run]", "whole", limit=10**12
+            ),
+            Parameter(
+                "seed", "The simulation's seed.", "whole", "0", limit=10**15, default_with=("simulate", "simulated")
+            ),
         ]
     return (*command.parameters, *shared)

@@ -62,7 +62,9 @@ def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int
                     done[busy.pop(pipe)] = pipe.recv()  # type: ignore[union-attr]
                     idle.append(pipe)
             except (EOFError, OSError) as error:
-                raise RunError("a worker process died, perhaps for lack of memory; try again with fewer --jobs") from error
+                raise RunError(
+                    "a worker process died, perhaps for lack of memory; try again with fewer --jobs"
+                ) from error
             while turn in done:
                 if isinstance(result := done.pop(turn), Exception):
                     raise result

@@ -25,7 +25,9 @@ class Grid:
         self._nodes, self._weights = _nodes(count)
         self._start, self.pole = start[:, None], pole[:, None]
         self._near, self._bend = self._start + self.pole, 1 / corner[:, None]
-        self._span = np.where(self._bend > 0, -np.log(self._bend * self._near), np.log1p((end - start)[:, None] / self._near))
+        self._span = np.where(
+            self._bend > 0, -np.log(self._bend * self._near), np.log1p((end - start)[:, None] / self._near)
+        )
         grown = np.expm1(self._span * self._nodes)
         self.s = self._start + self._near * grown / (1 - self._bend * self._near * (1 + grown))
 

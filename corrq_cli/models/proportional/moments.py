@@ -135,7 +135,9 @@ def _attempt(route: Route, q: Queues, decay: Array, count: int, reach: float) ->
     except np.linalg.LinAlgError:
         if len(decay) == 1:
             return np.full((1, 3), np.nan)
-        return np.concatenate([_attempt(route, q.take(k), decay[k], count, reach) for k in np.arange(len(decay))[:, None]])
+        return np.concatenate(
+            [_attempt(route, q.take(k), decay[k], count, reach) for k in np.arange(len(decay))[:, None]]
+        )
 
 
 def _climb(route: Route, queues: Queues, decay: Array, pending: Array, result: Array) -> None:

@@ -59,7 +59,9 @@ class Queues(NamedTuple):
     @property
     def slack(self) -> Array:
         """Mean gap less mean service, summed so that factors near 1 keep their digits."""
-        return np.asarray(average(1 - self.factors, self.chances) + self.p_off / self.off_rate - self.overhead_moment(1))
+        return np.asarray(
+            average(1 - self.factors, self.chances) + self.p_off / self.off_rate - self.overhead_moment(1)
+        )
 
     def decay(self, steps: int, independent: bool = False) -> Array:
         """The rate at which the delay's tail falls, from below: Cramer's root or the service's own rate.

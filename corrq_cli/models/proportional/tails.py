@@ -79,7 +79,7 @@ def _kinks(overhead: Distribution, factors: Array, end: float) -> Array:
 class Tails:
     """The solved tails of one queue or, with `independent`, of the M/G/1 queue with its service law and rate."""
 
-    def __init__(self, queue: Queues, independent: bool = False, tolerance: float = 1e-7) -> None:
+    def __init__(self, queue: Queues, independent: bool = False, tolerance: float = 3e-7) -> None:
         self._queue, self._independent = queue, independent
         self._factors = queue.factors[0]
         self._overhead = queue.overhead.scaled(float(queue.rate[0]))
@@ -119,11 +119,11 @@ class Tails:
             pause = q.p_off[0] * _subtract(mesh, 1 / float(q.off_rate[0]), decay)
             pause[np.diag_indices(len(x))] += 1 - q.p_off[0]
         if pause is not None:
-            step = step @ pause
+            step = kernels.product(mesh, step, pause)
         if self._overhead.mean > 0:
             exact = x if isinstance(self._overhead, Exponentials | Gamma | Uniform) else mesh.inside
             overhead, add = self._overhead.tail(exact) * np.exp(decay * x), _add(mesh, self._overhead, decay)
-            own = np.linalg.solve(np.eye(len(x)) - step @ add, source + step @ overhead)
+            own = np.linalg.solve(np.eye(len(x)) - kernels.product(mesh, step, add), source + step @ overhead)
             delay = overhead + add @ own
         else:
             delay = own = np.linalg.solve(np.eye(len(x)) - step, source)
@@ -133,6 +133,7 @@ class Tails:
 
     def moments(self) -> tuple[Array, Array]:
         """E[W], var(D - J) and P(W = 0), on the fine mesh and on the coarse one."""
+
         def on(mesh: Panels, values: Functions) -> Array:
             x, weights = composite(distinct(np.append(mesh.edges, np.arange(0, 90, 6) / self.decay)))
             weights = weights * np.exp(-self.decay * x)

@@ -91,7 +91,9 @@ class PeriodicTrains(Model):
         sources, cells, period = points["sources"], points["cells"], period_in_cells(points)
         load: Array = sources * cells / period
         if "cell" in points:
-            faults.add(points["cell"] > cells, "invalid", lambda i: f"--cell counts from 1 to --cells, here {cells[i]:g}")
+            faults.add(
+                points["cell"] > cells, "invalid", lambda i: f"--cell counts from 1 to --cells, here {cells[i]:g}"
+            )
 
         def reason(i: int) -> str:
             least, most = points["period"][i] * load[i], math.floor(period[i] / cells[i])
@@ -116,7 +118,8 @@ class PeriodicTrains(Model):
             "max_delay": np.where(others > 0, others * cells + 1 - to_come, 1.0) * unit,
             "mean_step": np.where(cells > 1, others * share * unit, np.nan),
             "step_variance": np.where(cells > 1, others * share * (1 - share) * unit**2, np.nan),
-            "step_covariance": np.where(cells > lag + 1, others * ((cells - lag) / period - share**2) * unit**2, np.nan) + 0.0,
+            "step_covariance": np.where(cells > lag + 1, others * ((cells - lag) / period - share**2) * unit**2, np.nan)
+            + 0.0,
         }
 
     def law(self, point: Point, of: str) -> Law | None:

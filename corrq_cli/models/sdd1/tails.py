@@ -28,7 +28,9 @@ def periodic_work(sources: int, span: float) -> Work:
 
     def work(y: Array, counts: int) -> Array:
         n = np.arange(counts)[:, None]
-        fewer = np.cumprod(np.vstack([np.ones(sources), np.maximum(sources - b - n[:-1], 0) / (sources - n[:-1])]), axis=0)
+        fewer = np.cumprod(
+            np.vstack([np.ones(sources), np.maximum(sources - b - n[:-1], 0) / (sources - n[:-1])]), axis=0
+        )
         result = np.zeros((counts, len(y)))
         size = max(1, 20_000 // max(sources, 1))
         for k in range(0, len(y), size):
@@ -71,7 +73,9 @@ class CellDelay(Law):
 
     whole_atoms = True
 
-    def __init__(self, cells: int, indices: Sequence[int], window: Array, work: Work, scale: float, offset: int) -> None:
+    def __init__(
+        self, cells: int, indices: Sequence[int], window: Array, work: Work, scale: float, offset: int
+    ) -> None:
         """`window` is the law of n."""
         self._cells, self._indices, self._work, self._offset = cells, np.array(indices), work, offset
         self._window = window[upper_sums(window) > NEGLIGIBLE]

@@ -59,7 +59,9 @@ class Chain:
 
     def abscissa(self, steps: int) -> float:
         """The tail's rate of decay, from below."""
-        found = last_inside(lambda s: np.array([self._visits(s[0]).min() > 0]), np.array([1e-18]), np.array([40.0]), steps)
+        found = last_inside(
+            lambda s: np.array([self._visits(s[0]).min() > 0]), np.array([1e-18]), np.array([40.0]), steps
+        )
         return float(found[0])
 
     def solve(self) -> tuple[Array, float, float]:

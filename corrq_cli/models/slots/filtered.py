@@ -32,7 +32,9 @@ class Responses(NamedTuple):
         for row in self.packets:
             for slot, total in enumerate(accumulate(row)):
                 if total <= slot and any(row[slot:]):
-                    return f"the response {','.join(map(str, row))} brings {total} packets in its first {slot + 1} slots"
+                    return (
+                        f"the response {','.join(map(str, row))} brings {total} packets in its first {slot + 1} slots"
+                    )
         return None
 
 
@@ -90,8 +92,10 @@ class Filtered(SlotModel):
             faults.add(
                 points["variance"] < least * (1 - 1e-12),
                 "invalid",
-                lambda i: "no filtered process has these moments: --variance must be at least "
-                f"mean - mean^2 * (1 - correlation) / (1 + correlation), here {least[i]:.10g}",
+                lambda i: (
+                    "no filtered process has these moments: --variance must be at least "
+                    f"mean - mean^2 * (1 - correlation) / (1 + correlation), here {least[i]:.10g}"
+                ),
             )
         if "response" in points and (gap := points["response"].first_gap()):
             why = f"{gap}, so the server can idle before the message ends and there is no exact answer"

@@ -36,15 +36,19 @@ class TwoStateFamily(SlotModel):
         faults.add(
             least > most * (1 + 1e-12),
             "invalid",
-            lambda i: "no two-state process has these moments; with this mean and variance, --correlation must be at "
-            f"least {-(mean[i] ** 2) / variance[i]:.6g}",
+            lambda i: (
+                "no two-state process has these moments; with this mean and variance, --correlation must be at "
+                f"least {-(mean[i] ** 2) / variance[i]:.6g}"
+            ),
         )
         if "low_rate" in points:
             drop, slop = mean - points["low_rate"], 1e-12 * mean
 
             def allowed(i: int) -> str:
                 top = f"at most {mean[i] - least[i]:.10g}" if least[i] else f"below --mean, {mean[i]:g}"
-                return f"--low-rate is {points['low_rate'][i]:g}; it must be at least {mean[i] - most[i]:.10g} and {top}"
+                return (
+                    f"--low-rate is {points['low_rate'][i]:g}; it must be at least {mean[i] - most[i]:.10g} and {top}"
+                )
 
             faults.add((drop <= 0) | (drop < least - slop) | (drop > most + slop), "invalid", allowed)
         return load

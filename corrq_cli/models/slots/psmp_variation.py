@@ -89,11 +89,15 @@ class PeriodicFamily(SlotModel):
     def screen(self, points: Points, faults: Faults) -> Array:
         load = self.check_load(points, faults, "the queue is stable for --mean below 1")
         top = (points["period"] - 1) // 2
-        faults.add(points["harmonic"] > top, "invalid", lambda i: f"with this --period, --harmonic is at most {top[i]:g}")
+        faults.add(
+            points["harmonic"] > top, "invalid", lambda i: f"with this --period, --harmonic is at most {top[i]:g}"
+        )
 
         def allowed(i: int) -> str:
             point = point_at(points, i)
-            low, high = (end * point["mean"] for end in _base_range(point["period"], point["harmonic"], point.get("phase")))
+            low, high = (
+                end * point["mean"] for end in _base_range(point["period"], point["harmonic"], point.get("phase"))
+            )
             when = "at this phase" if "phase" in point else "at some phases"
             return f"a rate is negative {when}; --base-rate must be between {low:.8g} and {high:.8g}"
 

@@ -17,7 +17,12 @@ MOMENT_COLUMNS = ["mean_queue", "mean_wait", "mean_delay", "std_delay"]
 def moment_columns(load: Array, mean: Array, square: Array | float) -> Columns:
     """Each level is crossed as often up as down, so a packet's wait has P(wait > k) = P(q > k) / load."""
     wait = mean / load
-    return {"mean_queue": mean, "mean_wait": wait, "mean_delay": wait + 1, "std_delay": np.sqrt(square / load - wait**2)}
+    return {
+        "mean_queue": mean,
+        "mean_wait": wait,
+        "mean_delay": wait + 1,
+        "std_delay": np.sqrt(square / load - wait**2),
+    }
 
 
 def queue_law(transform: Callable[[Array], Array], abscissa: float, most_terms: int = 300_000) -> Law:

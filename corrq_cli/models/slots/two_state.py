@@ -96,7 +96,9 @@ def extremes(mean: Array, variance: Array, correlation: Array) -> tuple[Array, A
             places = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 9)
             if not zoom:
                 # A point just inside each end tells an extreme at the end from one near it.
-                places = np.tile(np.concatenate([[0, 1e-5], np.linspace(0, 1, 13)[1:-1], [1 - 1e-5, 1]]), (len(rows), 1))
+                places = np.tile(
+                    np.concatenate([[0, 1e-5], np.linspace(0, 1, 13)[1:-1], [1 - 1e-5, 1]]), (len(rows), 1)
+                )
             found, drop = queue(rows, places)
             best, each, last = (sign * found).argmin(axis=1), np.arange(len(rows)), places.shape[1] - 1
             values[k, rows], where[k, rows] = found[each, best], drop[each, best]

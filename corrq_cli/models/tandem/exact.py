@@ -72,9 +72,12 @@ class Downstream:
     def exponents(self, w: Array) -> list[tuple[Array, Array]]:
         """a(w) and b(w) on the fine mesh and on the coarse one."""
         r = self._resolved
-        within = w * (1 + 1e-12) < r.mesh.edges[-1]
+        within = w * (1 + 1e-12 * isinstance(self.size, Discrete)) < r.mesh.edges[-1]
         return [
-            (np.maximum(mesh.evaluate(values["a"], w), 0) * within, np.maximum(mesh.evaluate(values["b"], w), 0) * within)
+            (
+                np.maximum(mesh.evaluate(values["a"], w), 0) * within,
+                np.maximum(mesh.evaluate(values["b"], w), 0) * within,
+            )
             for mesh, values in ((r.mesh, r.values), (r.coarse_mesh, r.coarse_values))
         ]
 
@@ -103,7 +106,9 @@ class Downstream:
     def wait(self, node: int, given: float | None) -> float:
         """The mean wait at one node from the second on: a difference of totals, with its terms kept positive."""
         h = node - 1
-        return self._integral(lambda _, a, b: _beyond(a, b, h) - (h - 1) * np.exp(-a - (h - 1) * b) * np.expm1(-b), given)
+        return self._integral(
+            lambda _, a, b: _beyond(a, b, h) - (h - 1) * np.exp(-a - (h - 1) * b) * np.expm1(-b), given
+        )
 
     def second_node_variance(self, given: float | None) -> float:
         """The variance of max(R, size), taken about the mean size."""
@@ -113,7 +118,11 @@ class Downstream:
 
             def spread(w: Array, a: Array, b: Array) -> Array:
                 cdf = self.size.cdf(w)
-                return np.asarray(2 * np.abs(w - 1) * np.where(w < 1, cdf * np.exp(-a - b), self.size.tail(w) + cdf * _beyond(a, b, 1)))
+                return np.asarray(
+                    2
+                    * np.abs(w - 1)
+                    * np.where(w < 1, cdf * np.exp(-a - b), self.size.tail(w) + cdf * _beyond(a, b, 1))
+                )
 
             square = self._integral(spread, None, weighted=False)
         return max(square - self.wait(2, given) ** 2, 0.0)
@@ -132,7 +141,11 @@ class SecondNode(Law):
             fine, coarse = (longer + (1 - longer) * _beyond(a, b, 1) for a, b in self._downstream.exponents(x))
         else:
             fine, coarse = np.array([self._wait_tail(value) for value in x.tolist()]).T
-        return fine, np.abs(fine - coarse) + 1e-28 * (fine > 0)
+        error = np.abs(fine - coarse) + 1e-28 * (fine > 0)
+        if isinstance(size := self._downstream.size, Uniform):
+            # The tail falls to 0 at the largest size, so next to it the last bit of x decides the leading digits.
+            error += fine * 1e-15 * x / np.maximum(size.high - x, 1e-300)
+        return fine, error
 
     def _wait_tail(self, x: float) -> list[float]:
         sizes, weights = self._size.quadrature(self._downstream.edges - x)

@@ -75,14 +75,18 @@ def exact_answer(line: Line, nodes: range, given: float | None) -> Answer:
         downstream = _downstream(line.size, load)
         wait = downstream.wait(nodes.stop, given)
         variance = downstream.second_node_variance(given) if nodes.start == 1 else math.nan
-    return Answer(wait * unit, (wait + len(nodes) * (1.0 if given is None else given)) * unit, math.sqrt(variance) * unit)
+    return Answer(
+        wait * unit, (wait + len(nodes) * (1.0 if given is None else given)) * unit, math.sqrt(variance) * unit
+    )
 
 
 def exact_law(line: Line, node: int, of: str, given: float | None) -> Law:
     """The distribution at the first or the second node."""
     mean, speed = line.size.mean, line.speeds[0]
     if node:
-        return laws.Affine(SecondNode(_downstream(line.size, line.load), of, None if given is None else given / mean), 0, mean / speed)
+        return laws.Affine(
+            SecondNode(_downstream(line.size, line.load), of, None if given is None else given / mean), 0, mean / speed
+        )
     law = single_queue(line.load, line.size.scaled(1 / speed), of if given is None else "wait")
     return law if given is None or of == "wait" else laws.Affine(law, given / speed)
 

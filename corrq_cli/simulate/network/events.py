@@ -38,7 +38,10 @@ class Events:
         times, sizes = (np.concatenate(column) for column in zip(*entering, strict=True))
         hops = np.repeat(firsts, [len(pair[0]) for pair in entering])
         order = np.argsort(times, kind="stable")[::-1]
-        return [(math.inf, 0, 0.0), *zip(times[order].tolist(), hops[order].tolist(), sizes[order].tolist(), strict=True)]
+        return [
+            (math.inf, 0, 0.0),
+            *zip(times[order].tolist(), hops[order].tolist(), sizes[order].tolist(), strict=True),
+        ]
 
     def advance(self, entering: list[tuple[Array, Array]], horizon: float) -> dict[Hop, Passage]:
         tie, nodes, events, free = tie_width(horizon), self._network.nodes, self._events, self._free
@@ -49,7 +52,11 @@ class Events:
         while True:
             next_time, next_hop, _ = outside[-1]
             # Of two arrivals that tie, that of the earlier flow goes first.
-            if events and events[0][0] < end and events[0][0] < next_time + (tie if 0 <= events[0][1] < next_hop else -tie):
+            if (
+                events
+                and events[0][0] < end
+                and events[0][0] < next_time + (tie if 0 <= events[0][1] < next_hop else -tie)
+            ):
                 time, hop, _, size, waited = heappop(events)
                 if hop >= 0:
                     served[hop] += 1

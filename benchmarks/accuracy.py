@@ -1,0 +1,96 @@
+"""The accuracy map: random points of each exact model against an independent high-precision route.
+
+Prints the table of docs/accuracy.md, and exits with 1 if an `ok` row breaks the promise or 1% of rows are `inexact`.
+"""
+
+import argparse
+import math
+import os
+import shlex
+import sys
+from decimal import Decimal
+from multiprocessing import Pool
+from typing import NamedTuple
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.draws import DRAWS, draw
+from benchmarks.inprocess import rows
+
+LATTICE = ("mmpp-variation", "psmp-variation", "mmpp")
+
+
+class Check(NamedTuple):
+    command: str
+    status: str
+    moment_error: float | None = None
+    tail_error: float | None = None
+    percentile_holds: bool = True
+
+    @property
+    def broken(self):
+        return (self.moment_error or 0) > 1e-8 or (self.tail_error or 0) > 1e-6 or not self.percentile_holds
+
+
+def _error(found, true):
+    return abs(found / true - 1) if true else 0.0 if abs(found) < 1e-30 else math.inf
+
+
+def check(model, number, seed=0):
+    options, make_oracle, percentile = draw(model, number, seed)
+    arguments = [model, *(word for name, value in options.items() if value is not None for word in (f"--{name}", str(value)))]
+    has_law = model != "filtered" and (model != "tandem" or (options["node"] == 2 and options["given-size"] is None))
+    if has_law:
+        arguments += ["--percentiles", percentile]
+    command = shlex.join(["corrq", *arguments])
+    (row,) = rows([*arguments, "--compare", "none"])
+    if row["status"] != "ok":
+        return Check(command, row["status"])
+    oracle = make_oracle()
+    errors = [_error(row[name], value) for name, value in oracle.values.items() if value is not None]
+    found = Check(command, "ok", max(errors, default=None))
+    if not has_law:
+        return found
+    x, level = row[f"p{percentile}"], float((100 - Decimal(percentile)) / 100)
+    # The tail is checked just before the percentile, where it is still within the promise's depth.
+    points = [x - 1, x] if model in LATTICE else [x * (1 - 1e-6), x * (1 + 1e-6)]
+    (curve,) = rows([*arguments, "--compare", "none", "--at", repr(points[0])])
+    if curve["status"] != "ok":
+        return Check(command, curve["status"])
+    tail, after = oracle.tails(points)
+    if None in (tail, after):
+        return found
+    holds = (x == 0 or tail >= level * (1 - 1e-9)) and after <= level * (1 + 1e-9)
+    return found._replace(tail_error=_error(curve["tail"], float(tail)) if tail >= 0.99e-12 else 0.0, percentile_holds=holds)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", default=list(DRAWS))
+    parser.add_argument("--points", type=int, default=500)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+    print("| Model | Points | Not `ok` | Moments checked | Worst | Tails checked | Worst | Promise broken |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    failed = False
+    with Pool(options.jobs) as pool:
+        for model in options.models:
+            checks = pool.starmap(check, [(model, number, options.seed) for number in range(options.points)], 5)
+            moments = [c.moment_error for c in checks if c.moment_error is not None]
+            tails = [c.tail_error for c in checks if c.tail_error is not None]
+            refused, broken = [c for c in checks if c.status != "ok"], [c for c in checks if c.broken]
+            worst_tail = f"{max(tails):.0e}" if tails else ""
+            print(
+                f"| `{model}` | {len(checks)} | {len(refused)} | {len(moments)} | {max(moments):.0e} "
+                f"| {len(tails)} | {worst_tail} | {len(broken)} |",
+                flush=True,
+            )
+            for c in refused + broken:
+                print(*c[1:], c.command[:600], file=sys.stderr)
+            failed |= bool(broken) or len(refused) >= 0.01 * len(checks)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
