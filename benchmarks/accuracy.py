@@ -38,7 +38,10 @@ def _error(found, true):
 
 def check(model, number, seed=0):
     options, make_oracle, percentile = draw(model, number, seed)
-    arguments = [model, *(word for name, value in options.items() if value is not None for word in (f"--{name}", str(value)))]
+    arguments = [
+        model,
+        *(word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))),
+    ]
     has_law = model != "filtered" and (model != "tandem" or (options["node"] == 2 and options["given-size"] is None))
     if has_law:
         arguments += ["--percentiles", percentile]
@@ -61,7 +64,9 @@ def check(model, number, seed=0):
     if None in (tail, after):
         return found
     holds = (x == 0 or tail >= level * (1 - 1e-9)) and after <= level * (1 + 1e-9)
-    return found._replace(tail_error=_error(curve["tail"], float(tail)) if tail >= 0.99e-12 else 0.0, percentile_holds=holds)
+    return found._replace(
+        tail_error=_error(curve["tail"], float(tail)) if tail >= 0.99e-12 else 0.0, percentile_holds=holds
+    )
 
 
 def main():

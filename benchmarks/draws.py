@@ -26,7 +26,9 @@ def _factors(rng):
     """The first is alpha. Factors at and around 0 and 1 are as common as ordinary ones."""
     near = _log(rng, 1e-6, 0.1)
     count = rng.choice([1, 1, 2, 2, 3])
-    values = {rng.choice([0.0, near, 1 - near, 1.0, 1 + near, *(rng.uniform(0, 2.5) for _ in range(4))]) for _ in range(count)}
+    values = {
+        rng.choice([0.0, near, 1 - near, 1.0, 1 + near, *(rng.uniform(0, 2.5) for _ in range(4))]) for _ in range(count)
+    }
     return list(zip(rng.sample(sorted(values), len(values)), _shares(rng, len(values)), strict=True))
 
 
@@ -52,7 +54,9 @@ def _dist(rng, mean):
 
 
 def _ratio(rng):
-    return rng.choice([1.0, _log(rng, 0.03, 30), _log(rng, 0.03, 30), _log(rng, 10**-4.5, 10**4.5), _log(rng, 1e-9, 1e9)])
+    return rng.choice(
+        [1.0, _log(rng, 0.03, 30), _log(rng, 0.03, 30), _log(rng, 10**-4.5, 10**4.5), _log(rng, 1e-9, 1e9)]
+    )
 
 
 def _on_off(rng, pauses):
@@ -66,7 +70,9 @@ def _on_off(rng, pauses):
         share = rng.choice([1, rng.random()])
         factors = [(a * work * share / own, g) for a, g in factors]
         text, overhead = _dist(rng, work * (1 - share) / rate) if share < 1 else (None, None)
-    options = {**_mix(factors), "rate": rate, "overhead": text, "of": of} | ({"p-off": p_off, "off-rate": off_rate} if pauses else {})
+    options = {**_mix(factors), "rate": rate, "overhead": text, "of": of} | (
+        {"p-off": p_off, "off-rate": off_rate} if pauses else {}
+    )
     return options, partial(proportional.oracle, factors, rate, p_off, off_rate, overhead, of)
 
 
@@ -78,14 +84,29 @@ def _spacer(rng):
         jitter = (1 / load - own) / (1 - p) if own < 1 / load and rng.random() < 0.8 else None
         if jitter or own > 1.0001:
             break
-    options = {**_mix(factors), "service-rate": mu, "jitter-rate": jitter and mu / jitter, "p-early": p, "early-rate": nu * mu, "of": of}
+    options = {
+        **_mix(factors),
+        "service-rate": mu,
+        "jitter-rate": jitter and mu / jitter,
+        "p-early": p,
+        "early-rate": nu * mu,
+        "of": of,
+    }
     return options, partial(spacer.oracle, factors, mu, options["jitter-rate"], p, nu * mu, of)
 
 
 def _sdd1(rng):
-    sources, cells = rng.choice([(round(_log(rng, 2, 5000)), 1), (rng.randint(2, 9), rng.randint(2, 12)), (round(_log(rng, 10, 120)), rng.randint(2, 3))])
+    sources, cells = rng.choice(
+        [
+            (round(_log(rng, 2, 5000)), 1),
+            (rng.randint(2, 9), rng.randint(2, 12)),
+            (round(_log(rng, 10, 120)), rng.randint(2, 3)),
+        ]
+    )
     period, cell = sources * cells / rng.choice([1, *(_load(rng) for _ in range(7))]), rng.randint(1, cells)
-    return {"sources": sources, "cells": cells, "period": period, "cell": cell}, partial(sdd1.oracle, sources, cells, period, cell)
+    return {"sources": sources, "cells": cells, "period": period, "cell": cell}, partial(
+        sdd1.oracle, sources, cells, period, cell
+    )
 
 
 def _mmpp_variation(rng):
@@ -94,7 +115,9 @@ def _mmpp_variation(rng):
     c = rng.choice([rng.random(), 1 - _log(rng, 1e-4, 0.1), -rng.random() * min(1, mean**2 / variance)])
     least, most = (math.sqrt(-c * variance), min(mean, math.sqrt(variance / -c))) if c < 0 else (mean / 1000, mean)
     low = mean - _log(rng, least, most) if c < 0 or rng.random() < 0.8 else 0.0
-    return {"mean": mean, "rate-variance": variance, "correlation": c, "low-rate": low}, partial(slots.two_state, mean, variance, c, low)
+    return {"mean": mean, "rate-variance": variance, "correlation": c, "low-rate": low}, partial(
+        slots.two_state, mean, variance, c, low
+    )
 
 
 def _psmp_variation(rng):
@@ -111,16 +134,23 @@ def _listed(values):
 def _mmpp(rng):
     load = _load(rng)
     if rng.random() < 0.3:
-        rates = np.array([rng.choice([0, rng.random(), _log(rng, 1e-3, 30)]) for _ in range(rng.randint(0, 19))] + [1.0])
+        rates = np.array(
+            [rng.choice([0, rng.random(), _log(rng, 1e-3, 30)]) for _ in range(rng.randint(0, 19))] + [1.0]
+        )
         rates *= load / rates.mean()
         return {"cycle": _listed(rates)}, partial(slots.cycle, rates.tolist())
     n, pace = rng.choice([2, 3]), rng.choice([0.5, _log(rng, 1e-4, 0.5)])
     chain, weights = np.zeros((n, n)), [1.0]
     for i in range(n - 1):
-        chain[i, i + 1], chain[i + 1, i] = pace * rng.choice([rng.random(), _log(rng, 1e-4, 1)]), pace * rng.uniform(0.1, 1)
+        chain[i, i + 1], chain[i + 1, i] = (
+            pace * rng.choice([rng.random(), _log(rng, 1e-4, 1)]),
+            pace * rng.uniform(0.1, 1),
+        )
         weights.append(weights[-1] * chain[i, i + 1] / chain[i + 1, i])
     chain += np.diag(1 - chain.sum(axis=1))
-    rates = np.array([rng.choice([0, rng.random()]), *(rng.choice([rng.random(), _log(rng, 1, 1e5)]) for _ in range(n - 1))])
+    rates = np.array(
+        [rng.choice([0, rng.random()]), *(rng.choice([rng.random(), _log(rng, 1, 1e5)]) for _ in range(n - 1))]
+    )
     rates *= load * sum(weights) / (rates @ weights)
     if rates.max() > 10_000:
         return _mmpp(rng)
@@ -133,7 +163,11 @@ def _mmpp(rng):
 
 
 def _filtered(rng):
-    load, c, size = _load(rng), rng.choice([0.0, rng.random(), 1 - _log(rng, 1e-4, 0.1)]), rng.choice([1.0, _log(rng, 1, 1000)])
+    load, c, size = (
+        _load(rng),
+        rng.choice([0.0, rng.random(), 1 - _log(rng, 1e-4, 0.1)]),
+        rng.choice([1.0, _log(rng, 1, 1000)]),
+    )
     rate = load * (1 - c) / size
     options = {"messages": f"poisson:mean={rate!r}", "burst": f"geometric:mean={size!r}", "correlation": c}
     with slots.mpmath.workdps(100):

@@ -53,6 +53,7 @@ class Option(click.Option):
 
 
 def option_of(item: Parameter | Setting) -> Option:
+    metavar: str | None
     if isinstance(item, Parameter):
         metavar = item.metavar or "|".join(item.choices) or _METAVARS.get(item.kind, "X")
         notes = [f"default: {item.default}"] * bool(item.default) + [f"limit: {item.limit or 0:,}"] * bool(item.limit)

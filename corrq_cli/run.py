@@ -91,7 +91,7 @@ def _writer(job: Job, options: Options, emit: Callable[[str], None]) -> Writer:
 
 
 def _blocks(job: Job, options: Options, every_column: bool, stack: ExitStack) -> Iterable[Block]:
-    work = job.work(job.names if every_column else [*job.shown, "status"])
+    work = job.work(job.names if every_column else [*job.shown, "status"]).do
     jobs = min(_whole(options, "jobs", 1, MOST_JOBS) or 1, max(job.stop - job.first, 1))
     if jobs == 1:
         return map(work, job.chunks(jobs))

@@ -141,6 +141,8 @@ def oracle(factors, rate, p_off, off_rate, overhead, of):
         if not points[0]:
             return [1 - fine.y_one if of == "wait" else None] * len(points)
         scaled = [mpfr(x) * rate for x in points]
-        return [agreed(a, b, 1e-8) for a, b in zip(coarse.tails(of, scaled, 45), fine.tails(of, scaled, 70), strict=True)]
+        return [
+            agreed(a, b, 1e-8) for a, b in zip(coarse.tails(of, scaled, 45), fine.tails(of, scaled, 70), strict=True)
+        ]
 
     return Oracle({name: value and value / unit for name, value, unit in zip(names, found, units, strict=True)}, tails)

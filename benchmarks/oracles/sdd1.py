@@ -17,7 +17,11 @@ def cdf(v, others, m, period, i):
     def work(offset, k):
         y = v + offset
         return 1 - sum(
-            (span - (m + 1) * k + y) / (span - (m + 1) * j + y) * mpmath.binomial(k, j) * share**j * (1 - share) ** (k - j)
+            (span - (m + 1) * k + y)
+            / (span - (m + 1) * j + y)
+            * mpmath.binomial(k, j)
+            * share**j
+            * (1 - share) ** (k - j)
             for j in range(floor(y / (m + 1)) + 1, k + 1)
             for share in [((m + 1) * j - y) / span]
         )

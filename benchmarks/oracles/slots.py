@@ -52,9 +52,17 @@ def reversible_chain(rates, transitions):
 
     conditions = [[1] * n]
     for k in range(n - 1):
-        root = mpmath.findroot(lambda z, k=k: spectrum(z)[0][0][k] - z, (-1, 1), solver="anderson", tol=mpf(10) ** -190, maxsteps=400, verify=False)
+        root = mpmath.findroot(
+            lambda z, k=k: spectrum(z)[0][0][k] - z,
+            (-1, 1),
+            solver="anderson",
+            tol=mpf(10) ** -190,
+            maxsteps=400,
+            verify=False,
+        )
         # The null vector is solved for afresh, since the eigenvector's tiny entries have no correct digits.
-        pinned = max(range(n), key=lambda i, k=k, v=spectrum(root)[0][1]: abs(v[i, k]))
+        sizes = list(map(abs, spectrum(root)[0][1][:, k]))
+        pinned = sizes.index(max(sizes))
         system = root * mpmath.eye(n) - mpmath.diag([exp(rate * (root - 1)) for rate in rates]) * p
         system[pinned, :] = mpmath.eye(n)[pinned, :]
         conditions.append(list(mpmath.lu_solve(system, mpmath.eye(n)[:, pinned])))
@@ -87,7 +95,9 @@ def cycle(rates):
         return [exp(sum(rates[i + 1 :]) * (z - 1)) * z**i for i in range(n)]
 
     roots = [-mpmath.lambertw(-load * exp(-load) * mpmath.expjpi(mpf(2 * k) / n)) / load for k in range(1, n)]
-    idle = [x.real for x in mpmath.lu_solve(mpmath.matrix([[1] * n, *map(reach, roots)]), [n * (1 - load)] + [0] * (n - 1))]
+    idle = [
+        x.real for x in mpmath.lu_solve(mpmath.matrix([[1] * n, *map(reach, roots)]), [n * (1 - load)] + [0] * (n - 1))
+    ]
 
     def queue(z):
         now, total = (z - 1) * mpmath.fdot(idle, reach(z)) / (z**n - exp(n * load * (z - 1))), 0
@@ -104,7 +114,9 @@ def turned_cycle(period, mean, base, harmonic, phase):
     """The rates by the inverse Fourier transform, as the paper defines them."""
     burst = period * (mpf(mean) - mpf(base))
     turn = {harmonic: mpmath.expj(phase), period - harmonic: mpmath.expj(-phase)}
-    waves = [sum(turn.get(k, 1) * mpmath.expjpi(mpf(2 * k * i) / period) for k in range(1, period)) for i in range(period)]
+    waves = [
+        sum(turn.get(k, 1) * mpmath.expjpi(mpf(2 * k * i) / period) for k in range(1, period)) for i in range(period)
+    ]
     return cycle([mpf(mean) + burst * wave.real / period for wave in waves])
 
 

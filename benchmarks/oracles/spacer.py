@@ -46,9 +46,13 @@ def oracle(factors, service_rate, jitter_rate, p_early, early_rate, of):
     @mpmath.workdps(120)
     def tails(points):
         weights = [
-            mpmath.fprod(1 - r / pole for pole in poles) / mpmath.fprod(1 - r / other for other in rates if other is not r)
+            mpmath.fprod(1 - r / pole for pole in poles)
+            / mpmath.fprod(1 - r / other for other in rates if other is not r)
             for r in rates
         ]
-        return [float(mpmath.re(sum(w * mpmath.exp(-r * mu * x) for w, r in zip(weights, rates, strict=True)))) for x in points]
+        return [
+            float(mpmath.re(sum(w * mpmath.exp(-r * mu * x) for w, r in zip(weights, rates, strict=True))))
+            for x in points
+        ]
 
     return Oracle({name: float(value) if abs(value * mu) > 1e-50 else 0.0 for name, value in values.items()}, tails)

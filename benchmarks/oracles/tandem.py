@@ -18,20 +18,40 @@ def _law(size):
     kind, *p = size
     if kind == "discrete":
         pairs = [(mpf(v), mpf(c)) for v, c in p[0]]
-        return lambda s, w: sum(c * exp(-s * v) for v, c in pairs if v <= w), mpmath.fdot(pairs), [v for v, _ in pairs], max(pairs)[0]
+        return (
+            lambda s, w: sum(c * exp(-s * v) for v, c in pairs if v <= w),
+            mpmath.fdot(pairs),
+            [v for v, _ in pairs],
+            max(pairs)[0],
+        )
     a, b = mpf(p[0]), mpf(p[1])
     if kind == "uniform":
-        return lambda s, w: (exp(-s * a) - exp(-s * min(max(w, a), b))) / (s * (b - a)), (a + b) / 2, [a, *(b - (b - a) / 3**k for k in range(1, 22))], b
+        return (
+            lambda s, w: (exp(-s * a) - exp(-s * min(max(w, a), b))) / (s * (b - a)),
+            (a + b) / 2,
+            [a, *(b - (b - a) / 3**k for k in range(1, 22))],
+            b,
+        )
     if kind == "gamma":
 
         def part(s, w):
             return mpmath.gammainc(1 / b, 0, w * (s + 1 / (a * b)), regularized=True) * (1 + s * a * b) ** (-1 / b)
 
         spread = a * mpmath.sqrt(b)
-        return part, a, [*(a / 3**k for k in range(1, 30)), *(a + k * spread for k in range(-6, 10))], a + 10 * spread + 55 * a * b
+        return (
+            part,
+            a,
+            [*(a / 3**k for k in range(1, 30)), *(a + k * spread for k in range(-6, 10))],
+            a + 10 * spread + 55 * a * b,
+        )
     q = (1 + mpmath.sqrt((b - 1) / (b + 1))) / 2
     phases = [(c, 2 * c / a) for c in (q, 1 - q)]
-    return lambda s, w: sum(c * r / (r + s) * -mpmath.expm1(-(r + s) * w) for c, r in phases), a, [a * 1.7**k for k in range(-2, 14)], 55 / phases[1][1]
+    return (
+        lambda s, w: sum(c * r / (r + s) * -mpmath.expm1(-(r + s) * w) for c, r in phases),
+        a,
+        [a * 1.7**k for k in range(-2, 14)],
+        55 / phases[1][1],
+    )
 
 
 @cache
@@ -71,12 +91,19 @@ class _Line:
             u, cdf = np.array([self.miss(low + (high - low) * x) for x in nodes]).T
             integrals = beyond + (high - low) * (areas @ u)
             beyond = integrals[-1]
-            yield (high - low) * areas[-1], cdf, (1 - self.load) * u / (1 - cdf), np.array([exp(-self.rate * v) for v in integrals[:-1]])
+            yield (
+                (high - low) * areas[-1],
+                cdf,
+                (1 - self.load) * u / (1 - cdf),
+                np.array([exp(-self.rate * v) for v in integrals[:-1]]),
+            )
         self.beyond = beyond
 
     def total(self, hops, given):
         pieces = self.pieces(mpf(given or 0))
-        return hops * sum((weights * (cdf if given is None else 1)) @ (1 - a * b**hops) for weights, cdf, a, b in pieces)
+        return hops * sum(
+            (weights * (cdf if given is None else 1)) @ (1 - a * b**hops) for weights, cdf, a, b in pieces
+        )
 
     def tail(self, w):
         if w >= self.end:

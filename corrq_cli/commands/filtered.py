@@ -18,16 +18,17 @@ def _check(given: Collection[str]) -> None:
 COMMAND = Command(
     "filtered",
     "Messages that each bring packets over several slots.",
-    """One packet is served per slot. Messages start at random, and each brings packets in its own slot and the next ones.
-    Give the process in one of three ways: --mean, --variance and --correlation; --messages, --burst and --correlation; or
-    --messages and --response. The mean is exact; distribution points need --simulate.
+    """One packet is served per slot. Messages start at random, and each brings packets in its own slot and the next
+    ones. Give the process in one of three ways: --mean, --variance and --correlation; --messages, --burst and
+    --correlation; or --messages and --response. The mean is exact; distribution points need --simulate.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
     section IV.""",
     (
         "corrq filtered --mean 0.5 --variance 1 --correlation 0.8",
         "corrq filtered --messages poisson:mean=0.2 --response 2,0,1@0.5 --response 1,1@0.5",
-        "corrq filtered --messages poisson:mean=0.05 --burst geometric:mean=2 --correlation 0.8 --percentiles 99 --simulate 1e6",
+        "corrq filtered --messages poisson:mean=0.05 --burst geometric:mean=2 --correlation 0.8 --percentiles "
+        "99 --simulate 1e6",
     ),
     (
         shared.MEAN._replace(help="Mean arrivals per slot, which is the load (m).", required=False),
@@ -41,7 +42,8 @@ COMMAND = Command(
         ),
         Parameter(
             "response",
-            "A message's packets slot by slot and their probability, as 2,0,1@0.5 (h). Repeat for each kind of message.",
+            "A message's packets slot by slot and their probability, as 2,0,1@0.5 (h). Repeat for each kind of "
+            "message.",
             "text",
             parse="structures:responses",
             metavar="N,...@P",

@@ -21,8 +21,8 @@ def _build(options: Options) -> Any:
 COMMAND = Command(
     "fit",
     "Find the model that describes a capture or a log.",
-    f"""Fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot (--counts), and prints
-    a row for each that suits the traffic, best first. FILE is {trace.FILE}.
+    f"""Fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot (--counts),
+    and prints a row for each that suits the traffic, best first. FILE is {trace.FILE}.
 
     The parameters come from the traffic's statistics and never from its delay, so the error against the replay is a
     real test. With --counts, delays are in slots, and a packet is what the link serves in one slot.""",

@@ -17,11 +17,12 @@ def _check(given: Collection[str]) -> None:
 COMMAND = Command(
     "mmpp",
     "Arrivals modulated by any Markov chain or cycle of rates.",
-    """One packet is served per slot. Arrivals are Poisson, at a rate that a Markov chain sets or that runs through a cycle.
-    Each option takes its numbers typed out, or the name of a CSV file that holds them. Repeat an option to sweep it.
+    """One packet is served per slot. Arrivals are Poisson, at a rate that a Markov chain sets or that runs through
+    a cycle. Each option takes its numbers typed out, or the name of a CSV file that holds them. Repeat an option to
+    sweep it.
 
-    The queue is that of Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation
-    Function".""",
+    The queue is that of Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and
+    Autocorrelation Function".""",
     (
         "corrq mmpp --rates 0.1,2 --transitions '0.9,0.1;0.2,0.8' --percentiles 99.9",
         "corrq mmpp --cycle 3,0,0.2,0.1,0.5 --at 0:20:2",

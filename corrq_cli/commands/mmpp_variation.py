@@ -8,9 +8,9 @@ from corrq_cli.sweep.spec import Command, Domain, Parameter, load
 COMMAND = Command(
     "mmpp-variation",
     "How far two-state sources with one autocorrelation differ.",
-    """One packet is served per slot. Arrivals are Poisson, at a low or a high rate set by a two-state Markov chain. The
-    mean and the whole autocorrelation leave the low rate free, and the mean queue depends on it. This gives the extremes
-    over the low rate; --low-rate picks one member of the family.
+    """One packet is served per slot. Arrivals are Poisson, at a low or a high rate set by a two-state Markov chain.
+    The mean and the whole autocorrelation leave the low rate free, and the mean queue depends on it. This gives the
+    extremes over the low rate; --low-rate picks one member of the family.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
     section II.""",

@@ -44,8 +44,8 @@ def _check(given: Collection[str]) -> None:
 COMMAND = Command(
     "network",
     "Simulate any network whose messages keep their size.",
-    """FILE is a TOML file of nodes and flows. There is a row for each flow at each of its nodes, and a row `all` from end
-    to end, with 95% intervals in the _ci columns. The run is 1,000,000 messages long, or --simulate N.
+    """FILE is a TOML file of nodes and flows. There is a row for each flow at each of its nodes, and a row `all`
+    from end to end, with 95% intervals in the _ci columns. The run is 1,000,000 messages long, or --simulate N.
 
     \b
       [nodes.a]    # speed = 1, discipline = "fifo", no limit on buffer

@@ -9,7 +9,8 @@ COMMAND = Command(
     """Packets come as a Poisson stream, and each one's service time is alpha times the gap before it, plus an overhead.
     This is a buffer fed by a saturated link: a long packet takes long to arrive, so the queue has time to drain.
 
-    After Cidon, Guerin, Khamisy and Sidi, "Analysis of a Correlated Queue in a Communication System", sections II and III.""",
+    After Cidon, Guerin, Khamisy and Sidi, "Analysis of a Correlated Queue in a Communication System", sections II
+    and III.""",
     (
         "corrq proportional --alpha 1.08,1.1 --mix 0@0.1",
         "corrq proportional --alpha 0.3 --overhead exp:mean=0.5 --percentiles 50,99.9",

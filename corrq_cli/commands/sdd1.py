@@ -15,8 +15,9 @@ def _check(given: Collection[str]) -> None:
 COMMAND = Command(
     "sdd1",
     "Periodic sources that each send a train of cells.",
-    """Each source sends one message a period, at its own random phase. A message is a train of cells that arrive back to
-    back, one per cell time. Time is in cell times unless --link-rate and --cell-size are given. A load of 1 is stable.
+    """Each source sends one message a period, at its own random phase. A message is a train of cells that arrive
+    back to back, one per cell time. Time is in cell times unless --link-rate and --cell-size are given. A load of 1
+    is stable.
 
     --of also takes message (first cell's arrival to last cell's departure), work and queue (at a random time; the queue
     counts the cell in service), and step (between the delays of successive cells). Distribution points are limited to

@@ -113,10 +113,10 @@ def sections(command: Command) -> dict[str, list[Parameter | Setting]]:
         Setting("jobs", "Worker processes for slow rows.", "N"),
         Setting("shard", "Compute only the K-th of N parts of the sweep.", "K/N"),
     ]
-    found = {
+    found: dict[str, list[Parameter | Setting]] = {
         "Model (a number may be a list 1,2 or a range START:STOP:STEP)": [*command.parameters, *command.settings],
         "Results": results,
         "Sheets and sweeps (up to 10,000,000 rows)": sweeps,
         "Output": list(_OUTPUT),
     }
-    return {title: list(items) for title, items in found.items() if items}
+    return {title: items for title, items in found.items() if items}

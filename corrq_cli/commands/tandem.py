@@ -23,12 +23,13 @@ def _check(given: Collection[str]) -> None:
 COMMAND = Command(
     "tandem",
     "Messages that keep their size along a line of nodes.",
-    """Messages pass through nodes in a line, and each keeps its size, so its service times are all alike. There is a row
-    for each node, and a row `all` from end to end.
+    """Messages pass through nodes in a line, and each keeps its size, so its service times are all alike. There is
+    a row for each node, and a row `all` from end to end.
 
-    With Poisson arrivals, equal speeds and FIFO, the means are exact at every node and the distributions at nodes 1 and 2.
-    The rest is simulated (1,000,000 messages, or --simulate N) and has 95% intervals in the _ci columns. --method
-    discrete runs the two lattice algorithms of the ITC-9 paper on dependent tandem queues; the second is approximate.""",
+    With Poisson arrivals, equal speeds and FIFO, the means are exact at every node and the distributions at nodes 1
+    and 2. The rest is simulated (1,000,000 messages, or --simulate N) and has 95% intervals in the _ci columns.
+    --method discrete runs the two lattice algorithms of the ITC-9 paper on dependent tandem queues; the second is
+    approximate.""",
     (
         "corrq tandem --load 0.75 --nodes 5",
         "corrq tandem --load 0.75 --node 2 --given-size 0:8:1",

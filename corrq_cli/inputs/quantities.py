@@ -9,7 +9,10 @@ from corrq_cli.inputs.words import quoted
 LARGEST = 10**30
 _DECIMAL = r"(?:[0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,3})?"
 _QUANTITY = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*([^\W\d_][\w/]*|/s|%)?")
-SECONDS = {"ns": Fraction(1, 10**9), "us": Fraction(1, 10**6), "ms": Fraction(1, 1000), "s": 1, "min": 60, "h": 3600}
+SECONDS = {
+    name: Fraction(seconds)
+    for name, seconds in {"ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600"}.items()
+}
 _TIME_WORDS = {"µs": "us", "μs": "us", "usec": "us", "nsec": "ns", "msec": "ms", "sec": "s", "seconds": "s", "hr": "h"}
 _DATA = re.compile(r"(?i)([kmgt]i?)?(bits?|bytes?|octets?|b)(ps|/s|/sec)?")
 

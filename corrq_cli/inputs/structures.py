@@ -49,7 +49,7 @@ def _weighted(text: str, read: Reader, example: str) -> dict[Fraction, Fraction]
 
 
 def _normalised(chances: list[Fraction]) -> tuple[float, ...]:
-    total = sum(chances)
+    total = sum(chances, Fraction(0))
     if abs(total - 1) > _SLOP:
         raise InputError(f"the probabilities sum to {float(total):.10g}, not 1; fractions such as 1/3 are allowed")
     return tuple(float(chance / total) for chance in chances)
@@ -126,7 +126,9 @@ def mix(text: str) -> Mix:
     if total > 1 + _SLOP:
         raise InputError(f"the probabilities sum to {float(total):.10g}; they must leave --alpha its share of 1")
     return Mix(
-        tuple(map(float, chances)), tuple(float(p / max(total, 1)) for p in chances.values()), float(max(1 - total, 0))
+        tuple(map(float, chances)),
+        tuple(float(p / max(total, Fraction(1))) for p in chances.values()),
+        float(max(1 - total, Fraction(0))),
     )
 
 

@@ -92,7 +92,7 @@ class Source:
         return "utf-8"
 
     @contextmanager
-    def text(self) -> Iterator[io.TextIOWrapper]:
+    def text(self) -> Iterator[IO[str]]:
         """The text from its start, with every kind of line end made a newline."""
         self._encoding = self._encoding or self._detect_encoding()
         with self.bytes() as stream:

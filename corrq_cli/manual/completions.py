@@ -29,7 +29,8 @@ def bash(commands: list[ModelCommand]) -> str:
         free = "|".join(name for o in options if not (o.is_flag or o.choices or o.metavar == "FILE") for name in o.opts)
         bare = "[[ $word == -* ]] || files=1; " if command.spec.file else ""
         cases.append(
-            f"        {command.name}) case $before in\n{''.join(values)}            {files}) files=1 ;;\n            {free}) ;;\n"
+            f"        {command.name}) case $before in\n{''.join(values)}            {files}) files=1 ;;\n       "
+            f"     {free}) ;;\n"
             f"            *) {bare}words='{' '.join(o.opts[-1] for o in options)} --help' ;;\n        esac ;;\n"
         )
     return f"""{_HEAD}_corrq() {{
@@ -57,7 +58,8 @@ def zsh(commands: list[ModelCommand]) -> str:
     def argument(option: Option, name: str) -> str:
         action = "_files" if option.metavar == "FILE" else f"({' '.join(option.choices)})" if option.choices else " "
         value = "" if option.is_flag else f":value:{action}"
-        return f"'{'*' * option.multiple}{name}{'=' * (name[1] == '-' and not option.is_flag)}[{_brief(option.help)}]{value}'"
+        equals = "=" * (name[1] == "-" and not option.is_flag)
+        return f"'{'*' * option.multiple}{name}{equals}[{_brief(option.help)}]{value}'"
 
     cases = []
     for command in commands:

@@ -15,7 +15,7 @@ COLUMNS = {
     "std_delay": "The delay's standard deviation, where its distribution is known.",
     "p99, cdf, tail": "With --percentiles and --at.",
     "NAME_...": "The same for a baseline; sim_... for the simulation, with its 95% half-width in ..._ci.",
-    "status": "ok, unstable, invalid, inexact (the accuracy promise was not met) or unsolved (no value meets --target).",
+    "status": "ok, unstable, invalid, inexact (short of the promised accuracy) or unsolved (--target is not met).",
 }
 EXIT_CODES = {
     "0": "At least one row is ok; with --strict, every row.",

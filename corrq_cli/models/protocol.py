@@ -52,7 +52,7 @@ class Faults:
         self.notes: list[str] = []
         """Warnings that leave their rows `ok`."""
 
-    def add(self, where: Array | bool, status: str, reason: Callable[[int], str] | str) -> None:
+    def add(self, where: Array | bool | np.bool_, status: str, reason: Callable[[int], str] | str) -> None:
         """Give these points a status. The reason, cause and cure, is worded only for those that are reported."""
         fresh = self.ok & where
         if fresh.any():
@@ -65,7 +65,7 @@ class Faults:
         """Mark the points whose load is 1 or more."""
         self.add(~(load < 1 - ROUNDING), "unstable", lambda i: f"load is {load[i]:.6g}; {cure(i)}")
 
-    def inexact(self, where: Array | bool) -> None:
+    def inexact(self, where: Array | bool | np.bool_) -> None:
         """Mark the points at which a solver's own check failed."""
         self.add(where, "inexact", "the solver could not confirm a relative 1e-8 here; try less extreme values")
 
@@ -76,7 +76,7 @@ class Ask(NamedTuple):
     of: str
     percentiles: tuple[float, ...]
     at: tuple[float, ...]
-    count: int | None
+    length: int | None
     """The length of a simulation, if the user gave one."""
     warmup: int | None
     seed: int
@@ -111,7 +111,7 @@ class Model:
         raise NotImplementedError
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[str]) -> Columns:
-        """The results at points that passed `screen`. NaN is an empty cell; costly ones not `wanted` may be left out."""
+        """Results at points that passed `screen`. NaN is an empty cell; those not `wanted` may be left out."""
         raise NotImplementedError
 
     def law(self, point: Point, of: str) -> Law | None:

@@ -69,7 +69,7 @@ def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> A
 
 def product(mesh: Panels, left: Array, right: Array) -> Array:
     """left @ right, skipping the blocks of `right` that are empty, as most are for shifts and for narrow kernels."""
-    filled = right.reshape(mesh.count, mesh.order, mesh.count, mesh.order).any(axis=(1, 3))
+    filled = np.asarray(right.reshape(mesh.count, mesh.order, mesh.count, mesh.order).any(axis=(1, 3)))
     if mesh.count < 30 or filled.mean() > 0.3:
         return np.asarray(left @ right)
     rows, result = np.ascontiguousarray(left.T), np.empty_like(left)

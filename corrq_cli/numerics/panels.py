@@ -23,7 +23,7 @@ def _reference(order: int) -> tuple[Array, Array, Array]:
 def distinct(edges: Array) -> Array:
     """Sorted edges, without those that only rounding tells apart."""
     edges = np.sort(edges)
-    return edges[np.append(True, np.diff(edges) > 50 * SAME_POINT * edges[1:])]
+    return np.asarray(edges[np.append(True, np.diff(edges) > 50 * SAME_POINT * edges[1:])])
 
 
 class Panels:

@@ -105,7 +105,8 @@ class Plot:
         varying = [name for name in keys if len(set(keys[name])) > 1 and name not in self._quantities]
         varying = [name for name in varying if not job.goal or name != job.goal.parameter.name]
         numeric = [name for name in varying if not np.isnan(_floats(columns[name])).all()]
-        # The curve's own axis wins; otherwise the option with the most values, and the nodes only if nothing else varies.
+        # The curve's own axis wins; otherwise the option with the most values, and the nodes only if nothing else
+        # varies.
         ranked = sorted(
             numeric, key=lambda name: (name == "at", name == "size_bin", name != "node", len(set(keys[name])))
         )

@@ -39,7 +39,10 @@ def draw(figure: Figure, stream: BinaryIO, extension: str) -> None:
             rank = baselines.index(curve.source) if curve.source in baselines else -1
             shade = families.index((curve.group, curve.quantity)) if len(families) > 1 else rank + 1
             style: dict[str, Any] = {"color": _COLOURS[shade % len(_COLOURS)], "label": _literal(figure.label(curve))}
-            line = {"linestyle": _DASHES[rank % 3] if rank >= 0 else "-", "linewidth": 1.2 if rank >= 0 else 1.8}
+            line: dict[str, Any] = {
+                "linestyle": _DASHES[rank % 3] if rank >= 0 else "-",
+                "linewidth": 1.2 if rank >= 0 else 1.8,
+            }
             if curve.interval is not None and not np.isnan(curve.interval).all():
                 line = {"linestyle": "none"} if curve.source else line
                 axes.errorbar(

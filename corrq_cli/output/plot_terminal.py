@@ -40,7 +40,7 @@ def draw(figure: Figure, width: int, colour: bool) -> str:
         (plotext.scatter if dots else plotext.plot)(x.tolist(), y.tolist(), marker=mark, color=shade)
     for log, set_ticks, axis in ((figure.log_x, plotext.xticks, 0), (figure.log_y, plotext.yticks, 1)):
         if log:
-            set_ticks(*_ticks(np.concatenate([points[axis] for points in drawn])))  # type: ignore[misc]
+            set_ticks(*_ticks(np.concatenate([points[axis] for points in drawn])))
     plotext.xlabel(figure.x_label)
     text = "\n".join([figure.y_label, *(line.rstrip() for line in plotext.build().rstrip().splitlines()), *legend])
     return (text if colour else str(plotext.uncolorize(text))) + "\n"

@@ -24,7 +24,7 @@ class Progress:
         with self._lock:
             if self._timer:
                 counts = [progress.MofNCompleteColumn(), progress.TimeRemainingColumn()] if self._total > 1 else []
-                columns = [
+                columns: list[Any] = [
                     progress.SpinnerColumn(),
                     self._title,
                     progress.BarColumn(),
@@ -33,7 +33,7 @@ class Progress:
                 ]
                 self._bar = progress.Progress(
                     *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-                )  # type: ignore[arg-type]
+                )
                 self._task = self._bar.add_task("", total=self._total if counts else None, completed=self._done)
                 self._bar.start()
 

@@ -47,10 +47,10 @@ def stream_for(point: Point, ask: Ask) -> np.random.Generator:
 
 def measure(advance: Advance, ask: Ask, name: str, load: float, lengths: tuple[int, int, int] | None = None) -> Cells:
     """Run a recursion and sum it up. `lengths` are the warm-up, the run and a block, if not counted in packets."""
-    assert ask.count is not None
-    warmup = warmup_of(ask, ask.count)
+    assert ask.length is not None
+    warmup = warmup_of(ask, ask.length)
     mean, spread = Mean(), Spread(ask)
-    for number, length in blocks(*(lengths or (warmup, ask.count, BLOCK))):
+    for number, length in blocks(*(lengths or (warmup, ask.length, BLOCK))):
         averaged, asked = advance(length)
         if number != WARMUP:
             mean.add(number, float(averaged.sum()), len(averaged))

@@ -24,7 +24,7 @@ def _steady_waits(times: Array, work: Array, period: float) -> Array:
 
 
 def sdd1(point: Point, ask: Ask, load: float) -> Cells:
-    assert ask.count is not None
+    assert ask.length is not None
     sources, cells, period = int(point["sources"]), int(point["cells"]), float(period_in_cells(point)[0])
     if sources * cells > MOST_WORK:
         raise RowError(f"--simulate is limited to {MOST_WORK:,} cells a period")
@@ -52,7 +52,7 @@ def sdd1(point: Point, ask: Ask, load: float) -> Cells:
             ]
         return delays.ravel() * unit, asked.ravel() * unit
 
-    periods = -(-ask.count // (sources * cells))
+    periods = -(-ask.length // (sources * cells))
     found = measure(advance, ask, "mean_delay", 0.0, (0, max(periods, BATCHES), max(1, BLOCK // len(work))))
     short = ("the run is too short: it has fewer than 100 periods; raise --simulate",) * (periods < 100)
     return Cells(found.values, short or found.notes)

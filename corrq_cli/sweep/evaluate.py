@@ -51,7 +51,8 @@ class Evaluator:
         parts: list[dict[str, Any]] = []
         starts, screened = chunk.starts().tolist(), Outcome(chunk.size)
         for start, end in zip(starts, [*starts[1:], chunk.size], strict=True):
-            point, found = point_at(chunk.points(np.array([start])), 0), [{}]
+            point = point_at(chunk.points(np.array([start])), 0)
+            found: list[dict[str, Any]] = [{}]
             self._check(chunk, np.array([start]), screened)
             try:
                 found = self.model.parts(_own(point)) if start not in chunk.bad and screened.ok[start] else found

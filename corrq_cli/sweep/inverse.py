@@ -75,7 +75,7 @@ class _Search:
         spaced = 10.0 ** np.linspace(-12, 15, 27 * 8 + 1)
         # Valid ranges can be narrow, but then they lie beside another of the row's values.
         others = np.array([column[0] for column in self._row.numbers.values()])
-        even = np.linspace(goal.low, goal.high, 65) if goal.high - goal.low < math.inf else []
+        even = np.linspace(goal.low, goal.high, 65) if goal.high - goal.low < math.inf else np.zeros(0)
         grid = np.concatenate(
             [spaced, -spaced, np.outer(others, [0.9, 0.99, 1]).ravel(), even, np.arange(33), [goal.low, goal.high]]
         )

@@ -1,4 +1,4 @@
-"""A run as the command line asks for it: its rows, its columns, and the work that turns a chunk into a block of output."""
+"""A run as the command line asks for it: its rows, its columns, and the work that turns a chunk into output."""
 
 import math
 from collections import defaultdict
@@ -56,9 +56,9 @@ class Work(NamedTuple):
     reported: list[str]
     swept: list[str]
 
-    def __call__(self, chunk: Chunk) -> Block:
+    def do(self, chunk: Chunk) -> Block:
         with np.errstate(all="ignore"):
-            planned, notes = chunk.size, []
+            planned, notes = chunk.size, list[str]()
             if self.goal:
                 from corrq_cli.sweep.inverse import solve
 
@@ -145,7 +145,7 @@ class Job:
                 )
         if options.get("compare"):
             baselines = tuple(name.strip().lower() for name in options["compare"].split(","))
-            baselines = {("none",): (), ("all",): tuple(known)}.get(baselines, baselines)
+            baselines = () if baselines == ("none",) else tuple(known) if baselines == ("all",) else baselines
             for name in baselines:
                 if name not in known:
                     raise InputError(
@@ -210,7 +210,7 @@ def one_value(command: Command, typed: dict[str, str], column: str) -> float:
     options: Options = defaultdict(lambda: None, {name.replace("-", "_"): (text,) for name, text in typed.items()})
     options["hints"] = Hints()
     job = Job(command, options)
-    block = job.work([column])(next(job.chunks(1)))
+    block = job.work([column]).do(next(job.chunks(1)))
     for problem in block.problems:
         raise RowError(f"its fit is {problem.status}, because {problem.reason}")
     return float(block.columns[column][0])

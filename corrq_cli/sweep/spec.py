@@ -54,7 +54,7 @@ class Parameter(NamedTuple):
     choices: tuple[str, ...] = ()
     aliases: Mapping[str, str] = {}
     repeats: str = "sweep"
-    """For `text`: whether giving it again is a `sweep`, adds to a `list`, or is a sweep that may be one of `numbers`."""
+    """For `text` given again: a `sweep`, one `list`, or a sweep that also takes ranges of `numbers`."""
     reads_files: bool = False
     needs_unit: bool = False
     """A bare number on the command line is refused once physical units are in use."""

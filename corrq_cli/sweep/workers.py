@@ -58,8 +58,9 @@ def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int
                     busy[idle.pop()] = task[0]
                 if not busy:
                     return
-                for pipe in wait(list(busy)):
-                    done[busy.pop(pipe)] = pipe.recv()  # type: ignore[union-attr]
+                ready: list[Any] = wait(list(busy))
+                for pipe in ready:
+                    done[busy.pop(pipe)] = pipe.recv()
                     idle.append(pipe)
             except (EOFError, OSError) as error:
                 raise RunError(

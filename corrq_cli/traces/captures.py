@@ -62,7 +62,8 @@ class _Reader:
             self._packets.clear()
         if data or cut:
             notes.append(
-                f"{self._name} ends in mid-packet at byte {self._offset:,}; the {collector.count:,} packets before are used"
+                f"{self._name} ends in mid-packet at byte {self._offset:,}; the {collector.count:,} packets "
+                "before are used"
             )
         return collector
 

@@ -77,7 +77,8 @@ class Fitted(TraceModel):
         rows = dict(sorted(rows.items(), key=lambda row: abs(math.log(row[1][0] / replayed))))
         if rows and abs(miss := min((delay / replayed - 1 for delay, _ in rows.values()), key=abs)) > NEAR:
             notes.append(
-                f"no model comes near this traffic: the closest is {abs(miss):.0%} too {'high' if miss > 0 else 'low'}. "
+                f"no model comes near this traffic: the closest is {abs(miss):.0%} too "
+                f"{'high' if miss > 0 else 'low'}. "
                 "Do not size a link from these fits; replay the trace with corrq trace"
             )
         return _Ranking(

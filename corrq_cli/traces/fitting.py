@@ -56,7 +56,7 @@ def proportional(gaps: Array, services: Array) -> Fit:
 
 
 def onoff(gaps: Array, services: Array) -> Fit:
-    """With s = alpha / rate, cov(service, gap) = s / rate and the cumulant of (service, service, gap) is 2 s^2 / rate."""
+    """With s = alpha / rate: cov(service, gap) = s / rate, and cumulant(service, service, gap) = 2 s^2 / rate."""
     empty = float((services == 0).mean())
     if 0 < empty < 1:
         return "some packets are empty"
@@ -149,7 +149,7 @@ def modulation(arrivals: Array) -> tuple[float, float] | None:
 
 
 def mmpp(arrivals: Array) -> Fit:
-    """Two states: the autocovariance fixes the family, and the third moment of three slots in a row picks the member."""
+    """Two states: the autocovariance fixes the family, and a third moment over three slots picks the member."""
     mean = float(arrivals.mean())
     if (found := modulation(arrivals)) is None:
         return {"cycle": typed(mean)}

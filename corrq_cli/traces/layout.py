@@ -135,17 +135,12 @@ def find_layout(source: text.Source, hints: text.Hints, choice: Choice) -> Layou
         raise InputError(
             f"{name} is neither a pcap or pcapng capture nor a table: its first lines hold no rows of numbers"
         )
-    if (
-        layout.delimiter == ","
-        and not layout.header
-        and len(layout.sample[0][1]) == 2
-        and tried[0][1]
-        and not hints.delimiter
-    ):
-        if any(re.match(r"0\d", cells[-1]) for _, cells in layout.sample):
-            raise InputError(
-                f"{name} may have one column with decimal commas; say so with --input-decimal ',', or else --input-delimiter ','"
-            )
+    split_in_two = layout.delimiter == "," and not layout.header and len(layout.sample[0][1]) == 2 and tried[0][1]
+    if split_in_two and not hints.delimiter and any(re.match(r"0\d", cells[-1]) for _, cells in layout.sample):
+        raise InputError(
+            f"{name} may have one column with decimal commas; say so with --input-decimal ',', "
+            "or else --input-delimiter ','"
+        )
     names = {
         k: plain(m[1] if (m := _UNIT.fullmatch(layout.header[k].lower())) else layout.header[k])
         if layout.header
@@ -169,7 +164,8 @@ def find_layout(source: text.Source, hints: text.Hints, choice: Choice) -> Layou
         time = _pick(layout, found[:1] if all(names[k].startswith("frame.") for k in found) else found, "time", name)
         if time in gaps and not choice.gaps:
             raise InputError(
-                f"{name}: {layout.title(time)} looks like inter-arrival times; add --gaps, or name it with --time-column if it is not"
+                f"{name}: {layout.title(time)} looks like inter-arrival times; add --gaps, or name it with "
+                "--time-column if it is not"
             )
     if size is None and choice.needs_size:
         size = _pick(

@@ -87,7 +87,7 @@ class Replay(TraceModel):
 
     def warning(self, percentile: float) -> str | None:
         if self.count * min(laws.level(percentile), percentile / 100) < 10:
-            return f"the trace is too short for percentile {percentile:g}: fewer than 10 of its {self.count:,} rows lie beyond it"
+            return f"the trace is too short for percentile {percentile:g}: fewer than 10 rows lie beyond it"
         return None
 
     def _replayed(self, trace: Trace, point: Point, of: str) -> Law | None:

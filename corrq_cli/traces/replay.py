@@ -50,7 +50,7 @@ def _limited(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
     now = free = held = 0.0
     for start in range(0, len(trace.sizes), BLOCK):
         waits, services = [], []
-        for gap, size in zip(*(column[start : start + BLOCK].tolist() for column in trace[:2]), strict=True):  # type: ignore[index]
+        for gap, size in zip(*(column[start : start + BLOCK].tolist() for column in trace[:2]), strict=True):
             now += gap
             slack = (free - now + gap) * (TIE - 1)
             while present and present[0][0] <= now + slack:

@@ -128,7 +128,8 @@ class Table:
                 and not row[len(self._used)].startswith("#")
             ):
                 raise InputError(
-                    f"{self._source.name}, line {line} has {len(row)} cells, but the rows before it have {len(self._used)}"
+                    f"{self._source.name}, line {line} has {len(row)} cells, but the rows before it have "
+                    f"{len(self._used)}"
                 )
             values.append((*self._cell(line, row, layout.time), sum(self._cell(line, row, layout.size))))
         coarse, fine, sizes = np.array(values).reshape(-1, 3).T

@@ -37,7 +37,7 @@ class Queues(NamedTuple):
         return average(self.factors**k, self.chances)
 
     def overhead_moment(self, k: int) -> Array:
-        return self.overhead.moment(k) * self.rate**k
+        return np.asarray(self.overhead.moment(k) * self.rate**k)
 
     def overhead_transform(self, s: Array) -> Array:
         """The transform of J's tail, with a row of s for each queue."""
@@ -77,7 +77,7 @@ class Queues(NamedTuple):
             factor = average(scale / (1 - scale * s[:, None]), self.chances)
             idle = self.gap / (1 + self.gap * s) if independent else self.p_off / (self.off_rate + s)
             on = average(1 / (1 - scale * s[:, None]), self.chances)
-            return np.asarray((factor + overhead * on) * (1 - s * idle) < idle + 0 * s) & (overhead >= 0)
+            return np.asarray(((factor + overhead * on) * (1 - s * idle) < idle) & (overhead >= 0))
 
         limit = np.minimum(1 / a.max(axis=1), self.overhead.abscissa / self.rate)
         limit = np.minimum(limit, 200 / self.service)

@@ -55,7 +55,8 @@ class Downstream:
             longer, density = size.tail(w), size.density(mesh.inside if isinstance(size, Uniform) else w)
             excess = mesh.integral_from(w * density)
             moments = np.array([mesh.integral_to(w**k * density) for k in orders])
-        # The root has load * w * u <= 1, so this series for E[exp(-x) - 1 + x; size <= w], x = load * size * u, is short.
+        # The root has load * w * u <= 1, so this series for E[exp(-x) - 1 + x; size <= w], x = load * size * u, is
+        # short.
         series = moments * np.array([(-load) ** k / math.factorial(k) for k in orders.tolist()])[:, None]
         free = 1 - load + load * excess
         u = longer / free

@@ -36,7 +36,7 @@ class Server:
     def _fifo(self, times: Array, services: Array) -> Array:
         ahead = np.cumsum(services)
         ahead -= services
-        starts = times - ahead
+        starts: Array = times - ahead
         starts[0] = max(starts[0], self._free)
         np.fmax.accumulate(starts, out=starts)
         starts += ahead
@@ -47,7 +47,7 @@ class Server:
         # A message finds room if the one admitted `buffer` places before it has gone.
         room = min(buffer, len(times) + len(self._departures))
         departures = [-math.inf] * (room - len(self._departures)) + self._departures
-        free, oldest, lost = self._free, 0, []
+        free, oldest, lost = self._free, 0, list[int]()
         leave = departures.append
         for time, service in zip(times.tolist(), services.tolist(), strict=True):
             if departures[oldest] - tie > time:

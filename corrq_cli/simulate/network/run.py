@@ -71,7 +71,7 @@ def _in_bin(sizes: Array, low: float, high: float) -> Array:
 @lru_cache(maxsize=2)
 def run(network: Network, ask: Ask, bins: Bins = None, unit: float = 1.0) -> dict[tuple[int, int, int], Cells]:
     """Results by flow, hop (or END_TO_END) and size bin. `unit` is the network's unit of time in the user's."""
-    count = ask.count or DEFAULT_LENGTH
+    count = ask.length or DEFAULT_LENGTH
     warmup, order, hops = warmup_of(ask, count), node_order(network), hops_of(network)
     engine: Engine = Events(network) if order is None else FeedForward(network, order)
     sources = Sources(network, generator(ask.seed, network))
@@ -117,7 +117,7 @@ def run_given_size(network: Network, ask: Ask, size: float) -> dict[tuple[int, i
 
     Later messages cannot delay earlier ones there, so every arrival also tries what that size would have met.
     """
-    count, flow = ask.count or DEFAULT_LENGTH, network.flows[0]
+    count, flow = ask.length or DEFAULT_LENGTH, network.flows[0]
     warmup, rng, paces = warmup_of(ask, count), generator(ask.seed, network), [1 / node.speed for node in network.nodes]
     rows = {hop: _Row(ask, len(paces) + 1, 1.0) for hop in (*range(len(paces)), END_TO_END)}
     queues, last = [Fifo() for _ in paces], [0.0] * len(paces)

@@ -1,0 +1,64 @@
+"""Timing whole processes against one another."""
+
+import os
+import shlex
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+CORRQ = str(Path(sys.executable).with_name("corrq"))
+UNIT = [sys.executable, "-c", "import numpy, click"]
+# Benchmarks that import corrq pin BLAS to one thread; the processes that they start must be as a user's are.
+PLAIN = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+
+
+def corrq(line):
+    return [CORRQ, *shlex.split(line)]
+
+
+def measure(command, env=None, **options):
+    """The seconds, the peak megabytes and the exit code of a process."""
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=PLAIN | (env or {}), **options
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    return time.perf_counter() - start, usage.ru_maxrss / 1000, process.returncode
+
+
+def ratio(command, against=UNIT, repeats=9, env=None):
+    """The ratio of the median times of two commands, run by turns."""
+    pairs = [(measure(command, env), measure(against)) for _ in range(repeats)]
+    if any(result[2] for pair in pairs for result in pair):
+        raise RuntimeError(f"{shlex.join(command)} failed")
+    return statistics.median(a[0] for a, _ in pairs) / statistics.median(b[0] for _, b in pairs)
+
+
+def best(function, repeats=3):
+    """The shortest time of a call in this process, and its result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+class Verdicts:
+    """Prints a table of measurements against their targets."""
+
+    def __init__(self, heading):
+        self.missed = False
+        print(f"| Work | {heading} | Target | |\n|---|--:|--:|---|")
+
+    def add(self, work, value, most=None, least=None):
+        met = value <= most if least is None else value >= least
+        self.missed |= not met
+        target = f"{most:g} or less" if least is None else f"{least:g} or more"
+        print(
+            f"| {work} | {value:.{0 if value >= 30 else 1 if value >= 3 else 2}f} | {target} | {'met' if met else 'missed'} |",
+            flush=True,
+        )
