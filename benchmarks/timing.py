@@ -59,6 +59,7 @@ class Verdicts:
         self.missed |= not met
         target = f"{most:g} or less" if least is None else f"{least:g} or more"
         print(
-            f"| {work} | {value:.{0 if value >= 30 else 1 if value >= 3 else 2}f} | {target} | {'met' if met else 'missed'} |",
+            f"| {work} | {value:.{0 if value >= 30 else 1 if value >= 3 else 2}f} | {target} | "
+            f"{'met' if met else 'missed'} |",
             flush=True,
         )

@@ -34,6 +34,9 @@ def _body(table: Table) -> Table:
     table = [(line, cells) for line, cells in table if not cells[0].startswith("#")]
     while table and not _NUMERIC.fullmatch(next(cell for cell in reversed(table[0][1]) if cell)):
         table = table[1:]
+    if len(table) > 1 and not table[0][1][0] and _NUMERIC.fullmatch(table[1][1][0]):
+        # An empty corner: the states are numbered along the top and down the side.
+        table = [(line, cells[1:]) for line, cells in table[1:]]
     while table and not any(_NUMERIC.fullmatch(cells[0]) for _, cells in table if cells):
         table = [(line, cells[1:]) for line, cells in table if cells[1:]]
     return [(line, cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]) for line, cells in table]
@@ -61,8 +64,6 @@ def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
         if max(len(table), len(row[1])) > most + 50:
             raise InputError(f"{source.name} has more than {most:,} rows or columns, which is the limit")
     table = _body(table)
-    if square and len(table) > 1 and not table[0][1][0] and len(table[0][1]) == len(table):
-        table = [(line, cells[1:]) for line, cells in table[1:]]
     decimals = Decimals(source.name, delimiter, hints.decimal)
     for line, cells in table:
         for cell in cells:

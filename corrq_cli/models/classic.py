@@ -34,7 +34,7 @@ def mg1_law(queue: Queues, of: str) -> Law:
         empty = float(queue.chances[queue.factors[0] == 0].sum())
         busy = load if of == "wait" else 1 - empty * (1 - load)
         return laws.exponential(sizes.pop() / (rate * (1 - load)), busy)
-    return MeshLaw(Tails(queue, independent=True), of, rate)
+    return MeshLaw(Tails(queue, independent=True), of, rate, float(queue.service_square[0] / (2 * queue.slack[0])))
 
 
 def poisson_queue_law(rate: float, service: Distribution, of: str) -> Law:

@@ -55,12 +55,16 @@ class Law:
         """The least x with P(X <= x) >= percentile / 100."""
         target = level(percentile)
         seen: dict[float, tuple[float, float]] = {}
+        unconfirmed = InexactError(f"percentile {percentile:g} could not be confirmed to a relative 1e-6 here")
 
         def excess(x: float) -> float:
             if x not in seen:
                 value, error = self.estimate(np.array([x]))
                 seen[x] = (float(value[0]), float(np.max(error)))
-            return math.log(max(seen[x][0], 1e-300) / target) if seen[x][0] == seen[x][0] else math.nan
+            tail, doubt = seen[x]
+            if not doubt <= max(abs(tail - target), 1e-3 * target) or math.isnan(tail):
+                raise unconfirmed
+            return math.log(max(tail, 1e-300) / target)
 
         def met(x: float) -> bool:
             return excess(float(x)) <= TIE - 1
@@ -68,7 +72,7 @@ class Law:
         if met(0):
             return 0.0
         low, high = 0.0, float(math.ceil(self.scale) if self.whole_atoms else self.scale) or 1.0
-        while not met(high) and high < 1e300 and not math.isnan(excess(high)):
+        while not met(high) and high < 1e300:
             low, high = high, 2 * high
         if self.whole_atoms:
             high = float(first_whole(met, int(low), int(high)))
@@ -79,11 +83,11 @@ class Law:
             before = high * (1 - 1e-10)
             x = high if self.whole_atoms and not met(before) else scalar_crossing(excess, low, high, 1e-12)
             near = (x * (1 - TOLERANCE), x * (1 + TOLERANCE))
-        if math.isnan(x) or not (
-            (excess(near[0]) > 0 and seen[near[0]][0] - seen[near[0]][1] > target)
-            and (met(near[1]) and (seen[near[1]][0] + seen[near[1]][1] <= target * (1 + 1e-9)))
-        ):
-            raise InexactError(f"percentile {percentile:g} could not be confirmed to a relative 1e-6 here")
+        # The level must be passed within the tolerance, whichever way the errors point.
+        if math.isnan(x) or met(near[0]) or not met(near[1]):
+            raise unconfirmed
+        if seen[near[0]][0] - seen[near[0]][1] <= target or sum(seen[near[1]]) > target * (1 + 1e-9):
+            raise unconfirmed
         return x
 
 

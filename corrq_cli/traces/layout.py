@@ -130,7 +130,9 @@ def find_layout(source: text.Source, hints: text.Hints, choice: Choice) -> Layou
     lone = choice.needs_time + choice.needs_size == 1 or hints.decimal == ","
     if len(tried) > 1 and tried[0][1] and (tried[0][0].header or lone) and not tried[-1][0].header:
         tried.pop()
-    layout, columns = max(tried, key=lambda shape: (len(shape[1]) * bool(shape[0].sample), bool(shape[0].header)))
+    # Blanks and commas also occur inside dates and numbers, so the other delimiters win if they give a table at all.
+    sure = [shape for shape in tried[:3] if len(shape[1]) > 1 or (shape[1] and len(shape[0].sample[0][1]) > 1)]
+    layout, columns = max(sure or tried, key=lambda shape: (len(shape[1]), bool(shape[0].header)))
     if not columns:
         raise InputError(
             f"{name} is neither a pcap or pcapng capture nor a table: its first lines hold no rows of numbers"

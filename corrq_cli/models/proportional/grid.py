@@ -45,6 +45,13 @@ class Grid:
         """T(z), for one z per function."""
         return np.asarray((self.reading(z) * held).sum(axis=1))
 
+    def roughness(self, held: Array) -> Array:
+        """About the size of the two highest Chebyshev coefficients, relative to the function."""
+        highest = [
+            np.abs((held * weights).sum(axis=1)) for weights in (self._weights, self._weights * (2 * self._nodes - 1))
+        ]
+        return np.asarray(np.maximum(*highest) / (np.abs(self._weights).sum() * np.abs(held).max(axis=1)))
+
     def slope_from_zero(self, held: Array, z: float) -> Array:
         """T[0, z] on a grid that starts at 0, with the first node divided out so that nothing cancels."""
         nodes, pole = self._nodes[1:], self.pole[:, 0]

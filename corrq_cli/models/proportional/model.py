@@ -79,7 +79,7 @@ class Proportional(Model):
         from corrq_cli.models.proportional.tails import MeshLaw, Tails
 
         q = Queues.of(point)
-        return MeshLaw(Tails(q), of, point["rate"]) if q.service[0] > 0 else laws.ZERO
+        return MeshLaw(Tails(q), of, point["rate"], float(moments(q)[0, 0])) if q.service[0] > 0 else laws.ZERO
 
     def baseline_mean(self, name: str, points: Points) -> Array:
         q = Queues.of(points)

@@ -8,7 +8,7 @@ Y = max(D - OFF, 0). With ON of mean 1, the recursion says
     T_X(s) = E[a / (1 + a s) - T_Y[s, 1 + a s]]        over the factor a
 
 The divided differences hold the removable poles that force the paper into special cases. Every route returns rows of
-E[W], var(X) and P(W = 0).
+E[W], var(X) and P(W = 0); those that collocate add their solution's roughness.
 """
 
 from collections.abc import Callable
@@ -72,7 +72,7 @@ def _light(q: Queues, decay: Array, count: int, reach: float) -> Array:
     wait = -grid.slope_from_zero(left, 1.0)
     variance = -2 * grid.slope_from_zero(own, 0.0) - (wait + q.factor_moment(1)) ** 2
     no_wait = np.where(q.p_off > 0, 1 - grid.value(left, np.ones(len(decay))), q.slack)
-    return np.column_stack([wait, variance, no_wait])
+    return np.column_stack([wait, variance, no_wait, grid.roughness(own)])
 
 
 def _heavy(q: Queues, decay: Array, count: int, reach: float) -> Array:
@@ -112,7 +112,9 @@ def _heavy(q: Queues, decay: Array, count: int, reach: float) -> Array:
     # Rounding in these sums is the same at every resolution, so comparing resolutions cannot reveal it.
     rounding = 4 * EPSILON * (1 + a3 + off / q.off_rate * (1 / q.off_rate + own)) / q.slack
     wait = np.where(rounding < AGREEMENT * variance, wait, np.nan)
-    return np.column_stack([wait, variance, np.where(q.p_off > 0, grid.value(left, one), q.slack)])
+    return np.column_stack(
+        [wait, variance, np.where(q.p_off > 0, grid.value(left, one), q.slack), grid.roughness(delay)]
+    )
 
 
 def _plain(alpha: Array) -> Array:
@@ -134,15 +136,18 @@ def _attempt(route: Route, q: Queues, decay: Array, count: int, reach: float) ->
         return route(q, decay, count, reach)
     except np.linalg.LinAlgError:
         if len(decay) == 1:
-            return np.full((1, 3), np.nan)
+            return np.full((1, 4), np.nan)
         return np.concatenate(
             [_attempt(route, q.take(k), decay[k], count, reach) for k in np.arange(len(decay))[:, None]]
         )
 
 
 def _climb(route: Route, queues: Queues, decay: Array, pending: Array, result: Array) -> None:
-    """Raise the resolution for these rows until two in a row agree."""
-    last = np.full((len(pending), 3), np.nan)
+    """Raise the resolution for these rows until two in a row agree.
+
+    Two can agree by chance while the solution is still rough, and then it takes three.
+    """
+    last, agreed_before = np.full((len(pending), 3), np.nan), np.zeros(len(pending), dtype=bool)
     for count, reach in LADDER:
         if not len(pending):
             return
@@ -150,9 +155,11 @@ def _climb(route: Route, queues: Queues, decay: Array, pending: Array, result: A
         size = max(1, 60_000 // count**2)
         blocks = [pending[k : k + size] for k in range(0, len(pending), size)]
         found = np.concatenate([_attempt(route, queues.take(rows), decay[rows], count, reach) for rows in blocks])
+        found, smooth = found[:, :3], found[:, 3] < 3e-12
         agreed = (np.abs(found - last) <= AGREEMENT * found).all(axis=1)
-        result[pending[agreed]] = found[agreed]
-        pending, last = pending[~agreed], found[~agreed]
+        done = agreed & (smooth | agreed_before)
+        result[pending[done]] = found[done]
+        pending, last, agreed_before = pending[~done], found[~done], agreed[~done]
 
 
 def moments(q: Queues) -> Array:

@@ -58,6 +58,18 @@ def _proportional(mesh: Panels, a: float, decay: float) -> Array:
     return kernels.exponential(mesh, mesh.x, mesh.x * (mean / a), 1 / mean + sign * decay, sign) / mean
 
 
+def _fixed_point(step: Array, source: Array) -> Array:
+    """The solution of g = step @ g + source. Overwrites `step`.
+
+    Far from 0 each row of `step` sums to 1, since the decay rate is Cramer's root. At high load a rounding error that
+    all those sums share would shift that rate, magnified by 1 / (1 - load)^2, so it is taken out.
+    """
+    loss = 1 - step.sum(axis=1)
+    np.fill_diagonal(step, 0)
+    np.fill_diagonal(step, -step.sum(axis=1) - np.where(np.abs(loss) < 3e-14, 0.0, loss))
+    return np.linalg.solve(step, -source)
+
+
 def _kinks(overhead: Distribution, factors: Array, end: float) -> Array:
     """Where the tails may jump or bend, the sharpest first: the overhead's corners, their multiples and sums."""
     if not isinstance(overhead, Discrete | Uniform):
@@ -123,10 +135,10 @@ class Tails:
         if self._overhead.mean > 0:
             exact = x if isinstance(self._overhead, Exponentials | Gamma | Uniform) else mesh.inside
             overhead, add = self._overhead.tail(exact) * np.exp(decay * x), _add(mesh, self._overhead, decay)
-            own = np.linalg.solve(np.eye(len(x)) - kernels.product(mesh, step, add), source + step @ overhead)
+            own = _fixed_point(kernels.product(mesh, step, add), source + step @ overhead)
             delay = overhead + add @ own
         else:
-            delay = own = np.linalg.solve(np.eye(len(x)) - step, source)
+            delay = own = _fixed_point(step, source)
         left = delay if pause is None else pause @ delay
         wait = left if self._independent else _subtract(mesh, 1.0, decay) @ left
         return {"own": own, "delay": delay, "wait": wait}
@@ -148,8 +160,10 @@ class Tails:
 class MeshLaw(Law):
     """One of the solved tails, in the user's time."""
 
-    def __init__(self, tails: Tails, of: str, rate: float) -> None:
+    def __init__(self, tails: Tails, of: str, rate: float, mean_wait: float) -> None:
+        """`mean_wait` comes from another route, in ON periods, or is NaN. It exposes errors that both orders share."""
         self._tails, self._of, self._rate = tails, of, rate
+        self._bias = float(np.nan_to_num(abs(tails.moments()[0][0] - mean_wait) * tails.decay))
         self.scale = max(tails.typical, 1 / tails.decay) / rate
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
@@ -159,4 +173,5 @@ class MeshLaw(Law):
         miss = r.errors[self._of][r.mesh.locate(x * (1 + SAME_POINT))]
         coarse = r.coarse_mesh.evaluate(r.coarse_values[self._of], x) * np.exp(-self._tails.decay * x)
         # The panel's worst difference is the coarse order's error; the fine order's is far smaller.
-        return value, np.where(x > 0, miss / 10, 0.0) * np.abs(value) + np.abs(value - coarse)
+        relative = np.where(x > 0, miss / 10, 0.0) + self._bias * self._tails.decay * x
+        return value, relative * np.abs(value) + np.abs(value - coarse)

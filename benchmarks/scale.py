@@ -1,0 +1,102 @@
+"""How time and memory grow with the work, and how fast the stated limits are refused."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.timing import Verdicts, corrq, measure, ratio
+
+PACKETS = 10_000_000
+# Made in a child, because a process's peak memory is passed on to those that it starts.
+WRITE_TRACE = """
+import sys, numpy as np
+rng, start = np.random.default_rng(0), int(sys.argv[2])
+with open(sys.argv[1], "w") as file:
+    for times in np.split(np.cumsum(rng.exponential(1e5, int(sys.argv[3]))).astype(np.int64), 100):
+        sizes = rng.integers(64, 1500, len(times))
+        rows = zip((start + times // 10**9).tolist(), (times % 10**9).tolist(), sizes.tolist())
+        file.writelines("%d.%09d %d\\n" % row for row in rows)
+"""
+BEYOND_LIMITS = [
+    "onoff --alpha 0:1:1e-12",
+    "onoff --alpha lin:0:1:10000 --rate lin:1:2:10000",
+    "onoff --alpha 1 --simulate 1e13",
+    "onoff --alpha 1 --percentiles 1:99:1e-4",
+    "onoff --alpha lin:0:1:200000 --plot",
+    "spacer --alpha 2 --mix " + ",".join(f"{k}@1e-4" for k in range(1001)),
+    "sdd1 --sources 1e9 --period 1e10",
+    "sdd1 --sources 10 --cells 1e9 --period 1e10",
+    "sdd1 --sources 100000 --cells 100 --period 2e7 --percentiles 99",
+    "sdd1 --sources 100000 --cells 100 --period 2e7 --simulate 1e6",
+    "psmp-variation --period 100000 --mean 0.5 --base-rate 0.45",
+    "mmpp --cycle " + ",".join(["0.5"] * 2001),
+    "mmpp --transitions 1 --rates " + ",".join(["0.5"] * 501),
+    "tandem --load 0.5 --nodes 1e6",
+    "tandem --load 0.5 --method discrete --step 1e-6",
+]
+
+
+def sweeps(table, folder):
+    sheets = {count: Path(folder, f"{count}.csv") for count in (100_000, 1_000_000)}
+    for count, path in sheets.items():
+        with path.open("w") as file:
+            file.write("name,sources\n")
+            file.writelines(f"row {k},{k % 15 + 1}\n" for k in range(count))
+    for work, line in (
+        ("`onoff` sweep", lambda count: f"onoff --alpha lin:0.01:1.9:{count}"),
+        ("`sdd1 --from`", lambda count: f"sdd1 --cells 8 --period 128 --from {sheets[count]}"),
+    ):
+        small, large = (measure(corrq(line(count))) for count in sheets)
+        table.add(f"{work}: time of 1,000,000 rows over 100,000", large[0] / small[0], 10.5)
+        table.add(f"{work}: memory, the same", large[1] / small[1], 1.05)
+    table.add(
+        "megabytes for a billion simulated packets with percentiles",
+        measure(corrq("onoff --alpha 1.5 --percentiles 50,99.9 --simulate 1e9"))[1],
+        300,
+    )
+
+
+def traces(table, folder):
+    path = str(Path(folder, "trace.txt"))
+    for work, start in (("times from 0", 0), ("epoch times", 1_700_000_000)):
+        subprocess.run([sys.executable, "-c", WRITE_TRACE, path, str(start), str(PACKETS)], check=True)
+        replay = corrq(f"trace {path} --load 0.8")
+        table.add(
+            f"ten million packets, {work}: time over `numpy.loadtxt`",
+            ratio(replay, [sys.executable, "-c", f"import numpy; numpy.loadtxt({path!r})"], 3),
+            2,
+        )
+        table.add(
+            "the same with `--percentiles 99`: bytes a packet",
+            measure([*replay, "--percentiles", "99"])[1] * 1e6 / PACKETS,
+            60,
+        )
+
+
+def limits(table, _):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+
+    results = [measure(corrq(line), preexec_fn=cap) for line in BEYOND_LIMITS]
+    if not all(code in (1, 2) for _, _, code in results):
+        raise RuntimeError(f"a limit was not refused: {results}")
+    table.add(
+        f"seconds to refuse the slowest of {len(results)} limits under a 1 GB cap",
+        max(seconds for seconds, _, _ in results),
+        1,
+    )
+
+
+def main():
+    table = Verdicts("Measured")
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (sweeps, traces, limits):
+            if part.__name__ in sys.argv or len(sys.argv) == 1:
+                part(table, folder)
+    return int(table.missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,162 @@
+# Generated from corrq's command tree by: python -m corrq_cli.manual
+_corrq() {
+    local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words= files=
+    if [[ $word == = ]]; then word=; elif [[ $before == = ]]; then before=${COMP_WORDS[COMP_CWORD-2]}; fi
+    if ((COMP_CWORD == 1)); then
+        words='proportional onoff spacer sdd1 mmpp-variation psmp-variation mmpp filtered tandem network trace fit install-manual --help --version'
+    else
+        case ${COMP_WORDS[1]} in
+        proportional) case $before in
+            --of) words='delay wait' ;;
+            --compare) words='mg1 none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='alpha rate at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --alpha|--rate|--mix|--overhead|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --rate --mix --overhead --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        onoff) case $before in
+            --of) words='delay wait' ;;
+            --compare) words='mg1 gim1 fluid none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='alpha rate off-rate p-off at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --alpha|--rate|--mix|--overhead|--off-rate|--p-off|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --rate --mix --overhead --off-rate --p-off --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        spacer) case $before in
+            --of) words='delay wait' ;;
+            --compare) words='gim1 mm1 heavy none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='alpha service-rate jitter-rate p-early early-rate at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        sdd1) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait message work queue step' ;;
+            --compare) words='dispersed batch poisson none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='sources cells period cell lag link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --sources|--cells|--period|--cell|--lag|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--sources --cells --period --cell --lag --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        mmpp-variation) case $before in
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='mean rate-variance correlation low-rate at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --mean|--rate-variance|--correlation|--low-rate|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --rate-variance --correlation --low-rate --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        psmp-variation) case $before in
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='period mean base-rate harmonic phase at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --period|--mean|--base-rate|--harmonic|--phase|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--period --mean --base-rate --harmonic --phase --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        mmpp) case $before in
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --rates|--transitions|--cycle|--from|-o|--output|--plot-file) files=1 ;;
+            --percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--rates --transitions --cycle --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        filtered) case $before in
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='mean variance correlation at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --mean|--variance|--messages|--burst|--correlation|--response|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --variance --messages --burst --correlation --response --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        tandem) case $before in
+            --discipline) words='fifo spt' ;;
+            --method) words='auto exact discrete simulate' ;;
+            --of) words='delay wait' ;;
+            --compare) words='independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='load nodes given-size step grade at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --load|--size|--arrivals|--nodes|--speeds|--given-size|--step|--grade|--node|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --size --arrivals --nodes --speeds --discipline --given-size --method --step --grade --node --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        network) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --link-rate|--cell-size|--by-size|--flow|--node|--size-bin|--set|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --cell-size --time-unit --by-size --flow --node --size-bin --set --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        trace) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --input-time-unit) words='ns us ms s min h' ;;
+            --size-unit) words='byte bit' ;;
+            --date-order) words='dmy mdy' ;;
+            --of) words='delay wait' ;;
+            --compare) words='shuffled mg1 gim1 none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='link-rate load buffer buffer-bytes at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--time-column|--size-column|--packet-size|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --time-unit --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --counts --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        fit) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --model) words='proportional onoff spacer sdd1 mmpp filtered' ;;
+            --input-time-unit) words='ns us ms s min h' ;;
+            --size-unit) words='byte bit' ;;
+            --date-order) words='dmy mdy' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='link-rate load' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --link-rate|--load|--time-column|--size-column|--packet-size|--slot|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --time-unit --model --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --counts --slot --date-order --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        install-manual) if [[ $before == --into ]]; then files=1; else words='--into --help'; fi ;;
+        esac
+    fi
+    if [[ $files ]]; then
+        compopt -o default 2>/dev/null
+        COMPREPLY=()
+    else
+        COMPREPLY=($(compgen -W "$words" -- "$word"))
+    fi
+}
+complete -F _corrq corrq

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+from corrq_cli.models.protocol import Ask
+from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.streams import SLICES
+from corrq_cli.simulate.tally import Spread
+from tests.helpers import covers, near, row, rows, run
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "proportional --alpha 0.8 --rate 3",
+        "onoff --alpha 1.5 --rate 1.2 --p-off 0.8 --of wait",
+        "spacer --alpha 1.4 --mix 0.2@0.3 --jitter-rate 2 --p-early 0.2 --early-rate 3",
+        "sdd1 --sources 8 --cells 8 --period 128 --cell 3",
+        "mmpp-variation --mean 0.5 --rate-variance 0.2 --correlation 0.7 --low-rate 0.1",
+        "mmpp-variation --mean 0.5 --rate-variance 0.2 --correlation -0.5 --low-rate 0.1 --of delay",
+        "psmp-variation --period 20 --mean 0.8 --base-rate 0.65 --phase 1 --of wait",
+        "mmpp --rates 0.1,0.5,2 --transitions '0.9,0.1,0;0.05,0.9,0.05;0,0.3,0.7'",
+        "mmpp --rates 0.6 --transitions 1",
+    ],
+)
+def test_the_recursion_confirms_the_solver(line):
+    found = row(f"{line} --simulate 1e6 --percentiles 90 --at 2")
+    mean = "mean_queue" if "mean_queue" in found else "mean_delay"
+    assert found[f"sim_{mean}_ci"] < 0.1 * found[mean]
+    for name in (mean, "p90", "tail"):
+        assert covers(found, name, found[name]), name
+
+
+def test_the_scan_is_lindleys_recursion_across_blocks():
+    rng, fifo, wait, expected = np.random.default_rng(0), Fifo(), 0.0, []
+    gaps, services = rng.exponential(1, 300), rng.exponential(0.9, 300)
+    for gap, before in zip(gaps, [0, *services], strict=False):
+        expected.append(wait := max(wait + before - gap, 0))
+    found = np.concatenate([fifo.waits(gaps[k : k + 7], services[k : k + 7]) for k in range(0, 300, 7)])
+    assert found == pytest.approx(expected, abs=1e-12)
+    assert ((found == 0) == (np.array(expected) == 0)).all()
+
+
+def test_the_histogram_finds_percentiles_within_its_bins():
+    values, spread = (
+        np.random.default_rng(0).lognormal(-20, 2, 200_000),
+        Spread(Ask("delay", (50.0, 99.9), (), 0, 0, 0)),
+    )
+    for batch, block in enumerate(np.split(values, 20)):
+        spread.add(batch * SLICES, block)
+    cells, _ = spread.cells()
+    assert [cells["p50"], cells["p99.9"]] == near(np.sort(values)[[99_999, 199_799]].tolist(), 5e-4)
+
+
+def test_streams_depend_on_the_seed_and_the_row_alone():
+    line = "onoff --simulate 1e4 --alpha"
+    alone = row(f"{line} 1.5")
+    assert alone == rows(f"{line} 1,1.5")[1] == row(f"{line} 3/2 --seed 0")
+    assert (
+        alone["sim_mean_delay"]
+        == row(f"{line} 1.5 --at 3")["sim_mean_delay"]
+        != row(f"{line} 1.5 --seed 1")["sim_mean_delay"]
+    )
+    assert (alone["warmup"], row(f"{line} 1.5 --warmup 0")["warmup"]) == (1000, 0)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("onoff --alpha 1.99 --simulate 1e5", "too short for this load"),
+        (
+            "mmpp-variation --mean 0.5 --rate-variance 0.5 --correlation 0.9999 --low-rate 0 --simulate 1e5",
+            "too short for this load",
+        ),
+        ("onoff --alpha 1 --simulate 1e5 --percentiles 99.999", "too short for percentile 99.999"),
+        ("onoff --alpha 1 --simulate 1e5 --at 50", "few or no values"),
+        (
+            "filtered --mean 0.5 --variance 1 --correlation 0.5 --simulate 1e5",
+            "--messages poisson:mean=0.125 --burst discrete:2@1",
+        ),
+    ],
+)
+def test_warnings(line, words):
+    assert words in run(line)[2]
+
+
+def test_a_long_enough_run_draws_no_warning():
+    assert run("onoff --alpha 1.5 --simulate 1e6 --percentiles 99")[2] == ""
