@@ -154,3 +154,8 @@ def test_a_sheet_on_standard_input():
 def test_matrix_files(tmp_path, rates, matrix):
     (found,) = rows(f"mmpp --rates {sheet(tmp_path, rates, 'r.csv')} --transitions {sheet(tmp_path, matrix)}")
     assert found["mean_queue"] == rows("mmpp --rates 0.1,2 --transitions '0.9,0.1;0.2,0.8'")[0]["mean_queue"]
+
+
+@pytest.mark.parametrize("cell", ["NaN", "#DIV/0!", "about 0.5"])
+def test_a_damaged_first_rate_is_not_taken_for_a_header(tmp_path, cell):
+    assert "line 1" in refused(f"mmpp --cycle {sheet(tmp_path, cell + chr(10) + '0.5' + chr(10) + '0.2')}")

@@ -66,6 +66,7 @@ def pcapng(order="<"):
 PLAIN = table("", lambda _, t, s: f"  {seconds(t)}   {s} ")
 FORMS = {
     "blanks": (PLAIN, ""),
+    "a row of totals": (table("name,time,size\n", lambda _, t, s: f"x,{seconds(t)},{s}") + b"Total,1,9\n", ""),
     "gzip": (gzip.compress(PLAIN), ""),
     "epoch": (table("time,size\n", lambda _, t, s: f"{seconds(EPOCH + t)},{s}"), ""),
     "epoch with trimmed zeros": (table("# t len\n", lambda _, t, s: f"{seconds(EPOCH + t).rstrip('0')} {s}"), ""),
@@ -170,6 +171,8 @@ def test_an_overloaded_link_is_replayed_without_baselines(tmp_path):
         ("0 10\n1 20\n2 x\n3 5\n4 5\n", "line 3, column 2: 'x' is not a number"),
         ("0 10\n1 -20\n", "line 2, column 2: '-20' is negative"),
         ("0 10\nnan 20\n2 1\n3 1\n", "line 2"),
+        ("time,size\n#DIV/0!,10\n1,20\n2,5\n3,5\n", "line 2"),
+        ("n/a 10\n1 20\n2 5\n3 5\n", "line 1"),
         ("delta,size\n1,2\n1,2\n", "--gaps"),
         ("01/02/2024 10:00:00,5\n01/02/2024 10:00:01,5\n", "--date-order"),
         ("1700000000000 5\n1700000000001 5\n", "--input-time-unit ms"),
@@ -179,7 +182,7 @@ def test_an_overloaded_link_is_replayed_without_baselines(tmp_path):
         (gzip.compress(PLAIN)[:-20], "cut short"),
         (pcap()[:32] + b"\xff\xff\xff\x7f" + pcap()[36:], "byte 24"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_what_is_damaged_or_unclear_is_refused(tmp_path, content, words):
     assert words in refused(f"{trace(tmp_path, content)} --load 0.5")

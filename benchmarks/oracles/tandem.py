@@ -1,4 +1,4 @@
-"""The busy-period formula for the nodes after the first, as it stands, with its subtractions made in 50 digits."""
+"""The busy-period formula for the nodes after the first, as it stands, with its subtractions made in 64 digits."""
 
 from functools import cache, lru_cache
 from itertools import pairwise
@@ -10,7 +10,7 @@ from mpmath import exp, mpf
 from benchmarks.oracles import Oracle
 
 ORDER = 18
-precise = mpmath.workdps(50)
+precise = mpmath.workdps(64)
 
 
 def _law(size):
@@ -27,7 +27,7 @@ def _law(size):
     a, b = mpf(p[0]), mpf(p[1])
     if kind == "uniform":
         return (
-            lambda s, w: (exp(-s * a) - exp(-s * min(max(w, a), b))) / (s * (b - a)),
+            lambda s, w: exp(-s * a) * -mpmath.expm1(-s * (min(max(w, a), b) - a)) / (s * (b - a)),
             (a + b) / 2,
             [a, *(b - (b - a) / 3**k for k in range(1, 22))],
             b,
@@ -73,12 +73,12 @@ class _Line:
 
     def _miss(self, w):
         """1 - m(w), and the cdf."""
-        cdf = 2 * self.part(mpf(10) ** -20 / self.mean, w) - self.part(2 * mpf(10) ** -20 / self.mean, w)
+        cdf = self.part(mpf(10) ** -80 / self.mean, w)
         before, u = mpf(1), min((1 - cdf) / (1 - self.load), mpf(0.999))
         last = 1 - self.part(self.rate, w) - 1
         for _ in range(200):
             gap = 1 - self.part(self.rate * u, w) - u
-            if abs(gap) < 1e-24 * (1 - cdf) + 1e-45:
+            if abs(gap) < 1e-24 * (1 - cdf) + 1e-58:
                 break
             before, last, u = u, gap, u - gap * (u - before) / (gap - last)
         return u, cdf

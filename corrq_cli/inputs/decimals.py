@@ -7,10 +7,12 @@ from corrq_cli.errors import InputError
 _NUMBER = re.compile(r"([+-]?)([\d.,]*\d[\d.,]*)((?:[eE][+-]?\d+)?\s*[^\d.,]*)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?") for mark, group in (".,", ",.")}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SPACED = re.compile("(?<=\\d)[ \u00a0\u202f\u2009'\u2019](?=\\d{3}(?!\\d))")
 
 
 def _parts(cell: str) -> tuple[str, str, str] | None:
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     cell = _SPACED.sub("", cell.removeprefix("=").strip("\"'").replace("−", "-"))
     match = _NUMBER.fullmatch(cell)
     return (match[1], match[2], match[3]) if match else None
@@ -24,6 +26,14 @@ def _mark(digits: str, rest: str) -> str:
     if len(marks) <= 1:
         return "".join(marks)
     return next((mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(digits)), "")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell holds one number, in any of the ways of writing it."""
+    parts = _parts(cell)
+    if not parts or not re.fullmatch(r"([eE][+-]?\d+)?%?", parts[2]):
+        return False
+    return parts[1].isdigit() or (bool(_mark(*parts[1:])) and not parts[1].endswith(","))
 
 
 class Decimals:

@@ -6,14 +6,13 @@ import re
 import numpy as np
 
 from corrq_cli.errors import InputError
-from corrq_cli.inputs.decimals import Decimals
+from corrq_cli.inputs.decimals import Decimals, is_number
 from corrq_cli.inputs.quantities import quantity
-from corrq_cli.inputs.text import BLANKS, DELIMITERS, Hints, Source, delimiters, rows
+from corrq_cli.inputs.text import BLANKS, DELIMITERS, Hints, Source, delimiters, is_comment, is_spoilt, rows
 from corrq_cli.models.slots.mmpp import Rates, Transitions
 from corrq_cli.numerics.special import Array
 
 MOST_STATES, LONGEST_CYCLE = 500, 2000
-_NUMERIC = re.compile(r"""[='"]*[+\-−]?[.,]?\d[\d.,/%' \u00a0\u202f]*(?:[eE][+-]?\d+)?['"]*""")
 Table = list[tuple[int, list[str]]]
 
 
@@ -29,35 +28,40 @@ def _number(cell: str) -> float:
     return value
 
 
+def _is_value(cell: str) -> bool:
+    return all(map(is_number, cell.split("/", 1))) and " " not in cell
+
+
 def _body(table: Table) -> Table:
     """The rows of numbers, without titles and headers above them, labels before them or empty columns around them."""
-    table = [(line, cells) for line, cells in table if not cells[0].startswith("#")]
-    while table and not _NUMERIC.fullmatch(next(cell for cell in reversed(table[0][1]) if cell)):
+
+    def values(cells: list[str]) -> int:
+        return sum(_is_value(cell) or is_spoilt(cell) for cell in cells)
+
+    table = [(line, cells[: max(k + 1 for k, cell in enumerate(cells) if cell)]) for line, cells in table if not is_comment(cells)]
+    while table and not values(table[0][1][-1:]):
         table = table[1:]
-    if len(table) > 1 and not table[0][1][0] and _NUMERIC.fullmatch(table[1][1][0]):
-        # An empty corner: the states are numbered along the top and down the side.
+    # An empty corner, and the states numbered along the top and down the side.
+    if len(table) > 1 and not table[0][1][0] and table[0][1][1:] == [cells[0] for _, cells in table[1:]]:
         table = [(line, cells[1:]) for line, cells in table[1:]]
-    while table and not any(_NUMERIC.fullmatch(cells[0]) for _, cells in table if cells):
+    while table and not any(values(cells[:1]) for _, cells in table):
         table = [(line, cells[1:]) for line, cells in table if cells[1:]]
-    return [(line, cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]) for line, cells in table]
+    return table
 
 
 def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
     source = Source(path, hints.encoding)
     head = source.head(20)
 
-    def fit(delimiter: str) -> tuple[bool, int]:
+    def fit(delimiter: str) -> tuple[bool, float]:
+        """Whether the table has the right shape, and the share of its cells that are numbers."""
         table = _body(list(rows(head, delimiter, source.name)))
-        numeric = [[bool(_NUMERIC.fullmatch(cell)) and " " not in cell for cell in cells] for _, cells in table]
-        width = max(map(len, numeric), default=0)
-        # Rates one to a line, with decimal commas, must not be split in two.
-        shaped = width > 1 if square else min(width, len(table)) == 1
-        return shaped and all(map(all, numeric)), -(delimiter == ",") if len(table) > 1 and not square else width
+        cells, width = [cell for _, row in table for cell in row], max((len(row) for _, row in table), default=0)
+        # One line such as 1,2 is two rates, but a column of such lines has decimal commas.
+        shaped = width > 1 if square or len(table) == 1 else width == 1
+        return shaped, sum(map(_is_value, cells)) / max(len(cells), 1)
 
-    delimiter = max(
-        delimiters(head, hints, (*DELIMITERS, BLANKS)),
-        key=lambda d: (fit(d)[0], d != ",", fit(d)[1]) if square else fit(d),
-    )
+    delimiter = max(delimiters(head, hints, (*DELIMITERS, BLANKS)), key=fit)
     table: Table = []
     for row in rows(source.lines(), delimiter, source.name):
         table.append(row)

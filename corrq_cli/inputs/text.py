@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import shutil
 import sys
 import tempfile
@@ -24,6 +25,18 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+_SPOILT = re.compile(r"(?i)[+-]?(nan|inf|infinity|null|n/?a|#n/a|#[a-z/0]+[!?]|[^\W\d]+ \d*[.,]\d+)")
+
+
+def is_spoilt(cell: str) -> bool:
+    """Whether a cell stands where a number should, like NaN or #DIV/0!, and so is neither a header nor a comment."""
+    return bool(_SPOILT.fullmatch(cell))
+
+
+def is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not is_spoilt(cells[0])
 
 
 class Hints(NamedTuple):
@@ -131,7 +144,7 @@ def rows(lines: Iterable[str], delimiter: str, name: str, first: int = 1) -> Ite
     try:
         for cells in reader:
             cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]
-            if any(cells):
+            if any(cells) and not cells[0].startswith("```"):
                 yield number, cells
             number = first + reader.line_num
     except csv.Error as error:

@@ -19,7 +19,7 @@ from corrq_cli.sweep.spec import Command, Options, Parameter
 
 Row = tuple[int, list[str]]
 _KEY = re.compile(r"(nodes|flows)\..+\.\w+")
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
+_MISSING = ("", "na", "n/a", "null", "none", "-")
 
 
 class Sheet:
@@ -102,13 +102,9 @@ class Sheet:
 
     def _rows(self) -> Iterator[Row]:
         for line, row in text.rows(self._source.lines(), self._delimiter, self.name):
-            comment = row[0].startswith("#") and (row[0][1:2] in " #" or not any(row[1:])) and 0 not in self.labels
-            if (
-                line > self._line
-                and row != self._header
-                and not comment
-                and not (row[0].startswith("#") and not any(row[1:]))
-            ):
+            # A label such as #1 is no comment.
+            comment = text.is_comment(row) and (0 not in self.labels or not any(row[1:]))
+            if line > self._line and row != self._header and not comment:
                 yield line, row
 
     def _survey(self) -> int:

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 from corrq_cli.errors import InputError
 from corrq_cli.inputs import text
+from corrq_cli.inputs.decimals import is_number
 from corrq_cli.inputs.words import nearest, plain, quoted
 from corrq_cli.traces.stamps import DATE_THEN_TIME, is_stamp
 
-_NUMBER = re.compile(
-    r"""[='"]*[+\-−]?(?:\d{1,3}(?:[ ,.'\u00a0\u202f]\d{3})+|\d*)(?:[.,]\d*)?(?<=[\d.])(?:[eE][+-]?\d+)?"*"""
-)
 _TIME = re.compile(
     r"(frame\.|_ws\.col\.|abs|rel|arrival|unix|epoch)*(date)?(t|ts|time|timestamp|date|seconds|secs?|epoch|arrival)s?(epoch|relative|utc)?"
 )
@@ -60,26 +58,26 @@ def split_rows(lines: Iterable[str], delimiter: str, name: str, first: int = 1) 
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) or is_stamp(cell)
+    return is_number(cell) or is_stamp(cell)
 
 
 def _shape(head: list[str], delimiter: str, name: str) -> tuple[Layout, list[int]]:
     """The table as this delimiter splits it, and its columns of numbers or dates."""
-    rows = list(split_rows(head, delimiter, name))
-    data = [(line, cells) for line, cells in rows if not cells[0].startswith("#") and any(map(_is_value, cells))]
+    rows = [row for row in split_rows(head, delimiter, name) if not set("".join(row[1])) <= set("-=+|")]
+    data = [
+        (line, cells)
+        for line, cells in rows
+        if not text.is_comment(cells) and (any(map(_is_value, cells)) or all(map(text.is_spoilt, cells)))
+    ]
     seen = Counter(k for _, cells in data for k, cell in enumerate(cells) if _is_value(cell))
-    columns = sorted(k for k, count in seen.items() if count >= 0.6 * len(data))
-    # Titles may hold a number too, but they do not have the shape of the rows below.
-    while (
-        data
-        and columns
-        and not 2 * sum(k < len(data[0][1]) and _is_value(data[0][1][k]) for k in columns)
-        >= len(columns) + (data[0][1][0][:1].isalpha() and len(columns) > 1)
-    ):
-        data = data[1:]
-    if not data or not columns:
+    if not (columns := sorted(k for k, count in seen.items() if count >= 0.6 * len(data))):
         return Layout(delimiter, 1, [], []), []
-    above = [cells for line, cells in rows if line < data[0][0] and not set("".join(cells)) <= set("-=+|")]
+    # A title may hold a number too. It is told from a damaged first row by its length, or by a header below it.
+    whole = next((row for row in data if all(k < len(row[1]) and _is_value(row[1][k]) for k in columns)), data[0])
+    lines = {line for line, _ in data}
+    last_text = max((line for line, cells in rows if line < whole[0] and line not in lines), default=0)
+    data = [row for row in data if row[0] >= whole[0] or (row[0] > last_text and len(row[1]) == len(whole[1]))]
+    above = [cells for line, cells in rows if line < data[0][0]]
     header = list(above[-1]) if above else []
     if header and header[0].startswith("#") and header[0] != "#" * (delimiter != text.BLANKS):
         header = [header[0].lstrip("# "), *header[1:]] if header[0].lstrip("# ") else header[1:]

@@ -16,6 +16,7 @@ from corrq_cli.traces import stamps
 from corrq_cli.traces.layout import Layout, split_rows
 from corrq_cli.traces.trace import Collector
 
+_TOTAL = re.compile(r'(?i)"?(grand )?(totals?|sum)\b')
 LONG_TIME = 1e4
 """From here on, a time in one double may blur the thousandth of a nanosecond, so it is read digit by digit."""
 
@@ -56,7 +57,7 @@ class Table:
 
     def _quickly(self, block: str) -> tuple[Array, Array, Array]:
         layout, blanks = self._layout, self._layout.delimiter == text.BLANKS
-        if self._clock and not self._iso:
+        if (self._clock and not self._iso) or _TOTAL.match(block.rstrip().rpartition("\n")[2]):
             raise ValueError
         if self._decimals.mark == ",":
             if layout.delimiter == "," or re.search(r"\.\d{3}(?![\d.])", block):
@@ -120,7 +121,10 @@ class Table:
     def _carefully(self, block: str, first: int) -> tuple[Array, Array, Array]:
         layout, values = self._layout, []
         for line, row in split_rows(io.StringIO(block), layout.delimiter, self._source.name, first):
-            if row[0].startswith("#") or row == layout.header:
+            if text.is_comment(row) or row == layout.header:
+                continue
+            if _TOTAL.match(row[0]):
+                self._source.notes.append(f"{self._source.name}, line {line} sums up the others, and is left out")
                 continue
             if (
                 self._widths == {len(self._used)}
