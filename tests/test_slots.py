@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
+from corrq_cli.models.slots import quick_chain
+from corrq_cli.models.slots.chain import Chain
+from corrq_cli.numerics.markov import stationary
 from tests.helpers import column, covers, near, refused, row, rows
 
 FAMILY = "mmpp-variation --mean 0.25 --rate-variance 0.0625 --correlation 0.9"
@@ -174,3 +177,15 @@ def test_a_response_with_no_exact_answer_is_simulated():
     assert found["mean_queue"] is None
     assert covers(found, "mean_queue", 0.25)
     assert found["sim_p99"] == found["poisson_p99"]
+
+
+@pytest.mark.parametrize("load", [0.05, 0.8, 0.999])
+def test_the_short_cut_and_the_integrals_agree(load):
+    rng = np.random.default_rng(0)
+    matrix, rates = rng.dirichlet(np.ones(30), 30), rng.random(30)
+    weights = stationary(matrix)
+    assert weights @ matrix == near(weights, 1e-13)
+    rates *= load / (weights @ rates)
+    with np.errstate(all="ignore"):
+        quick, sure = quick_chain.solve(rates, matrix, weights), Chain(rates, matrix, weights).integrate()
+    assert np.hstack(quick) == near(np.hstack(sure), 1e-9)

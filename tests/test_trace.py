@@ -7,6 +7,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from corrq_cli.traces import digits
+from corrq_cli.traces.shuffle import shuffled
+from corrq_cli.traces.trace import Trace
 from tests.helpers import ROOT, near, refused, row, rows, run
 
 RNG = random.Random(0)
@@ -243,3 +246,21 @@ def test_measured_traces(tmp_path):
     assert rows(f"{trace(tmp_path, shared_packets)} {options}")[0] == near(
         rows(f"trace {MEASURED}/wireshark_SV_normal.csv {options}")[0]
     )
+
+
+@pytest.mark.parametrize(("delimiter", "line"), [(",", "{}.{},{}"), (" ", "   {}.{}  {} "), ("\t", "{}.{}\t{}")])
+def test_the_word_at_a_time_reader_against_python(delimiter, line):
+    rng = random.Random(0)
+    cells = [["".join(rng.choices("0123456789", k=rng.randint(1, 15))) for _ in range(3)] for _ in range(500)]
+    text = "".join(line.format(*three) + "\n" for three in cells)
+    (whole, fraction), (size, _) = digits.columns(text, delimiter, ".")
+    assert list(zip(whole, fraction, size, strict=True)) == [(int(a), float("." + b), int(c)) for a, b, c in cells]
+    for odd in ("1e3", "-1", "1..2", "", "1.2.3"):
+        assert digits.columns(text + line.format(1, 2, odd) + "\n", delimiter, ".") is None
+
+
+def test_shuffling_keeps_the_values_and_loses_their_order():
+    values = np.arange(50_000.0)
+    gaps, sizes, _ = shuffled(Trace(values, values))
+    assert (gaps[0], sorted(gaps), sorted(sizes)) == (0, values.tolist(), values.tolist())
+    assert np.abs(np.corrcoef([values, gaps, sizes, np.roll(sizes, 1)]) - np.eye(4)).max() < 0.02

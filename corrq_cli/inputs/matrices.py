@@ -38,7 +38,11 @@ def _body(table: Table) -> Table:
     def values(cells: list[str]) -> int:
         return sum(_is_value(cell) or is_spoilt(cell) for cell in cells)
 
-    table = [(line, cells[: max(k + 1 for k, cell in enumerate(cells) if cell)]) for line, cells in table if not is_comment(cells)]
+    table = [
+        (line, cells[: max(k + 1 for k, cell in enumerate(cells) if cell)])
+        for line, cells in table
+        if not is_comment(cells)
+    ]
     while table and not values(table[0][1][-1:]):
         table = table[1:]
     # An empty corner, and the states numbered along the top and down the side.

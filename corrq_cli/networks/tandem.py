@@ -121,7 +121,9 @@ class Tandem(Model):
         if _has_law(point) or not (ask.at or ask.percentiles):
             return Cells({})
         if point["method"] != "auto":
-            raise RowError(f"--method {point['method']} gives distributions at nodes 1 and 2 alone; use --method auto")
+            return Cells(
+                {}, (f"--method {point['method']} has distributions at nodes 1 and 2 alone; auto simulates the rest",)
+            )
         values, notes = simulate(point, ask)
         values = {name: value for name, value in values.items() if not name.startswith("mean")}
         return Cells({**values, "method": "exact+simulate"}, notes)

@@ -23,12 +23,14 @@ def stationary(transitions: Array) -> Array:
     """The stationary vector of an irreducible chain, by Grassmann, Taksar and Heyman's subtraction-free elimination."""
     p = np.array(transitions, dtype=float)
     for k in range(len(p) - 1, 0, -1):
-        p[:k, k] /= p[k, :k].sum()
-        p[:k, :k] += p[:k, k, None] * p[k, :k]
+        # Only the row and the column that go next are brought up to date, each by one product.
+        p[k, :k] += p[k, k + 1 :] @ p[k + 1 :, :k]
+        p[:k, k] = (p[:k, k] + p[:k, k + 1 :] @ p[k + 1 :, k]) / p[k, :k].sum()
     weights = np.ones(len(p))
     for k in range(1, len(p)):
         weights[k] = weights[:k] @ p[:k, k]
         # Probabilities can span more than the range of a double.
-        weights[: k + 1] /= max(weights[k], 1.0)
+        if weights[k] > 1e20:
+            weights[: k + 1] /= weights[k]
     weights /= weights.sum()
     return weights

@@ -38,7 +38,8 @@ class Evaluator:
     ) -> None:
         self._command, self.model, self._parameters, self._request = command, model, parameters, request
         self._wanted = set(wanted)
-        self._laws: dict[tuple[Any, ...], Law | None] = {}
+        self._solved: tuple[Any, ...] = ()
+        self._laws: dict[str, Law | None] = {}
 
     def only(self, column: str) -> "Evaluator":
         return Evaluator(self._command, self.model, self._parameters, self._request, [column])
@@ -120,12 +121,13 @@ class Evaluator:
         outcome.record(rows, faults)
 
     def _law(self, baseline: str, point: dict[str, Any], of: str) -> Law | None:
-        key = (baseline, of, *point.items())
-        if key not in self._laws:
-            if len(self._laws) > 8:
-                self._laws.clear()
-            self._laws[key] = self.model.baseline_law(baseline, point, of) if baseline else self.model.law(point, of)
-        return self._laws[key]
+        # A point's laws are kept while its rows last, which may be for several chunks.
+        if (key := (of, *point.items())) != self._solved:
+            self._solved, self._laws = key, {}
+        if baseline not in self._laws:
+            law = self.model.baseline_law(baseline, point, of) if baseline else self.model.law(point, of)
+            self._laws[baseline] = law
+        return self._laws[baseline]
 
     def _distribution(self, baseline: str, point: dict[str, Any], ask: Ask, rows: Array, outcome: Outcome) -> None:
         prefix = baseline and f"{baseline}_"

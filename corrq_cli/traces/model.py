@@ -11,8 +11,8 @@ from corrq_cli.models import classic, laws
 from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import Columns, Faults, Model, Point, Points, each_point
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.streams import generator
 from corrq_cli.traces import replay, textbook
+from corrq_cli.traces.shuffle import shuffled
 from corrq_cli.traces.statistics import correlation
 from corrq_cli.traces.trace import Trace
 
@@ -104,9 +104,7 @@ class Replay(TraceModel):
 
     @cached_property
     def _shuffled(self) -> Trace:
-        rng, gaps = generator(0, "shuffled"), self.trace.gaps.copy()
-        rng.shuffle(gaps[1:])
-        return self.trace._replace(gaps=gaps, sizes=rng.permutation(self.trace.sizes))
+        return shuffled(self.trace)
 
     @cached_property
     def _gaps(self) -> tuple[Array, Array]:

@@ -101,11 +101,13 @@ def summarise(trace: Trace, link: Link) -> Summary:
     rows = []
     for waits, services in _packets(trace, link):
         if len(waits):
-            delays = waits + services
-            rows.append((len(waits), waits.mean(), delays.mean(), delays.var(), delays.max()))
+            delays, count = waits + services, len(waits)
+            mean, worst = delays.sum() / count, delays.max()
+            delays -= mean
+            rows.append((count, waits.sum() / count, mean, delays @ delays / count, worst))
     if not rows:
         return Summary(math.nan, math.nan, math.nan, math.nan, 1.0)
-    counts, waits, means, variances, worst = np.array(rows).T
+    counts, waits, means, variances, highs = np.array(rows).T
     shares = counts / counts.sum()
     mean = float(shares @ means)
     spread = math.sqrt(shares @ (variances + (means - mean) ** 2))
@@ -113,7 +115,7 @@ def summarise(trace: Trace, link: Link) -> Summary:
         float(shares @ waits),
         mean,
         spread,
-        float(worst.max()),
+        float(highs.max()),
         float(len(trace.sizes) - counts.sum()) / len(trace.sizes),
     )
 

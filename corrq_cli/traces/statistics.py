@@ -7,25 +7,32 @@ import numpy as np
 
 from corrq_cli.numerics.special import Array
 
-BLOCK = 1 << 16
+BLOCK = 1 << 14
+
+
+def _second_moments(a: Array, b: Array) -> Array:
+    """var(a), cov(a, b) and var(b), a block at a time so that neither series is copied."""
+    sums, mean_a, mean_b = np.zeros(3), a.mean(), b.mean()
+    for start in range(0, len(a), BLOCK):
+        x, y = a[start : start + BLOCK] - mean_a, b[start : start + BLOCK] - mean_b
+        sums += x @ x, x @ y, y @ y
+    # A spread this small is the rounding of the times that the values come from.
+    sums[::2] *= sums[::2] > len(a) * (1e-9 * np.array([mean_a, mean_b])) ** 2
+    return sums / len(a)
 
 
 def covariance(a: Array, b: Array) -> float:
-    """Computed a block at a time, so that it copies neither series."""
-    mean_a, mean_b = a.mean(), b.mean()
-    return sum(float((a[k : k + BLOCK] - mean_a) @ (b[k : k + BLOCK] - mean_b)) for k in range(0, len(a), BLOCK)) / len(
-        a
-    )
+    return float(_second_moments(a, b)[1])
 
 
 def varies(values: Array) -> bool:
-    """Whether the values differ by more than the rounding of the times that they come from."""
-    return len(values) > 1 and bool(np.ptp(values) > 1e-8 * values.max())
+    return bool(_second_moments(values, values)[0])
 
 
 def correlation(a: Array, b: Array) -> float:
     """Pearson's; NaN if either series is constant."""
-    return covariance(a, b) / math.sqrt(covariance(a, a) * covariance(b, b)) if varies(a) and varies(b) else math.nan
+    own_a, shared, own_b = _second_moments(a, b).tolist() if len(a) else (0, 0, 0)
+    return float(shared / math.sqrt(own_a * own_b)) if own_a and own_b else math.nan
 
 
 def with_error(statistic: Callable[..., float], *series: Array) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The rows of a text trace. numpy reads each block that is plain; any other goes row by row, to mend or to blame."""
+"""The rows of a text trace. Each block goes to the quickest reader that takes it; the last mends or blames each row."""
 
 import io
 import re
@@ -12,7 +12,7 @@ from corrq_cli.inputs import text
 from corrq_cli.inputs.decimals import Decimals
 from corrq_cli.inputs.words import quoted
 from corrq_cli.numerics.special import Array
-from corrq_cli.traces import stamps
+from corrq_cli.traces import digits, stamps
 from corrq_cli.traces.layout import Layout, split_rows
 from corrq_cli.traces.trace import Collector
 
@@ -42,18 +42,24 @@ class Table:
     def dated(self) -> bool:
         return self._clock is not None
 
-    def _blocks(self) -> Iterator[tuple[int, str]]:
+    def _blocks(self) -> Iterator[str]:
         with self._source.text() as reader:
-            for _ in range(line := self._layout.first_line - 1):
+            for _ in range(self._layout.first_line - 1):
                 reader.readline(text.LONGEST_LINE)
-            while block := reader.read(1 << 19):
+            while block := reader.read(1 << 18):
                 block += (rest := reader.readline(text.LONGEST_LINE))
                 if len(rest) == text.LONGEST_LINE:
-                    raise InputError(
-                        f"{self._source.name} has a line of over {text.LONGEST_LINE:,} characters after line {line}"
-                    )
-                yield line + 1, block
-                line += block.count("\n")
+                    raise InputError(f"{self._source.name} has a line of over {text.LONGEST_LINE:,} characters")
+                yield block
+
+    def _plainly(self, block: str) -> tuple[Array, Array, Array] | None:
+        layout, mark = self._layout, self._decimals.mark or "."
+        found = None if self._clock or mark == layout.delimiter else digits.columns(block, layout.delimiter, mark)
+        if found is None or self._widths != {len(found)}:
+            return None
+        zeros = np.zeros(len(found[0][0]))
+        coarse, fine = (zeros, zeros) if layout.time is None else found[layout.time]
+        return coarse, fine, zeros if layout.size is None else np.add(*found[layout.size])
 
     def _quickly(self, block: str) -> tuple[Array, Array, Array]:
         layout, blanks = self._layout, self._layout.delimiter == text.BLANKS
@@ -140,10 +146,12 @@ class Table:
         return coarse, fine, sizes
 
     def read(self) -> Collector:
-        collector = Collector(self._source.name)
-        for first, block in self._blocks():
+        collector, line = Collector(self._source.name), self._layout.first_line
+        for block in self._blocks():
+            plain = self._plainly(block)
             try:
-                collector.add(*self._quickly(block))
+                collector.add(*(plain or self._quickly(block)))
             except (ValueError, OverflowError):
-                collector.add(*self._carefully(block, first))
+                collector.add(*self._carefully(block, line))
+            line += len(plain[0]) if plain else block.count("\n")
         return collector

@@ -9,7 +9,7 @@ from corrq_cli.models.laws import Law
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import Array, upper_sums
 
-GRID = 1 << 20
+GRID = 1 << 18
 
 
 def condensed(values: Array) -> tuple[Array, Array]:

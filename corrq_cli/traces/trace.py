@@ -1,5 +1,6 @@
 """Measured traffic in memory."""
 
+from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from corrq_cli.errors import InputError
 from corrq_cli.numerics.special import Array
 
 MOST_PACKETS = 100_000_000
+BLOCK = 1 << 15
 
 
 class Trace(NamedTuple):
@@ -28,43 +30,36 @@ class Collector:
 
     def __init__(self, name: str) -> None:
         self._name, self.count = name, 0
-        self._parts: tuple[list[Array], list[Array], list[Array]] = ([], [], [])
+        # Unlike a list of blocks, these grow in place and need no second copy at the end.
+        self._parts = [array("d") for _ in range(3)]
 
     def add(self, coarse: Array, fine: Array, sizes: Array) -> None:
         self.count += len(sizes)
         if self.count > MOST_PACKETS:
             raise InputError(f"{self._name} has over {MOST_PACKETS:,} packets, which is the limit; split it")
         for part, block in zip(self._parts, (coarse, fine, sizes), strict=True):
-            part.append(np.array(block, dtype=float))
+            part.frombytes(np.asarray(block, dtype=float).tobytes())
 
     def columns(self) -> list[Array]:
+        """Hands over the two parts of the times, and the sizes."""
         if self.count < 2:
             raise InputError(f"{self._name} has {self.count} packets; a trace needs 2 or more")
-        columns = []
-        for part in self._parts:
-            columns.append(np.concatenate(part))
-            part.clear()
-        return columns
+        parts, self._parts = self._parts, []
+        return [np.frombuffer(part) for part in parts]
 
     def trace(self, notes: list[str], seconds: float = 1.0) -> Trace:
         """The packets in order of time, given the seconds in a unit of their times."""
         coarse, fine, sizes = self.columns()
-
-        def gaps() -> Array:
-            found = np.zeros(len(sizes))
-            np.subtract(coarse[1:], coarse[:-1], out=found[1:])
-            found[1:] += np.diff(fine)
-            return found
-
-        if early := np.count_nonzero((found := gaps()) < 0):
+        blocks = [slice(start, start + BLOCK + 1) for start in range(0, len(sizes) - 1, BLOCK)]
+        if early := sum(np.count_nonzero(np.diff(coarse[block]) + np.diff(fine[block]) < 0) for block in blocks):
             notes.append(
                 f"{early:,} {'row is' if early == 1 else 'rows are'} earlier than the row before; sorted by time"
             )
-            del found
             order = np.lexsort((fine, coarse))
             for column in (coarse, fine, sizes):
                 column[:] = column[order]
-            del order
-            found = np.maximum(gaps(), 0)
-        found *= seconds
-        return Trace(found, sizes)
+        # The gaps take the place of the fine parts, from the end back.
+        for block in reversed(blocks):
+            fine[block][1:] = np.maximum(np.diff(coarse[block]) + np.diff(fine[block]), 0) * seconds
+        fine[0] = 0
+        return Trace(fine, sizes)

@@ -14,6 +14,7 @@ import numpy as np
 from corrq_cli.errors import InexactError
 from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import MOMENT_TOLERANCE
+from corrq_cli.models.slots import quick_chain
 from corrq_cli.models.slots.queue_law import queue_law
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import last_inside
@@ -66,6 +67,10 @@ class Chain:
 
     def solve(self) -> tuple[Array, float, float]:
         """x, E[q] and E[q^2]."""
+        return quick_chain.solve(self._rates, self._transitions, self._stationary) or self.integrate()
+
+    def integrate(self) -> tuple[Array, float, float]:
+        """The same by the contour integrals, for any chain."""
         n, pi = len(self._rates), self._stationary
         radius = self.abscissa(9) / 2
         # A circle on which some state's terms are huge would lose the other states' in rounding.
