@@ -2,7 +2,6 @@
 
 import os
 import sys
-from importlib import import_module
 from typing import Any
 
 import click
@@ -10,7 +9,7 @@ import click
 from corrq_cli import __version__
 from corrq_cli.commands.shared import sections
 from corrq_cli.inputs.words import example_lines, flag, nearest
-from corrq_cli.sweep.spec import Command, Parameter, Setting
+from corrq_cli.sweep.spec import Command, Parameter, Setting, load
 
 MODELS = (
     "proportional",
@@ -35,7 +34,7 @@ _METAVARS = {"whole": "N", "time": "TIME", "size": "SIZE", "link_rate": "RATE"}
 
 
 def spec_of(name: str) -> Command:
-    command: Command = import_module(f"corrq_cli.commands.{name.replace('-', '_')}").COMMAND
+    command: Command = load(f"commands.{name.replace('-', '_')}:COMMAND")
     return command
 
 
@@ -117,9 +116,8 @@ class _Corrq(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name == "install-manual":
-            from corrq_cli.commands.install_manual import install_manual
-
-            return install_manual
+            installer: click.Command = load("manual.install:install_manual")
+            return installer
         if cmd_name not in MODELS and not ctx.resilient_parsing:
             ctx.fail(f"There is no command {cmd_name!r}{nearest(cmd_name, self.list_commands(ctx))}")
         return ModelCommand(spec_of(cmd_name)) if cmd_name in MODELS else None

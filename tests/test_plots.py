@@ -42,3 +42,10 @@ def test_what_cannot_be_drawn_is_refused_before_any_work(tmp_path, monkeypatch):
     assert "swept option" in refused("onoff --alpha 1 --simulate 1e12 --plot")
     monkeypatch.setattr(plot_file, "find_spec", lambda _: None)
     assert "'.[plot]'" in refused(f"onoff --alpha 1,1.5 --simulate 1e12 --plot-file {tmp_path}/a.png")
+
+
+def test_options_that_move_together_make_one_curve(tmp_path):
+    (tmp_path / "sheet.csv").write_text("alpha,off_rate\n1,1\n1.1,0.9\n1.2,0.8\n")
+    assert run(f"onoff --from {tmp_path}/sheet.csv --compare none --plot --plot-x alpha")[2].endswith(
+        "*** mean_delay\n"
+    )

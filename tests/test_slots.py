@@ -189,3 +189,14 @@ def test_the_short_cut_and_the_integrals_agree(load):
     with np.errstate(all="ignore"):
         quick, sure = quick_chain.solve(rates, matrix, weights), Chain(rates, matrix, weights).integrate()
     assert np.hstack(quick) == near(np.hstack(sure), 1e-9)
+
+
+def test_many_slow_sources_together():
+    # 149 ON-OFF sources that switch once in about 10,000 slots; the top states' probabilities are below 1e-100.
+    k, matrix = np.arange(149), np.zeros((150, 150))
+    matrix[k, k + 1], matrix[k + 1, k] = (149 - k) * 2e-5, (k + 1) * 8e-5
+    line = (
+        f"mmpp --rates {typed(np.arange(150) * 0.03)} --transitions {typed(matrix + np.diag(1 - matrix.sum(axis=1)))}"
+    )
+    found = row(f"{line} --simulate 3e7")
+    assert covers(found, "mean_queue", found["mean_queue"])

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 
 from corrq_cli import __version__
 from corrq_cli.cli import EXAMPLES, INSTALL, ModelCommand, corrq
-from corrq_cli.commands.install_manual import install_manual
 from corrq_cli.inputs.words import example_lines
 
 COLUMNS = {
@@ -103,12 +102,6 @@ def page(command: ModelCommand) -> str:
 
 def install_page() -> str:
     options = _entries([("--into FOLDER", "The data folder to write in. [default: ~/.local/share]")])
-    sections = {"DESCRIPTION": _prose(install_manual.help or ""), "OPTIONS": options}
-    return _page(
-        "corrq-install-manual",
-        INSTALL[1],
-        "corrq install-manual [--into FOLDER]",
-        sections,
-        ["corrq install-manual"],
-        ["corrq"],
-    )
+    sections = {"DESCRIPTION": _prose(INSTALL[1]), "OPTIONS": options}
+    usage = "corrq install-manual [--into FOLDER]"
+    return _page("corrq-install-manual", INSTALL[1], usage, sections, ["corrq install-manual"], ["corrq"])

@@ -61,7 +61,9 @@ def adaptive(
         last, earlier = series[:, -2:].max(axis=1), series[:, -8:-6].max(axis=1)
         misses = last * np.minimum(1, last / (earlier + 1e-300)) ** 2
         sizes = series.max(axis=1)
-        good = (misses <= 1e-13 * (size + sizes)).all(axis=1) | (widths <= narrowest)
+        # Coefficients that have stopped falling, far down, are the function's own rounding: no split can lower them.
+        allowed = np.where(last > earlier / 30, 1e-10, 1e-13) * (size + sizes)
+        good = (misses <= allowed).all(axis=1) | (widths <= narrowest)
         total = total + (weights * (widths * good)[:, None]).ravel() @ values
         size = size + good @ sizes
         error = error + good @ (misses / 10 + 2e-16 * sizes)

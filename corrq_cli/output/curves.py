@@ -116,7 +116,9 @@ class Plot:
             )
         x_name = "mean_size" if chosen == ["size_bin"] else chosen[0]
         x, groups = _floats(columns[x_name]), dict[str, list[int]]()
-        others = [name for name in varying if name != chosen[0]]
+        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
+        places = list(map(_text, columns[chosen[0]].tolist()))
+        others = [name for name in varying if len(set(zip(places, keys[name], strict=True))) > len(set(places))]
         for row in range(len(x)):
             groups.setdefault(", ".join(f"{name} = {keys[name][row]}" for name in others), []).append(row)
         log_y = self._quantities[0].endswith("tail")

@@ -33,7 +33,7 @@ def draw(figure: Figure, stream: BinaryIO, extension: str) -> None:
     families = list(dict.fromkeys((curve.group, curve.quantity) for curve in figure.curves))
     baselines = list(dict.fromkeys(curve.source for curve in figure.curves if curve.source not in ("", "sim")))
     with matplotlib.rc_context({"text.parse_math": True, "svg.hashsalt": "corrq", "pdf.fonttype": 42, "font.size": 10}):
-        canvas = Canvas(figsize=(6.4 if len(figure.curves) <= 6 else 8.6, 4.2), layout="constrained")
+        canvas = Canvas(figsize=(6.4 if len(figure.curves) <= 4 else 8.6, 4.2), layout="constrained")
         axes = canvas.subplots()
         for curve in figure.curves:
             rank = baselines.index(curve.source) if curve.source in baselines else -1
@@ -79,7 +79,7 @@ def draw(figure: Figure, stream: BinaryIO, extension: str) -> None:
             axes.set_ylim(bottom=0)
         axes.set_title(_literal(textwrap.fill(figure.title, 80)), fontsize=9)
         axes.grid(alpha=0.25)
-        if len(figure.curves) <= 6:
+        if len(figure.curves) <= 4:
             axes.legend(frameon=False, fontsize=9)
         else:
             canvas.legend(loc="outside right center", frameon=False, fontsize=8, ncols=1 + len(figure.curves) // 24)

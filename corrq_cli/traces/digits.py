@@ -38,7 +38,7 @@ def columns(block: str, delimiter: str, mark: str) -> list[tuple[Array, Array]] 
         return None
     data = bytes(_PAD) + block.encode()
     chars = np.frombuffer(data, np.uint8, offset=_PAD)
-    ends = np.flatnonzero(chars - 48 > 9)
+    ends: Array = np.flatnonzero(chars - 48 > 9)
     stops, lengths = chars.take(ends), np.diff(ends, prepend=-1) - 1
     if delimiter == BLANKS and not lengths.all():
         kept = np.flatnonzero((lengths > 0) | (stops != ord(BLANKS)))
@@ -46,7 +46,7 @@ def columns(block: str, delimiter: str, mark: str) -> list[tuple[Array, Array]] 
     pattern = stops.tobytes().partition(b"\n")[0] + b"\n"
     if stops.tobytes() != pattern * (len(stops) // len(pattern)):
         return None
-    ends, lengths = (array.reshape(-1, len(pattern)).T for array in (ends + _PAD, lengths))
+    ends, lengths = (np.asarray(array).reshape(-1, len(pattern)).T for array in (ends + _PAD, lengths))
     fields = pattern[:-1].decode().split(delimiter)
     if delimiter == BLANKS and not fields[-1] and not lengths[-1].any():
         fields, lengths = fields[:-1], lengths[:-1]

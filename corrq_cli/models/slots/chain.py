@@ -76,7 +76,7 @@ class Chain:
         # A circle on which some state's terms are huge would lose the other states' in rounding.
         while self._visits(radius).max() * (1 - self._load) > 100 and radius > 1e-18:
             radius /= 2
-        mixers = np.cos(np.outer(np.arange(n), [0.0, 1.0, 2.4])) / (pi[:, None] + 1e-3)
+        mixers = (1 + np.cos(np.outer(np.arange(n), [0.0, 1.0, 2.4]))) / (pi[:, None] + 1e-3)
         # A rare state with a huge rate weighs more in the moments than its probability says.
         mixers = np.column_stack([mixers, self._rates**2])
 

@@ -5,6 +5,8 @@ import os
 import click
 
 from corrq_cli.errors import InputError
+from corrq_cli.manual import files
+from corrq_cli.output.files import whole_file
 
 PLACES = {
     "corrq.bash": "bash-completion/completions/corrq",
@@ -17,9 +19,6 @@ PLACES = {
 @click.option("--into", metavar="FOLDER", help="The data folder to write in. [default: ~/.local/share]")
 def install_manual(into: str | None) -> None:
     """Install the man pages and the bash, zsh and fish completions."""
-    from corrq_cli.manual import files
-    from corrq_cli.output.files import whole_file
-
     into = os.path.abspath(into or os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"))
     for name, text in files().items():
         path = os.path.join(into, PLACES.get(base := os.path.basename(name), f"man/man1/{base}"))

@@ -1,0 +1,61 @@
+"""Every example in the README, the docs and the help runs, and what is shown as output is what is printed."""
+
+import re
+import shutil
+
+import pytest
+
+from corrq_cli.cli import EXAMPLES, MODELS, spec_of
+from corrq_cli.commands.shared import sections
+from corrq_cli.inputs.words import flag
+from tests.helpers import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MEASURED = ROOT.parent / "shared/traces"
+
+
+def examples():
+    """Each command, and its output if that is shown. A `$` starts a command whose output follows."""
+    yield from ((line, None) for line in (*EXAMPLES, *(line for name in MODELS for line in spec_of(name).examples)))
+    for page in PAGES:
+        for kind, block in re.findall(r"```(sh|console)\n(.*?)```", page.read_text(), re.S):
+            block = re.sub(r"\\\n\s*", "", block).replace("scripts/corrq", "corrq")
+            if kind == "sh":
+                yield from ((line, None) for line in block.splitlines() if line.startswith("corrq "))
+            else:
+                yield from (tuple(part.split("\n", 1)) for part in re.split(r"^\$ ", block, flags=re.M)[1:])
+
+
+@pytest.mark.parametrize(("line", "shown"), list(examples()), ids=lambda value: (value or "")[:60].replace("\n", " "))
+def test_example(line, shown, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    for name in re.findall(r"BC-pAug89\.TL|Azure\w+\.csv|bellcore\w+\.txt", line):
+        if not MEASURED.exists():
+            pytest.skip("the measured traces are not part of the project")
+        shutil.copy(MEASURED / name, tmp_path)
+    line = re.split(r" [>|#]", line.removeprefix("corrq "))[0]
+    code, out, err = run(line + " --format table" * bool(shown and "--format" not in line))
+    assert code == 0, err
+    if shown:
+        assert out.split() == re.sub(r"^corrq: .*(\n  .*)*", "", shown, flags=re.M).split()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_each_command_has_help_and_a_page_that_names_its_options_and_columns(name):
+    spec, (code, text, _) = spec_of(name), run(f"{name} --help")
+    assert (code, max(map(len, text.splitlines())) <= 80) == (0, True)
+    assert text.rindex("Examples:") > text.rindex("Output:")
+    page = (ROOT / "docs" / f"{name}.md").read_text()
+    shared = "".join(path.read_text() for path in PAGES)
+    assert [
+        flag(item.name) for items in sections(spec).values() for item in items if flag(item.name) not in shared
+    ] == []
+    assert [word for word in (*spec.columns, *spec.baselines) if f"`{word}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
