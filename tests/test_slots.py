@@ -92,7 +92,6 @@ def test_transient_states_do_not_count():
         ("1,0;0,1", "{1} and {2}"),
         ("0.9,0.2;0.1,0.8", "transpose"),
         ("1,0", "square"),
-        ("1", "2 values"),
     ],
 )
 def test_bad_matrices(matrix, words):
@@ -144,6 +143,7 @@ def test_the_extremes_over_the_phase(family):
         ("psmp-variation --period 150 --mean 0.85 --base-rate 0.5", "between 0.6799"),
         ("mmpp-variation --mean 0.5 --rate-variance 0.2 --correlation -0.5 --low-rate 0.3", "at most 0.1837"),
         ("mmpp-variation --mean 0.1 --rate-variance 0.2 --correlation -0.5", "at least -0.05"),
+        ("mmpp --rates 0.1,0.2 --transitions 1", "one rate per state"),
         ("filtered --mean 0.5 --variance 0.4 --correlation 0.8", "0.4722"),
         ("filtered --messages poisson:mean=0.2 --response 0,2", "--simulate"),
         ("filtered --messages poisson:mean=0.2 --response 1,0,1", "first 2 slots"),

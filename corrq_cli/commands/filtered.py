@@ -50,7 +50,7 @@ COMMAND = Command(
             repeats="list",
         ),
     ),
-    lambda options: load("models.slots.filtered:Filtered")(simulating=bool(options["simulate"] or options["from"])),
+    lambda _: load("models.slots.filtered:Filtered")(),
     {
         **shared.MEAN_QUEUE,
         "batch_queue": "The mean queue if each message brought all its packets at once (N2).",

@@ -101,6 +101,8 @@ class Model:
     simulated = False
     """Whether results may come from simulation without --simulate, and so carry intervals."""
     has_law = True
+    simulating = False
+    """Set for a run with --simulate, in which a point that has no exact answer is still of use."""
 
     def columns(self, given: Collection[str]) -> list[str]:
         """The result columns after `load`, for these options."""

@@ -103,6 +103,8 @@ class Tandem(Model):
                     exact_answer(line, nodes, given) if route == "exact" else _grid(point).answer(nodes, given)
                 )
             routes.append(route)
+            if route == "discrete" and nodes.stop == 2:
+                faults.notes.append("the lattice algorithm for node 2 is approximate: its wait can be a third too low")
             busiest.append(line.load * line.speeds[0] / min(line.speeds[nodes.start : nodes.stop]))
         columns = dict(zip(("mean_wait", "mean_delay", "std_delay"), np.array(answers).T, strict=True))
         return {**columns, "method": np.array(routes), "utilisation": np.array(busiest)}

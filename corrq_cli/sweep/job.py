@@ -103,6 +103,7 @@ class Job:
         flags = {"percentiles"} if self.request.percentiles else set()
         plan.complete(flags | ({"simulated"} if self.model.simulated else set()) | options.get("flags", set()))
         self._check_options()
+        self.model.simulating = "simulate" in plan.given
         parts = [name for name in self.model.part_columns if name != "size_bin" or "by_size" in plan.given]
         present = plan.given | set(parts) | ({"warmup"} if "seed" in plan.given else set())
         self.labels = list(plan.sheet.labels.values()) if plan.sheet else []

@@ -118,7 +118,7 @@ class Fitted(TraceModel):
                     8 * self.link(point).speed,
                     delay / unit,
                     ranking.replayed / unit,
-                    delay / ranking.replayed - 1,
+                    round(delay / ranking.replayed - 1, 12) + 0.0,
                     queue,
                     *ranking.queues,
                 )

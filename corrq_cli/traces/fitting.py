@@ -42,7 +42,9 @@ def _overhead(mean: float, variance: float, service: float) -> dict[str, str]:
 
 def _slope(y: Array, x: Array) -> float:
     """The regression of y on x, kept between 0 and what would explain all of y's mean."""
-    return float(np.clip(covariance(x, y) / covariance(x, x), 0, y.mean() / x.mean())) if varies(x) else 0.0
+    return (
+        float(np.clip(covariance(x, y) / covariance(x, x), 0, y.mean() / x.mean())) if varies(x) and varies(y) else 0.0
+    )
 
 
 def proportional(gaps: Array, services: Array) -> Fit:

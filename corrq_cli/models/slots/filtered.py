@@ -71,9 +71,6 @@ def _moments(points: Points) -> tuple[Array, Array, Array, Array]:
 class Filtered(SlotModel):
     has_law = False
 
-    def __init__(self, simulating: bool) -> None:
-        self._simulating = simulating
-
     def columns(self, given: Collection[str]) -> list[str]:
         return ["mean_queue", "mean_wait", "mean_delay", "batch_queue", "variance"]
 
@@ -99,7 +96,7 @@ class Filtered(SlotModel):
             )
         if "response" in points and (gap := points["response"].first_gap()):
             why = f"{gap}, so the server can idle before the message ends and there is no exact answer"
-            if self._simulating:
+            if self.simulating:
                 faults.notes.append(why)
             else:
                 faults.add(True, "invalid", f"{why}; add --simulate 1e7")

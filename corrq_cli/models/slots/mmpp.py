@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.errors import InputError, RowError
 from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import Columns, Faults, Point, Points
 from corrq_cli.models.slots import cycle
@@ -90,7 +90,7 @@ class Modulated(SlotModel):
     def screen(self, points: Points, faults: Faults) -> Array:
         if "rates" in points and len(points["rates"].values) != points["transitions"].size:
             count, size = len(points["rates"].values), points["transitions"].size
-            raise InputError(f"--rates has {count} values but --transitions has {size} states; give one rate per state")
+            raise RowError(f"--rates has {count} values but --transitions has {size} states; give one rate per state")
         return self.check_load(points, faults, "the mean rate must be below 1 packet a slot, so lower the rates")
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[str]) -> Columns:
