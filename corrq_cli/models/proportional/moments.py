@@ -23,6 +23,8 @@ from corrq_cli.numerics.special import EPSILON, Array
 # Nodes, and how far past the service's scales the logarithmic stretch of an unbounded interval reaches.
 LADDER = ((17, 1.0), (22, 1.0), (28, 1.0), (36, 2.0), (48, 5.0), (64, 20.0), (90, 200.0), (130, 1e4))
 AGREEMENT = 2e-9
+NOISY_FROM = 36
+"""Differentiation magnifies rounding as the fourth power of the nodes, and from here on that can near AGREEMENT."""
 Route = Callable[[Queues, Array, int, float], Array]
 
 
@@ -145,7 +147,7 @@ def _attempt(route: Route, q: Queues, decay: Array, count: int, reach: float) ->
 def _climb(route: Route, queues: Queues, decay: Array, pending: Array, result: Array) -> None:
     """Raise the resolution for these rows until two in a row agree.
 
-    Two can agree by chance while the solution is still rough, and then it takes three.
+    Two can agree by chance while the solution is still rough, or once rounding shows; then it takes three.
     """
     last, agreed_before = np.full((len(pending), 3), np.nan), np.zeros(len(pending), dtype=bool)
     for count, reach in LADDER:
@@ -155,7 +157,7 @@ def _climb(route: Route, queues: Queues, decay: Array, pending: Array, result: A
         size = max(1, 60_000 // count**2)
         blocks = [pending[k : k + size] for k in range(0, len(pending), size)]
         found = np.concatenate([_attempt(route, queues.take(rows), decay[rows], count, reach) for rows in blocks])
-        found, smooth = found[:, :3], found[:, 3] < 3e-12
+        found, smooth = found[:, :3], (found[:, 3] < 3e-12) & (count < NOISY_FROM)
         agreed = (np.abs(found - last) <= AGREEMENT * found).all(axis=1)
         done = agreed & (smooth | agreed_before)
         result[pending[done]] = found[done]
