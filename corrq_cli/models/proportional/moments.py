@@ -157,7 +157,7 @@ def _climb(route: Route, queues: Queues, decay: Array, pending: Array, result: A
         size = max(1, 60_000 // count**2)
         blocks = [pending[k : k + size] for k in range(0, len(pending), size)]
         found = np.concatenate([_attempt(route, queues.take(rows), decay[rows], count, reach) for rows in blocks])
-        found, smooth = found[:, :3], (found[:, 3] < 3e-12) & (count < NOISY_FROM)
+        found, smooth = found[:, :3], (found[:, 3] < 2e-13) & (count < NOISY_FROM)
         agreed = (np.abs(found - last) <= AGREEMENT * found).all(axis=1)
         done = agreed & (smooth | agreed_before)
         result[pending[done]] = found[done]
