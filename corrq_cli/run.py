@@ -14,8 +14,9 @@ from corrq_cli.output.files import whole_file
 from corrq_cli.output.progress import Progress
 from corrq_cli.output.records import Delimited, Json, Style, Writer
 from corrq_cli.output.report import Report, say
-from corrq_cli.sweep.job import Block, Job
+from corrq_cli.sweep.job import Job
 from corrq_cli.sweep.spec import Command, Options
+from corrq_cli.sweep.work import Block
 
 if TYPE_CHECKING:
     from corrq_cli.output.curves import Plot
@@ -81,6 +82,7 @@ def _writer(job: Job, options: Options, emit: Callable[[str], None]) -> Writer:
     on_screen = not options["output"]
     layout = Layout(
         job.command.name,
+        job.labels,
         {*job.labels, *job.inputs},
         (*job.request.baselines, "sim"),
         job.shown is not job.names,

@@ -39,7 +39,7 @@ def test_example(line, shown, tmp_path, monkeypatch):
     code, out, err = run(line + " --format table" * bool(shown and "--format" not in line))
     assert code == 0, err
     if shown:
-        assert out.split() == re.sub(r"^corrq: .*(\n  .*)*", "", shown, flags=re.M).split()
+        assert out.replace("\\", "").split() == shown.split()
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -99,6 +99,9 @@ def test_physical_units_only_scale_time(tmp_path):
     assert (found["load"], found["independent_mean_delay"]) == (near(0.75), near(9.6))
     assert row(f"{file} --node b --link-rate 10Gbps --set nodes.b.speed=15Gbps --simulate 1e3")["load"] == near(0.5)
     assert "10Gbit/s" in refused(file)
+    for setting in ("arrivals=2us:4us:2us", "arrivals.mean=2000ns,4us"):
+        swept = rows(f"{file} --node a --link-rate 10Gbps --time-unit ms --set flows.main.{setting} --simulate 1e3")
+        assert [r["load"] for r in swept] == near([0.6, 0.3])
 
 
 @pytest.mark.parametrize(

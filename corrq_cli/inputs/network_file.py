@@ -73,12 +73,9 @@ class NetworkFile:
         if key.endswith(".speed"):
             speed = self._tables["nodes"][key[len("nodes.") : -len(".speed")]].get("speed")
             return "link_rate" if has_unit(str(speed)) else "number"
-        kinds = {
-            "rate": "frequency",
-            "buffer": "whole",
-            "mean": "size" if self.physical and "size.mean" in key else "number",
-        }
-        return kinds.get(key.rsplit(".")[-1], "text")
+        if key.endswith(".mean"):
+            return ("size" if key.endswith(".size.mean") else "time") if self.physical else "number"
+        return {"rate": "frequency", "buffer": "whole"}.get(key.rsplit(".")[-1], "text")
 
     def _value(self, place: tuple[str, ...], value: Any, kind: str = "number") -> float:
         try:
@@ -163,11 +160,17 @@ class NetworkFile:
 
     def network(self, point: Point) -> tuple[Network, float]:
         """The network at a parameter point, and its unit of time in the user's."""
-        key = (tuple((name, value) for name, value in point.items() if "." in name), point.get("link_rate"))
+        unit = point["time_unit"].seconds if "time_unit" in point else 1.0
+        changes = tuple(
+            (name, value * unit if self.physical and name.endswith(".arrivals.mean") else value)
+            for name, value in point.items()
+            if "." in name
+        )
+        key = (changes, point.get("link_rate"))
         if key not in self._built:
             try:
                 self._built = {key: self.build(*key)}
             except InputError as error:
                 raise RowError(str(error)) from error
         seconds = 8 * point["cell_size"] / point["link_rate"] if "cell_size" in point else 1.0
-        return self._built[key], seconds / point["time_unit"].seconds if "time_unit" in point else 1.0
+        return self._built[key], seconds / unit

@@ -64,14 +64,18 @@ def _run(text: str, read: Reader) -> _Run:
     return _Run("range", start, start + steps * step, steps + 1)
 
 
+def range_ends(item: str) -> list[str]:
+    """The parts of a number or a range that are values, rather than a spacing or a count."""
+    parts = item.strip().split(":")
+    return parts[1:3] if parts[0] in ("lin", "log") else parts
+
+
 class Values:
     """What a numeric option was given: numbers and ranges, separated by commas."""
 
     def __init__(self, text: str, read: Reader = quantity, whole: bool = False) -> None:
         self._runs, self._whole = [_run(item, read) for item in text.split(",")], whole
-        ends = [
-            part for item in text.split(",") for part in (item.split(":")[1:3] if item[:1] == "l" else item.split(":"))
-        ]
+        ends = [end for item in text.split(",") for end in range_ends(item)]
         if has_unit(text) and "pi" not in text and any(not has_unit(end) and read(end) for end in ends):
             raise InputError(f"{quoted(text)} gives a unit to some values only; give it to each")
         self.count = sum(run.size for run in self._runs)

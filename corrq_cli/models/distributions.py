@@ -166,14 +166,9 @@ class Exponentials(Distribution):
         return np.array(sorted({*np.outer(self.means, steps).ravel().tolist(), *between.tolist()}))
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        draws = standard_exponential(rng, count)
+        draws = rng.standard_exponential(count)
         draws *= self.means[0] if len(self.means) == 1 else np.array(self.means).take(pick(rng, self.chances, count))
         return draws
-
-
-def standard_exponential(rng: np.random.Generator, count: int) -> Array:
-    """Exponential draws of mean 1."""
-    return rng.standard_exponential(count)
 
 
 @dataclass(frozen=True)

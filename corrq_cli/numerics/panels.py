@@ -81,10 +81,6 @@ class Panels:
         rule = weights @ self.basis(self._nodes[:-1, None] + steps * nodes) * steps
         return np.asarray(values.reshape(-1, self.order) @ rule.T * self.widths[:, None])
 
-    def integral(self, values: Array) -> float:
-        """The integral over the whole mesh."""
-        return float(self._pieces(values).sum())
-
     def integral_to(self, values: Array) -> Array:
         """The integral from the first edge to each node."""
         return np.cumsum(np.pad(self._pieces(values), ((0, 0), (1, 0))))

@@ -1,5 +1,6 @@
 """What a plot shows: which column runs along each axis, and how the rows fall into curves."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def _floats(column: Array) -> Array:
 
 
 def _text(value: object) -> str:
-    return f"{value:g}" if isinstance(value, float) else printable(str(value))[:40]
+    return f"{value:.10g}" if isinstance(value, float) else printable(str(value))[:40]
 
 
 class Plot:
@@ -96,63 +97,60 @@ class Plot:
         unit = unit or (columns["time_unit"][0] if timed and "time_unit" in columns else None)
         return printable(f"{text} ({unit})" if unit else text)
 
-    def figure(self) -> Figure:
-        job = self._job
-        columns = {name: np.concatenate([block[name] for block in self._blocks]) for name in job.names}
-        keys = {
-            name: list(map(_text, columns[name].tolist())) for name in job.inputs if name not in ("warmup", "method")
-        }
-        varying = [name for name in keys if len(set(keys[name])) > 1 and name not in self._quantities]
-        varying = [name for name in varying if not job.goal or name != job.goal.parameter.name]
-        numeric = [name for name in varying if not np.isnan(_floats(columns[name])).all()]
-        # The curve's own axis wins; otherwise the option with the most values, and the nodes only if nothing else
-        # varies.
-        ranked = sorted(
-            numeric, key=lambda name: (name == "at", name == "size_bin", name != "node", len(set(keys[name])))
-        )
-        if not (chosen := self._x or ranked[-1:]):
+    def _axis(self, columns: dict[str, Array], keys: dict[str, list[str]]) -> str:
+        """`at` or the size bin if they vary; else the option with the most values; and the nodes as a last resort."""
+        numeric = [name for name in keys if len(set(keys[name])) > 1 and not np.isnan(_floats(columns[name])).all()]
+        if not (self._x or numeric):
             raise InputError(
                 "nothing numeric varies from row to row, so there is no axis to plot along; sweep an option"
             )
-        x_name = "mean_size" if chosen == ["size_bin"] else chosen[0]
-        x, groups = _floats(columns[x_name]), dict[str, list[int]]()
-        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
-        places = list(map(_text, columns[chosen[0]].tolist()))
-        others = [name for name in varying if len(set(zip(places, keys[name], strict=True))) > len(set(places))]
-        for row in range(len(x)):
-            groups.setdefault(", ".join(f"{name} = {keys[name][row]}" for name in others), []).append(row)
-        log_y = self._quantities[0].endswith("tail")
-        curves = []
-        for group, members in groups.items():
-            rows = np.array(members)[np.argsort(x[members], kind="stable")]
-            rows = rows[~np.isnan(x[rows])]
-            for quantity in self._quantities:
-                for source in ("", *job.request.baselines, "sim"):
-                    name = f"{source}_{quantity}" if source else quantity
-                    if name not in columns or (source and (name in self._quantities or name not in job.shown)):
-                        continue
-                    y = _floats(columns[name])[rows]
-                    y = np.where(y > 0, y, np.nan) if log_y else y
+        ranked = sorted(
+            numeric, key=lambda name: (name == "at", name == "size_bin", name != "node", len(set(keys[name])))
+        )
+        return (self._x or ranked)[-1]
+
+    def _curves(self, columns: dict[str, Array], x: Array, rows: Array, group: str) -> Iterator[Curve]:
+        for quantity in self._quantities:
+            for source in ("", *self._job.request.baselines, "sim"):
+                name = f"{source}_{quantity}" if source else quantity
+                if name not in columns or (source and (name in self._quantities or name not in self._job.shown)):
+                    continue
+                y = _floats(columns[name])[rows]
+                echo = source == "sim" and quantity in columns and np.array_equal(y, columns[quantity][rows])
+                y = np.where(y > 0, y, np.nan) if self._quantities[0].endswith("tail") else y
+                if not np.isnan(y).all() and not echo:
                     interval = columns[f"{name}_ci"][rows] if f"{name}_ci" in columns else None
-                    echo = source == "sim" and quantity in columns and np.array_equal(y, columns[quantity][rows])
-                    if not np.isnan(y).all() and not echo:
-                        curves.append(Curve(x[rows], y, interval, group, quantity, source))
-        if not 0 < len(curves) <= MOST_CURVES:
-            raise InputError(
-                f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}; sweep fewer options"
-            )
-        fixed = [
-            f"{name} = {keys[name][0]}"
-            for name in keys
-            if len(set(keys[name])) == 1 and name not in ("of", "seed", "time_unit")
+                    yield Curve(x[rows], y, interval, group, quantity, source)
+
+    def figure(self) -> Figure:
+        job = self._job
+        columns = {name: np.concatenate([block[name] for block in self._blocks]) for name in job.names}
+        answers = ("warmup", "method", *self._quantities, job.goal.parameter.name if job.goal else "")
+        keys = {name: list(map(_text, columns[name].tolist())) for name in job.inputs if name not in answers}
+        axis = self._axis(columns, keys)
+        x_name = "mean_size" if axis == "size_bin" else axis
+        x, places = _floats(columns[x_name]), list(map(_text, columns[axis].tolist()))
+        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
+        others = [name for name in keys if len(set(zip(places, keys[name], strict=True))) > len(set(places))]
+        groups: dict[str, list[int]] = {}
+        for row in np.flatnonzero(~np.isnan(x)).tolist():
+            groups.setdefault(", ".join(f"{name} = {keys[name][row]}" for name in others), []).append(row)
+        curves = [
+            curve
+            for group, rows in groups.items()
+            for curve in self._curves(columns, x, np.array(rows)[np.argsort(x[rows], kind="stable")], group)
         ]
+        if not 0 < len(curves) <= MOST_CURVES:
+            raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")
+        fixed = [name for name in keys if len(set(keys[name])) == 1 and name not in ("of", "seed", "time_unit")]
+        heights = np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves])
         return Figure(
-            f"{job.command.name}: {', '.join(fixed)}".removesuffix(": "),
+            f"{job.command.name}: {', '.join(f'{name} = {keys[name][0]}' for name in fixed)}".removesuffix(": "),
             self._label(x_name, columns),
             ", ".join(self._label(name, columns) for name in self._quantities),
             curves,
             _spans_decades(x[~np.isnan(x)], 100) and x_name != "at",
-            log_y or _spans_decades(np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves]), 60),
+            self._quantities[0].endswith("tail") or _spans_decades(heights, 60),
             x_name == "at" and job.command.atoms,
         )
 

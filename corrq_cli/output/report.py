@@ -5,7 +5,7 @@ from collections import Counter
 import click
 
 from corrq_cli.inputs.words import printable
-from corrq_cli.sweep.job import Block, Problem
+from corrq_cli.sweep.work import Block, Problem
 
 MOST_NOTES, MOST_BAD_LINES = 8, 20
 

@@ -1,44 +1,25 @@
-"""Tables for people. A table too wide for the screen is split into panels, so that no number is ever cut."""
+"""Tables for people: what is constant is stated once, and each result stands beside its baselines."""
 
 import textwrap
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-import click
-
 from corrq_cli.inputs.words import example_lines, printable
 from corrq_cli.numerics.special import Array
 from corrq_cli.output.cells import numbers
 from corrq_cli.output.records import Style
+from corrq_cli.output.screen import Column, Screen
 
 PAGE = 2000
 """Rows are laid out this many at a time."""
-LONGEST_TEXT = 32
-GAP = 2
+LONGEST_LABEL = 32
 _BESIDE_KEYS = ("size_from", "size_to", "status")
 """Results that say what a row is, and so are repeated in every panel."""
 
 
-class Column(NamedTuple):
-    heading: tuple[str, str]
-    cells: Sequence[str]
-    numeric: bool = True
-
-    @property
-    def width(self) -> int:
-        return max(map(_width, (*self.heading, *self.cells)))
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    from rich.cells import cell_len
-
-    return cell_len(text)
-
-
 class Layout(NamedTuple):
     title: str
+    labels: Collection[str]
     inputs: Collection[str]
     """The labels and inputs, which say what a row is."""
     sources: Sequence[str]
@@ -54,6 +35,7 @@ class Table:
         self._emit, self._style, self._layout = emit, style, layout
         self._cells: dict[str, list[str]] = {name: [] for name in style.names}
         self._words: set[str] = set()
+        self._screen = Screen(layout.width, layout.colour, style.header)
         self._pages = 0
 
     def write(self, columns: dict[str, Array]) -> None:
@@ -74,19 +56,19 @@ class Table:
     def close(self) -> None:
         cells, self._cells = self._cells, {name: [] for name in self._style.names}
         if count := len(cells[self._style.names[0]]):
-            if self._layout.as_listed or not self._style.header:
-                columns = [Column(("", name), column, name not in self._words) for name, column in cells.items()]
-                keys = [column for column in columns if column.heading[1] in self._layout.inputs]
-                fits = sum(column.width + GAP for column in columns) - GAP <= self._layout.width
-                parts = (
-                    [self._grid(columns)]
-                    if fits or not self._style.header
-                    else self._panels(keys, [[c] for c in columns if c not in keys])
-                )
-            else:
-                parts = self._arranged(self._worth_showing(cells), count)
+            as_listed = self._layout.as_listed or not self._style.header
+            parts = self._listed(cells) if as_listed else self._arranged(self._worth_showing(cells), count)
             self._emit("\n" * bool(self._pages and self._style.header) + "\n\n".join(filter(None, parts)) + "\n")
             self._pages += 1
+
+    def _listed(self, cells: dict[str, list[str]]) -> list[str]:
+        columns = [Column(("", printable(name)), texts, name not in self._words) for name, texts in cells.items()]
+        if self._screen.fits(columns) or not self._style.header:
+            return [self._screen.grid(columns)]
+        keys = [column for name, column in zip(cells, columns, strict=True) if name in self._layout.inputs]
+        return self._screen.panels(keys, [[column] for column in columns if column not in keys]) or [
+            self._screen.grid(keys)
+        ]
 
     def _worth_showing(self, cells: dict[str, list[str]]) -> dict[str, list[str]]:
         def repeats(name: str) -> bool:
@@ -101,9 +83,6 @@ class Table:
             if any(column) and not repeats(name) and (name != "status" or set(column) != {"ok"})
         }
 
-    def _bold(self, text: str) -> str:
-        return click.style(text, bold=True) if self._layout.colour else text
-
     def _split(self, name: str) -> tuple[str, str]:
         """Whose result a column is ('' for the model's), and of what."""
         source, _, rest = name.partition("_")
@@ -114,14 +93,18 @@ class Table:
         if len(set(warmups := cells.get("warmup", [])) - {""}) == 1:
             cells["warmup"] = [max(warmups)] * count
         constant = [name for name, column in cells.items() if len(set(column)) == 1]
-        stated = [f"{name}\0=\0{cells[name][0]}".replace(" ", "\0") for name in constant if name in self._layout.inputs]
+        stated = [
+            f"{printable(name)}\0=\0{cells[name][0]}".replace(" ", "\0")
+            for name in constant
+            if name in self._layout.inputs
+        ]
         wrapped = textwrap.fill(
             f"{self._layout.title}: {', '.join(stated)}".removesuffix(": "),
             self._layout.width,
             subsequent_indent="  ",
             break_on_hyphens=False,
         )
-        parts = [self._bold(wrapped.replace("\0", " "))]
+        parts = [self._screen.bold(wrapped.replace("\0", " "))]
         quantities: dict[str, list[str]] = {}
         for name in cells:
             if name not in self._layout.inputs:
@@ -140,21 +123,14 @@ class Table:
         )
         keys += [self._column(name, cells) for name in _BESIDE_KEYS if name in order]
         groups = [[self._column(name, cells) for name in quantities[q]] for q in order if q not in _BESIDE_KEYS]
-        return parts + self._panels(keys, groups) + ["\n".join(line for command in commands for line in command)]
+        return parts + self._screen.panels(keys, groups) + ["\n".join(line for command in commands for line in command)]
 
     def _column(self, name: str, cells: dict[str, list[str]]) -> Column:
-        source, quantity = self._split(name)
-        if name in self._layout.inputs:
-            short = [
-                text if len(text) <= LONGEST_TEXT or name not in self._words else text[: LONGEST_TEXT - 3] + "..."
-                for text in cells[name]
-            ]
-            return Column(
-                ("", printable(name)),
-                short if name not in ("mix", "overhead", "size") else cells[name],
-                name not in self._words,
-            )
-        return Column((source, "+/-" if quantity.endswith("_ci") else quantity), cells[name], name not in self._words)
+        (source, quantity), texts = self._split(name), cells[name]
+        if name in self._layout.labels:
+            texts = [text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 3] + "..." for text in texts]
+        interval = quantity.endswith("_ci") and name not in self._layout.inputs
+        return Column((source, "+/-" if interval else printable(quantity)), texts, name not in self._words)
 
     def _vertical(self, quantities: dict[str, dict[str, str]]) -> list[str]:
         """Results that hold for every row: a line for each, with the baselines beside the model."""
@@ -169,31 +145,4 @@ class Table:
         columns = [
             Column(("", key[1] * (len(sources) > 1)), [row.get(key, "") for row in grid.values()]) for key in sources
         ]
-        return self._panels([Column(("", ""), list(grid), False)], [[column] for column in columns])
-
-    def _panels(self, keys: list[Column], groups: list[list[Column]]) -> list[str]:
-        room = self._layout.width + GAP - sum(key.width + GAP for key in keys)
-        panels: list[list[Column]] = [[]]
-        for group in groups:
-            together = sum(column.width + GAP for column in group) <= room
-            for piece in [group] if together else [[column] for column in group]:
-                if panels[-1] and sum(column.width + GAP for column in panels[-1] + piece) > room:
-                    panels.append([])
-                panels[-1] += piece
-        return [self._grid(keys + panel) for panel in panels if panel]
-
-    def _grid(self, columns: list[Column]) -> str:
-        widths = [column.width for column in columns]
-
-        def line(texts: Sequence[str]) -> str:
-            pads = [" " * (width - _width(text)) for text, width in zip(texts, widths, strict=True)]
-            return (
-                (" " * GAP)
-                .join(p + t if c.numeric else t + p for t, p, c in zip(texts, pads, columns, strict=True))
-                .rstrip()
-            )
-
-        headings = [line([column.heading[k] for column in columns]) for k in (0, 1) if self._style.header]
-        head = [self._bold(text) for text in headings if text]
-        rule = [line(["-" * width for width in widths])] if head else []
-        return "\n".join([*head, *rule, *map(line, zip(*(column.cells for column in columns), strict=True))])
+        return self._screen.panels([Column(("", ""), list(grid), False)], [[column] for column in columns])

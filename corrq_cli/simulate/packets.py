@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from corrq_cli.models.distributions import pick, standard_exponential
+from corrq_cli.models.distributions import pick
 from corrq_cli.models.mix import Mix
 from corrq_cli.models.protocol import Ask, Cells, Point
 from corrq_cli.numerics.special import Array
@@ -22,7 +22,7 @@ def _factors(point: Point, rng: np.random.Generator, count: int) -> Array | floa
 
 
 def _exponential(rng: np.random.Generator, rate: float, count: int) -> Array:
-    draws = standard_exponential(rng, count)
+    draws = rng.standard_exponential(count)
     if rate != 1:
         draws *= 1 / rate
     return draws

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from corrq_cli.errors import InputError
-from corrq_cli.inputs.quantities import TimeUnit, has_unit, quantity
-from corrq_cli.inputs.values import Values
+from corrq_cli.inputs.quantities import TimeUnit, has_unit, quantity, split
+from corrq_cli.inputs.values import Values, range_ends
 from corrq_cli.inputs.words import nearest, quoted
 from corrq_cli.sweep.chunk import Words
 from corrq_cli.sweep.spec import Options, Parameter, load
@@ -76,5 +76,12 @@ def _pieces(text: str, plain_list: bool) -> list[str]:
     pieces = []
     for item in text.split(","):
         swept = not plain_list and ":" in item and re.match(r"\s*(lin:|log:|[\d.])", item)
-        pieces += [f"{value:.15g}" for value in Values(item).listed(100_000)] if swept else [item]
+        pieces += _stepped(item) if swept else [item]
     return pieces
+
+
+def _stepped(item: str) -> list[str]:
+    """A range written out. A unit that all its parts share stays on each value."""
+    units = {split(end)[1] for end in range_ends(item)}
+    unit = units.pop() if len(units) == 1 else ""
+    return [f"{value:.15g}{unit}" for value in Values(item.replace(unit, "")).listed(100_000)]

@@ -116,7 +116,7 @@ class _Search:
             if np.ptp(values) < 1e11:
                 probes += values[np.searchsorted(values, np.linspace(values[0], values[-1], 13)[:-1])].tolist()
             for end, beyond in ((run[0], run[0] - 1), (run[-1], run[-1] + 1)):
-                if 0 <= beyond < len(grid):
+                if 0 <= beyond < len(grid) and (grid[beyond] or self._goal.whole):
                     probes += self._edge(float(grid[end]), float(grid[beyond]))
         values = np.unique(np.clip(probes, self._goal.low, self._goal.high))
         screened = self._screen(values)
@@ -165,7 +165,7 @@ class _Search:
             reached = [self.column(value) for value in known]
             return (
                 f"{goal.column} cannot be {goal.value:g}: it runs from {min(reached):.6g} to {max(reached):.6g} "
-                f"as {name} goes from {known[0]:.6g} to {known[-1]:.6g}"
+                f"as {name} goes from {known[0]:.8g} to {known[-1]:.8g}"
             )
         if goal.whole:
             found = float(first_whole(lambda value: self.excess(float(value)) <= 0, *map(int, bracket)))
@@ -175,9 +175,13 @@ class _Search:
             unsure = math.isnan(found)
         if unsure:
             return f"{goal.column} passes {goal.value:g} where it cannot be computed{self._trouble}"
-        if not goal.whole and not goal.noisy and self.excess(found) < -1e-6:
-            notes.append(f"{goal.column} jumps past {goal.value:g}; {name} is the last value before the jump")
-        for digits in (5,) if goal.noisy else (10, 11, 12):
+        if goal.whole or goal.noisy:
+            return found if goal.whole else float(f"{found:.4g}")
+        if self.excess(found) < -1e-6:
+            notes.append(
+                f"{goal.column} jumps past {goal.value:g}; {name} is at the jump, on the side within the target"
+            )
+        for digits in (10, 11, 12):
             if -1e-9 + self.excess(found) <= self.excess(tidy := float(f"{found:.{digits}g}")) <= 1e-11:
                 return tidy
         return found

@@ -1,95 +1,27 @@
-"""A run as the command line asks for it: its rows, its columns, and the work that turns a chunk into output."""
+"""A run as the command line asks for it: its rows, its columns and its goal."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from corrq_cli.errors import InputError, RowError
 from corrq_cli.inputs.quantities import quantity
 from corrq_cli.inputs.text import Hints
 from corrq_cli.inputs.values import Values
 from corrq_cli.inputs.words import nearest, quoted
-from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.columns import Request, request_in, result_columns
 from corrq_cli.sweep.evaluate import Evaluator
-from corrq_cli.sweep.outcome import Failure
 from corrq_cli.sweep.plan import Plan
 from corrq_cli.sweep.spec import OWN_ESTIMATE, Command, Options
+from corrq_cli.sweep.work import Work
 
 if TYPE_CHECKING:
     from corrq_cli.sweep.inverse import Goal
 
 MOST_PERCENTILES = 1000
 BATCH = 4096
-
-
-class Problem(NamedTuple):
-    """Some rows that are not `ok`, with the first of them described."""
-
-    status: str
-    rows: int
-    line: int
-    where: str
-    reason: str
-
-
-class Block(NamedTuple):
-    """A chunk's finished rows."""
-
-    columns: dict[str, Array]
-    planned: int
-    """How many of the plan's rows these stand for."""
-    problems: list[Problem]
-    notes: list[str]
-
-
-class Work(NamedTuple):
-    """All that a worker process needs."""
-
-    evaluator: Evaluator
-    goal: "Goal | None"
-    names: list[str]
-    reported: list[str]
-    swept: list[str]
-
-    def do(self, chunk: Chunk) -> Block:
-        with np.errstate(all="ignore"):
-            planned, notes = chunk.size, list[str]()
-            if self.goal:
-                from corrq_cli.sweep.inverse import solve
-
-                chunk = chunk.with_numbers(self.goal.parameter.name, np.full(chunk.size, self.goal.start))
-                chunk = solve(self.evaluator, self.goal, self.evaluator.with_parts(chunk), notes)
-            else:
-                chunk = self.evaluator.with_parts(chunk)
-            outcome, columns = self.evaluator.evaluate(chunk), chunk.printed()
-            failures = sorted(outcome.failures, key=lambda failure: int(failure.rows[0]))
-            problems = [self._problem(failure, chunk, columns, k < 30) for k, failure in enumerate(failures)]
-        for name, values in outcome.columns.items():
-            if name in self.reported:
-                columns[name] = np.where(outcome.ok, values, columns[name])
-            elif name not in columns:
-                columns[name] = values
-            elif columns[name].dtype.kind == "f":
-                columns[name] = np.where(np.isnan(columns[name]), values, columns[name])
-        columns["status"], empty = outcome.statuses(), np.full(chunk.size, np.nan)
-        notes = list(dict.fromkeys(notes + outcome.notes))
-        return Block({name: columns.get(name, empty) for name in self.names}, planned, problems, notes)
-
-    def _problem(self, failure: Failure, chunk: Chunk, columns: dict[str, Array], worded: bool) -> Problem:
-        row = int(failure.rows[0])
-        values = ((name, columns[name][row]) for name in self.swept)
-        where = ", ".join(
-            f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values
-        )
-        first_of_kind = worded or failure.status != "invalid"
-        return Problem(
-            failure.status, len(failure.rows), int(chunk.lines[row]), where, failure.reason() if first_of_kind else ""
-        )
 
 
 class Job:

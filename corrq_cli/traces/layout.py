@@ -119,7 +119,7 @@ def _pick(layout: Layout, candidates: list[int], what: str, name: str) -> int:
     raise InputError(f"{name}: the {what} could be {listed}; say which with --{what}-column")
 
 
-def find_layout(source: text.Source, hints: text.Hints, choice: Choice) -> Layout:
+def _best_shape(source: text.Source, hints: text.Hints, choice: Choice) -> tuple[Layout, list[int]]:
     head, name = source.head(300), source.name
     tried = [
         _shape(head, delimiter, name) for delimiter in text.delimiters(head, hints, ("\t", ";", "|", text.BLANKS, ","))
@@ -141,12 +141,18 @@ def find_layout(source: text.Source, hints: text.Hints, choice: Choice) -> Layou
             f"{name} may have one column with decimal commas; say so with --input-decimal ',', "
             "or else --input-delimiter ','"
         )
-    names = {
-        k: plain(m[1] if (m := _UNIT.fullmatch(layout.header[k].lower())) else layout.header[k])
-        if layout.header
-        else "?"
-        for k in columns
-    }
+    return layout, columns
+
+
+def _bare_name(layout: Layout, column: int) -> str:
+    """A column's header without its case and its unit."""
+    header = layout.header[column].lower() if layout.header else "?"
+    return plain(match[1] if (match := _UNIT.fullmatch(header)) else header)
+
+
+def find_layout(source: text.Source, hints: text.Hints, choice: Choice) -> Layout:
+    (layout, columns), name = _best_shape(source, hints, choice), source.name
+    names = {k: _bare_name(layout, k) for k in columns}
     dated = [k for k in columns if k < len(layout.sample[0][1]) and is_stamp(layout.sample[0][1][k])]
     columns = [k for k in columns if not _COUNTER.fullmatch(names[k])] or columns
     time = _named(layout, choice.time, "--time-column") if choice.time else None
