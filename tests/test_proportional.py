@@ -100,3 +100,10 @@ def test_two_rough_resolutions_that_agree_by_chance_are_not_believed():
 def test_rounding_does_not_shift_the_decay_at_the_highest_loads():
     found = row("proportional --alpha 0 --overhead gamma:mean=0.99986,scv=5.33 --at 6e5 --compare none")
     assert found["tail"] == near(oracle([(0, 1)], 1, 0, 0, ("gamma", 0.99986, 5.33), "delay").tails([6e5])[0])
+
+
+def test_long_bursts_of_equal_packets_against_the_recursion():
+    found = row(
+        "onoff --alpha 0 --overhead 10 --p-off 0.02 --off-rate 0.001 --percentiles 99 --compare none --simulate 1e7"
+    )
+    assert covers(found, "p99", found["p99"])

@@ -200,3 +200,14 @@ def test_many_slow_sources_together():
     )
     found = row(f"{line} --simulate 3e7")
     assert covers(found, "mean_queue", found["mean_queue"])
+
+
+def test_weak_links_between_strongly_linked_groups_keep_their_digits():
+    # Splitting each state into two alike ones changes nothing in the queue.
+    slow = np.array([[1 - 2.0**-36, 2.0**-36], [2.0**-34, 1 - 2.0**-34]])
+    whole = row(f"mmpp --rates 0.1,4 --transitions {typed(slow)} --percentiles 99")
+    split = row(
+        f"mmpp --rates 0.1,0.1,4,4 --transitions {typed(np.kron(slow, [[0.3, 0.7], [0.6, 0.4]]))} --percentiles 99"
+    )
+    assert (split["mean_queue"], split["p99"]) == (near(whole["mean_queue"]), near(whole["p99"]))
+    assert whole["p99"] > 1e10

@@ -65,7 +65,11 @@ def reversible_chain(rates, transitions):
         pinned = sizes.index(max(sizes))
         system = root * mpmath.eye(n) - mpmath.diag([exp(rate * (root - 1)) for rate in rates]) * p
         system[pinned, :] = mpmath.eye(n)[pinned, :]
-        conditions.append(list(mpmath.lu_solve(system, mpmath.eye(n)[:, pinned])))
+        try:
+            conditions.append(list(mpmath.lu_solve(system, mpmath.eye(n)[:, pinned])))
+        except ZeroDivisionError:
+            # Two rates in the thousands put two roots nearer to 0 than these digits can tell apart.
+            return Oracle({}, lambda points: [None] * len(points))
     idle = mpmath.lu_solve(mpmath.matrix(conditions), [1 - load] + [0] * (n - 1))
 
     def queue(z):

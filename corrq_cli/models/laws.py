@@ -78,7 +78,9 @@ class Law:
             high = float(first_whole(met, int(low), int(high)))
             low = high - 1
         if self.lattice:
-            x, near = high, (low, high)
+            # Past a million, the tolerance spans more than the one step.
+            slack = math.floor(high * TOLERANCE)
+            x, near = high, (low - max(slack - 1, 0), high + slack)
         else:
             before = high * (1 - 1e-10)
             x = high if self.whole_atoms and not met(before) else scalar_crossing(excess, low, high, 1e-12)

@@ -34,3 +34,21 @@ def stationary(transitions: Array) -> Array:
             weights[: k + 1] /= weights[k]
     weights /= weights.sum()
     return weights
+
+
+def inverse(links: Array, sums: Array) -> Array:
+    """The inverses of matrices given by the negatives of their off-diagonal entries, and by their row sums.
+
+    As in GTH elimination, no diagonal entry is ever formed by subtraction, so weak links between strongly linked
+    groups keep their digits. There is no pivoting: the matrices must be diagonally dominant under some scaling.
+    """
+    if links.shape[-1] == 1:
+        return 1 / sums[..., None]
+    a, b = slice(links.shape[-1] // 2), slice(links.shape[-1] // 2, None)
+    first = inverse(links[..., a, a], sums[..., a] + links[..., a, b].sum(axis=-1))
+    into, out_of = links[..., b, a] @ first, first @ links[..., a, b]
+    second = inverse(links[..., b, b] + into @ links[..., a, b], sums[..., b] + (into @ sums[..., a, None])[..., 0])
+    result = np.empty(links.shape, dtype=second.dtype)
+    result[..., b, b], result[..., a, b], result[..., b, a] = second, out_of @ second, second @ into
+    result[..., a, a] = first + result[..., a, b] @ into
+    return result

@@ -55,7 +55,7 @@ def resolve(
     size below which a function's error no longer counts relatively. The caller judges the errors that come back.
     """
     local, smallest = tolerance / 6, edges[1] * 1e-14
-    previous = np.inf
+    previous, stalls = np.inf, 0
     while True:
         mesh = Panels(edges, COARSE)
         values = solve(mesh)
@@ -66,17 +66,21 @@ def resolve(
         if room <= 0 or not (splittable & (worst > local)).any():
             fine = Panels(edges, FINE)
             better = solve(fine)
-            errors = {}
+            errors, drift = {}, np.zeros(mesh.count)
             for name, g in better.items():
                 lifted = values[name].reshape(-1, COARSE) @ mesh.basis(fine.place(fine.x[:FINE], np.zeros(1, int))).T
-                misses = np.abs(lifted.ravel() - g) / (np.maximum(np.abs(g), floor(fine.x, g)) + 1e-300)
-                errors[name] = misses.reshape(-1, FINE).max(axis=1)
+                misses = (lifted.ravel() - g) / (np.maximum(np.abs(g), floor(fine.x, g)) + 1e-300)
+                errors[name] = np.abs(misses).reshape(-1, FINE).max(axis=1)
+                drift = np.maximum(drift, np.ptp(misses.reshape(-1, FINE), axis=1) * splittable)
             error = max(float(misses[splittable].max()) for misses in errors.values())
-            local = min(local, float(worst[splittable].max())) / 10
-            # An error that refinement no longer reduces is rounding.
-            if not tolerance < error < previous / 2 or room <= 0 or local < 1e-14:
+            local = min(local, float(worst[splittable].max())) / 3
+            # An error that refinement fails to reduce several times over is rounding.
+            stalls += not error < previous / 2
+            if not error > tolerance or stalls > 3 or room <= 0 or local < 1e-14:
                 return Resolved(fine, better, mesh, values, errors)
             previous = error
+            # A panel can look smooth and still be where the two orders part.
+            worst = np.where(drift > drift.max() / 4, np.maximum(worst, 10 * local), worst)
         panels = np.flatnonzero(splittable & (worst > local))
         # The roughest panels go first: their error spreads to others, which may need no split of their own.
         panels = panels[worst[panels] >= 1e-6 * worst[panels].max()]

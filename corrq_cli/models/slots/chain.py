@@ -16,6 +16,7 @@ from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import MOMENT_TOLERANCE
 from corrq_cli.models.slots import quick_chain
 from corrq_cli.models.slots.queue_law import queue_law
+from corrq_cli.numerics.markov import inverse
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import Array, exp_slope
@@ -46,6 +47,11 @@ class Chain:
         solution[:, self._pivot] = 0
         solution += common[:, None]
         return solution
+
+    def _inverse(self, w: Array) -> tuple[Array, Array]:
+        """F(1 + w)^-1 and g, by the slower elimination in which weak links between states keep their digits."""
+        g = self._rates * exp_slope(w[:, None] * self._rates)
+        return inverse(np.exp(w[:, None] * self._rates)[:, :, None] * self._transitions, w[:, None] * (1 - g)), g
 
     def _visits(self, s: float) -> Array:
         """(z - 1) F(z)^-1 1 at z = exp(s): positive exactly as far as the first zero beyond 1."""
@@ -82,8 +88,7 @@ class Chain:
 
         def integrand(angle: Array) -> tuple[Array, Array]:
             w = np.expm1(radius + 1j * angle)
-            matrix, g = self._system(w)
-            green = self._restore(np.linalg.inv(matrix), w)
+            green, g = self._inverse(w)
             green *= ((1 + w) / np.pi)[:, None, None]
             first = (green @ g[:, :, None])[:, :, 0] / w[:, None]
             second = first / w[:, None]
@@ -108,8 +113,14 @@ class Chain:
 
         def part(s: Array) -> Array:
             w = np.expm1(s)
-            matrix, g = self._system(w)
-            return np.asarray(self._restore(np.linalg.solve(matrix, g[:, :, None]), w)[:, :, 0] @ idle - self._load / w)
+            # Ordinary elimination blurs F by 1e-16, which matters only this near to z = 1.
+            if np.abs(s.real).max() < 1e-6:
+                green, g = self._inverse(w)
+                solution = green @ g[:, :, None]
+            else:
+                matrix, g = self._system(w)
+                solution = self._restore(np.linalg.solve(matrix, g[:, :, None]), w)
+            return np.asarray(solution[:, :, 0] @ idle - self._load / w)
 
         def transform(s: Array) -> Array:
             return np.concatenate([part(s[k : k + self._block]) for k in range(0, len(s), self._block)])
