@@ -187,4 +187,4 @@ class Evaluator:
 
 
 def _outside(parameter: Parameter, values: Array, row: int) -> str:
-    return f"{flag(parameter.name)} is {values[row]:g}; it must be {parameter.domain}"
+    return f"{flag(parameter.name)} is {values[row]:.12g}; it must be {parameter.domain}"

@@ -70,7 +70,7 @@ class Work(NamedTuple):
         row = int(failure.rows[0])
         values = ((name, columns[name][row]) for name in self.swept)
         where = ", ".join(
-            f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values
+            f"{name} = {value:.12g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values
         )
         first_of_kind = worded or failure.status != "invalid"
         return Problem(
