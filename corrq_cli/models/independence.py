@@ -10,7 +10,7 @@ from corrq_cli.models import classic, laws
 from corrq_cli.models.distributions import Distribution, Exponentials
 from corrq_cli.models.laws import Law
 from corrq_cli.models.network import Flow, Network
-from corrq_cli.numerics.special import Array, log_factorials
+from corrq_cli.numerics.special import Array, log_factorials, upper_sums
 
 
 def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tuple[Array, Array]:
@@ -83,6 +83,9 @@ class Independent:
         )
 
 
+independent = lru_cache(maxsize=2)(Independent)
+
+
 @lru_cache(maxsize=4)
 def single_queue(load: float, service: Distribution, of: str) -> Law:
     """The M/G/1 queue at this load."""
@@ -93,7 +96,7 @@ def _stages(count: int, mean: float, chance: float) -> Law:
     """The sum of `count` independent variables, each exponential with this chance and otherwise 0."""
     logs, k = log_factorials(count + 1), np.arange(count + 1)
     absent = (count - k) * np.log(max(1 - chance, 1e-300))
-    more_than = np.cumsum(np.exp(logs[count] - logs - logs[::-1] + k * math.log(chance) + absent)[:0:-1])[::-1]
+    more_than = upper_sums(np.exp(logs[count] - logs - logs[::-1] + k * math.log(chance) + absent)[1:])
 
     def tail(x: Array) -> Array:
         events = np.maximum(x[:, None] / mean, 1e-300)

@@ -167,11 +167,12 @@ class Affine(Law):
 
 
 class Derived(Law):
-    """The law whose tail is `weight` times another's, if need be read at whole numbers alone."""
+    """The law whose tail is `weight` times another's, read at whole numbers alone."""
 
-    def __init__(self, law: Law, weight: float = 1.0, lattice: bool = True) -> None:
+    lattice = whole_atoms = True
+
+    def __init__(self, law: Law, weight: float = 1.0) -> None:
         self._law, self._weight, self.scale = law, weight, law.scale * weight
-        self.lattice = self.whole_atoms = lattice
 
     def estimate(self, x: Array) -> tuple[Array, Array | float]:
         value, error = self._law.estimate(x)

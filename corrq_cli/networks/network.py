@@ -12,14 +12,12 @@ from corrq_cli.inputs.network_file import NetworkFile
 from corrq_cli.inputs.words import nearest
 from corrq_cli.models import laws
 from corrq_cli.models.distributions import Discrete, Distribution
-from corrq_cli.models.independence import Independent
+from corrq_cli.models.independence import independent
 from corrq_cli.models.laws import Law
 from corrq_cli.models.network import Network
 from corrq_cli.models.protocol import ROUNDING, Ask, Cells, Columns, Faults, Model, Point, Points, each_point
 from corrq_cli.numerics.special import Array, significant
 from corrq_cli.simulate.network.run import END_TO_END, run
-
-_independent = lru_cache(maxsize=2)(Independent)
 
 
 @lru_cache(maxsize=64)
@@ -118,12 +116,12 @@ class NetworkModel(Model):
     def baseline_mean(self, name: str, points: Points) -> Array:
         return np.array(
             [
-                _independent(p.network).mean_delay(p.network.flows[p.flow].size, p.nodes, p.low, p.high) * p.unit
+                independent(p.network).mean_delay(p.network.flows[p.flow].size, p.nodes, p.low, p.high) * p.unit
                 for p in map(self._place, each_point(points))
             ]
         )
 
     def baseline_law(self, name: str, point: Point, of: str) -> Law | None:
         place = self._place(point)
-        law = None if "by_size" in point else _independent(place.network).law(place.nodes, of)
+        law = None if "by_size" in point else independent(place.network).law(place.nodes, of)
         return law and laws.Affine(law, unit=place.unit)

@@ -8,14 +8,13 @@ import numpy as np
 
 from corrq_cli.errors import RowError
 from corrq_cli.models.distributions import Exponentials, constant
-from corrq_cli.models.independence import Independent
+from corrq_cli.models.independence import independent
 from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import Ask, Cells, Columns, Faults, Model, Point, Points, each_point
 from corrq_cli.models.tandem.line import Answer, Gridded, Line, exact_answer, exact_law
 from corrq_cli.numerics.special import Array
 
 _gridded = lru_cache(maxsize=2)(Gridded)
-_independent = lru_cache(maxsize=2)(Independent)
 
 
 def _line(point: Point) -> Line:
@@ -133,9 +132,9 @@ class Tandem(Model):
     def baseline_mean(self, name: str, points: Points) -> Array:
         def mean(point: Point) -> float:
             size = constant(point["given_size"]) if "given_size" in point else point["size"]
-            return _independent(_line(point).network).mean_delay(size, _nodes(point))
+            return independent(_line(point).network).mean_delay(size, _nodes(point))
 
         return np.array([mean(point) for point in each_point(points)])
 
     def baseline_law(self, name: str, point: Point, of: str) -> Law | None:
-        return _independent(_line(point).network).law(_nodes(point), of, point.get("given_size"))
+        return independent(_line(point).network).law(_nodes(point), of, point.get("given_size"))

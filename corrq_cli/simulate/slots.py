@@ -151,9 +151,7 @@ def mmpp(point: Point, ask: Ask, load: float) -> Cells:
 
 def mmpp_variation(point: Point, ask: Ask, load: float) -> Cells:
     member = members(as_points(point))
-    up, down = np.ravel(member.switches)
-    transitions = np.array([[1 - up, up], [down, 1 - down]])
-    return _queue(chain_arrivals(np.ravel(member.rates), transitions, stream_for(point, ask)), ask, load)
+    return _queue(chain_arrivals(np.ravel(member.rates), member.transitions(), stream_for(point, ask)), ask, load)
 
 
 def psmp_variation(point: Point, ask: Ask, load: float) -> Cells:

@@ -7,7 +7,7 @@ import numpy as np
 
 from corrq_cli.models.laws import level
 from corrq_cli.models.protocol import Ask, percentile_column
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.simulate.streams import BATCHES, SLICES
 
 STUDENT = 2.093
@@ -126,7 +126,7 @@ class Spread:
             if not enough:
                 notes.append(f"the run is too short for percentile {percentile:g}: few values lie beyond it; {LONGER}")
         if len(self._limits):
-            above = np.cumsum(self._between[:, :0:-1], axis=1)[:, ::-1][:, np.argsort(self._order)]
+            above = upper_sums(self._between[:, 1:])[:, np.argsort(self._order)]
             tail, half = np.array([_ratio(column, self._totals) for column in above.T]).T
             # Nothing seen in n trials bounds a chance by 3 / n, at best.
             cells["tail"], cells["tail_ci"] = tail, np.where(tail > 0, half, 3 / self._totals.sum())

@@ -110,6 +110,10 @@ class Replay(TraceModel):
     def _gaps(self) -> tuple[Array, Array]:
         return textbook.condensed(self.trace.gaps[1:])
 
+    @cached_property
+    def _sizes(self) -> tuple[Array, Array]:
+        return textbook.condensed(self.trace.sizes)
+
     def _service(self, point: Point) -> float:
         """The mean service time in seconds."""
         return self.offered * self.duration / self.count / self.link(point).speed
@@ -144,7 +148,7 @@ class Replay(TraceModel):
         service = self._service(point) / point["time_unit"].seconds
         if name == "gim1":
             return classic.memoryless_law(service, self._no_wait(point), of)
-        sizes, chances = textbook.condensed(self.trace.sizes)
+        sizes, chances = self._sizes
         return laws.Affine(
             textbook.mg1_law(float(self.load(point)), sizes / (sizes @ chances), chances, of), unit=service
         )

@@ -15,7 +15,7 @@ from corrq_cli.models import laws
 from corrq_cli.models.laws import Law
 from corrq_cli.models.protocol import Columns, Faults, Model, Point, Points
 from corrq_cli.models.sdd1.moments import waits
-from corrq_cli.models.sdd1.tails import CellDelay
+from corrq_cli.models.sdd1.tails import CellWait
 from corrq_cli.numerics.special import Array, binomial_pmf, poisson_pmf
 
 MOST_CELLS, MOST_WORK = 256, 1_000_000
@@ -70,11 +70,11 @@ def _law(system: str, point: Point, of: str) -> Law | None:
     indices = {"message": [cells - 1], "work": [0], "queue": [0]}.get(of, indices)
     law: Law
     if system == "poisson":
-        law = CellDelay.poisson(load, cells, indices, offset=1)
+        law = CellWait.poisson(load, cells, indices)
     elif system == "trains":
-        law = CellDelay.periodic(others, cells, period, indices, offset=1)
+        law = CellWait.periodic(others, cells, period, indices)
     else:
-        law = CellDelay.periodic(others, 1, period / cells, [0], offset=1)
+        law = CellWait.periodic(others, 1, period / cells, [0])
         law = _Batches(law, cells, np.array(indices)) if system == "batch" else law
     if of == "queue":
         return laws.Derived(law)

@@ -68,16 +68,14 @@ def poisson_work(load: float) -> Work:
     return work
 
 
-class CellDelay(Law):
-    """The delay of a cell picked at random from `indices` (counted from 0), less `offset` cell times."""
+class CellWait(Law):
+    """The wait of a cell picked at random from `indices` (counted from 0): its delay less one cell time."""
 
     whole_atoms = True
 
-    def __init__(
-        self, cells: int, indices: Sequence[int], window: Array, work: Work, scale: float, offset: int
-    ) -> None:
+    def __init__(self, cells: int, indices: Sequence[int], window: Array, work: Work, scale: float) -> None:
         """`window` is the law of n."""
-        self._cells, self._indices, self._work, self._offset = cells, np.array(indices), work, offset
+        self._cells, self._indices, self._work = cells, np.array(indices), work
         self._window = window[upper_sums(window) > NEGLIGIBLE]
         self.scale = scale
         self._totals = [np.ones(1)]
@@ -85,16 +83,16 @@ class CellDelay(Law):
             self._totals.append(np.convolve(self._totals[-1], np.append(0, np.ones(cells - 1) / (cells - 1))))
 
     @staticmethod
-    def periodic(others: int, cells: int, period: float, indices: Sequence[int], offset: int = 0) -> "CellDelay":
+    def periodic(others: int, cells: int, period: float, indices: Sequence[int]) -> "CellWait":
         window = binomial_pmf(others, (cells - 1) / period, min(others + 1, 40))
         work = periodic_work(others, (period - cells + 1) / cells)
         scale = cells * min(1 / max(1 - others * cells / period, 1e-9), math.sqrt(others))
-        return CellDelay(cells, indices, window, work, scale, offset)
+        return CellWait(cells, indices, window, work, scale)
 
     @staticmethod
-    def poisson(load: float, cells: int, indices: Sequence[int], offset: int = 0) -> "CellDelay":
+    def poisson(load: float, cells: int, indices: Sequence[int]) -> "CellWait":
         window = poisson_pmf(load * (cells - 1) / cells, 40)
-        return CellDelay(cells, indices, window, poisson_work(load), cells / (1 - load), offset)
+        return CellWait(cells, indices, window, poisson_work(load), cells / (1 - load))
 
     def _late_start(self, fraction: float, levels: Array, below: Array) -> Array:
         """P(V <= g < G and Z + g = level + fraction), summed over g = fraction, 1 + fraction, ...: a row per count."""
@@ -138,7 +136,7 @@ class CellDelay(Law):
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         x = np.minimum(snap(x), 2.0**52)
-        wholes, fractions = np.floor(x).astype(np.int64) + self._offset, x % 1
+        wholes, fractions = np.floor(x).astype(np.int64) + 1, x % 1
         result = np.empty(len(x))
         for fraction in set(fractions.tolist()):
             rows = np.flatnonzero(fractions == fraction)

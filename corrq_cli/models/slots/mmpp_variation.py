@@ -78,7 +78,6 @@ class TwoStateFamily(SlotModel):
         from corrq_cli.models.slots.chain import Chain
 
         member = members(as_points(point))
-        up, down = np.ravel(member.switches)
-        transitions = np.array([[1 - up, up], [down, 1 - down]])
+        transitions = member.transitions()
         chain = Chain(np.ravel(member.rates), transitions, np.ravel(member.shares))
         return chain.law(member.idle().ravel() @ transitions)

@@ -34,6 +34,11 @@ class Members(NamedTuple):
         low, high = self.shares
         return np.minimum((1 - self.correlation) * high, 1.0), np.minimum((1 - self.correlation) * low, 1.0)
 
+    def transitions(self) -> Array:
+        """The transition matrix, when there is a single member."""
+        up, down = np.ravel(self.switches)
+        return np.array([[1 - up, up], [down, 1 - down]])
+
     def _root(self) -> tuple[Array, Array, Array]:
         """e = 1 - z at the one root inside the unit disc, and exp(-rate * e) - 1 + rate * e for each rate."""
         (low, high), (up, down) = self.rates, self.switches

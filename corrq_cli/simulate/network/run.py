@@ -120,14 +120,15 @@ def run_given_size(network: Network, ask: Ask, size: float) -> dict[tuple[int, i
     count, flow = ask.length or DEFAULT_LENGTH, network.flows[0]
     warmup, rng, paces = warmup_of(ask, count), generator(ask.seed, network), [1 / node.speed for node in network.nodes]
     rows = {hop: _Row(ask, len(paces) + 1, 1.0) for hop in (*range(len(paces)), END_TO_END)}
-    queues, last = [Fifo() for _ in paces], [0.0] * len(paces)
+    queues = [Fifo() for _ in paces]
     for number, length in blocks(warmup, count):
         gaps, sizes, given = flow.gaps.sample(rng, length), flow.size.sample(rng, length), np.full(length, size)
         # How much later than the real message the trial one reaches the node.
         behind, waited = np.zeros(length), np.zeros(length)
         for hop, pace in enumerate(paces):
+            last = queues[hop].delay
             delays = queues[hop].waits(gaps, sizes * pace) + sizes * pace
-            before, last[hop] = np.append(last[hop], delays[:-1]), float(delays[-1])
+            before = np.append(last, delays[:-1])
             waits = before - gaps - behind
             waits *= waits > 1e-9 * flow.size.mean * pace
             gaps, behind, waited = gaps + delays - before, behind + waits + size * pace - delays, waited + waits
