@@ -1,4 +1,14 @@
-"""Values of a positive, decreasing function from its transform, to a relative accuracy however small they are."""
+"""Values of a positive, decreasing function from its transform, to a relative accuracy however small they are.
+
+The transform T(s) is the integral (on a lattice, the sum) of exp(s x) f(x) over x >= 0. The trapezoid rule for
+Bromwich's integral, on the line Re s = c with the spacing 2 pi / period, is the Fourier series
+
+    f(x) - exp(c * period) f(x + period) + ... = (2 / period) exp(-c x) * sum over k of Re[T(c + i w_k) exp(-i w_k x)]
+
+with w_k = (2 k + 1) pi / period. See Abate and Whitt, "The Fourier-series method for inverting transforms of
+probability distributions". It errs in three ways: by the later terms on the left (aliasing), by the cut of the series,
+and by rounding. The line is put near the saddle point of T(s) exp(-s x), so that rounding is relative to f(x).
+"""
 
 import math
 from collections.abc import Callable
@@ -6,36 +16,47 @@ from functools import cache
 
 import numpy as np
 
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import LOG_SMALLEST, Array
 
 DAMPING = 32.0
+"""The line lies this many periods' reciprocals left of the tilt, which shrinks the aliasing by exp(-32) = 1e-14."""
 FIRST_TERMS = 192
+"""The window over so many terms leaves an error near rounding when x is an eighth to a quarter of the period."""
+WINDOW_STEEPNESS = 11.3
+"""erfc(11.3 / 2) / 2 = 7e-16: the gentlest slope at which the window starts at 1 and ends at 0 to double precision."""
+TILT_ALLOWANCE = 6.0
+"""A steeper tilt aliases less, so the steepest is taken whose terms are within exp(6) = 400 of the saddle point's."""
+AGREEMENT = 1e-7
+NEGLIGIBLE_ERROR = 1e-21
+"""An absolute error that is still a billionth of the smallest value that callers promise, 1e-12."""
 
 
 @cache
 def _window(terms: int) -> Array:
-    return np.array([math.erfc((j / terms - 0.5) * 11.3) / 2 for j in range(terms)])
+    """Weights that fall smoothly from 1 to 0. A sharp cut would make the jump of f at 0 ring at every x."""
+    return np.array([math.erfc((j / terms - 0.5) * WINDOW_STEEPNESS) / 2 for j in range(terms)])
 
 
 class Inverter:
-    """Inverts T(s), the sum (on a lattice) or the integral of exp(s * x) * f(x) over x >= 0, for s below `abscissa`.
+    """Inverts one transform, which must be analytic where the real part of s is below `abscissa`.
 
-    The Bromwich line is put near the saddle point of T(s) * exp(-s * x), so that rounding is relative to f(x). The
-    trapezoid rule on it is a Fourier series, cut by a smooth window. Each value is computed with ever longer periods
-    and more terms until two results agree, which checks aliasing, the cut and rounding at once. Lines are shared by
-    all x of an octave.
+    Each value is computed with ever longer periods and more terms until two results agree, which checks all three
+    errors at once. Periods are powers of 2, so that all x of an octave share the transform's values.
     """
 
     def __init__(self, transform: Callable[[Array], Array], abscissa: float, lattice: bool, most_terms: int) -> None:
         self._transform, self._lattice, self._most_terms = transform, lattice, most_terms
+        # The candidates for the saddle point: three to an octave, and two next to the abscissa for the far tail.
         self._tilts = abscissa * np.append(2.0 ** (-np.arange(36, 0, -1) / 3), [0.9, 0.999])
+        # The series' terms are about size * exp(-tilt * x).
         sizes = transform(self._tilts + 0j).real * (-np.expm1(-self._tilts) if lattice else self._tilts)
-        self._log_bounds = np.where(sizes > 0, np.log(sizes), np.inf)
+        self._log_sizes = np.where(sizes > 0, np.log(sizes), np.inf)
         self._lines: dict[tuple[float, float], Array] = {}
 
     def _series(self, x: float, tilt: float, period: float, terms: int) -> float:
-        whole = self._lattice and 2 * terms >= period
-        terms = int(period) // 2 if whole else terms
+        # On a lattice the series has period / 2 different terms, and needs no window once it holds them all.
+        complete = self._lattice and 2 * terms >= period
+        terms = int(period) // 2 if complete else terms
         shift = tilt - DAMPING / period
         frequencies = np.pi * (2 * np.arange(terms) + 1) / period
         line = self._lines.get((tilt, period), np.zeros(0))
@@ -43,26 +64,31 @@ class Inverter:
             line = np.append(line, self._transform(shift + 1j * frequencies[len(line) :]))
             self._lines[tilt, period] = line
         waves = (line[:terms] * np.exp(-1j * frequencies * x)).real
-        return float(2 / period * np.exp(-shift * x) * (waves.sum() if whole else waves @ _window(terms)))
+        return float(2 / period * np.exp(-shift * x) * (waves.sum() if complete else waves @ _window(terms)))
 
     def value(self, x: float) -> tuple[float, float]:
         """f(x) and an estimate of its absolute error."""
-        bounds = self._log_bounds - self._tilts * x
-        if bounds.min() < -700:
+        log_bounds = self._log_sizes - self._tilts * x
+        if log_bounds.min() < LOG_SMALLEST:
             return 0.0, 0.0
-        tilt = float(self._tilts[np.flatnonzero(bounds <= bounds.min() + 6)[-1]])
+        tilt = float(self._tilts[np.flatnonzero(log_bounds <= log_bounds.min() + TILT_ALLOWANCE)[-1]])
         period = 2.0 ** math.ceil(math.log2(4 * max(x, 8.0) if self._lattice else 4 * x))
         terms = FIRST_TERMS
         last = self._series(x, tilt, period, terms)
-        best = (0.0, float(np.exp(bounds.min())))
+        # Chernoff's bound: f decreases, so the part of T up to x is at least what the constant f(x) would give.
+        bounds = np.exp(log_bounds) / -np.expm1(-self._tilts * (x + self._lattice))
+        best_value, best_error = 0.0, float(bounds.min())
         while True:
-            period, terms = 2 * period, 3 * terms if not self._lattice or terms < period else terms
+            # The terms grow faster than the period, so that the highest frequency rises too.
+            if not self._lattice or terms < period:
+                terms *= 3
+            period *= 2
             if (min(terms, period / 2) if self._lattice else terms) > self._most_terms:
-                return best
+                return best_value, best_error
             value = self._series(x, tilt, period, terms)
             error = abs(value - last)
-            if error < best[1]:
-                best = (value, error)
-            if error <= 1e-7 * value or error < 1e-21:
+            if error <= AGREEMENT * value or error < NEGLIGIBLE_ERROR:
                 return value, error
+            if error < best_error:
+                best_value, best_error = value, error
             last = value

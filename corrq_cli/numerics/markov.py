@@ -44,6 +44,7 @@ def inverse(links: Array, sums: Array) -> Array:
     """
     if links.shape[-1] == 1:
         return 1 / sums[..., None]
+    # Block elimination on two halves. Each half's row sums, and those of the Schur complement, are sums again.
     a, b = slice(links.shape[-1] // 2), slice(links.shape[-1] // 2, None)
     first = inverse(links[..., a, a], sums[..., a] + links[..., a, b].sum(axis=-1))
     into, out_of = links[..., b, a] @ first, first @ links[..., a, b]

@@ -49,6 +49,7 @@ class Panels:
     def basis(self, place: Array) -> Array:
         """The Lagrange basis at places in [0, 1] within a panel, along a new last axis."""
         terms: Array = place[..., None] - self._nodes
+        # The barycentric formula. At a node its own term swamps the others, which gives the right limit.
         terms[terms == 0] = 1e-200
         np.divide(self._weights, terms, out=terms)
         terms /= (terms @ np.ones(self.order))[..., None]
@@ -70,12 +71,14 @@ class Panels:
     def cut_places(self, values: Array) -> Array:
         """Where to split each panel, from 0 to 1: near an end if the function is unresolved there, else midway."""
         grid = values.reshape(-1, self.order)
-        slopes = np.abs(np.diff(grid, 4, axis=1))
-        rest = slopes[:, 3:-3].max(axis=1) * 12
-        left, right = slopes[:, 0], slopes[:, -1]
+        # Fourth differences are small wherever the function is resolved. An end must stand out clearly from the middle.
+        differences = np.abs(np.diff(grid, 4, axis=1))
+        rest = differences[:, 3:-3].max(axis=1) * 12
+        left, right = differences[:, 0], differences[:, -1]
         return np.where(left > np.maximum(rest, right), 0.125, np.where(right > rest, 0.875, 0.5))
 
     def _pieces(self, values: Array) -> Array:
+        """The integrals between neighbouring nodes, a row per panel."""
         nodes, weights = gauss(self.order)
         steps = np.diff(self._nodes)[:, None]
         rule = weights @ self.basis(self._nodes[:-1, None] + steps * nodes) * steps

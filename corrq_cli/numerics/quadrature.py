@@ -5,29 +5,27 @@ from functools import cache
 
 import numpy as np
 
-from corrq_cli.errors import InexactError
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.special import EPSILON, TINY, Array
 
 ORDER = 20
-
-
-def _legendre(x: Array, degree: int) -> Array:
-    rows = [np.ones_like(x), x]
-    for k in range(1, degree):
-        rows.append(((2 * k + 1) * x * rows[k] - k * rows[k - 1]) / (k + 1))
-    return np.array(rows)
+"""Nodes on a panel: exact to degree 39, and so to rounding for exp(x) on a panel up to about 30 wide."""
+TOLERANCE = 1e-13
+NOISY_TOLERANCE = 1e-10
+"""For a panel whose coefficients have stopped falling. They are the integrand's rounding, which no split can lower."""
+STILL_FALLING = 30
+"""Coefficients that fall by less than this factor over six degrees have stopped."""
 
 
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1], by Newton's method on the Legendre recurrence."""
-    x = -np.cos(np.pi * (np.arange(count) + 0.75) / (count + 0.5))
-    for _ in range(5):
-        before, last = _legendre(x, count)[-2:]
-        slope = count * (x * last - before) / (x * x - 1)
-        x = x - last / slope
-    weights = 1 / ((1 - x * x) * slope * slope)
-    return (x + 1) / 2, weights / weights.sum()
+    """Nodes and weights on [0, 1]."""
+    from numpy.polynomial.legendre import Legendre, leggauss
+
+    nodes = leggauss(count)[0]
+    # numpy's own weights come from its nodes before their last correction, and are up to 1e-13 off near the ends.
+    weights = 1 / ((1 - nodes**2) * Legendre.basis(count).deriv()(nodes) ** 2)
+    return (nodes + 1) / 2, weights / weights.sum()
 
 
 def composite(edges: Array, count: int = ORDER) -> tuple[Array, Array]:
@@ -37,36 +35,45 @@ def composite(edges: Array, count: int = ORDER) -> tuple[Array, Array]:
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
+@cache
+def _analysis() -> Array:
+    """The matrix from the values at the nodes to the Legendre coefficients."""
+    from numpy.polynomial.legendre import legvander
+
+    nodes, weights = gauss(ORDER)
+    return np.asarray(legvander(2 * nodes - 1, ORDER - 1).T * weights * (2 * np.arange(ORDER) + 1)[:, None])
+
+
 def adaptive(
-    f: Callable[[Array], tuple[Array, Array]], edges: Array, narrowest: float, batch: int, most: int
+    f: Callable[[Array], tuple[Array, Array]], edges: Array, narrowest: float, batch: int, most_panels: int
 ) -> tuple[Array, Array]:
     """Integrate an analytic, vector-valued function; return the integral and the error of each probe.
 
-    f(x) gives the integrand and a few complex probes of it, each with a row per node. A panel is split until the
-    probes' Legendre coefficients, extrapolated to the degree that the rule integrates, are at rounding level, or
-    until it is `narrowest` wide, where the caller knows the function to be resolved and what is left is noise.
+    f(x) gives the integrand and a few complex probes of it, each with a row per node; it gets `batch` panels at a
+    time. A panel is split until the probes' Legendre coefficients, extrapolated towards the degree that the rule
+    integrates, are at rounding level, or until it is `narrowest` wide, where the caller knows the function to be
+    resolved and what is left is noise.
     """
     nodes, weights = gauss(ORDER)
-    analysis = _legendre(2 * nodes - 1, ORDER - 1) * weights * (2 * np.arange(ORDER) + 1)[:, None]
     pending = list(zip(edges[-2::-1], edges[:0:-1], strict=True))
     total = error = size = np.zeros(())
     while pending:
         panels, pending = np.array(pending[-batch:]), pending[:-batch]
-        most -= len(panels)
-        if most < 0:
-            raise InexactError("an integral needs more points than the solver allows")
+        most_panels -= len(panels)
+        if most_panels < 0:
+            raise ConvergenceError("an integral needs more points than the solver allows")
         widths = panels[:, 1] - panels[:, 0]
         values, probes = f((panels[:, :1] + widths[:, None] * nodes).ravel())
-        series = np.abs(analysis @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
-        last, earlier = series[:, -2:].max(axis=1), series[:, -8:-6].max(axis=1)
-        misses = last * np.minimum(1, last / (earlier + 1e-300)) ** 2
-        sizes = series.max(axis=1)
-        # Coefficients that have stopped falling, far down, are the function's own rounding: no split can lower them.
-        allowed = np.where(last > earlier / 30, 1e-10, 1e-13) * (size + sizes)
-        good = (misses <= allowed).all(axis=1) | (widths <= narrowest)
+        series = np.abs(_analysis() @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
+        sizes, last, six_before = series.max(axis=1), series[:, -2:].max(axis=1), series[:, -8:-6].max(axis=1)
+        # Twelve degrees further on, at the pace of the last six. The rule's own error starts twenty further on.
+        misses = last * np.minimum(1, last / (six_before + TINY)) ** 2
+        tolerance = np.where(last > six_before / STILL_FALLING, NOISY_TOLERANCE, TOLERANCE)
+        good = (misses <= tolerance * (size + sizes)).all(axis=1) | (widths <= narrowest)
         total = total + (weights * (widths * good)[:, None]).ravel() @ values
         size = size + good @ sizes
-        error = error + good @ (misses / 10 + 2e-16 * sizes)
+        error = error + good @ (misses / 10 + EPSILON * sizes)
         for left, right in panels[~good]:
-            pending += [((left + right) / 2, right), (left, (left + right) / 2)]
+            middle = (left + right) / 2
+            pending += [(middle, right), (left, middle)]
     return total, error

@@ -1,4 +1,8 @@
-"""Adaptive meshes for a family of positive functions that are wanted to a relative accuracy."""
+"""Adaptive meshes for a family of positive functions that are wanted to a relative accuracy.
+
+The functions are solved for on a mesh of low order, and its rough panels are split. When none is rough they are solved
+again at a higher order, and the difference is the error. If that is too large, "rough" is redefined more strictly.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,11 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import TINY, Array
 
 Functions = dict[str, Array]
+"""Each function's values at the nodes of a mesh."""
+Floor = Callable[[Array, Array], Array]
+"""From the nodes and a function's values, the size below which its error no longer counts relatively."""
+
 COARSE, FINE = 12, 16
+"""Nodes on a panel."""
 MOST_PANELS = 220
+"""That is 3,520 unknowns, whose dense system takes seconds to build and solve."""
+NARROWEST = 2000 * SAME_POINT
+"""Relative to its place. The nodes of a narrower panel would count as one point."""
+ROUNDING = 1e-14
+MOST_STALLS = 3
+"""An error that refinement fails to halve more often than this is rounding."""
+WORTH_SPLITTING = 1e-6
+"""Relative to the roughest panel. Its error spreads to the others, which may need no split of their own."""
 
 
 class Resolved(NamedTuple):
@@ -24,8 +41,25 @@ class Resolved(NamedTuple):
     """For each function and panel, the relative difference between the two orders."""
 
 
-def _least(mesh: Panels, values: Array, floor: Array) -> Array:
-    return np.asarray(np.maximum(np.abs(values), floor).reshape(-1, mesh.order).min(axis=1) + 1e-300)
+def _relative_roughness(mesh: Panels, values: Array, floor: Floor) -> Array:
+    least = np.maximum(np.abs(values), floor(mesh.x, values)).reshape(-1, mesh.order).min(axis=1)
+    return np.asarray(mesh.roughness(values) / (least + TINY))
+
+
+def _against_finer(
+    solve: Callable[[Panels], Functions], mesh: Panels, values: Functions, floor: Floor
+) -> tuple[Resolved, Array]:
+    """Solve at the higher order too. Also returns by how much the two orders' difference changes within each panel."""
+    fine = Panels(mesh.edges, FINE)
+    better = solve(fine)
+    to_fine_nodes = mesh.basis(fine.place(fine.x[:FINE], np.zeros(1, int))).T
+    errors, drift = {}, np.zeros(mesh.count)
+    for name, exact in better.items():
+        rough = (values[name].reshape(-1, COARSE) @ to_fine_nodes).ravel()
+        misses = ((rough - exact) / (np.maximum(np.abs(exact), floor(fine.x, exact)) + TINY)).reshape(-1, FINE)
+        errors[name] = np.abs(misses).max(axis=1)
+        drift = np.maximum(drift, np.ptp(misses, axis=1))
+    return Resolved(fine, better, mesh, values, errors), drift
 
 
 def _cuts(mesh: Panels, panels: Array, places: Array, kinks: Array) -> list[float]:
@@ -43,47 +77,37 @@ def _cuts(mesh: Panels, panels: Array, places: Array, kinks: Array) -> list[floa
 
 
 def resolve(
-    solve: Callable[[Panels], Functions],
-    edges: Array,
-    kinks: Array,
-    floor: Callable[[Array, Array], Array],
-    tolerance: float,
+    solve: Callable[[Panels], Functions], edges: Array, kinks: Array, floor: Floor, tolerance: float
 ) -> Resolved:
     """Split panels until two orders of `solve` agree to the tolerance, or the mesh is as large as it may be.
 
-    `kinks` are the places where the functions may not be smooth, most important first. `floor(x, values)` is the
-    size below which a function's error no longer counts relatively. The caller judges the errors that come back.
+    `kinks` are the places where the functions may not be smooth, most important first. The caller judges the errors
+    that come back.
     """
-    local, smallest = tolerance / 6, edges[1] * 1e-14
-    previous, stalls = np.inf, 0
+    # Several panels' errors add up in each value.
+    allowed_roughness = tolerance / 6
+    narrowest_at_zero = edges[1] * ROUNDING
+    last_error, stalls = np.inf, 0
     while True:
         mesh = Panels(edges, COARSE)
         values = solve(mesh)
-        rough = np.array([mesh.roughness(g) / _least(mesh, g, floor(mesh.x, g)) for g in values.values()])
-        worst = rough.max(axis=0)
-        splittable = mesh.widths > np.maximum(2000 * SAME_POINT * edges[1:], smallest)
+        by_function = np.array([_relative_roughness(mesh, function, floor) for function in values.values()])
+        roughness = by_function.max(axis=0)
+        splittable = mesh.widths > np.maximum(NARROWEST * edges[1:], narrowest_at_zero)
         room = MOST_PANELS - mesh.count
-        if room <= 0 or not (splittable & (worst > local)).any():
-            fine = Panels(edges, FINE)
-            better = solve(fine)
-            errors, drift = {}, np.zeros(mesh.count)
-            for name, g in better.items():
-                lifted = values[name].reshape(-1, COARSE) @ mesh.basis(fine.place(fine.x[:FINE], np.zeros(1, int))).T
-                misses = (lifted.ravel() - g) / (np.maximum(np.abs(g), floor(fine.x, g)) + 1e-300)
-                errors[name] = np.abs(misses).reshape(-1, FINE).max(axis=1)
-                drift = np.maximum(drift, np.ptp(misses.reshape(-1, FINE), axis=1) * splittable)
-            error = max(float(misses[splittable].max()) for misses in errors.values())
-            local = min(local, float(worst[splittable].max())) / 3
-            # An error that refinement fails to reduce several times over is rounding.
-            stalls += not error < previous / 2
-            if not error > tolerance or stalls > 3 or room <= 0 or local < 1e-14:
-                return Resolved(fine, better, mesh, values, errors)
-            previous = error
+        if room <= 0 or not (splittable & (roughness > allowed_roughness)).any():
+            resolved, drift = _against_finer(solve, mesh, values, floor)
+            error = max(float(misses[splittable].max()) for misses in resolved.errors.values())
+            allowed_roughness = min(allowed_roughness, float(roughness[splittable].max())) / 3
+            stalls += not error < last_error / 2
+            if not error > tolerance or stalls > MOST_STALLS or room <= 0 or allowed_roughness < ROUNDING:
+                return resolved
+            last_error = error
             # A panel can look smooth and still be where the two orders part.
-            worst = np.where(drift > drift.max() / 4, np.maximum(worst, 10 * local), worst)
-        panels = np.flatnonzero(splittable & (worst > local))
-        # The roughest panels go first: their error spreads to others, which may need no split of their own.
-        panels = panels[worst[panels] >= 1e-6 * worst[panels].max()]
-        panels = panels[np.argsort(-worst[panels])[:room]]
-        places = np.choose(rough.argmax(axis=0), [mesh.cut_places(g) for g in values.values()])
+            drift *= splittable
+            roughness = np.where(drift > drift.max() / 4, np.maximum(roughness, 10 * allowed_roughness), roughness)
+        panels = np.flatnonzero(splittable & (roughness > allowed_roughness))
+        panels = panels[roughness[panels] >= WORTH_SPLITTING * roughness[panels].max()]
+        panels = panels[np.argsort(-roughness[panels])[:room]]
+        places = np.choose(by_function.argmax(axis=0), [mesh.cut_places(function) for function in values.values()])
         edges = distinct(np.append(edges, _cuts(mesh, panels, places, kinks)))

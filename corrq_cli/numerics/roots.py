@@ -5,7 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import TINY, Array
+
+MOST_STEPS = 300
+"""Bisection alone narrows a bracket by 1e90 in so many steps."""
+GOLDEN = 0.382
+"""The share of the wider side that a golden-section step takes."""
+MOST_PARABOLAS = 30
 
 
 def crossing(f: Callable[[Array], Array], above: Array, below: Array, tolerance: float = 4e-16) -> Array:
@@ -19,8 +25,9 @@ def crossing(f: Callable[[Array], Array], above: Array, below: Array, tolerance:
     fa, fb = f(a), f(b)
     result = np.where(fa <= 0, a, np.where(fb > 0, b, np.nan))
     pending = (fa > 0) & (fb <= 0)
+    # a is the newest point, b the bracket's other end, c the point just dropped, and t the next step from a to b.
     t = np.full(a.shape, 0.5)
-    for _ in range(300):
+    for _ in range(MOST_STEPS):
         if not pending.any():
             break
         x = np.where(pending, a + t * (b - a), a)
@@ -29,10 +36,11 @@ def crossing(f: Callable[[Array], Array], above: Array, below: Array, tolerance:
         c, fc = np.where(same, a, b), np.where(same, fa, fb)
         b, fb = np.where(same, b, a), np.where(same, fb, fa)
         a, fa = x, fx
-        least = (tolerance * np.maximum(np.abs(a), np.abs(b)) + 1e-300) / np.abs(b - a)
+        least = (tolerance * np.maximum(np.abs(a), np.abs(b)) + TINY) / np.abs(b - a)
         done = pending & (least >= 0.5)
         result = np.where(done, np.where(fa > 0, b, a), result)
         pending &= ~done & ~np.isnan(fx)
+        # The inverse parabola through the three points is safe if it is monotonic between a and b.
         xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
         smooth = (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi)
         step = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
@@ -79,9 +87,9 @@ def minimum(f: Callable[[float], float], points: list[tuple[float, float]], widt
         if abs(step) < width / 3:
             step = math.copysign(width / 3, wider)
         elif not a < b + step < c or c - a > spans[-2] / 2 > abs(step) * 8:
-            step = 0.382 * wider
-        if len(spans) > 30:
-            step = 0.382 * wider
+            step = GOLDEN * wider
+        if len(spans) > MOST_PARABOLAS:
+            step = GOLDEN * wider
         spans.append(c - a)
         x = b + step
         fx = f(x)

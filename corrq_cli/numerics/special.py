@@ -8,6 +8,12 @@ import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, Any]
 EPSILON = 2.0**-52
+TINY = 1e-300
+"""Stands in for 0 in a divisor or a logarithm."""
+LOG_SMALLEST = -700.0
+"""exp of this is 1e-304, near the smallest double that has all its digits."""
+LOG_LARGEST = 600.0
+"""exp of this is 4e260, which leaves room for some more factors below the largest double."""
 
 
 def exp_slope(x: Array) -> Array:
@@ -17,6 +23,7 @@ def exp_slope(x: Array) -> Array:
 
 def exp_remainder(x: Array) -> Array:
     """exp(x) - 1 - x, real or complex."""
+    # Below 0.1 the subtraction would lose over a digit, and Taylor's series up to x^11 is exact to rounding.
     small = np.abs(x) < 0.1
     near = np.where(small, x, 0.0)
     series = np.ones_like(near)

@@ -8,6 +8,7 @@ import numpy as np
 
 from corrq_cli.errors import RowError
 from corrq_cli.models.protocol import Faults
+from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 
 OUT_OF_RANGE = "the numbers here pass the range of double precision; try less extreme values"
@@ -53,6 +54,8 @@ class Outcome:
             yield
         except RowError as error:
             self.fail(rows, error.status, str(error))
+        except ConvergenceError as error:
+            self.fail(rows, "inexact", str(error))
         except (ArithmeticError, ValueError):
             self.fail(rows, "inexact", OUT_OF_RANGE)
 

@@ -15,7 +15,7 @@ import numpy as np
 from corrq_cli.models.distributions import Discrete, Distribution, Exponentials, Gamma, Uniform
 from corrq_cli.models.laws import Law
 from corrq_cli.models.proportional.queue import Queues
-from corrq_cli.numerics import kernels
+from corrq_cli.numerics import convolution
 from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.refinement import Functions, Resolved, resolve
@@ -24,7 +24,7 @@ from corrq_cli.numerics.special import Array
 
 def _subtract(mesh: Panels, mean: float, decay: float) -> Array:
     """From the tail of V to that of max(V - an exponential variable, 0)."""
-    return kernels.exponential(mesh, mesh.x, np.full(len(mesh.x), np.inf), 1 / mean + decay, 1) / mean
+    return convolution.exponential(mesh, mesh.x, np.full(len(mesh.x), np.inf), 1 / mean + decay, 1) / mean
 
 
 def _add(mesh: Panels, law: Distribution, decay: float) -> Array:
@@ -32,17 +32,17 @@ def _add(mesh: Panels, law: Distribution, decay: float) -> Array:
     x = mesh.x
     if isinstance(law, Discrete):
         values = np.array(law.values)
-        return kernels.shifts(mesh, values, np.exp(decay * values) * law.chances)
+        return convolution.shifts(mesh, values, np.exp(decay * values) * law.chances)
     if isinstance(law, Exponentials):
         pairs = zip(law.means, law.chances, strict=True)
-        return np.asarray(sum(p / m * kernels.exponential(mesh, x, x, 1 / m - decay, -1) for m, p in pairs))
+        return np.asarray(sum(p / m * convolution.exponential(mesh, x, x, 1 / m - decay, -1) for m, p in pairs))
     if isinstance(law, Uniform):
         longest = np.minimum(x, law.high)
-        window = kernels.exponential(mesh, x - longest, np.maximum(longest - law.low, 0), decay, 1)
+        window = convolution.exponential(mesh, x - longest, np.maximum(longest - law.low, 0), decay, 1)
         return np.asarray(window * (np.exp(decay * longest) / (law.high - law.low))[:, None])
     assert isinstance(law, Gamma)
     tilted = Gamma(law.shape, law.unit / (1 - decay * law.unit))
-    matrix = kernels.backward(mesh, tilted.density, tilted.breaks())
+    matrix = convolution.backward(mesh, tilted.density, tilted.breaks())
     # The mass next to 0 goes on the diagonal. That also makes the row sums exact, which matters at high load.
     matrix[np.diag_indices(len(x))] += tilted.cdf(x) - matrix.sum(axis=1)
     return matrix * math.exp(-law.shape * math.log1p(-decay * law.unit))
@@ -55,7 +55,7 @@ def _proportional(mesh: Panels, a: float, decay: float) -> Array:
     if a == 1:
         return np.diag(-np.expm1(-mesh.x))
     sign, mean = (1 if a < 1 else -1), abs(1 - a)
-    return kernels.exponential(mesh, mesh.x, mesh.x * (mean / a), 1 / mean + sign * decay, sign) / mean
+    return convolution.exponential(mesh, mesh.x, mesh.x * (mean / a), 1 / mean + sign * decay, sign) / mean
 
 
 def _fixed_point(step: Array, source: Array) -> Array:
@@ -131,11 +131,11 @@ class Tails:
             pause = q.p_off[0] * _subtract(mesh, 1 / float(q.off_rate[0]), decay)
             pause[np.diag_indices(len(x))] += 1 - q.p_off[0]
         if pause is not None:
-            step = kernels.product(mesh, step, pause)
+            step = convolution.product(mesh, step, pause)
         if self._overhead.mean > 0:
             exact = x if isinstance(self._overhead, Exponentials | Gamma | Uniform) else mesh.inside
             overhead, add = self._overhead.tail(exact) * np.exp(decay * x), _add(mesh, self._overhead, decay)
-            own = _fixed_point(kernels.product(mesh, step, add), source + step @ overhead)
+            own = _fixed_point(convolution.product(mesh, step, add), source + step @ overhead)
             delay = overhead + add @ own
         else:
             delay = own = _fixed_point(step, source)

@@ -8,11 +8,18 @@ from corrq_cli.numerics.panels import Panels
 from corrq_cli.numerics.quadrature import gauss
 from corrq_cli.numerics.special import Array
 
+REACH = 42.0
+"""A kernel exp(-t) is cut here, where it has fallen to 6e-19: a hundredth of the rounding of what comes before."""
+EXPONENTIAL_NODES = 32
+"""Enough for a panel's polynomial times exp(-t) over the whole REACH."""
+SPARSE_FROM, SPARSE_SHARE = 30, 0.3
+"""With fewer panels than this, or more than this share of the blocks filled, one dense product is the quicker."""
+
 
 def _decaying(mesh: Panels, panel: Array, start: Array, length: Array, rate: float, sign: int) -> Array:
     """Integrals of exp(-rate * t) times each basis function at start + sign * t, for t up to `length`."""
-    nodes, weights = gauss(32)
-    length = np.clip(length, 0, 42 / rate)[:, None]
+    nodes, weights = gauss(EXPONENTIAL_NODES)
+    length = np.clip(length, 0, REACH / rate)[:, None]
     t = length * nodes
     places = mesh.place(start, panel)[:, None] + sign * t / mesh.widths[panel, None]
     return np.asarray(((length * weights * np.exp(-rate * t))[:, None, :] @ mesh.basis(places))[:, 0])
@@ -30,6 +37,7 @@ def exponential(mesh: Panels, start: Array, length: Array, rate: float, sign: in
     later = sign * (every - first[:, None]) > 0
     crossed = later & (to_exit <= length[:, None])
     damping = np.exp(-rate * np.maximum(to_entry, 0))
+    # Three kinds of panel: those crossed whole, the one where the integral starts, and the one where it ends.
     matrix: Array = (damping * crossed)[:, :, None] * _decaying(mesh, every, entries, mesh.widths, rate, sign)
     matrix[rows, first] = _decaying(mesh, first, start, np.minimum(length, to_exit[rows, first]), rate, sign)
     row, last = np.nonzero(later & ~crossed & (to_entry < length[:, None]) & (damping > 0))
@@ -70,7 +78,7 @@ def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> A
 def product(mesh: Panels, left: Array, right: Array) -> Array:
     """left @ right, skipping the blocks of `right` that are empty, as most are for shifts and for narrow kernels."""
     filled = np.asarray(right.reshape(mesh.count, mesh.order, mesh.count, mesh.order).any(axis=(1, 3)))
-    if mesh.count < 30 or filled.mean() > 0.3:
+    if mesh.count < SPARSE_FROM or filled.mean() > SPARSE_SHARE:
         return np.asarray(left @ right)
     rows, result = np.ascontiguousarray(left.T), np.empty_like(left)
     for panel in range(mesh.count):

@@ -1,0 +1,153 @@
+"""The numerical kernels against known answers."""
+
+import math
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from corrq_cli.numerics import convolution, markov, quadrature, roots, special
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.panels import Panels
+from corrq_cli.numerics.refinement import resolve
+from tests.helpers import near
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+MESH = Panels(np.array([0, 0.5, 1, 2, 4, 7.0]), 16)
+
+
+@pytest.mark.parametrize("x", [1e-30, -1e-9, 0.0999, -0.1001, 3.0, 1e-5 + 2e-5j, -2 + 1j])
+def test_elementary_functions_keep_their_relative_accuracy(x):
+    with mpmath.workdps(100):
+        slope, remainder = complex(mpmath.expm1(x) / x), complex(mpmath.expm1(x) - x)
+    assert special.exp_slope(np.array(x)) == near(slope, 1e-15)
+    assert special.exp_remainder(np.array(x)) == near(remainder, 1e-14)
+
+
+def test_probabilities_against_scipy():
+    k = np.arange(40)
+    assert special.poisson_pmf(2.5, 40) == near(stats.poisson.pmf(k, 2.5), 1e-12)
+    assert special.binomial_pmf(30, 0.2, 40) == near(stats.binom.pmf(k, 30, 0.2), 1e-12)
+
+
+def test_upper_sums_keep_small_tails():
+    assert special.upper_sums(np.array([1, 1e-20, 1e-40])).tolist() == [1, 1e-20, 1e-40]
+
+
+@given(st.floats(1e-20, 1e20))
+def test_a_crossing_is_found_to_rounding_and_on_the_low_side(square):
+    root = roots.scalar_crossing(lambda x: square - x * x, 0.0, 1e11)
+    assert root == near(math.sqrt(square), 1e-15)
+    assert square - root * root <= 0
+
+
+def test_a_crossing_at_a_jump_and_one_that_cannot_be_computed():
+    assert roots.scalar_crossing(lambda x: 1.0 if x < math.pi else -math.inf, 0.0, 10.0) == near(math.pi, 1e-15)
+    assert math.isnan(roots.scalar_crossing(lambda x: math.nan if 1 < x < 9 else 5 - x, 0.0, 10.0))
+
+
+def test_searches_from_either_side():
+    assert roots.first_whole(lambda k: k >= 37, 0, 1000) == 37
+    assert roots.first_whole(lambda k: k <= 37, 1000, 0) == 37
+    edge = roots.last_inside(lambda s: s < 3e-7, np.array([1e-18]), np.array([10.0]), 50)[0]
+    assert 3e-7 * (1 - 1e-12) < edge < 3e-7
+
+
+@pytest.mark.parametrize("f", [lambda x: math.cosh(x - 0.3), lambda x: abs(x - 0.3), lambda x: (x - 0.3) ** 4])
+def test_minimum(f):
+    assert roots.minimum(f, [(x, f(x)) for x in (-2.0, 0.0, 3.0)], 1e-6)[0] == pytest.approx(0.3, abs=1e-6)
+
+
+@pytest.mark.parametrize("count", [12, 16, 20, 32])
+def test_a_gauss_rule_is_exact_to_its_degree(count):
+    nodes, weights = quadrature.gauss(count)
+    assert [weights @ nodes**k for k in range(2 * count)] == near([1 / (k + 1) for k in range(2 * count)], 2e-14)
+
+
+def peak(x):
+    values = (1 / (x * x + 1e-10))[:, None]
+    return values, values
+
+
+def test_adaptive_quadrature_resolves_a_narrow_peak_or_says_that_it_cannot():
+    total, error = quadrature.adaptive(peak, np.array([0.0, 1.0]), 0.0, 4, 500)
+    assert total[0] == near(1e5 * math.atan(1e5), 1e-13)
+    assert error[0] < 1e-12 * total[0]
+    with pytest.raises(ConvergenceError):
+        quadrature.adaptive(peak, np.array([0.0, 1.0]), 0.0, 4, 10)
+
+
+@pytest.mark.parametrize("x", [1e-3, 1.0, 40.0, 300.0])
+def test_inversion_of_an_erlang_tail_however_deep(x):
+    value, error = Inverter(lambda s: 1 / (1 - s) + 1 / (1 - s) ** 2, 1.0, False, 5000).value(x)
+    assert value == near((1 + x) * math.exp(-x), 1e-7)
+    assert error <= max(1e-7 * value, 1e-21)
+
+
+@pytest.mark.parametrize("k", [0, 1, 30, 2000])
+def test_inversion_of_a_geometric_tail(k):
+    value, _ = Inverter(lambda s: 1 / (1 - 0.9 * np.exp(s)), -math.log(0.9), True, 50_000).value(k)
+    assert value == near(0.9**k, 1e-7)
+
+
+def test_inversion_claims_no_convergence_next_to_a_jump():
+    _, error = Inverter(lambda s: np.expm1(s) / s, 20.0, False, 2000).value(0.999)
+    assert error > 0.01
+
+
+def test_the_stationary_vector_of_a_stiff_chain_against_detailed_balance():
+    up, down = np.full(29, 1e-12), np.full(29, 0.5)
+    chain = np.diag(up, 1) + np.diag(down, -1)
+    found = markov.stationary(chain + np.diag(1 - chain.sum(axis=1)))
+    assert found[1:25] / found[:24] == near([2e-12] * 24, 1e-13)
+
+
+def test_closed_classes_leave_out_transient_states():
+    chain = np.array([[0, 1, 0, 0], [1, 0, 0, 0], [0.2, 0, 0.3, 0.5], [0, 0, 0, 1]])
+    assert [states.tolist() for states in markov.closed_classes(chain)] == [[0, 1], [3]]
+
+
+def test_the_inverse_of_a_nearly_singular_matrix_against_fractions():
+    links, sums = np.array([[0, 1.0], [2.0, 0]]), np.array([2.0**-70, 0.0])
+    a, d = 1 + Fraction(1, 2**70), Fraction(2)
+    exact = np.array([[d, 1], [2, a]]) / (a * d - 2)
+    assert markov.inverse(links, sums) == near(exact.astype(float), 1e-15)
+
+
+def test_panels_interpolate_and_integrate():
+    x, values = np.linspace(0, 7, 30), np.exp(-MESH.x)
+    assert MESH.evaluate(values, x) == near(np.exp(-x), 1e-12)
+    assert MESH.integral_to(values) == pytest.approx(1 - values, abs=1e-14)
+    assert MESH.integral_from(values) == pytest.approx(values - math.exp(-7), abs=1e-14)
+
+
+def test_convolutions_against_closed_forms():
+    x, values = MESH.x, np.exp(-MESH.x)
+    expected = pytest.approx((np.exp(-x) - np.exp(-3 * x)) / 2, abs=1e-13)
+    assert convolution.exponential(MESH, x, x, 3.0, -1) @ values == expected
+    assert convolution.backward(MESH, lambda t: np.exp(-3 * t), np.arange(8.0)) @ values == expected
+    assert convolution.exponential(MESH, x, np.full(len(x), np.inf), 3.0, 1) @ np.ones(len(x)) == near(1 / 3, 1e-14)
+    shifted = convolution.shifts(MESH, np.array([1.0]), np.array([2.0])) @ values
+    assert shifted == pytest.approx(2 * np.exp(1 - x) * (MESH.inside >= 1), abs=1e-12)
+
+
+def test_a_sparse_product_is_the_dense_one():
+    mesh = Panels(np.arange(41.0), 4)
+    right = convolution.shifts(mesh, np.array([2.5]), np.ones(1))
+    left = np.random.default_rng(0).random(right.shape)
+    assert convolution.product(mesh, left, right) == pytest.approx(left @ right, abs=1e-13)
+
+
+def test_refinement_finds_a_kink_and_a_boundary_layer():
+    def f(x):
+        return 1 + np.abs(x - 0.3) + np.exp(-1e4 * x)
+
+    found = resolve(lambda mesh: {"f": f(mesh.x)}, np.array([0.0, 1.0]), np.array([0.3]), lambda x, _: 0 * x, 1e-9)
+    x = np.geomspace(1e-7, 1, 200)
+    assert found.mesh.evaluate(found.values["f"], x) == near(f(x), 1e-9)
+    assert 0.3 in found.mesh.edges
