@@ -10,11 +10,11 @@ from line_solver.lib.thirdparty import smc
 from scipy.stats import poisson
 
 from benchmarks.timing import Verdicts, best
-from corrq_cli.models.slots import cycle
-from corrq_cli.models.slots.chain import Chain
-from corrq_cli.models.slots.psmp_variation import rates_of
-from corrq_cli.models.slots.two_state import Members
 from corrq_cli.numerics.markov import stationary
+from corrq_cli.solvers.slots import cycle
+from corrq_cli.solvers.slots.chain import Chain
+from corrq_cli.solvers.slots.harmonics import Family
+from corrq_cli.solvers.slots.two_state import Members
 
 
 def blocks(rates, transitions):
@@ -48,7 +48,7 @@ def main():
     chains = [(rates, np.array([[1 - up, up], [down, 1 - down]])) for rates, up, down in pairs]
     table.add("a sweep of 1,000 two-state chains", speed_up(lambda: family.moments()[0], chains, 25), least=100)
 
-    rates = rates_of({"period": 150.0, "harmonic": 1.0, "mean": 0.85, "base_rate": 0.68, "phase": 0.5})
+    rates = Family(period=150.0, harmonic=1.0, mean=0.85, base=0.68).rates(phase=0.5)
     ring = np.roll(np.eye(150), 1, axis=1)
     table.add("the 150-slot cycle", speed_up(lambda: cycle.solve(rates)[1], [(rates, ring)]), least=50)
 

@@ -1,4 +1,4 @@
-# Generated from corrq's command tree by: python -m corrq_cli.manual
+# Generated from corrq's command tree by: python -m corrq_cli.commands.manual
 _corrq() {
     local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words= files=
     if [[ $word == = ]]; then word=; elif [[ $before == = ]]; then before=${COMP_WORDS[COMP_CWORD-2]}; fi
@@ -149,7 +149,10 @@ _corrq() {
             --link-rate|--load|--time-column|--size-column|--packet-size|--slot|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
             *) [[ $word == -* ]] || files=1; words='--link-rate --load --time-unit --model --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --counts --slot --date-order --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
-        install-manual) if [[ $before == --into ]]; then files=1; else words='--into --help'; fi ;;
+        install-manual) case $before in
+            --into) files=1 ;;
+            *) words='--into --help' ;;
+        esac ;;
         esac
     fi
     if [[ $files ]]; then

@@ -1,4 +1,4 @@
-# Generated from corrq's command tree by: python -m corrq_cli.manual
+# Generated from corrq's command tree by: python -m corrq_cli.commands.manual
 function __corrq_runs
     set -l words (commandline -opc)
     test "$words[2]" = $argv[1]
@@ -286,7 +286,7 @@ complete -c corrq -n '__corrq_runs filtered' -l strict -d 'Exit with 1 if any ro
 complete -c corrq -n '__corrq_runs tandem' -l load -x -d 'Work offered per unit of time to a node of speed 1 (rho)'
 complete -c corrq -n '__corrq_runs tandem' -l size -x -d 'A messages service time at speed 1'
 complete -c corrq -n '__corrq_runs tandem' -l arrivals -x -d 'The gap between messages, if not Poisson; it is rescaled to meet --load, if that is given'
-complete -c corrq -n '__corrq_runs tandem' -l nodes -x -d 'The number of nodes'
+complete -c corrq -n '__corrq_runs tandem' -l nodes -x -d 'The number of nodes, unless --speeds shows it'
 complete -c corrq -n '__corrq_runs tandem' -l speeds -x -d 'Each nodes speed'
 complete -c corrq -n '__corrq_runs tandem' -l discipline -x -a 'fifo spt' -d 'At every node'
 complete -c corrq -n '__corrq_runs tandem' -l given-size -x -d 'Give results for a message of this size (x)'
@@ -434,4 +434,4 @@ complete -c corrq -n '__corrq_runs fit' -l plot-file -r -F -d 'Write a figure'
 complete -c corrq -n '__corrq_runs fit' -l plot-x -x -d 'The column along the plot'
 complete -c corrq -n '__corrq_runs fit' -l plot-y -x -d 'The columns to plot'
 complete -c corrq -n '__corrq_runs fit' -l strict -d 'Exit with 1 if any row is not ok'
-complete -c corrq -n '__corrq_runs install-manual' -l into -r -F -d 'The data folder'
+complete -c corrq -n '__corrq_runs install-manual' -l into -r -F -d 'The data folder to write in'

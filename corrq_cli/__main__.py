@@ -8,9 +8,9 @@ from typing import NoReturn
 
 import click
 
-from corrq_cli.cli import corrq
-from corrq_cli.errors import InputError, RunError
-from corrq_cli.inputs.words import printable
+from corrq_cli.commands.tree import corrq
+from corrq_cli.core.errors import InputError, RunError
+from corrq_cli.core.wording import printable
 
 
 def _terminate(number: int, _: object) -> NoReturn:
@@ -44,6 +44,9 @@ def execute(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
+    if sys.stderr is None:
+        # It was closed, so the user wants no messages.
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     # The matrices are small, so BLAS threads cost more than they give, and one thread makes every run add up alike.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -6,9 +6,27 @@ import numpy as np
 import pytest
 
 from benchmarks import inprocess
+from corrq_cli.commands.command import ModelCommand
+from corrq_cli.commands.registry import COMMANDS
 
 ROOT = Path(__file__).parent.parent
 PROCESS = [sys.executable, "-m", "corrq_cli"]
+MODELS = {name: command for name, command in COMMANDS.items() if isinstance(command, ModelCommand)}
+WORKING = {
+    "proportional": "--alpha 0.5",
+    "onoff": "--alpha 0.5",
+    "spacer": "--alpha 0.5 --jitter-rate 1 --early-rate 1",
+    "sdd1": "--sources 3 --cells 2 --period 9",
+    "mmpp-variation": "--mean 0.5 --rate-variance 0.1 --correlation 0.5 --low-rate 0",
+    "psmp-variation": "--period 5 --mean 0.5 --base-rate 0.45 --phase 1",
+    "mmpp": "--cycle 1,0",
+    "filtered": "--messages poisson:mean=0.1 --burst 2 --correlation 0.5 --simulate 1000",
+    "tandem": "--load 0.5 --simulate 1000",
+    "network": f"{ROOT}/examples/tandem.toml --simulate 1000",
+    "trace": f"{ROOT}/examples/packets.csv --load 0.5",
+    "fit": f"{ROOT}/examples/packets.csv --load 0.5",
+}
+"""For each command, options with which it gives a row."""
 
 
 def run(line):

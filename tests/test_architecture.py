@@ -1,29 +1,31 @@
 """Imports run one way, and start-up loads only what it needs."""
 
 import ast
+import os
+import re
+import shutil
 import subprocess
 import sys
 
 import pytest
 
+from corrq_cli.core.laws import ComputedLaw, Law
+from corrq_cli.core.model import Model
 from tests.helpers import ROOT
 
 # Each package or module may import only those before it, and the libraries listed with it.
 LAYERS = {
     "__init__": set(),
-    "errors": set(),
     "numerics": {"numpy"},
-    "models": {"numpy", "scipy"},
+    "core": {"numpy", "scipy"},
+    "solvers": {"numpy", "scipy"},
     "simulate": {"numpy"},
     "inputs": {"numpy"},
-    "networks": {"numpy"},
     "traces": {"numpy"},
+    "models": {"numpy"},
     "sweep": {"numpy"},
     "output": {"numpy", "click", "rich", "matplotlib", "plotext"},
-    "run": set(),
     "commands": {"click"},
-    "cli": {"click"},
-    "manual": {"click"},
     "__main__": {"click"},
 }
 SOURCES = sorted((ROOT / "corrq_cli").rglob("*.py"))
@@ -47,6 +49,43 @@ def test_imports_run_one_way():
             if not (own or top in LAYERS[layer] or top in sys.stdlib_module_names):
                 wrong.append(f"{path.relative_to(ROOT)} imports {module}")
     assert wrong == []
+
+
+def test_shared_code_imports_no_model_and_nothing_is_imported_by_a_string():
+    for path in SOURCES:
+        modules = list(imported(path))
+        assert "importlib" not in modules, path
+        if path.relative_to(ROOT / "corrq_cli").parts[0] in ("sweep", "output"):
+            assert [name for name in modules if re.match(r"corrq_cli\.(models|solvers|simulate|traces)", name)] == []
+
+
+@pytest.mark.parametrize("base", [Model, Law, ComputedLaw])
+def test_the_bases_are_abstract(base):
+    with pytest.raises(TypeError, match="abstract"):
+        base()
+
+
+TYPOS = {
+    "commands/spacer.py": ("import Spacer", "import Spacre as Spacer"),
+    "models/spacer/model.py": ("packet_queue, spacer_traffic", "packet_queue, spacer_trafic as spacer_traffic"),
+    "models/proportional/model.py": ("points[RATE],", 'points["rate"],'),
+    "commands/settings.py": ("arguments[options.DIGITS]", "arguments[options.DIGIT]"),
+    "models/sdd1/interface.py": ("kind=Kind.TIME,", 'kind="tiem",'),
+    "models/sdd1/model.py": ("Status.UNSTABLE", '"unstabel"'),
+}
+
+
+@pytest.mark.skipif(not (ROOT / ".mypy_cache").exists(), reason="needs the cache of a run of mypy, or takes a minute")
+def test_mypy_finds_a_misspelt_model_simulator_option_kind_or_status(tmp_path):
+    for name in ("corrq_cli", ".mypy_cache"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    for name, (right, wrong) in TYPOS.items():
+        path = tmp_path / "corrq_cli" / name
+        path.write_text(path.read_text(encoding="utf-8").replace(right, wrong, 1), encoding="utf-8")
+    report = subprocess.run([sys.executable, "-m", "mypy"], cwd=tmp_path, capture_output=True, text=True).stdout
+    blamed = set(re.findall(r"^corrq_cli/(\S+):\d+: error", report.replace(os.sep, "/"), re.M))
+    assert blamed == set(TYPOS)
 
 
 @pytest.mark.parametrize(

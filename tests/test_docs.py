@@ -5,10 +5,9 @@ import shutil
 
 import pytest
 
-from corrq_cli.cli import EXAMPLES, MODELS, spec_of
-from corrq_cli.commands.shared import sections
-from corrq_cli.inputs.words import flag
-from tests.helpers import ROOT, run
+from corrq_cli.commands.options import sections
+from corrq_cli.commands.tree import EXAMPLES
+from tests.helpers import MODELS, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MEASURED = ROOT.parent / "shared/traces"
@@ -16,7 +15,7 @@ MEASURED = ROOT.parent / "shared/traces"
 
 def examples():
     """Each command, and its output if that is shown. A `$` starts a command whose output follows."""
-    yield from ((line, None) for line in (*EXAMPLES, *(line for name in MODELS for line in spec_of(name).examples)))
+    yield from ((line, None) for line in (*EXAMPLES, *(line for name in MODELS for line in MODELS[name].examples)))
     for page in PAGES:
         for kind, block in re.findall(r"```(sh|console)\n(.*?)```", page.read_text(), re.S):
             block = re.sub(r"\\\n\s*", "", block).replace("scripts/corrq", "corrq")
@@ -44,15 +43,13 @@ def test_example(line, shown, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_each_command_has_help_and_a_page_that_names_its_options_and_columns(name):
-    spec, (code, text, _) = spec_of(name), run(f"{name} --help")
+    spec, (code, text, _) = MODELS[name], run(f"{name} --help")
     assert (code, max(map(len, text.splitlines())) <= 80) == (0, True)
     assert text.rindex("Examples:") > text.rindex("Output:")
     page = (ROOT / "docs" / f"{name}.md").read_text()
     shared = "".join(path.read_text() for path in PAGES)
-    assert [
-        flag(item.name) for items in sections(spec).values() for item in items if flag(item.name) not in shared
-    ] == []
-    assert [word for word in (*spec.columns, *spec.baselines) if f"`{word}`" not in page] == []
+    assert [item.flag for items in sections(spec).values() for item in items if item.flag not in shared] == []
+    assert [c.name for c in (*spec.interface.columns, *spec.interface.baselines) if f"`{c.name}`" not in page] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -5,8 +5,8 @@ import shlex
 import numpy as np
 import pytest
 
+from corrq_cli.core.distributions import Geometric, Poisson
 from corrq_cli.inputs.structures import distribution, mix
-from corrq_cli.models.distributions import Geometric, Poisson
 from corrq_cli.simulate import packets, slots
 from tests.helpers import near, row, rows, run
 
@@ -40,9 +40,7 @@ def fitted(tmp_path, columns, options, model):
 def test_packet_models(tmp_path, model, point):
     parsed = {name: {"mix": mix, "overhead": distribution}.get(name, float)(value) for name, value in point.items()}
     traffic = packets.spacer_traffic if model == "spacer" else packets.proportional_traffic
-    own, options = fitted(
-        tmp_path, traffic({"p_early": 0, **parsed}, np.random.default_rng(0))(COUNT), "--gaps --link-rate 8", model
-    )
+    own, options = fitted(tmp_path, traffic(np.random.default_rng(0), **parsed)(COUNT), "--gaps --link-rate 8", model)
     assert abs(own["error"]) < 0.1
     assert set(options) == {name.replace("_", "-") for name in point}
     for name, value in parsed.items():

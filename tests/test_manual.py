@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from corrq_cli.manual import files
+from corrq_cli.commands.manual import files
 from tests.helpers import ROOT, run
 
 
@@ -23,7 +23,7 @@ def test_the_generated_files_are_current():
         for folder in ("man", "completions")
         for path in (ROOT / folder).iterdir()
     }
-    assert found == files(), "run: python -m corrq_cli.manual"
+    assert found == files(), "run: python -m corrq_cli.commands.manual"
 
 
 def test_install_manual(tmp_path):

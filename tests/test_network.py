@@ -3,11 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corrq_cli.models.distributions import Discrete, Exponentials, constant
-from corrq_cli.models.network import Flow, Network, Node
+from corrq_cli.core.disciplines import DISCIPLINES
+from corrq_cli.core.distributions import Discrete, Exponentials, constant
+from corrq_cli.core.network import Flow, Network, Node
+from corrq_cli.simulate.network.clock import Clock
 from corrq_cli.simulate.network.events import Events
 from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
-from corrq_cli.simulate.network.traffic import Sources
+from corrq_cli.simulate.network.sources import Sources
 from tests.helpers import ROOT, covers, near, refused, row, rows
 
 LINE = f"network {ROOT}/examples/tandem.toml"
@@ -22,7 +24,12 @@ def saved(tmp_path, text):
 @st.composite
 def networks(draw):
     nodes = [
-        Node(name, draw(st.sampled_from([1.0, 2.0])), draw(st.booleans()), draw(st.sampled_from([None, 1, 3])))
+        Node(
+            name,
+            draw(st.sampled_from([1.0, 2.0])),
+            draw(st.sampled_from(list(DISCIPLINES.values()))),
+            draw(st.sampled_from([None, 1, 3])),
+        )
         for name in "abc"
     ]
     # Whole gaps and sizes make ties common.
@@ -34,12 +41,13 @@ def networks(draw):
 
 @given(networks())
 def test_the_two_engines_agree_message_by_message(network):
-    engines = FeedForward(network, node_order(network)), Events(network)
-    sources, waits = Sources(network, np.random.default_rng(0)), ({}, {})
+    clock = Clock(network)
+    engines = FeedForward(clock, node_order(network)), Events(clock)
+    sources, waits = Sources(clock, np.random.default_rng(0)), ({}, {})
     for _ in range(12):
         window = sources.take(40)
         for engine, found in zip(engines, waits, strict=True):
-            for hop, passage in engine.advance(*window).items():
+            for hop, passage in engine.advance(window).items():
                 found.setdefault(hop, []).extend(passage.waited)
     for hop, expected in waits[1].items():
         assert waits[0][hop] == pytest.approx(expected, abs=1e-9)

@@ -6,9 +6,8 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from corrq_cli.cli import MODELS, spec_of
-from corrq_cli.inputs.words import flag
-from tests.helpers import ROOT, column, near, row, rows, run, tail_moments
+from corrq_cli.core.parameters import Text
+from tests.helpers import MODELS, WORKING, column, near, row, rows, run, tail_moments
 
 loads = st.integers(1, 95).map(lambda k: k / 100)
 shares = st.integers(0, 9).map(lambda k: k / 10)
@@ -128,34 +127,20 @@ ODD_WORDS = [
     "@",
     "é",
 ]
-WORKING = {
-    "proportional": "--alpha 0.5",
-    "onoff": "--alpha 0.5",
-    "spacer": "--alpha 0.5 --jitter-rate 1 --early-rate 1",
-    "sdd1": "--sources 3 --cells 2 --period 9",
-    "mmpp-variation": "--mean 0.5 --rate-variance 0.1 --correlation 0.5 --low-rate 0",
-    "psmp-variation": "--period 5 --mean 0.5 --base-rate 0.45 --phase 1",
-    "mmpp": "--cycle 1,0",
-    "filtered": "--messages poisson:mean=0.1 --burst 2 --correlation 0.5 --simulate 1000",
-    "tandem": "--load 0.5 --simulate 1000",
-    "network": f"{ROOT}/examples/tandem.toml --simulate 1000",
-    "trace": f"{ROOT}/examples/packets.csv --load 0.5",
-    "fit": f"{ROOT}/examples/packets.csv --load 0.5",
-}
 
 
 @st.composite
 def command_lines(draw):
-    name = draw(st.sampled_from(MODELS))
-    spec, words = spec_of(name), WORKING[name].split()
+    name = draw(st.sampled_from(list(MODELS)))
+    spec, words = MODELS[name].interface, WORKING[name].split()
     for parameter in draw(st.lists(st.sampled_from(spec.parameters), min_size=1, max_size=3)):
-        value = draw(st.sampled_from(parameter.choices or (ODD_WORDS if parameter.kind == "text" else ODD_NUMBERS)))
-        place = words.index(flag(parameter.name)) if flag(parameter.name) in words else len(words)
-        words[place : place + 2] = [flag(parameter.name), f"'{value}'"]
+        value = draw(st.sampled_from((parameter.choices or ODD_WORDS) if isinstance(parameter, Text) else ODD_NUMBERS))
+        place = words.index(parameter.flag) if parameter.flag in words else len(words)
+        words[place : place + 2] = [parameter.flag, f"'{value}'"]
     asked = (
         ["", "", f"--at '{draw(st.sampled_from(ODD_NUMBERS))}'", "--percentiles 1,99.9"] if spec.quantities else [""]
     )
-    asked += ["--simulate 300"] * bool(spec.simulator)
+    asked += ["--simulate 300"] * bool(spec.simulates)
     return f"{name} {' '.join(words)} {draw(st.sampled_from(asked))}"
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from corrq_cli.models.protocol import Ask
+from corrq_cli.core.estimates import Query
+from corrq_cli.core.units import Quantity
 from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.histogram import Histogram
 from corrq_cli.simulate.streams import SLICES
-from corrq_cli.simulate.tally import Spread
 from tests.helpers import covers, near, row, rows, run
 
 
@@ -41,14 +42,14 @@ def test_the_scan_is_lindleys_recursion_across_blocks():
 
 
 def test_the_histogram_finds_percentiles_within_its_bins():
-    values, spread = (
+    values, histogram = (
         np.random.default_rng(0).lognormal(-20, 2, 200_000),
-        Spread(Ask("delay", (50.0, 99.9), (), 0, 0, 0)),
+        Histogram(Query(Quantity.DELAY, (50.0, 99.9))),
     )
     for batch, block in enumerate(np.split(values, 20)):
-        spread.add(batch * SLICES, block)
-    cells, _ = spread.cells()
-    assert [cells["p50"], cells["p99.9"]] == near(np.sort(values)[[99_999, 199_799]].tolist(), 5e-4)
+        histogram.add(batch * SLICES, block)
+    found, _ = histogram.estimates(unseen=1e-5)
+    assert [estimate.value for estimate in found.values()] == near(np.sort(values)[[99_999, 199_799]].tolist(), 5e-4)
 
 
 def test_streams_depend_on_the_seed_and_the_row_alone():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from corrq_cli.models.slots import quick_chain
-from corrq_cli.models.slots.chain import Chain
 from corrq_cli.numerics.markov import stationary
+from corrq_cli.solvers.slots import first_passage
+from corrq_cli.solvers.slots.chain import Chain
 from tests.helpers import column, covers, near, refused, row, rows
 
 FAMILY = "mmpp-variation --mean 0.25 --rate-variance 0.0625 --correlation 0.9"
@@ -187,7 +187,7 @@ def test_the_short_cut_and_the_integrals_agree(load):
     assert weights @ matrix == near(weights, 1e-13)
     rates *= load / (weights @ rates)
     with np.errstate(all="ignore"):
-        quick, sure = quick_chain.solve(rates, matrix, weights), Chain(rates, matrix, weights).integrate()
+        quick, sure = first_passage.solve(rates, matrix, weights), Chain(rates, matrix, weights).integrate()
     assert np.hstack(quick) == near(np.hstack(sure), 1e-9)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from corrq_cli.models.tandem import lattice
+from corrq_cli.solvers.tandem import lattice
 from tests.helpers import column, covers, near, refused, row, rows, tail_moments
 
 

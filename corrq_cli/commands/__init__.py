@@ -1,1 +1,4 @@
-"""One small file per command: its options, its help and the model it calls. No numpy is loaded here."""
+"""The command line: a small file for each command, the options that they share, and the run that follows.
+
+Nothing that --help loads imports numpy: a command imports its model only when it is run.
+"""

@@ -2,7 +2,7 @@
 
 import re
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
 
 _NUMBER = re.compile(r"([+-]?)([\d.,]*\d[\d.,]*)((?:[eE][+-]?\d+)?\s*[^\d.,]*)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -44,6 +44,11 @@ class Decimals:
         self._seen: set[str] = set()
         self._hinted: set[str] = set()
         self._doubts: dict[str, tuple[int, str]] = {}
+
+    @property
+    def is_shown(self) -> bool:
+        """Whether any cell has a decimal mark."""
+        return bool(self._seen or self._hinted or self._doubts)
 
     def observe(self, cell: str, line: int, needed: bool = True) -> None:
         """Note a cell. One that is not `needed` counts only if those that are leave the question open."""

@@ -5,15 +5,15 @@ import re
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import FileHints, Notes
 from corrq_cli.inputs.decimals import Decimals, is_number
 from corrq_cli.inputs.quantities import quantity
-from corrq_cli.inputs.text import BLANKS, DELIMITERS, Hints, Source, delimiters, is_comment, is_spoilt, rows
-from corrq_cli.models.slots.mmpp import Rates, Transitions
+from corrq_cli.inputs.text import BLANKS, DELIMITERS, Source, delimiters, is_comment, is_spoilt, rows
 from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.slots.modulation import Rates, Transitions
 
-MOST_STATES, LONGEST_CYCLE = 500, 2000
-Table = list[tuple[int, list[str]]]
+Rows = list[tuple[int, list[str]]]
 
 
 def _number(cell: str) -> float:
@@ -32,7 +32,7 @@ def _is_value(cell: str) -> bool:
     return all(map(is_number, cell.split("/", 1))) and " " not in cell
 
 
-def _body(table: Table) -> Table:
+def _body(table: Rows) -> Rows:
     """The rows of numbers, without titles and headers above them, labels before them or empty columns around them."""
 
     def values(cells: list[str]) -> int:
@@ -53,8 +53,7 @@ def _body(table: Table) -> Table:
     return table
 
 
-def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
-    source = Source(path, hints.encoding)
+def _from_file(source: Source, hints: FileHints, square: bool, most: int) -> Array:
     head = source.head(20)
 
     def fit(delimiter: str) -> tuple[bool, float]:
@@ -66,7 +65,7 @@ def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
         return shaped, sum(map(_is_value, cells)) / max(len(cells), 1)
 
     delimiter = max(delimiters(head, hints, (*DELIMITERS, BLANKS)), key=fit)
-    table: Table = []
+    table: Rows = []
     for row in rows(source.lines(), delimiter, source.name):
         table.append(row)
         if max(len(table), len(row[1])) > most + 50:
@@ -82,7 +81,7 @@ def _from_file(path: str, hints: Hints, square: bool, most: int) -> Array:
     )
 
 
-def _array(table: Table, where: str) -> Array:
+def _array(table: Rows, where: str) -> Array:
     if not table:
         raise InputError(f"{where.removesuffix(', line')} holds no numbers")
     values = np.empty((len(table), len(table[0][1])))
@@ -97,14 +96,15 @@ def _array(table: Table, where: str) -> Array:
     return values
 
 
-def _read(text: str, hints: Hints, square: bool, most: int) -> Array:
+def _read(text: str, hints: FileHints, square: bool, most: int) -> Array:
     if text == "-" or os.path.exists(text) or (re.search(r"[a-df-zA-DF-Z]", text) and "," not in text):
-        return _from_file(text, hints, square, most)
+        with Source(text, hints, Notes()) as source:
+            return _from_file(source, hints, square, most)
     typed = [row.strip() for row in text.split(";") if row.strip()]
     return _array([(k, re.split(r"\s*,\s*|\s+", row)) for k, row in enumerate(typed, 1)], "row")
 
 
-def _rates(text: str, hints: Hints, most: int) -> Rates:
+def rates(text: str, hints: FileHints, most: int) -> Rates:
     values = _read(text, hints, False, most)
     if min(values.shape) > 1:
         raise InputError(f"the rates must be one row or one column, not {values.shape[0]} by {values.shape[1]}")
@@ -113,20 +113,12 @@ def _rates(text: str, hints: Hints, most: int) -> Rates:
     return Rates(values.ravel())
 
 
-def rates(text: str, hints: Hints) -> Rates:
-    return _rates(text, hints, MOST_STATES)
-
-
-def cycle(text: str, hints: Hints) -> Rates:
-    return _rates(text, hints, LONGEST_CYCLE)
-
-
-def transitions(text: str, hints: Hints) -> Transitions:
-    matrix = _read(text, hints, True, MOST_STATES)
+def transitions(text: str, hints: FileHints, most: int) -> Transitions:
+    matrix = _read(text, hints, True, most)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"the matrix is {matrix.shape[0]} by {matrix.shape[1]}; it must be square, as in '0.9,0.1;0.2,0.8'"
         )
-    if len(matrix) > MOST_STATES:
-        raise InputError(f"the chain has {len(matrix)} states, and the limit is {MOST_STATES}")
+    if len(matrix) > most:
+        raise InputError(f"the chain has {len(matrix)} states, and the limit is {most}")
     return Transitions(matrix)

@@ -1,176 +1,180 @@
 """Network files: TOML, checked with the place of each mistake, and with any value open to --set."""
 
+import math
 import re
-import tomllib
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import Any, NamedTuple
 
-from corrq_cli.errors import InputError, RowError
-from corrq_cli.inputs.quantities import TimeUnit, has_unit, quantity
+from corrq_cli.core.disciplines import DISCIPLINES
+from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import FileHints, Notes
+from corrq_cli.core.network import Flow, Network, Node
+from corrq_cli.core.units import SECOND, Kind, Scale
+from corrq_cli.core.wording import nearest, quoted
+from corrq_cli.inputs.quantities import has_unit, quantity
 from corrq_cli.inputs.structures import distribution
-from corrq_cli.inputs.text import Source
-from corrq_cli.inputs.words import nearest, quoted
-from corrq_cli.models.distributions import Distribution, Exponentials
-from corrq_cli.models.network import Flow, Network, Node
-from corrq_cli.models.protocol import Point
+from corrq_cli.inputs.toml_file import TomlFile
 
-KEYS = {"nodes": ("speed", "discipline", "buffer"), "flows": ("rate", "arrivals", "size", "route")}
+FIELDS = {"nodes": ("speed", "discipline", "buffer"), "flows": ("rate", "arrivals", "size", "route")}
 MOST_HOPS, LARGEST_FILE = 2000, 1 << 20
-Tables = dict[str, dict[str, dict[str, Any]]]
+KEY = re.compile(r"(nodes|flows)\.(.+?)\.((?:size|arrivals)\.mean|\w+)")
+Entry = dict[str, Any]
+
+
+class Key(NamedTuple):
+    """A place in the file, such as flows.main.rate."""
+
+    section: str
+    name: str
+    field: str
+
+
+class _Speed(NamedTuple):
+    """A speed that --set gave, already in bytes a second."""
+
+    value: float
 
 
 class NetworkFile:
     """A network file. It is physical if its sizes have units; its time is then in seconds."""
 
-    def __init__(self, path: str, encoding: str | None = None) -> None:
-        source = Source(path, encoding)
-        self._name = source.name
-        with source.text() as reader:
-            self._text = reader.read(LARGEST_FILE + 1)
-        self.notes = source.notes
-        if len(self._text) > LARGEST_FILE:
-            raise InputError(f"{self._name} is over {LARGEST_FILE:,} characters, the limit for a network file")
-        try:
-            self._tables: Tables = tomllib.loads(self._text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"{self._name} is not valid TOML: {error}") from error
-        self._check_keys()
+    def __init__(self, path: str, hints: FileHints, notes: Notes) -> None:
+        self._file = TomlFile(path, hints, notes, "a network file", LARGEST_FILE)
+        self._tables: dict[str, dict[str, Entry]] = self._file.tables
+        self._check_fields()
         self.physical = any(has_unit(str(flow.get("size", ""))) for flow in self._tables["flows"].values())
-        self._built: dict[tuple[Any, ...], Network] = {}
 
-    def _fail(self, place: tuple[str, ...], message: str) -> NoReturn:
-        position = 0
-        for part in place:
-            found = re.compile(rf"^[^#\n]*?(?<![\w-]){re.escape(part)}(?![\w-])", re.M).search(self._text, position)
-            position = found.start() if found else position
-        raise InputError(
-            f"{self._name}, line {self._text.count(chr(10), 0, position) + 1}, {'.'.join(place)}: {message}"
-        )
-
-    def _check_keys(self) -> None:
+    def _check_fields(self) -> None:
+        fail = self._file.fail
         for section in self._tables:
-            if section not in KEYS:
-                self._fail((section,), f"unknown table{nearest(section, KEYS)}")
-        for section, keys in KEYS.items():
+            if section not in FIELDS:
+                fail((section,), f"unknown table{nearest(section, FIELDS)}")
+        for section, fields in FIELDS.items():
             entries = self._tables.get(section)
             if not entries or not isinstance(entries, dict):
-                raise InputError(f"{self._name} has no {section}; add a table such as [{section}.a]")
+                raise InputError(f"{self._file.name} has no {section}; add a table such as [{section}.a]")
             for name, entry in entries.items():
                 if not isinstance(entry, dict):
-                    self._fail((section, name), f"this should be a table, [{section}.NAME], with its keys below it")
+                    fail((section, name), f"this should be a table, [{section}.NAME], with its keys below it")
                 if (section, name) == ("nodes", "all"):
-                    self._fail((section, name), "'all' names the end-to-end rows; rename this node")
-                for key in entry:
-                    if key not in keys:
-                        self._fail((section, name, key), f"unknown key{nearest(key, keys)}")
+                    fail((section, name), "'all' names the end-to-end rows; rename this node")
+                for field in entry:
+                    if field not in fields:
+                        fail((section, name, field), f"unknown key{nearest(field, fields)}")
 
-    def kind_of(self, key: str) -> str:
-        """What --set KEY takes: a kind of number, or `text`."""
-        valid = [f"{section}.{name}.{k}" for section in KEYS for name in self._tables[section] for k in KEYS[section]]
-        valid += [f"{name}.mean" for name in valid if name.endswith((".size", ".arrivals"))]
-        if key not in valid:
-            raise InputError(f"{self._name} has no {quoted(key)}{nearest(key, valid)}")
-        if key.endswith(".speed"):
-            speed = self._tables["nodes"][key[len("nodes.") : -len(".speed")]].get("speed")
-            return "link_rate" if has_unit(str(speed)) else "number"
-        if key.endswith(".mean"):
-            return ("size" if key.endswith(".size.mean") else "time") if self.physical else "number"
-        return {"rate": "frequency", "buffer": "whole"}.get(key.rsplit(".")[-1], "text")
+    def key(self, text: str) -> Key:
+        """The place that --set names."""
+        keys = [
+            Key(section, name, field)
+            for section in FIELDS
+            for name in self._tables[section]
+            for field in FIELDS[section]
+        ]
+        keys += [key._replace(field=f"{key.field}.mean") for key in keys if key.field in ("size", "arrivals")]
+        known = {".".join(key): key for key in keys}
+        if text not in known:
+            raise InputError(f"{self._file.name} has no {quoted(text)}{nearest(text, known)}")
+        return known[text]
 
-    def _value(self, place: tuple[str, ...], value: Any, kind: str = "number") -> float:
+    def kind_of(self, key: Key) -> Kind:
+        if key.field == "speed":
+            return Kind.LINK_RATE if has_unit(str(self._tables["nodes"][key.name].get("speed"))) else Kind.NUMBER
+        if key.field == "size.mean":
+            return Kind.SIZE if self.physical else Kind.NUMBER
+        if key.field == "arrivals.mean":
+            return Kind.TIME if self.physical else Kind.NUMBER
+        return {"rate": Kind.PER_SECOND, "buffer": Kind.WHOLE}.get(key.field, Kind.TEXT)
+
+    def _positive(self, key: Key, value: Any, kind: Kind = Kind.NUMBER) -> float:
         try:
             number = float(quantity(str(value), kind))
         except InputError as error:
-            self._fail(place, str(error))
+            self._file.fail(key, str(error))
         if number <= 0:
-            self._fail(place, f"{value} must be above 0")
-        return number
+            self._file.fail(key, f"{value} must be above 0")
+        return float(Scale().to_model(number, kind))
 
-    def _law(self, place: tuple[str, ...], entry: dict[str, Any], kind: str) -> Distribution:
+    def _law(self, key: Key, entry: Entry, kind: Kind) -> Distribution:
         def read(text: str) -> Fraction:
-            value = quantity(text, kind, TimeUnit("s") if self.physical else None)
+            value = quantity(text, kind, SECOND if self.physical else None)
             if self.physical and value and not has_unit(text):
                 raise InputError(f"{quoted(text)} needs a unit, as in 1500B or 125us, because sizes here have units")
             return value
 
         try:
-            law = distribution(str(entry[place[-1]]), read)
+            law = distribution(str(entry[key.field]), read)
         except InputError as error:
-            self._fail(place, str(error))
+            self._file.fail(key, str(error))
         if not law.mean > 0:
-            self._fail(place, "the mean must be above 0")
-        return law.scaled(entry.get(f"{place[-1]}.mean", law.mean) / law.mean)
+            self._file.fail(key, "the mean must be above 0")
+        return law.scaled(entry.get(f"{key.field}.mean", law.mean) / law.mean)
 
-    def _node(self, name: str, entry: dict[str, Any], link_rate: float | None) -> Node:
-        place, speed = ("nodes", name), entry.get("speed", 1)
+    def _speed(self, key: Key, speed: Any, link_speed: float | None) -> float:
+        if isinstance(speed, _Speed):
+            return speed.value
         if has_unit(str(speed)):
             if not self.physical:
-                self._fail((*place, "speed"), 'a speed with a unit needs sizes with units, such as size = "1500B"')
-            speed = self._value((*place, "speed"), speed, "link_rate") / 8
-        elif self.physical and link_rate is None:
-            self._fail((*place, "speed"), 'sizes have units, so give a speed such as "10Gbit/s", or --link-rate')
-        else:
-            speed = self._value((*place, "speed"), speed) * (link_rate / 8 if self.physical and link_rate else 1)
-        discipline, buffer = str(entry.get("discipline", "fifo")).lower(), entry.get("buffer", "unlimited")
-        if discipline not in ("fifo", "spt"):
-            self._fail((*place, "discipline"), f'{quoted(discipline)} should be "fifo" or "spt"')
-        if buffer in ("unlimited", float("inf")):
-            return Node(name, speed, discipline == "spt")
-        if (buffer := self._value((*place, "buffer"), buffer)) % 1:
-            self._fail((*place, "buffer"), 'a buffer is a whole number of messages, or "unlimited"')
-        return Node(name, speed, discipline == "spt", int(buffer))
+                self._file.fail(key, 'a speed with a unit needs sizes with units, such as size = "1500B"')
+            return self._positive(key, speed, Kind.LINK_RATE)
+        if not self.physical:
+            return self._positive(key, speed)
+        if link_speed is None:
+            self._file.fail(key, 'sizes have units, so give a speed such as "10Gbit/s", or --link-rate')
+        return self._positive(key, speed) * link_speed
 
-    def _flow(self, name: str, entry: dict[str, Any]) -> Flow:
-        place, nodes, route = ("flows", name), list(self._tables["nodes"]), entry.get("route")
-        if ("rate" in entry) == ("arrivals" in entry):
-            self._fail(place, 'give either rate = 0.5 (Poisson) or arrivals = "DIST"')
-        if "size" not in entry:
-            self._fail(place, 'a flow needs a size, such as size = "exp:mean=1"')
+    def _buffer(self, key: Key, buffer: Any) -> int | None:
+        if buffer in ("unlimited", math.inf):
+            return None
+        if (room := self._positive(key, buffer)) % 1:
+            self._file.fail(key, 'a buffer is a whole number of messages, or "unlimited"')
+        return int(room)
+
+    def _node(self, name: str, entry: Entry, link_speed: float | None) -> Node:
+        speed = self._speed(Key("nodes", name, "speed"), entry.get("speed", 1), link_speed)
+        if (discipline := str(entry.get("discipline", "fifo")).lower()) not in DISCIPLINES:
+            choices = " or ".join(f'"{choice}"' for choice in DISCIPLINES)
+            self._file.fail(("nodes", name, "discipline"), f"{quoted(discipline)} should be {choices}")
+        buffer = self._buffer(Key("nodes", name, "buffer"), entry.get("buffer", "unlimited"))
+        return Node(name, speed, DISCIPLINES[discipline], buffer)
+
+    def _route(self, key: Key, route: Any) -> tuple[int, ...]:
+        places = {node: index for index, node in enumerate(self._tables["nodes"])}
         route = [node.strip() for node in route.split(",")] if isinstance(route, str) else route
         if not route or not isinstance(route, list):
-            self._fail((*place, "route"), f'a flow needs a list of nodes, such as route = ["{nodes[0]}"]')
+            self._file.fail(key, f'a flow needs a list of nodes, such as route = ["{next(iter(places))}"]')
         route = [str(node) for node in route]
         for node in route:
-            if node not in self._tables["nodes"]:
-                self._fail((*place, "route"), f"unknown node {quoted(node)}{nearest(node, nodes)}")
+            if node not in places:
+                self._file.fail(key, f"unknown node {quoted(node)}{nearest(node, places)}")
         if len(set(route)) < len(route):
-            self._fail((*place, "route"), "a route may pass each node once; model a return as a second flow")
+            self._file.fail(key, "a route may pass each node once; model a return as a second flow")
+        return tuple(places[node] for node in route)
+
+    def _flow(self, name: str, entry: Entry) -> Flow:
+        if ("rate" in entry) == ("arrivals" in entry):
+            self._file.fail(("flows", name), 'give either rate = 0.5 (Poisson) or arrivals = "DIST"')
+        if "size" not in entry:
+            self._file.fail(("flows", name), 'a flow needs a size, such as size = "exp:mean=1"')
+        route = self._route(Key("flows", name, "route"), entry.get("route"))
         gaps: Distribution
         if "rate" in entry:
-            gaps = Exponentials(
-                (entry.get("arrivals.mean") or 1 / self._value((*place, "rate"), entry["rate"], "frequency"),)
-            )
+            rate = self._positive(Key("flows", name, "rate"), entry["rate"], Kind.PER_SECOND)
+            gaps = Exponentials((entry.get("arrivals.mean", 1 / rate),))
         else:
-            gaps = self._law((*place, "arrivals"), entry, "time")
-        return Flow(name, gaps, self._law((*place, "size"), entry, "size"), tuple(map(nodes.index, route)))
+            gaps = self._law(Key("flows", name, "arrivals"), entry, Kind.TIME)
+        return Flow(name, gaps, self._law(Key("flows", name, "size"), entry, Kind.SIZE), route)
 
-    def build(self, changes: tuple[tuple[str, Any], ...], link_rate: float | None) -> Network:
-        """The network with these keys set."""
-        tables = {section: {name: dict(entry) for name, entry in self._tables[section].items()} for section in KEYS}
-        for key, value in changes:
-            section, name, field = re.findall(r"^(\w+)\.(.*?)\.(\w+\.mean|\w+)$", key)[0]
-            entry = tables[section][name]
-            entry.pop({"rate": "arrivals", "arrivals": "rate"}.get(field, ""), None)
-            entry[field] = f"{value!r}bit/s" if self.kind_of(key) == "link_rate" else value
-        nodes = tuple(self._node(name, entry, link_rate) for name, entry in tables["nodes"].items())
+    def build(self, changes: Mapping[Key, Any], link_speed: float | None) -> Network:
+        """The network with these keys set. In a physical file, a speed of 1 is `link_speed` bytes a second."""
+        tables = {section: {name: dict(entry) for name, entry in self._tables[section].items()} for section in FIELDS}
+        for key, value in changes.items():
+            entry = tables[key.section][key.name]
+            entry.pop({"rate": "arrivals", "arrivals": "rate"}.get(key.field, ""), None)
+            entry[key.field] = _Speed(value) if self.kind_of(key) is Kind.LINK_RATE else value
+        nodes = tuple(self._node(name, entry, link_speed) for name, entry in tables["nodes"].items())
         flows = tuple(self._flow(name, entry) for name, entry in tables["flows"].items())
         if sum(len(flow.route) for flow in flows) > MOST_HOPS:
-            raise InputError(f"{self._name}: the routes together may have {MOST_HOPS:,} hops at most")
+            raise InputError(f"{self._file.name}: the routes together may have {MOST_HOPS:,} hops at most")
         return Network(nodes, flows)
-
-    def network(self, point: Point) -> tuple[Network, float]:
-        """The network at a parameter point, and its unit of time in the user's."""
-        unit = point["time_unit"].seconds if "time_unit" in point else 1.0
-        changes = tuple(
-            (name, value * unit if self.physical and name.endswith(".arrivals.mean") else value)
-            for name, value in point.items()
-            if "." in name
-        )
-        key = (changes, point.get("link_rate"))
-        if key not in self._built:
-            try:
-                self._built = {key: self.build(*key)}
-            except InputError as error:
-                raise RowError(str(error)) from error
-        seconds = 8 * point["cell_size"] / point["link_rate"] if "cell_size" in point else 1.0
-        return self._built[key], seconds / unit

@@ -5,15 +5,16 @@ import re
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from corrq_cli.errors import InputError
+from corrq_cli.core import distributions as d
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.mix import Mix
+from corrq_cli.core.units import Kind
+from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.quantities import quantity
 from corrq_cli.inputs.values import Reader, Values
-from corrq_cli.inputs.words import nearest, quoted
-from corrq_cli.models import distributions as d
-from corrq_cli.models.mix import Mix
 
 if TYPE_CHECKING:
-    from corrq_cli.models.slots.filtered import Responses
+    from corrq_cli.solvers.slots.filtered import Responses
 
 MOST_VALUES = 1000
 FORMS = {
@@ -89,9 +90,11 @@ def distribution(text: str, read: Reader = quantity) -> d.Distribution:
             raise InputError(f"{quoted(text)} has low above high")
         return d.Uniform(low, high) if low < high else d.constant(low)
     named = _named(kind, rest, ("mean",), ("rate",)) if kind == "exp" else _named(kind, rest, ("mean", "scv"))
-    if "rate" in named and quantity(named["rate"], "frequency") <= 0:
+    if "rate" in named and quantity(named["rate"], Kind.PER_SECOND) <= 0:
         raise InputError(f"{quoted(text)} needs a rate above 0")
-    mean = float(1 / quantity(named["rate"], "frequency") if "rate" in named else _not_negative(named["mean"], read))
+    mean = float(
+        1 / quantity(named["rate"], Kind.PER_SECOND) if "rate" in named else _not_negative(named["mean"], read)
+    )
     scv = float(_not_negative(named.get("scv", "1")))
     if kind == "hyperexp" and not 1 <= scv <= 1e4:
         raise InputError(f"{quoted(text)} needs an scv from 1 to 10000; gamma covers those below 1")
@@ -134,7 +137,7 @@ def mix(text: str) -> Mix:
 
 def responses(text: str) -> "Responses":
     """Responses such as 2,0,1@0.5, separated by semicolons. A lone one needs no probability."""
-    from corrq_cli.models.slots.filtered import Responses
+    from corrq_cli.solvers.slots.filtered import Responses
 
     packets, chances = [], []
     for item in text.split(";"):
@@ -164,17 +167,9 @@ def place(text: str) -> int:
     return int(value)
 
 
-def node_number(text: str) -> int | str:
-    return "all" if text.strip().lower() == "all" else place(text)
-
-
-def name(text: str) -> str:
-    return text
-
-
 def size_bins(text: str) -> int | tuple[float, ...]:
     """A number of bins, or their edges."""
-    values = Values(text, lambda part: _not_negative(part, lambda number: quantity(number, "size"))).listed(200)
+    values = Values(text, lambda part: _not_negative(part, lambda number: quantity(number, Kind.SIZE))).listed(200)
     if not text.strip().isdigit():
         return tuple(values)
     if not 1 <= values[0] <= 200:

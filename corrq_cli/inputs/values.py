@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.wording import quoted
 from corrq_cli.inputs.quantities import has_unit, quantity
-from corrq_cli.inputs.words import quoted
 from corrq_cli.numerics.special import Array, significant
 
 MOST_ROWS = 10_000_000

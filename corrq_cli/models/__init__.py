@@ -1,1 +1,4 @@
-"""The exact solvers. Nothing here knows about the command line, files or printing."""
+"""A folder for each command, which joins its solver, its simulator and its baselines to the model protocol.
+
+In each, `interface` declares the parameters and columns and loads no numpy, and `model` does the work.
+"""

@@ -12,6 +12,8 @@ MOST_STEPS = 300
 GOLDEN = 0.382
 """The share of the wider side that a golden-section step takes."""
 MOST_PARABOLAS = 30
+TO_ROUNDING, ROUGHLY = 56, 9
+"""Steps of `last_inside` that narrow a range of 1e22 to a relative 1e-15, and to 10%."""
 
 
 def crossing(f: Callable[[Array], Array], above: Array, below: Array, tolerance: float = 4e-16) -> Array:

@@ -1,20 +1,23 @@
 """What a plot shows: which column runs along each axis, and how the rows fall into curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.errors import InputError
-from corrq_cli.inputs.words import printable
-from corrq_cli.models.protocol import percentile_column
+from corrq_cli.core.columns import CDF, LOAD, SIMULATION, TAIL, Column, percentile_column
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.interface import AT, OF, SEED, TIME_UNIT, WARMUP
+from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.units import Kind, Quantity, symbol
+from corrq_cli.core.wording import printable
 from corrq_cli.numerics.special import Array
-from corrq_cli.output.cells import is_number
+from corrq_cli.output.settings import PlotSettings
+from corrq_cli.output.texts import is_number
 from corrq_cli.sweep.job import Job
-from corrq_cli.sweep.spec import Options
 
 MOST_POINTS, MOST_CURVES = 100_000, 60
-_TIMES = ("delay", "wait", "period", "at", "work", "message")
+Values = Mapping[Column, Array]
 
 
 class Curve(NamedTuple):
@@ -23,9 +26,17 @@ class Curve(NamedTuple):
     interval: Array | None
     group: str
     """The values of the other swept options."""
-    quantity: str
+    subject: Column
     source: str
-    """A baseline, `sim`, or '' for the model."""
+    """As in Column.source."""
+
+    @property
+    def is_simulation(self) -> bool:
+        return self.source == SIMULATION
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.source not in ("", SIMULATION)
 
 
 class Figure(NamedTuple):
@@ -38,123 +49,121 @@ class Figure(NamedTuple):
     steps: bool
 
     def label(self, curve: Curve) -> str:
-        several = len({c.quantity for c in self.curves}) > 1
-        source = {"": "model" if any(c.source for c in self.curves) else "", "sim": "simulated"}.get(
-            curve.source, curve.source
-        )
-        return ", ".join(filter(None, (source, curve.quantity * several, curve.group))) or curve.quantity
+        several = len({other.subject for other in self.curves}) > 1
+        model = "model" if any(other.source for other in self.curves) else ""
+        source = "simulated" if curve.is_simulation else curve.source or model
+        return ", ".join(filter(None, (source, curve.subject.name * several, curve.group))) or curve.subject.name
 
 
-def _floats(column: Array) -> Array:
-    return (
-        column if column.dtype.kind == "f" else np.array([v if is_number(v) else np.nan for v in column], dtype=float)
-    )
+def _floats(values: Array) -> Array:
+    if values.dtype.kind == "f":
+        return values
+    return np.array([value if is_number(value) else np.nan for value in values], dtype=float)
 
 
-def _text(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else printable(str(value))[:40]
-
-
-class Plot:
-    """Collects a run's rows. Whatever can be refused is refused when it is made, before any work."""
-
-    def __init__(self, job: Job, options: Options) -> None:
-        self._job, self._x = job, job.chosen(options["plot_x"], "--plot-x")[:1]
-        if not (job.plan.swept() or job.plan.sheet or job.model.part_columns):
-            raise InputError("a plot needs a swept option; give one a range, such as 0.1:0.9:0.1")
-        if job.stop - job.first > MOST_POINTS:
-            raise InputError(f"a plot is limited to {MOST_POINTS:,} rows; use larger steps")
-        self._quantities = job.chosen(options["plot_y"], "--plot-y") or self._default_quantities()
-        self._blocks: list[dict[str, Array]] = []
-
-    def _default_quantities(self) -> list[str]:
-        job = self._job
-        if job.goal:
-            return [job.goal.parameter.name]
-        listed = [name for name in job.shown if name in job.results and name not in ("load", "status")]
-        if job.shown is not job.names and listed:
-            return [name for name in listed if not name.endswith("_ci")]
-        if "at" in job.inputs:
-            return ["tail"]
-        if job.request.percentiles:
-            return list(map(percentile_column, job.request.percentiles))
-        mean = "mean_wait" if "by_size" in job.inputs else f"mean_{job.model.measure}"
-        return [mean] if mean in job.names else ["min_queue", "max_queue"]
-
-    def add(self, columns: dict[str, Array]) -> None:
-        self._blocks.append(columns)
-
-    def _label(self, name: str, columns: dict[str, Array]) -> str:
-        of = str(columns["of"][0]) if "of" in columns else "delay"
-        text = {"tail": f"P({of} > x)", "cdf": f"P({of} <= x)", "at": f"{of} x"}.get(name, name.replace("_", " "))
-        text = f"{name} of {of}" if name[1:2].isdigit() and name[0] == "p" else text
-        timed = (
-            name not in ("tail", "cdf")
-            and "queue" not in text
-            and (name == "at" or any(w in text.split() for w in _TIMES))
-        )
-        unit = {"link_rate": "bit/s", "cell_size": "bytes", "phase": "radians"}.get(name)
-        unit = unit or (columns["time_unit"][0] if timed and "time_unit" in columns else None)
-        return printable(f"{text} ({unit})" if unit else text)
-
-    def _axis(self, columns: dict[str, Array], keys: dict[str, list[str]]) -> str:
-        """`at` or the size bin if they vary; else the option with the most values; and the nodes as a last resort."""
-        numeric = [name for name in keys if len(set(keys[name])) > 1 and not np.isnan(_floats(columns[name])).all()]
-        if not (self._x or numeric):
-            raise InputError(
-                "nothing numeric varies from row to row, so there is no axis to plot along; sweep an option"
-            )
-        ranked = sorted(
-            numeric, key=lambda name: (name == "at", name == "size_bin", name != "node", len(set(keys[name])))
-        )
-        return (self._x or ranked)[-1]
-
-    def _curves(self, columns: dict[str, Array], x: Array, rows: Array, group: str) -> Iterator[Curve]:
-        for quantity in self._quantities:
-            for source in ("", *self._job.request.baselines, "sim"):
-                name = f"{source}_{quantity}" if source else quantity
-                if name not in columns or (source and (name in self._quantities or name not in self._job.shown)):
-                    continue
-                y = _floats(columns[name])[rows]
-                echo = source == "sim" and quantity in columns and np.array_equal(y, columns[quantity][rows])
-                y = np.where(y > 0, y, np.nan) if self._quantities[0].endswith("tail") else y
-                if not np.isnan(y).all() and not echo:
-                    interval = columns[f"{name}_ci"][rows] if f"{name}_ci" in columns else None
-                    yield Curve(x[rows], y, interval, group, quantity, source)
-
-    def figure(self) -> Figure:
-        job = self._job
-        columns = {name: np.concatenate([block[name] for block in self._blocks]) for name in job.names}
-        answers = ("warmup", "method", *self._quantities, job.goal.parameter.name if job.goal else "")
-        keys = {name: list(map(_text, columns[name].tolist())) for name in job.inputs if name not in answers}
-        axis = self._axis(columns, keys)
-        x_name = "mean_size" if axis == "size_bin" else axis
-        x, places = _floats(columns[x_name]), list(map(_text, columns[axis].tolist()))
-        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
-        others = [name for name in keys if len(set(zip(places, keys[name], strict=True))) > len(set(places))]
-        groups: dict[str, list[int]] = {}
-        for row in np.flatnonzero(~np.isnan(x)).tolist():
-            groups.setdefault(", ".join(f"{name} = {keys[name][row]}" for name in others), []).append(row)
-        curves = [
-            curve
-            for group, rows in groups.items()
-            for curve in self._curves(columns, x, np.array(rows)[np.argsort(x[rows], kind="stable")], group)
-        ]
-        if not 0 < len(curves) <= MOST_CURVES:
-            raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")
-        fixed = [name for name in keys if len(set(keys[name])) == 1 and name not in ("of", "seed", "time_unit")]
-        heights = np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves])
-        return Figure(
-            f"{job.command.name}: {', '.join(f'{name} = {keys[name][0]}' for name in fixed)}".removesuffix(": "),
-            self._label(x_name, columns),
-            ", ".join(self._label(name, columns) for name in self._quantities),
-            curves,
-            _spans_decades(x[~np.isnan(x)], 100) and x_name != "at",
-            self._quantities[0].endswith("tail") or _spans_decades(heights, 60),
-            x_name == "at" and job.command.atoms,
-        )
+def _texts(values: Array) -> list[str]:
+    return [f"{value:.10g}" if isinstance(value, float) else printable(str(value))[:40] for value in values.tolist()]
 
 
 def _spans_decades(values: Array, ratio: float) -> bool:
     """Whether most values would be squeezed against the axis on a linear scale."""
     return bool(values.min() > 0 and values.max() > ratio * values.min() and np.median(values) < 0.12 * values.max())
+
+
+def _axis_label(column: Column, values: Values) -> str:
+    of = Quantity(values[OF.column][0] or Quantity.DELAY) if OF.column in values else Quantity.DELAY
+    special = {TAIL: f"P({of} > x)", CDF: f"P({of} <= x)", AT.column: f"{of} x"}
+    text = f"{column.name} of {of}" if column.percentile else special.get(column, column.name.replace("_", " "))
+    clock = values[TIME_UNIT.column][0] if TIME_UNIT.column in values else None
+    unit = symbol(of.kind if column.kind is Kind.ASKED else column.kind, clock)
+    return printable(f"{text} ({unit})" if unit else text)
+
+
+class Plot:
+    """Collects a run's rows. Whatever can be refused is refused when it is made, before any work."""
+
+    def __init__(self, title: str, job: Job, shown: Sequence[Column] | None, settings: PlotSettings) -> None:
+        """`shown` are the columns of the output, if the user chose them."""
+        self._title, self._job, self._shown = title, job, shown or job.columns
+        self._x = next(iter(job.chosen(settings.x, "--plot-x")), None)
+        if not (job.plan.swept() or job.sheet or job.model.part_parameters(job.plan.given)):
+            raise InputError("a plot needs a swept option; give one a range, such as 0.1:0.9:0.1")
+        if len(job.rows) > MOST_POINTS:
+            raise InputError(f"a plot is limited to {MOST_POINTS:,} rows; use larger steps")
+        self._subjects = job.chosen(settings.y, "--plot-y") or self._usual_subjects(shown or ())
+        self._blocks: list[Values] = []
+
+    def _usual_subjects(self, chosen: Sequence[Column]) -> list[Column]:
+        job = self._job
+        if job.goal:
+            return [job.goal.parameter.column]
+        numeric = [c for c in chosen if not (c.is_given or c.is_interval or c.kind is Kind.TEXT or c == LOAD)]
+        if numeric:
+            return numeric
+        if AT in job.parameters:
+            return [TAIL]
+        return [percentile_column(p) for p in job.request.percentiles] or job.model.plotted(job.plan.given)
+
+    def add(self, values: Values) -> None:
+        self._blocks.append(values)
+
+    def _axis(self, values: Values, keys: Mapping[Parameter, list[str]]) -> tuple[Column, Column]:
+        """The column that orders the points, and the one that places them."""
+        if self._x:
+            named = next((parameter for parameter in keys if parameter.column == self._x), None)
+            return self._x, (named and named.plotted_as) or self._x
+        varying = [p for p in keys if len(set(keys[p])) > 1 and not np.isnan(_floats(values[p.column])).all()]
+        if not varying:
+            raise InputError(
+                "nothing numeric varies from row to row, so there is no axis to plot along; sweep an option"
+            )
+        best = sorted(varying, key=lambda parameter: (parameter.axis, len(set(keys[parameter]))))[-1]
+        return best.column, best.plotted_as if best.plotted_as and best.plotted_as in values else best.column
+
+    def _curves(self, values: Values, x: Array, rows: Array, group: str) -> Iterator[Curve]:
+        for subject in self._subjects:
+            beside = [c for c in self._shown if c.derived_from == subject and c.source and not c.is_interval]
+            for column in (subject, *(c for c in beside if c not in self._subjects)):
+                if column not in values:
+                    continue
+                y = _floats(values[column])[rows]
+                echo = column != subject and subject in values and np.array_equal(y, values[subject][rows])
+                y = np.where(y > 0, y, np.nan) if self._subjects[0].subject == TAIL else y
+                if not np.isnan(y).all() and not (echo and column.simulated):
+                    interval = values[column.interval][rows] if column.interval in values else None
+                    yield Curve(x[rows], y, interval, group, subject, "" if column == subject else column.source)
+
+    def figure(self) -> Figure:
+        job = self._job
+        values = {column: np.concatenate([block[column] for block in self._blocks]) for column in job.columns}
+        answers = [WARMUP, *([job.goal.parameter] if job.goal else [])]
+        keys = {
+            parameter: _texts(values[parameter.column])
+            for parameter in job.parameters
+            if not (parameter in answers or parameter.reported or parameter.column in self._subjects)
+        }
+        axis, along = self._axis(values, keys)
+        x, places = _floats(values[along]), _texts(values[axis])
+        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
+        others = [p for p in keys if len(set(zip(places, keys[p], strict=True))) > len(set(places))]
+        groups: dict[str, list[int]] = {}
+        for row in np.flatnonzero(~np.isnan(x)).tolist():
+            groups.setdefault(", ".join(f"{p.name} = {keys[p][row]}" for p in others), []).append(row)
+        curves = [
+            curve
+            for group, rows in groups.items()
+            for curve in self._curves(values, x, np.array(rows)[np.argsort(x[rows], kind="stable")], group)
+        ]
+        if not 0 < len(curves) <= MOST_CURVES:
+            raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")
+        fixed = [f"{p.name} = {keys[p][0]}" for p in keys if len(set(keys[p])) == 1 and p not in (OF, SEED, TIME_UNIT)]
+        heights = np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves])
+        return Figure(
+            title=f"{self._title}: {', '.join(fixed)}".removesuffix(": "),
+            x_label=_axis_label(along, values),
+            y_label=", ".join(_axis_label(subject, values) for subject in self._subjects),
+            curves=curves,
+            log_x=along != AT.column and _spans_decades(x[~np.isnan(x)], 100),
+            log_y=self._subjects[0].subject == TAIL or _spans_decades(heights, 60),
+            steps=along == AT.column and job.model.interface.atoms,
+        )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
 from corrq_cli.output.curves import Figure
 
 FORMATS = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -30,14 +30,14 @@ def draw(figure: Figure, stream: BinaryIO, extension: str) -> None:
     from matplotlib.figure import Figure as Canvas
     from matplotlib.ticker import MaxNLocator
 
-    families = list(dict.fromkeys((curve.group, curve.quantity) for curve in figure.curves))
-    baselines = list(dict.fromkeys(curve.source for curve in figure.curves if curve.source not in ("", "sim")))
+    families = list(dict.fromkeys((curve.group, curve.subject) for curve in figure.curves))
+    baselines = list(dict.fromkeys(curve.source for curve in figure.curves if curve.is_baseline))
     with matplotlib.rc_context({"text.parse_math": True, "svg.hashsalt": "corrq", "pdf.fonttype": 42, "font.size": 10}):
         canvas = Canvas(figsize=(6.4 if len(figure.curves) <= 4 else 8.6, 4.2), layout="constrained")
         axes = canvas.subplots()
         for curve in figure.curves:
             rank = baselines.index(curve.source) if curve.source in baselines else -1
-            shade = families.index((curve.group, curve.quantity)) if len(families) > 1 else rank + 1
+            shade = families.index((curve.group, curve.subject)) if len(families) > 1 else rank + 1
             style: dict[str, Any] = {"color": _COLOURS[shade % len(_COLOURS)], "label": _literal(figure.label(curve))}
             line: dict[str, Any] = {
                 "linestyle": _DASHES[rank % 3] if rank >= 0 else "-",
@@ -73,7 +73,7 @@ def draw(figure: Figure, stream: BinaryIO, extension: str) -> None:
         lowest = min(np.nanmin(curve.y) for curve in figure.curves)
         if figure.log_y:
             # A baseline that falls much faster must not flatten the model's own curve.
-            own = min((np.nanmin(curve.y) for curve in figure.curves if curve.source in ("", "sim")), default=lowest)
+            own = min((np.nanmin(curve.y) for curve in figure.curves if not curve.is_baseline), default=lowest)
             axes.set_ylim(max(lowest, own * 1e-3) / 1.5, max(np.nanmax(curve.y) for curve in figure.curves) * 1.5)
         elif lowest >= 0:
             axes.set_ylim(bottom=0)

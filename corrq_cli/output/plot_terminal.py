@@ -1,6 +1,7 @@
 """--plot: a figure in characters, drawn by plotext."""
 
 import math
+import sys
 from itertools import cycle
 
 import numpy as np
@@ -8,7 +9,9 @@ import plotext
 
 from corrq_cli.numerics.special import Array
 from corrq_cli.output.curves import Figure
+from corrq_cli.output.destination import has_colour, is_terminal, width_of
 
+WIDEST = 120
 _MARKS = "*o+x#%@=~^"
 _COLOURS = ("blue", "red", "green", "magenta", "orange", "cyan")
 
@@ -31,9 +34,9 @@ def draw(figure: Figure, width: int, colour: bool) -> str:
         x, y = (
             np.log10(v[known]) if log else v[known] for v, log in ((curve.x, figure.log_x), (curve.y, figure.log_y))
         )
-        if figure.steps and curve.source != "sim":
+        if figure.steps and not curve.is_simulation:
             x, y = np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]
-        drawn.append((x, y, mark, shade, curve.source == "sim"))
+        drawn.append((x, y, mark, shade, curve.is_simulation))
         legend.append(f"  {plotext.colorize(mark * 3, shade)} {figure.label(curve)}")
     # The model is drawn last, on top.
     for x, y, mark, shade, dots in reversed(drawn):
@@ -44,3 +47,10 @@ def draw(figure: Figure, width: int, colour: bool) -> str:
     plotext.xlabel(figure.x_label)
     text = "\n".join([figure.y_label, *(line.rstrip() for line in plotext.build().rstrip().splitlines()), *legend])
     return (text if colour else str(plotext.uncolorize(text))) + "\n"
+
+
+def show(figure: Figure) -> None:
+    # Piped data stays clean: the plot then goes to stderr.
+    stream = sys.stdout if is_terminal(sys.stdout) else sys.stderr
+    text = "\n" + draw(figure, min(width_of(stream), WIDEST), has_colour(stream))
+    stream.write(text.encode(stream.encoding, "replace").decode(stream.encoding))

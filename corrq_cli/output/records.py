@@ -1,71 +1,75 @@
 """CSV, TSV and JSON, written as the rows come."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from corrq_cli.core.columns import Column
 from corrq_cli.numerics.special import Array
-from corrq_cli.output import cells
+from corrq_cli.output import texts
+
+Emit = Callable[[str], None]
 
 
 class Writer(Protocol):
-    def write(self, columns: dict[str, Array]) -> None: ...
+    def write(self, values: Mapping[Column, Array]) -> None: ...
 
     def close(self) -> None: ...
 
 
 class Style(NamedTuple):
-    names: list[str]
+    columns: list[Column]
     digits: int
-    unrounded: Collection[str]
-    """Columns printed with every digit: the inputs, so that output fed back in names the same points."""
+    exact_inputs: bool
+    """Inputs are printed with every digit, so that output fed back in names the same points."""
     header: bool = True
     delimiter: str = ","
     decimal: str = "."
 
     def texts(
-        self, name: str, column: Array, number: Callable[[str], str] | None, word: Callable[[Any], str]
+        self, column: Column, values: Array, number: Callable[[str], str] | None, word: Callable[[Any], str]
     ) -> list[str]:
         """A column as text, with each number's text passed through `number` and anything else through `word`."""
-        digits = None if name in self.unrounded else self.digits
-        if column.dtype.kind == "f":
-            texts = cells.numbers(column, digits)
-            return list(map(number, texts)) if number else texts
-        values = column.tolist()
-        known = {
-            value: self.texts(name, np.array([value], dtype=float), number, word)[0]
-            if cells.is_number(value)
-            else word(value)
-            for value in set(values)
-        }
-        return [known[value] for value in values]
+        if values.dtype.kind == "f":
+            found = texts.numbers(values, None if self.exact_inputs and column.is_given else self.digits)
+            return list(map(number, found)) if number else found
+
+        def text(value: Any) -> str:
+            if texts.is_number(value):
+                return self.texts(column, np.array([value], dtype=float), number, word)[0]
+            return word(value)
+
+        listed = values.tolist()
+        known = {value: text(value) for value in set(listed)}
+        return [known[value] for value in listed]
 
 
 class Delimited:
-    def __init__(self, emit: Callable[[str], None], style: Style) -> None:
+    def __init__(self, emit: Emit, style: Style) -> None:
         self._emit, self._style = emit, style
-        self._header = style.delimiter.join(map(self._word, style.names)) + "\n" if style.header else ""
+        names = [self._word(column.name) for column in style.columns]
+        self._header = style.delimiter.join(names) + "\n" if style.header else ""
 
     def _quote(self, text: str) -> str:
         # Any of the usual delimiters is quoted, since a spreadsheet may split on one that we did not use.
-        return (
-            '"' + text.replace('"', '""') + '"' if any(char in text for char in f'",;{self._style.delimiter}') else text
-        )
+        if any(char in text for char in f'",;{self._style.delimiter}'):
+            return '"' + text.replace('"', '""') + '"'
+        return text
 
     def _word(self, text: str | None) -> str:
-        return self._quote(cells.inert(text)) if text else ""
+        return self._quote(texts.inert(text)) if text else ""
 
     def _with_comma(self, text: str) -> str:
         text = text.replace(".", ",")
         return self._quote(text) if self._style.delimiter == "," else text
 
-    def write(self, columns: dict[str, Array]) -> None:
+    def write(self, values: Mapping[Column, Array]) -> None:
         style = self._style
         number = self._with_comma if style.decimal == "," else None
-        texts = [style.texts(name, columns[name], number, self._word) for name in style.names]
+        cells = [style.texts(column, values[column], number, self._word) for column in style.columns]
         # A lone empty cell is quoted, or it would read as a blank line and the row would lose its place.
-        lines = (style.delimiter.join(row) or '""' for row in zip(*texts, strict=True))
+        lines = (style.delimiter.join(row) or '""' for row in zip(*cells, strict=True))
         self._emit(self._header + "\n".join(lines) + "\n")
         self._header = ""
 
@@ -74,16 +78,17 @@ class Delimited:
 
 
 class Json:
-    def __init__(self, emit: Callable[[str], None], style: Style) -> None:
+    def __init__(self, emit: Emit, style: Style) -> None:
         import json
 
         self._emit, self._style, self._dumps, self._opening = emit, style, json.dumps, "[\n"
 
-    def write(self, columns: dict[str, Array]) -> None:
-        pairs = [
-            [f"{key}: {text or 'null'}" for text in self._style.texts(name, columns[name], None, self._dumps)]
-            for name, key in zip(self._style.names, map(self._dumps, self._style.names), strict=True)
-        ]
+    def _pairs(self, column: Column, values: Array) -> list[str]:
+        key = self._dumps(column.name)
+        return [f"{key}: {text or 'null'}" for text in self._style.texts(column, values, None, self._dumps)]
+
+    def write(self, values: Mapping[Column, Array]) -> None:
+        pairs = [self._pairs(column, values[column]) for column in self._style.columns]
         self._emit(self._opening + ",\n".join("  {" + ", ".join(row) + "}" for row in zip(*pairs, strict=True)))
         self._opening = ",\n"
 

@@ -4,7 +4,8 @@ from collections import Counter
 
 import click
 
-from corrq_cli.inputs.words import printable
+from corrq_cli.core.errors import Status
+from corrq_cli.core.wording import printable
 from corrq_cli.sweep.work import Block, Problem
 
 MOST_NOTES, MOST_BAD_LINES = 8, 20
@@ -18,20 +19,20 @@ class Report:
     def __init__(self, sheet: str | None) -> None:
         self._sheet = sheet
         self._rows = 0
-        self._counts: Counter[str] = Counter()
-        self._examples: dict[str, dict[int, Problem]] = {}
+        self._counts: Counter[Status] = Counter()
+        self._examples: dict[Status, dict[int, Problem]] = {}
         self._notes: dict[str, None] = {}
 
     def add(self, block: Block) -> None:
-        self._rows += len(block.columns["status"])
+        self._rows += block.size
         if len(self._notes) <= MOST_NOTES:
-            self._notes.update(dict.fromkeys(block.notes))
+            self._notes.update(dict.fromkeys(block.warnings))
         for problem in block.problems:
             self._counts[problem.status] += problem.rows
             examples = self._examples.setdefault(problem.status, {})
             # Each bad line of a sheet needs its own mending; otherwise the first row speaks for all.
             if problem.reason and len(examples) < (
-                MOST_BAD_LINES if problem.line and problem.status == "invalid" else 1
+                MOST_BAD_LINES if problem.line and problem.status is Status.INVALID else 1
             ):
                 examples.setdefault(problem.line, problem)
 
@@ -62,7 +63,7 @@ class Report:
             summary = (
                 f"{count:,} of {self._rows:,} rows {'is' if count == 1 else 'are'} {status}"
                 if self._rows > 1
-                else status
+                else status.value
             )
             if len(examples) == 1:
                 say(f"{summary}{'; the first is at ' if count > 1 and self._placed(status) else ': '}{examples[0]}")
@@ -70,5 +71,5 @@ class Report:
                 for line in (summary, *examples):
                     say(line)
 
-    def _placed(self, status: str) -> bool:
+    def _placed(self, status: Status) -> bool:
         return any(problem.line or problem.where for problem in self._examples[status].values())

@@ -1,4 +1,4 @@
-"""Columns of text side by side. Too many for the screen are split into panels, so that no number is ever cut."""
+"""Strips of text side by side. Too many for the screen are split into panels, so that no number is ever cut."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,9 @@ import click
 GAP = 2
 
 
-class Column(NamedTuple):
+class Strip(NamedTuple):
+    """A column as it stands on the screen."""
+
     heading: tuple[str, str]
     cells: Sequence[str]
     numeric: bool = True
@@ -31,15 +33,15 @@ class Screen(NamedTuple):
     colour: bool
     header: bool
 
-    def fits(self, columns: list[Column]) -> bool:
+    def fits(self, columns: list[Strip]) -> bool:
         return sum(column.width + GAP for column in columns) - GAP <= self.width
 
     def bold(self, text: str) -> str:
         return click.style(text, bold=True) if self.colour else text
 
-    def panels(self, keys: list[Column], groups: list[list[Column]]) -> list[str]:
+    def panels(self, keys: list[Strip], groups: list[list[Strip]]) -> list[str]:
         room = self.width + GAP - sum(key.width + GAP for key in keys)
-        panels: list[list[Column]] = [[]]
+        panels: list[list[Strip]] = [[]]
         for group in groups:
             together = sum(column.width + GAP for column in group) <= room
             for piece in [group] if together else [[column] for column in group]:
@@ -48,7 +50,7 @@ class Screen(NamedTuple):
                 panels[-1] += piece
         return [self.grid(keys + panel) for panel in panels if panel]
 
-    def grid(self, columns: list[Column]) -> str:
+    def grid(self, columns: list[Strip]) -> str:
         widths = [column.width for column in columns]
 
         def line(texts: Sequence[str]) -> str:

@@ -1,16 +1,8 @@
 """One FIFO queue, a block of packets at a time."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from corrq_cli.models.protocol import Ask, Cells, Point
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.streams import BLOCK, WARMUP, blocks, generator, warmup_of
-from corrq_cli.simulate.tally import Mean, Spread, too_short
-
-Advance = Callable[[int], tuple[Array, Array]]
-"""Runs a recursion for so many more steps; returns the values to average, and those of the quantity asked for."""
 
 
 def reflect(steps: Array) -> Array:
@@ -39,21 +31,3 @@ class Fifo:
         waits = reflect(steps)
         self.delay = float(waits[-1] + services[-1])
         return waits
-
-
-def stream_for(point: Point, ask: Ask) -> np.random.Generator:
-    return generator(ask.seed, sorted(point.items()))
-
-
-def measure(advance: Advance, ask: Ask, name: str, load: float, lengths: tuple[int, int, int] | None = None) -> Cells:
-    """Run a recursion and sum it up. `lengths` are the warm-up, the run and a block, if not counted in packets."""
-    assert ask.length is not None
-    warmup = warmup_of(ask, ask.length)
-    mean, spread = Mean(), Spread(ask)
-    for number, length in blocks(*(lengths or (warmup, ask.length, BLOCK))):
-        averaged, asked = advance(length)
-        if number != WARMUP:
-            mean.add(number, float(averaged.sum()), len(averaged))
-            spread.add(number, asked)
-    points, notes = spread.cells()
-    return Cells({**mean.cells(name), **points, "warmup": 0 if lengths else warmup}, (*too_short(mean, load), *notes))

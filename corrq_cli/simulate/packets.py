@@ -1,24 +1,25 @@
-"""The recursions of proportional, onoff and spacer."""
+"""The traffic of proportional, onoff and spacer, and the recursion of the queue that it feeds."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from corrq_cli.models.distributions import pick
-from corrq_cli.models.mix import Mix
-from corrq_cli.models.protocol import Ask, Cells, Point
+from corrq_cli.core.columns import MEAN_DELAY
+from corrq_cli.core.distributions import Distribution, pick
+from corrq_cli.core.mix import Mix
+from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.fifo import Fifo, measure, stream_for
+from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.measure import Recursion, Stretch
 
 Traffic = Callable[[int], tuple[Array, Array]]
 """Draws the next packets: the gap before each, and its service time."""
 
 
-def _factors(point: Point, rng: np.random.Generator, count: int) -> Array | float:
-    mix: Mix | None = point.get("mix")
+def _factors(rng: np.random.Generator, alpha: float, mix: Mix | None, count: int) -> Array | float:
     if mix is None:
-        return float(point["alpha"])
-    return np.array([point["alpha"], *mix.factors]).take(pick(rng, (mix.rest, *mix.chances), count))
+        return alpha
+    return np.array([alpha, *mix.factors]).take(pick(rng, (mix.rest, *mix.chances), count))
 
 
 def _exponential(rng: np.random.Generator, rate: float, count: int) -> Array:
@@ -28,52 +29,63 @@ def _exponential(rng: np.random.Generator, rate: float, count: int) -> Array:
     return draws
 
 
-def proportional_traffic(point: Point, rng: np.random.Generator) -> Traffic:
+def proportional_traffic(
+    rng: np.random.Generator,
+    *,
+    alpha: float,
+    rate: float,
+    mix: Mix | None = None,
+    overhead: Distribution | None = None,
+    p_off: float = 0.0,
+    off_rate: float = 1.0,
+) -> Traffic:
     def draw(count: int) -> tuple[Array, Array]:
-        gaps = _exponential(rng, point["rate"], count)
-        services = gaps * _factors(point, rng, count)
-        if "overhead" in point:
-            services += point["overhead"].sample(rng, count)
-        if point.get("p_off", 0) > 0:
-            off = _exponential(rng, point["off_rate"], count)
-            gaps += off if point["p_off"] == 1 else off * (rng.random(count) < point["p_off"])
+        gaps = _exponential(rng, rate, count)
+        services = gaps * _factors(rng, alpha, mix, count)
+        if overhead is not None:
+            services += overhead.sample(rng, count)
+        if p_off > 0:
+            off = _exponential(rng, off_rate, count)
+            gaps += off if p_off == 1 else off * (rng.random(count) < p_off)
         return gaps, services
 
     return draw
 
 
-def spacer_traffic(point: Point, rng: np.random.Generator) -> Traffic:
-    owed = 0.0
+def spacer_traffic(
+    rng: np.random.Generator,
+    *,
+    alpha: float,
+    service_rate: float,
+    mix: Mix | None = None,
+    jitter_rate: float | None = None,
+    p_early: float = 0.0,
+    early_rate: float = 1.0,
+) -> Traffic:
+    next_gap = 0.0
 
     def draw(count: int) -> tuple[Array, Array]:
-        nonlocal owed
-        services = _exponential(rng, point["service_rate"], count)
-        jitter = _exponential(rng, point["jitter_rate"], count) if "jitter_rate" in point else np.zeros(count)
-        if point["p_early"] > 0:
-            early = rng.random(count) < point["p_early"]
-            jitter[early] = -_exponential(rng, point["early_rate"], int(early.sum()))
-        after = np.maximum(services * _factors(point, rng, count) + jitter, 0)
-        gaps, owed = np.append(owed, after[:-1]), float(after[-1])
+        nonlocal next_gap
+        services = _exponential(rng, service_rate, count)
+        jitter = np.zeros(count) if jitter_rate is None else _exponential(rng, jitter_rate, count)
+        if p_early > 0:
+            early = rng.random(count) < p_early
+            jitter[early] = -_exponential(rng, early_rate, int(early.sum()))
+        after = np.maximum(services * _factors(rng, alpha, mix, count) + jitter, 0)
+        gaps, next_gap = np.append(next_gap, after[:-1]), float(after[-1])
         return gaps, services
 
     return draw
 
 
-def _queue(traffic: Traffic, ask: Ask, load: float) -> Cells:
+def packet_queue(traffic: Traffic, of: Quantity, load: float) -> Recursion:
     fifo = Fifo()
 
-    def advance(count: int) -> tuple[Array, Array]:
+    def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
         waits = fifo.waits(gaps, services)
-        services += waits
-        return services, waits if ask.of == "wait" else services
+        delays = np.add(services, waits, out=services)
+        return Stretch(delays, waits if of is Quantity.WAIT else delays)
 
-    return measure(advance, ask, "mean_delay", load if load < 1 else 0.0)
-
-
-def proportional(point: Point, ask: Ask, load: float) -> Cells:
-    return _queue(proportional_traffic(point, stream_for(point, ask)), ask, load)
-
-
-def spacer(point: Point, ask: Ask, load: float) -> Cells:
-    return _queue(spacer_traffic(point, stream_for(point, ask)), ask, load)
+    # A spacer at load 1 is stable if nobody ever waits, and then has no past to forget.
+    return Recursion(advance, MEAN_DELAY, load if load < 1 else 0.0)

@@ -1,13 +1,23 @@
-"""The recursion of sdd1. The queue repeats itself from its second period on, so each period draws fresh phases."""
+"""The recursion of sdd1, in cell times.
+
+The queue repeats itself from its second period on, so each period draws fresh phases.
+"""
 
 import numpy as np
 
-from corrq_cli.errors import RowError
-from corrq_cli.models.protocol import Ask, Cells, Point
-from corrq_cli.models.sdd1.model import MOST_WORK, cell_time, period_in_cells
+from corrq_cli.core.columns import MEAN_DELAY
+from corrq_cli.core.errors import RowError
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.fifo import measure, reflect, stream_for
-from corrq_cli.simulate.streams import BATCHES, BLOCK
+from corrq_cli.simulate.fifo import reflect
+from corrq_cli.simulate.measure import Recursion, Stretch, measure
+from corrq_cli.simulate.streams import BATCHES, BLOCK, blocks, lengths_of
+from corrq_cli.solvers.sdd1.systems import MOST_WORK, Sources
+
+FEWEST_PERIODS = 100
+DECIMALS = 7
+"""Rounding to so many puts the waits that are whole numbers back on their atoms, even in a million cells."""
 
 
 def _steady_waits(times: Array, work: Array, period: float) -> Array:
@@ -18,41 +28,45 @@ def _steady_waits(times: Array, work: Array, period: float) -> Array:
     steps = np.hstack([steps, steps])
     steps[:, 0] = 0
     waits = np.empty_like(times)
-    # Rounding puts the waits that are whole numbers back on their atoms.
-    np.put_along_axis(waits, order, np.round(reflect(steps)[:, times.shape[1] :], 7), axis=1)
+    np.put_along_axis(waits, order, np.round(reflect(steps)[:, times.shape[1] :], DECIMALS), axis=1)
     return waits
 
 
-def sdd1(point: Point, ask: Ask, load: float) -> Cells:
-    assert ask.length is not None
-    sources, cells, period = int(point["sources"]), int(point["cells"]), float(period_in_cells(point)[0])
-    if sources * cells > MOST_WORK:
+def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query) -> Estimates:
+    number, cells, period, cell = sources
+    if number * cells > MOST_WORK:
         raise RowError(f"--simulate is limited to {MOST_WORK:,} cells a period")
-    rng, unit = stream_for(point, ask), cell_time(point)
     # A random time is an arrival that brings no work.
-    probes = sources if ask.of in ("work", "queue") else 0
-    work = np.append(np.ones(sources * cells), np.zeros(probes))
-    chosen = slice(int(point["cell"]) - 1, int(point["cell"])) if "cell" in point else slice(None)
+    probes = number if query.of in (Quantity.WORK, Quantity.QUEUE) else 0
+    work = np.append(np.ones(number * cells), np.zeros(probes))
+    chosen = slice(None) if cell is None else slice(cell - 1, cell)
 
-    def advance(periods: int) -> tuple[Array, Array]:
-        times = (rng.random((periods, sources, 1)) * period + np.arange(cells)) % period
-        waits = _steady_waits(
-            np.hstack([times.reshape(periods, -1), rng.random((periods, probes)) * period]), work, period
-        )
-        found = waits[:, sources * cells :]
-        waits = waits[:, : sources * cells].reshape(periods, sources, cells)
-        delays = waits[:, :, chosen] + 1
-        if ask.of == "queue":
-            return delays.ravel() * unit, np.ceil(found).ravel()
-        if ask.of == "step":
-            asked = np.round(np.diff(waits, axis=2))
-        else:
-            asked = {"delay": delays, "wait": waits[:, :, chosen], "work": found, "message": waits[:, :, -1] + cells}[
-                ask.of
-            ]
-        return delays.ravel() * unit, asked.ravel() * unit
+    def asked(waits: Array, probed: Array) -> Array:
+        match query.of:
+            case Quantity.DELAY:
+                return waits[:, :, chosen] + 1
+            case Quantity.WAIT:
+                return waits[:, :, chosen]
+            case Quantity.MESSAGE:
+                return waits[:, :, -1] + cells
+            case Quantity.STEP:
+                return np.round(np.diff(waits, axis=2))
+            case Quantity.WORK:
+                return probed
+            case Quantity.QUEUE:
+                return np.asarray(np.ceil(probed))
 
-    periods = -(-ask.length // (sources * cells))
-    found = measure(advance, ask, "mean_delay", 0.0, (0, max(periods, BATCHES), max(1, BLOCK // len(work))))
-    short = ("the run is too short: it has fewer than 100 periods; raise --simulate",) * (periods < 100)
-    return Cells(found.values, short or found.notes)
+    def advance(periods: int) -> Stretch:
+        times = (rng.random((periods, number, 1)) * period + np.arange(cells)) % period
+        times = np.hstack([times.reshape(periods, -1), rng.random((periods, probes)) * period])
+        found = _steady_waits(times, work, period)
+        waits = found[:, : number * cells].reshape(periods, number, cells)
+        return Stretch((waits[:, :, chosen] + 1).ravel(), asked(waits, found[:, number * cells :]).ravel())
+
+    periods = -(-lengths_of(query)[1] // (number * cells))
+    plan = blocks(0, max(periods, BATCHES), max(1, BLOCK // len(work)))
+    found = measure(Recursion(advance, MEAN_DELAY, load=0.0), query, plan)
+    if periods < FEWEST_PERIODS:
+        short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise --simulate"
+        return found._replace(warnings=(short,))
+    return found

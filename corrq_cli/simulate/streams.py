@@ -5,27 +5,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from corrq_cli.models.protocol import Ask
+from corrq_cli.core.estimates import Query
 
 BATCHES, SLICES = 20, 8
 """Intervals come from the means of 20 batches. Each is cut into slices, whose correlation shows a run too short."""
 BLOCK = 16384
+"""Packets at a time: a few arrays of so many stay in the processor's cache."""
 WARMUP = -1
+DEFAULT_LENGTH = 1_000_000
 
 
-def generator(seed: int, parameters: object) -> np.random.Generator:
-    """A stream that depends on the seed and on the parameters' values alone."""
-    digest = hashlib.sha256(f"{seed} {parameters!r}".encode()).digest()
+def generator(seed: int, stream: str) -> np.random.Generator:
+    """Random numbers that depend on the seed and on the stream's name alone."""
+    digest = hashlib.sha256(f"{seed} {stream}".encode()).digest()
     return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
 
 
-def warmup_of(ask: Ask, count: int) -> int:
-    """How much is discarded before a run of this length: a tenth of it, unless the user says."""
-    return count // 10 if ask.warmup is None else ask.warmup
+def lengths_of(query: Query) -> tuple[int, int]:
+    """How much is run and discarded first, and how much is then measured."""
+    length = query.length or DEFAULT_LENGTH
+    return length // 10 if query.warmup is None else query.warmup, length
 
 
 def blocks(warmup: int, count: int, size: int = BLOCK) -> Iterator[tuple[int, int]]:
-    """The slice number (or WARMUP) and the length of each block of a run. Blocks fit the processor's cache."""
+    """The slice number (or WARMUP) and the length of each block of a run."""
     slices = BATCHES * SLICES
     lengths = [warmup, *(count * (k + 1) // slices - count * k // slices for k in range(slices))]
     for number, length in enumerate(lengths, WARMUP):

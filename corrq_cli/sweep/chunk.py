@@ -1,94 +1,133 @@
-"""A run of rows on its way from the plan to a model, held by column."""
+"""A run of rows on its way from the plan to a model, held by column and in the user's units."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import Status
+from corrq_cli.core.interface import AT
+from corrq_cli.core.parameters import Number, Parameter, Text
+from corrq_cli.core.points import Points
 from corrq_cli.numerics.special import Array
 
+ABSENT = -1
 
-class Words(NamedTuple):
-    """A column that is not numeric: for each row, an index into the texts and their values, or -1 for none."""
+
+class TextColumn(NamedTuple):
+    """The values of a text parameter: for each row, an index into the texts and their values, or ABSENT."""
 
     codes: Array
     texts: list[Any]
     values: list[Any]
 
     @staticmethod
-    def of(values: list[Any]) -> "Words":
-        """A column of values that are their own texts."""
-        places = {value: k for k, value in enumerate(dict.fromkeys(v for v in values if v is not None))}
-        return Words(np.array([places.get(value, -1) for value in values], dtype=int), list(places), list(places))
+    def of(texts: Sequence[Any], values: Sequence[Any]) -> "TextColumn":
+        """From each row's text and value, both None where the row has none."""
+        distinct = {text: value for text, value in zip(texts, values, strict=True) if text is not None}
+        codes = {text: code for code, text in enumerate(distinct)}
+        rows = np.array([codes.get(text, ABSENT) for text in texts], dtype=int)
+        return TextColumn(rows, list(distinct), list(distinct.values()))
 
 
 class BadRow(NamedTuple):
     """Why a row cannot be used, and the cells that could not be read."""
 
     reason: str
-    cells: dict[str, str] = {}  # noqa: RUF012
-    status: str = "invalid"
+    status: Status = Status.INVALID
+    cells: Mapping[Parameter, str] = {}
+
+
+def _changes(columns: list[Array], count: int) -> Array:
+    """The rows that differ from the row before in any of the columns, and the first row."""
+    differs = np.zeros(count, dtype=bool)
+    differs[0] = True
+    for column in columns:
+        differs[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(differs)
+
+
+def curve_starts(points: Points) -> Array:
+    """The first point of each run of points that differ in `at` alone."""
+    if AT not in points:
+        return np.arange(points.count)
+    return _changes([points[p] for p in points if isinstance(p, Number) and p != AT], points.count)
 
 
 class Chunk(NamedTuple):
-    size: int
-    numbers: dict[str, Array]
+    numbers: dict[Number, Array]
     """NaN where a row does not give the option."""
-    words: dict[str, Words]
-    labels: dict[str, Array]
+    texts: dict[Text[Any], TextColumn]
+    labels: dict[Column, Array]
     lines: Array
     """Each row's line in the sheet, or 0."""
     bad: dict[int, BadRow]
+    origins: Array | None = None
+    """Where each point has been split into several rows, a number for the point that each row comes from."""
+
+    @property
+    def size(self) -> int:
+        return len(self.lines)
 
     def take(self, rows: Array) -> "Chunk":
         return Chunk(
-            len(rows),
-            {name: column[rows] for name, column in self.numbers.items()},
-            {name: column._replace(codes=column.codes[rows]) for name, column in self.words.items()},
-            {name: column[rows] for name, column in self.labels.items()},
+            {parameter: column[rows] for parameter, column in self.numbers.items()},
+            {parameter: column._replace(codes=column.codes[rows]) for parameter, column in self.texts.items()},
+            {label: column[rows] for label, column in self.labels.items()},
             self.lines[rows],
             {k: self.bad[row] for k, row in enumerate(rows.tolist()) if row in self.bad} if self.bad else {},
+            None if self.origins is None else self.origins[rows],
         )
 
-    def with_numbers(self, name: str, values: Array) -> "Chunk":
-        return self._replace(numbers={**self.numbers, name: values})
+    def with_numbers(self, parameter: Number, values: Array) -> "Chunk":
+        return self._replace(numbers={**self.numbers, parameter: values})
 
-    def points(self, rows: Array) -> dict[str, Any]:
-        """Rows that share their words and give the same options, as a model's points."""
+    def points(self, rows: Array) -> Points:
+        """Rows that share their texts and give the same options."""
         first = rows[0]
-        numbers = {name: column[rows] for name, column in self.numbers.items() if not np.isnan(column[first])}
-        return numbers | {name: w.values[w.codes[first]] for name, w in self.words.items() if w.codes[first] >= 0}
+        values: dict[Parameter, Any] = {
+            p: column[rows] for p, column in self.numbers.items() if not np.isnan(column[first])
+        }
+        values |= {
+            p: column.values[column.codes[first]] for p, column in self.texts.items() if column.codes[first] != ABSENT
+        }
+        return Points(values, len(rows))
 
-    def starts(self) -> Array:
-        """The first row of each run of rows that differ in `at` alone."""
-        if "at" not in self.numbers:
-            return np.arange(self.size)
-        columns = [np.nan_to_num(c, nan=-np.inf) if name != "at" else np.isnan(c) for name, c in self.numbers.items()]
-        columns += [column.codes for column in self.words.values()]
-        if self.bad:
-            columns.append(np.array([row + 1 if row in self.bad else 0 for row in range(self.size)]))
-        table = np.array(columns)
-        return np.flatnonzero(np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0)))
+    def curves(self) -> list[Array]:
+        """The rows, split into runs that differ in `at` alone. A bad row is a run of its own."""
+        rows = np.arange(self.size)
+        if AT not in self.numbers:
+            return list(rows[:, None])
+        columns = [np.isnan(c) if p == AT else np.nan_to_num(c, nan=-np.inf) for p, c in self.numbers.items()]
+        columns += [column.codes for column in self.texts.values()]
+        columns.append(np.where(np.isin(rows, list(self.bad)), rows, ABSENT))
+        return np.split(rows, _changes(columns, self.size)[1:])
 
-    def groups(self, rows: Array) -> list[Array]:
-        """The rows, split into those that can go to a model together."""
-        keys = [np.isnan(column[rows]) for column in self.numbers.values()] + [
-            w.codes[rows] for w in self.words.values()
-        ]
-        keys = [key for key in keys if (key != key[:1]).any()]
+    def batches(self, rows: Array) -> list[Array]:
+        """The rows, split into those that can go to a model together.
+
+        The parts of one point stay next to each other, since they share a simulation that is kept only briefly.
+        """
+        if not len(rows):
+            return []
+        keys = [np.isnan(column[rows]) for column in self.numbers.values()]
+        keys += [column.codes[rows] for column in self.texts.values()]
+        keys += [] if self.origins is None else [self.origins[rows]]
+        keys = [key for key in keys if (key != key[0]).any()]
         if not keys:
-            return [rows] if len(rows) else []
+            return [rows]
         order = np.lexsort(keys)
-        table = np.array(keys)[:, order]
-        groups = np.split(rows[order], np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1)
-        return sorted(groups, key=lambda group: int(group[0]))
+        batches = np.split(rows[order], _changes([key[order] for key in keys], len(rows))[1:])
+        return sorted(batches, key=lambda batch: int(batch[0]))
 
-    def printed(self) -> dict[str, Array]:
+    def printed(self) -> dict[Column, Array]:
         """The labels and inputs, as columns of output."""
-        columns = dict(self.labels) | {name: column.copy() for name, column in self.numbers.items()}
-        for name, words in self.words.items():
-            columns[name] = np.array([*words.texts, None], dtype=object)[words.codes]
+        columns = self.labels | {parameter.column: column.copy() for parameter, column in self.numbers.items()}
+        for parameter, column in self.texts.items():
+            columns[parameter.column] = np.array([*column.texts, None], dtype=object)[column.codes]
         for row, bad in self.bad.items():
-            for name, text in bad.cells.items():
-                columns[name] = columns[name].astype(object, copy=False)
-                columns[name][row] = text
+            for unread, text in bad.cells.items():
+                columns[unread.column] = columns[unread.column].astype(object, copy=False)
+                columns[unread.column][row] = text
         return columns

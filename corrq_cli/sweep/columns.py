@@ -1,53 +1,79 @@
 """Which columns a run has, and in what order. They depend on the options given, never on their values."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from corrq_cli.models.protocol import Model, percentile_column
-from corrq_cli.sweep.spec import Command
+from corrq_cli.core.columns import (
+    CDF,
+    LOAD,
+    MEAN_DELAY,
+    MEAN_QUEUE,
+    MEAN_WAIT,
+    STATUS,
+    STD_DELAY,
+    TAIL,
+    Baseline,
+    Column,
+    percentile_column,
+)
+from corrq_cli.core.interface import AT, SIMULATE, Interface
+from corrq_cli.core.model import Model
+from corrq_cli.core.parameters import Given
+
+_SHARED = (LOAD, MEAN_WAIT, MEAN_DELAY, MEAN_QUEUE, STD_DELAY, CDF, TAIL)
+_PERCENTILE = re.compile(r"(?<![a-z])p(\d+(?:\.\d+)?)")
 
 
 class Request(NamedTuple):
     """What is wanted of every row, beyond the model's means."""
 
-    percentiles: tuple[float, ...]
-    baselines: tuple[str, ...]
+    percentiles: tuple[float, ...] = ()
+    baselines: tuple[Baseline, ...] = ()
+
+    @staticmethod
+    def of(columns: Iterable[Column]) -> "Request":
+        """The request that would print these columns."""
+        columns = list(columns)
+        return Request(
+            tuple(dict.fromkeys(column.percentile for column in columns if column.percentile is not None)),
+            tuple(dict.fromkeys(column.baseline for column in columns if column.baseline is not None)),
+        )
+
+    def __or__(self, other: "Request") -> "Request":
+        return Request(
+            tuple(dict.fromkeys(self.percentiles + other.percentiles)),
+            tuple(dict.fromkeys(self.baselines + other.baselines)),
+        )
 
 
-def result_columns(model: Model, given: Collection[str], request: Request) -> list[str]:
+def _with_intervals(columns: Iterable[Column]) -> list[Column]:
+    return [each for column in columns for each in (column, column.interval)]
+
+
+def result_columns(model: Model, given: Given, request: Request) -> list[Column]:
     """Everything after the inputs."""
-    points = [*map(percentile_column, request.percentiles), *(["tail"] if "at" in given else [])]
-    names = ["load", *model.columns(given)]
-    for point in points if model.has_law else ():
-        names += [*(["cdf"] if point == "tail" else []), point, *([f"{point}_ci"] if model.simulated else [])]
+    percentiles, tail = [percentile_column(p) for p in request.percentiles], [TAIL] if AT in given else []
+    columns = [LOAD, *model.columns(given)]
+    if model.has_law:
+        own = _with_intervals if model.estimates else list
+        columns += [*own(percentiles), *([CDF] if tail else []), *own(tail)]
     for baseline in request.baselines:
-        names += [f"{baseline}_{name}" for name in (f"mean_{model.measure}", *points)]
-    if "simulate" in given:
-        names += [f"sim_{name}{end}" for name in (f"mean_{model.measure}", *points) for end in ("", "_ci")]
-    return [*names, "status"]
+        columns += [column.of_baseline(baseline) for column in (*model.compared(given, baseline), *percentiles, *tail)]
+    if SIMULATE in given:
+        columns += _with_intervals(column.of_simulation for column in (*model.simulated(given), *percentiles, *tail))
+    return [*columns, STATUS]
 
 
-def percentile_in(name: str, command: Command) -> float | None:
-    """The percentile that a column is about, if it is one of the percentile columns."""
-    prefixes = "|".join(("sim", *command.baselines))
-    match = re.fullmatch(rf"(?:(?:{prefixes})_)?p(\d+(?:\.\d+)?)(?:_ci)?", name)
-    return float(match[1]) if match and 0 < float(match[1]) < 100 else None
-
-
-def is_result(name: str, command: Command) -> bool:
-    """Whether this command could print such a result column."""
-    shared = "load|mean_(?:wait|delay|queue)|std_delay|cdf|tail"
-    prefixes = "|".join(("sim", *command.baselines))
-    known = re.fullmatch(rf"status|(?:(?:{prefixes})_)?(?:{shared})(?:_ci)?", name)
-    return bool(known) or name.removesuffix("_ci") in command.columns or percentile_in(name, command) is not None
-
-
-def request_in(names: Sequence[str], command: Command) -> Request:
-    """The request that would print these columns."""
-    percentiles = (percentile_in(name, command) for name in names)
-    prefixes = (name.split("_")[0] for name in names if "_" in name)
-    return Request(
-        tuple(dict.fromkeys(p for p in percentiles if p is not None)),
-        tuple(dict.fromkeys(prefix for prefix in prefixes if prefix in command.baselines)),
-    )
+def result_named(name: str, interface: Interface) -> Column | None:
+    """The result column of this name that some run of the model could print."""
+    subjects = [*interface.columns, *_SHARED]
+    if (match := _PERCENTILE.search(name)) and 0 < float(match[1]) < 100:
+        subjects = [percentile_column(float(match[1]))]
+        name = name.replace(match[0], subjects[0].name)
+    for subject in subjects:
+        if subject.name in name:
+            sources = [subject, subject.of_simulation, *map(subject.of_baseline, interface.baselines)]
+            if found := next((column for column in _with_intervals(sources) if column.name == name), None):
+                return found
+    return STATUS if name == STATUS.name else None

@@ -1,148 +1,196 @@
 """A run as the command line asks for it: its rows, its columns and its goal."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from corrq_cli.errors import InputError, RowError
-from corrq_cli.inputs.quantities import quantity
-from corrq_cli.inputs.text import Hints
-from corrq_cli.inputs.values import Values
-from corrq_cli.inputs.words import nearest, quoted
+from corrq_cli.core.columns import Baseline, Column
+from corrq_cli.core.errors import InputError, RowError
+from corrq_cli.core.files import Notes
+from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
+from corrq_cli.core.laws import level
+from corrq_cli.core.model import Model
+from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.units import Kind
+from corrq_cli.core.wording import nearest, quoted
+from corrq_cli.inputs.quantities import has_unit
+from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import Chunk
-from corrq_cli.sweep.columns import Request, request_in, result_columns
+from corrq_cli.sweep.columns import Request, result_columns, result_named
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.plan import Plan
-from corrq_cli.sweep.spec import OWN_ESTIMATE, Command, Options
+from corrq_cli.sweep.settings import SolveSettings, SweepSettings
 from corrq_cli.sweep.work import Work
 
 if TYPE_CHECKING:
-    from corrq_cli.sweep.inverse import Goal
+    from corrq_cli.sweep.sheet import Sheet
+    from corrq_cli.sweep.solving.goal import Goal
 
-MOST_PERCENTILES = 1000
 BATCH = 4096
+"""Rows at a time, where they are cheap."""
+
+
+def _taker(parameter: Parameter, texts: Sequence[str]) -> Parameter:
+    """The parameter that takes these texts: the one that they were given to, or its twin for values with a unit."""
+    if isinstance(parameter, Number) and parameter.with_unit and any(map(has_unit, texts)):
+        return parameter.with_unit
+    return parameter
 
 
 class Job:
-    def __init__(self, command: Command, options: Options) -> None:
-        self.command, self._options = command, options
-        self.model = command.build(options)
-        self.plan = plan = Plan(command, self.model, options)
-        self.notes = [*options.get("notes", ()), *(plan.sheet.notes if plan.sheet else ()), *plan.notes]
-        self.request = self._request()
-        self.notes += filter(None, map(self.model.warning, self.request.percentiles))
-        flags = {"percentiles"} if self.request.percentiles else set()
-        plan.complete(flags | ({"simulated"} if self.model.simulated else set()) | options.get("flags", set()))
-        self._check_options()
-        self.model.simulating = "simulate" in plan.given
-        parts = [name for name in self.model.part_columns if name != "size_bin" or "by_size" in plan.given]
-        present = plan.given | set(parts) | ({"warmup"} if "seed" in plan.given else set())
-        self.labels = list(plan.sheet.labels.values()) if plan.sheet else []
-        self.inputs = [name for name in plan.parameters if name in present]
-        self.results = [
-            name for name in result_columns(self.model, plan.given, self.request) if name not in self.inputs
-        ]
-        self.names = [*self.labels, *self.inputs, *self.results]
-        self.shown = self.chosen(options["columns"], "--columns") or self.names
-        self.goal = self._goal()
-        self.first, self.stop = self._shard()
+    """Close it to let go of its sheet."""
 
-    def chosen(self, text: str | None, option: str) -> list[str]:
-        """The columns that an option lists."""
-        names = [name.strip() for name in text.split(",")] if text else []
-        names = [name if name in self.names else name.replace("-", "_") for name in names]
+    def __init__(self, model: Model, settings: SweepSettings, notes: Notes) -> None:
+        self.model, self.settings, self._notes = model, settings, notes
+        self._catalogue = Catalogue(model)
+        typed = self._typed()
+        self.sheet: Sheet | None = None
+        if settings.sheet:
+            from corrq_cli.sweep import sheet
+
+            self.sheet = sheet.Sheet(settings.sheet, settings, self._catalogue, model.interface, notes)
+        try:
+            self._lay_out(typed)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self.sheet:
+            self.sheet.close()
+
+    def _lay_out(self, typed: dict[Parameter, tuple[str, ...]]) -> None:
+        model, settings = self.model, self.settings
+        solved = self._solved(settings.solve, typed) if settings.solve else None
+        if self.sheet:
+            self.sheet.give_way_to([*typed, *([solved] if solved else [])])
+        self.request = self._request()
+        self.plan = Plan(
+            model, self._catalogue, typed, self.sheet, solved, settings.hints, bool(self.request.percentiles)
+        )
+        self._check_options()
+        given = self.plan.given
+        present = {*given, *model.part_parameters(given), *([WARMUP] if SEED in given else [])}
+        self.parameters = [parameter for parameter in self._catalogue if parameter in present]
+        """Those that are printed."""
+        inputs = [*(self.sheet.labels.values() if self.sheet else ()), *(p.column for p in self.parameters)]
+        self.columns = inputs + [
+            column for column in result_columns(model, given, self.request) if column not in inputs
+        ]
+        self.goal = self._goal(settings.solve, solved) if settings.solve and solved else None
+        part, parts = settings.shard
+        self.rows = range(self.plan.count * (part - 1) // parts, self.plan.count * part // parts)
+
+    def _typed(self) -> dict[Parameter, tuple[str, ...]]:
+        keyed = [(self._catalogue.key(name), (text,)) for name, text in self.settings.keys]
+        typed: dict[Parameter, tuple[str, ...]] = {}
+        for parameter, texts in (*keyed, *self.settings.typed.items()):
+            taker = _taker(parameter, texts)
+            typed[taker] = typed.get(taker, ()) + texts
+        return typed
+
+    def _solved(self, solve: SolveSettings, typed: Mapping[Parameter, object]) -> Number:
+        parameter = self._catalogue.solvable(_taker(self._catalogue.solvable(solve.option), solve.between or ()).name)
+        if parameter in typed:
+            raise InputError(
+                f"{parameter.flag} is what --solve finds, so leave it out; --between LO:HI narrows the search"
+            )
+        return parameter
+
+    def _baselines(self, names: tuple[str, ...]) -> tuple[Baseline, ...]:
+        known = {baseline.name: baseline for baseline in self.model.interface.baselines}
+        if names in (("none",), ("all",)):
+            return tuple(known.values()) if names == ("all",) else ()
         for name in names:
-            if name not in self.names:
-                cure = {"tail": "; add --at", "cdf": "; add --at", "sim": "; add --simulate"}.get(name.split("_")[0])
-                raise InputError(f"{option}: this run has no column {quoted(name)}{cure or nearest(name, self.names)}")
-        return list(dict.fromkeys(names))
+            if name not in known:
+                raise InputError(f"--compare: {quoted(name)} is not a baseline here{nearest(name, [*known, 'none'])}")
+        return tuple(known[name] for name in names)
 
     def _request(self) -> Request:
-        options, known, sheet = self._options, self.command.baselines, self.plan.sheet
+        interface, settings = self.model.interface, self.settings
         # corrq's own output asks for its columns again.
-        again = request_in(sheet.results, self.command) if sheet and sheet.own else Request((), tuple(known))
-        percentiles, baselines = again
-        if options.get("percentiles"):
-            try:
-                percentiles = tuple(
-                    Values(options["percentiles"].replace("p", "").replace("%", "")).listed(MOST_PERCENTILES)
-                )
-            except InputError as error:
-                raise InputError(f"--percentiles: {error}") from error
-            if not 0 < min(percentiles) <= max(percentiles) < 100:
-                raise InputError("--percentiles must lie above 0 and below 100, as in 50,99,99.9")
-            if max(percentiles) < 1:
-                self.notes.append(
-                    f"--percentiles are out of 100: {max(percentiles):g} is not {100 * max(percentiles):g}"
-                )
-        if options.get("compare"):
-            baselines = tuple(name.strip().lower() for name in options["compare"].split(","))
-            baselines = () if baselines == ("none",) else tuple(known) if baselines == ("all",) else baselines
-            for name in baselines:
-                if name not in known:
-                    raise InputError(
-                        f"--compare: {quoted(name)} is not a baseline here{nearest(name, [*known, 'none'])}"
-                    )
-        target = request_in([(options["target"] or "").partition("=")[0].strip()], self.command)
-        percentiles += target.percentiles if self.command.quantities else ()
-        return Request(tuple(dict.fromkeys(percentiles)), tuple(dict.fromkeys(baselines + target.baselines)))
+        request = Request.of(self.sheet.results) if self.sheet and self.sheet.own else Request((), interface.baselines)
+        if settings.percentiles:
+            request = request._replace(percentiles=settings.percentiles)
+            if (largest := max(settings.percentiles)) < 1:
+                self._notes.warn(f"--percentiles are out of 100: {largest:g} is not {100 * largest:g}")
+        if settings.compare:
+            request = request._replace(baselines=self._baselines(settings.compare))
+        target = result_named(settings.solve.target.column, interface) if settings.solve else None
+        request |= Request.of([target] if target else [])
+        if not interface.quantities:
+            return request._replace(percentiles=())
+        for percentile in request.percentiles:
+            self._warn_if_too_rare(level(percentile), f"percentile {percentile:g}")
+        return request
+
+    def _warn_if_too_rare(self, chance: float, subject: str) -> None:
+        if warning := self.model.sample_warning(min(chance, 1 - chance), subject):
+            self._notes.warn(warning)
 
     def _check_options(self) -> None:
-        given, options = self.plan.given, self._options
-        if "of" in given and not self.request.percentiles and "at" not in given:
-            self.notes.append("--of has no effect without --percentiles or --at")
-        if not given.isdisjoint(("seed", "warmup")) and "simulate" not in given and not self.model.simulated:
+        given = self.plan.given
+        if OF in given and not self.request.percentiles and AT not in given:
+            self._notes.warn("--of has no effect without --percentiles or --at")
+        if (SEED in given or WARMUP in given) and SIMULATE not in given and not self.model.estimates:
             raise InputError("--seed and --warmup belong to a simulation; add --simulate N")
-        if bool(options["solve"]) != bool(options["target"]) or (options["between"] and not options["solve"]):
-            raise InputError("--solve OPTION and --target COLUMN=VALUE go together, and --between with them")
-        if self.command.check and self.plan.sheet is None:
-            self.command.check(given)
+        if self.sheet is None:
+            self.model.check(given)
 
-    def _goal(self) -> "Goal | None":
-        if not (parameter := self.plan.solved):
-            return None
-        from corrq_cli.sweep.inverse import Goal
+    def _goal(self, solve: SolveSettings, parameter: Number) -> "Goal":
+        from corrq_cli.sweep.solving.goal import Goal
 
-        column, equals, value = self._options["target"].partition("=")
-        if not equals or not column.strip() or "," in column:
-            raise InputError("--target should be COLUMN=VALUE, such as mean_delay=5 or p99.9=30")
-        column = self.chosen(column, "--target")[0]
-        if column not in self.results[:-1] or column in ("max_is_limit", "command"):
-            raise InputError(f"--target: {quoted(column)} is not a numeric result")
-        low, high = parameter.domain.low, min(parameter.domain.high, parameter.limit or math.inf)
-        low, high = (-math.pi, math.pi) if parameter.kind == "angle" else (low, high)
-        if between := self._options["between"]:
-            ends = [float(quantity(end, parameter.kind, self.plan.unit)) for end in between.split(":")]
-            if len(ends) != 2 or ends[0] >= ends[1]:
-                raise InputError("--between should be LO:HI, with LO below HI")
-            low, high = ends[0], min(ends[1], parameter.limit or math.inf)
-        noisy = column.startswith("sim_") or (f"{column}_ci" in self.names and self.command.simulator == OWN_ESTIMATE)
-        return Goal(parameter, column, float(quantity(value, "time", self.plan.unit)), low, high, noisy)
+        (column,) = self.chosen([solve.target.column], "--target")
+        if column.is_given or column.kind is Kind.TEXT:
+            raise InputError(f"--target: {quoted(column.name)} is not a numeric result")
+        goal = Goal(parameter, column, solve)
+        target = goal.aim(self.plan.context).value
+        if column.kind is Kind.CHANCE and not column.baseline:
+            self._warn_if_too_rare(target, f"a {column.name} of {target:g}")
+        return goal
 
-    def _shard(self) -> tuple[int, int]:
-        part, _, parts = (self._options["shard"] or "1/1").partition("/")
-        if not (part.isdecimal() and parts.isdecimal() and len(parts) < 10 and 1 <= int(part) <= int(parts)):
-            raise InputError("--shard should be K/N with K from 1 to N, such as 2/8")
-        return self.plan.count * (int(part) - 1) // int(parts), self.plan.count * int(part) // int(parts)
+    def _missing(self, name: str) -> str:
+        """The end of a message about a column that this run does not have."""
+        column = result_named(name, self.model.interface)
+        if column and column.simulated and self.model.interface.simulates and SIMULATE not in self.plan.given:
+            return "; add --simulate"
+        with_at = result_columns(self.model, {*self.plan.given, AT}, self.request)
+        if column in with_at and self.model.interface.quantities:
+            return "; add --at"
+        return nearest(name, [column.name for column in self.columns])
 
-    def work(self, names: list[str]) -> Work:
+    def chosen(self, names: Sequence[str], option: str) -> list[Column]:
+        """The columns that an option lists."""
+        known = {column.name: column for column in self.columns}
+        names = [name if name in known else name.replace("-", "_") for name in names]
+        for name in names:
+            if name not in known:
+                raise InputError(f"{option}: this run has no column {quoted(name)}{self._missing(name)}")
+        return [known[name] for name in dict.fromkeys(names)]
+
+    def work(self, columns: list[Column]) -> Work:
         """The work that gives these columns."""
-        evaluator = Evaluator(self.command, self.model, self.plan.parameters, self.request, names)
-        reported = [name for name in self.inputs if self.plan.parameters[name].reported]
-        return Work(evaluator, self.goal, names, reported, self.plan.swept())
+        evaluator = Evaluator(self.model, list(self._catalogue), self.request, columns)
+        reported = [parameter.column for parameter in self.parameters if parameter.reported]
+        swept = [parameter.column for parameter in self.plan.swept()]
+        return Work(evaluator, self.goal, self.plan.context, columns, reported, swept)
 
-    def chunks(self, jobs: int) -> Iterator[Chunk]:
-        slow = self.model.slow or self.request.percentiles or not self.plan.given.isdisjoint(("at", "simulate"))
-        size = min(BATCH, self.plan.rows_per_point() if slow else -(-(self.stop - self.first) // jobs) or 1)
-        return self.plan.chunks(self.first, self.stop, 1 if self.goal else size)
+    def chunks(self, workers: int) -> Iterator[Chunk]:
+        given = self.plan.given
+        if self.goal:
+            size = 1
+        elif self.model.slow or self.request.percentiles or AT in given or SIMULATE in given:
+            size = self.plan.rows_per_point()
+        else:
+            size = max(-(-len(self.rows) // workers), 1)
+        return self.plan.chunks(self.rows.start, self.rows.stop, min(size, BATCH))
 
 
-def one_value(command: Command, typed: dict[str, str], column: str) -> float:
+def one_value(model: Model, options: Mapping[str, str], column: Column) -> float:
     """One column of the one row that these options, as typed, give."""
-    options: Options = defaultdict(lambda: None, {name.replace("-", "_"): (text,) for name, text in typed.items()})
-    options["hints"] = Hints()
-    job = Job(command, options)
+    catalogue = Catalogue(model)
+    typed = {parameter: (text,) for name, text in options.items() if (parameter := catalogue.find(name))}
+    assert len(typed) == len(options)
+    job = Job(model, SweepSettings(typed), Notes())
     block = job.work([column]).do(next(job.chunks(1)))
     for problem in block.problems:
         raise RowError(f"its fit is {problem.status}, because {problem.reason}")

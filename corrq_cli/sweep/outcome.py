@@ -1,74 +1,72 @@
-"""The results of a chunk as they are filled in, and why some rows have none."""
+"""The results of some rows as they are filled in."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrq_cli.errors import RowError
-from corrq_cli.models.protocol import Faults
+from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import RowError, Status
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.units import Kind
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 
 OUT_OF_RANGE = "the numbers here pass the range of double precision; try less extreme values"
+ROW_FAILURES = (RowError, ConvergenceError, OverflowError, np.linalg.LinAlgError)
+"""What may go wrong at one point and cost only its row. Anything else is a fault in corrq, and must be seen as one."""
 
 
-class Failure(NamedTuple):
-    rows: Array
-    status: str
-    reason: Callable[[], str]
-    """Words for the first of the rows."""
+def verdict(error: Exception) -> tuple[Status, str]:
+    """The status and the reason for one of the ROW_FAILURES."""
+    if isinstance(error, RowError):
+        return error.status, str(error)
+    return Status.INEXACT, str(error) if isinstance(error, ConvergenceError) else OUT_OF_RANGE
+
+
+class Sampling(NamedTuple):
+    """How far a simulated value can be trusted, beyond what its interval says."""
+
+    length: int
+    unseen: float
 
 
 class Outcome:
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self.columns: dict[str, Array] = {}
-        self.ok = np.ones(size, dtype=bool)
-        self.failures: list[Failure] = []
-        self.notes: list[str] = []
+    def __init__(self, size: int, faults: Faults | None = None) -> None:
+        self.size, self.faults = size, faults or Faults(size)
+        self.values: dict[Column, Array] = {}
+        self.sampling: dict[Column, Sampling] = {}
+        """For the last row that was simulated. --solve, which reads it, evaluates one row at a time."""
 
-    def put(self, name: str, rows: Array, values: Any) -> None:
-        text = isinstance(values, str) or (isinstance(values, np.ndarray) and values.dtype.kind in "OU")
-        if name not in self.columns:
-            self.columns[name] = np.full(self.size, None) if text else np.full(self.size, np.nan)
-        self.columns[name][rows] = values
-
-    def fail(self, rows: Array, status: str, reason: Callable[[], str] | str) -> None:
-        rows = rows[self.ok[rows]]
-        if len(rows):
-            self.ok[rows] = False
-            self.failures.append(Failure(rows, status, (lambda: reason) if isinstance(reason, str) else reason))
-
-    def record(self, rows: Array, faults: Faults) -> None:
-        """Take over a model's faults for these rows."""
-        self.notes += faults.notes
-        for places, status, reason in faults.found:
-            self.fail(rows[places], status, lambda reason=reason, first=int(places[0]): reason(first))  # type: ignore[misc]
+    def put(self, column: Column, rows: Array, values: Any) -> None:
+        if column not in self.values:
+            self.values[column] = np.full(self.size, None if column.kind is Kind.TEXT else np.nan)
+        self.values[column][rows] = values
 
     @contextmanager
     def guard(self, rows: Array) -> Iterator[None]:
         """Let a failure cost these rows and no others."""
         try:
             yield
-        except RowError as error:
-            self.fail(rows, error.status, str(error))
-        except ConvergenceError as error:
-            self.fail(rows, "inexact", str(error))
-        except (ArithmeticError, ValueError):
-            self.fail(rows, "inexact", OUT_OF_RANGE)
+        except ROW_FAILURES as error:
+            self.faults.fail(rows, *verdict(error))
 
-    def spread(self, starts: Array) -> None:
-        """Copy what is known of the first row of each run to the rest of it."""
-        if len(starts) < self.size:
-            source = np.repeat(starts, np.diff(starts, append=self.size))
-            self.columns = {name: column[source] for name, column in self.columns.items()}
-            self.failures = [f._replace(rows=np.flatnonzero(np.isin(source, f.rows))) for f in self.failures]
-            self.ok = self.ok[source]
+    def absorb(self, part: "Outcome", rows: Array) -> None:
+        """Take over the outcome of some of the rows."""
+        self.faults.absorb(part.faults, rows)
+        self.sampling |= part.sampling
+        for column, values in part.values.items():
+            self.put(column, rows, values)
+
+    def repeated(self, source: Array) -> "Outcome":
+        """The outcome of more rows, each of which is the row here with the index in `source`."""
+        outcome = Outcome(len(source), self.faults.repeated(source))
+        outcome.values = {column: values[source] for column, values in self.values.items()}
+        return outcome
 
     def statuses(self) -> Array:
-        statuses = np.full(self.size, "ok", dtype=object)
-        for failure in self.failures:
-            statuses[failure.rows] = failure.status
+        statuses = np.full(self.size, Status.OK.value, dtype=object)
+        for failure in self.faults.failures:
+            statuses[failure.rows] = failure.status.value
         return statuses

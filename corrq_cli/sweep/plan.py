@@ -1,126 +1,106 @@
 """The rows of a run: the sheet's rows times every swept option, with the leftmost column changing most slowly."""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrq_cli.errors import InputError
-from corrq_cli.inputs.quantities import TimeUnit
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import FileHints
+from corrq_cli.core.interface import AT, LINK_RATE, OF, SEED, SIMULATE, TIME_UNIT
+from corrq_cli.core.model import Model
+from corrq_cli.core.parameters import Number, Parameter, Text
+from corrq_cli.core.units import Kind
 from corrq_cli.inputs.values import MOST_ROWS, Values
-from corrq_cli.inputs.words import flag, nearest, quoted
-from corrq_cli.models.protocol import Model
-from corrq_cli.sweep import cells
-from corrq_cli.sweep.chunk import Chunk, Words
-from corrq_cli.sweep.spec import Command, Options, Parameter, row_parameters
+from corrq_cli.numerics.special import Array
+from corrq_cli.sweep.catalogue import Catalogue
+from corrq_cli.sweep.chunk import ABSENT, Chunk, TextColumn
+from corrq_cli.sweep.reading import Context, swept_numbers, swept_texts
 
 if TYPE_CHECKING:
     from corrq_cli.sweep.sheet import Sheet
 
+Axis = Values | TextColumn
+SHEET_CURVE = 64
+"""So many rows of a sheet with an `at` column go to a model together, in the hope that they are one curve."""
+
+
+def _length(axis: Axis) -> int:
+    return axis.count if isinstance(axis, Values) else len(axis.values)
+
 
 class Plan:
-    def __init__(self, command: Command, model: Model, options: Options) -> None:
-        self._command, self._model, self._options = command, model, options
-        self.notes: list[str] = []
-        self.parameters = {parameter.name: parameter for parameter in row_parameters(command)}
-        for key in [name for name in options if "." in name]:
-            self._keyed(key)
-        self.sheet: Sheet | None = None
-        if options["from"]:
-            from corrq_cli.sweep import sheet
-
-            self.sheet = sheet.Sheet(options, command, self.parameters, self._keyed)
-        self.solved = self._solved_parameter()
-        self._typed = {name: options[name] for name in self.parameters if options.get(name)}
-        self._in_sheet = self._sheet_columns()
-        self.given = {*self._typed, *self._in_sheet, *([self.solved.name] if self.solved else [])}
-        self._axes: dict[str, Values | Words] = {}
-        self._defaults: dict[str, Values | Words] = {}
-        self.unit: TimeUnit | None = None
-        self.count = 0
-
-    def _keyed(self, key: str) -> Parameter:
-        assert self._command.keyed
-        parameter = self._command.keyed(self._model, key)
-        keyed = {name: known for name, known in self.parameters.items() if "." in name}
-        self.parameters = keyed | {key: parameter} | self.parameters
-        return parameter
-
-    def _solved_parameter(self) -> Parameter | None:
-        if not (typed := self._options["solve"]):
-            return None
-        if self._command.keyed and "." in typed:
-            self._keyed(typed)
-        name = typed if "." in typed else typed.lstrip("-").replace("-", "_")
-        numeric = [
-            n for n, p in self.parameters.items() if p.kind != "text" and n not in ("simulate", "warmup", "seed")
-        ]
-        if name not in numeric:
-            raise InputError(
-                f"--solve: {quoted(typed)} is not a numeric option of this command{nearest(name, numeric)}"
-            )
-        if self._options.get(name):
-            raise InputError(f"{flag(name)} is what --solve finds, so leave it out; --between LO:HI narrows the search")
-        return self.parameters[name]
-
-    def _sheet_columns(self) -> list[str]:
-        if self.sheet is None:
-            return []
-        for place, parameter in list(self.sheet.parameters.items()):
-            if parameter.name in self._typed or parameter is self.solved:
-                del self.sheet.parameters[place]
-                self.notes.append(
-                    f"the command line's {flag(parameter.name)} replaces that column of {self.sheet.name}"
-                )
-        return [parameter.name for parameter in self.sheet.parameters.values()]
-
-    def _read(self, parameter: Parameter, texts: tuple[str, ...]) -> Values | Words:
-        try:
-            if parameter.kind == "text":
-                return cells.words(parameter, texts, self._options)
-            # A time with a unit on the command line needs the same unit of time in every row.
-            unit = None if "time_unit" in self._in_sheet else self.unit
-            return cells.numbers(parameter, texts, unit, "time_unit" in self.given)
-        except InputError as error:
-            raise InputError(f"{flag(parameter.name)}: {error}") from error
-
-    def complete(self, flags: set[str]) -> None:
-        """Apply the defaults and read the values. `flags` are the run's features that some defaults depend on."""
-        flags = flags | self.given
-        for parameter in sorted(self.parameters.values(), key=lambda p: p.name != "time_unit"):
-            name = parameter.name
-            if parameter.required and name not in self.given:
-                column = f", or a column '{name}' in {self.sheet.name}" if self.sheet else ""
-                raise InputError(f"{flag(name)} is needed{column}; see corrq {self._command.name} --help")
-            if name in self._typed:
-                self._axes[name] = self._read(parameter, self._typed[name])
-            elif (
-                parameter.default
-                and parameter is not self.solved
-                and (not parameter.default_with or not flags.isdisjoint(parameter.default_with))
-            ):
-                (self._defaults if name in self._in_sheet else self._axes)[name] = self._read(
-                    parameter, (parameter.default,)
-                )
-            if name == "time_unit" and isinstance(units := self._axes.get(name) or self._defaults.get(name), Words):
-                if len(units.values) > 1:
-                    raise InputError("--time-unit takes one unit")
-                self.unit = units.values[0]
-        self.given |= set(self._axes)
+    def __init__(
+        self,
+        model: Model,
+        catalogue: Catalogue,
+        typed: Mapping[Parameter, tuple[str, ...]],
+        sheet: "Sheet | None",
+        solved: Number | None,
+        hints: FileHints,
+        has_percentiles: bool,
+    ) -> None:
+        self._model, self._sheet, self._hints = model, sheet, hints
+        self._in_sheet = set(sheet.parameters if sheet else ())
+        self._named = {*typed, *self._in_sheet, *([solved] if solved else [])}
+        self._axes: dict[Parameter, Axis] = {}
+        self._defaults: dict[Parameter, Axis] = {}
+        """For the rows that leave a parameter out."""
+        self.context = Context(asked=next((of.kind for of in model.interface.quantities), Kind.TIME))
+        """For the rows that do not say their own unit of time or quantity."""
+        # The meaning of other values depends on these two, so they are read first.
+        for parameter in sorted(catalogue, key=lambda parameter: parameter not in (TIME_UNIT, OF)):
+            if parameter.required and parameter not in self._named:
+                column = f", or a column '{parameter.name}' in {sheet.name}" if sheet else ""
+                raise InputError(f"{parameter.flag} is needed{column}; see --help")
+            if parameter in typed:
+                self._axes[parameter] = self._read(parameter, typed[parameter])
+            elif parameter.default and parameter != solved and self._has_default(parameter, has_percentiles):
+                self._defaults[parameter] = self._read(parameter, (parameter.default,))
+        self.given = {*self._named, *self._defaults}
         # `at` changes fastest, so that one solve serves a whole curve.
-        order = sorted(self.parameters, key=lambda name: name == "at")
-        self._axes = {name: self._axes[name] for name in order if name in self._axes}
-        self.count = math.prod(map(_length, self._axes.values())) * (self.sheet.count if self.sheet else 1)
+        order = sorted(catalogue, key=lambda parameter: parameter == AT)
+        self._axes = {parameter: self._axes[parameter] for parameter in order if parameter in self._axes}
+        self.count = math.prod(map(_length, self._axes.values())) * (sheet.count if sheet else 1)
         if self.count > MOST_ROWS:
             raise InputError(f"the sweep has {self.count:,} rows, and the limit is {MOST_ROWS:,}; use larger steps")
 
-    def swept(self) -> list[str]:
-        return [name for name, axis in self._axes.items() if _length(axis) > 1]
+    def _has_default(self, parameter: Parameter, has_percentiles: bool) -> bool:
+        """Three shared parameters are left out of the runs in which they mean nothing."""
+        if parameter == OF:
+            return has_percentiles or AT in self._named
+        if parameter == SEED:
+            return self._model.estimates or SIMULATE in self._named
+        if parameter == TIME_UNIT:
+            return self._model.physical or LINK_RATE in self._named
+        return True
+
+    def _read(self, parameter: Parameter, texts: tuple[str, ...]) -> Axis:
+        try:
+            if isinstance(parameter, Number):
+                # A time with a unit on the command line needs the same unit of time in every row.
+                context = self.context._replace(clock=None) if TIME_UNIT in self._in_sheet else self.context
+                return swept_numbers(parameter, texts, context, TIME_UNIT in self._named)
+            assert isinstance(parameter, Text)
+            column = swept_texts(parameter, texts, self._hints)
+            if parameter == TIME_UNIT:
+                if len(column.values) > 1:
+                    raise InputError("it takes one unit")
+                self.context = self.context._replace(clock=column.values[0])
+            elif parameter == OF:
+                kinds = {quantity.kind for quantity in column.values}
+                self.context = self.context._replace(asked=kinds.pop() if len(kinds) == 1 else Kind.NUMBER)
+            return column
+        except InputError as error:
+            raise InputError(f"{parameter.flag}: {error}") from error
+
+    def swept(self) -> list[Parameter]:
+        return [parameter for parameter, axis in self._axes.items() if _length(axis) > 1]
 
     def rows_per_point(self) -> int:
         """How many rows in a run may differ in `at` alone."""
-        return _length(self._axes["at"]) if "at" in self._axes else 64 if "at" in self._in_sheet else 1
+        return _length(self._axes[AT]) if AT in self._axes else SHEET_CURVE if AT in self._in_sheet else 1
 
     def chunks(self, first: int, stop: int, size: int) -> Iterator[Chunk]:
         while first < stop:
@@ -128,28 +108,43 @@ class Plan:
             yield self._chunk(np.arange(first, end))
             first = end
 
-    def _chunk(self, places: np.ndarray) -> Chunk:
-        chunk = Chunk(len(places), {}, {}, {}, np.zeros(len(places), dtype=int), {})
-        for name, axis in reversed(self._axes.items()):
+    def _chunk(self, places: Array) -> Chunk:
+        numbers: dict[Number, Array] = {}
+        texts: dict[Text[Any], TextColumn] = {}
+        for parameter, axis in reversed(self._axes.items()):
             places, own = np.divmod(places, _length(axis))
-            if isinstance(axis, Values):
-                chunk.numbers[name] = axis.at(own)
-            else:
+            if isinstance(parameter, Number) and isinstance(axis, Values):
+                numbers[parameter] = axis.at(own)
+            elif isinstance(parameter, Text) and isinstance(axis, TextColumn):
+                # Only the values in use go along, since a chunk may be sent to a worker.
                 used = sorted(set(own.tolist()))
-                chunk.words[name] = Words(np.searchsorted(used, own), *([part[k] for k in used] for part in axis[1:]))
-        if self.sheet is None:
-            return chunk
-        rows = self.sheet.read(int(places[0]), int(places[-1]) + 1, self.unit).take(places - places[0])
-        for name, default in self._defaults.items():
-            if isinstance(default, Values):
-                rows.numbers[name][np.isnan(rows.numbers[name])] = default.listed(1)[0]
-            else:
-                codes, texts, values = rows.words[name]
-                rows.words[name] = Words(
-                    np.where(codes < 0, len(texts), codes), texts + default.texts, values + default.values
-                )
-        return rows._replace(numbers=rows.numbers | chunk.numbers, words=rows.words | chunk.words)
+                shown, values = [axis.texts[k] for k in used], [axis.values[k] for k in used]
+                texts[parameter] = TextColumn(np.searchsorted(used, own), shown, values)
+        chunk = Chunk(numbers, texts, {}, np.zeros(len(places), dtype=int), {})
+        if self._sheet:
+            rows = self._sheet.read(int(places[0]), int(places[-1]) + 1, self.context).take(places - places[0])
+            chunk = rows._replace(numbers=rows.numbers | numbers, texts=rows.texts | texts)
+        # A default can depend on a text, so the texts' own come first.
+        for parameter, default in self._defaults.items():
+            if isinstance(parameter, Text) and isinstance(default, TextColumn):
+                chunk.texts[parameter] = self._with_default_text(chunk, parameter, default)
+        for parameter, default in self._defaults.items():
+            if isinstance(parameter, Number) and isinstance(default, Values):
+                chunk.numbers[parameter] = _with_default_number(chunk, parameter, default.largest)
+        return chunk
+
+    def _with_default_text(self, chunk: Chunk, parameter: Text[Any], default: TextColumn) -> TextColumn:
+        codes, texts, values = chunk.texts.get(parameter, TextColumn(np.full(chunk.size, ABSENT), [], []))
+        missing = codes == ABSENT
+        if parameter == TIME_UNIT and not self._model.physical and LINK_RATE in chunk.numbers:
+            missing &= ~np.isnan(chunk.numbers[LINK_RATE])
+        return TextColumn(np.where(missing, len(texts), codes), texts + default.texts, values + default.values)
 
 
-def _length(axis: Values | Words) -> int:
-    return axis.count if isinstance(axis, Values) else len(axis.values)
+def _with_default_number(chunk: Chunk, parameter: Number, default: float) -> Array:
+    defaults = np.full(chunk.size, default)
+    if parameter.implied and (source := chunk.texts.get(parameter.implied.by)):
+        implied = [parameter.implied.value(value) for value in source.values]
+        defaults = np.array([default if value is None else value for value in (*implied, None)], float)[source.codes]
+    values = chunk.numbers.get(parameter, defaults)
+    return np.where(np.isnan(values), defaults, values)

@@ -4,19 +4,26 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from corrq_cli.core.columns import STATUS, Column
+from corrq_cli.core.errors import Status
+from corrq_cli.core.faults import Failure
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.evaluate import Evaluator
-from corrq_cli.sweep.outcome import Failure
+from corrq_cli.sweep.outcome import Outcome
+from corrq_cli.sweep.reading import Context
 
 if TYPE_CHECKING:
-    from corrq_cli.sweep.inverse import Goal
+    from corrq_cli.sweep.solving.goal import Goal
+
+MOST_WORDED = 30
+"""Of a chunk's invalid rows. The report shows fewer than this, and wording a cure can cost more than a row."""
 
 
 class Problem(NamedTuple):
     """Some rows that are not `ok`, with the first of them described."""
 
-    status: str
+    status: Status
     rows: int
     line: int
     where: str
@@ -26,11 +33,12 @@ class Problem(NamedTuple):
 class Block(NamedTuple):
     """A chunk's finished rows."""
 
-    columns: dict[str, Array]
+    columns: dict[Column, Array]
+    size: int
     planned: int
     """How many of the plan's rows these stand for."""
     problems: list[Problem]
-    notes: list[str]
+    warnings: list[str]
 
 
 class Work(NamedTuple):
@@ -38,41 +46,43 @@ class Work(NamedTuple):
 
     evaluator: Evaluator
     goal: "Goal | None"
-    names: list[str]
-    reported: list[str]
-    swept: list[str]
+    context: Context
+    columns: list[Column]
+    reported: list[Column]
+    swept: list[Column]
 
     def do(self, chunk: Chunk) -> Block:
+        planned, warnings = chunk.size, list[str]()
+        # Solvers let NaN and infinity run through the points that have no answer, and judge what comes out.
         with np.errstate(all="ignore"):
-            planned, notes = chunk.size, list[str]()
             if self.goal:
-                from corrq_cli.sweep.inverse import solve
+                from corrq_cli.sweep.solving.search import solve
 
-                chunk = chunk.with_numbers(self.goal.parameter.name, np.full(chunk.size, self.goal.start))
-                chunk = solve(self.evaluator, self.goal, self.evaluator.with_parts(chunk), notes)
+                chunk = solve(self.evaluator, self.goal, chunk, self.context, warnings)
             else:
                 chunk = self.evaluator.with_parts(chunk)
-            outcome, columns = self.evaluator.evaluate(chunk), chunk.printed()
-            failures = sorted(outcome.failures, key=lambda failure: int(failure.rows[0]))
-            problems = [self._problem(failure, chunk, columns, k < 30) for k, failure in enumerate(failures)]
-        for name, values in outcome.columns.items():
-            if name in self.reported:
-                columns[name] = np.where(outcome.ok, values, columns[name])
-            elif name not in columns:
-                columns[name] = values
-            elif columns[name].dtype.kind == "f":
-                columns[name] = np.where(np.isnan(columns[name]), values, columns[name])
-        columns["status"], empty = outcome.statuses(), np.full(chunk.size, np.nan)
-        notes = list(dict.fromkeys(notes + outcome.notes))
-        return Block({name: columns.get(name, empty) for name in self.names}, planned, problems, notes)
+            outcome, inputs = self.evaluator.evaluate(chunk), chunk.printed()
+            failures = sorted(outcome.faults.failures, key=lambda failure: int(failure.rows[0]))
+            problems = [self._problem(failure, chunk, inputs, k < MOST_WORDED) for k, failure in enumerate(failures)]
+        columns = {column: self._values(column, inputs, outcome) for column in self.columns}
+        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings + outcome.faults.warnings)))
 
-    def _problem(self, failure: Failure, chunk: Chunk, columns: dict[str, Array], worded: bool) -> Problem:
+    def _values(self, column: Column, inputs: dict[Column, Array], outcome: Outcome) -> Array:
+        if column == STATUS:
+            return outcome.statuses()
+        typed, found = inputs.get(column), outcome.values.get(column)
+        if typed is None:
+            return np.full(outcome.size, np.nan) if found is None else found
+        if found is not None and column in self.reported:
+            return np.where(outcome.faults.ok, found, typed)
+        # A column can be an input in some rows and a result in the others.
+        return np.where(np.isnan(typed), found, typed) if found is not None and typed.dtype.kind == "f" else typed
+
+    def _problem(self, failure: Failure, chunk: Chunk, inputs: dict[Column, Array], worded: bool) -> Problem:
         row = int(failure.rows[0])
-        values = ((name, columns[name][row]) for name in self.swept)
+        values = ((column.name, inputs[column][row]) for column in self.swept)
         where = ", ".join(
             f"{name} = {value:.12g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values
         )
-        first_of_kind = worded or failure.status != "invalid"
-        return Problem(
-            failure.status, len(failure.rows), int(chunk.lines[row]), where, failure.reason() if first_of_kind else ""
-        )
+        reason = failure.reason() if worded or failure.status is not Status.INVALID else ""
+        return Problem(failure.status, len(failure.rows), int(chunk.lines[row]), where, reason)

@@ -10,10 +10,12 @@ from collections.abc import Callable, Generator, Iterable
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from corrq_cli.errors import RunError
+from corrq_cli.core.errors import RunError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+"""Forking is quicker, and is safe on Linux alone. Under spawn the work is pickled."""
 
 
 def _serve(work: Callable[[Any], Any], pipe: Connection, parent: int) -> None:
@@ -39,7 +41,7 @@ def _serve(work: Callable[[Any], Any], pipe: Connection, parent: int) -> None:
 
 def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int) -> Generator[Result, None, None]:
     """The results in the order of the tasks, with at most a few of them waiting in memory."""
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context: Any = multiprocessing.get_context(START_METHOD)
     workers, idle, queue = [], [], enumerate(tasks)
     busy: dict[Any, int] = {}
     done: dict[int, Any] = {}

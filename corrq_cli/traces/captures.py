@@ -6,7 +6,8 @@ import zlib
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import Notes
 from corrq_cli.traces.trace import Collector
 
 LONGEST_RECORD = 1 << 24
@@ -46,7 +47,7 @@ class _Reader:
         """Read the whole records in the data and return their length."""
         raise NotImplementedError
 
-    def read(self, stream: io.BufferedIOBase, notes: list[str]) -> Collector:
+    def read(self, stream: io.BufferedIOBase, notes: Notes) -> Collector:
         collector, data, cut = Collector(self._name), b"", False
         while True:
             try:
@@ -61,7 +62,7 @@ class _Reader:
             collector.add(*np.array(self._packets).reshape(-1, 3).T)
             self._packets.clear()
         if data or cut:
-            notes.append(
+            notes.warn(
                 f"{self._name} ends in mid-packet at byte {self._offset:,}; the {collector.count:,} packets "
                 "before are used"
             )
@@ -155,5 +156,5 @@ class _Pcapng(_Reader):
         return place
 
 
-def read_capture(stream: io.BufferedIOBase, magic: bytes, name: str, notes: list[str]) -> Collector:
+def read_capture(stream: io.BufferedIOBase, magic: bytes, name: str, notes: Notes) -> Collector:
     return (_Pcapng(name) if magic == _SECTION else _Pcap(name, magic)).read(stream, notes)

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import FileHints
+from corrq_cli.core.wording import nearest, plain, quoted
 from corrq_cli.inputs import text
 from corrq_cli.inputs.decimals import is_number
-from corrq_cli.inputs.words import nearest, plain, quoted
 from corrq_cli.traces.stamps import DATE_THEN_TIME, is_stamp
 
 _TIME = re.compile(
@@ -119,7 +120,7 @@ def _pick(layout: Layout, candidates: list[int], what: str, name: str) -> int:
     raise InputError(f"{name}: the {what} could be {listed}; say which with --{what}-column")
 
 
-def _best_shape(source: text.Source, hints: text.Hints, choice: Choice) -> tuple[Layout, list[int]]:
+def _best_shape(source: text.Source, hints: FileHints, choice: Choice) -> tuple[Layout, list[int]]:
     head, name = source.head(300), source.name
     tried = [
         _shape(head, delimiter, name) for delimiter in text.delimiters(head, hints, ("\t", ";", "|", text.BLANKS, ","))
@@ -150,7 +151,7 @@ def _bare_name(layout: Layout, column: int) -> str:
     return plain(match[1] if (match := _UNIT.fullmatch(header)) else header)
 
 
-def find_layout(source: text.Source, hints: text.Hints, choice: Choice) -> Layout:
+def find_layout(source: text.Source, hints: FileHints, choice: Choice) -> Layout:
     (layout, columns), name = _best_shape(source, hints, choice), source.name
     names = {k: _bare_name(layout, k) for k in columns}
     dated = [k for k in columns if k < len(layout.sample[0][1]) and is_stamp(layout.sample[0][1][k])]

@@ -15,7 +15,7 @@ def _permuted(values: Array, stream: str, fixed: int) -> Array:
     Sorting random keys that carry their index beats swapping once the values outgrow the processor's cache.
     """
     index = np.uint64((1 << len(values).bit_length()) - 1)
-    keys = generator(0, stream).bit_generator.random_raw(len(values))
+    keys = generator(0, repr(stream)).bit_generator.random_raw(len(values))
     blocks = [(start, keys[start : start + BLOCK]) for start in range(0, len(keys), BLOCK)]
     for start, block in blocks:
         block &= ~index

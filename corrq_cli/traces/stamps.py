@@ -8,7 +8,7 @@ from decimal import Decimal, InvalidOperation
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
 from corrq_cli.numerics.special import Array
 
 WIDTH = 40

@@ -2,37 +2,48 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.numerics.special import Array
 
 BLOCK = 1 << 14
 
 
-def _second_moments(a: Array, b: Array) -> Array:
-    """var(a), cov(a, b) and var(b), a block at a time so that neither series is copied."""
-    sums, mean_a, mean_b = np.zeros(3), a.mean(), b.mean()
-    for start in range(0, len(a), BLOCK):
-        x, y = a[start : start + BLOCK] - mean_a, b[start : start + BLOCK] - mean_b
-        sums += x @ x, x @ y, y @ y
-    # A spread this small is the rounding of the times that the values come from.
-    sums[::2] *= sums[::2] > len(a) * (1e-9 * np.array([mean_a, mean_b])) ** 2
-    return sums / len(a)
+class Pair(NamedTuple):
+    """The first two moments of two series of equal length."""
+
+    mean_x: float
+    mean_y: float
+    variance_x: float
+    covariance: float
+    variance_y: float
+
+    @staticmethod
+    def of(x: Array, y: Array) -> "Pair":
+        """A block at a time, so that neither series is copied."""
+        sums, means = np.zeros(3), np.array([x.mean(), y.mean()])
+        for start in range(0, len(x), BLOCK):
+            dx, dy = x[start : start + BLOCK] - means[0], y[start : start + BLOCK] - means[1]
+            sums += dx @ dx, dx @ dy, dy @ dy
+        # A deviation this small is the rounding of the times that the values come from.
+        sums[::2] *= sums[::2] > len(x) * (SUM_ROUNDING * means) ** 2
+        return Pair(*means.tolist(), *(sums / len(x)).tolist())
 
 
-def covariance(a: Array, b: Array) -> float:
-    return float(_second_moments(a, b)[1])
+def covariance(x: Array, y: Array) -> float:
+    return Pair.of(x, y).covariance
 
 
-def varies(values: Array) -> bool:
-    return bool(_second_moments(values, values)[0])
-
-
-def correlation(a: Array, b: Array) -> float:
+def correlation(x: Array, y: Array) -> float:
     """Pearson's; NaN if either series is constant."""
-    own_a, shared, own_b = _second_moments(a, b).tolist() if len(a) else (0, 0, 0)
-    return float(shared / math.sqrt(own_a * own_b)) if own_a and own_b else math.nan
+    if not len(x):
+        return math.nan
+    pair = Pair.of(x, y)
+    scale = math.sqrt(pair.variance_x) * math.sqrt(pair.variance_y)
+    return pair.covariance / scale if scale else math.nan
 
 
 def with_error(statistic: Callable[..., float], *series: Array) -> tuple[float, float]:

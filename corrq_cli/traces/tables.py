@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.wording import quoted
 from corrq_cli.inputs import text
 from corrq_cli.inputs.decimals import Decimals
-from corrq_cli.inputs.words import quoted
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces import digits, stamps
 from corrq_cli.traces.layout import Layout, split_rows
@@ -21,7 +21,7 @@ LONG_TIME = 1e4
 """From here on, a time in one double may blur the thousandth of a nanosecond, so it is read digit by digit."""
 
 
-class Table:
+class TraceTable:
     def __init__(
         self, source: text.Source, layout: Layout, decimal: str | None, date_order: str | None, gaps: bool
     ) -> None:
@@ -52,7 +52,7 @@ class Table:
                     raise InputError(f"{self._source.name} has a line of over {text.LONGEST_LINE:,} characters")
                 yield block
 
-    def _plainly(self, block: str) -> tuple[Array, Array, Array] | None:
+    def _digit_block(self, block: str) -> tuple[Array, Array, Array] | None:
         layout, mark = self._layout, self._decimals.mark or "."
         found = None if self._clock or mark == layout.delimiter else digits.columns(block, layout.delimiter, mark)
         if found is None or self._widths != {len(found)}:
@@ -61,7 +61,7 @@ class Table:
         coarse, fine = (zeros, zeros) if layout.time is None else found[layout.time]
         return coarse, fine, zeros if layout.size is None else np.add(*found[layout.size])
 
-    def _quickly(self, block: str) -> tuple[Array, Array, Array]:
+    def _regular_block(self, block: str) -> tuple[Array, Array, Array]:
         layout, blanks = self._layout, self._layout.delimiter == text.BLANKS
         if (self._clock and not self._iso) or _TOTAL.match(block.rstrip().rpartition("\n")[2]):
             raise ValueError
@@ -103,7 +103,7 @@ class Table:
             if self._gaps or not times.min() >= 0:
                 raise ValueError
             self._digits = True
-            return self._quickly(block)
+            return self._regular_block(block)
         return (whole := np.trunc(times)), times - whole, sizes
 
     def _cell(self, line: int, row: list[str], column: int | None) -> tuple[float, float]:
@@ -124,13 +124,13 @@ class Table:
             raise InputError(f"{self._source.name}, line {line}, {self._layout.title(column)}: {found}") from error
         return parts
 
-    def _carefully(self, block: str, first: int) -> tuple[Array, Array, Array]:
+    def _any_block(self, block: str, first: int) -> tuple[Array, Array, Array]:
         layout, values = self._layout, []
         for line, row in split_rows(io.StringIO(block), layout.delimiter, self._source.name, first):
             if text.is_comment(row) or row == layout.header:
                 continue
             if _TOTAL.match(row[0]):
-                self._source.notes.append(f"{self._source.name}, line {line} sums up the others, and is left out")
+                self._source.notes.warn(f"{self._source.name}, line {line} sums up the others, and is left out")
                 continue
             if (
                 self._widths == {len(self._used)}
@@ -148,10 +148,10 @@ class Table:
     def read(self) -> Collector:
         collector, line = Collector(self._source.name), self._layout.first_line
         for block in self._blocks():
-            plain = self._plainly(block)
+            plain = self._digit_block(block)
             try:
-                collector.add(*(plain or self._quickly(block)))
+                collector.add(*(plain or self._regular_block(block)))
             except (ValueError, OverflowError):
-                collector.add(*self._carefully(block, line))
+                collector.add(*self._any_block(block, line))
             line += len(plain[0]) if plain else block.count("\n")
         return collector

@@ -1,11 +1,13 @@
 """Measured traffic in memory."""
 
+import math
 from array import array
 from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.errors import InputError
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import Notes
 from corrq_cli.numerics.special import Array
 
 MOST_PACKETS = 100_000_000
@@ -23,6 +25,25 @@ class Trace(NamedTuple):
     @property
     def duration(self) -> float:
         return len(self.sizes) * self.slot if self.slot else float(self.gaps.sum())
+
+
+class Link(NamedTuple):
+    speed: float
+    """Bytes a second."""
+    packets: float = math.inf
+    """The buffer's limits, the packet in service included."""
+    bytes: float = math.inf
+
+
+class Summary(NamedTuple):
+    """Of a replay: in seconds, over the packets that were not lost."""
+
+    wait: float
+    delay: float
+    std_delay: float
+    worst: float
+    loss: float
+    queue: float = math.nan
 
 
 class Collector:
@@ -47,12 +68,12 @@ class Collector:
         parts, self._parts = self._parts, []
         return [np.frombuffer(part) for part in parts]
 
-    def trace(self, notes: list[str], seconds: float = 1.0) -> Trace:
+    def trace(self, notes: Notes, seconds: float = 1.0) -> Trace:
         """The packets in order of time, given the seconds in a unit of their times."""
         coarse, fine, sizes = self.columns()
         blocks = [slice(start, start + BLOCK + 1) for start in range(0, len(sizes) - 1, BLOCK)]
         if early := sum(np.count_nonzero(np.diff(coarse[block]) + np.diff(fine[block]) < 0) for block in blocks):
-            notes.append(
+            notes.warn(
                 f"{early:,} {'row is' if early == 1 else 'rows are'} earlier than the row before; sorted by time"
             )
             order = np.lexsort((fine, coarse))

@@ -1,1 +1,1 @@
-"""Service proportional to the gap before the packet, with or without OFF periods."""
+"""The models of `corrq proportional` and `corrq onoff`, which are one queue."""

@@ -1,101 +1,120 @@
-"""The `proportional` and `onoff` commands' model.
-
-After Cidon, Guerin, Khamisy and Sidi, "Analysis of a Correlated Queue in a Communication System".
-"""
-
 from collections.abc import Collection
 
 import numpy as np
 
-from corrq_cli.models import classic, laws
-from corrq_cli.models.laws import Law
-from corrq_cli.models.mix import Mix, average
-from corrq_cli.models.proportional.moments import moments
-from corrq_cli.models.proportional.queue import Queues
-from corrq_cli.models.protocol import MOMENT_TOLERANCE, Columns, Faults, Model, Point, Points
+from corrq_cli.core import laws
+from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.distributions import NOTHING
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.laws import Law
+from corrq_cli.core.mix import ALPHA_ALONE, average
+from corrq_cli.core.model import Model, Results
+from corrq_cli.core.parameters import Given
+from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Quantity
+from corrq_cli.models.proportional.interface import (
+    ALPHA,
+    GIM1,
+    MEAN_DELAY_NONEMPTY,
+    MG1,
+    OFF_RATE,
+    ONOFF,
+    OVERHEAD,
+    P_OFF,
+    PROPORTIONAL,
+    RATE,
+)
+from corrq_cli.models.shared import MIX, P_NO_WAIT
 from corrq_cli.numerics.special import Array
+from corrq_cli.solvers import textbook
+from corrq_cli.solvers.proportional import baselines
+from corrq_cli.solvers.proportional.means import means
+from corrq_cli.solvers.proportional.queue import Queues
 
 
-def _from_tails(queue: Queues) -> Array:
-    """The slow route, for scales so far apart that the transform's collocation does not settle."""
-    from corrq_cli.models.proportional.tails import Tails
-
-    fine, coarse = Tails(queue, tolerance=1e-9).moments()
-    return np.where(np.abs(fine - coarse) <= MOMENT_TOLERANCE / 2 * fine, fine, np.nan)
-
-
-def _no_wait_in_gim1(q: Queues) -> Array:
-    def gap_transform(s: Array) -> Array:
-        return np.asarray((1 + q.p_off / (q.off_rate + s)) / (1 + s))
-
-    return classic.gim1_root(gap_transform, np.maximum(q.service, 1e-150))
-
-
-def _fluid_delay(q: Queues) -> Array:
-    """The work ahead of a packet's last bit when it flows in at `factor` times the link's speed; NaN if undefined."""
-    excess = q.factors[:, 0] - 1
-    defined = (q.factors.min(axis=1) == q.factors.max(axis=1)) & (q.overhead.mean == 0)
-    return np.where(defined, np.where(excess > 0, excess / (q.p_off - q.off_rate * excess), 0.0) / q.rate, np.nan)
+def _queues(points: Points) -> Queues:
+    return Queues.of(
+        points[ALPHA],
+        points.get(MIX, ALPHA_ALONE),
+        points[RATE],
+        points.get(P_OFF, 0.0),
+        points.get(OFF_RATE, 1.0),
+        points.get(OVERHEAD, NOTHING),
+    )
 
 
 class Proportional(Model):
-    def columns(self, given: Collection[str]) -> list[str]:
-        nonempty = ["mean_delay_nonempty"] if "mix" in given else []
-        return ["mean_wait", "mean_delay", "std_delay", "p_no_wait", *nonempty]
+    interface = PROPORTIONAL
+
+    def columns(self, given: Given) -> list[Column]:
+        return [MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT, *([MEAN_DELAY_NONEMPTY] if MIX in given else [])]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        q, rest = Queues.of(points), points.get("mix", Mix()).rest
+        q, share = _queues(points), points.get(MIX, ALPHA_ALONE).rest
         load: Array = q.service / q.gap
 
-        def cure(i: int) -> str:
-            limit = points["alpha"][i] + q.slack[i] / rest if rest else 0.0
-            if limit > 1e-12:
+        def cure(row: int) -> str:
+            limit = points[ALPHA][row] + q.slack[row] / share if share else 0.0
+            if limit > INPUT_ROUNDING:
                 return f"the queue is stable for --alpha below {limit:.4g}"
             return "no --alpha makes it stable; lower --overhead, --rate or the factors in --mix"
 
         faults.overloaded(load, cure)
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[str]) -> Columns:
-        q = Queues.of(points)
-        found = np.tile([0.0, 0.0, 1.0], (len(q.rate), 1))
-        working = np.flatnonzero(q.service > 0)
-        if len(working):
-            found[working] = moments(q.take(working))
-        for row in np.flatnonzero(np.isnan(found).any(axis=1)):
-            found[row] = _from_tails(q.take(np.array([row])))
-        faults.inexact(np.isnan(found).any(axis=1))
-        wait = found[:, 0] / q.rate
-        nonempty = q.factor_moment(1) / average(q.factors > 0, q.chances) / q.rate
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        q = _queues(points)
+        found = means(q)
+        faults.inexact(np.isnan(found).any(axis=0))
+        nonempty = average(q.factors > 0, q.chances)
+        faults.allow_empty(nonempty == 0, MEAN_DELAY_NONEMPTY)
         return {
-            "mean_wait": wait,
-            "mean_delay": wait + q.service / q.rate,
-            "std_delay": np.sqrt(found[:, 1] / q.rate**2 + q.overhead.variance),
-            "p_no_wait": np.minimum(found[:, 2], 1.0),
-            "mean_delay_nonempty": wait + nonempty + q.overhead.mean,
+            MEAN_WAIT: found.wait,
+            MEAN_DELAY: found.delay,
+            STD_DELAY: found.std_delay,
+            P_NO_WAIT: found.no_wait,
+            MEAN_DELAY_NONEMPTY: found.wait + q.factor_moment(1) / nonempty / q.rate + q.overhead.mean,
         }
 
-    def law(self, point: Point, of: str) -> Law:
-        from corrq_cli.models.proportional.tails import MeshLaw, Tails
+    def law(self, point: SolvedPoint, of: Quantity) -> Law:
+        from corrq_cli.solvers.proportional.tails import MeshLaw, Tails
 
-        q = Queues.of(point)
-        return MeshLaw(Tails(q), of, point["rate"], float(moments(q)[0, 0])) if q.service[0] > 0 else laws.ZERO
+        if point.result(LOAD) == 0:
+            return laws.ZERO
+        return MeshLaw(Tails(_queues(point.as_batch())), of, point[RATE], point.result(MEAN_WAIT) * point[RATE])
 
-    def baseline_mean(self, name: str, points: Points) -> Array:
-        q = Queues.of(points)
-        if name == "mg1":
-            return np.asarray((q.service + q.service_square / (2 * q.slack)) / q.rate)
-        return np.asarray(q.service / _no_wait_in_gim1(q) / q.rate) if name == "gim1" else _fluid_delay(q)
+    def baseline(self, baseline: Baseline, points: Points) -> Results:
+        delay = {MG1: baselines.mg1_delay, GIM1: baselines.gim1_delay}.get(baseline, baselines.fluid_delay)
+        return {MEAN_DELAY: delay(_queues(points))}
 
-    def baseline_law(self, name: str, point: Point, of: str) -> Law | None:
-        q = Queues.of(point)
-        if name == "mg1":
-            return classic.mg1_law(q, of)
-        if name == "gim1":
-            no_wait = _no_wait_in_gim1(q)
-            s = no_wait / q.service
-            waits = (1 - q.p_off + q.p_off * q.off_rate / (q.off_rate + s)) / (1 + s)
-            return classic.memoryless_law(float(q.service[0] / q.rate[0]), float(no_wait[0]), of, float(waits[0]))
-        mean = float(_fluid_delay(q)[0])
+    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+        q = _queues(point.as_batch())
+        if baseline == MG1:
+            return textbook.mg1_law(q, of)
+        if baseline == GIM1:
+            return baselines.gim1_law(q, of)
+        mean = float(baselines.fluid_delay(q)[0])
         # A fluid has no moment at which service starts, and so no wait.
-        return laws.exponential(mean) if of == "delay" and not np.isnan(mean) else None
+        return laws.exponential(mean) if of is Quantity.DELAY and not np.isnan(mean) else None
+
+    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+        from corrq_cli.simulate.measure import measure
+        from corrq_cli.simulate.packets import packet_queue, proportional_traffic
+        from corrq_cli.simulate.streams import generator
+
+        traffic = proportional_traffic(
+            generator(query.seed, point.stream),
+            alpha=point[ALPHA],
+            rate=point[RATE],
+            mix=point.get(MIX, None),
+            overhead=point.get(OVERHEAD, None),
+            p_off=point.get(P_OFF, 0.0),
+            off_rate=point.get(OFF_RATE, 1.0),
+        )
+        return measure(packet_queue(traffic, query.of, point.result(LOAD)), query)
+
+
+class OnOff(Proportional):
+    interface = ONOFF

@@ -1,1 +1,1 @@
-"""Periodic sources that send trains of cells."""
+"""The model of `corrq sdd1`."""

@@ -1,141 +1,112 @@
-"""The `sdd1` command's model: periodic sources, each of which sends a train of cells.
-
-After Inoue and Takine, "Sojourn Time in a Queue with Clustered Periodic Arrivals". The solvers count in cell times;
-this module converts to and from the user's time.
-"""
-
 import math
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
-from corrq_cli.errors import RowError
-from corrq_cli.models import laws
-from corrq_cli.models.laws import Law
-from corrq_cli.models.protocol import Columns, Faults, Model, Point, Points
-from corrq_cli.models.sdd1.moments import waits
-from corrq_cli.models.sdd1.tails import CellWait
-from corrq_cli.numerics.special import Array, binomial_pmf, poisson_pmf
+from corrq_cli.core.columns import MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.errors import InputError, Status
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, TIME_UNIT
+from corrq_cli.core.laws import Law, snap
+from corrq_cli.core.model import Model, Results
+from corrq_cli.core.parameters import Given
+from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.sdd1.interface import (
+    BATCH,
+    CELL,
+    CELLS,
+    DISPERSED,
+    INTERFACE,
+    LAG,
+    MAX_DELAY,
+    MAX_QUEUE,
+    MEAN_MESSAGE_DELAY,
+    MEAN_STEP,
+    PERIOD,
+    POISSON,
+    SOURCES,
+    STEP_COVARIANCE,
+    STEP_VARIANCE,
+)
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.sdd1 import systems
+from corrq_cli.solvers.sdd1.moments import waits
+from corrq_cli.solvers.sdd1.systems import Sources, System
 
-MOST_CELLS, MOST_WORK = 256, 1_000_000
-"""For distribution points: cells in a message, and cells in a period."""
+SYSTEMS = {DISPERSED: System.DISPERSED, BATCH: System.BATCH, POISSON: System.POISSON}
 
 
-def cell_time(points: Points) -> Any:
-    """The service time of a cell in the user's time: 1 unless physical units are given."""
-    if "link_rate" not in points:
-        return 1.0
-    return 8 * points["cell_size"] / points["link_rate"] / points["time_unit"].seconds
+def _period(points: Points) -> Array:
+    # A load of exactly 1 is stable, so a period of so many cell times must stay whole through a change of unit.
+    return snap(points[PERIOD])
 
 
-def period_in_cells(points: Points) -> Array:
-    return laws.snap(np.atleast_1d(points["period"] / cell_time(points)))
-
-
-class _Batches(Law):
-    """The wait of a cell when each message comes at once: its batch's wait and the cells ahead of it."""
-
-    whole_atoms = True
-
-    def __init__(self, wait: Law, cells: int, ahead: Array) -> None:
-        self._wait, self._cells, self._ahead, self.scale = wait, cells, ahead, wait.scale * cells
-
-    def estimate(self, x: Array) -> tuple[Array, float]:
-        places, back = np.unique((laws.snap(x)[:, None] - self._ahead) / self._cells, return_inverse=True)
-        return self._wait.tail(places)[back].reshape(len(x), -1).mean(axis=1), 0.0
-
-
-def _law(system: str, point: Point, of: str) -> Law | None:
-    """The law of a quantity in cell times, for the model (`trains`) or one of its baselines."""
-    sources, cells, period = int(point["sources"]), int(point["cells"]), float(period_in_cells(point)[0])
-    load = sources * cells / period
-    if system == "poisson" and load >= 1:
-        return None
-    if of == "step":
-        if cells == 1:
-            raise RowError("a message of one cell has no step; give --cells 2 or more")
-        if system in ("dispersed", "batch"):
-            return laws.counts(np.array([1.0] if system == "dispersed" else [0.0, 1.0]))
-        if system == "poisson":
-            return laws.counts(poisson_pmf(load, 150))
-        return laws.counts(binomial_pmf(sources - 1, cells / period, 150)) if sources > 1 else laws.ZERO
-    if cells > MOST_CELLS or sources * cells > MOST_WORK:
-        raise RowError(
-            f"distribution points are limited to {MOST_CELLS} --cells and {MOST_WORK:,} cells a period; "
-            "the means have no such limit"
-        )
-    others = sources if of in ("work", "queue") else sources - 1
-    indices = [int(point["cell"]) - 1] if "cell" in point else list(range(cells))
-    indices = {"message": [cells - 1], "work": [0], "queue": [0]}.get(of, indices)
-    law: Law
-    if system == "poisson":
-        law = CellWait.poisson(load, cells, indices)
-    elif system == "trains":
-        law = CellWait.periodic(others, cells, period, indices)
-    else:
-        law = CellWait.periodic(others, 1, period / cells, [0])
-        law = _Batches(law, cells, np.array(indices)) if system == "batch" else law
-    if of == "queue":
-        return laws.Derived(law)
-    lag = {"dispersed": period / cells, "batch": 0.0}.get(system, 1.0) * (cells - 1)
-    return laws.Affine(law, {"delay": 1.0, "message": 1 + lag}.get(of, 0.0))
+def _sources(point: Point) -> Sources:
+    cell = int(point[CELL]) if CELL in point else None
+    return Sources(int(point[SOURCES]), int(point[CELLS]), float(_period(point.as_batch())[0]), cell)
 
 
 class PeriodicTrains(Model):
-    def columns(self, given: Collection[str]) -> list[str]:
-        own = ["mean_message_delay", "max_queue", "max_delay", "mean_step", "step_variance", "step_covariance"]
-        return ["mean_wait", "mean_delay", "std_delay", *own]
+    """Its unit of time is the cell time."""
+
+    interface = INTERFACE
+
+    def check(self, given: Given) -> None:
+        if (LINK_RATE in given) != (CELL_SIZE in given) or (TIME_UNIT in given and LINK_RATE not in given):
+            raise InputError("physical units need both --link-rate and --cell-size")
+
+    def columns(self, given: Given) -> list[Column]:
+        steps = [MEAN_STEP, STEP_VARIANCE, STEP_COVARIANCE]
+        return [MEAN_WAIT, MEAN_DELAY, STD_DELAY, MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, *steps]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        sources, cells, period = points["sources"], points["cells"], period_in_cells(points)
+        sources, cells, period = points[SOURCES], points[CELLS], _period(points)
         load: Array = sources * cells / period
-        if "cell" in points:
-            faults.add(
-                points["cell"] > cells, "invalid", lambda i: f"--cell counts from 1 to --cells, here {cells[i]:g}"
-            )
+        faults.invalid(
+            points.get(CELL, 1.0) > cells, lambda row: f"--cell counts from 1 to --cells, here {cells[row]:g}"
+        )
 
-        def reason(i: int) -> str:
-            least, most = points["period"][i] * load[i], math.floor(period[i] / cells[i])
+        def reason(row: int) -> str:
+            least, most = faults.worded(sources[row] * cells[row], Kind.TIME, row), math.floor(period[row] / cells[row])
             fewer = f", or --sources up to {most}" if most else ""
-            unit = points["time_unit"] if "link_rate" in points else ""
-            return f"load is {load[i]:.6g}; the queue is stable for a --period of {least:.6g}{unit} or more{fewer}"
+            return f"load is {load[row]:.6g}; the queue is stable for a --period of {least} or more{fewer}"
 
-        faults.add(load > 1, "unstable", reason)
+        faults.add(load > 1, Status.UNSTABLE, reason)
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[str]) -> Columns:
-        cells, others, period = points["cells"], points["sources"] - 1, period_in_cells(points)
-        unit, share, lag = cell_time(points), cells / period, points.get("lag", 1.0)
-        first, mean, variance = waits(others + 1, cells, period, points.get("cell"))
-        to_come = cells - points.get("cell", cells)
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        cells, others, period = points[CELLS], points[SOURCES] - 1, _period(points)
+        share, lag = cells / period, points.get(LAG, 1.0)
+        first, mean, variance = waits(others + 1, cells, period, points.get(CELL, None))
+        to_come = cells - points.get(CELL, cells)
+        faults.allow_empty(cells == 1, MEAN_STEP, STEP_VARIANCE)
+        faults.allow_empty(cells <= lag + 1, STEP_COVARIANCE)
         return {
-            "mean_wait": mean * unit,
-            "mean_delay": (mean + 1) * unit,
-            "std_delay": np.sqrt(variance) * unit,
-            "mean_message_delay": (first + others * share * (cells - 1) + cells) * unit,
-            "max_queue": others * cells + 1,
-            "max_delay": np.where(others > 0, others * cells + 1 - to_come, 1.0) * unit,
-            "mean_step": np.where(cells > 1, others * share * unit, np.nan),
-            "step_variance": np.where(cells > 1, others * share * (1 - share) * unit**2, np.nan),
-            "step_covariance": np.where(cells > lag + 1, others * ((cells - lag) / period - share**2) * unit**2, np.nan)
-            + 0.0,
+            MEAN_WAIT: mean,
+            MEAN_DELAY: mean + 1,
+            STD_DELAY: np.sqrt(variance),
+            MEAN_MESSAGE_DELAY: first + others * share * (cells - 1) + cells,
+            MAX_QUEUE: others * cells + 1,
+            MAX_DELAY: np.where(others > 0, others * cells + 1 - to_come, 1.0),
+            MEAN_STEP: others * share,
+            STEP_VARIANCE: others * share * (1 - share),
+            STEP_COVARIANCE: others * ((cells - lag) / period - share**2),
         }
 
-    def law(self, point: Point, of: str) -> Law | None:
-        return self.baseline_law("trains", point, of)
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+        return systems.law(System.TRAINS, _sources(point), of)
 
-    def baseline_mean(self, name: str, points: Points) -> Array:
-        cells, period = points["cells"], period_in_cells(points)
-        ahead = points["cell"] - 1 if "cell" in points else (cells - 1) / 2
-        if name == "poisson":
-            load = points["sources"] * cells / period
-            wait = np.where(load < 1, cells * load / (2 * (1 - load)) + load * (ahead - (cells - 1) / 2), np.nan)
-        else:
-            wait = waits(points["sources"], np.ones_like(cells), period / cells, None)[0]
-            wait = wait * cells + ahead if name == "batch" else wait
-        return np.asarray((wait + 1) * cell_time(points))
+    def baseline(self, baseline: Baseline, points: Points) -> Results:
+        sources, cells, cell = points[SOURCES], points[CELLS], points.get(CELL, None)
+        return {MEAN_DELAY: systems.baseline_wait(SYSTEMS[baseline], sources, cells, _period(points), cell) + 1}
 
-    def baseline_law(self, name: str, point: Point, of: str) -> Law | None:
-        law = _law(name, point, of)
-        return law if law is None or of == "queue" else laws.Affine(law, unit=cell_time(point))
+    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+        return systems.law(SYSTEMS[baseline], _sources(point), of)
+
+    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+        from corrq_cli.simulate.periodic import periodic_trains
+        from corrq_cli.simulate.streams import generator
+
+        return periodic_trains(generator(query.seed, point.stream), _sources(point), query)

@@ -1,1 +1,1 @@
-"""A gap proportional to the packet before it."""
+"""The model of `corrq spacer`."""

@@ -1,1 +1,1 @@
-"""Messages that keep their size along a line of nodes."""
+"""The model of `corrq tandem`."""

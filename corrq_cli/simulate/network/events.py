@@ -6,24 +6,30 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from corrq_cli.models.network import Network
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.network.traffic import Hop, Passage, hops_of, tie_width
+from corrq_cli.simulate.network.clock import Clock, Hop, tie_width
+from corrq_cli.simulate.network.engine import Passage, Window, hops_of
 
 Event = tuple[float, int, int, float, float]
 """A time, the hop that a message leaves (or, if negative, ~node that chooses), a serial number, its size and wait."""
+Waiting = tuple[float, int, float, int, float, float]
+"""A rank, a serial number, the time of arrival, the hop, the size and the wait so far."""
 
 
 class Events:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, clock: Clock) -> None:
+        network = clock.network
         self._network, self._hops = network, hops_of(network)
+        self._flow = [network.flows[f] for f, _ in self._hops]
+        self._whole = [clock.whole_services[hop] for hop in self._hops]
+        self._ranked = [not node.keeps_order for node in network.nodes]
         self._node = [network.flows[f].route[hop] for f, hop in self._hops]
         self._last = [hop + 1 == len(network.flows[f].route) for f, hop in self._hops]
         self._events: list[Event] = []
         self._free = [-math.inf] * len(network.nodes)
         self._choosing = [False] * len(network.nodes)
         self._departures: list[deque[float]] = [deque() for _ in network.nodes]
-        self._waiting: list[list[tuple[float, int, float, int, float]]] = [[] for _ in network.nodes]
+        self._waiting: list[list[Waiting]] = [[] for _ in network.nodes]
         self._serial = 0
         self.arrived, self.served = dict.fromkeys(self._hops, 0), dict.fromkeys(self._hops, 0)
 
@@ -43,7 +49,8 @@ class Events:
             *zip(times[order].tolist(), hops[order].tolist(), sizes[order].tolist(), strict=True),
         ]
 
-    def advance(self, entering: list[tuple[Array, Array]], horizon: float) -> dict[Hop, Passage]:
+    def advance(self, window: Window) -> dict[Hop, Passage]:
+        entering, horizon = window
         tie, nodes, events, free = tie_width(horizon), self._network.nodes, self._events, self._free
         outside, serial, end = self._outside(entering), self._serial, horizon - tie
         records: list[list[float]] = [[] for _ in self._hops]
@@ -70,7 +77,7 @@ class Events:
             serial += 1
             if hop < 0:
                 index, waiting = ~hop, self._waiting[~hop]
-                size, _, time, hop, waited = heappop(waiting)
+                _, _, time, hop, size, waited = heappop(waiting)
             else:
                 index, waiting = self._node[hop], self._waiting[self._node[hop]]
                 node, departures = nodes[index], self._departures[index]
@@ -80,15 +87,17 @@ class Events:
                 if node.buffer is not None and len(departures) + len(waiting) >= node.buffer:
                     losses[hop].append(size)
                     continue
-                if node.shortest_first:
-                    heappush(waiting, (size, serial, time, hop, waited))
+                if self._ranked[index]:
+                    heappush(waiting, (node.discipline(self._flow[hop], size), serial, time, hop, size, waited))
                     if not self._choosing[index]:
                         self._choosing[index] = True
                         free[index] = max(free[index], time)
+                        # The node chooses just after all that ties with this moment.
                         heappush(events, (free[index] + 2 * tie, ~index, serial, 0.0, 0.0))
                     continue
             wait = free[index] - time if free[index] > time + tie else 0.0
-            free[index] = departure = time + wait + size / nodes[index].speed
+            service = size / nodes[index].speed
+            free[index] = departure = time + wait + (round(service) if self._whole[hop] else service)
             records[hop] += (wait, size, waited + wait)
             heappush(events, (departure, hop, serial, size, waited + wait))
             self._departures[index].append(departure)
@@ -109,4 +118,7 @@ class Events:
         self._events = [(time - elapsed, hop, serial, size, waited) for time, hop, serial, size, waited in self._events]
         self._free = [time - elapsed for time in self._free]
         self._departures = [deque(time - elapsed for time in times) for times in self._departures]
-        self._waiting = [[(m[0], m[1], m[2] - elapsed, m[3], m[4]) for m in waiting] for waiting in self._waiting]
+        self._waiting = [
+            [(rank, serial, time - elapsed, hop, size, waited) for rank, serial, time, hop, size, waited in waiting]
+            for waiting in self._waiting
+        ]

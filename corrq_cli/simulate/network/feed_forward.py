@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.models.network import Network
+from corrq_cli.core.network import Network, Node
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.network.clock import Clock, Hop, tie_width
+from corrq_cli.simulate.network.engine import NONE, Passage, Window, hops_of
 from corrq_cli.simulate.network.nodes import Server
-from corrq_cli.simulate.network.traffic import NONE, Hop, Passage, hops_of, tie_width
 
 
 class Messages(NamedTuple):
@@ -52,47 +53,71 @@ def node_order(network: Network) -> list[int] | None:
 
 
 class FeedForward:
-    def __init__(self, network: Network, order: list[int]) -> None:
-        self._network, hops = network, hops_of(network)
+    def __init__(self, clock: Clock, order: list[int]) -> None:
+        network = clock.network
+        self._clock, hops = clock, hops_of(network)
         self._servers = [Server(node) for node in network.nodes]
         self._inputs: dict[int, list[Hop]] = {node: [] for node in order}
         for f, hop in hops:
             self._inputs[network.flows[f].route[hop]].append((f, hop))
-        self._held, self._leaving = dict.fromkeys(hops, NOBODY), dict.fromkeys(hops, NOBODY)
+        self._held = dict.fromkeys(hops, NOBODY)
+        """The messages that a node has not yet chosen."""
+        self._leaving = dict.fromkeys(hops, NOBODY)
+        """Those whose departure is known, and lies past the horizon."""
         self.arrived, self.served = dict.fromkeys(hops, 0), dict.fromkeys(hops, 0)
 
     def remaining(self) -> dict[Hop, int]:
         return {hop: len(self._held[hop].times) + len(self._leaving[hop].times) for hop in self._held}
 
-    def advance(self, entering: list[tuple[Array, Array]], horizon: float) -> dict[Hop, Passage]:
-        tie, passages = tie_width(horizon), {}
-        coming = [Messages(times, sizes, np.zeros(len(times))) for times, sizes in entering]
+    def _starts(self, index: int, inputs: list[Messages], services: list[Array], horizon: float) -> list[Array]:
+        """For each of a node's inputs, when its messages start their service."""
+        network, server, tie = self._clock.network, self._servers[index], tie_width(horizon)
+        node, ranks = network.nodes[index], None
+        if not node.keeps_order:
+            flows = [network.flows[f] for f, _ in self._inputs[index]]
+            ranks = np.concatenate([node.discipline(flow, own.sizes) for flow, own in zip(flows, inputs, strict=True)])
+        if len(inputs) == 1:
+            return [server.starts(inputs[0].times, services[0], ranks, horizon)]
+        times = np.concatenate([messages.times for messages in inputs])
+        order, starts = _time_order(times, tie), np.empty(len(times))
+        ranks = None if ranks is None else ranks[order]
+        starts[order] = server.starts(times[order], np.concatenate(services)[order], ranks, horizon)
+        return np.split(starts, np.cumsum([len(messages.times) for messages in inputs[:-1]]))
+
+    def _settle(
+        self, hop: Hop, node: Node, messages: Messages, services: Array, starts: Array, horizon: float
+    ) -> tuple[Passage, Messages]:
+        """What became of a hop's messages, and those that leave it within the window."""
+        tie, lost = tie_width(horizon), NONE
+        if not node.keeps_order or node.buffer is not None:
+            lost, self._held[hop] = messages.sizes[np.isnan(starts)], messages.take(np.isinf(starts)).later(horizon)
+            begun = np.flatnonzero(np.isfinite(starts))
+            if not node.keeps_order:
+                begun = begun[np.argsort(starts[begun], kind="stable")]
+            messages, services, starts = messages.take(begun), services[begun], starts[begun]
+        waits = starts - messages.times
+        waits *= waits > tie
+        done = Messages(starts + services, messages.sizes, messages.waited + waits)
+        leaving = _join([self._leaving[hop], done])
+        gone = int(np.searchsorted(leaving.times, horizon - tie))
+        self._leaving[hop] = leaving.take(slice(gone, None)).later(horizon)
+        self.served[hop] += gone
+        return Passage(waits, done.sizes, done.waited, lost), leaving.take(slice(gone))
+
+    def advance(self, window: Window) -> dict[Hop, Passage]:
+        passages = {}
+        # For each flow, its messages on their way to its next node.
+        coming = [Messages(times, sizes, np.zeros(len(times))) for times, sizes in window.entering]
         for index, hops in self._inputs.items():
             if not hops:
                 continue
-            node, server = self._network.nodes[index], self._servers[index]
+            node = self._clock.network.nodes[index]
             inputs = [_join([self._held[hop], coming[hop[0]]]) for hop in hops]
-            if len(hops) == 1:
-                starts = server.starts(inputs[0].times, inputs[0].sizes / node.speed, horizon, tie)
-            else:
-                times, sizes = (np.concatenate([messages[k] for messages in inputs]) for k in (0, 1))
-                order, starts = _time_order(times, tie), np.empty(len(times))
-                starts[order] = server.starts(times[order], sizes[order] / node.speed, horizon, tie)
-            for hop, messages in zip(hops, inputs, strict=True):
-                own, starts = starts[: len(messages.times)], starts[len(messages.times) :]
+            services = [self._clock.services(hop, own.sizes) for hop, own in zip(hops, inputs, strict=True)]
+            starts = self._starts(index, inputs, services, window.horizon)
+            for k, hop in enumerate(hops):
                 self.arrived[hop] += len(coming[hop[0]].times)
-                lost = NONE
-                if node.shortest_first or node.buffer is not None:
-                    lost, self._held[hop] = messages.sizes[np.isnan(own)], messages.take(np.isinf(own)).later(horizon)
-                    begun = np.flatnonzero(np.isfinite(own))
-                    begun = begun[np.argsort(own[begun], kind="stable")] if node.shortest_first else begun
-                    messages, own = messages.take(begun), own[begun]
-                waits = own - messages.times
-                waits *= waits > tie
-                done = Messages(own + messages.sizes / node.speed, messages.sizes, messages.waited + waits)
-                passages[hop] = Passage(waits, done.sizes, done.waited, lost)
-                done = _join([self._leaving[hop], done])
-                gone = int(np.searchsorted(done.times, horizon - tie))
-                coming[hop[0]], self._leaving[hop] = done.take(slice(gone)), done.take(slice(gone, None)).later(horizon)
-                self.served[hop] += gone
+                passages[hop], coming[hop[0]] = self._settle(
+                    hop, node, inputs[k], services[k], starts[k], window.horizon
+                )
         return passages

@@ -8,8 +8,9 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from corrq_cli.models.network import Node
+from corrq_cli.core.network import Node
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.network.clock import tie_width
 
 
 class Server:
@@ -20,11 +21,13 @@ class Server:
         self._free = -math.inf
         self._departures: list[float] = []
 
-    def starts(self, times: Array, services: Array, horizon: float, tie: float) -> Array:
+    def starts(self, times: Array, services: Array, ranks: Array | None, horizon: float) -> Array:
+        """`ranks` is None at a node that keeps the order of arrival."""
+        tie = tie_width(horizon)
         if not len(times):
             starts = times
-        elif self._node.shortest_first:
-            starts = self._shortest_first(times, services, horizon, tie)
+        elif ranks is not None:
+            starts = self._by_rank(times, services, ranks, horizon, tie)
         elif self._node.buffer is None:
             starts = self._fifo(times, services)
         else:
@@ -63,24 +66,26 @@ class Server:
         starts[admitted] = np.array(departures[room:]) - services[admitted]
         return starts
 
-    def _shortest_first(self, arrivals: Array, lengths: Array, horizon: float, tie: float) -> Array:
+    def _by_rank(self, arrivals: Array, lengths: Array, ranking: Array, horizon: float, tie: float) -> Array:
         count, buffer = len(arrivals), self._node.buffer or math.inf
-        times, services = [*(arrivals - tie).tolist(), math.inf], lengths.tolist()
+        times, services, ranks = [*arrivals.tolist(), math.inf], lengths.tolist(), ranking.tolist()
         starts = [math.inf] * count
         waiting: list[tuple[float, int]] = []
         free, k, time, end = self._free, 0, times[0], horizon - 2 * tie
         while waiting or k < count:
-            if not waiting and time > free:
-                free = time + tie
-                if times[k + 1] > free:
+            if not waiting and time > free + tie:
+                free = time
+                # The commonest case: a message finds the node idle, and nobody comes with it.
+                if times[k + 1] > free + tie:
                     starts[k] = free
                     free += services[k]
                     k += 1
                     time = times[k]
                     continue
-            while time <= free:
-                if buffer > count or len(waiting) + (time + 2 * tie < free) < buffer:
-                    heappush(waiting, (services[k], k))
+            choice = free + tie
+            while time <= choice:
+                if buffer > count or len(waiting) + (time + tie < free) < buffer:
+                    heappush(waiting, (ranks[k], k))
                 else:
                     starts[k] = math.nan
                 k += 1
@@ -88,8 +93,8 @@ class Server:
             if free >= end:
                 break
             if waiting:
-                service, chosen = heappop(waiting)
+                chosen = heappop(waiting)[1]
                 starts[chosen] = free
-                free += service
+                free += services[chosen]
         self._free = free
         return np.array(starts)

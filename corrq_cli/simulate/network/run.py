@@ -1,139 +1,112 @@
 """Running a network and summing it up by flow, node and size."""
 
+import math
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from corrq_cli.errors import UnstableError
-from corrq_cli.models.network import Network
-from corrq_cli.models.protocol import Ask, Cells
+from corrq_cli.core.errors import RowError, Status
+from corrq_cli.core.estimates import Query
+from corrq_cli.core.network import Network
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.network.clock import Clock, Hop
+from corrq_cli.simulate.network.engine import Engine, Passage, hops_of
 from corrq_cli.simulate.network.events import Events
 from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
-from corrq_cli.simulate.network.traffic import Engine, Hop, Sources, hops_of
-from corrq_cli.simulate.streams import WARMUP, blocks, generator, warmup_of
-from corrq_cli.simulate.tally import Mean, Spread, too_short
+from corrq_cli.simulate.network.sources import Sources
+from corrq_cli.simulate.network.tallies import END_TO_END, Counts, Measured, Place, Tally
+from corrq_cli.simulate.streams import BATCHES, WARMUP, blocks, generator, lengths_of
 
-DEFAULT_LENGTH = 1_000_000
 MOST_QUEUED = 1_000_000
-END_TO_END = -1
 Bins = tuple[tuple[float, ...], ...] | None
 """For each flow, the edges of its size bins."""
-
-
-class _Row:
-    """The tallies of one row of results."""
-
-    def __init__(self, ask: Ask, rows: int, unit: float) -> None:
-        self._of, self._unit = ask.of, unit
-        self._wait, self._delay, self._loss, self._size = Mean(), Mean(), Mean(), Mean()
-        # Large networks get coarser histograms, to bound the memory.
-        self._spread = Spread(ask, 11 if rows <= 24 else 7, unit) if ask.at or ask.percentiles else None
-
-    def add(self, number: int, waits: Array, sizes: Array, pace: float) -> None:
-        """`pace` is the service time of a unit of size."""
-        wait, size, count = float(waits.sum()), float(sizes.sum()), len(waits)
-        self._wait.add(number, wait * self._unit, count)
-        self._delay.add(number, (wait + size * pace) * self._unit, count)
-        self._size.add(number, size, count)
-        self._loss.add(number, 0.0, count)
-        if self._spread:
-            self._spread.add(number, waits if self._of == "wait" else waits + sizes * pace)
-
-    def lose(self, number: int, count: int) -> None:
-        self._loss.add(number, count, count)
-
-    def cells(self, load: float, **more: Any) -> Cells:
-        points, notes = self._spread.cells() if self._spread else ({}, [])
-        means = self._wait.cells("mean_wait") | self._delay.cells("mean_delay") | self._loss.cells("loss")
-        values = {**means, **self._size.cells("mean_size"), **points, "messages": self._wait.count, **more}
-        return Cells(values, (*too_short(self._delay, load), *notes))
-
-
-def _check_backlog(network: Network, engine: Engine, limit: float) -> None:
-    """Behind a finite buffer, or on looping routes, only the run can show that a node is overloaded."""
-    for (f, hop), count in engine.remaining().items():
-        node = network.nodes[network.flows[f].route[hop]]
-        if count > (limit if node.buffer is None else MOST_QUEUED):
-            raise UnstableError(
-                f"node {node.name} is overloaded: its queue grew to {count:,} messages; "
-                "raise its speed, lower its traffic or give it a smaller buffer"
-            )
 
 
 def _in_bin(sizes: Array, low: float, high: float) -> Array:
     return (sizes >= low) & (sizes < high)
 
 
-@lru_cache(maxsize=2)
-def run(network: Network, ask: Ask, bins: Bins = None, unit: float = 1.0) -> dict[tuple[int, int, int], Cells]:
-    """Results by flow, hop (or END_TO_END) and size bin. `unit` is the network's unit of time in the user's."""
-    count = ask.length or DEFAULT_LENGTH
-    warmup, order, hops = warmup_of(ask, count), node_order(network), hops_of(network)
-    engine: Engine = Events(network) if order is None else FeedForward(network, order)
-    sources = Sources(network, generator(ask.seed, network))
-    ranges = [list(pairwise(edges)) for edges in bins] if bins else [[(0.0, np.inf)]] * len(network.flows)
-    places = [*hops, *((f, END_TO_END) for f in range(len(network.flows)))]
-    keys = [(f, hop, b) for f, hop in places for b in range(len(ranges[f]))]
-    rows = {key: _Row(ask, len(keys), unit) for key in keys}
-    paces = [[1 / network.nodes[node].speed for node in flow.route] for flow in network.flows]
-    lost: dict[Hop, int] = dict.fromkeys(hops, 0)
-    for number, length in blocks(warmup, count):
-        for (f, hop), passage in engine.advance(*sources.take(length)).items():
-            lost[f, hop] += len(passage.lost_sizes)
-            for b, (low, high) in enumerate(ranges[f] if number != WARMUP else ()):
-                chosen = _in_bin(passage.sizes, low, high) if bins else slice(None)
-                rows[f, hop, b].add(number, passage.waits[chosen], passage.sizes[chosen], paces[f][hop])
-                if hop + 1 == len(paces[f]):
-                    rows[f, END_TO_END, b].add(number, passage.waited[chosen], passage.sizes[chosen], sum(paces[f]))
-                for place in (hop, END_TO_END) if len(passage.lost_sizes) else ():
-                    rows[f, place, b].lose(number, int(_in_bin(passage.lost_sizes, low, high).sum()))
-        _check_backlog(network, engine, MOST_QUEUED)
-    loads, thinned, remaining = network.loads(), network.thinned(), engine.remaining()
-    if order is None or thinned:
-        _check_backlog(network, engine, 100 + 5 * (count + warmup) ** 0.5 if max(loads) >= 1 else 100 + count / 20)
-    # Only an unlimited queue is slow to forget its past as the load nears 1.
-    loads = [load * (load < 1 and node.buffer is None) for load, node in zip(loads, network.nodes, strict=True)]
-    results = {}
-    for (f, hop, b), row in rows.items():
-        span = range(len(paces[f])) if hop == END_TO_END else [hop]
-        results[f, hop, b] = row.cells(
-            0.0 if bins else max(loads[network.flows[f].route[k]] for k in span),
-            warmup=warmup,
-            arrivals=engine.arrived[f, span[0]],
-            served=engine.served[f, span[-1]],
-            lost=sum(lost[f, k] for k in span),
-            remaining=sum(remaining[f, k] for k in span),
-        )
-    return results
+class _Run:
+    def __init__(self, network: Network, query: Query, bins: Bins) -> None:
+        self._network, self._query, self._binned = network, query, bins is not None
+        self._clock, order = Clock(network), node_order(network)
+        self._loops = order is None
+        self._engine: Engine = Events(self._clock) if order is None else FeedForward(self._clock, order)
+        self._ranges = [list(pairwise(edges)) for edges in bins or [(0.0, math.inf)] * len(network.flows)]
+        self._lost: dict[Hop, int] = dict.fromkeys(hops_of(network), 0)
+        places = [
+            Place(f, hop, size_bin)
+            for f, flow in enumerate(network.flows)
+            for hop in (*range(len(flow.route)), END_TO_END)
+            for size_bin in range(len(self._ranges[f]))
+        ]
+        self._tallies = {place: Tally(query, len(places), self._pace(place), self._clock.tick) for place in places}
+
+    def _hops(self, place: Place) -> list[Hop]:
+        every = range(len(self._network.flows[place.flow].route))
+        return [(place.flow, hop) for hop in (every if place.hop == END_TO_END else [place.hop])]
+
+    def _nodes(self, place: Place) -> list[int]:
+        return [self._network.flows[f].route[hop] for f, hop in self._hops(place)]
+
+    def _pace(self, place: Place) -> float:
+        return sum(1 / self._network.nodes[node].speed for node in self._nodes(place))
+
+    def _add(self, number: int, f: int, hop: int, passage: Passage) -> None:
+        for size_bin, (low, high) in enumerate(self._ranges[f]):
+            here, overall = self._tallies[Place(f, hop, size_bin)], self._tallies[Place(f, END_TO_END, size_bin)]
+            chosen = _in_bin(passage.sizes, low, high) if self._binned else slice(None)
+            here.add(number, passage.waits[chosen], passage.sizes[chosen])
+            if hop + 1 == len(self._network.flows[f].route):
+                overall.add(number, passage.waited[chosen], passage.sizes[chosen])
+            if len(passage.lost_sizes):
+                lost = int(np.count_nonzero(_in_bin(passage.lost_sizes, low, high)))
+                here.lose(number, lost)
+                overall.lose(number, lost)
+
+    def _check_backlog(self, limit: float) -> None:
+        for (f, hop), count in self._engine.remaining().items():
+            node = self._network.nodes[self._network.flows[f].route[hop]]
+            if count > (limit if node.buffer is None else MOST_QUEUED):
+                raise RowError(
+                    f"node {node.name} is overloaded: its queue grew to {count:,} messages; "
+                    "raise its speed, lower its traffic or give it a smaller buffer",
+                    Status.UNSTABLE,
+                )
+
+    def run(self) -> dict[Place, Measured]:
+        network, (warmup, length) = self._network, lengths_of(self._query)
+        sources = Sources(self._clock, generator(self._query.seed, network.stream))
+        for number, count in blocks(warmup, length):
+            if window := sources.take(count):
+                for (f, hop), passage in self._engine.advance(window).items():
+                    self._lost[f, hop] += len(passage.lost_sizes)
+                    if number != WARMUP:
+                        self._add(number, f, hop, passage)
+                self._check_backlog(MOST_QUEUED)
+        loads = network.loads()
+        if self._loops or network.thinned():
+            # Only the run can show overload here. A stable queue stays within some deviations of a random walk; where
+            # every offered load is below 1, the evidence must be far stronger.
+            self._check_backlog(100 + (5 * math.sqrt(length + warmup) if max(loads) >= 1 else length / 20))
+        return self._measured(loads, saw_everything=max(loads) <= 1 and self._clock.repeats_within(length / BATCHES))
+
+    def _measured(self, loads: list[float], saw_everything: bool) -> dict[Place, Measured]:
+        engine, remaining, results = self._engine, self._engine.remaining(), {}
+        for place, tally in self._tallies.items():
+            hops, nodes = self._hops(place), self._nodes(place)
+            unlimited = [node for node in nodes if self._network.nodes[node].buffer is None]
+            # Only an unlimited queue is slow to forget its past as the load nears 1. A bin has too few of its messages.
+            load = max((loads[node] for node in unlimited if loads[node] < 1 and not self._binned), default=0.0)
+            lost, left = (sum(counts[hop] for hop in hops) for counts in (self._lost, remaining))
+            results[place] = tally.measured(load, len(unlimited) < len(nodes), saw_everything)._replace(
+                counts=Counts(engine.arrived[hops[0]], engine.served[hops[-1]], lost, left)
+            )
+        return results
 
 
 @lru_cache(maxsize=2)
-def run_given_size(network: Network, ask: Ask, size: float) -> dict[tuple[int, int, int], Cells]:
-    """Results for a message of one size in a FIFO line.
-
-    Later messages cannot delay earlier ones there, so every arrival also tries what that size would have met.
-    """
-    count, flow = ask.length or DEFAULT_LENGTH, network.flows[0]
-    warmup, rng, paces = warmup_of(ask, count), generator(ask.seed, network), [1 / node.speed for node in network.nodes]
-    rows = {hop: _Row(ask, len(paces) + 1, 1.0) for hop in (*range(len(paces)), END_TO_END)}
-    queues = [Fifo() for _ in paces]
-    for number, length in blocks(warmup, count):
-        gaps, sizes, given = flow.gaps.sample(rng, length), flow.size.sample(rng, length), np.full(length, size)
-        # How much later than the real message the trial one reaches the node.
-        behind, waited = np.zeros(length), np.zeros(length)
-        for hop, pace in enumerate(paces):
-            last = queues[hop].delay
-            delays = queues[hop].waits(gaps, sizes * pace) + sizes * pace
-            before = np.append(last, delays[:-1])
-            waits = before - gaps - behind
-            waits *= waits > 1e-9 * flow.size.mean * pace
-            gaps, behind, waited = gaps + delays - before, behind + waits + size * pace - delays, waited + waits
-            if number != WARMUP:
-                rows[hop].add(number, waits, given, pace)
-        if number != WARMUP:
-            rows[END_TO_END].add(number, waited, given, sum(paces))
-    return {(0, hop, 0): row.cells(max(network.loads()), warmup=warmup) for hop, row in rows.items()}
+def run(network: Network, query: Query, bins: Bins = None) -> dict[Place, Measured]:
+    """The results are kept, since the rows of a network ask for them one by one."""
+    return _Run(network, query, bins).run()

@@ -1,0 +1,98 @@
+"""Man pages."""
+
+import inspect
+from collections.abc import Iterable, Sequence
+
+from corrq_cli import __version__
+from corrq_cli.commands.command import ModelCommand
+from corrq_cli.commands.tree import EXAMPLES, ClickCommand, corrq
+from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STATUS, STD_DELAY
+from corrq_cli.core.wording import example_lines
+
+COLUMNS = {
+    **{column.name: column.meaning for column in (LOAD, MEAN_WAIT, MEAN_DELAY, STD_DELAY)},
+    "p99, cdf, tail": "With --percentiles and --at.",
+    "NAME_...": "The same for a baseline; sim_... for the simulation, with its 95% half-width in ..._ci.",
+    STATUS.name: STATUS.meaning,
+}
+EXIT_CODES = {
+    "0": "At least one row is ok; with --strict, every row.",
+    "1": "No row is ok, --strict found one that is not, or the run could not be finished. No file is written.",
+    "2": "The command line or a file is malformed, or beyond a stated limit.",
+    "130": "Interrupted.",
+}
+
+
+def _escape(text: str) -> str:
+    text = text.replace("\\", r"\e").replace("-", r"\-").replace("'", r"\(aq").replace("`", r"\(ga")
+    return r"\&" + text if text.startswith(".") else text
+
+
+def _literal(lines: Iterable[str]) -> list[str]:
+    return [".PP", ".EX", *map(_escape, lines), ".EE"]
+
+
+def _prose(text: str) -> list[str]:
+    lines = []
+    for paragraph in inspect.cleandoc(text).split("\n\n"):
+        if paragraph.startswith("\b"):
+            lines += _literal(paragraph.splitlines()[1:])
+        else:
+            lines += [".PP", _escape(" ".join(paragraph.split()))]
+    return lines[1:]
+
+
+def _entries(entries: Iterable[tuple[str, str]]) -> list[str]:
+    return [line for term, meaning in entries for line in (".TP", rf"\fB{_escape(term)}\fR", _escape(meaning))]
+
+
+def _page(
+    name: str, summary: str, usage: str, sections: dict[str, list[str]], examples: Sequence[str], see: Sequence[str]
+) -> str:
+    sections = {
+        "NAME": [rf"{_escape(name)} \- {_escape(summary[0].lower() + summary[1:].rstrip('.'))}"],
+        "SYNOPSIS": [_escape(usage)],
+        **sections,
+        "EXIT STATUS": _entries(EXIT_CODES.items()),
+        "EXAMPLES": [line for example in examples for line in _literal(example_lines(example, 68))][1:],
+        "SEE ALSO": [", ".join(rf"\fB{_escape(page)}\fR(1)" for page in see)],
+    }
+    lines = [f'.TH {name.upper()} 1 "" "corrq {__version__}" "corrq manual"', ".nh", ".ad l"]
+    return (
+        "\n".join(lines + [line for title, body in sections.items() if body for line in (f'.SH "{title}"', *body)])
+        + "\n"
+    )
+
+
+def overview(commands: list[ClickCommand]) -> str:
+    listed = [(each.command.name, each.command.summary) for each in commands]
+    sections = {
+        "DESCRIPTION": _prose(corrq.help or ""),
+        "COMMANDS": _entries(listed),
+        "OPTIONS": _entries([("--version", "Print the version."), ("-h, --help", "Print the help.")]),
+        "COLUMNS": _entries(COLUMNS.items()),
+        "ENVIRONMENT": _entries(
+            [("NO_COLOR", "No colour or bold type."), ("CORRQ_DEBUG", "Show where an internal error happened.")]
+        ),
+    }
+    see = [f"corrq-{name}" for name, _ in listed]
+    return _page(
+        "corrq", "Exact delays for queues with correlated traffic", "corrq COMMAND [OPTIONS]", sections, EXAMPLES, see
+    )
+
+
+def page(built: ClickCommand) -> str:
+    command, options = built.command, []
+    for title, section in built.sections.items():
+        entries = [
+            (f"{', '.join(option.opts)} {option.metavar or ''}".strip(), option.help or "") for option in section
+        ]
+        options += [*([f'.SS "{title}"'] if len(built.sections) > 1 else []), *_entries(entries)]
+    sections = {"DESCRIPTION": _prose(command.description), "OPTIONS": options}
+    if isinstance(command, ModelCommand):
+        interface = command.interface
+        shared = COLUMNS if interface.quantities else {column.name: column.meaning for column in (LOAD, STATUS)}
+        sections["COLUMNS"] = _entries((shared | {column.name: column.meaning for column in interface.columns}).items())
+        sections["BASELINES"] = _entries(interface.baselines)
+    usage = f"corrq {command.name} {'FILE ' if command.file else ''}[OPTIONS]"
+    return _page(f"corrq-{command.name}", command.summary, usage, sections, command.examples, ["corrq"])

@@ -1,0 +1,133 @@
+"""The options that the model commands share, and the sections of their help."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+
+from corrq_cli.commands.arguments import Option, Setting, Switch
+from corrq_cli.commands.command import Action, Command
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.wording import quoted
+from corrq_cli.output.settings import Format
+from corrq_cli.sweep.settings import Shard, Target
+
+MOST_JOBS, MOST_PERCENTILES = 256, 1000
+
+
+def _whole(text: str, low: int, high: int) -> int:
+    if not (text.isascii() and text.isdecimal() and len(text) < 9 and low <= int(text) <= high):
+        raise InputError(f"it should be a whole number from {low} to {high}, not {quoted(text)}")
+    return int(text)
+
+
+def _delimiter(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(text) != 1 or text.isalnum() or text in '"\n\r.+-':
+        raise InputError("it should be one character that is no part of a number, such as ';' or tab")
+    return text
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
+def _lowered_names(text: str) -> tuple[str, ...]:
+    return _names(text.lower())
+
+
+def _percentiles(text: str) -> tuple[float, ...]:
+    from corrq_cli.inputs.values import Values
+
+    percentiles = tuple(Values(text.replace("p", "").replace("%", "")).listed(MOST_PERCENTILES))
+    if not 0 < min(percentiles) <= max(percentiles) < 100:
+        raise InputError("they must lie above 0 and below 100, as in 50,99,99.9")
+    return percentiles
+
+
+def _target(text: str) -> Target:
+    match = re.fullmatch(r"\s*([^<>=≤,]+?)\s*(<=|==|[=<≤])\s*([^<>=]+)", text)
+    if not match:
+        turned = "; a target is an upper limit, so for cdf > 0.99 write tail<0.01" if ">" in text else ""
+        raise InputError(f"it should be COLUMN=VALUE or COLUMN<VALUE, such as mean_delay=5 or 'p99.9<30'{turned}")
+    return Target(match[1], match[3], strict=match[2] == "<")
+
+
+def _between(text: str) -> tuple[str, str]:
+    if text.count(":") != 1:
+        raise InputError("it should be LO:HI, with LO below HI")
+    low, _, high = text.partition(":")
+    return low, high
+
+
+def _shard(text: str) -> Shard:
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError("it should be K/N with K from 1 to N, such as 2/8")
+    return Shard(int(match[1]), int(match[2]))
+
+
+def compare_option(choices: tuple[str, ...] = ()) -> Setting[tuple[str, ...]]:
+    return Setting("compare", "The baselines to print. [default: all]", _lowered_names, "NAMES", choices=choices)
+
+
+def solve_option(choices: tuple[str, ...] = ()) -> Setting[str]:
+    return Setting("solve", "Find the value of this option at which --target is met.", str, "OPTION", choices=choices)
+
+
+PERCENTILES = Setting("percentiles", "Percentiles out of 100, as 50,99,99.9.", _percentiles, "P,...")
+COMPARE, SOLVE = compare_option(), solve_option()
+
+FROM = Setting(
+    "from", "A CSV or TSV sheet of points, headed by option names; - is stdin. Other columns are labels.", str, "FILE"
+)
+ENCODING = Setting("encoding", "The code page of input files that are not Unicode. [default: cp1252]", str, "NAME")
+INPUT_DELIMITER = Setting(
+    "input_delimiter", "The delimiter of input files, where they leave it open.", _delimiter, "CHAR"
+)
+INPUT_DECIMAL = Setting(
+    "input_decimal", "The decimal mark of input files, where they leave it open.", str, choices=(".", ",")
+)
+TARGET = Setting("target", "What --solve must meet, as mean_delay=5 or 'p99.9<30'.", _target, "COLUMN=X")
+BETWEEN = Setting("between", "Where --solve may look. [default: the whole stable range]", _between, "LO:HI")
+JOBS = Setting("jobs", "Worker processes for slow rows.", partial(_whole, low=1, high=MOST_JOBS), "N")
+SHARD = Setting("shard", "Compute only the K-th of N parts of the sweep.", _shard, "K/N")
+
+FORMAT = Setting(
+    "format",
+    "[default: table on a terminal, csv in a pipe, by extension with -o]",
+    Format,
+    choices=tuple(format.value for format in Format),
+)
+OUTPUT = Setting("output", "Write to this file, whole or not at all.", str, "FILE", short="-o")
+COLUMNS = Setting("columns", "Print these columns alone, in this order.", _names, "A,B")
+NO_HEADER = Switch("no_header", "Leave out the header.")
+DIGITS = Setting("digits", "Significant digits. [default: 6 in tables, else 10]", partial(_whole, low=1, high=17), "N")
+DELIMITER = Setting("delimiter", "The CSV delimiter, such as ';'.", _delimiter, "CHAR")
+DECIMAL = Setting("decimal", "The CSV decimal mark. A comma makes ';' the default delimiter.", str, choices=(".", ","))
+PLOT = Switch("plot", "Draw the results in the terminal (on stderr when piped).")
+PLOT_FILE = Setting("plot_file", "Write a figure: .png, .svg or .pdf. Needs the plot extra.", str, "FILE")
+PLOT_X = Setting("plot_x", "The column along the plot. [default: the swept option]", _names, "COLUMN")
+PLOT_Y = Setting("plot_y", "The columns to plot. [default: tails, else percentiles, else the mean]", _names, "A,B")
+STRICT = Switch("strict", "Exit with 1 if any row is not ok.")
+
+
+def sections(command: Command) -> dict[str, Sequence[Parameter | Option]]:
+    """All of a command's options, under the headings of its help."""
+    if isinstance(command, Action):
+        return {"Options": command.options}
+    interface = command.interface
+    results: list[Parameter | Option] = [*([PERCENTILES] if interface.quantities else []), *interface.asking]
+    if interface.baselines:
+        results.append(compare_option((*(baseline.name for baseline in interface.baselines), "none")))
+    numbers = [p for p in (*interface.parameters, *interface.asking) if isinstance(p, Number) and p.solvable]
+    solve = solve_option(tuple(parameter.flag.removeprefix("--") for parameter in numbers))
+    reading = (FROM, ENCODING, INPUT_DELIMITER, INPUT_DECIMAL)
+    writing = (FORMAT, OUTPUT, COLUMNS, NO_HEADER, DIGITS, DELIMITER, DECIMAL)
+    found: dict[str, Sequence[Parameter | Option]] = {
+        "Model (a number may be a list 1,2 or a range START:STOP:STEP)": [*interface.parameters, *command.options],
+        "Results": results,
+        "Sheets and sweeps (up to 10,000,000 rows)": [*reading, solve, TARGET, BETWEEN, JOBS, SHARD],
+        "Output": [*writing, PLOT, PLOT_FILE, PLOT_X, PLOT_Y, STRICT],
+    }
+    return {title: items for title, items in found.items() if items}

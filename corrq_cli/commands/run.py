@@ -1,0 +1,121 @@
+"""One run of a model command: rows from the sweep go to the writers, and the exit code comes back."""
+
+import sys
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, BinaryIO
+
+from corrq_cli.commands.arguments import Arguments
+from corrq_cli.commands.command import Invocation, ModelCommand
+from corrq_cli.commands.settings import output_settings, sweep_settings
+from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import RunError
+from corrq_cli.core.files import Form, Notes
+from corrq_cli.output.destination import Destination, writer_for
+from corrq_cli.output.files import whole_file
+from corrq_cli.output.progress import Progress
+from corrq_cli.output.report import Report, say
+from corrq_cli.output.settings import OutputSettings, PlotSettings
+from corrq_cli.sweep.job import Job
+from corrq_cli.sweep.work import Block
+
+if TYPE_CHECKING:
+    from corrq_cli.output.curves import Plot
+
+
+class _Failed(Exception):
+    """Leaves the output files as they were."""
+
+
+def _blocks(job: Job, columns: list[Column]) -> Generator[Block, None, None]:
+    work, workers = job.work(columns).do, min(job.settings.jobs, max(len(job.rows), 1))
+    if workers == 1:
+        yield from map(work, job.chunks(workers))
+    else:
+        from corrq_cli.sweep.workers import ordered_map
+
+        yield from ordered_map(work, job.chunks(workers), workers)
+
+
+def _draw(plot: "Plot", settings: PlotSettings, picture: BinaryIO | None) -> None:
+    figure = plot.figure()
+    if picture and settings.path:
+        from corrq_cli.output import plot_file
+
+        plot_file.draw(figure, picture, plot_file.format_of(settings.path))
+    if settings.terminal:
+        from corrq_cli.output import plot_terminal
+
+        plot_terminal.show(figure)
+
+
+class _Run:
+    """Whatever can be refused is refused when it is made, before any work."""
+
+    def __init__(self, title: str, job: Job, output: OutputSettings, notes: Notes) -> None:
+        self._title, self._job, self._output = title, job, output
+        chosen = job.chosen(output.columns, "--columns")
+        self._shown, self._form = chosen or job.columns, Form()
+        if job.sheet and job.sheet.is_output:
+            from corrq_cli.output.in_place import form_in_place
+
+            self._form = form_in_place(job.sheet, job, self._shown, output, notes)
+        self._plot: Plot | None = None
+        if output.plot and job.rows:
+            from corrq_cli.output import curves
+
+            self._plot = curves.Plot(title, job, chosen or None, output.plot)
+        self._report = Report(job.sheet.name if job.sheet else None)
+
+    def _write_rows(self, file: BinaryIO | None) -> None:
+        job, plot = self._job, self._plot
+        progress = Progress(self._title, len(job.rows))
+        destination = Destination(file, self._form, before_terminal_write=progress.close)
+        writer = writer_for(destination, self._output, self._form, self._shown, self._title)
+        # The job lets go of its sheet here, since Windows replaces no file that is open.
+        with closing(job), closing(progress), closing(_blocks(job, job.columns if plot else self._shown)) as blocks:
+            progress.start()
+            for block in blocks:
+                self._report.add(block)
+                writer.write(block.columns)
+                progress.advance(block.planned)
+                if plot:
+                    plot.add(block.columns)
+        writer.close()
+
+    def finish(self) -> int:
+        output, report = self._output, self._report
+        plot_path = output.plot.path if output.plot and self._plot else None
+        try:
+            with ExitStack() as stack:
+                picture, file = (
+                    stack.enter_context(whole_file(path)) if path else None for path in (plot_path, output.path)
+                )
+                self._write_rows(file)
+                if self._plot and output.plot and not report.all_failed:
+                    _draw(self._plot, output.plot, picture)
+                report.finish()
+                if report.all_failed or (output.strict and report.failed):
+                    raise _Failed
+        except _Failed:
+            for path in filter(None, (output.path, plot_path)):
+                say(f"{path} was not written")
+            return 1
+        return 0
+
+
+def run(command: ModelCommand, arguments: Arguments) -> int:
+    output = output_settings(arguments)
+    sweep, notes = sweep_settings(command, arguments, output), Notes()
+    output.chosen_format(on_terminal=False)
+    if output.path is None and sys.stdout is None:
+        raise RunError("standard output is closed; name a file for the results with -o")
+    if output.plot and output.plot.path:
+        from corrq_cli.output.plot_file import format_of
+
+        format_of(output.plot.path)
+    with closing(Job(command.build(Invocation(arguments, sweep, notes)), sweep, notes)) as job:
+        prepared = _Run(command.name, job, output, notes)
+        for note in notes:
+            say(f"warning: {note.text}" if note.is_warning else note.text)
+        return prepared.finish()

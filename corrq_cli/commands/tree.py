@@ -1,0 +1,160 @@
+"""The click command tree, built from the commands' descriptions."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from corrq_cli import __version__
+from corrq_cli.commands.arguments import Arguments, Option, Setting
+from corrq_cli.commands.command import Action, Command, ModelCommand
+from corrq_cli.commands.options import sections
+from corrq_cli.commands.registry import COMMANDS
+from corrq_cli.core.parameters import Number, Parameter, Text
+from corrq_cli.core.units import Kind
+from corrq_cli.core.wording import example_lines, nearest
+
+EXAMPLES = (
+    "corrq proportional --alpha 1.08,1.1 --mix 0@0.1",
+    "corrq sdd1 --cells 8 --period 128 --solve sources --target p99.9=30",
+)
+PATHS = ("FILE", "FOLDER")
+_METAVARS = {Kind.WHOLE: "N", Kind.TIME: "TIME", Kind.ASKED: "TIME", Kind.SIZE: "SIZE", Kind.LINK_RATE: "RATE"}
+
+
+class ClickOption(click.Option):
+    """An option whose values may be checked later, by the sweep, but whose choices are known to completion."""
+
+    choices: tuple[str, ...] = ()
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[Any]:
+        from click.shell_completion import CompletionItem
+
+        if self.metavar in PATHS:
+            return [CompletionItem(incomplete, type="file")]
+        return [CompletionItem(choice) for choice in self.choices if choice.startswith(incomplete)]
+
+
+def _for_parameter(parameter: Parameter) -> ClickOption:
+    remarks = [f"default: {parameter.default}"] if parameter.default else []
+    if isinstance(parameter, Number) and parameter.limit:
+        remarks.append(f"limit: {parameter.limit:,}")
+    text = f"{parameter.help} [{'; '.join(remarks)}]" if remarks else parameter.help
+    choices: tuple[str, ...] = ()
+    metavar = _METAVARS.get(parameter.kind, "X")
+    if isinstance(parameter, Text):
+        choices, metavar = parameter.choices, parameter.metavar or "|".join(parameter.choices)
+    option = ClickOption([parameter.flag], metavar=metavar, help=text, multiple=True)
+    option.choices = choices
+    return option
+
+
+def _for_option(item: Option) -> ClickOption:
+    if not isinstance(item, Setting):
+        return ClickOption([item.flag], help=item.help, is_flag=True)
+    option = ClickOption(
+        [*([item.short] if item.short else []), item.flag],
+        metavar=item.metavar or "|".join(item.choices),
+        help=item.help,
+        type=None if item.metavar else click.Choice(item.choices, case_sensitive=False),
+        multiple=item.repeatable,
+    )
+    option.choices = item.choices
+    return option
+
+
+def _write_examples(formatter: click.HelpFormatter, examples: Sequence[str]) -> None:
+    with formatter.section("Examples"):
+        for example in examples:
+            formatter.write("".join(f"  {line}\n" for line in example_lines(example, 77)))
+
+
+class ClickCommand(click.Command):
+    def __init__(self, command: Command) -> None:
+        self.command = command
+        self.sections = {
+            title: [_for_parameter(item) if isinstance(item, Parameter) else _for_option(item) for item in items]
+            for title, items in sections(command).items()
+        }
+        self.options = [option for options in self.sections.values() for option in options]
+        params: list[click.Parameter] = [*self.options]
+        if command.file:
+            params.insert(0, click.Argument(["file"], type=click.Path(allow_dash=True, readable=False)))
+        super().__init__(
+            command.name,
+            params=params,
+            help=command.description,
+            short_help=command.summary,
+            no_args_is_help=isinstance(command, ModelCommand),
+        )
+
+    @property
+    def glossary(self) -> dict[str, list[tuple[str, str]]]:
+        """The command's own columns and its baselines, each with its meaning."""
+        if isinstance(self.command, Action):
+            return {}
+        interface = self.command.interface
+        return {
+            "Own columns": [(column.name, column.meaning) for column in interface.columns],
+            "Baselines": [(baseline.name, baseline.meaning) for baseline in interface.baselines],
+        }
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, options in self.sections.items():
+            with formatter.section(title):
+                records = [record for option in options if (record := option.get_help_record(ctx))]
+                formatter.write_dl(records, col_max=24)
+        for title, entries in self.glossary.items():
+            if entries:
+                with formatter.section(title):
+                    formatter.write_dl(entries)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        _write_examples(formatter, self.command.examples)
+
+    def invoke(self, ctx: click.Context) -> int:
+        arguments = Arguments(ctx.params, ctx.params.get("file"))
+        if isinstance(self.command, Action):
+            self.command.act(arguments)
+            return 0
+        from corrq_cli.commands.run import run
+
+        try:
+            return run(self.command, arguments)
+        except BrokenPipeError:
+            # The reader has what it wanted. Python must not try the pipe again as it exits.
+            if sys.stdout is not None:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+
+
+class _Corrq(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            return ClickCommand(COMMANDS[cmd_name])
+        if not ctx.resilient_parsing:
+            ctx.fail(f"There is no command {cmd_name!r}{nearest(cmd_name, COMMANDS)}")
+        return None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, command.summary) for name, command in COMMANDS.items()])
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        _write_examples(formatter, EXAMPLES)
+
+
+@click.group(cls=_Corrq, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="corrq", message="%(prog)s %(version)s")
+def corrq() -> None:
+    """Exact delays for queues with correlated traffic, beside the textbook answer.
+
+    A wait ends when service starts; a delay includes the service. Every numeric option takes a number (0.5, 1/3), a
+    list (0.1,0.2), a range START:STOP:STEP, or lin:START:STOP:COUNT or log:START:STOP:COUNT. The output is a table on a
+    terminal and CSV in a pipe.
+    """

@@ -1,0 +1,12 @@
+"""The accuracy promise, and what counts as equal but for rounding."""
+
+MOMENT_TOLERANCE = 1e-8
+TAIL_TOLERANCE = 1e-6
+DEEPEST_TAIL = 1e-12
+
+LOAD_ROUNDING = 1e-14
+"""A load this near to 1 is 1: the difference comes from writing decimal inputs in binary."""
+INPUT_ROUNDING = 1e-12
+"""Values this near, relatively, are equal if each comes from the user's numbers by a few operations."""
+SUM_ROUNDING = 1e-9
+"""The same for times that are long sums, as a simulated or a replayed delay is."""

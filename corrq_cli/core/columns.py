@@ -1,0 +1,105 @@
+"""Columns of output. Shared code never reads a column's name to learn what it is: it asks the column."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from enum import Enum, auto
+from functools import cache
+from typing import NamedTuple
+
+from corrq_cli.core.units import Kind
+
+
+class Role(Enum):
+    """What a column is to its row."""
+
+    LABEL = auto()
+    """The user's own text, from a sheet."""
+    INPUT = auto()
+    HEADING = auto()
+    """A result that says what the row is, and so is repeated in every panel of a table."""
+    RESULT = auto()
+    COMMAND = auto()
+    """A command line to paste, which a table prints below its rows."""
+
+
+class Baseline(NamedTuple):
+    """A textbook queue that is printed beside the model."""
+
+    name: str
+    meaning: str
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Two columns are the same if their names are."""
+
+    name: str
+    kind: Kind
+    meaning: str = ""
+    role: Role = Role.RESULT
+    percentile: float | None = None
+    baseline: Baseline | None = None
+    simulated: bool = False
+    """It comes from --simulate."""
+    is_interval: bool = False
+    """It holds the half-width of a 95% interval."""
+    derived_from: "Column | None" = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Column) and other.name == self.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def explained(self, meaning: str) -> "Column":
+        """The column as one command's help describes it."""
+        return replace(self, meaning=meaning)
+
+    def of_baseline(self, baseline: Baseline) -> "Column":
+        return replace(self, name=f"{baseline.name}_{self.name}", baseline=baseline, derived_from=self)
+
+    @property
+    def of_simulation(self) -> "Column":
+        return replace(self, name=f"{SIMULATION}_{self.name}", simulated=True, derived_from=self)
+
+    @property
+    def interval(self) -> "Column":
+        return replace(self, name=f"{self.name}_ci", is_interval=True, derived_from=self)
+
+    @property
+    def subject(self) -> "Column":
+        """The model's own column that this one stands beside, or this one itself."""
+        return self.derived_from.subject if self.derived_from else self
+
+    @property
+    def source(self) -> str:
+        """Whose result it is: a baseline's name, SIMULATION, or nothing for the model's."""
+        return self.baseline.name if self.baseline else SIMULATION if self.simulated else ""
+
+    @property
+    def is_given(self) -> bool:
+        return self.role in (Role.LABEL, Role.INPUT)
+
+
+SIMULATION = "sim"
+
+# The columns whose meaning is the same in every command that has them.
+LOAD = Column("load", Kind.NUMBER, "Work offered per unit of time.")
+MEAN_WAIT = Column("mean_wait", Kind.TIME, "From arrival to the start of service.")
+MEAN_DELAY = Column("mean_delay", Kind.TIME, "The wait and the packet's own service.")
+STD_DELAY = Column("std_delay", Kind.TIME, "The delay's standard deviation, where its distribution is known.")
+MEAN_QUEUE = Column("mean_queue", Kind.PACKETS, "Mean packets left after the slot's packet has gone.")
+LOSS = Column("loss", Kind.CHANCE, "The share of packets lost. Delays are those of the rest.")
+CDF = Column("cdf", Kind.CHANCE)
+TAIL = Column("tail", Kind.CHANCE)
+STATUS = Column(
+    "status",
+    Kind.TEXT,
+    "ok, unstable, invalid, inexact (short of the promised accuracy) or unsolved (--target is not met).",
+    Role.HEADING,
+)
+
+
+@cache
+def percentile_column(percentile: float) -> Column:
+    return Column(f"p{Decimal(repr(percentile)).normalize():f}", Kind.ASKED, percentile=percentile)

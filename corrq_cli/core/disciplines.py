@@ -1,0 +1,24 @@
+"""Disciplines: whom a free server takes next.
+
+A discipline ranks a flow's messages, given one size or an array of them. The lowest rank goes first, equal ranks go
+in order of arrival, and no service is interrupted. The simulators and the textbook baseline need nothing else.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from corrq_cli.core.network import Flow
+
+Discipline = Callable[["Flow", Any], Any]
+
+
+def first_come(flow: "Flow", sizes: Any) -> Any:
+    return 0 * sizes
+
+
+def shortest_first(flow: "Flow", sizes: Any) -> Any:
+    return sizes
+
+
+DISCIPLINES: dict[str, Discipline] = {"fifo": first_come, "spt": shortest_first}

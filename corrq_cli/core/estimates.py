@@ -1,0 +1,42 @@
+"""What is asked of a simulation, and what it answers."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from corrq_cli.core.columns import Column
+from corrq_cli.core.units import Quantity
+
+
+class Query(NamedTuple):
+    """What is wanted of one point beyond its means."""
+
+    of: Quantity
+    percentiles: tuple[float, ...] = ()
+    at: tuple[float, ...] = ()
+    length: int | None = None
+    """Of the simulation, if the user gave one."""
+    warmup: int | None = None
+    seed: int = 0
+
+
+class Estimate(NamedTuple):
+    """A simulated value. For a tail, each field is an array with a value for each `at`."""
+
+    value: Any
+    half_width: Any
+    """Of the 95% interval; NaN if the run gives no bound."""
+    unseen: Any = 0.0
+    """If the event behind the value was seldom or never seen: the chance of an event that such a run could miss."""
+
+
+class Estimates(NamedTuple):
+    """The results of one simulation for one row."""
+
+    values: Mapping[Column, Estimate]
+    length: int
+    warmup: int
+    warnings: tuple[str, ...] = ()
+    facts: Mapping[Column, float | str] = {}
+    """Results that have no interval, such as counts."""
+    may_be_empty: bool = False
+    """Whether the row can stand with nothing measured in it, as a bin of sizes that no message has can."""

@@ -1,0 +1,40 @@
+"""What a run knows about the user's files before it opens one, and what it has to say about them afterwards."""
+
+from typing import NamedTuple
+
+
+class FileHints(NamedTuple):
+    """What the user said about the form of input files, where they cannot speak for themselves."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    outputs: tuple[str, ...] = ()
+    """The files that the run will replace. None of them may be read as input."""
+
+
+class Note(NamedTuple):
+    text: str
+    is_warning: bool
+
+
+class Notes(list[Note]):
+    """What the user is told before the work starts."""
+
+    def tell(self, text: str) -> None:
+        self.append(Note(text, is_warning=False))
+
+    def warn(self, text: str) -> None:
+        self.append(Note(text, is_warning=True))
+
+
+class Form(NamedTuple):
+    """How a sheet was saved. None is what it does not show."""
+
+    encoding: str = "utf-8"
+    """As Python names it, so that writing gives the same byte-order mark."""
+    line_end: str = "\n"
+    delimiter: str | None = None
+    decimal: str | None = None
+    names_delimiter: bool = False
+    """It starts with a line such as sep=;"""

@@ -1,0 +1,78 @@
+"""What a model shows to the outside, and the parameters that all models share. --help reads this, and no model."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from corrq_cli.core.columns import Baseline, Column
+from corrq_cli.core.files import FileHints
+from corrq_cli.core.parameters import ANY, POSITIVE, Axis, Domain, Number, OneOf, Parameter, Text
+from corrq_cli.core.units import SECONDS, Kind, Quantity, TimeUnit, time_unit
+
+LONGEST_RUN = 10**12
+
+
+def _time_unit(text: str, _: FileHints) -> TimeUnit:
+    return time_unit(text)
+
+
+# The parameters that give time a unit.
+LINK_RATE = Number("link_rate", "The link's speed, as 10Gbit/s or 12MB/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
+CELL_SIZE = Number("cell_size", "The size of a cell, as 1500B.", kind=Kind.SIZE, domain=POSITIVE, needs_unit=True)
+TIME_UNIT = Text(
+    "time_unit",
+    "With physical units, the unit of the results and of bare times.",
+    default="s",
+    parse=_time_unit,
+    choices=tuple(SECONDS),
+)
+
+# The parameters that say what is wanted of a queue, rather than which queue it is.
+OF = Text("of", "The quantity that --percentiles and --at describe.", parse=OneOf[Quantity]({}))
+AT = Number(
+    "at",
+    "Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.",
+    kind=Kind.ASKED,
+    domain=ANY,
+    axis=Axis.BEST,
+)
+SIMULATE = Number(
+    "simulate",
+    "Also simulate this many packets (slot models: slots), with 95% intervals.",
+    kind=Kind.WHOLE,
+    domain=Domain(200),
+    limit=LONGEST_RUN,
+    solvable=False,
+)
+WARMUP = Number(
+    "warmup",
+    "Simulate and discard this many first. [default: a tenth of the run]",
+    kind=Kind.WHOLE,
+    limit=LONGEST_RUN,
+    solvable=False,
+)
+SEED = Number("seed", "The simulation's seed.", kind=Kind.WHOLE, default="0", limit=10**15, solvable=False)
+ASKING = (OF, AT, SIMULATE, WARMUP, SEED)
+
+
+class Interface(NamedTuple):
+    parameters: tuple[Parameter, ...]
+    """In the order of their columns."""
+    columns: tuple[Column, ...]
+    """The results that need explaining in the help."""
+    baselines: tuple[Baseline, ...] = ()
+    quantities: tuple[Quantity, ...] = (Quantity.DELAY, Quantity.WAIT)
+    """What --of takes; the first is its default."""
+    simulates: bool = True
+    atoms: bool = False
+    """Whether its distributions have atoms, so that plots of tails are drawn as steps."""
+
+    @property
+    def asking(self) -> tuple[Parameter, ...]:
+        """Those of ASKING that this model takes."""
+        found: tuple[Parameter, ...] = ()
+        if self.quantities:
+            words = {quantity.value: quantity for quantity in self.quantities}
+            found += (replace(OF, default=self.quantities[0].value, parse=OneOf(words), choices=tuple(words)), AT)
+        if self.simulates:
+            found += (SIMULATE, WARMUP, SEED)
+        return found

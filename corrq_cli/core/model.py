@@ -1,0 +1,112 @@
+"""What a model must offer. Sweeps, distribution points, baselines, --solve and the formats are written against this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import Interface
+from corrq_cli.core.laws import Law
+from corrq_cli.core.parameters import Given, Parameter, Text
+from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.special import Array
+
+Results = dict[Column, Array]
+"""A value for each point of a batch, or one value for them all."""
+Part = Mapping[Text[Any], Any]
+"""The values that tell one row of a point from its others."""
+
+
+class Model(ABC):
+    """A queue. Its numbers are plain, in its own units (see core.units).
+
+    `screen`, `solve` and `baseline` work on batches, since sweeps are the main use; the rest work on one point. A
+    point's values must not depend on which others share its batch. A model can be pickled, for --jobs.
+    """
+
+    slow = False
+    """Whether a point takes long enough that points should be handed out one at a time."""
+    physical = False
+    """Whether its times are in seconds even when no option has a unit."""
+    estimates = False
+    """Whether its own results may come from `estimate`, and so carry intervals."""
+    has_law = True
+
+    @property
+    @abstractmethod
+    def interface(self) -> Interface:
+        """Its parameters, columns and baselines."""
+
+    # Which options and columns a run has.
+
+    def check(self, given: Given) -> None:  # noqa: B027
+        """Raise InputError if these options do not go together."""
+
+    def is_key(self, name: str) -> bool:
+        """Whether a name has the form of a key of the model's file."""
+        return False
+
+    def key(self, name: str) -> Parameter:
+        """The parameter for such a key. Raises InputError if the file has none."""
+        raise LookupError(name)
+
+    @abstractmethod
+    def columns(self, given: Given) -> list[Column]:
+        """The results after `load` and before the distribution points."""
+
+    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
+        """The results that a baseline gives too, besides the distribution points."""
+        return [MEAN_DELAY]
+
+    def simulated(self, given: Given) -> list[Column]:
+        """The results that --simulate gives too, besides the distribution points."""
+        return [MEAN_DELAY]
+
+    def plotted(self, given: Given) -> list[Column]:
+        """The results that a plot shows when no distribution point is asked for."""
+        return [MEAN_DELAY]
+
+    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
+        """The parameters that tell apart the rows of one point, if it has several."""
+        return ()
+
+    def parts(self, point: Point) -> list[Part]:
+        """Their values in each row of this point."""
+        return [{}]
+
+    # The results.
+
+    @abstractmethod
+    def screen(self, points: Points, faults: Faults) -> Array:
+        """Return the load, and mark the invalid and unstable points. This must be cheap."""
+
+    @abstractmethod
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        """Results at points that passed `screen`. Those not `wanted` may be left out."""
+
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+        """The exact distribution of the quantity, where there is one."""
+        return None
+
+    def baseline(self, baseline: Baseline, points: Points) -> Results:
+        """A baseline's values of the `compared` results; NaN where it is undefined."""
+        return {}
+
+    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+        """A baseline's distribution of the quantity, where it has one."""
+        return None
+
+    def simulate(self, point: SolvedPoint, query: Query) -> Estimates | None:
+        """The `simulated` results and the distribution points, from the model's defining recursion."""
+        return None
+
+    def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
+        """For a model that `estimates`, the results that `solve` and `law` leave open."""
+        return None
+
+    def sample_warning(self, chance: float, subject: str) -> str | None:
+        """If the model is one finite sample that is too short to show an event of this chance, the words for that."""
+        return None

@@ -1,0 +1,159 @@
+"""Parameters: the options that belong to a row. Each can be swept, can come from a sheet, and is printed as a column.
+
+A parameter is also the key under which a model finds its value, so a misspelt one is an error and not a silent miss.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum, IntEnum, auto
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from corrq_cli.core.columns import Column, Role
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import FileHints
+from corrq_cli.core.units import Kind
+from corrq_cli.core.wording import nearest, quoted
+
+Value = TypeVar("Value")
+
+
+class Domain(NamedTuple):
+    """The values that make sense. A row outside them is `invalid`."""
+
+    low: float = 0.0
+    high: float = math.inf
+    open_low: bool = False
+    open_high: bool = False
+
+    def holds(self, value: Any) -> Any:
+        above = value > self.low if self.open_low else value >= self.low
+        return above & (value < self.high if self.open_high else value <= self.high)
+
+    def __str__(self) -> str:
+        low = f"above {self.low:g}" if self.open_low else f"at least {self.low:g}"
+        return low if self.high == math.inf else f"{low} and {'below' if self.open_high else 'at most'} {self.high:g}"
+
+
+NOT_NEGATIVE = Domain()
+POSITIVE = Domain(open_low=True)
+PROBABILITY = Domain(0, 1)
+FROM_ONE = Domain(1)
+ANY = Domain(-math.inf)
+
+
+class Axis(IntEnum):
+    """How well a parameter suits the horizontal axis of a plot. Of those that vary, the best is taken."""
+
+    LAST_RESORT = auto()
+    USUAL = auto()
+    GOOD = auto()
+    BEST = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """Two parameters are the same if their names are."""
+
+    name: str
+    help: str
+    _: KW_ONLY
+    kind: Kind
+    default: str | None = None
+    required: bool = False
+    result_after: str | None = None
+    """In corrq's own output, this column is a result if the column of that name comes before it."""
+    reported: bool = False
+    """The model's answer replaces what was asked for in this column."""
+    axis: Axis = Axis.USUAL
+    plotted_as: Column | None = None
+    """The result that stands for this parameter along the axis of a plot."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parameter) and other.name == self.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @property
+    def is_key(self) -> bool:
+        """Whether it is a key of the command's file, such as flows.main.rate, and has no option of its own."""
+        return "." in self.name
+
+    @property
+    def flag(self) -> str:
+        return f"--set {self.name}" if self.is_key else "--" + self.name.replace("_", "-")
+
+    @property
+    def column(self) -> Column:
+        return Column(self.name, self.kind, role=Role.INPUT)
+
+
+Given = Collection[Parameter]
+"""The parameters that have values in a run, or in some of its rows."""
+
+
+class Implied(NamedTuple):
+    """A default that depends on a row's value of another parameter."""
+
+    by: "Text[Any]"
+    value: Callable[[Any], float | None]
+    """None leaves the plain default."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Number(Parameter):
+    kind: Kind = Kind.NUMBER
+    domain: Domain = NOT_NEGATIVE
+    limit: int | None = None
+    """Larger values are refused before any work."""
+    needs_unit: bool = False
+    """A bare number on the command line is refused once physical units are in use."""
+    solvable: bool = True
+    is_resource: bool = False
+    """More of it costs more, as with a buffer: where any amount meets a target, --solve gives the least."""
+    with_unit: "Number | None" = None
+    """The parameter that takes this one's values when they carry a unit."""
+    implied: Implied | None = None
+
+
+class Repeats(Enum):
+    """What it means to give a text parameter more than once."""
+
+    SWEEP = auto()
+    SWEEP_WITH_RANGES = auto()
+    """A sweep, in which a list or a range of bare numbers also stands for each of them."""
+    ONE_LIST = auto()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Text(Parameter, Generic[Value]):
+    """A parameter whose value is anything but one number: a DIST, a mix, a matrix, a word."""
+
+    kind: Kind = Kind.TEXT
+    parse: Callable[[str, FileHints], Value]
+    """A function of a module, so that it can go to a worker process. It imports what it needs when it is called."""
+    metavar: str = ""
+    choices: tuple[str, ...] = ()
+    repeats: Repeats = Repeats.SWEEP
+
+
+@dataclass(frozen=True)
+class OneOf(Generic[Value]):
+    """Parses a word that must be one of a few."""
+
+    words: Mapping[str, Value]
+    aliases: Mapping[str, Value] = field(default_factory=dict)
+
+    def __call__(self, text: str, _: FileHints) -> Value:
+        known = {**self.words, **self.aliases}
+        if text.lower() not in known:
+            raise InputError(f"{quoted(text)} is not a choice{nearest(text, self.words)}")
+        return known[text.lower()]
+
+
+def require_one_way(given: Given, *ways: tuple[Parameter, ...]) -> None:
+    """Refuse options that are not exactly one of these combinations."""
+    used = {parameter for way in ways for parameter in way if parameter in given}
+    if used not in map(set, ways):
+        raise InputError("give " + "; or ".join(" and ".join(parameter.flag for parameter in way) for way in ways))

@@ -1,0 +1,102 @@
+"""Parameter points, as models get them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, overload
+
+import numpy as np
+
+from corrq_cli.core.columns import Column
+from corrq_cli.core.interface import ASKING
+from corrq_cli.core.parameters import Number, Parameter, Text, Value
+from corrq_cli.numerics.special import Array
+
+Other = TypeVar("Other")
+
+
+class _Values:
+    """Values by parameter. One that was not given is absent."""
+
+    def __init__(self, values: Mapping[Parameter, Any]) -> None:
+        self.values = values
+
+    def __contains__(self, parameter: object) -> bool:
+        return parameter in self.values
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self.values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+class Point(_Values):
+    """One point."""
+
+    @overload
+    def __getitem__(self, parameter: Number) -> float: ...
+    @overload
+    def __getitem__(self, parameter: Text[Value]) -> Value: ...
+    def __getitem__(self, parameter: Parameter) -> Any:
+        return self.values[parameter]
+
+    @overload
+    def get(self, parameter: Number, otherwise: Other) -> float | Other: ...
+    @overload
+    def get(self, parameter: Text[Value], otherwise: Other) -> Value | Other: ...
+    def get(self, parameter: Parameter, otherwise: Any) -> Any:
+        return self.values.get(parameter, otherwise)
+
+    def as_batch(self) -> "Points":
+        return Points({p: np.array([v]) if isinstance(p, Number) else v for p, v in self.values.items()}, 1)
+
+
+class Points(_Values):
+    """A batch of points. A number is an array with a value for each; any other value is one that they all share."""
+
+    def __init__(self, values: Mapping[Parameter, Any], count: int) -> None:
+        super().__init__(values)
+        self.count = count
+
+    @overload
+    def __getitem__(self, parameter: Number) -> Array: ...
+    @overload
+    def __getitem__(self, parameter: Text[Value]) -> Value: ...
+    def __getitem__(self, parameter: Parameter) -> Any:
+        return self.values[parameter]
+
+    @overload
+    def get(self, parameter: Number, otherwise: None) -> Array | None: ...
+    @overload
+    def get(self, parameter: Number, otherwise: float | Array) -> Array: ...
+    @overload
+    def get(self, parameter: Text[Value], otherwise: Other) -> Value | Other: ...
+    def get(self, parameter: Parameter, otherwise: Any) -> Any:
+        if parameter in self.values:
+            return self.values[parameter]
+        return np.full(self.count, otherwise) if isinstance(parameter, Number) and otherwise is not None else otherwise
+
+    def point(self, row: int) -> Point:
+        return Point({p: float(v[row]) if isinstance(p, Number) else v for p, v in self.values.items()})
+
+    def each(self) -> list[Point]:
+        return [self.point(row) for row in range(self.count)]
+
+    def take(self, rows: Array) -> "Points":
+        """The points with these indices."""
+        return Points({p: v[rows] if isinstance(p, Number) else v for p, v in self.values.items()}, len(rows))
+
+
+class SolvedPoint(Point):
+    """A point whose means have been found, so that its distribution and its simulation can build on them."""
+
+    def __init__(self, point: Point, as_typed: Point, results: Mapping[Column, Any]) -> None:
+        super().__init__(point.values)
+        self._as_typed, self._results = as_typed, results
+
+    def result(self, column: Column) -> float:
+        return float(self._results[column])
+
+    @property
+    def stream(self) -> str:
+        """Names the point's random stream. Its form is fixed, so that a seed gives the same run in every release."""
+        return repr(sorted((p.name, value) for p, value in self._as_typed.values.items() if p not in ASKING))

@@ -1,0 +1,156 @@
+"""Units: what kinds there are, what they are called, and how values pass between the user and a model.
+
+|           | The user's side | The model's side            |
+|-----------|-----------------|-----------------------------|
+| time      | --time-unit     | its own unit of time        |
+| size      | bytes           | bytes                       |
+| link rate | bits a second   | bytes per its unit of time  |
+
+A model's unit of time is the time to send one cell if it has a cell size, and otherwise the second. Where time has no
+unit at all, nothing is converted.
+"""
+
+import re
+from enum import Enum, StrEnum, auto
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.wording import quoted
+
+BITS_PER_BYTE = 8
+
+
+class Kind(Enum):
+    """What a parameter or a column measures."""
+
+    TEXT = auto()
+    NUMBER = auto()
+    WHOLE = auto()
+    ANGLE = auto()
+    CHANCE = auto()
+    PACKETS = auto()
+    TIME = auto()
+    TIME_SQUARED = auto()
+    PER_SECOND = auto()
+    SIZE = auto()
+    LINK_RATE = auto()
+    ASKED = auto()
+    """That of the quantity which --of names."""
+
+
+class Quantity(StrEnum):
+    """What --percentiles and --at can describe."""
+
+    DELAY = "delay"
+    WAIT = "wait"
+    QUEUE = "queue"
+    MESSAGE = "message"
+    WORK = "work"
+    STEP = "step"
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.PACKETS if self is Quantity.QUEUE else Kind.TIME
+
+
+SECONDS = {
+    "ns": Fraction(1, 10**9),
+    "us": Fraction(1, 10**6),
+    "ms": Fraction(1, 10**3),
+    "s": Fraction(1),
+    "min": Fraction(60),
+    "h": Fraction(3600),
+}
+_TIME_WORDS = {"µs": "us", "μs": "us", "usec": "us", "nsec": "ns", "msec": "ms", "sec": "s", "seconds": "s", "hr": "h"}
+_DATA = re.compile(r"(?i)([kmgt]i?)?(bits?|bytes?|octets?|b)(ps|/s|/sec)?")
+
+
+class TimeUnit(str):
+    """The name of a unit of time."""
+
+    @property
+    def seconds(self) -> float:
+        return float(SECONDS[self])
+
+
+SECOND = TimeUnit("s")
+
+
+def time_unit(text: str) -> TimeUnit:
+    name = text.strip().lower()
+    if (name := _TIME_WORDS.get(name, name)) not in SECONDS:
+        raise InputError(f"{quoted(text)} is not a unit of time; use one of {', '.join(SECONDS)}")
+    return TimeUnit(name)
+
+
+def _bits(unit: str, per_second: bool) -> int:
+    """A unit of data, or of data per second, in bits. Only the case of a lone b tells bits from bytes."""
+    match = _DATA.fullmatch(unit)
+    if not match or bool(match[3]) != per_second:
+        kind = "link rate, such as 10Gbit/s, 100Mbps or 12MB/s" if per_second else "size, such as 1500B, 4KiB or 512bit"
+        raise InputError(f"{quoted(unit)} is not the unit of a {kind}")
+    prefix, base = (match[1] or "").lower(), match[2]
+    if base == "B" and (match[3] or "").isupper():
+        raise InputError(f"{quoted(unit)} could be bits or bytes; write bit/s or B/s")
+    scale: int = (1024 if prefix.endswith("i") else 1000) ** (" kmgt".index(prefix[:1] or " "))
+    return scale * (1 if base == "b" or base.lower().startswith("bit") else BITS_PER_BYTE)
+
+
+def worth(unit: str, kind: Kind, clock: TimeUnit | None) -> Fraction | None:
+    """One of this unit on the user's side, where times are in `clock`. None if such values take no unit."""
+    if kind is Kind.TIME:
+        seconds = SECONDS[time_unit(unit)]
+        return None if clock is None else seconds / SECONDS[clock]
+    if kind is Kind.SIZE:
+        return Fraction(_bits(unit, per_second=False), BITS_PER_BYTE)
+    if kind is Kind.LINK_RATE:
+        return Fraction(_bits(unit, per_second=True))
+    return Fraction(1) if (kind, unit) == (Kind.PER_SECOND, "/s") else None
+
+
+def symbol(kind: Kind, clock: str | None) -> str:
+    """The unit of such values on the user's side; empty if they have none."""
+    if kind in (Kind.TIME, Kind.TIME_SQUARED):
+        return "" if clock is None else clock + "^2" * (kind is Kind.TIME_SQUARED)
+    return {Kind.SIZE: "B", Kind.LINK_RATE: "bit/s", Kind.ANGLE: "rad"}.get(kind, "")
+
+
+class Scale(NamedTuple):
+    """The conversion between the two sides, for one point or for an array of them."""
+
+    clock: TimeUnit | None = None
+    model_seconds: Any = 1.0
+    """The model's unit of time."""
+    asked: Kind = Kind.TIME
+    """What Kind.ASKED stands for."""
+
+    @staticmethod
+    def in_cells(clock: TimeUnit, cell_size: Any, link_rate: Any, asked: Kind) -> "Scale":
+        return Scale(clock, BITS_PER_BYTE * cell_size / link_rate, asked)
+
+    def _ratio(self, kind: Kind) -> tuple[Any, Any] | None:
+        """The sizes of the user's unit and of the model's, in a common measure. None if the two are the same."""
+        kind = self.asked if kind is Kind.ASKED else kind
+        if kind is Kind.LINK_RATE:
+            return self.model_seconds, BITS_PER_BYTE
+        if self.clock is None or kind not in (Kind.TIME, Kind.TIME_SQUARED):
+            return None
+        power = 1 if kind is Kind.TIME else 2
+        return self.clock.seconds**power, self.model_seconds**power
+
+    def to_model(self, value: Any, kind: Kind) -> Any:
+        ratio = self._ratio(kind)
+        return value if ratio is None else value * ratio[0] / ratio[1]
+
+    def to_user(self, value: Any, kind: Kind) -> Any:
+        ratio = self._ratio(kind)
+        return value if ratio is None else value * ratio[1] / ratio[0]
+
+    def at(self, rows: Any) -> "Scale":
+        """The scale of some of the points, or of one."""
+        return self if isinstance(self.model_seconds, float) else self._replace(model_seconds=self.model_seconds[rows])
+
+    def worded(self, value: float, kind: Kind) -> str:
+        """A model's value as the user would type it."""
+        return f"{self.to_user(value, kind):.6g}{symbol(kind, self.clock)}"

@@ -1,0 +1,45 @@
+from enum import StrEnum
+
+from corrq_cli.core.columns import MEAN_DELAY, Column, Role
+from corrq_cli.core.interface import Interface
+from corrq_cli.core.parameters import OneOf, Text
+from corrq_cli.core.units import Kind
+from corrq_cli.models import shared
+from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SPEED, TIME_UNIT
+
+
+class Candidate(StrEnum):
+    """The commands that can be fitted."""
+
+    PROPORTIONAL = "proportional"
+    ONOFF = "onoff"
+    SPACER = "spacer"
+    SDD1 = "sdd1"
+    MMPP = "mmpp"
+    FILTERED = "filtered"
+
+
+MODEL = Text(
+    "model",
+    "Fit this model alone.",
+    parse=OneOf({candidate.value: candidate for candidate in Candidate}),
+    choices=tuple(candidate.value for candidate in Candidate),
+    metavar="NAME",
+)
+
+PREDICTED = MEAN_DELAY.explained("What the fitted model predicts.")
+REPLAYED = Column("replay_mean_delay", Kind.TIME, "What the trace itself gives.")
+ERROR = Column("error", Kind.NUMBER, "mean_delay / replay_mean_delay - 1.")
+REPLAYED_QUEUE = Column("replay_mean_queue", Kind.PACKETS, "With --counts, the trace's own mean queue.")
+MIN_QUEUE = shared.MIN_QUEUE.explained(
+    "With --counts, the least mean queue of two-state sources with this mean and autocorrelation."
+)
+MAX_QUEUE = shared.MAX_QUEUE
+COMMAND = Column("command", Kind.TEXT, "The command that gives the prediction; for packets, in seconds.", Role.COMMAND)
+
+INTERFACE = Interface(
+    (LINK_RATE, LOAD, TIME_UNIT, MODEL),
+    (SPEED, PREDICTED, REPLAYED, ERROR, REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE, COMMAND),
+    quantities=(),
+    simulates=False,
+)

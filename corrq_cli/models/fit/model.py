@@ -1,0 +1,171 @@
+import math
+import shlex
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import InputError, RowError
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.model import Part, Results
+from corrq_cli.core.parameters import Given, Text
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.units import Kind
+from corrq_cli.models.fit.interface import (
+    COMMAND,
+    ERROR,
+    INTERFACE,
+    MAX_QUEUE,
+    MIN_QUEUE,
+    MODEL,
+    PREDICTED,
+    REPLAYED,
+    REPLAYED_QUEUE,
+    Candidate,
+)
+from corrq_cli.models.trace.interface import SPEED
+from corrq_cli.models.trace.link import TraceModel
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.slots.two_state import extremes
+from corrq_cli.traces import fitting, replay
+from corrq_cli.traces.trace import Link, Trace
+
+NEAR = 0.25
+FEWEST_ROWS = 100
+Predict = Callable[[Candidate, fitting.Options], float]
+"""The mean delay that a command gives with these options. Raises RowError or InputError if it gives none."""
+
+
+class _Prediction(NamedTuple):
+    delay: float
+    command: str
+
+
+class _Ranking(NamedTuple):
+    replayed: float
+    """The mean delay in seconds, or in slots for totals per slot."""
+    predictions: dict[Candidate, _Prediction]
+    """Best first."""
+    left_out: dict[Candidate, str]
+    queues: tuple[float, float] = (math.nan, math.nan)
+
+    def warnings(self) -> list[str]:
+        found = list(self.left_out.values())
+        misses = [prediction.delay / self.replayed - 1 for prediction in self.predictions.values()]
+        if abs(miss := min(misses, key=abs, default=0.0)) > NEAR:
+            found.append(
+                f"no model comes near this traffic: the closest is {abs(miss):.0%} too "
+                f"{'high' if miss > 0 else 'low'}. "
+                "Do not size a link from these fits; replay the trace with corrq trace"
+            )
+        return found
+
+
+def _queue_range(slots: fitting.Slots) -> tuple[float, float]:
+    """The least and the greatest mean queue of two-state processes with the traffic's mean and autocorrelation."""
+    variance, correlation = slots.modulation or (0.0, 0.0)
+    least, most = extremes(np.array([slots.mean]), np.array([variance]), np.array([correlation]))[0][:, 0]
+    return float(least), float(most)
+
+
+class Fitted(TraceModel):
+    """A row for each model that suits the trace, with its prediction put to the test."""
+
+    interface = INTERFACE
+
+    def __init__(self, trace: Trace, predict: Predict) -> None:
+        if len(trace.sizes) < FEWEST_ROWS:
+            raise InputError(f"the trace has {len(trace.sizes)} rows, and a fit needs {FEWEST_ROWS} or more")
+        super().__init__(trace)
+        self._predict = predict
+        self._rankings: dict[float, _Ranking] = {}
+        # The slot models count in slots, which no --time-unit converts.
+        kind = Kind.NUMBER if trace.slot else Kind.TIME
+        self._predicted, self._replayed = replace(PREDICTED, kind=kind), replace(REPLAYED, kind=kind)
+
+    def columns(self, given: Given) -> list[Column]:
+        queues = [REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE] if self.trace.slot else []
+        return [SPEED, self._predicted, self._replayed, ERROR, *queues, COMMAND]
+
+    def plotted(self, given: Given) -> list[Column]:
+        return [self._predicted]
+
+    def _ranked(self, fits: dict[Candidate, Callable[[], fitting.Options]], replayed: float) -> _Ranking:
+        predictions, left_out = {}, {}
+        for candidate, fit in fits.items():
+            try:
+                options = fit()
+                words = [word for option, value in options.items() for word in (f"--{option}", value)]
+                command = shlex.join(["corrq", candidate, *words])
+                predictions[candidate] = _Prediction(self._predict(candidate, options), command)
+            except (RowError, InputError) as error:
+                left_out[candidate] = f"{candidate} is left out: {error}"
+        order = sorted(predictions, key=lambda candidate: abs(np.log(predictions[candidate].delay / replayed)))
+        return _Ranking(replayed, {candidate: predictions[candidate] for candidate in order}, left_out)
+
+    def _rank(self, speed: float) -> _Ranking:
+        trace = self.trace
+        replayed = replay.summarise(trace, Link(speed)).delay
+        if trace.slot:
+            slots = fitting.Slots(trace.sizes / (speed * trace.slot))
+            ranking = self._ranked(
+                {Candidate.MMPP: slots.mmpp, Candidate.FILTERED: slots.filtered}, replayed / trace.slot
+            )
+            return ranking._replace(queues=_queue_range(slots))
+        packets = fitting.Packets(trace.gaps[1:], trace.sizes / speed, speed)
+        fits = {
+            Candidate.PROPORTIONAL: packets.proportional,
+            Candidate.ONOFF: packets.onoff,
+            Candidate.SPACER: packets.spacer,
+            Candidate.SDD1: packets.sdd1,
+        }
+        return self._ranked(fits, replayed)
+
+    def _ranking(self, point: Point) -> _Ranking:
+        if (speed := self.link(point).speed) not in self._rankings:
+            self._rankings = {speed: self._rank(speed)}
+        return self._rankings[speed]
+
+    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
+        return (MODEL,)
+
+    def parts(self, point: Point) -> list[Part]:
+        if MODEL in point or self.load(point.as_batch())[0] >= 1:
+            return [{}]
+        parts: list[Part] = [{MODEL: candidate} for candidate in self._ranking(point).predictions]
+        return parts or [{}]
+
+    def screen(self, points: Points, faults: Faults) -> Array:
+        load = self.load(points)
+        faults.overloaded(
+            load, lambda row: f"the models need a --link-rate above {faults.worded(self.offered, Kind.LINK_RATE, row)}"
+        )
+        return load
+
+    def _row(self, point: Point, faults: Faults) -> dict[Column, float | str]:
+        ranking, speed = self._ranking(point), self.link(point).speed
+        if MODEL not in point:
+            raise RowError("; ".join(ranking.left_out.values()))
+        if (candidate := point[MODEL]) not in ranking.predictions:
+            other_kind = f"{candidate} is for {'packets' if self.trace.slot else 'totals per slot'}"
+            raise RowError(ranking.left_out.get(candidate, other_kind))
+        faults.warnings += ranking.warnings()
+        delay, command = ranking.predictions[candidate]
+        row: dict[Column, float | str] = {
+            SPEED: speed,
+            self._predicted: delay,
+            self._replayed: ranking.replayed,
+            # Rounded, so that a perfect fit shows 0 and not the last bits of two sums.
+            ERROR: round(delay / ranking.replayed - 1, 12),
+            COMMAND: command,
+        }
+        if self.trace.slot:
+            row[REPLAYED_QUEUE] = (ranking.replayed - 1) * self.offered / speed
+            row[MIN_QUEUE], row[MAX_QUEUE] = ranking.queues
+        return row
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        rows = [self._row(point, faults) for point in points.each()]
+        return {column: np.array([row[column] for row in rows]) for column in rows[0]}

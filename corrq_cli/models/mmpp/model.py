@@ -1,0 +1,85 @@
+from collections.abc import Collection
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import RowError
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.model import Results
+from corrq_cli.core.parameters import Given, require_one_way
+from corrq_cli.core.points import Point, Points
+from corrq_cli.models.mmpp.interface import CYCLE, INTERFACE, RATES, TRANSITIONS
+from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.slots import cycle
+from corrq_cli.solvers.slots.chain import Chain
+from corrq_cli.solvers.slots.modulation import Rates, Transitions
+
+if TYPE_CHECKING:
+    from corrq_cli.simulate.slots import Arrivals
+
+
+def _chain(rates: Rates, transitions: Transitions) -> Chain:
+    return Chain(rates.values[transitions.states], transitions.matrix, transitions.stationary)
+
+
+@lru_cache(maxsize=2)
+def _solve(rates: Rates, transitions: Transitions | None) -> tuple[Array, float, float]:
+    return cycle.solve(rates.values) if transitions is None else _chain(rates, transitions).solve()
+
+
+def _solved(point: Point) -> tuple[Array, float, float]:
+    """The idle probabilities, E[q] and E[q^2]."""
+    return _solve(point[CYCLE], None) if CYCLE in point else _solve(point[RATES], point[TRANSITIONS])
+
+
+class Modulated(SlotModel):
+    """It has no numeric parameter, so all the points of a batch are the same."""
+
+    interface = INTERFACE
+    slow = True
+
+    def check(self, given: Given) -> None:
+        require_one_way(given, (RATES, TRANSITIONS), (CYCLE,))
+
+    def columns(self, given: Given) -> list[Column]:
+        return MOMENT_COLUMNS
+
+    def marginal(self, point: Point) -> tuple[Array, Array]:
+        if CYCLE in point:
+            rates = point[CYCLE].values
+            return rates, np.full(len(rates), 1 / len(rates))
+        return point[RATES].values[point[TRANSITIONS].states], point[TRANSITIONS].stationary
+
+    def load(self, points: Points) -> Array:
+        rates, chances = self.marginal(points.point(0))
+        return np.full(points.count, rates @ chances)
+
+    def arrival_pairs(self, points: Points) -> Array:
+        rates, chances = self.marginal(points.point(0))
+        return np.full(points.count, rates**2 @ chances)
+
+    def screen(self, points: Points, faults: Faults) -> Array:
+        if RATES in points and (count := len(points[RATES].values)) != (size := points[TRANSITIONS].size):
+            raise RowError(f"--rates has {count} values but --transitions has {size} states; give one rate per state")
+        return self.check_load(points, faults, "the mean rate must be below 1 packet a slot, so lower the rates")
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        _, mean, square = _solved(points.point(0))
+        return moment_results(self.load(points), np.array([mean]), np.array([square]))
+
+    def queue(self, point: Point) -> ComputedLaw:
+        idle = _solved(point)[0]
+        if CYCLE in point:
+            return cycle.law(point[CYCLE].values, idle)
+        return _chain(point[RATES], point[TRANSITIONS]).law(idle)
+
+    def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
+        from corrq_cli.simulate.slots import chain_arrivals, cycle_arrivals
+
+        if CYCLE in point:
+            return cycle_arrivals(point[CYCLE].values, rng)
+        return chain_arrivals(self.marginal(point)[0], point[TRANSITIONS].matrix, rng)

@@ -1,0 +1,214 @@
+import math
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corrq_cli.core import laws
+from corrq_cli.core.accuracy import LOAD_ROUNDING
+from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
+from corrq_cli.core.disciplines import DISCIPLINES
+from corrq_cli.core.distributions import Discrete, Distribution
+from corrq_cli.core.errors import InputError, RowError, Status
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import TIME_UNIT
+from corrq_cli.core.laws import Law
+from corrq_cli.core.model import Model, Part, Results
+from corrq_cli.core.network import Network
+from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
+from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.core.wording import nearest
+from corrq_cli.inputs.network_file import KEY, Key, NetworkFile
+from corrq_cli.models.network.interface import (
+    ALL,
+    ARRIVED,
+    BY_SIZE,
+    CELL_SIZE,
+    FLOW,
+    INTERFACE,
+    LINK_RATE,
+    LOST,
+    MEAN_SIZE,
+    MESSAGES,
+    NODE,
+    REMAINING,
+    SERVED,
+    SIZE_BIN,
+    SIZE_FROM,
+    SIZE_TO,
+    as_typed,
+)
+from corrq_cli.numerics.special import Array, significant
+from corrq_cli.simulate.network.run import run
+from corrq_cli.simulate.network.tallies import END_TO_END, Place
+from corrq_cli.simulate.streams import lengths_of
+from corrq_cli.solvers.independence import independent
+
+
+@lru_cache(maxsize=64)
+def _edges(size: Distribution, bins: int | tuple[float, ...] | None) -> tuple[float, ...]:
+    """The edges of a flow's size bins: those given, or so many of about equal probability."""
+    if isinstance(bins, int):
+        law = laws.Formula(size.tail, size.mean)
+        if isinstance(size, Discrete) and len(size.values) <= bins:
+            cuts = np.array(size.values[1:])
+        else:
+            cuts = significant(np.array([law.percentile(round(100 * k / bins, 6)) for k in range(1, bins)]), 3)
+        bins = tuple(cuts.tolist())
+    return (*sorted({0.0, *(bins or ())}), math.inf)
+
+
+class _Row(NamedTuple):
+    """What one row is about."""
+
+    network: Network
+    place: Place
+    low: float
+    high: float
+    """The edges of its size bin."""
+
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        route, hop = self.network.flows[self.place.flow].route, self.place.hop
+        return route if hop == END_TO_END else route[hop : hop + 1]
+
+
+def _overload(network: Network) -> str | None:
+    """Names a node that the offered load alone shows to be unstable."""
+    thinned = network.thinned()
+    for index, (node, load) in enumerate(zip(network.nodes, network.loads(), strict=True)):
+        if load >= 1 - LOAD_ROUNDING and node.buffer is None and index not in thinned:
+            return (
+                f"node {node.name} is overloaded: its load is {load:.6g}; "
+                "raise its speed, lower its traffic or give it a buffer"
+            )
+    return None
+
+
+class NetworkModel(Model):
+    interface = INTERFACE
+    slow = estimates = True
+
+    def __init__(self, file: NetworkFile) -> None:
+        self._file, self.physical = file, file.physical
+        self._keys: dict[Parameter, Key] = {}
+        self._built: dict[object, Network] = {}
+
+    def check(self, given: Given) -> None:
+        if self.physical and CELL_SIZE in given:
+            raise InputError("--cell-size is for a file whose sizes have no units")
+        if CELL_SIZE in given and LINK_RATE not in given:
+            raise InputError("--cell-size needs --link-rate")
+        if not self.physical and CELL_SIZE not in given and (LINK_RATE in given or TIME_UNIT in given):
+            raise InputError('physical units need --link-rate and --cell-size, or sizes such as "1500B" in the file')
+
+    def is_key(self, name: str) -> bool:
+        return bool(KEY.fullmatch(name))
+
+    def key(self, name: str) -> Parameter:
+        key = self._file.key(name)
+        kind = self._file.kind_of(key)
+        parameter: Parameter
+        if kind is not Kind.TEXT:
+            domain = FROM_ONE if kind is Kind.WHOLE else POSITIVE
+            parameter = Number(name, "", kind=kind, domain=domain, is_resource=key.field == "buffer")
+        elif key.field == "discipline":
+            parameter = Text(name, "", parse=OneOf({word: word for word in DISCIPLINES}), choices=tuple(DISCIPLINES))
+        else:
+            repeats = Repeats.SWEEP if key.field == "route" else Repeats.SWEEP_WITH_RANGES
+            parameter = Text(name, "", parse=as_typed, repeats=repeats)
+        self._keys[parameter] = key
+        return parameter
+
+    def columns(self, given: Given) -> list[Column]:
+        means = [column for mean in (MEAN_WAIT, MEAN_DELAY, LOSS) for column in (mean, mean.interval)]
+        if BY_SIZE in given:
+            return [SIZE_FROM, SIZE_TO, MEAN_SIZE, *means, MESSAGES]
+        return [*means, ARRIVED, SERVED, LOST, REMAINING]
+
+    def plotted(self, given: Given) -> list[Column]:
+        return [MEAN_WAIT if BY_SIZE in given else MEAN_DELAY]
+
+    def _network(self, point: Point) -> Network:
+        changes = {key: point.values[parameter] for parameter, key in self._keys.items() if parameter in point}
+        link_speed = point.get(LINK_RATE, None)
+        if (identity := (link_speed, *changes.items())) not in self._built:
+            try:
+                self._built = {identity: self._file.build(changes, link_speed)}
+            except InputError as error:
+                raise RowError(str(error)) from error
+        return self._built[identity]
+
+    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
+        return (FLOW, NODE, SIZE_BIN) if BY_SIZE in given else (FLOW, NODE)
+
+    def parts(self, point: Point) -> list[Part]:
+        network = self._network(point)
+        flows, nodes = [flow.name for flow in network.flows], [*(node.name for node in network.nodes), ALL]
+        for parameter, names in ((FLOW, flows), (NODE, nodes)):
+            if parameter in point and (name := point[parameter]) not in names:
+                raise RowError(f"there is no {parameter.name} '{name}'{nearest(name, names)}")
+        parts: list[Part] = [
+            {FLOW: flow.name, NODE: node, **({SIZE_BIN: number} if BY_SIZE in point else {})}
+            for flow in network.flows
+            for node in (*(nodes[index] for index in flow.route), ALL)
+            for number in range(1, len(_edges(flow.size, point.get(BY_SIZE, None))))
+        ]
+        chosen = [part for part in parts if all(point.get(name, value) == value for name, value in part.items())]
+        if not chosen or (BY_SIZE not in point and point.get(SIZE_BIN, 1) != 1):
+            raise RowError("no row has this --flow, --node and --size-bin; leave them out to see every row")
+        return chosen
+
+    def _row(self, point: Point) -> _Row:
+        network = self._network(point)
+        f = [flow.name for flow in network.flows].index(point[FLOW])
+        names = [network.nodes[node].name for node in network.flows[f].route]
+        place = Place(f, END_TO_END if point[NODE] == ALL else names.index(point[NODE]), point.get(SIZE_BIN, 1) - 1)
+        edges = _edges(network.flows[f].size, point.get(BY_SIZE, None))
+        if place.size_bin + 1 >= len(edges):
+            raise RowError(f"there is no --size-bin {place.size_bin + 1} at this point")
+        return _Row(network, place, edges[place.size_bin], edges[place.size_bin + 1])
+
+    def screen(self, points: Points, faults: Faults) -> Array:
+        rows = [self._row(point) for point in points.each()]
+        reasons = [_overload(row.network) for row in rows]
+        faults.add(np.array([bool(reason) for reason in reasons]), Status.UNSTABLE, lambda k: str(reasons[k]))
+        return np.array([np.take(row.network.loads(), row.nodes).max() for row in rows])
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        low, high = np.array([(row.low, row.high) for row in map(self._row, points.each())]).T
+        faults.allow_empty(np.isinf(high), SIZE_TO)
+        return {SIZE_FROM: low, SIZE_TO: high}
+
+    def baseline(self, baseline: Baseline, points: Points) -> Results:
+        means = [
+            independent(row.network).mean_delay(row.network.flows[row.place.flow], row.nodes, row.low, row.high)
+            for row in map(self._row, points.each())
+        ]
+        return {MEAN_DELAY: np.array(means)}
+
+    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+        row = self._row(point)
+        return None if BY_SIZE in point else independent(row.network).law(row.nodes, of)
+
+    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+        row, (warmup, length) = self._row(point), lengths_of(query)
+        bins = tuple(_edges(flow.size, point[BY_SIZE]) for flow in row.network.flows) if BY_SIZE in point else None
+        found = run(row.network, query, bins)[row.place]
+        facts = {
+            MEAN_SIZE: found.mean_size,
+            MESSAGES: found.messages,
+            ARRIVED: found.counts.arrived,
+            SERVED: found.counts.served,
+            LOST: found.counts.lost,
+            REMAINING: found.counts.remaining,
+        }
+        # A bin may hold no size of its flow, and a flow may lose every message.
+        may_be_empty = BY_SIZE in point or found.values[LOSS].value == 1
+        return Estimates(found.values, length, warmup, found.warnings, facts, may_be_empty)
+
+    def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates:
+        return self.simulate(point, query)

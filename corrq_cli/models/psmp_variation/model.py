@@ -1,0 +1,102 @@
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from corrq_cli.core.columns import MEAN_QUEUE, Column
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.model import Results
+from corrq_cli.core.parameters import Given
+from corrq_cli.core.points import Point, Points
+from corrq_cli.models.psmp_variation.interface import (
+    BASE_RATE,
+    EXTREMES,
+    HARMONIC,
+    INTERFACE,
+    MAX_PHASE,
+    MAX_RATE,
+    MEMBER,
+    MIN_PHASE,
+    MIN_RATE,
+    PERIOD,
+    PHASE,
+)
+from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, VARIATION, require_member
+from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.slots import cycle, harmonics
+
+if TYPE_CHECKING:
+    from corrq_cli.simulate.slots import Arrivals
+
+
+def _family(point: Point) -> harmonics.Family:
+    return harmonics.Family(point[PERIOD], point[HARMONIC], point[MEAN], point[BASE_RATE])
+
+
+def _rates(point: Point) -> Array:
+    return _family(point).rates(point[PHASE])
+
+
+def _negative_rate(point: Point) -> str:
+    low, high = _family(point).base_range(point.get(PHASE, None))
+    when = "at this phase" if PHASE in point else "at some phases"
+    return f"a rate is negative {when}; --base-rate must be between {low:.8g} and {high:.8g}"
+
+
+def _extremes(points: Points, faults: Faults) -> Results:
+    families = [_family(point) for point in points.each()]
+    # A member can exist although the family has gaps at other phases, and then the family has no extremes.
+    whole = np.array([family.exists(None) for family in families])
+    faults.allow_empty(~whole, *EXTREMES)
+    found = np.full((points.count, 2, 2), np.nan)
+    for row in np.flatnonzero(whole):
+        found[row] = harmonics.extremes(families[row])
+    (least, most), (at_least, at_most) = found.T
+    return {MIN_QUEUE: least, MAX_QUEUE: most, VARIATION: most / least - 1, MIN_PHASE: at_least, MAX_PHASE: at_most}
+
+
+class PeriodicFamily(SlotModel):
+    interface = INTERFACE
+    slow = True
+
+    def check(self, given: Given) -> None:
+        require_member(given, PHASE)
+
+    def columns(self, given: Given) -> list[Column]:
+        return [*MOMENT_COLUMNS, *MEMBER, *EXTREMES] if PHASE in given else [*EXTREMES]
+
+    def plotted(self, given: Given) -> list[Column]:
+        return [MEAN_QUEUE] if PHASE in given else [MIN_QUEUE, MAX_QUEUE]
+
+    def load(self, points: Points) -> Array:
+        return points[MEAN]
+
+    def screen(self, points: Points, faults: Faults) -> Array:
+        load = self.check_load(points, faults, "the queue is stable for --mean below 1")
+        top = (points[PERIOD] - 1) // 2
+        faults.invalid(points[HARMONIC] > top, lambda row: f"with this --period, --harmonic is at most {top[row]:g}")
+        negative = [
+            ok and not _family(point).exists(point.get(PHASE, None))
+            for ok, point in zip(faults.ok, points.each(), strict=True)
+        ]
+        faults.invalid(np.array(negative), lambda row: _negative_rate(points.point(row)))
+        return load
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        results = _extremes(points, faults) if any(column in wanted for column in EXTREMES) else {}
+        if PHASE in points:
+            each = points.each()
+            mean, square = np.array([harmonics.member(_family(point), point[PHASE])[1:] for point in each]).T
+            results |= moment_results(points[MEAN], mean, square)
+            results[MIN_RATE], results[MAX_RATE] = np.array([(r.min(), r.max()) for r in map(_rates, each)]).T
+        return results
+
+    def queue(self, point: Point) -> ComputedLaw:
+        return cycle.law(_rates(point), harmonics.member(_family(point), point[PHASE])[0])
+
+    def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
+        from corrq_cli.simulate.slots import cycle_arrivals
+
+        return cycle_arrivals(_rates(point), rng)

@@ -1,0 +1,93 @@
+from enum import StrEnum
+
+from corrq_cli.core.columns import Column
+from corrq_cli.core.disciplines import DISCIPLINES
+from corrq_cli.core.files import FileHints
+from corrq_cli.core.interface import Interface
+from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
+from corrq_cli.core.units import Kind
+from corrq_cli.models.shared import KLEINROCK, time_law
+
+ALL = "all"
+
+
+class Method(StrEnum):
+    AUTO = "auto"
+    EXACT = "exact"
+    DISCRETE = "discrete"
+    SIMULATE = "simulate"
+
+
+MIXED_METHOD = "exact+simulate"
+"""What a row says whose means are exact and whose distribution points are simulated."""
+
+
+def _speeds(text: str, _: FileHints) -> tuple[float, ...]:
+    from corrq_cli.inputs.structures import speeds
+
+    return speeds(text)
+
+
+def _node_count(speeds: tuple[float, ...]) -> float | None:
+    return len(speeds) if len(speeds) > 1 else None
+
+
+def _node(text: str, _: FileHints) -> int | str:
+    from corrq_cli.inputs.structures import place
+
+    return ALL if text.lower() == ALL else place(text)
+
+
+LOAD = Number(
+    "load", "Work offered per unit of time to a node of speed 1 (rho).", domain=POSITIVE, result_after="arrivals"
+)
+SIZE = time_law("size", "A message's service time at speed 1", "exp:mean=1")
+ARRIVALS = time_law(
+    "arrivals", "The gap between messages, if not Poisson; it is rescaled to meet --load, if that is given"
+)
+SPEEDS = Text("speeds", "Each node's speed, as 1,0.8,1.5.", parse=_speeds, metavar="X,...")
+NODES = Number(
+    "nodes",
+    "The number of nodes, unless --speeds shows it.",
+    kind=Kind.WHOLE,
+    default="2",
+    domain=FROM_ONE,
+    limit=1000,
+    implied=Implied(SPEEDS, _node_count),
+)
+DISCIPLINE = Text(
+    "discipline",
+    "At every node: FIFO, or shortest first without pre-emption.",
+    default="fifo",
+    parse=OneOf(DISCIPLINES),
+    choices=tuple(DISCIPLINES),
+)
+GIVEN_SIZE = Number("given_size", "Give results for a message of this size (x).")
+METHOD = Text(
+    "method",
+    "auto is exact wherever it can be. The column says how each row was obtained.",
+    default=Method.AUTO.value,
+    parse=OneOf({method.value: method for method in Method}, {MIXED_METHOD: Method.AUTO}),
+    choices=tuple(method.value for method in Method),
+    reported=True,
+)
+STEP = Number(
+    "step", "For --method discrete, the grid step (T). [default: about a 16th of the mean size]", domain=POSITIVE
+)
+GRADE = Number("grade", "For --method discrete, the last grid point of both laws.", kind=Kind.WHOLE, domain=FROM_ONE)
+NODE = Text(
+    "node",
+    "Print this node's row alone, or that of `all`.",
+    parse=_node,
+    metavar="N|all",
+    repeats=Repeats.SWEEP_WITH_RANGES,
+    axis=Axis.LAST_RESORT,
+)
+
+UTILISATION = Column("utilisation", Kind.NUMBER, "With --speeds, the node's own load; for `all`, the highest.")
+
+INTERFACE = Interface(
+    (LOAD, SIZE, ARRIVALS, NODES, SPEEDS, DISCIPLINE, GIVEN_SIZE, METHOD, STEP, GRADE, NODE),
+    (UTILISATION,),
+    (KLEINROCK,),
+)

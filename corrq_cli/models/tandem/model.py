@@ -1,0 +1,190 @@
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.disciplines import first_come
+from corrq_cli.core.distributions import Exponentials, constant
+from corrq_cli.core.errors import InputError, RowError
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.laws import Law
+from corrq_cli.core.model import Model, Part, Results
+from corrq_cli.core.parameters import Given, Text
+from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Quantity
+from corrq_cli.models.tandem.interface import (
+    ALL,
+    ARRIVALS,
+    DISCIPLINE,
+    GIVEN_SIZE,
+    GRADE,
+    INTERFACE,
+    LOAD,
+    METHOD,
+    MIXED_METHOD,
+    NODE,
+    NODES,
+    SIZE,
+    SPEEDS,
+    STEP,
+    UTILISATION,
+    Method,
+)
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.independence import independent
+from corrq_cli.solvers.tandem.line import Answer, Gridded, Line, exact_answer, exact_law
+
+_gridded = lru_cache(maxsize=2)(Gridded)
+
+
+def _line(point: Point) -> Line:
+    size, gaps = point[SIZE], point.get(ARRIVALS, Exponentials((1.0,)))
+    if LOAD in point:
+        gaps = gaps.scaled(size.mean / point[LOAD] / gaps.mean)
+    speeds = point.get(SPEEDS, (1.0,))
+    return Line(gaps, size, speeds * int(point[NODES]) if len(speeds) == 1 else speeds, point[DISCIPLINE])
+
+
+def _nodes(point: Point) -> range:
+    """The nodes that a row covers, counted from 0."""
+    node = point[NODE]
+    return range(node - 1, node) if isinstance(node, int) else range(int(point[NODES]))
+
+
+def _route(point: Point) -> Method:
+    """How the row's means are obtained."""
+    method, line, nodes = point[METHOD], _line(point), _nodes(point)
+    if method is Method.DISCRETE:
+        if why := line.obstacle(nodes, needs_poisson=False) or ("a third node" if nodes.stop > 2 else None):
+            raise RowError(f"the lattice algorithms do not cover {why}; use --method auto")
+    elif why := line.obstacle(nodes):
+        if method is Method.EXACT:
+            raise RowError(f"there is no exact answer with {why}; use --method auto")
+        return Method.SIMULATE
+    return Method.EXACT if method is Method.AUTO else method
+
+
+def _grid(point: Point) -> Gridded:
+    return _gridded(_line(point), point.get(STEP, None), int(point[GRADE]) if GRADE in point else None)
+
+
+def _has_law(point: Point) -> bool:
+    return _route(point) is not Method.SIMULATE and len(_nodes(point)) == 1 and _nodes(point).stop <= 2
+
+
+def _answer(point: Point) -> Answer:
+    route, nodes, given = _route(point), _nodes(point), point.get(GIVEN_SIZE, None)
+    if route is Method.SIMULATE:
+        return Answer(np.nan, np.nan)
+    return exact_answer(_line(point), nodes, given) if route is Method.EXACT else _grid(point).answer(nodes, given)
+
+
+def _utilisation(point: Point) -> float:
+    line, nodes = _line(point), _nodes(point)
+    return line.load * line.speeds[0] / min(line.speeds[nodes.start : nodes.stop])
+
+
+class Tandem(Model):
+    """The exact route wherever there is one, and the simulator elsewhere."""
+
+    interface = INTERFACE
+    slow = estimates = True
+
+    def check(self, given: Given) -> None:
+        if LOAD not in given and ARRIVALS not in given:
+            raise InputError("give --load, or --arrivals, or both")
+
+    def columns(self, given: Given) -> list[Column]:
+        means = [MEAN_WAIT, MEAN_WAIT.interval, MEAN_DELAY, MEAN_DELAY.interval, STD_DELAY]
+        return [UTILISATION, *means] if SPEEDS in given else means
+
+    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
+        return (NODE,)
+
+    def parts(self, point: Point) -> list[Part]:
+        return [{}] if NODE in point else [{NODE: node} for node in (*range(1, int(point[NODES]) + 1), ALL)]
+
+    def screen(self, points: Points, faults: Faults) -> Array:
+        count, speeds, node, size = points[NODES], points.get(SPEEDS, (1.0,)), points[NODE], points[SIZE]
+        if not size.mean > 0 or not points.get(ARRIVALS, size).mean > 0:
+            raise RowError("--size and --arrivals must have means above 0")
+        load = points[LOAD] if LOAD in points else np.full(points.count, size.mean / points[ARRIVALS].mean)
+        if len(speeds) > 1:
+            faults.invalid(count != len(speeds), f"--speeds has {len(speeds)} values; give one for each of --nodes")
+        if isinstance(node, int):
+            faults.invalid(count < node, lambda row: f"--node {node} is beyond the last of --nodes {count[row]:g}")
+        slowest = min(speeds)
+        where = f"node {speeds.index(slowest) + 1} is overloaded, and " if SPEEDS in points else ""
+        faults.overloaded(load / slowest, lambda _: f"{where}the line is stable for --load below {slowest:g}")
+        return load
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        each = points.each()
+        routes = [_route(point) for point in each]
+        if any(route is Method.DISCRETE and _nodes(point).stop == 2 for route, point in zip(routes, each, strict=True)):
+            faults.warnings.append("the lattice algorithm for node 2 is approximate: its wait can be a third too low")
+        faults.allow_empty(np.array([route is Method.SIMULATE for route in routes]), MEAN_WAIT, MEAN_DELAY)
+        faults.allow_empty(np.array([not _has_law(point) for point in each]), STD_DELAY)
+        wait, delay, std_delay = np.array([_answer(point) for point in each]).T
+        return {
+            MEAN_WAIT: wait,
+            MEAN_DELAY: delay,
+            STD_DELAY: std_delay,
+            METHOD.column: np.array([route.value for route in routes]),
+            UTILISATION: np.array([_utilisation(point) for point in each]),
+        }
+
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+        if not _has_law(point):
+            return None
+        node, given = _nodes(point).start, point.get(GIVEN_SIZE, None)
+        if _route(point) is Method.EXACT:
+            return exact_law(_line(point), node, of, given)
+        return _grid(point).law(node, of, given)
+
+    def baseline(self, baseline: Baseline, points: Points) -> Results:
+        def mean(point: Point) -> float:
+            network = _line(point).network
+            flow = network.flows[0]
+            if GIVEN_SIZE in point:
+                flow = flow._replace(size=constant(point[GIVEN_SIZE]))
+            return independent(network).mean_delay(flow, _nodes(point))
+
+        return {MEAN_DELAY: np.array([mean(point) for point in points.each()])}
+
+    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+        return independent(_line(point).network).law(_nodes(point), of, point.get(GIVEN_SIZE, None))
+
+    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+        from corrq_cli.simulate.network.given_size import run_given_size
+        from corrq_cli.simulate.network.run import run
+        from corrq_cli.simulate.network.tallies import END_TO_END, Place
+        from corrq_cli.simulate.streams import lengths_of
+
+        line, (warmup, length) = _line(point), lengths_of(query)
+        if GIVEN_SIZE not in point:
+            results = run(line.network, query)
+        elif line.discipline is first_come:
+            results = run_given_size(line.network, query, point[GIVEN_SIZE])
+        else:
+            raise RowError("--given-size needs FIFO; for shortest first, use corrq network with --by-size")
+        found = results[Place(0, END_TO_END if point[NODE] == ALL else _nodes(point).start)]
+        values = {column: value for column, value in found.values.items() if column != LOSS}
+        return Estimates(values, length, warmup, found.warnings)
+
+    def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
+        if _route(point) is Method.SIMULATE:
+            return self.simulate(point, query)
+        if _has_law(point) or not (query.at or query.percentiles):
+            return None
+        if point[METHOD] is not Method.AUTO:
+            faults.warnings.append(
+                f"--method {point[METHOD]} has distributions at nodes 1 and 2 alone; auto simulates the rest"
+            )
+            return None
+        found = self.simulate(point, query)
+        points = {column: value for column, value in found.values.items() if column not in (MEAN_WAIT, MEAN_DELAY)}
+        return found._replace(values=points, facts={METHOD.column: MIXED_METHOD})

@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+from corrq_cli.core import interface as shared
+from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Baseline, Column
+from corrq_cli.core.interface import Interface
+from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number
+from corrq_cli.core.units import Kind
+
+LINK_RATE = replace(shared.LINK_RATE, result_after="load")
+LOAD = Number(
+    "load", "Or the load: total service time over the trace's duration.", domain=POSITIVE, result_after="link_rate"
+)
+BUFFER_BYTES = Number("buffer_bytes", "Room for so many bytes.", kind=Kind.SIZE, domain=POSITIVE, is_resource=True)
+BUFFER = Number(
+    "buffer",
+    "Room for so many packets, the one in service included; or a size, as 64kB.",
+    kind=Kind.WHOLE,
+    domain=FROM_ONE,
+    is_resource=True,
+    with_unit=BUFFER_BYTES,
+)
+TIME_UNIT = replace(shared.TIME_UNIT, help="The unit of the results.")
+
+SPEED = Column("link_rate", Kind.LINK_RATE, "In bits a second.")
+PACKETS = Column("packets", Kind.WHOLE, "The packets in the trace; with --counts, the slots.")
+DURATION = Column("duration", Kind.TIME, "From the first packet to the last.")
+MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")
+CORR_SIZE_GAP_BEFORE = Column("corr_size_gap_before", Kind.NUMBER, "The correlation of a size with the gap before it.")
+CORR_SIZE_GAP_AFTER = Column("corr_size_gap_after", Kind.NUMBER, "And with the gap after it.")
+GAP_AUTOCORRELATION = Column("gap_autocorrelation", Kind.NUMBER, "The correlation of a gap with the next.")
+AUTOCORRELATION = Column("autocorrelation", Kind.NUMBER, "With --counts, the correlation of a total with the next.")
+
+SHUFFLED = Baseline("shuffled", "The same link, with the gaps and the sizes permuted independently.")
+MG1 = Baseline("mg1", "Poisson arrivals at the same rate and the same sizes, with no limit on the buffer.")
+GIM1 = Baseline("gim1", "The same gaps drawn independently, and exponential service, with no limit on the buffer.")
+
+INTERFACE = Interface(
+    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, TIME_UNIT),
+    (
+        SPEED,
+        PACKETS,
+        DURATION,
+        MAX_DELAY,
+        LOSS.explained("The share of packets lost; with --counts, of bytes. Delays are those of the rest."),
+        CORR_SIZE_GAP_BEFORE,
+        CORR_SIZE_GAP_AFTER,
+        GAP_AUTOCORRELATION,
+        MEAN_QUEUE.explained("With --counts, the mean backlog, in what one slot can serve."),
+        AUTOCORRELATION,
+    ),
+    (SHUFFLED, MG1, GIM1),
+    simulates=False,
+)

@@ -1,0 +1,40 @@
+"""What `trace` and `fit` share: a trace, and a link that is set by its rate or by its load."""
+
+import math
+
+from corrq_cli.core.model import Model
+from corrq_cli.core.parameters import Given, require_one_way
+from corrq_cli.core.points import Point, Points
+from corrq_cli.models.trace.interface import BUFFER, BUFFER_BYTES, LINK_RATE, LOAD
+from corrq_cli.numerics.special import Array
+from corrq_cli.traces.trace import Link, Trace
+
+FEWEST_EVENTS = 10
+
+
+class TraceModel(Model):
+    slow = physical = True
+
+    def __init__(self, trace: Trace) -> None:
+        self.trace, self.count, self.duration = trace, len(trace.sizes), trace.duration
+        self.offered = float(trace.sizes.sum()) / self.duration
+        """Bytes a second."""
+
+    def check(self, given: Given) -> None:
+        require_one_way(given, (LINK_RATE,), (LOAD,))
+
+    def load(self, points: Points) -> Array:
+        return points[LOAD] if LOAD in points else self.offered / points[LINK_RATE]
+
+    def link(self, point: Point) -> Link:
+        speed = self.offered / point[LOAD] if LOAD in point else point[LINK_RATE]
+        return Link(speed, point.get(BUFFER, math.inf), point.get(BUFFER_BYTES, math.inf))
+
+    def sample_warning(self, chance: float, subject: str) -> str | None:
+        if self.count * chance >= FEWEST_EVENTS:
+            return None
+        rows = "slots" if self.trace.slot else "packets"
+        return (
+            f"the trace is too short for {subject}: that rests on fewer than {FEWEST_EVENTS} of its "
+            f"{self.count:,} {rows}, so it says little about more of such traffic"
+        )

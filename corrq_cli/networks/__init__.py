@@ -1,1 +1,0 @@
-"""Models with a row per node, which draw on both the solvers and the simulator."""

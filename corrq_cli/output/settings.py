@@ -1,0 +1,46 @@
+"""What the command line says about the output."""
+
+import os
+from enum import StrEnum
+from typing import NamedTuple
+
+from corrq_cli.core.errors import InputError
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    TSV = "tsv"
+    JSON = "json"
+
+
+class PlotSettings(NamedTuple):
+    terminal: bool = False
+    path: str | None = None
+    x: tuple[str, ...] = ()
+    y: tuple[str, ...] = ()
+
+
+class OutputSettings(NamedTuple):
+    format: Format | None = None
+    path: str | None = None
+    columns: tuple[str, ...] = ()
+    header: bool = True
+    digits: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    strict: bool = False
+    plot: PlotSettings | None = None
+
+    def chosen_format(self, on_terminal: bool) -> Format:
+        extension = os.path.splitext(self.path or "")[1][1:].lower()
+        if extension in ("xlsx", "xls", "ods", "png", "svg", "pdf"):
+            raise InputError(
+                f"-o cannot write .{extension}; write .csv, which spreadsheets open, or use --plot-file for figures"
+            )
+        for_sheets = bool(self.delimiter) or self.decimal == ","
+        usual = Format.TABLE if on_terminal and not self.path and not for_sheets else Format.CSV
+        chosen = self.format or {"tsv": Format.TSV, "json": Format.JSON}.get(extension, usual)
+        if for_sheets and chosen in (Format.JSON, Format.TABLE):
+            raise InputError(f"--delimiter and --decimal are for CSV and TSV, not for --format {chosen}")
+        return chosen

@@ -1,0 +1,49 @@
+"""Running one queue's recursion and summing it up."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from corrq_cli.core.columns import Column
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.batches import Mean
+from corrq_cli.simulate.histogram import Histogram
+from corrq_cli.simulate.streams import WARMUP, blocks, lengths_of
+
+
+class Stretch(NamedTuple):
+    """What some steps of a recursion gave."""
+
+    averaged: Array
+    asked: Array
+    """The values of the quantity that --of names."""
+
+
+class Recursion(NamedTuple):
+    advance: Callable[[int], Stretch]
+    """Runs so many more steps."""
+    mean: Column
+    """What the averaged values are."""
+    load: float
+    """The load, if the queue is slow to forget its past as that nears 1; otherwise 0."""
+    least_value: float = 0.0
+    """If the averaged values can be 0 nearly always, the size of one that is not."""
+
+
+def measure(recursion: Recursion, query: Query, plan: Iterable[tuple[int, int]] | None = None) -> Estimates:
+    """`plan` gives the blocks of a run whose steps are not the packets that --simulate counts, and has no warm-up."""
+    warmup, length = lengths_of(query)
+    mean, histogram = Mean(), Histogram(query)
+    for number, steps in blocks(warmup, length) if plan is None else plan:
+        stretch = recursion.advance(steps)
+        if number != WARMUP:
+            mean.add_values(number, stretch.averaged)
+            histogram.add(number, stretch.asked)
+    unseen = mean.unseen()
+    points, warnings = histogram.estimates(unseen)
+    return Estimates(
+        {recursion.mean: mean.as_amount(unseen, recursion.least_value), **points},
+        length,
+        warmup if plan is None else 0,
+        (*mean.warnings(recursion.load), *warnings),
+    )

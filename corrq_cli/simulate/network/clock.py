@@ -1,0 +1,107 @@
+"""The unit of time in which a network is run, chosen so that times which should be equal are.
+
+Sums of 0.125 ms and of 1 ms drift apart in binary, a little with every message, until the tie rule sees two times where
+there is one. So the gaps and the service times that take only a few values are made whole numbers of one tick. Sums of
+whole numbers are exact, however long the run.
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from corrq_cli.core.distributions import Discrete, Distribution
+from corrq_cli.core.network import Network
+from corrq_cli.numerics.special import EPSILON, Array
+from corrq_cli.simulate.streams import BLOCK
+
+Hop = tuple[int, int]
+"""A flow's index, and a place on its route."""
+
+FINEST_TICK = 2.0**-44
+"""Relative to a window of messages. Times of up to 512 windows are then still exact in a double."""
+TIE_WIDTH = 2.0**-46
+"""Relative to a window: 64 roundings, and under a tick."""
+
+
+def tie_width(horizon: float) -> float:
+    """Times this close are equal. This serves the times that are not whole, as a departure and the next arrival are."""
+    return horizon * TIE_WIDTH
+
+
+def _as_typed(value: float) -> Fraction:
+    """The short decimal, or else the simple fraction, that a double stands for."""
+    exact = Fraction(value)
+    candidates = (Fraction(f"{value:.12g}"), *(exact.limit_denominator(10**digits) for digits in (3, 6, 9, 12)))
+    return next((candidate for candidate in candidates if abs(candidate - exact) <= 4 * EPSILON * exact), exact)
+
+
+def _divisor(values: Iterable[Fraction], finest: float) -> Fraction | None:
+    """The greatest common divisor; None if it is below `finest`."""
+    found = Fraction(0)
+    for value in values:
+        found = Fraction(math.gcd(found.numerator, value.numerator), math.lcm(found.denominator, value.denominator))
+        if 0 < found < finest:
+            return None
+    return found
+
+
+class Clock:
+    def __init__(self, network: Network) -> None:
+        self._rate = sum(1 / flow.gaps.mean for flow in network.flows)
+        self._finest = BLOCK / self._rate * FINEST_TICK
+        self._tick = Fraction(0)
+        self._taken: dict[tuple[Distribution, float], bool] = {}
+        # The gaps come first, since their drift never ends. A service time's ends with its busy period.
+        self._whole_gaps = [self._take(flow.gaps, 1.0) for flow in network.flows]
+        self.whole_services = {
+            (f, hop): self._take(flow.size, network.nodes[node].speed)
+            for f, flow in enumerate(network.flows)
+            for hop, node in enumerate(flow.route)
+        }
+        self.tick = float(self._tick) or 1.0
+        """In the network's own time."""
+        nodes = tuple(node._replace(speed=node.speed * self.tick) for node in network.nodes)
+        flows = tuple(
+            flow._replace(gaps=self._in_ticks(flow.gaps, whole))
+            for flow, whole in zip(network.flows, self._whole_gaps, strict=True)
+        )
+        self.network = Network(nodes, flows)
+        """The same network with time in ticks."""
+
+    def _take(self, law: Distribution, speed: float) -> bool:
+        """Make the tick divide this law's values over this speed, unless it would become too fine."""
+        if (law, speed) not in self._taken:
+            tick = None
+            if isinstance(law, Discrete):
+                times = (_as_typed(value) / _as_typed(speed) for value in law.values)
+                tick = _divisor((self._tick, *times), self._finest)
+            self._tick = self._tick if tick is None else tick
+            self._taken[law, speed] = tick is not None
+        return self._taken[law, speed]
+
+    def _in_ticks(self, gaps: Distribution, whole: bool) -> Distribution:
+        if whole and isinstance(gaps, Discrete):
+            return Discrete(tuple(float(_as_typed(value) / self._tick) for value in gaps.values), gaps.chances)
+        return gaps.scaled(1 / self.tick)
+
+    def services(self, hop: Hop, sizes: Array) -> Array:
+        """The service times of a flow's messages at one of its nodes."""
+        times = sizes / self.network.nodes[self.network.flows[hop[0]].route[hop[1]]].speed
+        return np.rint(times, out=times) if self.whole_services[hop] else times
+
+    def restart_at(self, time: float) -> float:
+        """The time, or one just before it, that can be subtracted from whole times without rounding."""
+        if not any(self._whole_gaps):
+            return time
+        grain = 2.0 ** math.floor(math.log2(self._finest / self.tick))
+        return math.floor(time / grain) * grain
+
+    def repeats_within(self, messages: float) -> bool:
+        """Whether nothing is random, and the arrivals repeat themselves after at most so many messages."""
+        flows = self.network.flows
+        laws = [law for flow in flows for law in (flow.gaps, flow.size)]
+        if not all(self._whole_gaps) or not all(isinstance(law, Discrete) and len(law.values) == 1 for law in laws):
+            return False
+        return math.lcm(*(int(flow.gaps.mean) for flow in flows)) <= messages / (self._rate * self.tick)

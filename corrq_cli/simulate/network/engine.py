@@ -1,0 +1,44 @@
+"""What the two engines have in common: each runs a window of time, and reports what became of the messages in it."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from corrq_cli.core.network import Network
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.network.clock import Hop
+
+NONE = np.zeros(0)
+
+
+class Window(NamedTuple):
+    """The messages that enter the network from time 0 until just before the horizon."""
+
+    entering: list[tuple[Array, Array]]
+    """For each flow, their times and sizes."""
+    horizon: float
+
+
+class Passage(NamedTuple):
+    """The messages of one hop whose fate was settled in a window."""
+
+    waits: Array
+    sizes: Array
+    waited: Array
+    """The total wait on the route so far, this hop's included."""
+    lost_sizes: Array
+
+
+class Engine(Protocol):
+    arrived: dict[Hop, int]
+    served: dict[Hop, int]
+
+    def advance(self, window: Window) -> dict[Hop, Passage]:
+        """Run to the window's horizon, and then call that time 0."""
+
+    def remaining(self) -> dict[Hop, int]:
+        """The messages waiting or in service."""
+
+
+def hops_of(network: Network) -> list[Hop]:
+    return [(f, hop) for f, flow in enumerate(network.flows) for hop in range(len(flow.route))]

@@ -1,0 +1,59 @@
+"""Messages entering a network, a window of time at a time."""
+
+import numpy as np
+
+from corrq_cli.simulate.network.clock import Clock, tie_width
+from corrq_cli.simulate.network.engine import Window
+
+SPARE = 1.02
+"""Each flow draws a little more than its share of a window, so that one draw is nearly always enough."""
+
+
+class Sources:
+    """The flows' own arrivals."""
+
+    def __init__(self, clock: Clock, rng: np.random.Generator) -> None:
+        self._clock, self._flows, self._rng = clock, clock.network.flows, rng
+        rates = np.array([1 / flow.gaps.mean for flow in self._flows])
+        self._shares = rates / rates.sum()
+        self._ahead = [flow.gaps.sample(rng, 1) for flow in self._flows]
+        """For each flow, the times that are drawn but not yet taken."""
+        self._owed = 0
+
+    def _extend(self, f: int, count: int) -> None:
+        gaps = self._flows[f].gaps.sample(self._rng, count)
+        gaps[0] += self._ahead[f][-1]
+        self._ahead[f] = np.append(self._ahead[f], np.cumsum(gaps, out=gaps))
+
+    def _time_after(self, count: int) -> float | None:
+        """The first time that is later than the first `count` messages; None if it has not been drawn yet."""
+        known_until = min(float(times[-1]) for times in self._ahead)
+        known = [times[: np.searchsorted(times, known_until, side="right")] for times in self._ahead]
+        if sum(map(len, known)) <= count:
+            return None
+        times = known[0] if len(known) == 1 else np.partition(np.concatenate(known), count)
+        last = float(times[count - 1] if len(known) == 1 else times[:count].max())
+        later = times[count:][times[count:] > last + 2 * tie_width(last)]
+        return float(later.min()) if len(later) else None
+
+    def take(self, count: int) -> Window | None:
+        """The next `count` messages of all flows together.
+
+        Messages that tie stay in one window, which may then hold more. The next holds so many fewer, or is None.
+        """
+        self._owed += count
+        if self._owed <= 0:
+            return None
+        for f, share in enumerate(self._shares):
+            if (short := int(self._owed * share * (SPARE if share < 1 else 1)) + 1 - len(self._ahead[f])) > 0:
+                self._extend(f, short)
+        while (horizon := self._time_after(self._owed)) is None:
+            self._extend(int(np.argmin([times[-1] for times in self._ahead])), max(16, self._owed // 50))
+        horizon = self._clock.restart_at(horizon)
+        entering = []
+        for f, times in enumerate(self._ahead):
+            cut = int(np.searchsorted(times, horizon - tie_width(horizon)))
+            entering.append((times[:cut], self._flows[f].size.sample(self._rng, cut)))
+            self._ahead[f] = times[cut:] - horizon
+            self._owed -= cut
+        return Window(entering, horizon)

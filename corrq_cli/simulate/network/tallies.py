@@ -1,0 +1,74 @@
+"""What is measured of one flow at one node, or from end to end."""
+
+from typing import NamedTuple
+
+from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, Column
+from corrq_cli.core.estimates import Estimate, Query
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.batches import Mean
+from corrq_cli.simulate.histogram import COARSE_BITS, FINE_BITS, Histogram
+
+END_TO_END = -1
+MOST_FINE_HISTOGRAMS = 24
+"""Each takes 2 MB. Larger networks get coarser ones."""
+
+
+class Place(NamedTuple):
+    flow: int
+    hop: int
+    """Or END_TO_END."""
+    size_bin: int = 0
+
+
+class Counts(NamedTuple):
+    """Messages in the whole run, warm-up included."""
+
+    arrived: int = 0
+    served: int = 0
+    lost: int = 0
+    remaining: int = 0
+
+
+class Measured(NamedTuple):
+    values: dict[Column, Estimate]
+    warnings: tuple[str, ...]
+    mean_size: float
+    messages: float
+    counts: Counts = Counts()
+
+
+class Tally:
+    def __init__(self, query: Query, places: int, pace: float, tick: float = 1.0) -> None:
+        """`pace` is the service time of a unit of size, and `tick` the unit of the waits that will be added."""
+        self._of, self._pace, self._tick = query.of, pace, tick
+        self._wait, self._delay, self._loss, self._size = Mean(), Mean(), Mean(), Mean()
+        bits = FINE_BITS if places <= MOST_FINE_HISTOGRAMS else COARSE_BITS
+        self._histogram = Histogram(query, bits) if query.at or query.percentiles else None
+
+    def add(self, number: int, waits: Array, sizes: Array) -> None:
+        if self._tick != 1:
+            waits = waits * self._tick
+        size, count = float(sizes.sum()), len(waits)
+        wait = self._wait.add_values(number, waits)
+        self._delay.add(number, wait + size * self._pace, count)
+        self._size.add(number, size, count)
+        self._loss.add(number, 0.0, count)
+        if self._histogram:
+            self._histogram.add(number, waits if self._of is Quantity.WAIT else waits + sizes * self._pace)
+
+    def lose(self, number: int, count: int) -> None:
+        self._loss.add(number, count, count)
+
+    def measured(self, load: float, can_lose: bool = False, saw_everything: bool = False) -> Measured:
+        """`load` is as in `Mean.warnings`. A run that went through all of a periodic system's states missed nothing."""
+        unseen = 0.0 if saw_everything else self._wait.unseen()
+        points, warnings = self._histogram.estimates(unseen) if self._histogram else ({}, [])
+        mean_size = self._size.estimate().value
+        means = {
+            MEAN_WAIT: self._wait.as_amount(unseen, mean_size * self._pace),
+            MEAN_DELAY: self._delay.estimate(),
+            LOSS: self._loss.as_chance(unseen if can_lose else 0.0),
+        }
+        too_short = () if saw_everything else self._delay.warnings(load)
+        return Measured(means | points, (*too_short, *warnings), mean_size, self._wait.count)

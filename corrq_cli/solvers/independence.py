@@ -1,0 +1,117 @@
+"""Kleinrock's independence assumption: each node is an M/G/1 queue, fed by Poisson streams of sizes drawn afresh."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from corrq_cli.core import laws
+from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.laws import Law
+from corrq_cli.core.network import Flow, Network
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
+from corrq_cli.solvers import textbook
+
+
+def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tuple[Array, Array]:
+    """A quadrature rule for the size, given that it lies in a bin."""
+    top = size.breaks()[-1]
+    # The wait by size varies on the scale of the law, and fastest near the largest size.
+    graded = top * np.concatenate([np.linspace(0, 1, 60), 1 - 2.0 ** -np.arange(6, 20)])
+    values, weights = size.quadrature(np.concatenate([cuts, graded, [low, high]]))
+    weights = weights * ((values >= low) & (values < high))
+    return values, weights / weights.sum()
+
+
+class Independent:
+    """The baseline for one network."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._loads, self._thinned = network, network.loads(), network.thinned()
+        self._through: list[list[Flow]] = [[] for _ in network.nodes]
+        for flow in network.flows:
+            for node in flow.route:
+                self._through[node].append(flow)
+
+    def _defined(self, node: int) -> bool:
+        return self._loads[node] < 1 and self._network.nodes[node].buffer is None and node not in self._thinned
+
+    def _wait(self, index: int, flow: Flow, sizes: Array) -> Array:
+        """The mean wait of a flow's messages, by size.
+
+        A message waits for the rest of the service under way, for the work present that ranks no lower, and for
+        what arrives meanwhile and ranks ahead of it. That is Cobham's formula, residual / ((1 - ahead) (1 - level)),
+        with the loads of those two classes. It is Phipps's for shortest first, and Pollaczek and Khinchin's for FIFO.
+        """
+        node, flows = self._network.nodes[index], self._through[index]
+        if not self._defined(index):
+            return np.nan * sizes
+        residual = sum(other.size.moment(2) / other.gaps.mean for other in flows) / (2 * node.speed**2)
+        if node.keeps_order:
+            return np.full(len(sizes), residual / (1 - self._loads[index]))
+        ranks, ahead, level = node.discipline(flow, sizes), np.zeros(len(sizes)), np.zeros(len(sizes))
+        for other in flows:
+            values, weights = other.size.quadrature(sizes)
+            their_ranks = node.discipline(other, values)
+            order = np.argsort(their_ranks, kind="stable")
+            work = np.append(0, np.cumsum((values * weights)[order])) / (other.gaps.mean * node.speed)
+            ahead += work[np.searchsorted(their_ranks[order], ranks, side="left")]
+            level += work[np.searchsorted(their_ranks[order], ranks, side="right")]
+        return residual / ((1 - ahead) * (1 - level))
+
+    def mean_delay(self, flow: Flow, nodes: Sequence[int], low: float = 0.0, high: float = math.inf) -> float:
+        """The mean delay through these nodes of a flow's messages, within a bin of sizes."""
+        choosy = [node for node in nodes if not self._network.nodes[node].keeps_order]
+        size = flow.size
+        values, weights = np.array([size.mean]), np.ones(1)
+        if choosy or low > 0 or high < math.inf:
+            others = {other.size for node in choosy for other in self._through[node]}
+            values, weights = _size_rule(size, np.concatenate([[0.0], *(law.breaks() for law in others)]), low, high)
+        return sum(
+            float((self._wait(node, flow, values) + values / self._network.nodes[node].speed) @ weights)
+            for node in nodes
+        )
+
+    def law(self, nodes: Sequence[int], of: Quantity, given: float | None = None) -> Law | None:
+        """The distribution at a FIFO node with one size law, or along alike nodes with exponential sizes."""
+        kinds = {
+            (flow.size.scaled(1 / self._network.nodes[node].speed), self._loads[node])
+            for node in nodes
+            for flow in self._through[node]
+        }
+        if len(kinds) > 1 or not all(self._defined(k) and self._network.nodes[k].keeps_order for k in nodes):
+            return None
+        service, load = kinds.pop()
+        own = 0.0 if given is None or of is Quantity.WAIT else given / self._network.nodes[nodes[0]].speed
+        of = of if given is None else Quantity.WAIT
+        if len(nodes) == 1:
+            return laws.Affine(single_queue(load, service, of), own)
+        if not isinstance(service, Exponentials) or len(service.means) > 1:
+            return None
+        return laws.Affine(
+            _stages(len(nodes), service.mean / (1 - load), load if of is Quantity.WAIT else 1.0), own * len(nodes)
+        )
+
+
+independent = lru_cache(maxsize=2)(Independent)
+
+
+@lru_cache(maxsize=4)
+def single_queue(load: float, service: Distribution, of: Quantity) -> Law:
+    """The M/G/1 queue at this load."""
+    return textbook.poisson_queue_law(load / service.mean, service, of)
+
+
+def _stages(count: int, mean: float, chance: float) -> Law:
+    """The sum of `count` independent variables, each exponential with this chance and otherwise 0."""
+    logs, k = log_factorials(count + 1), np.arange(count + 1)
+    absent = (count - k) * np.log(max(1 - chance, TINY))
+    more_than = upper_sums(np.exp(logs[count] - logs - logs[::-1] + k * math.log(chance) + absent)[1:])
+
+    def tail(x: Array) -> Array:
+        events = np.maximum(x[:, None] / mean, TINY)
+        return np.asarray(np.exp(k[:-1] * np.log(events) - events - logs[:-1]) @ more_than)
+
+    return laws.Formula(tail, count * mean)

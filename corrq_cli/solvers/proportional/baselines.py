@@ -1,0 +1,42 @@
+"""The textbook queues that share a proportional queue's marginal laws. Results are in the caller's time."""
+
+import numpy as np
+
+from corrq_cli.core.laws import Law
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers import textbook
+from corrq_cli.solvers.proportional.queue import Queues
+
+SHORTEST_SERVICE = 1e-150
+"""Stands in for a service time of 0, and can still be squared."""
+
+
+def mg1_delay(q: Queues) -> Array:
+    """Pollaczek and Khinchin's formula."""
+    return np.asarray((q.service + q.service_square / (2 * q.slack)) / q.rate)
+
+
+def _gim1_no_wait(q: Queues) -> Array:
+    def gap_transform(s: Array) -> Array:
+        return np.asarray((1 + q.p_off / (q.off_rate + s)) / (1 + s))
+
+    return textbook.gim1_root(gap_transform, np.maximum(q.service, SHORTEST_SERVICE))
+
+
+def gim1_delay(q: Queues) -> Array:
+    return np.asarray(q.service / _gim1_no_wait(q) / q.rate)
+
+
+def gim1_law(q: Queues, of: Quantity) -> Law:
+    no_wait = _gim1_no_wait(q)
+    s = no_wait / q.service
+    waits = (1 - q.p_off + q.p_off * q.off_rate / (q.off_rate + s)) / (1 + s)
+    return textbook.memoryless_law(float(q.service[0] / q.rate[0]), float(no_wait[0]), of, float(waits[0]))
+
+
+def fluid_delay(q: Queues) -> Array:
+    """The work ahead of a packet's last bit when it flows in at `factor` times the link's speed; NaN if undefined."""
+    excess = q.factors[:, 0] - 1
+    defined = (q.factors.min(axis=1) == q.factors.max(axis=1)) & (q.overhead.mean == 0)
+    return np.where(defined, np.where(excess > 0, excess / (q.p_off - q.off_rate * excess), 0.0) / q.rate, np.nan)

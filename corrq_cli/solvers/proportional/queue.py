@@ -1,0 +1,86 @@
+"""The parameters of D' = max(D - OFF - ON, 0) + factor * ON + J, with time counted in mean ON periods."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.mix import Mix, average
+from corrq_cli.numerics.roots import last_inside
+from corrq_cli.numerics.special import Array
+
+STEEPEST_DECAY = 200.0
+"""Per mean service time. The tails are scaled by exp(decay * x), which any steeper decay would make overflow."""
+DECAY_RANGE = 1e-22
+"""The slowest decay that is looked for, relative to the steepest. A load within rounding of 1 gives about 1e-16."""
+
+
+class Queues(NamedTuple):
+    """A batch of queues. The overhead is in the caller's time, so J is `rate` times it."""
+
+    factors: Array
+    chances: Array
+    rate: Array
+    p_off: Array
+    off_rate: Array
+    overhead: Distribution
+
+    @staticmethod
+    def of(alpha: Array, mix: Mix, rate: Array, p_off: Array, off_rate: Array, overhead: Distribution) -> "Queues":
+        """From parameters that are all in the caller's time."""
+        return Queues(*mix.with_alpha(alpha), rate, p_off, np.where(p_off > 0, off_rate / rate, 1.0), overhead)
+
+    def take(self, rows: Array) -> "Queues":
+        return self._replace(
+            factors=self.factors[rows], rate=self.rate[rows], p_off=self.p_off[rows], off_rate=self.off_rate[rows]
+        )
+
+    def factor_moment(self, k: int) -> Array:
+        return average(self.factors**k, self.chances)
+
+    def overhead_moment(self, k: int) -> Array:
+        return np.asarray(self.overhead.moment(k) * self.rate**k)
+
+    def overhead_transform(self, s: Array) -> Array:
+        """The transform of J's tail, with a row of s for each queue."""
+        return np.asarray(self.rate[:, None] * self.overhead.tail_transform(s * self.rate[:, None]))
+
+    @property
+    def service(self) -> Array:
+        return np.asarray(self.factor_moment(1) + self.overhead_moment(1))
+
+    @property
+    def service_square(self) -> Array:
+        mixed = 2 * self.factor_moment(1) * self.overhead_moment(1)
+        return np.asarray(2 * self.factor_moment(2) + mixed + self.overhead_moment(2))
+
+    @property
+    def gap(self) -> Array:
+        return np.asarray(1 + self.p_off / self.off_rate)
+
+    @property
+    def slack(self) -> Array:
+        """Mean gap less mean service, summed so that factors near 1 keep their digits."""
+        return np.asarray(
+            average(1 - self.factors, self.chances) + self.p_off / self.off_rate - self.overhead_moment(1)
+        )
+
+    def decay(self, steps: int, independent: bool = False) -> Array:
+        """The rate at which the delay's tail falls, from below: Cramer's root or the service's own rate.
+
+        With `independent`, that of the M/G/1 queue with the same service law and packet rate.
+        """
+        a = self.factors
+
+        def inside(s: Array) -> Array:
+            # Each part of E[exp(s * (service - gap))] is 1 + s * slope; the slopes keep their digits as s nears 0.
+            overhead = self.overhead_transform(-s[:, None])[:, 0]
+            scale = a if independent else a - 1
+            factor = average(scale / (1 - scale * s[:, None]), self.chances)
+            idle = self.gap / (1 + self.gap * s) if independent else self.p_off / (self.off_rate + s)
+            on = average(1 / (1 - scale * s[:, None]), self.chances)
+            return np.asarray(((factor + overhead * on) * (1 - s * idle) < idle) & (overhead >= 0))
+
+        limit = np.minimum(1 / a.max(axis=1), self.overhead.abscissa / self.rate)
+        limit = np.minimum(limit, STEEPEST_DECAY / self.service)
+        return last_inside(inside, limit * DECAY_RANGE, limit, steps)

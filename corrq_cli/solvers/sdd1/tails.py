@@ -1,0 +1,154 @@
+"""The distribution of a cell's delay, in cell times.
+
+By the paper's Theorem 1, cell i + 1 of M + 1 has the delay max(G, V) + Z + i - M + 1. Look back M cell times from its
+arrival: Z counts the cells so far of the other messages begun in that window, G is the time from the window's start
+to its first message, and V is the work at its start had the earlier messages come as batches. Given the number n of
+messages in the window, V is the work of a plain sum-of-D/D/1 queue. The tail is summed directly, in positive terms.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from corrq_cli.core.laws import ComputedLaw, snap
+from corrq_cli.numerics.special import Array, binomial_pmf, log_factorials, poisson_pmf, upper_sums
+from corrq_cli.solvers.slots.queue_law import independent_law
+
+NEGLIGIBLE = 1e-22
+"""The chance of the counts n that are left out: a ten-billionth of the smallest promised tail."""
+MOST_ARRIVALS = 30
+"""Fewer than one message falls in a window on average, so more than this come with a chance below 1 / 30! = 4e-33."""
+LOG_UNDERFLOW = -650.0
+"""Smaller terms are dropped, because their products would be subnormal numbers, which are slow."""
+CACHED_TERMS = 20_000
+"""An array of so many terms stays in the processor's cache."""
+Work = Callable[[Array, int], Array]
+"""P(V > y) for y >= 0 in message times: a row for each n below the second argument, a column for each y."""
+
+
+def periodic_work(sources: int, span: float) -> Work:
+    """The ballot formula (Lemma 5) for `sources` - n messages spread over `span` message times."""
+    logs = log_factorials(sources + 1)
+    b = np.arange(sources, dtype=float)
+    log_choose = logs[sources] - logs[:-1] - logs[:0:-1]
+
+    def work(y: Array, counts: int) -> Array:
+        n = np.arange(counts)[:, None]
+        fewer = np.cumprod(
+            np.vstack([np.ones(sources), np.maximum(sources - b - n[:-1], 0) / (sources - n[:-1])]), axis=0
+        )
+        result = np.zeros((counts, len(y)))
+        size = max(1, CACHED_TERMS // max(sources, 1))
+        for k in range(0, len(y), size):
+            first = int(min(y[k : k + size].min(), sources)) + 1
+            share = np.maximum(b[first:] - y[k : k + size, None], 0) / span
+            log = log_choose[first:] + b[first:] * np.log(share) + (sources - 1 - b[first:]) * np.log1p(-share)
+            terms, rest = np.exp(np.maximum(log, LOG_UNDERFLOW)) * (log > LOG_UNDERFLOW), 1 / (1 - share)
+            for row in range(counts):
+                result[row, k : k + size] = terms @ fewer[row, first:]
+                terms *= rest
+        result *= (span - sources + n + y) / span
+        if sources:
+            result[0] += (np.clip(sources - y, 0, span) / span) ** sources
+        return np.where(y < sources - n - span, 1.0, np.minimum(result, 1.0))
+
+    return work
+
+
+def poisson_work(load: float) -> Work:
+    """M/D/1: the work passes k + f when the slotted queue and the arrivals of a time 1 - f together pass k."""
+    slotted = independent_law(np.array([load]), np.ones(1))
+    known: dict[float, float] = {}
+
+    def work(y: Array, counts: int) -> Array:
+        arrivals = np.arange(MOST_ARRIVALS)
+        levels, back = np.unique(np.maximum(np.floor(y)[:, None] - arrivals, -1), return_inverse=True)
+        fresh = [level for level in levels.tolist() if level not in known]
+        if fresh:
+            known.update(zip(fresh, slotted.tail(np.array(fresh)).tolist(), strict=True))
+        tails = np.array([known[level] for level in levels.tolist()])[back].reshape(len(y), -1)
+        mean = load * (1 - y % 1)[:, None]
+        chances = np.exp(-mean - log_factorials(MOST_ARRIVALS)) * mean**arrivals
+        return np.tile((tails * chances).sum(axis=1), (counts, 1))
+
+    return work
+
+
+class CellWait(ComputedLaw):
+    """The wait of a cell picked at random from `indices` (counted from 0): its delay less one cell time."""
+
+    whole_atoms = True
+
+    def __init__(self, cells: int, indices: Sequence[int], window: Array, work: Work, scale: float) -> None:
+        """`window` is the law of n."""
+        self._cells, self._indices, self._work = cells, np.array(indices), work
+        self._window = window[upper_sums(window) > NEGLIGIBLE]
+        self.scale = scale
+        self._totals = [np.ones(1)]
+        for _ in self._window[1:]:
+            self._totals.append(np.convolve(self._totals[-1], np.append(0, np.ones(cells - 1) / (cells - 1))))
+
+    @staticmethod
+    def periodic(others: int, cells: int, period: float, indices: Sequence[int]) -> "CellWait":
+        window = binomial_pmf(others, (cells - 1) / period, min(others + 1, MOST_ARRIVALS))
+        work = periodic_work(others, (period - cells + 1) / cells)
+        scale = cells * min(1 / max(1 - others * cells / period, 1e-9), math.sqrt(others))
+        return CellWait(cells, indices, window, work, scale)
+
+    @staticmethod
+    def poisson(load: float, cells: int, indices: Sequence[int]) -> "CellWait":
+        window = poisson_pmf(load * (cells - 1) / cells, MOST_ARRIVALS)
+        return CellWait(cells, indices, window, poisson_work(load), cells / (1 - load))
+
+    def _late_start(self, fraction: float, levels: Array, below: Array) -> Array:
+        """P(V <= g < G and Z + g = level + fraction), summed over g = fraction, 1 + fraction, ...: a row per count."""
+        span = self._cells - 1
+        result = np.zeros((span + 1, len(levels)))
+        near = np.flatnonzero((levels >= 0) & (levels < len(self._window) * span))
+        if not len(near):
+            return result
+        whole = np.arange(span)[:, None]
+        reach = span - whole
+        places = levels[near] - whole
+        # Row l is the law of Z on the event that no message starts in the window's first l + fraction.
+        totals = np.ones((span, 1))
+        for n, chance in enumerate(self._window):
+            size = totals.shape[1]
+            picked = np.take_along_axis(totals, places.clip(0, size - 1), axis=1) * ((places >= 0) & (places < size))
+            result[1:, near] += chance * below[n, :, None] * picked
+            if n + 1 < len(self._window):
+                padded = np.zeros((span, size + 2 * span))
+                padded[:, span : span + size] = totals
+                above, j = upper_sums(padded), np.arange(size + span)
+                shifted = j + span - reach
+                inner = np.take_along_axis(above, shifted + 1, axis=1) - above[:, j + span]
+                totals = (inner + (1 - fraction) * np.take_along_axis(padded, shifted, axis=1)) / span
+        return np.cumsum(result, axis=0)
+
+    def _tails(self, wholes: Array, fraction: float) -> Array:
+        span = self._cells - 1
+        wanted = wholes[:, None] + span - self._indices - 1
+        levels, back = np.unique(wanted, return_inverse=True)
+        back = back.reshape(wanted.shape)
+        below = levels[:, None] - np.arange(len(self._totals[-1]))
+        needed = np.union1d(below.clip(-1), np.arange(-1, span))
+        work = np.ones((len(self._window), len(needed)))
+        work[:, 1:] = self._work((needed[1:] + fraction) / self._cells, len(self._window))
+        places = np.searchsorted(needed, below.clip(-1))
+        pairs = enumerate(zip(self._window, self._totals, strict=True))
+        tail = sum((chance * (work[n, places[:, : len(z)]] @ z) for n, (chance, z) in pairs), np.zeros(len(levels)))
+        late = self._late_start(fraction, levels, 1 - work[:, 1 : span + 1])
+        return np.asarray((tail[back] + late[span - self._indices, back]).mean(axis=1))
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        x = np.minimum(snap(x), 2.0**52)
+        wholes, fractions = np.floor(x).astype(np.int64) + 1, x % 1
+        result = np.empty(len(x))
+        for fraction in set(fractions.tolist()):
+            rows = np.flatnonzero(fractions == fraction)
+            for block in np.array_split(rows, math.ceil(len(rows) * self._cells**2 / 200_000)):
+                if len(block):
+                    result[block] = self._tails(wholes[block], fraction)
+        # Leaving out the rarest counts n is the only approximation.
+        return result, np.minimum(NEGLIGIBLE, 1e-4 * result)

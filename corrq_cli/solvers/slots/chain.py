@@ -1,0 +1,144 @@
+"""Poisson arrivals modulated by any irreducible Markov chain.
+
+With P the transitions and F(z) = z I - diag(exp(rates * (z - 1))) P, the queue's generating function is
+(z - 1) x F(z)^-1 1, where x_j is the chance that a slot is idle and the next state is j. On a circle that separates the
+zeros of det F in the unit disc from the others, the mean of F^-1 is the free walk's Green matrix K at level 0, and
+x K is the stationary vector. The moments are integrals on the same circle. Nothing is iterated and no Poisson law is
+cut, so slow mixing and huge rates cost only more points near z = 1.
+"""
+
+import math
+
+import numpy as np
+
+from corrq_cli.core.accuracy import MOMENT_TOLERANCE
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.markov import inverse
+from corrq_cli.numerics.quadrature import ORDER, adaptive
+from corrq_cli.numerics.roots import ROUGHLY, last_inside
+from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_slope
+from corrq_cli.solvers.slots import first_passage
+from corrq_cli.solvers.slots.queue_law import FINELY, SLOWEST_DECAY, queue_law
+
+STEEPEST_DECAY = 40.0
+"""Per packet. A steeper tail is below 1e-17 from its second value on."""
+LARGEST_TERM = 100.0
+"""Relative to its size at z = 1: two digits may be lost to cancellation on the circle."""
+CACHED_ENTRIES = 200_000
+"""So many matrix entries stay in the processor's cache."""
+MOST_INTEGRAL_ENTRIES, MOST_INVERSION_ENTRIES = 20_000_000, 100_000_000
+"""The matrix entries that may be worked through, which holds a large chain to about a minute."""
+
+
+class Chain:
+    """One modulated queue."""
+
+    def __init__(self, rates: Array, transitions: Array, stationary: Array) -> None:
+        self._rates, self._transitions, self._stationary = rates, transitions, stationary
+        self._load = float(rates @ stationary)
+        moves = transitions - np.diag(np.diag(transitions))
+        self._leaving = np.diag(moves.sum(axis=1)) - moves
+        self._pivot = int(stationary.argmax())
+        self._block = max(1, CACHED_ENTRIES // len(rates) ** 2)
+
+    def _system(self, w: Array) -> tuple[Array, Array]:
+        """F(1 + w) with one column replaced by F 1 / w, which takes out the zero at z = 1; and g = 1 - F 1 / w."""
+        g = self._rates * exp_slope(w[:, None] * self._rates)
+        matrix = self._leaving - (g * w[:, None])[:, :, None] * self._transitions
+        np.einsum("pii->pi", matrix)[...] += w[:, None]
+        matrix[:, :, self._pivot] = 1 - g
+        return matrix, g
+
+    def _restore(self, solution: Array, w: Array) -> Array:
+        """Turn solutions of the changed system into those of F."""
+        common = solution[:, self._pivot] / w[:, None]
+        solution[:, self._pivot] = 0
+        solution += common[:, None]
+        return solution
+
+    def _inverse(self, w: Array) -> tuple[Array, Array]:
+        """F(1 + w)^-1 and g, by the slower elimination in which weak links between states keep their digits."""
+        g = self._rates * exp_slope(w[:, None] * self._rates)
+        return inverse(np.exp(w[:, None] * self._rates)[:, :, None] * self._transitions, w[:, None] * (1 - g)), g
+
+    def _visits(self, s: float) -> Array:
+        """(z - 1) F(z)^-1 1 at z = exp(s): positive exactly as far as the first zero beyond 1."""
+        w = np.expm1([s])
+        if w[0] * self._rates.max() > LOG_LARGEST:
+            return np.zeros(1)
+        try:
+            solution = np.linalg.solve(self._system(w)[0], np.ones((1, len(self._rates), 1)))
+        except np.linalg.LinAlgError:
+            return np.zeros(1)
+        return np.asarray(self._restore(solution, w).ravel() * w[0])
+
+    def abscissa(self, steps: int) -> float:
+        """The tail's rate of decay, from below."""
+        found = last_inside(
+            lambda s: np.array([self._visits(s[0]).min() > 0]),
+            np.array([SLOWEST_DECAY]),
+            np.array([STEEPEST_DECAY]),
+            steps,
+        )
+        return float(found[0])
+
+    def solve(self) -> tuple[Array, float, float]:
+        """x, E[q] and E[q^2]."""
+        return first_passage.solve(self._rates, self._transitions, self._stationary) or self.integrate()
+
+    def integrate(self) -> tuple[Array, float, float]:
+        """The same by the contour integrals, for any chain."""
+        n, pi = len(self._rates), self._stationary
+        radius = self.abscissa(ROUGHLY) / 2
+        # A circle on which some state's terms are huge would lose the other states' in rounding.
+        while self._visits(radius).max() * (1 - self._load) > LARGEST_TERM and radius > SLOWEST_DECAY:
+            radius /= 2
+        # The quadrature watches a few arbitrary mixtures of the Green matrix's entries, in place of them all.
+        mixers = (1 + np.cos(np.outer(np.arange(n), [0.0, 1.0, 2.4]))) / (pi[:, None] + 1e-3)
+        # A rare state with a huge rate weighs more in the moments than its probability says.
+        mixers = np.column_stack([mixers, self._rates**2])
+
+        def integrand(angle: Array) -> tuple[Array, Array]:
+            w = np.expm1(radius + 1j * angle)
+            green, g = self._inverse(w)
+            green *= ((1 + w) / np.pi)[:, None, None]
+            first = (green @ g[:, :, None])[:, :, 0] / w[:, None]
+            second = first / w[:, None]
+            values = np.hstack([green.real.reshape(len(w), -1), first.real, second.real])
+            return values, np.column_stack([first @ pi, second @ pi, pi @ green @ mixers])
+
+        # The integrand changes fastest at the angle 0, next to z = 1, so the panels start there and grow threefold.
+        edges = np.append(0, np.geomspace(min(2 * radius, 1.5), np.pi, max(2, math.ceil(math.log(4 / radius, 3)))))
+        batch = max(1, self._block // ORDER)
+        total, error = adaptive(integrand, edges, radius / 2, batch, max(150, MOST_INTEGRAL_ENTRIES // (n * n + 100)))
+        idle = np.linalg.solve(total[: n * n].reshape(n, n).T, pi)
+        # The idle share is known, and no step above used it: that makes it a check.
+        imbalance = abs(idle.sum() / (1 - self._load) - 1)
+        idle *= (1 - self._load) / idle.sum()
+        mean, pairs = (total[n * n :].reshape(2, n) @ idle).tolist()
+        square = 2 * pairs + mean
+        if not (imbalance < MOMENT_TOLERANCE and (error[:2] < MOMENT_TOLERANCE * np.array([mean, square])).all()):
+            raise ConvergenceError("the solver could not confirm a relative 1e-8 for this chain")
+        return idle, mean, square
+
+    def law(self, idle: Array) -> ComputedLaw:
+        """The queue's distribution, given x."""
+
+        def part(s: Array) -> Array:
+            w = np.expm1(s)
+            # Ordinary elimination blurs F by 1e-16, which matters only this near to z = 1.
+            if np.abs(s.real).max() < 1e-6:
+                green, g = self._inverse(w)
+                solution = green @ g[:, :, None]
+            else:
+                matrix, g = self._system(w)
+                solution = self._restore(np.linalg.solve(matrix, g[:, :, None]), w)
+            return np.asarray(solution[:, :, 0] @ idle - self._load / w)
+
+        def transform(s: Array) -> Array:
+            return np.concatenate([part(s[k : k + self._block]) for k in range(0, len(s), self._block)])
+
+        return queue_law(
+            transform, self.abscissa(FINELY), max(2000, min(2_000_000, MOST_INVERSION_ENTRIES // len(idle) ** 2))
+        )

@@ -1,0 +1,85 @@
+"""Messages that each bring packets over the slots that follow them.
+
+While a message keeps the server busy until its last packet (the paper's condition 4.4), departures are those of the
+queue in which each message comes as one batch. The mean queue is that queue's, less the packets still to come.
+"""
+
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.core.distributions import Variate
+from corrq_cli.numerics.special import Array
+
+
+class Responses(NamedTuple):
+    """The packets that a message brings in its own slot and the next ones, for each kind of message."""
+
+    packets: tuple[tuple[int, ...], ...]
+    chances: tuple[float, ...]
+
+    @property
+    def table(self) -> Array:
+        width = max(map(len, self.packets))
+        return np.array([[*row, *[0] * (width - len(row))] for row in self.packets], dtype=float)
+
+    def first_gap(self) -> str | None:
+        """Describes the first response that can let the server fall idle before its last packet."""
+        for row in self.packets:
+            for slot, total in enumerate(accumulate(row)):
+                if total <= slot and any(row[slot:]):
+                    typed = ",".join(map(str, row))
+                    return f"the response {typed} brings {total} packets in its first {slot + 1} slots"
+        return None
+
+
+class Moments(NamedTuple):
+    load: Array
+    pairs: Array
+    """E[A (A - 1)] of the arrivals in a slot."""
+    queue: Array
+    to_come: Array
+    """The mean number of packets that messages under way have yet to bring."""
+
+
+def _pairs(count: Variate) -> float:
+    return max(count.variance + count.mean * (count.mean - 1), 0.0)
+
+
+def of_responses(messages: Variate, responses: Responses) -> Moments:
+    table, chances = responses.table, np.array(responses.chances)
+    sizes, profile, lags = table.sum(axis=1), chances @ table, np.arange(table.shape[1])
+    load = np.array([messages.mean * profile.sum()])
+    # Pairs within one message, between two messages of one slot, and between messages of different slots.
+    pairs = messages.mean * (chances @ (table * (table - 1))).sum() + _pairs(messages) * profile @ profile
+    pairs += load**2 - messages.mean**2 * (profile @ profile)
+    to_come = messages.mean * profile @ lags
+    # The batch queue less `to_come`, term by term: the difference is far smaller than either when the load is light.
+    crowding = messages.mean * chances @ (sizes * (sizes - 1) - 2 * table @ lags)
+    queue = (crowding + _pairs(messages) * profile.sum() ** 2 + 2 * load * to_come) / (2 * (1 - load))
+    return Moments(load, pairs, queue, np.array([to_come]))
+
+
+def _of_geometric_lives(load: Array, pairs: Array, correlation: Array) -> Moments:
+    queue = pairs * (1 + correlation) / (1 - correlation) / (2 * (1 - load))
+    return Moments(load, pairs, queue, load * correlation / (1 - correlation))
+
+
+def of_bursts(messages: Variate, burst: Variate, correlation: Array) -> Moments:
+    """Each message brings its burst in every slot of its life, and goes on with the chance `correlation`."""
+    load = messages.mean * burst.mean / (1 - correlation)
+    within = messages.mean * _pairs(burst) / (1 - correlation)
+    same_slot = burst.mean**2 * _pairs(messages) / (1 - correlation**2)
+    different_slots = load**2 * 2 * correlation / (1 + correlation)
+    return _of_geometric_lives(load, within + same_slot + different_slots, correlation)
+
+
+def of_moments(mean: Array, variance: Array, correlation: Array) -> Moments:
+    """All processes of bursts with these three moments have one mean queue."""
+    return _of_geometric_lives(mean, np.maximum(variance - mean + mean**2, 0), correlation)
+
+
+def least_variance(mean: Array, correlation: Array) -> Array:
+    """That of single packets from at most one new message a slot."""
+    return np.asarray(mean - mean**2 * (1 - correlation) / (1 + correlation))

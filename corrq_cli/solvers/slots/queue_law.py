@@ -1,0 +1,55 @@
+"""The law of a slot queue from its transform, and the queue whose slots are independent."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from corrq_cli.core import laws
+from corrq_cli.core.laws import ComputedLaw, Law
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.roots import last_inside
+from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_remainder
+
+SLOWEST_DECAY = 1e-18
+"""Per packet. A load within rounding of 1 gives about 1e-16."""
+FINELY = 24
+"""Steps of bisection that find a rate of decay to a relative 3e-6, well inside the inversion's nearest line."""
+
+
+def queue_law(transform: Callable[[Array], Array], abscissa: float, most_terms: int = 300_000) -> ComputedLaw:
+    """The law with this transform of its tail, the sum of exp(s k) P(q > k)."""
+    return laws.Inverted(Inverter(transform, abscissa, lattice=True, most_terms=most_terms), 1 / abscissa)
+
+
+def quantity_law(queue: ComputedLaw, load: float, of: Quantity) -> Law:
+    """Each level is crossed as often up as down, so a packet's wait has P(wait > k) = P(q > k) / load."""
+    if of is Quantity.QUEUE:
+        return queue
+    wait = laws.OnLattice(queue, 1 / load)
+    return laws.Affine(wait, 1.0) if of is Quantity.DELAY else wait
+
+
+def independent_mean(load: Array, pairs: Array) -> Array:
+    """The mean queue when the slots' arrivals A are independent, given E[A] and E[A (A - 1)]."""
+    return np.asarray(pairs / (2 * (1 - load)))
+
+
+def independent_law(rates: Array, chances: Array) -> ComputedLaw:
+    """Poisson arrivals whose rate is drawn afresh in every slot."""
+    slack = 1 - float(rates @ chances)
+
+    def excess(w: Array) -> Array:
+        """(E[(1 + w)^A] - 1) / w - load."""
+        blocks = np.array_split(w, 1 + len(w) * len(rates) // 100_000)
+        return np.concatenate([exp_remainder(np.outer(block, rates)) @ chances / block for block in blocks])
+
+    def transform(s: Array) -> Array:
+        w = np.expm1(s)
+        more = excess(w)
+        return np.asarray(more / (w * (slack - more)))
+
+    # A rare state with a huge rate makes the decay slower than any load does.
+    slowest = np.array([1e-7 * SLOWEST_DECAY])
+    abscissa = last_inside(lambda s: excess(np.expm1(s)) < slack, slowest, np.array([LOG_LARGEST]), 45)
+    return queue_law(transform, float(abscissa[0]))

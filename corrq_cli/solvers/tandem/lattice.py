@@ -1,0 +1,114 @@
+"""The tandem paper's two algorithms on a grid, solved for their fixed points rather than iterated.
+
+Algorithm 1 is Lindley's recursion at the first node, which is exact for the gridded laws. Algorithm 2 treats the first
+node's idle time as independent of the second node's wait, given the size, and so is an approximation on any grid.
+"""
+
+import math
+
+import numpy as np
+
+from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.errors import RowError
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.roots import last_inside, scalar_crossing
+from corrq_cli.numerics.special import Array, upper_sums
+
+MOST_SIZES, MOST_GAPS, MOST_FREQUENCIES = 3000, 1_000_000, 2**23
+STEEPEST_TILT = 50.0
+"""Per grid point: enough to put all but exp(-50) of a law on either of its ends."""
+ALIASING = 70.0
+"""The transform's length times the tilt. Terms wrap around at half that length, where they have fallen by exp(-35)."""
+
+
+def reach(law: Distribution) -> float:
+    """A value that the law passes with a chance below 1e-13."""
+    breaks = law.breaks()
+    return float(breaks[np.argmax(law.tail(breaks) < 1e-13)])
+
+
+def gridded(law: Distribution, step: float, grade: int | None, most: int) -> Array:
+    """Probabilities at 0, step, 2 * step, ..., with the law's own mean.
+
+    Each value is shared between its two neighbours on the grid. With a `grade`, the points beyond it are dropped and
+    the rest are tilted exponentially to restore the mean.
+    """
+    count = math.ceil(reach(law) / step) + 2
+    if count > most:
+        raise RowError(f"this --step needs {count:,} grid points and the limit is {most:,}; use a larger --step")
+    values, weights = law.quadrature(step * np.arange(count))
+    places = np.minimum(np.round(values / step, 9), count - 1.0)
+    below = np.minimum(places.astype(int), count - 2)
+    chances = np.bincount(below, weights * (below + 1 - places), count)
+    chances += np.bincount(below + 1, weights * (places - below), count)
+    chances = np.trim_zeros(chances, "b")
+    if grade is not None and len(chances) > grade + 1:
+        kept, k = chances[: grade + 1], np.arange(grade + 1)
+        if not law.mean / step < grade or not kept[k < law.mean / step].any() or not kept[k > law.mean / step].any():
+            raise RowError(f"a mean of {law.mean:g} does not fit on {grade} steps of {step:g}; raise --grade or --step")
+
+        def tilted(tilt: float) -> Array:
+            """The tilt is offset to be positive, since the root finder's tolerance is relative."""
+            exponents = (tilt - STEEPEST_TILT) * k
+            return np.asarray(kept * np.exp(exponents - exponents[kept > 0].max()))
+
+        chances = tilted(scalar_crossing(lambda t: float(tilted(t) @ (k - law.mean / step)), 2 * STEEPEST_TILT, 1.0))
+    return np.asarray(chances / chances.sum())
+
+
+def convolve(a: Array, b: Array) -> Array:
+    """The law of a sum of independent lattice variables."""
+    size = len(a) + len(b) - 1
+    if len(a) * len(b) < 1e7:
+        return np.convolve(a, b)
+    length = 1 << size.bit_length()
+    return np.asarray(np.maximum(np.fft.irfft(np.fft.rfft(a, length) * np.fft.rfft(b, length), length)[:size], 0))
+
+
+def first_wait(gaps: Array, sizes: Array) -> Array:
+    """Algorithm 1's fixed point, by Spitzer's identity: the positive half of the cepstrum of 1 - E[z^(size - gap)]."""
+    if np.flatnonzero(sizes)[-1] <= np.flatnonzero(gaps)[0]:
+        return np.ones(1)
+    up, down = np.arange(len(sizes)), np.arange(len(gaps))
+
+    def inside(s: Array) -> Array:
+        rise, fall = sizes @ np.expm1(s[0] * up), gaps @ np.expm1(-s[0] * down)
+        return np.array([rise + fall + rise * fall < 0])
+
+    # Tilting by half of Cramer's root moves the circle of the transform clear of the logarithm's zeros.
+    tilt = float(last_inside(inside, np.array([1e-12]), np.array([300 / len(sizes)]), 14)[0]) / 2
+    length = 1 << math.ceil(math.log2(max(ALIASING / tilt, 2 * (len(sizes) + len(gaps)))))
+    if length > MOST_FREQUENCIES:
+        raise ConvergenceError("the load is too near 1 for a grid this fine; use a larger --step")
+    transform = np.fft.rfft(sizes * np.exp(tilt * up), length) * np.fft.rfft(gaps * np.exp(-tilt * down), length).conj()
+    cepstrum = np.fft.irfft(-np.log(1 - transform), length)
+    cepstrum[0] = cepstrum[length // 2 :] = 0
+    undo = np.exp(-tilt * np.arange(length // 2))
+    wait = np.fft.irfft(np.exp(np.fft.rfft(cepstrum)), length)[: length // 2] * undo
+    wait = np.maximum(wait * math.exp(-cepstrum[: length // 2] @ undo), 0)
+    if not abs(wait.sum() - 1) < 1e-8:
+        raise ConvergenceError("the first node's wait did not converge on this grid; use a larger --step")
+    return np.asarray(wait)
+
+
+def second_backlog(gaps: Array, sizes: Array, wait: Array) -> Array:
+    """Algorithm 2's fixed point: the law of V, such that a message of size x is delayed max(V, x) at the second node.
+
+    With I the first node's idle time after a message of size x, V' = max(max(V, x) - I, 0): a finite Markov chain.
+    """
+    n = len(sizes)
+    # room[k] = P(gap - wait = k) for k >= 0. After a message of size x the node idles for max(that - x, 0).
+    wait = wait[: len(gaps)]
+    room = np.pad(convolve(gaps, wait[::-1])[len(wait) - 1 :], (0, 2 * n))
+    k = np.arange(n)
+    idle = room[k[:, None] + k]
+    idle[:, 0] = 1 - upper_sums(room)[k + 1]
+    idle *= sizes[:, None]
+    # idle[x, i] = P(size = x, I = i). A size up to V lowers V by I; a larger one (`own`) takes V's place first.
+    drop = k[:, None] - k
+    own = np.take_along_axis(idle, drop.clip(0), axis=1) * (drop >= 0)
+    moves = np.take_along_axis(np.cumsum(idle, axis=0), drop.clip(0), axis=1) * (drop >= 0)
+    moves[:-1] += np.cumsum(own[::-1], axis=0)[::-1][1:]
+    moves[:, 0] = 1 - moves[:, 1:].sum(axis=1)
+    system = np.eye(n) - moves.T + 1
+    return np.asarray(np.maximum(np.linalg.solve(system, np.ones(n)), 0))

@@ -1,0 +1,43 @@
+"""The parameters that a run can have."""
+
+from collections.abc import Iterator
+
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.model import Model
+from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.wording import nearest, plain, quoted
+
+
+class Catalogue:
+    """In the order of their columns: the keys of its file that have been named, the model's own, the shared ones."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._keys: dict[str, Parameter] = {}
+        self._options = {plain(p.name): p for p in (*model.interface.parameters, *model.interface.asking)}
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter([*self._keys.values(), *self._options.values()])
+
+    @property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self]
+
+    def knows(self, name: str) -> bool:
+        """Whether a name is an option's, however it is spelt, or has the form of a key."""
+        return plain(name) in self._options or self._model.is_key(name)
+
+    def key(self, name: str) -> Parameter:
+        if name not in self._keys:
+            self._keys[name] = self._model.key(name)
+        return self._keys[name]
+
+    def find(self, name: str) -> Parameter | None:
+        return self.key(name) if self._model.is_key(name) else self._options.get(plain(name))
+
+    def solvable(self, name: str) -> Number:
+        found = self.find(name)
+        if not (isinstance(found, Number) and found.solvable):
+            names = [p.name for p in self if isinstance(p, Number) and p.solvable]
+            raise InputError(f"--solve: {quoted(name)} is not a numeric option of this command{nearest(name, names)}")
+        return found

@@ -1,0 +1,111 @@
+"""The second stage of evaluation: the distributions and the simulation of one point, for all its values of `at`."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from corrq_cli.core.columns import CDF, TAIL, Baseline, Column, percentile_column
+from corrq_cli.core.errors import Status
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
+from corrq_cli.core.laws import Law
+from corrq_cli.core.model import Model
+from corrq_cli.core.points import Points, SolvedPoint
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.special import Array
+from corrq_cli.sweep.columns import Request
+from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, verdict
+
+
+class Curves:
+    def __init__(self, model: Model, request: Request, wanted: Collection[Column]) -> None:
+        self._model, self._request, self._wanted = model, request, wanted
+        self._simulates = any(column.simulated for column in wanted)
+        # A point's laws are kept while its rows last, which may be for several chunks.
+        self._last_point: object = None
+        self._laws: dict[Baseline | None, Law | None] = {}
+
+    def are_needed(self, points: Points) -> bool:
+        return bool(self._request.percentiles) or self._model.estimates or AT in points or SIMULATE in points
+
+    def _law(self, baseline: Baseline | None, point: SolvedPoint, of: Quantity) -> Law | None:
+        identity = [(parameter, value) for parameter, value in point.values.items() if parameter != AT]
+        if identity != self._last_point:
+            self._last_point, self._laws = identity, {}
+        if baseline not in self._laws:
+            model = self._model
+            self._laws[baseline] = model.baseline_law(baseline, point, of) if baseline else model.law(point, of)
+        return self._laws[baseline]
+
+    def _distribution(self, baseline: Baseline | None, point: SolvedPoint, query: Query) -> dict[Column, Array | float]:
+        def named(column: Column) -> Column:
+            return column.of_baseline(baseline) if baseline else column
+
+        percentiles = {named(percentile_column(p)): p for p in query.percentiles}
+        percentiles = {column: p for column, p in percentiles.items() if column in self._wanted}
+        tails = bool(query.at) and (named(TAIL) in self._wanted or named(CDF) in self._wanted)
+        if not (percentiles or tails) or (law := self._law(baseline, point, query.of)) is None:
+            return {}
+        found: dict[Column, Array | float] = {column: law.percentile(p) for column, p in percentiles.items()}
+        if tails:
+            found[named(TAIL)] = law.tail(np.array(query.at))
+        return found
+
+    def _exact(self, point: SolvedPoint, query: Query, rows: Array, outcome: Outcome) -> None:
+        for column, values in self._distribution(None, point, query).items():
+            outcome.put(column, rows, values)
+            unconfirmed = np.isnan(outcome.values[column][rows])
+            outcome.faults.fail(
+                rows[unconfirmed], Status.INEXACT, "this tail could not be confirmed to a relative 1e-6"
+            )
+        for baseline in self._request.baselines:
+            try:
+                for column, values in self._distribution(baseline, point, query).items():
+                    outcome.put(column, rows, values)
+            except ROW_FAILURES as error:
+                outcome.faults.warnings.append(
+                    f"some cells of the {baseline.name} baseline are empty: {verdict(error)[1]}"
+                )
+
+    def _record(self, found: Estimates, beside_exact: bool, rows: Array, outcome: Outcome) -> None:
+        outcome.faults.warnings += found.warnings
+        outcome.put(WARMUP.column, rows, found.warmup)
+        for subject, estimate in found.values.items():
+            column = subject.of_simulation if beside_exact else subject
+            outcome.put(column, rows, estimate.value)
+            outcome.put(column.interval, rows, estimate.half_width)
+            outcome.sampling[column] = Sampling(found.length, float(np.max(estimate.unseen)))
+        if beside_exact:
+            return
+        for column, fact in found.facts.items():
+            outcome.put(column, rows, fact)
+        if not found.may_be_empty and any(np.isnan(estimate.value).any() for estimate in found.values.values()):
+            outcome.faults.fail(rows, Status.INEXACT, "the run saw too few messages here to measure; raise --simulate")
+
+    def _simulated(self, point: SolvedPoint, query: Query, rows: Array, outcome: Outcome) -> None:
+        if self._model.estimates:
+            faults = Faults(len(rows))
+            found = self._model.estimate(point, query, faults)
+            outcome.faults.absorb(faults, rows)
+            if found:
+                self._record(found, False, rows, outcome)
+        if query.length and self._simulates and (found := self._model.simulate(point, query)):
+            self._record(found, True, rows, outcome)
+
+    def add(self, typed: Points, points: Points, rows: Array, outcome: Outcome) -> None:
+        """Fill in rows that differ in `at` alone. `points` are the `typed` ones in the model's units."""
+        first = int(rows[0])
+        means = {column: values[first] for column, values in outcome.values.items()}
+        point = SolvedPoint(points.point(first), typed.point(first), means)
+        query = Query(
+            of=point.get(OF, next(iter(self._model.interface.quantities), Quantity.DELAY)),
+            percentiles=self._request.percentiles,
+            at=tuple(points[AT][rows].tolist()) if AT in points else (),
+            length=int(point[SIMULATE]) if SIMULATE in point else None,
+            warmup=int(point[WARMUP]) if WARMUP in point else None,
+            seed=int(point.get(SEED, 0)),
+        )
+        with outcome.guard(rows):
+            self._exact(point, query, rows, outcome)
+            self._simulated(point, query, rows, outcome)

@@ -1,0 +1,100 @@
+"""The first stage of evaluation: a batch of points is checked, screened and solved, all its points at once."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+
+import numpy as np
+
+from corrq_cli.core.columns import LOAD, Baseline, Column
+from corrq_cli.core.errors import InputError, Status
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.model import Model, Results
+from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.points import Points
+from corrq_cli.core.units import Kind
+from corrq_cli.numerics.special import Array
+from corrq_cli.sweep.outcome import OUT_OF_RANGE, ROW_FAILURES, Outcome, verdict
+from corrq_cli.sweep.scaling import in_model_units, scale_of
+
+Step = Callable[[Points, Faults], Results]
+_NEVER_NEGATIVE = (Kind.TIME, Kind.PACKETS, Kind.CHANCE)
+
+
+def _outside(parameter: Number, values: Array, row: int) -> str:
+    return f"{parameter.flag} is {values[row]:.12g}; it must be {parameter.domain}"
+
+
+def check(model: Model, parameters: Sequence[Parameter], typed: Points) -> Faults:
+    """Mark the points whose options do not go together or make no sense."""
+    faults = Faults(typed.count)
+    try:
+        model.check(typed)
+    except InputError as error:
+        faults.invalid(True, str(error))
+    for parameter in parameters:
+        if parameter not in typed:
+            if parameter.required:
+                faults.invalid(True, f"{parameter.flag} has no value")
+        elif isinstance(parameter, Number):
+            values = typed[parameter]
+            faults.invalid(~parameter.domain.holds(values), partial(_outside, parameter, values))
+    return faults
+
+
+def _apply(step: Step, typed: Points, rows: Array, outcome: Outcome) -> None:
+    """Run a step on these rows. If it fails, find out which of them are to blame."""
+    some = typed if len(rows) == typed.count else typed.take(rows)
+    scale = scale_of(some)
+    faults = Faults(len(rows), scale)
+    try:
+        results = step(in_model_units(some, scale), faults)
+    except ROW_FAILURES as error:
+        if len(rows) == 1:
+            outcome.faults.fail(rows, *verdict(error))
+        else:
+            for row in rows[:, None]:
+                _apply(step, typed, row, outcome)
+        return
+    outcome.faults.absorb(faults, rows)
+    for column, values in results.items():
+        outcome.put(column, rows, values)
+
+
+def _advance(step: Step, typed: Points, outcome: Outcome) -> None:
+    if len(rows := np.flatnonzero(outcome.faults.ok)):
+        _apply(step, typed, rows, outcome)
+
+
+def screened(model: Model, parameters: Sequence[Parameter], typed: Points) -> Outcome:
+    """Only the loads, and which points are invalid or unstable."""
+    outcome = Outcome(typed.count, check(model, parameters, typed))
+    _advance(lambda points, faults: {LOAD: model.screen(points, faults)}, typed, outcome)
+    return outcome
+
+
+def _vetted(results: Results, faults: Faults) -> Results:
+    """Empty the results that do not exist, and mark the points at which any other is not a sane number."""
+    vetted = dict(results)
+    for column, values in results.items():
+        if column.kind is not Kind.TEXT:
+            undefined = faults.undefined.get(column, False)
+            sane = np.isfinite(values) & (values >= 0) if column.kind in _NEVER_NEGATIVE else np.isfinite(values)
+            faults.add(~(sane | undefined), Status.INEXACT, OUT_OF_RANGE)
+            vetted[column] = np.where(undefined, np.nan, values)
+    return vetted
+
+
+def solve(
+    model: Model, baselines: Sequence[Baseline], wanted: Collection[Column], typed: Points, outcome: Outcome
+) -> None:
+    """Add the means, in the model's units, to the outcome of `screened`."""
+
+    def step(points: Points, faults: Faults) -> Results:
+        results = _vetted(model.solve(points, faults, wanted), faults)
+        for baseline in baselines:
+            if any(column.of_baseline(baseline) in wanted for column in model.compared(points, baseline)):
+                found = model.baseline(baseline, points)
+                results |= {column.of_baseline(baseline): values for column, values in found.items()}
+        return results
+
+    _advance(step, typed, outcome)

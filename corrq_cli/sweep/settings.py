@@ -1,0 +1,42 @@
+"""What the command line says about the rows of a run."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from corrq_cli.core.files import FileHints
+from corrq_cli.core.parameters import Parameter
+
+
+class Target(NamedTuple):
+    column: str
+    value: str
+    """As typed, since its unit is that of the column."""
+    strict: bool = False
+    """The column must stay below the value, and not only at or below it."""
+
+
+class SolveSettings(NamedTuple):
+    option: str
+    target: Target
+    between: tuple[str, str] | None = None
+
+
+class Shard(NamedTuple):
+    part: int = 1
+    parts: int = 1
+
+
+class SweepSettings(NamedTuple):
+    typed: Mapping[Parameter, tuple[str, ...]]
+    """The texts of each parameter that was given."""
+    keys: tuple[tuple[str, str], ...] = ()
+    """Keys of the model's file, each with its text."""
+    sheet: str | None = None
+    hints: FileHints = FileHints()
+    percentiles: tuple[float, ...] | None = None
+    compare: tuple[str, ...] | None = None
+    solve: SolveSettings | None = None
+    shard: Shard = Shard()
+    jobs: int = 1
+    output: str | None = None
+    """The one output file that may be the sheet itself."""

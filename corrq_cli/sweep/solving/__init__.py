@@ -1,0 +1,1 @@
+"""--solve: the value of one option at which a column meets a target."""

@@ -1,0 +1,50 @@
+"""What --solve is asked for."""
+
+import math
+from typing import NamedTuple
+
+from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.parameters import Number
+from corrq_cli.core.units import Kind
+from corrq_cli.sweep.reading import Context
+from corrq_cli.sweep.settings import SolveSettings
+
+
+class Aim(NamedTuple):
+    """A goal in the units of one row."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Goal(NamedTuple):
+    parameter: Number
+    column: Column
+    settings: SolveSettings
+
+    @property
+    def whole(self) -> bool:
+        return self.parameter.kind is Kind.WHOLE
+
+    def _range(self, context: Context) -> tuple[float, float]:
+        parameter, limit = self.parameter, self.parameter.limit or math.inf
+        if self.settings.between is None:
+            if parameter.kind is Kind.ANGLE:
+                return -math.pi, math.pi
+            return parameter.domain.low, min(parameter.domain.high, limit)
+        try:
+            low, high = (float(context.amount(end, parameter.kind)) for end in self.settings.between)
+        except InputError as error:
+            raise InputError(f"--between: {error}") from error
+        if low >= high:
+            raise InputError("--between should be LO:HI, with LO below HI")
+        return (math.ceil(low), math.floor(min(high, limit))) if self.whole else (low, min(high, limit))
+
+    def aim(self, context: Context) -> Aim:
+        try:
+            value = float(context.amount(self.settings.target.value, self.column.kind))
+        except InputError as error:
+            raise InputError(f"--target {self.column.name}: {error}") from error
+        return Aim(value, *self._range(context))

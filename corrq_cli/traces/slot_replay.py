@@ -1,0 +1,66 @@
+"""Totals per slot through a link, by the slot models' recursion. The unit of work is what one slot can serve.
+
+Work waits a whole number of slots. Each level of the queue is crossed as often up as down, so the work that waits more
+than k slots is the sum, over the slots, of the part of the queue between k and k + 1. That holds only once the queue is
+empty again, so the sums run on past the trace's last slot until its backlog has gone.
+"""
+
+import math
+
+import numpy as np
+
+from corrq_cli.core.laws import Affine, ComputedLaw, Law
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.fifo import reflect
+from corrq_cli.traces.trace import Link, Summary
+
+DECIMALS = 9
+"""Rounding to so many keeps a queue that is a whole number on its level."""
+
+
+class SlotReplay(ComputedLaw):
+    """As a law, the wait in slots."""
+
+    lattice = whole_atoms = True
+
+    def __init__(self, totals: Array, slot: float, link: Link) -> None:
+        capacity = link.speed * slot
+        arrivals, lost = totals / capacity, 0.0
+        self._slot, self._admitted = slot, float(arrivals.sum())
+        if link.bytes == math.inf:
+            queues = reflect(arrivals - 1)
+        else:
+            queues, queue, self._admitted = np.empty(len(arrivals)), 0.0, 0.0
+            for k, offered in enumerate(arrivals.tolist()):
+                taken = min(offered, link.bytes / capacity - queue)
+                queues[k] = queue = max(queue + taken - 1, 0.0)
+                self._admitted += taken
+                lost += offered - taken
+        self._loss = round(lost / float(arrivals.sum()), 12)
+        self._queues = np.round(queues, DECIMALS)
+        self._left = max(float(self._queues[-1]) - 1, 0.0)
+        """The queue one slot after the last. It then falls by 1 a slot."""
+
+    def estimate(self, x: Array) -> tuple[Array, float]:
+        during = np.array([np.clip(self._queues - k, 0, 1).sum() for k in x.tolist()])
+        return (during + np.maximum(self._left - x, 0)) / self._admitted, 0.0
+
+    def law(self, of: Quantity) -> Law:
+        return Affine(self, float(of is Quantity.DELAY), self._slot)
+
+    def summary(self) -> Summary:
+        # E[W] and E[W^2] are the sums of P(W > k) and of (2 k + 1) P(W > k), here in closed form.
+        queues, whole, left, slots = self._queues, np.floor(self._queues), self._left, float(math.ceil(self._left))
+        first = float(queues.sum()) + left * slots - slots * (slots - 1) / 2
+        second = float((whole**2 + (2 * whole + 1) * (queues - whole)).sum())
+        second += left * slots**2 - slots * (slots - 1) * (4 * slots + 1) / 6
+        wait = first / self._admitted
+        return Summary(
+            wait=wait * self._slot,
+            delay=(wait + 1) * self._slot,
+            std_delay=math.sqrt(max(second / self._admitted - wait**2, 0)) * self._slot,
+            worst=(math.ceil(queues.max()) + 1) * self._slot,
+            loss=self._loss,
+            queue=first / len(queues),
+        )
