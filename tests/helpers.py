@@ -10,6 +10,7 @@ from corrq_cli.commands.command import ModelCommand
 from corrq_cli.commands.registry import COMMANDS
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests/cases"
 PROCESS = [sys.executable, "-m", "corrq_cli"]
 MODELS = {name: command for name, command in COMMANDS.items() if isinstance(command, ModelCommand)}
 WORKING = {

@@ -10,7 +10,7 @@ from corrq_cli.simulate.network.clock import Clock
 from corrq_cli.simulate.network.events import Events
 from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
 from corrq_cli.simulate.network.sources import Sources
-from tests.helpers import ROOT, covers, near, refused, row, rows
+from tests.helpers import CASES, ROOT, covers, near, refused, row, rows
 
 LINE = f"network {ROOT}/examples/tandem.toml"
 TEXT = (ROOT / "examples/tandem.toml").read_text()
@@ -67,6 +67,63 @@ def test_a_departure_comes_before_an_arrival_at_the_same_time():
         "--set nodes.b.buffer=1 --simulate 1e5"
     )
     assert (found["lost"], found["mean_wait"], found["mean_delay"]) == (0, 0, near(0.2))
+
+
+@pytest.mark.parametrize("length", ["200", "1e4", "3e6"])
+def test_ties_hold_however_long_the_run(length):
+    found = row(f"network {CASES}/ties.toml --time-unit us --flow b --node out --simulate {length}")
+    assert (found["mean_wait"], found["mean_wait_ci"]) == (near(0.96), pytest.approx(0, abs=1e-12))
+
+
+PERIODIC = """
+[nodes.a]
+speed = 3
+{node}
+[nodes.b]
+[flows.first]
+arrivals = "{gap}"
+size = 0.07
+route = ["a", "b"]
+[flows.second]
+arrivals = "{gap}"
+size = 0.07
+route = ["a"]
+[flows.seldom]
+arrivals = "7"
+size = 0.07
+route = ["a"]
+[flows.aside]
+{aside}
+size = "exp:mean=1e-9"
+route = {route}
+"""
+
+
+@pytest.mark.parametrize("node", ["", "buffer = 3", 'discipline = "spt"'])
+@pytest.mark.parametrize(("gap", "aside"), [("0.1", "arrivals = 0.7"), ("1/3", "rate = 0.37")])
+def test_ties_between_decimal_and_fractional_periods_beside_random_traffic(tmp_path, node, gap, aside):
+    line = saved(tmp_path, PERIODIC.format(node=node, gap=gap, aside=aside, route='["b"]'))
+    waits = [found["mean_wait"] for found in rows(f"{line} --node a --simulate 4e5")]
+    assert waits == near([0, 0.07 / 3, 0.14 / 3])
+
+
+def test_ties_on_routes_that_loop(tmp_path):
+    line = saved(tmp_path, PERIODIC.format(node="", gap="0.1", aside="arrivals = 7000.05", route='["b", "a"]'))
+    assert row(f"{line} --flow seldom --node a --simulate 1e5")["mean_wait"] == near(0.14 / 3)
+
+
+def test_more_flows_in_step_than_a_window_holds(tmp_path):
+    flows = "".join(f'[flows.f{k}]\narrivals = 10\nsize = 0.1\nroute = ["a"]\n' for k in range(12))
+    found = rows(saved(tmp_path, f"[nodes.a]\n{flows}") + " --node a --simulate 600")
+    assert [each["mean_wait"] for each in found] == near([k / 10 for k in range(12)])
+
+
+def test_a_loss_that_was_never_seen_has_an_interval_that_holds_the_true_one():
+    true = 0.8**40 * 0.2 / (1 - 0.8**41)
+    found = rows(f"{LINE} --node a --set nodes.a.buffer=40 --set flows.main.rate=0.8 --simulate 5e4 --seed 1:40:1")
+    assert sum(each["loss"] == 0 for each in found) > 10
+    assert all(abs(each["loss"] - true) <= each["loss_ci"] for each in found)
+    assert row(f"{LINE} --node a --simulate 1e4")["loss_ci"] == 0
 
 
 def test_opposite_flows_are_symmetric_and_conserve_messages(tmp_path):

@@ -86,3 +86,21 @@ def test_warnings(line, words):
 
 def test_a_long_enough_run_draws_no_warning():
     assert run("onoff --alpha 1.5 --simulate 1e6 --percentiles 99")[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("tandem --load 0.9 --node 1 --at 90", "tail"),
+        ("onoff --alpha 1 --at 1e-7", "tail"),
+        ("mmpp --cycle 1e-3", "mean_queue"),
+    ],
+)
+def test_what_was_never_seen_has_an_interval_that_holds_the_true_value(line, name):
+    found = rows(f"{line} --simulate 5e4 --seed 1:30:1")
+    assert sum(each[f"sim_{name}"] in (0, 1) for each in found) > 10
+    assert sum(abs(each[f"sim_{name}"] - each[name]) <= each[f"sim_{name}_ci"] for each in found) >= 28
+
+
+def test_a_percentile_beyond_the_whole_run_claims_no_interval():
+    assert row("onoff --alpha 1 --simulate 1e4 --percentiles 99.9999")["sim_p99.9999_ci"] is None

@@ -48,6 +48,13 @@ def test_constant_sizes_never_wait_again():
         assert (found["mean_wait"], found["tail"]) == (pytest.approx(0, abs=1e-12), pytest.approx(0, abs=1e-12))
 
 
+def test_each_list_of_speeds_has_its_own_number_of_nodes(tmp_path):
+    (tmp_path / "lines.csv").write_text('speeds\n"1,1"\n"1,1,1"\n2\n')
+    for source in ("--speeds 1,1 --speeds 1,1,1 --speeds 2", f"--from {tmp_path}/lines.csv"):
+        found = rows(f"tandem --load 0.5 --node 1 {source}")
+        assert [(each["nodes"], each["status"]) for each in found] == [(2, "ok"), (3, "ok"), (2, "ok")]
+
+
 def test_a_thousand_nodes_add_up():
     delays = column("tandem --load 0.9 --nodes 1000", "mean_delay")
     assert delays[:-1].sum() == near(delays[-1])

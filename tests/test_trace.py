@@ -6,6 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from corrq_cli.traces import digits
 from corrq_cli.traces.shuffle import shuffled
@@ -131,6 +133,35 @@ def test_microsecond_captures(tmp_path):
 def test_buffers(tmp_path, buffer, limits):
     found, delays = row(f"{trace(tmp_path, PLAIN)} {LINK} --buffer {buffer}"), replay(PACKETS, **limits)
     assert (found["loss"], found["mean_delay"]) == (near(1 - len(delays) / 40), near(np.mean(delays)))
+
+
+def test_a_sheets_buffer_may_be_in_packets_or_in_bytes(tmp_path):
+    line = f"{trace(tmp_path, PLAIN)} {LINK}"
+    (tmp_path / "buffers.csv").write_text("name,buffer\na,2\nb,2kB\nc,\n")
+    expected = [row(f"{line} {buffer}")["loss"] for buffer in ("--buffer 2", "--buffer 2kB", "")]
+    assert [found["loss"] for found in rows(f"{line} --from {tmp_path}/buffers.csv")] == expected
+
+
+def test_ties_hold_through_a_busy_period_that_never_ends(tmp_path):
+    # Every other packet is lost, and each of the others comes just as one of the three present leaves.
+    line = trace(tmp_path, "0.1 3\n" * 400_000) + " --gaps --link-rate 120 --buffer 3 --percentiles 0.01"
+    assert row(line)["p0.01"] == near(0.6)
+
+
+@given(st.lists(st.integers(0, 9), min_size=2, max_size=12).filter(any), st.sampled_from([None, 1, 5]))
+def test_totals_per_slot_against_following_each_byte(tmp_path_factory, totals, room):
+    # The link serves two bytes a slot.
+    waits, queue = [], 0
+    for total in totals:
+        taken = total if room is None else min(total, room - queue)
+        waits += [(queue + ahead) // 2 for ahead in range(taken)]
+        queue = max(queue + taken - 2, 0)
+    line = trace(tmp_path_factory.mktemp("totals"), "".join(f"{total}\n" for total in totals))
+    found = row(f"{line} --counts --link-rate 16 --percentiles 50 --at 2" + f" --buffer {room}B" * bool(room))
+    delays = np.sort(waits) + 1
+    assert [found[name] for name in ("mean_delay", "std_delay", "max_delay", "p50", "tail")] == pytest.approx(
+        [delays.mean(), delays.std(), delays[-1], delays[(len(delays) - 1) // 2], np.mean(delays > 2)], abs=1e-7
+    )
 
 
 def test_times_alone_and_totals_per_slot(tmp_path):

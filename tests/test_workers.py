@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import PROCESS, run
+from corrq_cli.sweep import workers as pool
+from tests.helpers import MODELS, PROCESS, WORKING, run
 
 SWEEP = "onoff --alpha 0.3:2.1:0.3 --at 1,2,3 --simulate 1e4"
 
@@ -18,6 +19,21 @@ def test_jobs_and_shards_change_no_value():
     for parts in (4, 30):
         shards = [run(f"{SWEEP} --shard {k}/{parts} {'--no-header' * (k > 1)}")[1] for k in range(1, parts + 1)]
         assert "".join(shards) == whole
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_command_runs_in_spawned_workers_as_on_macos_and_windows(name, monkeypatch, tmp_path):
+    monkeypatch.setattr(pool, "START_METHOD", "spawn")
+    (tmp_path / "two.csv").write_text("time_unit\ns\nms\n" if name == "fit" else "of\nwait\ndelay\n")
+    asked = "" if name == "fit" else "--percentiles 90"
+    line = f"{name} {WORKING[name]} --from {tmp_path}/two.csv {asked}"
+    assert run(f"{line} --jobs 2")[:2] == (0, run(line)[1])
+
+
+def test_solving_in_spawned_workers(monkeypatch):
+    monkeypatch.setattr(pool, "START_METHOD", "spawn")
+    line = f"network {WORKING['network']} --seed 1,2 --node a --solve nodes.a.buffer --target loss=0.2"
+    assert run(f"{line} --jobs 2")[:2] == (0, run(line)[1])
 
 
 def wait_for(condition):
