@@ -1,11 +1,13 @@
 """Timing whole processes against one another."""
 
+import compileall
 import os
 import shlex
 import statistics
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 CORRQ = str(Path(sys.executable).with_name("corrq"))
@@ -14,7 +16,14 @@ UNIT = [sys.executable, "-c", "import numpy, click"]
 PLAIN = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
 
 
+@cache
+def _compile():
+    """An installed package has its bytecode. A clone has none where PYTHONDONTWRITEBYTECODE is set."""
+    compileall.compile_dir(Path(__file__).parent.parent / "corrq_cli", quiet=1)
+
+
 def corrq(line):
+    _compile()
     return [CORRQ, *shlex.split(line)]
 
 
