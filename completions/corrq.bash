@@ -122,8 +122,8 @@ _corrq() {
         esac ;;
         trace) case $before in
             --time-unit) words='ns us ms s min h' ;;
-            --input-time-unit) words='ns us ms s min h' ;;
-            --size-unit) words='byte bit' ;;
+            --input-time-unit) words='ns us ms s min h d' ;;
+            --size-unit) words='byte bit kB' ;;
             --date-order) words='dmy mdy' ;;
             --of) words='delay wait' ;;
             --compare) words='shuffled mg1 gim1 none' ;;
@@ -133,13 +133,13 @@ _corrq() {
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
             --link-rate|--load|--buffer|--buffer-bytes|--time-column|--size-column|--packet-size|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --time-unit --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --counts --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --time-unit --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h' ;;
             --model) words='proportional onoff spacer sdd1 mmpp filtered' ;;
-            --input-time-unit) words='ns us ms s min h' ;;
-            --size-unit) words='byte bit' ;;
+            --input-time-unit) words='ns us ms s min h d' ;;
+            --size-unit) words='byte bit kB' ;;
             --date-order) words='dmy mdy' ;;
             --input-decimal) words='. ,' ;;
             --solve) words='link-rate load' ;;
@@ -147,7 +147,7 @@ _corrq() {
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
             --link-rate|--load|--time-column|--size-column|--packet-size|--slot|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --time-unit --model --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --counts --slot --date-order --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --time-unit --model --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --gaps-after --counts --cumulative --slot --date-order --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         install-manual) case $before in
             --into) files=1 ;;

@@ -20,6 +20,7 @@ def _terminate(number: int, _: object) -> NoReturn:
 
 def execute(arguments: list[str]) -> int:
     """Run one command line and return its exit code."""
+    exhibit: list[str] = []
     try:
         return int(corrq.main(arguments, "corrq", standalone_mode=False) or 0)
     except click.ClickException as error:
@@ -28,7 +29,7 @@ def execute(arguments: list[str]) -> int:
     except click.Abort:
         message, code = "interrupted", 130
     except InputError as error:
-        message, code = f"error: {error}", 2
+        message, code, exhibit = f"error: {error}", 2, getattr(error, "__notes__", [])
     except RunError as error:
         message, code = f"error: {error}", 1
     except MemoryError:
@@ -39,7 +40,7 @@ def execute(arguments: list[str]) -> int:
         if os.environ.get("CORRQ_DEBUG"):
             raise
         message, code = f"internal error: {error!r}. Please report it; CORRQ_DEBUG=1 shows where it happened", 70
-    click.echo(f"corrq: {printable(message)}", err=True)
+    click.echo("\n".join(map(printable, [f"corrq: {message}", *exhibit])), err=True)
     return code
 
 

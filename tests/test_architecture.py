@@ -20,7 +20,7 @@ LAYERS = {
     "core": {"numpy", "scipy"},
     "solvers": {"numpy", "scipy"},
     "simulate": {"numpy"},
-    "inputs": {"numpy"},
+    "inputs": {"numpy", "python_calamine", "backports", "compression", "_typeshed"},
     "traces": {"numpy"},
     "models": {"numpy"},
     "sweep": {"numpy"},
@@ -93,7 +93,7 @@ def test_mypy_finds_a_misspelt_model_simulator_option_kind_or_status(tmp_path):
     [
         ("--help", {"numpy", "rich"}),
         ("network --help", {"numpy", "rich"}),
-        ("onoff --alpha 1.5 --percentiles 99", {"scipy", "rich", "matplotlib", "plotext"}),
+        ("onoff --alpha 1.5 --percentiles 99", {"scipy", "rich", "python_calamine", "matplotlib", "plotext"}),
         ("tandem --load 0.5", {"scipy", "rich"}),
     ],
 )

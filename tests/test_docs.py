@@ -11,6 +11,8 @@ from tests.helpers import MODELS, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MEASURED = ROOT.parent / "shared/traces"
+FILES = dict(re.findall(r"```\w+ (\S+)\n(.*?)```", "".join(page.read_text() for page in PAGES), re.S))
+"""The files that the pages show, each in a block that has its name after its language."""
 
 
 def examples():
@@ -28,6 +30,8 @@ def examples():
 @pytest.mark.parametrize(("line", "shown"), list(examples()), ids=lambda value: (value or "")[:60].replace("\n", " "))
 def test_example(line, shown, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
+    for name, content in FILES.items():
+        (tmp_path / name).write_text(content)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     for name in re.findall(r"BC-pAug89\.TL|Azure\w+\.csv|bellcore\w+\.txt", line):

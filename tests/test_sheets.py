@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from tests.helpers import PROCESS, ROOT, refused, rows, run
+from tests.helpers import PROCESS, ROOT, refused, row, rows, run
 
 CLEAN = "site,alpha,off_rate\nZürich,1.25,0.5\nOslo,1.5,1\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -79,11 +79,33 @@ def test_a_header_that_is_nearly_an_option_draws_a_warning(tmp_path, header):
         ("alpha\n", "no rows"),
         ("alfa\n1\n", "no header"),
         ("alpha,Alpha\n1,2\n", "two columns"),
-        ("PK\x03\x04", "save the sheet as CSV"),
+        ("PK\x03\x04", "not a readable workbook"),
     ],
 )
 def test_unusable_sheets(tmp_path, content, words):
     assert words in refused(f"onoff --from {sheet(tmp_path, content)}")
+
+
+@pytest.mark.parametrize("cell", ["#NV", "#DIV/0!", "#¡VALOR!", "########"])
+def test_an_error_cell_is_no_comment(tmp_path, cell):
+    path = sheet(tmp_path, f"alpha,off_rate\n{cell},1\n# as before\n1,1\n")
+    assert [found["status"] for found in rows(f"onoff --from {path}")] == ["invalid", "ok"]
+
+
+def test_no_row_is_lost_to_an_open_quote(tmp_path):
+    path = sheet(tmp_path, 'alpha,name\n1,"a\n1,b\n1,c\n')
+    assert "line 2: a quotation mark" in refused(f"onoff --from {path}")
+
+
+def test_a_row_of_totals_draws_a_warning(tmp_path):
+    path = sheet(tmp_path, "name,alpha\na,0.5\nb,0.25\nTotal,0.75\n")
+    assert "line 4" in run(f"onoff --from {path}")[2]
+
+
+def test_a_unit_in_a_header_is_converted_or_refused(tmp_path):
+    line = "sdd1 --sources 3 --cells 2 --period 9 --cell-size 53B --from"
+    assert row(f"{line} {sheet(tmp_path, 'link rate (Mbit/s)' + chr(10) + '155')}")["link_rate"] == 155e6
+    assert "furlongs" in refused(f"{line} {sheet(tmp_path, 'link rate (furlongs)' + chr(10) + '155')}")
 
 
 def test_labels_stay_text(tmp_path):

@@ -19,8 +19,8 @@ COMMAND = ModelCommand(
     name="mmpp",
     summary="Arrivals modulated by any Markov chain or cycle of rates.",
     description="""One packet is served per slot. Arrivals are Poisson, at a rate that a Markov chain sets or that runs
-    through a cycle. Each option takes its numbers typed out, or the name of a CSV file that holds them. Repeat an
-    option to sweep it.
+    through a cycle. Each option takes its numbers typed out, or the name of a CSV file or workbook that holds them.
+    Repeat an option to sweep it.
 
     The queue is that of Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and
     Autocorrelation Function".""",

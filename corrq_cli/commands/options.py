@@ -79,7 +79,10 @@ PERCENTILES = Setting("percentiles", "Percentiles out of 100, as 50,99,99.9.", _
 COMPARE, SOLVE = compare_option(), solve_option()
 
 FROM = Setting(
-    "from", "A CSV or TSV sheet of points, headed by option names; - is stdin. Other columns are labels.", str, "FILE"
+    "from",
+    "A sheet of points (CSV, xlsx or ods), headed by option names; - is stdin. Other columns are labels.",
+    str,
+    "FILE",
 )
 ENCODING = Setting("encoding", "The code page of input files that are not Unicode. [default: cp1252]", str, "NAME")
 INPUT_DELIMITER = Setting(

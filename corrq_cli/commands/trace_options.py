@@ -1,52 +1,138 @@
 """The options with which `trace` and `fit` read their file."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
-from corrq_cli.commands.arguments import Setting, Switch
+from corrq_cli.commands.arguments import Arguments, Setting, Switch
 from corrq_cli.commands.command import Invocation
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.units import SECONDS
-from corrq_cli.models.trace.interface import LINK_RATE, LOAD
+from corrq_cli.core.units import SECOND, SECONDS, Kind
+from corrq_cli.models.trace.interface import BUFFER, BUFFER_BYTES, LINK_RATE, LOAD
 
 if TYPE_CHECKING:
+    from corrq_cli.sweep.settings import SweepSettings
+    from corrq_cli.traces.reading import FileUnit, Reading
     from corrq_cli.traces.trace import Trace
 
-FILE = "a pcap or pcapng capture or a text table, gzipped or not; - is standard input"
+FILE = (
+    "a pcap or pcapng capture, a table or workbook, JSON, an access log, or the text of tcpdump or candump; "
+    "it may be compressed, and - is standard input"
+)
 
-TIME_COLUMN = Setting("time_column", "The column of times, by name or by number from 1.", str, "COLUMN")
+
+def _file_unit(text: str, kind: Kind) -> "FileUnit":
+    from corrq_cli.inputs.quantities import amount
+    from corrq_cli.traces.reading import FileUnit
+
+    return FileUnit(text, amount(text, kind, SECOND))
+
+
+TIME_COLUMN = Setting(
+    "time_column", "The column of times, by name or by number from 1; or two, as date,time.", str, "COLUMN"
+)
 SIZE_COLUMN = Setting("size_column", "The column of sizes, by name or by number from 1.", str, "COLUMN")
 INPUT_TIME_UNIT = Setting(
-    "input_time_unit", "The unit of the times in the file. [default: s]", str, "UNIT", choices=tuple(SECONDS)
+    "input_time_unit",
+    "The unit of the times in the file, as ms, d or 100ns. [default: the header's, else s]",
+    partial(_file_unit, kind=Kind.TIME),
+    "UNIT",
+    choices=(*SECONDS, "d"),
 )
-SIZE_UNIT = Setting("size_unit", "The unit of the sizes in the file. [default: byte]", str, choices=("byte", "bit"))
+SIZE_UNIT = Setting(
+    "size_unit",
+    "The unit of the sizes in the file, as bit, kB or 512B. [default: the header's, else byte]",
+    partial(_file_unit, kind=Kind.SIZE),
+    "UNIT",
+    choices=("byte", "bit", "kB"),
+)
 PACKET_SIZE = Setting(
     "packet_size", "One size for every packet, as 1500B, for a file of times or of packet counts.", str, "SIZE"
 )
 GAPS = Switch("gaps", "The times are inter-arrival times: each is the gap before its packet.")
-COUNTS = Switch("counts", "The file has one total per slot, and no times.")
-SLOT = Setting("slot", "With --counts, a slot's length, as 10ms. [default: 1s]", str, "TIME")
+GAPS_AFTER = Switch("gaps_after", "The same, but each is the gap after its packet.")
+COUNTS = Switch("counts", "The file has one total per slot.")
+CUMULATIVE = Switch("cumulative", "With --counts, the values are readings of a counter, which may wrap or be reset.")
+SLOT = Setting("slot", "With --counts, a slot's length, as 10ms. [default: from the times, else 1s]", str, "TIME")
 DATE_ORDER = Setting("date_order", "For dates like 01/02/2024: day or month first.", str, choices=("dmy", "mdy"))
-READING = (TIME_COLUMN, SIZE_COLUMN, INPUT_TIME_UNIT, SIZE_UNIT, PACKET_SIZE, GAPS, COUNTS, SLOT, DATE_ORDER)
+READING = (
+    TIME_COLUMN,
+    SIZE_COLUMN,
+    INPUT_TIME_UNIT,
+    SIZE_UNIT,
+    PACKET_SIZE,
+    GAPS,
+    GAPS_AFTER,
+    COUNTS,
+    CUMULATIVE,
+    SLOT,
+    DATE_ORDER,
+)
+
+
+def _check(arguments: Arguments, counts: bool) -> None:
+    if arguments.has(GAPS) and arguments.has(GAPS_AFTER):
+        raise InputError("give --gaps or --gaps-after, not both")
+    if counts and (arguments.has(GAPS) or arguments.has(GAPS_AFTER)):
+        raise InputError("--counts reads one total per slot and no gaps; give the slot's length with --slot")
+    if arguments.has(SLOT) and not counts:
+        raise InputError("--slot is the length of a slot of --counts; add --counts")
+    if arguments.has(PACKET_SIZE) and arguments.has(SIZE_COLUMN) and not counts:
+        raise InputError("give --packet-size or --size-column, not both")
+
+
+def _packet_size(arguments: Arguments) -> float | None:
+    """In bytes. A bare number is in --size-unit."""
+    from corrq_cli.inputs.quantities import has_unit, quantity
+
+    text, unit = arguments[PACKET_SIZE], arguments[SIZE_UNIT]
+    if text is None:
+        return None
+    try:
+        if (size := quantity(text, Kind.SIZE)) <= 0:
+            raise InputError("it must be above 0")
+    except InputError as error:
+        raise InputError(f"--packet-size: {error}") from error
+    return float(size * unit.worth if unit and not has_unit(text) else size)
+
+
+def _reading(arguments: Arguments, sweep: "SweepSettings") -> "Reading":
+    from corrq_cli.traces.reading import Reading, Timing
+
+    counts = arguments.has(COUNTS) or arguments.has(CUMULATIVE)
+    _check(arguments, counts)
+    timing = (
+        Timing.GAPS_AFTER
+        if arguments.has(GAPS_AFTER)
+        else Timing.GAPS_BEFORE
+        if arguments.has(GAPS)
+        else Timing.ARRIVALS
+    )
+    in_bytes = BUFFER_BYTES in sweep.typed or any(text[-1:].isalpha() for text in sweep.typed.get(BUFFER, ()))
+    return Reading(
+        time_column=arguments[TIME_COLUMN],
+        size_column=arguments[SIZE_COLUMN],
+        time_unit=arguments[INPUT_TIME_UNIT],
+        size_unit=arguments[SIZE_UNIT],
+        packet_size=_packet_size(arguments),
+        timing=timing,
+        counts=counts,
+        cumulative=arguments.has(CUMULATIVE),
+        slot=arguments[SLOT],
+        date_order=arguments[DATE_ORDER],
+        sizes_are_relative=LOAD in sweep.typed and not in_bytes,
+    )
 
 
 def read(invocation: Invocation) -> "Trace":
     """The trace that the command line names."""
-    from corrq_cli.inputs.text import Source
-    from corrq_cli.traces.reading import Reading, read_trace
+    from corrq_cli.inputs.source import Source
+    from corrq_cli.traces.assembly import assemble
+    from corrq_cli.traces.readers import read_records
+    from corrq_cli.traces.readers.behaviour import is_value
 
     arguments, sweep, notes = invocation
     if not (LINK_RATE in sweep.typed or LOAD in sweep.typed or sweep.solve or sweep.sheet):
         raise InputError("give --link-rate, such as 10Mbit/s, or --load, such as 0.8")
-    reading = Reading(
-        time_column=arguments[TIME_COLUMN],
-        size_column=arguments[SIZE_COLUMN],
-        input_time_unit=arguments[INPUT_TIME_UNIT],
-        size_unit=arguments[SIZE_UNIT],
-        packet_size=arguments[PACKET_SIZE],
-        gaps=arguments.has(GAPS),
-        counts=arguments.has(COUNTS),
-        slot=arguments[SLOT],
-        date_order=arguments[DATE_ORDER],
-    )
-    with Source(arguments.file, sweep.hints, notes) as source:
-        return read_trace(source, reading, sweep.hints, notes)
+    reading = _reading(arguments, sweep)
+    with Source(arguments.file, sweep.hints, notes, suits=lambda cells: any(map(is_value, cells))) as source:
+        return assemble(source.name, read_records(source, reading), reading, notes)

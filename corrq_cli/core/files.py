@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+ZIP, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+"""How workbooks start: xlsx and ods are zip files."""
+
 
 class FileHints(NamedTuple):
     """What the user said about the form of input files, where they cannot speak for themselves."""

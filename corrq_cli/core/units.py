@@ -62,8 +62,23 @@ SECONDS = {
     "min": Fraction(60),
     "h": Fraction(3600),
 }
-_TIME_WORDS = {"µs": "us", "μs": "us", "usec": "us", "nsec": "ns", "msec": "ms", "sec": "s", "seconds": "s", "hr": "h"}
-_DATA = re.compile(r"(?i)([kmgt]i?)?(bits?|bytes?|octets?|b)(ps|/s|/sec)?")
+"""The units in which results can be given."""
+_OTHER_SECONDS = {"ps": Fraction(1, 10**12), "d": Fraction(86_400)}
+_TIME_WORDS = {
+    word: name
+    for name, words in {
+        "ps": "psec picosecond picoseconds",
+        "ns": "nsec nsecs nanos nanosec nanosecond nanoseconds",
+        "us": "µs μs usec usecs µsec micros microsec microsecond microseconds",
+        "ms": "msec msecs millis millisec millisecond milliseconds",
+        "s": "sec secs second seconds",
+        "min": "mins minute minutes",
+        "h": "hr hrs hour hours",
+        "d": "day days",
+    }.items()
+    for word in words.split()
+}
+_DATA = re.compile(r"(?i)(?:([kmgt]i?)|(kilo|mega|giga))?(bits?|bytes?|octets?|b)(ps|/s|/sec)?")
 
 
 class TimeUnit(str):
@@ -84,14 +99,19 @@ def time_unit(text: str) -> TimeUnit:
     return TimeUnit(name)
 
 
+def _seconds(unit: str) -> Fraction:
+    name = _TIME_WORDS.get(unit.lower(), unit.lower())
+    return _OTHER_SECONDS.get(name) or SECONDS[time_unit(unit)]
+
+
 def _bits(unit: str, per_second: bool) -> int:
     """A unit of data, or of data per second, in bits. Only the case of a lone b tells bits from bytes."""
     match = _DATA.fullmatch(unit)
-    if not match or bool(match[3]) != per_second:
+    if not match or bool(match[4]) != per_second:
         kind = "link rate, such as 10Gbit/s, 100Mbps or 12MB/s" if per_second else "size, such as 1500B, 4KiB or 512bit"
         raise InputError(f"{quoted(unit)} is not the unit of a {kind}")
-    prefix, base = (match[1] or "").lower(), match[2]
-    if base == "B" and (match[3] or "").isupper():
+    prefix, base = (match[1] or match[2] or "").lower(), match[3]
+    if base == "B" and (match[4] or "").isupper():
         raise InputError(f"{quoted(unit)} could be bits or bytes; write bit/s or B/s")
     scale: int = (1024 if prefix.endswith("i") else 1000) ** (" kmgt".index(prefix[:1] or " "))
     return scale * (1 if base == "b" or base.lower().startswith("bit") else BITS_PER_BYTE)
@@ -100,7 +120,7 @@ def _bits(unit: str, per_second: bool) -> int:
 def worth(unit: str, kind: Kind, clock: TimeUnit | None) -> Fraction | None:
     """One of this unit on the user's side, where times are in `clock`. None if such values take no unit."""
     if kind is Kind.TIME:
-        seconds = SECONDS[time_unit(unit)]
+        seconds = _seconds(unit)
         return None if clock is None else seconds / SECONDS[clock]
     if kind is Kind.SIZE:
         return Fraction(_bits(unit, per_second=False), BITS_PER_BYTE)

@@ -44,3 +44,9 @@ def example_lines(example: str, width: int) -> list[str]:
             lines[-1:] = [lines[-1] + " \\", "   "]
         lines[-1] += piece
     return lines
+
+
+def counted(count: int, thing: str) -> str:
+    """Such as `1 row` or `1,200 lines of detail`."""
+    noun, of, rest = thing.partition(" of ")
+    return f"{count:,} {noun}{'' if count == 1 else 's'}{of}{rest}"

@@ -3,8 +3,9 @@
 import re
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.inputs.source import Source
 
-_NUMBER = re.compile(r"([+-]?)([\d.,]*\d[\d.,]*)((?:[eE][+-]?\d+)?\s*[^\d.,]*)")
+_NUMBER = re.compile(r"([+-]?)([.,]*+\d[\d.,]*+)((?:[eE][+-]?\d+)?\s*[^\d.,]*)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?") for mark, group in (".,", ",.")}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -33,14 +34,24 @@ def is_number(cell: str) -> bool:
     parts = _parts(cell)
     if not parts or not re.fullmatch(r"([eE][+-]?\d+)?%?", parts[2]):
         return False
-    return parts[1].isdigit() or (bool(_mark(*parts[1:])) and not parts[1].endswith(","))
+    return parts[1].isdecimal() or (bool(_mark(*parts[1:])) and not parts[1].endswith(","))
+
+
+def roughly(cell: str) -> float:
+    """The value of a cell that `is_number`, before its file's decimal mark is known: 1,500 counts as 1500."""
+    sign, digits, rest = _parts(cell) or ("", "0", "")
+    if _mark(digits, rest) == ",":
+        digits = digits.replace(".", "").replace(",", ".")
+    return float(sign + digits.replace(",", "") + rest.removesuffix("%"))
 
 
 class Decimals:
     """Learns a file's decimal mark from its cells, and then rewrites them with a point."""
 
-    def __init__(self, name: str, delimiter: str, declared: str | None) -> None:
-        self._name, self._delimiter, self.mark = name, delimiter, declared
+    def __init__(self, source: Source, delimiter: str) -> None:
+        self._name, self._delimiter, self.mark = source.name, delimiter, source.hints.decimal
+        # A workbook's numbers come with points, whatever its text cells show; and so do those of a log or of JSON.
+        self._points_are_decimal = source.is_workbook or not delimiter
         self._seen: set[str] = set()
         self._hinted: set[str] = set()
         self._doubts: dict[str, tuple[int, str]] = {}
@@ -55,7 +66,7 @@ class Decimals:
         if cell.isdigit() or not (parts := _parts(cell)):
             return
         mark = _mark(*parts[1:])
-        if mark == "?" and needed:
+        if mark == "?" and needed and not (self._points_are_decimal and "." in parts[1]):
             self._doubts.setdefault(parts[1][-4], (line, cell))
         elif mark in (".", ","):
             (self._seen if needed else self._hinted).add(mark)
@@ -80,7 +91,8 @@ class Decimals:
             return cell
         sign, digits, rest = parts
         mark = _mark(digits, rest)
-        mark = self.mark or "." if mark == "?" else mark
+        if mark == "?":
+            mark = "." if self._points_are_decimal and "." in digits else self.mark or "."
         return (
             sign + digits.replace("," if mark == "." else ".", "").replace(",", ".") + rest
             if mark

@@ -43,6 +43,15 @@ def quantity(text: str, kind: Kind = Kind.NUMBER, clock: TimeUnit | None = None)
     raise InputError(f"{quoted(text)} is not a plain number; write it with no unit, like 0.5, 1e-3 or 1/3")
 
 
+def amount(text: str, kind: Kind, clock: TimeUnit | None = None) -> Fraction:
+    """A unit, or so many of one: ms, 100ns, kB, 512B."""
+    typed = text.strip()
+    value = quantity(typed if re.match(r"[\d.+-]", typed) else f"1{typed}", kind, clock) if typed else Fraction(0)
+    if value <= 0 or not has_unit(f"1{typed}"):
+        raise InputError(f"{quoted(text)} should be a unit or an amount above 0, such as ms, 100ns, kB or 512B")
+    return value
+
+
 def has_unit(text: str) -> bool:
     """Whether any number in the text carries a unit."""
     return bool(re.search(r"[\d.]\s*(?![eE][+-]?\d)(?:[^\W\d_]|/s)", text))

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
-from corrq_cli.inputs.text import Source
+from corrq_cli.inputs.source import Source
 
 DEEPEST, LONGEST_WHOLE_NUMBER = 32, 1000
 _TOKEN = re.compile(

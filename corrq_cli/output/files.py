@@ -7,6 +7,16 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import OLD_WORKBOOK, ZIP
+
+
+def _is_workbook(path: str) -> bool:
+    """Whatever its name."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(len(ZIP)) in (ZIP, OLD_WORKBOOK)
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -14,6 +24,8 @@ def whole_file(path: str) -> Iterator[BinaryIO]:
     """A stream whose content replaces the file only if the block ends without an error."""
     # A device or a pipe cannot be replaced, and keeps nothing.
     direct = (os.path.exists(path) and not os.path.isfile(path)) or path.startswith("/dev/std")
+    if not direct and _is_workbook(path):
+        raise InputError(f"{path} is a workbook or an archive, and would be lost; name another output file")
     target = os.path.realpath(path)
     draft = (
         path if direct else os.path.join(os.path.dirname(target), f".corrq-{os.getpid()}-{os.urandom(4).hex()}.part")

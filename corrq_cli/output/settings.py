@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
 
+WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xltx", "xls", "ods", "fods", "numbers")
+
 
 class Format(StrEnum):
     TABLE = "table"
@@ -34,7 +36,7 @@ class OutputSettings(NamedTuple):
 
     def chosen_format(self, on_terminal: bool) -> Format:
         extension = os.path.splitext(self.path or "")[1][1:].lower()
-        if extension in ("xlsx", "xls", "ods", "png", "svg", "pdf"):
+        if extension in (*WORKBOOKS, "png", "svg", "pdf"):
             raise InputError(
                 f"-o cannot write .{extension}; write .csv, which spreadsheets open, or use --plot-file for figures"
             )

@@ -27,6 +27,9 @@ class Catalogue:
         """Whether a name is an option's, however it is spelt, or has the form of a key."""
         return plain(name) in self._options or self._model.is_key(name)
 
+    def is_key(self, name: str) -> bool:
+        return self._model.is_key(name)
+
     def key(self, name: str) -> Parameter:
         if name not in self._keys:
             self._keys[name] = self._model.key(name)

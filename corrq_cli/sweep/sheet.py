@@ -6,28 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from corrq_cli.core.columns import LOAD, STATUS, Column, Role
 from corrq_cli.core.errors import InputError, OverwriteError
 from corrq_cli.core.files import Form, Notes
 from corrq_cli.core.interface import OF, TIME_UNIT, Interface
 from corrq_cli.core.parameters import Number, Parameter, Repeats, Text
-from corrq_cli.core.units import Kind
-from corrq_cli.core.wording import closest, plain, quoted
-from corrq_cli.inputs import text
-from corrq_cli.inputs.decimals import Decimals
+from corrq_cli.core.wording import counted, quoted
+from corrq_cli.inputs import rows
+from corrq_cli.inputs.decimals import Decimals, is_number
 from corrq_cli.inputs.quantities import has_unit
+from corrq_cli.inputs.rows import Row
+from corrq_cli.inputs.source import Source
 from corrq_cli.inputs.values import MOST_ROWS
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn
-from corrq_cli.sweep.columns import result_named
 from corrq_cli.sweep.reading import Context, Parsed, one_number, one_text
 from corrq_cli.sweep.settings import SweepSettings
+from corrq_cli.sweep.sheet_header import Header
 
-Row = tuple[int, list[str]]
 _MISSING = ("", "na", "n/a", "null", "none", "-")
 LABEL_ROWS_OBSERVED = 1000
 """Labels can show the decimal mark too, and so many rows of them are enough."""
-MOST_PARSED = 10_000
+MOST_PARSED, MOST_TOTALS = 10_000, 5
 
 
 class Sheet:
@@ -36,26 +35,24 @@ class Sheet:
     def __init__(
         self, path: str, settings: SweepSettings, catalogue: Catalogue, interface: Interface, notes: Notes
     ) -> None:
-        self._hints, self._catalogue, self._notes = settings.hints, catalogue, notes
-        self._source = text.Source(path, settings.hints, notes, replaceable_by=settings.output)
-        self.name, self.is_output = self._source.name, self._source.is_output
-        self.is_packed = self._source.is_packed
-        self.parameters: dict[Parameter, int] = {}
-        """The place of each one's column. A parameter and its twin for values with a unit may share one."""
+        self._hints, self._notes = settings.hints, notes
+        self._source = Source(
+            path, settings.hints, notes, lambda cells: any(map(catalogue.knows, cells)), replaceable_by=settings.output
+        )
+        self.name, self.is_output, self.is_packed = self._source.name, self._source.is_output, self._source.is_packed
         self.replaced: list[Parameter] = []
         """Those whose columns the command line overrides."""
-        self.labels: dict[int, Column] = {}
-        self.results: list[Column] = []
         self.skipped: list[Row] = []
         """The titles and comments."""
-        self._stream, self._next = self._rows(), 0
-        self._last: Row = (0, [])
+        self._stream, self._next, self._last = self._rows(), 0, Row(0, [])
         self._parsed: dict[tuple[Parameter, str], Parsed] = {}
         try:
-            self._delimiter, self._line, self._header = self._find_header()
-            self._sort_columns(interface)
-            self._decimals = Decimals(self.name, self._delimiter, settings.hints.decimal)
+            self._header = header = Header(self._source, catalogue, interface, settings.typed)
+            self.parameters, self.labels, self.results = header.parameters, header.labels, header.results
+            self.own = header.own
+            self._decimals = Decimals(self._source, header.delimiter)
             self.count = self._survey()
+            self._account_for_skipped()
         except BaseException:
             self.close()
             raise
@@ -66,60 +63,11 @@ class Sheet:
 
     def form(self) -> Form:
         """How it was saved."""
-        delimiter = self._delimiter if len(self._header) > 1 else None
-        return self._source.form(delimiter, self._decimals.mark if self._decimals.is_shown else None)
-
-    def _find_header(self) -> tuple[str, int, list[str]]:
-        head = self._source.head(100)
-        found = [
-            (sum(self._catalogue.knows(cell.lstrip("#")) for cell in row), len(row), -line, -k, delimiter, row)
-            for k, delimiter in enumerate(text.delimiters(head, self._hints))
-            for line, row in text.rows(head, delimiter, self.name)
-        ]
-        if not found:
-            raise InputError(f"{self.name} is empty")
-        matches, _, line, _, delimiter, header = max(found, key=lambda candidate: candidate[:4])
-        if not matches:
-            near = next(
-                (f"; is {quoted(c)} meant to be '{m}'?" for f in found[:60] for c in f[5] if (m := self._near(c))), ""
-            )
-            names = ", ".join(self._catalogue.names[:8])
-            raise InputError(f"{self.name} has no header row that names an option ({names}){near}")
-        # With one column there is no delimiter, and a comma is a decimal comma or part of a value.
-        return delimiter if len(header) > 1 else "\t", -line, header
-
-    def _near(self, header: str) -> str | None:
-        """The option that a header was probably meant to name."""
-        names, bare = self._catalogue.names, re.sub(r"\s*[(\[].*", "", header)
-        longer = (name for name in names if len(name) > 3 and plain(bare).startswith(plain(name)))
-        return closest(bare, names, 0.74) or next(longer, None)
-
-    def _sort_columns(self, interface: Interface) -> None:
-        names = [re.sub(r"[\s-]+", "_", header).lower() for header in self._header]
-        self.own = STATUS.name in names and LOAD.name in names
-        for place, (header, name) in enumerate(zip(self._header, names, strict=True)):
-            parameter = self._catalogue.find(header.lstrip("#"))
-            if parameter and not (self.own and parameter.result_after in names[:place]):
-                if parameter in self.parameters:
-                    raise InputError(
-                        f"{self.name}, line {self._line}: two columns are named {quoted(header)}; keep one"
-                    )
-                self.parameters[parameter] = place
-            elif result := result_named(name, interface):
-                self.results.append(result)
-                if not self.own:
-                    self._notes.warn(f"{self.name}: column {quoted(header)} is named like a result, and is left out")
-            elif header:
-                self._add_label(place, header)
-                if (match := self._near(header)) and (meant := self._catalogue.find(match)):
-                    self._notes.warn(
-                        f"{self.name}: column {quoted(header)} passes through as a label; "
-                        f"if it is meant to set {meant.flag}, name it '{match}'"
-                    )
-
-    def _add_label(self, place: int, name: str) -> None:
-        taken = any(label.name == name for label in self.labels.values())
-        self.labels[place] = Column(f"{name}_{place + 1}" if taken else name, Kind.TEXT, role=Role.LABEL)
+        return self._source.form()._replace(
+            delimiter=self._header.delimiter if len(self._header.cells) > 1 else None,
+            decimal=self._decimals.mark if self._decimals.is_shown else None,
+            names_delimiter=rows.declared_delimiter(self._source.head(1)) is not None,
+        )
 
     def give_way_to(self, parameters: Iterable[Parameter]) -> None:
         """Leave out the columns that the command line sets."""
@@ -129,61 +77,83 @@ class Sheet:
                 self._notes.warn(f"the command line's {parameter.flag} replaces that column of {self.name}")
 
     def _rows(self, skipped: list[Row] | None = None) -> Generator[Row, None, None]:
-        for line, row in text.rows(self._source.lines(), self._delimiter, self.name):
-            # A label such as #1 is no comment.
-            comment = text.is_comment(row) and (0 not in self.labels or not any(row[1:]))
-            if row == self._header:
+        header = self._header
+        for row in rows.rows(self._source.lines(), header.delimiter, self.name):
+            line, cells = row
+            if cells == header.cells:
                 continue
-            if line > self._line and not comment:
-                yield line, row
-            elif skipped is not None and not (line == 1 and row[0].lower().startswith("sep=")):
-                skipped.append((line, row))
+            # A label such as #1 is no comment.
+            labelled = 0 in self.labels and any(cells[1:])
+            if line > header.line and (labelled or not rows.is_comment(cells, alone=len(header.cells) == 1)):
+                yield row
+            elif skipped is not None and not (line == 1 and cells[0].lower().startswith("sep=")):
+                skipped.append(row)
+
+    def _account_for_skipped(self) -> None:
+        numeric = [place for parameter, place in self.parameters.items() if isinstance(parameter, Number)]
+        for line, cells in self.skipped[: self._header.line]:
+            filled = len(cells) == len(self._header.cells) and not rows.is_comment(cells)
+            if line < self._header.line and filled and numeric and all(is_number(cells[place]) for place in numeric):
+                self._notes.warn(f"{self.name}, line {line} looks like a row, but is above the header and is left out")
+        if self.skipped:
+            lines = ", ".join(str(line) for line, _ in self.skipped[:8]) + (", ..." if len(self.skipped) > 8 else "")
+            self._notes.tell(
+                f"{self.name}: skipped {counted(len(self.skipped), 'line')} as titles or comments ({lines})"
+            )
 
     def _survey(self) -> int:
-        count, unnamed = 0, [place for place, header in enumerate(self._header) if not header]
+        header, count, totals = self._header, 0, 0
+        unnamed = [place for place, name in enumerate(header.cells) if not name]
         numeric = [place for parameter, place in self.parameters.items() if isinstance(parameter, Number)]
-        others = [place for place in range(len(self._header)) if place not in self.parameters.values()]
+        others = [place for place in range(len(header.cells)) if place not in self.parameters.values()]
+        # For each column that may hold a parameter's twin, whether its cells have units: True, False or both.
         twins = {
-            place: (parameter, parameter.with_unit, set[bool]())
+            place: set[bool]()
             for parameter, place in self.parameters.items()
             if isinstance(parameter, Number) and parameter.with_unit and parameter.with_unit not in self.parameters
         }
-        for count, (line, row) in enumerate(self._rows(self.skipped), 1):
+        for count, (line, cells) in enumerate(self._rows(self.skipped), 1):
             if count > MOST_ROWS:
                 raise InputError(f"{self.name} has over {MOST_ROWS:,} rows, the limit for a sweep; split it")
+            if totals < MOST_TOTALS and rows.is_total(label := next(cell for cell in cells if cell)):
+                totals += 1
+                self._notes.warn(
+                    f"{self.name}, line {line}: the row {quoted(label)} is computed as a point like any other; "
+                    "if it sums up the others, delete it"
+                )
             for place in numeric + others if count < LABEL_ROWS_OBSERVED else numeric:
-                if place < len(row):
-                    self._decimals.observe(row[place], line, place in numeric)
+                if place < len(cells):
+                    self._decimals.observe(cells[place], line, place in numeric)
             for place in unnamed:
-                if place < len(row) and row[place] and place not in self.labels:
-                    self._add_label(place, f"column_{place + 1}")
-            for place, (_, _, with_units) in twins.items():
-                if place < len(row) and row[place].lower() not in _MISSING:
-                    with_units.add(has_unit(row[place]))
+                if place < len(cells) and cells[place] and place not in self.labels:
+                    header.add_label(place, f"column_{place + 1}")
+            for place, seen in twins.items():
+                if place < len(cells) and cells[place].lower() not in _MISSING:
+                    seen.add(has_unit(cells[place]))
         if not count:
-            raise InputError(f"{self.name} has a header on line {self._line} but no rows below it")
-        for place, (parameter, twin, with_units) in twins.items():
-            if True in with_units:
-                self.parameters[twin] = place
-                if False not in with_units:
+            raise InputError(f"{self.name} has a header on line {header.line} but no rows below it")
+        for parameter, place in list(self.parameters.items()):
+            if isinstance(parameter, Number) and parameter.with_unit and True in twins.get(place, ()):
+                self.parameters[parameter.with_unit] = place
+                if False not in twins[place]:
                     del self.parameters[parameter]
         self.labels = dict(sorted(self.labels.items()))
         self._decimals.settle()
         return count
 
     def _next_rows(self, first: int, stop: int) -> list[Row]:
-        rows = [self._last] if first < self._next else []
+        found = [self._last] if first < self._next else []
         while self._next < stop:
             self._last, self._next = next(self._stream), self._next + 1
             if self._next > first:
-                rows.append(self._last)
-        return rows
+                found.append(self._last)
+        return found
 
     def read(self, first: int, stop: int, context: Context) -> Chunk:
         """Rows `first` to `stop`; each call may repeat only the last row of the one before."""
-        rows, width = self._next_rows(first, stop), len(self._header)
-        chunk = Chunk({}, {}, {}, np.array([line for line, _ in rows]), {})
-        cells = [row + [""] * (width - len(row)) for _, row in rows]
+        found, width = self._next_rows(first, stop), len(self._header.cells)
+        chunk = Chunk({}, {}, {}, np.array([line for line, _ in found]), {})
+        cells = [row + [""] * (width - len(row)) for _, row in found]
         for k, row in enumerate(cells):
             if any(row[width:]):
                 chunk.bad[k] = BadRow(
@@ -192,7 +162,7 @@ class Sheet:
         for place, label in self.labels.items():
             chunk.labels[label] = np.array([row[place] or None for row in cells], dtype=object)
         # The texts are read first, because the meaning of a number with a unit depends on two of them.
-        contexts = [context] * len(rows)
+        contexts = [context] * len(found)
         for parameter, place in self.parameters.items():
             if isinstance(parameter, Text):
                 parsed = [self._cell(chunk, k, parameter, row[place], context) for k, row in enumerate(cells)]
@@ -230,7 +200,8 @@ class Sheet:
             return None
         try:
             if isinstance(parameter, Number):
-                return one_number(parameter, self._decimals.standard(cell), context)
+                unit = "" if has_unit(cell) or "%" in cell else self._header.units.get(parameter, "")
+                return one_number(parameter, self._decimals.standard(cell) + unit, context)
             assert isinstance(parameter, Text)
             return self._text(parameter, cell)
         except OverwriteError:

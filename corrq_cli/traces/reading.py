@@ -1,119 +1,114 @@
-"""From a file and the user's options to a trace."""
+"""What the user says about a trace file, and the records that every reader makes of one."""
 
+from array import array
+from collections import Counter
+from enum import Enum, auto
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.files import FileHints, Note, Notes
-from corrq_cli.core.units import Kind, TimeUnit, time_unit
-from corrq_cli.inputs.quantities import quantity
-from corrq_cli.inputs.text import Source
-from corrq_cli.traces.captures import is_capture, read_capture
-from corrq_cli.traces.layout import Choice, find_layout
-from corrq_cli.traces.tables import TraceTable
-from corrq_cli.traces.trace import Trace
+from corrq_cli.numerics.special import Array
+
+MOST_PACKETS = 100_000_000
+
+
+class Timing(Enum):
+    """What a file's times are."""
+
+    ARRIVALS = auto()
+    GAPS_BEFORE = auto()
+    GAPS_AFTER = auto()
+
+
+class FileUnit(NamedTuple):
+    text: str
+    worth: Fraction
+    """In seconds or in bytes."""
 
 
 class Reading(NamedTuple):
-    """What the user said about a trace."""
+    time_column: str | None = None
+    size_column: str | None = None
+    time_unit: FileUnit | None = None
+    size_unit: FileUnit | None = None
+    packet_size: float | None = None
+    """Bytes."""
+    timing: Timing = Timing.ARRIVALS
+    counts: bool = False
+    cumulative: bool = False
+    slot: str | None = None
+    """As typed, since a bare number is in the file's unit of time."""
+    date_order: str | None = None
+    sizes_are_relative: bool = False
+    """The link is set by its load alone, so the unit of the sizes changes no delay."""
 
-    time_column: str | None
-    size_column: str | None
-    input_time_unit: str | None
-    size_unit: str | None
-    packet_size: str | None
-    gaps: bool
-    counts: bool
-    slot: str | None
-    date_order: str | None
-
-
-def _positive(text: str, option: str, kind: Kind, unit: TimeUnit | None = None) -> float:
-    try:
-        if (value := quantity(text, kind, unit)) <= 0:
-            raise InputError("it must be above 0")
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from error
-    return float(value)
+    @property
+    def needs_sizes(self) -> bool:
+        return self.counts or self.packet_size is None
 
 
-def _header_unit(name: str) -> TimeUnit | None:
-    try:
-        return time_unit(name)
-    except InputError:
-        return None
+class Clock(Enum):
+    """How a file writes its times."""
+
+    NUMBERS = auto()
+    SECONDS = auto()
+    """Numbers whose unit the format fixes."""
+    TIMES_OF_DAY = auto()
+    LOCAL_DATES = auto()
+    ZONED_DATES = auto()
 
 
-def _from_text(source: Source, reading: Reading, hints: FileHints, notes: Notes) -> Trace:
-    counts, gaps = reading.counts, reading.gaps
-    choice = Choice(reading.time_column, reading.size_column, not counts, not reading.packet_size or counts, gaps)
-    layout = find_layout(source, hints, choice)
-    named = time_unit(reading.input_time_unit) if reading.input_time_unit else _header_unit(layout.unit(layout.time))
-    unit = named or TimeUnit("s")
-    bits = reading.size_unit == "bit" if reading.size_unit else layout.unit(layout.size).startswith("bit")
-    table = TraceTable(source, layout, hints.decimal, reading.date_order, gaps)
-    if table.dated and gaps:
-        raise InputError(f"--gaps: {layout.title(layout.time or 0)} holds dates, not inter-arrival times")
-    collector, taken = table.read(), []
-    if layout.time is not None:
-        kind = "dates" if table.dated else f"{'gaps' if gaps else 'times'} in {unit}"
-        taken.append(f"{kind} from {layout.title(layout.time)}")
-    if layout.size is not None:
-        measure = "packets" if reading.packet_size else "bits" if bits else "bytes"
-        taken.append(f"{'totals per slot' if counts else 'sizes'} in {measure} from {layout.title(layout.size)}")
-    notes.insert(0, Note(f"read {collector.count:,} rows of {source.name}: {', '.join(taken)}", False))
-    if counts:
-        slot = _positive(reading.slot, "--slot", Kind.TIME, unit) * unit.seconds if reading.slot else unit.seconds
-        trace = Trace(np.zeros(0), collector.columns()[2], slot)
-    elif gaps:
-        coarse, fine, sizes = collector.columns()
-        # The first packet's gap lies before the trace begins.
-        coarse[0] = fine[0] = 0
-        trace = Trace((coarse + fine) * unit.seconds, sizes)
-    else:
-        first = layout.sample[0][1][layout.time or 0].partition(".")[0]
-        if not named and first.isdecimal() and len(first) >= 13:
-            likely = {13: "ms", 16: "us", 19: "ns"}.get(len(first), "ns")
-            raise InputError(
-                f"{source.name}: times like {first} are too large for seconds; add --input-time-unit {likely}"
-            )
-        trace = collector.trace(notes, 1.0 if table.dated else unit.seconds)
-    if bits and not reading.packet_size:
-        trace.sizes[:] /= 8
-    return trace
+class Origin(NamedTuple):
+    """Where a file's times or its sizes were found."""
+
+    title: str
+    header: str = ""
+    """It may name a unit."""
+    in_bytes: bool = False
+    """The format fixes the unit of these sizes."""
 
 
-def read_trace(source: Source, reading: Reading, hints: FileHints, notes: Notes) -> Trace:
-    """Read the FILE of `trace` or `fit`, and add what the user should know to the notes."""
-    if reading.counts and (reading.gaps or reading.time_column):
-        raise InputError("--counts reads one total per slot and no times; give the slot's length with --slot")
-    if reading.slot and not reading.counts:
-        raise InputError("--slot is the length of a slot of --counts; add --counts")
-    if reading.packet_size and reading.size_column and not reading.counts:
-        raise InputError("give --packet-size or --size-column, not both")
-    with source.content() as stream:
-        magic = stream.read(4)
-    if is_capture(magic):
-        if used := [name for name, value in reading._asdict().items() if value and name != "packet_size"]:
-            raise InputError(
-                f"{source.name} is a capture, which names its own times and sizes; leave out "
-                f"--{used[0].replace('_', '-')}"
-            )
-        with source.content() as stream:
-            collector = read_capture(stream, magic, source.name, notes)
-        notes.insert(
-            0, Note(f"read {collector.count:,} packets of {source.name}: capture times, and lengths on the wire", False)
-        )
-        trace = collector.trace(notes)
-    else:
-        trace = _from_text(source, reading, hints, notes)
-    if reading.packet_size:
-        bare_bits = reading.size_unit == "bit" and reading.packet_size[-1].isdigit()
-        size = _positive(reading.packet_size, "--packet-size", Kind.SIZE) / (8 if bare_bits else 1)
-        trace.sizes[:] = trace.sizes * size if trace.slot else size
-    if not trace.duration > 0:
-        raise InputError(f"all the packets of {source.name} have the same time, so it has no load; check --time-column")
-    if not trace.sizes.any():
-        raise InputError(f"all the sizes in {source.name} are 0; check --size-column")
-    return trace
+class Packets(NamedTuple):
+    """Numbers as the file has them. Each time is the sum of two parts, so that it can have 19 digits."""
+
+    coarse: Array
+    fine: Array
+    sizes: Array
+    size_rests: Array | None = None
+    """For counter readings, which can have 20 digits, the part that `sizes` leaves out."""
+
+
+class Records(NamedTuple):
+    packets: Packets
+    time: Origin | None
+    size: Origin | None
+    clock: Clock
+    skipped: Counter[str]
+    """The lines that were left out, by the reason."""
+    unit: str = "rows"
+    """What the file calls a record."""
+
+
+class Collector:
+    """Gathers blocks of packets."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self.count = name, 0
+        # Unlike a list of blocks, these grow in place and need no second copy at the end.
+        self._parts = [array("d") for _ in Packets._fields]
+
+    def add(self, packets: Packets) -> None:
+        self.count += len(packets.sizes)
+        if self.count > MOST_PACKETS:
+            raise InputError(f"{self._name} has over {MOST_PACKETS:,} packets, which is the limit; split it")
+        for part, block in zip(self._parts, packets, strict=True):
+            if block is not None:
+                part.frombytes(np.asarray(block, dtype=float).tobytes())
+
+    def packets(self) -> Packets:
+        """Hands over what it has gathered."""
+        coarse, fine, sizes, rests = (np.frombuffer(part) for part in self._parts)
+        self._parts = []
+        return Packets(coarse, fine, sizes, rests if len(rests) else None)

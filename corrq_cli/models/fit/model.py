@@ -138,7 +138,7 @@ class Fitted(TraceModel):
         return parts or [{}]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.load(points)
+        load = self.check_load(points, faults)
         faults.overloaded(
             load, lambda row: f"the models need a --link-rate above {faults.worded(self.offered, Kind.LINK_RATE, row)}"
         )

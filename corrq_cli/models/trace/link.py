@@ -2,6 +2,7 @@
 
 import math
 
+from corrq_cli.core.faults import Faults
 from corrq_cli.core.model import Model
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
@@ -10,6 +11,8 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.traces.trace import Link, Trace
 
 FEWEST_EVENTS = 10
+SANE_LOADS = (0.002, 10)
+"""Milliseconds read as seconds put a load of up to 2 below the first. The reverse mistake passes the second."""
 
 
 class TraceModel(Model):
@@ -29,6 +32,16 @@ class TraceModel(Model):
     def link(self, point: Point) -> Link:
         speed = self.offered / point[LOAD] if LOAD in point else point[LINK_RATE]
         return Link(speed, point.get(BUFFER, math.inf), point.get(BUFFER_BYTES, math.inf))
+
+    def check_load(self, points: Points, faults: Faults) -> Array:
+        """The load. One that no real link has suggests that the file's units were mistaken."""
+        load, options = self.load(points), self.trace.assumed_units
+        if LINK_RATE in points and options and not ((load > SANE_LOADS[0]) & (load < SANE_LOADS[1])).all():
+            faults.warnings.append(
+                f"the load is under {SANE_LOADS[0]:g} or over {SANE_LOADS[1]:g}. The file names no unit, so seconds "
+                f"and bytes were assumed; if that is wrong, give {' or '.join(options)}"
+            )
+        return load
 
     def sample_warning(self, chance: float, subject: str) -> str | None:
         if self.count * chance >= FEWEST_EVENTS:

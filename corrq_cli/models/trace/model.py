@@ -52,7 +52,7 @@ class Replay(TraceModel):
         return [SPEED, PACKETS, DURATION, *own]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.load(points)
+        load = self.check_load(points, faults)
         if (load >= 1).any():
             faults.warnings.append(
                 "at a load of 1 or more the result depends on the trace's length, and the baselines are empty"

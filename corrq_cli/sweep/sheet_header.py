@@ -1,0 +1,125 @@
+"""A sheet's header: where it is, and what each column is."""
+
+import re
+
+from corrq_cli.core.columns import LOAD, STATUS, Column, Role
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.interface import Interface
+from corrq_cli.core.parameters import Given, Number, Parameter
+from corrq_cli.core.units import Kind
+from corrq_cli.core.wording import closest, plain, quoted
+from corrq_cli.inputs import rows
+from corrq_cli.inputs.headers import unit_in, without_brackets
+from corrq_cli.inputs.source import Source
+from corrq_cli.sweep.catalogue import Catalogue
+from corrq_cli.sweep.columns import result_named
+
+LINES_LOOKED_AT = 100
+NEARLY = 0.74
+"""How like an option's name a header must be to draw a warning, by difflib's measure."""
+
+
+class Header:
+    def __init__(self, source: Source, catalogue: Catalogue, interface: Interface, typed: Given) -> None:
+        self._source, self._catalogue = source, catalogue
+        self.delimiter, self.line, self.cells = self._find()
+        self.parameters: dict[Parameter, int] = {}
+        """The place of each one's column. A parameter and its twin for values with a unit may share one."""
+        self.units: dict[Parameter, str] = {}
+        """The units that the header names, for the cells that name none."""
+        self.labels: dict[int, Column] = {}
+        self.results: list[Column] = []
+        names = [re.sub(r"[\s-]+", "_", cell).lower() for cell in self.cells]
+        self.own = STATUS.name in names and LOAD.name in names
+        """Whether the sheet is corrq's own output."""
+        named = [*typed, *filter(None, (catalogue.find(cell.lstrip("#")) for cell in self.cells))]
+        for place, cell in enumerate(self.cells):
+            parameter = catalogue.find(cell.lstrip("#"))
+            if parameter and not (self.own and parameter.result_after in names[:place]):
+                self._add_parameter(parameter, place)
+            elif result := result_named(names[place], interface):
+                self._add_result(result, cell)
+            elif (found := self._with_unit(cell)) and found[0] not in named:
+                self._add_parameter(found[0], place)
+                self.units[found[0]] = found[1]
+            elif cell:
+                self.add_label(place, cell)
+                self._warn_if_nearly_an_option(cell)
+
+    def _with_unit(self, cell: str) -> tuple[Number, str] | None:
+        """The parameter and the unit of a header such as `period (us)` or `link_rate_Gbps`."""
+        unit = unit_in(cell)
+        if unit is None and not re.search(r"[(\[]%[)\]]$", cell):
+            return None
+        name = without_brackets(cell)
+        if unit and name == cell:
+            name = re.sub(rf"([ _]in)?[ _/]?{re.escape(unit.text)}$", "", cell)
+        parameter = self._catalogue.find(name) if not self._catalogue.is_key(cell) else None
+        if not isinstance(parameter, Number):
+            return None
+        if unit is None:
+            return (parameter, "%") if parameter.kind is Kind.NUMBER else None
+        fits = {
+            Kind.TIME: unit.seconds,
+            Kind.ASKED: unit.seconds,
+            Kind.SIZE: unit.bytes,
+            Kind.LINK_RATE: unit.bits_a_second,
+        }
+        taker = parameter.with_unit or parameter
+        return (taker, unit.text) if fits.get(taker.kind) and not unit.text[0].isdigit() else None
+
+    def _names_an_option(self, cell: str) -> bool:
+        return self._catalogue.knows(cell.lstrip("#")) or (len(cell) < 60 and self._with_unit(cell) is not None)
+
+    def _find(self) -> tuple[str, int, list[str]]:
+        """The first of the widest rows that name most options."""
+        head, name = self._source.head(LINES_LOOKED_AT), self._source.name
+        found = [
+            (delimiter, line, cells)
+            for delimiter in rows.delimiters(head, self._source.hints)
+            for line, cells in rows.rows(head, delimiter, None)
+        ]
+        if not found:
+            raise InputError(f"{name} is empty")
+        counts = [sum(map(self._names_an_option, cells)) for _, _, cells in found]
+        if not any(counts):
+            cells = [cell for _, _, row in found[:60] for cell in row[:60]]
+            near = next((f"; is {quoted(cell)} meant to be '{m}'?" for cell in cells if (m := self._near(cell))), "")
+            raise InputError(
+                f"{name} has no header row that names an option ({', '.join(self._catalogue.names[:8])}){near}"
+            )
+        best = max(range(len(found)), key=lambda k: (counts[k], len(found[k][2]), -found[k][1]))
+        delimiter, line, cells = found[best]
+        # With one column there is no delimiter, and a comma is a decimal comma or part of a value.
+        return delimiter if len(cells) > 1 else "\t", line, cells
+
+    def _near(self, cell: str) -> str | None:
+        """The option that a header was probably meant to name."""
+        names, bare = self._catalogue.names, re.sub(r"\s*[(\[].*", "", cell[:100])
+        longer = (name for name in names if len(name) > 3 and plain(bare).startswith(plain(name)))
+        return closest(bare, names, NEARLY) or next(longer, None)
+
+    def _add_parameter(self, parameter: Parameter, place: int) -> None:
+        if parameter in self.parameters:
+            raise InputError(
+                f"{self._source.name}, line {self.line}: two columns are named {quoted(self.cells[place])}; keep one"
+            )
+        self.parameters[parameter] = place
+
+    def _add_result(self, result: Column, cell: str) -> None:
+        self.results.append(result)
+        if not self.own:
+            self._source.notes.warn(
+                f"{self._source.name}: column {quoted(cell)} is named like a result, and is left out"
+            )
+
+    def add_label(self, place: int, name: str) -> None:
+        taken = any(label.name == name for label in self.labels.values())
+        self.labels[place] = Column(f"{name}_{place + 1}" if taken else name, Kind.TEXT, role=Role.LABEL)
+
+    def _warn_if_nearly_an_option(self, cell: str) -> None:
+        if (match := self._near(cell)) and (meant := self._catalogue.find(match)):
+            self._source.notes.warn(
+                f"{self._source.name}: column {quoted(cell)} passes through as a label; "
+                f"if it is meant to set {meant.flag}, name it '{match}'"
+            )

@@ -1,0 +1,42 @@
+"""A reader for each format of trace. The format is recognised first, and every reader yields the same records."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from corrq_cli.inputs.source import NotTextError, Source
+from corrq_cli.traces.readers import access_log, candump, captures, delimited, json_records, tcpdump
+from corrq_cli.traces.readers.fields import SAMPLE_LINES, Fields, read_fields
+from corrq_cli.traces.readers.frames import conversion
+from corrq_cli.traces.reading import Reading, Records
+
+
+class TextFormat(NamedTuple):
+    recognises: Callable[[list[str]], bool]
+    """From the first lines."""
+    fields: Callable[[Source, list[str]], Fields]
+    is_also_a_table: bool = True
+    """Its lines can be split at blanks too, which is what a user who counts columns means."""
+
+
+TEXT_FORMATS = (
+    TextFormat(json_records.recognises, json_records.JsonRecords, is_also_a_table=False),
+    TextFormat(access_log.recognises, access_log.AccessLog),
+    TextFormat(candump.recognises, candump.Candump),
+    TextFormat(tcpdump.recognises, tcpdump.Tcpdump),
+)
+
+
+def _fields(source: Source, reading: Reading) -> Fields:
+    try:
+        head = source.head(SAMPLE_LINES)
+    except NotTextError as error:
+        raise NotTextError(f"{error}. If it is a capture of some other format, {conversion(source)}") from error
+    numbered = any(column and column.isdecimal() for column in (reading.time_column, reading.size_column))
+    for candidate in () if source.hints.delimiter else TEXT_FORMATS:
+        if not (numbered and candidate.is_also_a_table) and candidate.recognises(head):
+            return candidate.fields(source, head)
+    return delimited.Delimited(source, head, reading)
+
+
+def read_records(source: Source, reading: Reading) -> Records:
+    return captures.read(source, reading) or read_fields(source, _fields(source, reading), reading)

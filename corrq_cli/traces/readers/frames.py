@@ -1,0 +1,153 @@
+"""What pcap and pcapng have in common. No length field of a file ever sets the size of a read.
+
+A frame's size is its original length as Wireshark's frame.len shows it: without the header that some link types put
+before the frame, which Wireshark keeps apart. Other link types' headers count there, and so draw a warning here.
+"""
+
+import shlex
+import struct
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.wording import counted
+from corrq_cli.inputs.packing import CutShortError
+from corrq_cli.inputs.source import Source
+from corrq_cli.numerics.special import Array
+from corrq_cli.traces.reading import Collector, Packets
+
+LONGEST_RECORD = 1 << 24
+ETHERNET, RAW_IP, LINUX_COOKED, ERF, IPV4, IPV6, LINUX_COOKED_2 = 1, 101, 113, 197, 228, 229, 276
+PSEUDO_HEADERS = {123: 4, 139: 4, 196: 5, 201: 4, 204: 1, 209: 5, 245: 2, 254: 4}
+"""By link type, the bytes before the frame that Wireshark 4.0 leaves out of its length."""
+COUNTED_HEADERS = {
+    LINUX_COOKED: "a Linux cooked header of 16 bytes in place of the link's own",
+    LINUX_COOKED_2: "a Linux cooked header of 20 bytes in place of the link's own",
+    119: "a Prism header",
+    127: "a radiotap header",
+    163: "an AVS header",
+    192: "a PPI header",
+    239: "an NFLOG header",
+    258: "a PKTAP header",
+    189: "a USB capture header",
+    220: "a USB capture header",
+    249: "a USB capture header",
+}
+OFFLOADING_LINKS = (ETHERNET, RAW_IP, LINUX_COOKED, LINUX_COOKED_2, IPV4, IPV6)
+LARGEST_USUAL, JUMBO = 1600, (8900, 9300)
+"""An Ethernet frame with all its tags; and the range of the largest frame on a link with jumbo frames."""
+_ERF_TIME, _ERF_LENGTHS = struct.Struct("<II"), struct.Struct(">8xB3xHH")
+_ERF_COLOURED = (10, 11, 15, 16, 17, 19, 20)
+"""Record types that use the loss counter's field for something else."""
+_ERF_NO_PACKET = (27, 48)
+
+
+def conversion(source: Source) -> str:
+    name = shlex.quote(source.name) if source.name != "standard input" else "FILE"
+    return f"convert it with Wireshark's editcap: editcap -F pcapng {name} converted.pcapng"
+
+
+class FrameReader(ABC):
+    """Parses whole records from a buffer that is topped up a megabyte at a time."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.offset = 0
+        """Of the buffer's start in the file."""
+        self.numbers: list[float] = []
+        """The seconds, their fraction and the size of each frame in the buffer."""
+        self.link_types: set[int] = set()
+        self.interfaces: set[object] = set()
+        """These two hold only what some frame used."""
+        self.dropped = self.shorter_than_captured = 0
+
+    def damaged(self, place: int, why: str) -> InputError:
+        """Some vendors' variants of pcap have its magic number and longer record headers, and end up here too."""
+        return InputError(
+            f"{self._source.name} cannot be read past byte {self.offset + place:,}: {why}. If Wireshark opens it, "
+            f"{conversion(self._source)}; if it is damaged, try pcapfix"
+        )
+
+    @abstractmethod
+    def parse(self, data: bytes) -> int:
+        """Read the whole records in the data and return their length."""
+
+    def add_unusual(
+        self, link_type: int, frame: bytes, seconds: float, fraction: float, length: int, place: int
+    ) -> None:
+        """Add a frame of a link type that has a header of its own."""
+        if link_type == ERF:
+            if len(frame) < _ERF_LENGTHS.size:
+                raise self.damaged(place, "an ERF record is too short for its header")
+            (binary_fraction, seconds), (kind, lost, length) = (
+                _ERF_TIME.unpack_from(frame),
+                _ERF_LENGTHS.unpack_from(frame),
+            )
+            fraction = binary_fraction / 2**32
+            if kind & 0x7F in _ERF_NO_PACKET:
+                return
+            self.dropped += 0 if kind & 0x7F in _ERF_COLOURED else lost
+            self.interfaces.add(("ERF", frame[9] & 3))
+        self.numbers += (seconds, fraction, max(length - PSEUDO_HEADERS.get(link_type, 0), 0))
+
+    def read(self) -> Packets:
+        stream, collector, data, cut = self._source.content(), Collector(self._source.name), b"", False
+        while True:
+            try:
+                more = stream.read1(1 << 20) if hasattr(stream, "read1") else stream.read(1 << 20)
+            except CutShortError:
+                more, cut = b"", True
+            if not more:
+                break
+            data += more
+            used = self.parse(data)
+            data, self.offset = data[used:], self.offset + used
+            collector.add(Packets(*np.array(self.numbers).reshape(-1, 3).T))
+            self.numbers.clear()
+        self._warn(collector.count, bool(data) or cut)
+        return collector.packets()
+
+    def _warn(self, count: int, cut: bool) -> None:
+        name, notes = self._source.name, self._source.notes
+        if cut:
+            notes.warn(f"{name} ends in mid-packet at byte {self.offset:,}; the {count:,} packets before are used")
+        ports = [interface for interface in self.interfaces if isinstance(interface, tuple)]
+        if (interfaces := max(len(ports), len(self.interfaces) - len(ports))) > 1:
+            notes.warn(
+                f"{name} has packets of {interfaces} interfaces, which are replayed through one link; a packet that "
+                "crossed two of them counts twice"
+            )
+        if self.dropped:
+            notes.warn(
+                f"{name} records {counted(self.dropped, 'dropped packet')}, which the replay lacks, "
+                "so its load and its delays are too low"
+            )
+
+    def warn_of_sizes(self, sizes: Array) -> None:
+        name, notes = self._source.name, self._source.notes
+        for header in dict.fromkeys(
+            COUNTED_HEADERS[kind] for kind in sorted(self.link_types) if kind in COUNTED_HEADERS
+        ):
+            notes.warn(f"{name}: each size includes {header}, which was never sent")
+        if self.shorter_than_captured:
+            notes.warn(
+                f"{name}: {counted(self.shorter_than_captured, 'packet')} with an original length of 0 or below the "
+                "captured one; the original length is used, as in Wireshark"
+            )
+        largest = sizes.max(initial=0)
+        if (
+            self.link_types.intersection(OFFLOADING_LINKS)
+            and largest > LARGEST_USUAL
+            and not JUMBO[0] <= largest <= JUMBO[1]
+        ):
+            count = int(np.count_nonzero(sizes > (JUMBO[1] if largest > JUMBO[1] else LARGEST_USUAL)))
+            notes.warn(
+                f"{name} has {counted(count, 'frame')} too long for the wire, up to {largest:,.0f} bytes. They are "
+                "probably several packets joined by segmentation offload, and replay as bursts; to avoid that, capture "
+                "on a tap, or after ethtool -K DEVICE tso off gso off gro off"
+            )
+
+
+def has_own_header(link_type: int) -> bool:
+    return link_type == ERF or link_type in PSEUDO_HEADERS

@@ -1,0 +1,77 @@
+"""What a column's header says that it holds."""
+
+import re
+from enum import Enum, auto
+
+from corrq_cli.core.wording import plain
+from corrq_cli.inputs.headers import unit_in, without_brackets, words
+
+
+class Meaning(Enum):
+    CLOCK = auto()
+    LIKE_A_CLOCK = auto()
+    """The name has to do with time, and the values must confirm it."""
+    GAP = auto()
+    GAP_AFTER = auto()
+    DURATION = auto()
+    SIZE = auto()
+    LIKE_A_SIZE = auto()
+    OTHER = auto()
+    """Surely no time and no size."""
+    UNKNOWN = auto()
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_WIRESHARK = r"(?:.*frame[._])?frame[._]|_?ws\.col\.(?:cls|abs|rel|utc)?"
+_CLOCK = re.compile(
+    rf"(?:{_WIRESHARK}|@|abs|absolute|rel|relative|arrival|unix|epoch|utc|packet|pkt|frame){{0,3}}(?:date)?"
+    r"(?:t|ts|time|timestamp|date|seconds|sec|epoch|arrival)s?(?:epoch|relative|utc)?"
+)
+_SIZE = re.compile(rf"(?:{_WIRESHARK}|packet|pkt|frame|wire){{0,3}}(?:len|length|size|bytes|bits|octets)")
+_TIME_WORDS = _set(
+    "time times timestamp stamp ts date datetime epoch arrival arrived start started created when clock elapsed "
+    "zeit uhrzeit zeitstempel datum temps heure tiempo hora tempo tijd время 时间 時刻"
+)
+_GAP_WORDS = _set("gap gaps delta interarrival inter iat ipg ifg dt diff previous prev next")
+_DURATION_WORDS = _set("duration dur latency delay rtt jitter runtime timeout ttl")
+_DURATION_TIMES = _set("response service processing wait waiting taken execution exec run cpu")
+_SIZE_WORDS = _set("size sizes len length bytes octets bits größe groesse länge taille tamaño размер 大小 サイズ")
+_SIZES_OF_OTHER_THINGS = _set("window win buffer queue header hdr mtu mss cap captured batch")
+_OTHER_WORDS = _set(
+    "no nr id index idx seq sequence port sport dport srcport dstport status code flag flags proto protocol type pid "
+    "tid year month version vlan stream offset lba priority src dst source destination"
+)
+_COUNTERS = re.compile(rf"(?:{_WIRESHARK}|packet|pkt|frame|row|line)?(?:no\.?|number|num|slot|#)|unnamed:\d+")
+
+
+def _by_words(found: frozenset[str], has_time_unit: bool, has_size_unit: bool) -> Meaning:
+    timed = has_time_unit or bool(found & _TIME_WORDS)
+    if has_size_unit or found & _SIZE_WORDS:
+        return Meaning.UNKNOWN if found & _SIZES_OF_OTHER_THINGS else Meaning.LIKE_A_SIZE
+    if found & (_GAP_WORDS if timed else _GAP_WORDS - {"inter", "diff", "previous", "prev", "next"}) or (
+        {"inter", "arrival"} <= found or {"since", "last"} <= found
+    ):
+        return Meaning.GAP_AFTER if found & {"next", "after"} else Meaning.GAP
+    if found & _DURATION_WORDS or (timed and found & _DURATION_TIMES):
+        return Meaning.DURATION
+    if timed:
+        return Meaning.LIKE_A_CLOCK
+    return Meaning.OTHER if found & _OTHER_WORDS else Meaning.UNKNOWN
+
+
+def meaning_of(header: str) -> Meaning:
+    name, unit = without_brackets(header[:200]), unit_in(header)
+    bare = plain(name)
+    if unit and bare != plain(unit.text):
+        bare = re.sub(rf"(in|/)?{re.escape(plain(unit.text))}$", "", bare)
+    if _COUNTERS.fullmatch(bare):
+        return Meaning.OTHER
+    if _CLOCK.fullmatch(bare):
+        return Meaning.CLOCK
+    if _SIZE.fullmatch(bare) and not (unit and unit.seconds):
+        return Meaning.SIZE
+    found = frozenset(words(name)) | frozenset(re.findall("delta|interarrival|timestamp", bare))
+    return _by_words(found, bool(unit and unit.seconds), bool(unit and (unit.bytes or unit.bits_a_second)))

@@ -1,0 +1,82 @@
+import datetime
+import io
+import random
+import zipfile
+
+import pytest
+
+from tests.helpers import near, refused, row, rows, run
+from tests.trace_files import ods, saved, xlsx
+
+WRITERS = pytest.mark.parametrize("write", [lambda cells: xlsx(Sheet=cells), ods], ids=["xlsx", "ods"])
+
+
+@WRITERS
+def test_a_sheet_reads_as_its_csv_does(tmp_path, write):
+    book = saved(tmp_path, write([["Links of 2025"], ["name", "alpha", "p off"], ["a", 0.5, 0.25], ["b, c", 1.5, 1]]))
+    text = saved(tmp_path, 'name,alpha,p off\na,0.5,0.25\n"b, c",1.5,1\n', "sheet.csv")
+    assert rows(f"onoff --from {book}") == rows(f"onoff --from {text}")
+
+
+@WRITERS
+def test_an_error_cell_does_not_take_the_default(tmp_path, write):
+    book = saved(tmp_path, write([["alpha", "p off"], [0.5, "#DIV/0!"], [0.5, 0.25]]))
+    assert [found["status"] for found in rows(f"onoff --from {book}")] == ["invalid", "ok"]
+
+
+def test_nor_does_a_formula_that_was_never_calculated(tmp_path):
+    book = saved(tmp_path, xlsx(Sheet=[["alpha", "p off"], [0.5, "=1/4"], [0.5, 0.25]]))
+    assert [found["status"] for found in rows(f"onoff --from {book}")] == ["invalid", "ok"]
+
+
+@WRITERS
+def test_matrices(tmp_path, write):
+    book = saved(tmp_path, write([["", "low", "high"], ["low", 0.9, 0.1], ["high", 0.2, 0.8]]))
+    typed = row("mmpp --rates 0.2,1.2 --transitions '0.9,0.1;0.2,0.8'")
+    assert row(f"mmpp --rates 0.2,1.2 --transitions {book}")["mean_delay"] == typed["mean_delay"]
+
+
+def test_dates_keep_their_milliseconds(tmp_path):
+    start = datetime.datetime(2025, 6, 9)
+    cells = [["time", "size"], [start, 5], [start + datetime.timedelta(days=1, milliseconds=250), 5]]
+    assert row(f"trace {saved(tmp_path, xlsx(Sheet=cells))} --load 0.5")["duration"] == near(86_400.25)
+
+
+def test_choosing_a_worksheet(tmp_path):
+    book = saved(tmp_path, xlsx(Notes=[["by Q3"]], A=[["alpha"], [0.25]], B=[["alpha"], [0.5]]))
+    assert (row(f"onoff --from {book}")["alpha"], row(f"onoff --from '{book}#B'")["alpha"]) == (0.25, 0.5)
+    assert "the worksheet 'A' is read, and not 'B'" in run(f"onoff --from {book}")[2]
+    assert "no worksheet 'C'" in refused(f"onoff --from '{book}#C'")
+
+
+@pytest.mark.parametrize("name", ["book.xlsx", "book.ODS", "book.dat"])
+@pytest.mark.parametrize("points", ["--from {}", "--alpha 0.5"])
+def test_a_workbook_is_never_written_over(tmp_path, name, points):
+    book = saved(tmp_path, content := xlsx(Sheet=[["alpha"], [0.5]]), name)
+    refused(f"onoff {points.format(book)} -o {book}")
+    assert book.read_bytes() == content
+
+
+def test_a_small_workbook_cannot_claim_much_memory(tmp_path):
+    assert "the limit" in refused(f"onoff --from {saved(tmp_path, ods([['alpha', 0.5]], repeated=10**9))}")
+
+
+@WRITERS
+def test_damage_inside_the_archive_ends_in_an_answer_or_an_error(tmp_path, write):
+    whole, rng, codes = (
+        zipfile.ZipFile(io.BytesIO(write([["alpha"], [0.5], ["#N/A"], [0.25]]))),
+        random.Random(0),
+        set(),
+    )
+    parts = [name for name in whole.namelist() if "theme" not in name and "docProps" not in name]
+    for _ in range(100):
+        with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+            damaged = rng.choice(parts)
+            for name in parts:
+                data = bytearray(whole.read(name))
+                if name == damaged:
+                    place = rng.choice([k for k, byte in enumerate(data) if byte in b'"1>a'])
+                    data[place + 1 : place + 1 + rng.randrange(3)] = rng.choice([b"", b"9" * 12, b"-", b"<", b"ZZZ"])
+                archive.writestr(name, bytes(data))
+        codes.add(run(f"onoff --from {saved(tmp_path, file.getvalue())}")[0])
+    assert codes - {1} == {0, 2}
