@@ -103,7 +103,7 @@ def test_a_row_of_totals_draws_a_warning(tmp_path):
 
 
 def test_a_unit_in_a_header_is_converted_or_refused(tmp_path):
-    line = "sdd1 --sources 3 --cells 2 --period 9 --cell-size 53B --from"
+    line = "sdd1 --sources 3 --cells 2 --period 1ms --cell-size 53B --from"
     assert row(f"{line} {sheet(tmp_path, 'link rate (Mbit/s)' + chr(10) + '155')}")["link_rate"] == 155e6
     assert "furlongs" in refused(f"{line} {sheet(tmp_path, 'link rate (furlongs)' + chr(10) + '155')}")
 

@@ -129,6 +129,8 @@ def test_a_sound_file_draws_no_warning(tmp_path, content):
         "packets as slots": ("time,size\n0,1\n0.31,1\n1.7,1\n1.93,1\n2.5,1\n9.1,1\n", "--counts", "not evenly spaced"),
         "a line of another log": (LOGGED.format(0, "200 1") * 3 + "panic\n", "", "line 4"),
         "broken JSON": ('{"t": 0, "size": 1}\n{"t": 1, "size": 1}\n{"t": 2, size}\n', "", "line 3"),
+        "JSON below a title": ("Run 7\n" + '{"t": 0, "ids": [1, 2, 3]}\n' * 3, "", "line 1: this is not valid JSON"),
+        "nothing": ("", "", "is empty"),
         "a record without its size": ('{"t": 0, "size": 1}\n{"t": 1, "size": 1}\n{"t": 2}\n', "", "line 3"),
         "snoop": (b"snoop\0\0\0" + bytes(40), "", "Sun snoop format, which corrq does not read; convert it with"),
         "options for a capture": (pcap(PACKETS), "--gaps", "leave out --gaps"),

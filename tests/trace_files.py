@@ -187,6 +187,7 @@ FORMS = {
     ),
     "named columns": (lines(lambda k, t, s: f"{s},{k},{seconds(t)}", "a,b,c\n"), "--time-column C --size-column 1"),
     "json lines": (lines(lambda k, t, s: f'{{"id": [{k}, 2], "ts": {seconds(EPOCH + t)}, "ip": {{"len": {s}}}}}'), ""),
+    "json with comments": (lines(lambda _, t, s: f'{{"t_ns": {t}, "len": {s}}}', "# a\n```json\n", "```"), ""),
     "json array": (lambda packets: json.dumps([{"time_ns": t, "size": s} for t, s in packets], indent=2).encode(), ""),
     "json columns": (
         lambda packets: json.dumps({"time_ns": [t for t, _ in packets], "size": [s for _, s in packets]}).encode(),

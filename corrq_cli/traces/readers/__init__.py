@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from corrq_cli.core.errors import InputError
 from corrq_cli.inputs.source import NotTextError, Source
 from corrq_cli.traces.readers import access_log, candump, captures, delimited, json_records, tcpdump
 from corrq_cli.traces.readers.fields import SAMPLE_LINES, Fields, read_fields
@@ -31,6 +32,8 @@ def _fields(source: Source, reading: Reading) -> Fields:
         head = source.head(SAMPLE_LINES)
     except NotTextError as error:
         raise NotTextError(f"{error}. If it is a capture of some other format, {conversion(source)}") from error
+    if not head:
+        raise InputError(f"{source.name} is empty")
     numbered = any(column and column.isdecimal() for column in (reading.time_column, reading.size_column))
     for candidate in () if source.hints.delimiter else TEXT_FORMATS:
         if not (numbered and candidate.is_also_a_table) and candidate.recognises(head):

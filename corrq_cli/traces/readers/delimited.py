@@ -36,7 +36,7 @@ def _without_remark(cells: list[str]) -> list[str]:
 class Delimited(Fields):
     def __init__(self, source: Source, head: list[str], reading: Reading) -> None:
         super().__init__(source)
-        source.check_length(max(head, key=len, default=""))
+        source.check_length(max(head, key=len))
         self._layout = layout = find_layout(source, head, reading)
         self._reading, self.delimiter, self.header = reading, layout.delimiter, layout.header
         self.sample = [row for row in layout.data if not self._is_total(row)] or layout.data

@@ -14,6 +14,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers.fields import SAMPLE_LINES, Converter, Fields, in_blocks
+from corrq_cli.traces.readers.logs import mostly
 from corrq_cli.traces.reading import Packets
 
 LARGEST_VALUE = 1 << 26
@@ -21,6 +22,9 @@ LARGEST_VALUE = 1 << 26
 PIECE = 1 << 18
 DEEPEST, MOST_FIELDS = 16, 2000
 _START = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[{\]"]|-?[\d.eE+-]+\s*,))')
+_RECORD = re.compile(r'\s*\{\s*"')
+_REMARKS = ("#", "/", "`")
+"""How comments and Markdown's fences start."""
 _BLANK = re.compile(r"\s*")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 Record = tuple[int, Any]
@@ -28,14 +32,20 @@ Record = tuple[int, Any]
 
 
 def recognises(head: list[str]) -> bool:
-    return bool(_START.match("".join(head)[:10_000]))
+    """Records below a title are JSON too, so that they are refused as that and not misread as a table."""
+    lines = _without_remarks(head)
+    return bool(_START.match("".join(lines)[:10_000])) or mostly([bool(_RECORD.match(line)) for line in lines])
+
+
+def _without_remarks(head: list[str]) -> list[str]:
+    return [line for line in head if line.strip() and not line.lstrip().startswith(_REMARKS)]
 
 
 class _Scanner:
     """Takes JSON values and marks from a text, a piece of it at a time."""
 
-    def __init__(self, reader: IO[str], name: str) -> None:
-        self._reader, self._name = reader, name
+    def __init__(self, reader: IO[str], name: str, skipped: Counter[str]) -> None:
+        self._reader, self._name, self._skipped = reader, name, skipped
         self._text, self._place, self.line = "", 0, 1
 
     def _read_more(self) -> bool:
@@ -51,12 +61,22 @@ class _Scanner:
         return InputError(f"{self._name}, line {line or self.line}: this is not valid JSON: {problem}")
 
     def peek(self) -> str:
-        """The next character that is not blank; nothing at the end."""
+        """The next character that is neither blank nor in a comment; nothing at the end."""
         while True:
             blank = _BLANK.match(self._text, self._place)
             self._move_to(blank.end() if blank else self._place)
-            if self._place < len(self._text) or not self._read_more():
+            if self._text.startswith(_REMARKS, self._place):
+                self._skip_line()
+            elif self._place < len(self._text) or not self._read_more():
                 return self._text[self._place : self._place + 1]
+
+    def _skip_line(self) -> None:
+        self._skipped["comment"] += 1
+        while (end := self._text.find("\n", self._place)) < 0:
+            self._place = len(self._text)
+            if not self._read_more():
+                return
+        self._place = end
 
     def skip(self, mark: str) -> bool:
         found = self.peek() == mark
@@ -131,8 +151,9 @@ class JsonRecords(Fields):
 
     def __init__(self, source: Source, head: list[str]) -> None:
         super().__init__(source)
-        self._first_line = next(line for line in head if line.strip()).strip()
-        self._several_lines = sum(bool(line.strip()) for line in head) > 1
+        lines = _without_remarks(head)
+        self._arrays_are_records = len(lines) > 1 and bool(re.fullmatch(r"\[[^\[{]*\]", lines[0].strip()))
+        """A first line that is a whole array, with more lines below it, is a record itself."""
         first = [(line, self._fields(record)) for line, record in islice(self._data(Counter()), SAMPLE_LINES)]
         self._names = list(dict.fromkeys(name for _, fields in first for name in fields))[:MOST_FIELDS]
         if not self._names:
@@ -164,11 +185,10 @@ class JsonRecords(Fields):
             raise InputError(f"{self.source.name}: its lists ({', '.join(arrays)}) differ in length")
         return ((line, dict(zip(arrays, row, strict=True))) for row in zip(*arrays.values(), strict=True))
 
-    def _records(self) -> Iterator[Record]:
+    def _records(self, skipped: Counter[str]) -> Iterator[Record]:
         with self.source.text() as reader:
-            scanner = _Scanner(reader, self.source.name)
-            # A first line that is a whole array, with more lines below it, is a record itself.
-            if scanner.peek() == "[" and not (self._several_lines and re.fullmatch(r"\[[^\[{]*\]", self._first_line)):
+            scanner = _Scanner(reader, self.source.name, skipped)
+            if scanner.peek() == "[" and not self._arrays_are_records:
                 while scanner.peek() == "[":
                     yield from scanner.elements()
                 if scanner.peek():
@@ -184,7 +204,7 @@ class JsonRecords(Fields):
                     yield scanner.value()
 
     def _data(self, skipped: Counter[str]) -> Iterator[Record]:
-        for line, record in self._records():
+        for line, record in self._records(skipped):
             # tshark -T ek puts an instruction for Elasticsearch before each record.
             if isinstance(record, dict) and list(record) == ["index"] and isinstance(record["index"], dict):
                 skipped["index line"] += 1

@@ -172,7 +172,7 @@ def find_layout(source: Source, head: list[str], reading: Reading) -> Layout:
     if not tried:
         error = InputError(
             f"{source.name} is neither a capture, a log of a known kind nor a table: its first lines hold no rows of "
-            "numbers" + (". They are:" if head else "")
+            "numbers. They are:"
         )
         for line in head[:3]:
             error.add_note(f"    {line.rstrip()[:100]}")

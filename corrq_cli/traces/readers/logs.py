@@ -1,5 +1,6 @@
 """Formats that have one record on a line, in a form of their own."""
 
+import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -13,15 +14,21 @@ from corrq_cli.traces.reading import Packets
 
 LONGEST_RECORD = 20_000
 """Characters of a line that are looked at, which bounds the time that a pattern can take."""
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 def mostly(matches: list[bool]) -> bool:
     return sum(matches) * 2 >= len(matches) > 0
 
 
+def _cleaned(line: str) -> str:
+    """Without a terminal's colours, and with plain blanks."""
+    return _COLOUR.sub("", line[:LONGEST_RECORD]).replace("\xa0", " ").rstrip()
+
+
 def first_records(head: list[str]) -> list[str]:
     """A few lines that are neither blank nor comments."""
-    return [line[:LONGEST_RECORD].rstrip() for line in head if line.strip() and not line.startswith("#")][:20]
+    return [_cleaned(line) for line in head if line.strip() and not line.startswith("#")][:20]
 
 
 class Log(Fields):
@@ -42,7 +49,7 @@ class Log(Fields):
 
     def _rows(self, lines: Iterable[str], skipped: Counter[str]) -> Iterator[Row]:
         for number, whole in enumerate(lines, 1):
-            line = whole[:LONGEST_RECORD].rstrip()
+            line = _cleaned(whole)
             if not line:
                 continue
             if not line.startswith("#") and (cells := self.record(line)):

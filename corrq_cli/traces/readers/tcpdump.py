@@ -32,7 +32,9 @@ def _is_packet(line: str) -> bool:
 
 
 def recognises(head: list[str]) -> bool:
-    stamped = [line for line in first_records(head) if not _REMARK.match(line) and (line[0] > " " or _LINE.match(line))]
+    stamped = [
+        line for line in first_records(head) if not _REMARK.match(line) and (line[:1] > " " or _LINE.match(line))
+    ]
     return mostly(list(map(_is_packet, stamped)))
 
 
