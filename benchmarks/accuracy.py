@@ -6,6 +6,7 @@ Prints the table of docs/accuracy.md, and exits with 1 if an `ok` row breaks the
 import argparse
 import math
 import os
+import random
 import shlex
 import sys
 from decimal import Decimal
@@ -14,10 +15,20 @@ from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.draws import DRAWS, draw
+from benchmarks import buffer_draws, draws
 from benchmarks.inprocess import rows
 
-LATTICE = ("mmpp-variation", "psmp-variation", "mmpp")
+DRAWS = draws.DRAWS | buffer_draws.DRAWS
+LATTICE = ("mmpp-variation", "psmp-variation", "mmpp", "filtered")
+MEANS_ALONE = ("filtered", "onoff --buffer")
+
+
+def draw(model, number, seed=0):
+    """The options, the oracle, and the percentile to check (its tail is from 0.5 to 1e-12)."""
+    rng = random.Random(f"{seed} {model} {number}")
+    family = [random.Random(f"{seed} {number // 5}")] * (model == "tandem")
+    options, oracle = DRAWS[model](rng, *family)
+    return options, oracle, rng.choice(["50", "90", "99", "99.9", "99.9999", "99.9999999", "99.9999999999"])
 
 
 class Check(NamedTuple):
@@ -33,16 +44,20 @@ class Check(NamedTuple):
 
 
 def _error(found, true):
-    return abs(found / true - 1) if true else 0.0 if abs(found) < 1e-30 else math.inf
+    if found is None:
+        return math.inf
+    return abs(found / true - 1) if abs(true) > 1e-280 else 0.0 if abs(found) < 1e-30 else math.inf
 
 
 def check(model, number, seed=0):
     options, make_oracle, percentile = draw(model, number, seed)
     arguments = [
-        model,
+        model.split()[0],
         *(word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))),
     ]
-    has_law = model != "filtered" and (model != "tandem" or (options["node"] == 2 and options["given-size"] is None))
+    has_law = model not in MEANS_ALONE and (
+        model != "tandem" or (options["node"] == 2 and options["given-size"] is None)
+    )
     if has_law:
         arguments += ["--percentiles", percentile]
     command = shlex.join(["corrq", *arguments])
@@ -50,13 +65,16 @@ def check(model, number, seed=0):
     if row["status"] != "ok":
         return Check(command, row["status"])
     oracle = make_oracle()
-    errors = [_error(row[name], value) for name, value in oracle.values.items() if value is not None]
-    found = Check(command, "ok", max(errors, default=None))
+    errors = {name: _error(row[name], value) for name, value in oracle.values.items() if value is not None}
+    if "loss" in errors and max(row["loss"], oracle.values["loss"]) < 0.99e-12:
+        errors["loss"] = 0.0
+    loss_error = errors.pop("loss", None)
+    found = Check(command, "ok", max(errors.values(), default=None), loss_error)
     if not has_law:
         return found
     x, level = row[f"p{percentile}"], float((100 - Decimal(percentile)) / 100)
     # The tail is checked just before the percentile, where it is still within the promise's depth.
-    points = [x - 1, x] if model in LATTICE else [x * (1 - 1e-6), x * (1 + 1e-6)]
+    points = [x - 1, x] if arguments[0] in LATTICE else [x * (1 - 1e-6), x * (1 + 1e-6)]
     (curve,) = rows([*arguments, "--compare", "none", "--at", repr(points[0])])
     if curve["status"] != "ok":
         return Check(command, curve["status"])
@@ -64,9 +82,8 @@ def check(model, number, seed=0):
     if None in (tail, after):
         return found
     holds = (x == 0 or tail >= level * (1 - 1e-9)) and after <= level * (1 + 1e-9)
-    return found._replace(
-        tail_error=_error(curve["tail"], float(tail)) if tail >= 0.99e-12 else 0.0, percentile_holds=holds
-    )
+    tail_error = _error(curve["tail"], float(tail)) if tail >= 0.99e-12 else 0.0
+    return found._replace(tail_error=max(tail_error, loss_error or 0.0), percentile_holds=holds)
 
 
 def main():

@@ -1,7 +1,6 @@
 """Random points over each exact model's whole range: a command line, and how to get the oracle for it."""
 
 import math
-import random
 from functools import partial
 
 import numpy as np
@@ -195,11 +194,3 @@ DRAWS = {
     "filtered": _filtered,
     "tandem": _tandem,
 }
-
-
-def draw(model, number, seed=0):
-    """The options, the oracle, and the percentile to check (its tail is from 0.5 to 1e-12)."""
-    rng = random.Random(f"{seed} {model} {number}")
-    family = [random.Random(f"{seed} {number // 5}")] * (model == "tandem")
-    options, oracle = DRAWS[model](rng, *family)
-    return options, oracle, rng.choice(["50", "90", "99", "99.9", "99.9999", "99.9999999", "99.9999999999"])

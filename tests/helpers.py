@@ -16,6 +16,7 @@ MODELS = {name: command for name, command in COMMANDS.items() if isinstance(comm
 WORKING = {
     "proportional": "--alpha 0.5",
     "onoff": "--alpha 0.5",
+    "fluid": "--link-rate 10G --peak-rate 4G --load 0.5 --burst-size 1kB --sources 5",
     "spacer": "--alpha 0.5 --jitter-rate 1 --early-rate 1",
     "sdd1": "--sources 3 --cells 2 --period 9",
     "mmpp-variation": "--mean 0.5 --rate-variance 0.1 --correlation 0.5 --low-rate 0",

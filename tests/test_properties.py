@@ -153,7 +153,8 @@ def test_no_command_line_gives_a_traceback_a_nan_or_a_negative_delay(line):
         results = {
             name: value
             for name, value in found.items()
-            if isinstance(value, int | float) and name.endswith(("delay", "wait", "queue", "tail"))
+            if isinstance(value, int | float)
+            and name.endswith(("delay", "wait", "queue", "tail", "loss", "loss_bound"))
         }
         assert all(math.isfinite(value) and value >= 0 for value in results.values()), results
         assert found["status"] != "ok" or results

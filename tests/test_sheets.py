@@ -67,7 +67,7 @@ def test_a_bad_cell_costs_only_its_row(tmp_path):
     assert (code, "line 4, column 2 (alpha): '1.x'" in err, "line 5" in err, "Rome,1.x" in out) == (0, True, True, True)
 
 
-@pytest.mark.parametrize("header", ["of_rate", "off rate (1/s)", "offrates"])
+@pytest.mark.parametrize("header", ["of_rate", "off rate (furlongs)", "offrates"])
 def test_a_header_that_is_nearly_an_option_draws_a_warning(tmp_path, header):
     assert "name it 'off_rate'" in run(f"onoff --from {sheet(tmp_path, CLEAN.replace('off_rate', header))}")[2]
 

@@ -3,6 +3,7 @@
 from corrq_cli.commands import (
     filtered,
     fit,
+    fluid,
     install_manual,
     mmpp,
     mmpp_variation,
@@ -20,6 +21,7 @@ from corrq_cli.commands.command import Command
 _LISTED: tuple[Command, ...] = (
     proportional.COMMAND,
     onoff.COMMAND,
+    fluid.COMMAND,
     spacer.COMMAND,
     sdd1.COMMAND,
     mmpp_variation.COMMAND,

@@ -71,9 +71,10 @@ class _Run:
         job, plot = self._job, self._plot
         progress = Progress(self._title, len(job.rows))
         destination = Destination(file, self._form, before_terminal_write=progress.close)
-        writer = writer_for(destination, self._output, self._form, self._shown, self._title)
+        writer = writer_for(destination, self._output, self._form, self._shown, self._title, job.plan.clock_is_named)
+        needed = list(dict.fromkeys([*self._shown, *(job.columns if plot else job.unit_columns)]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
-        with closing(job), closing(progress), closing(_blocks(job, job.columns if plot else self._shown)) as blocks:
+        with closing(job), closing(progress), closing(_blocks(job, needed)) as blocks:
             progress.start()
             for block in blocks:
                 self._report.add(block)

@@ -7,7 +7,8 @@ from corrq_cli.commands.arguments import Arguments, Setting, Switch
 from corrq_cli.commands.command import Invocation
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.units import SECOND, SECONDS, Kind
-from corrq_cli.models.trace.interface import BUFFER, BUFFER_BYTES, LINK_RATE, LOAD
+from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
+from corrq_cli.models.trace.interface import LINK_RATE, LOAD
 
 if TYPE_CHECKING:
     from corrq_cli.sweep.settings import SweepSettings

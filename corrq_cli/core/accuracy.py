@@ -3,6 +3,9 @@
 MOMENT_TOLERANCE = 1e-8
 TAIL_TOLERANCE = 1e-6
 DEEPEST_TAIL = 1e-12
+NEGLIGIBLE_LOSS = 1e-19
+"""A buffer that is passed more rarely than this changes no result within the promise, and its loss may be given as
+0."""
 
 LOAD_ROUNDING = 1e-14
 """A load this near to 1 is 1: the difference comes from writing decimal inputs in binary."""

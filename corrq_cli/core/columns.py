@@ -43,6 +43,8 @@ class Column:
     """It comes from --simulate."""
     is_interval: bool = False
     """It holds the half-width of a 95% interval."""
+    is_bound: bool = False
+    """It is an upper bound on the column that it is derived from."""
     derived_from: "Column | None" = None
 
     def __eq__(self, other: object) -> bool:
@@ -90,6 +92,13 @@ MEAN_DELAY = Column("mean_delay", Kind.TIME, "The wait and the packet's own serv
 STD_DELAY = Column("std_delay", Kind.TIME, "The delay's standard deviation, where its distribution is known.")
 MEAN_QUEUE = Column("mean_queue", Kind.PACKETS, "Mean packets left after the slot's packet has gone.")
 LOSS = Column("loss", Kind.CHANCE, "The share of packets lost. Delays are those of the rest.")
+LOSS_BOUND = Column(
+    "loss_bound",
+    Kind.CHANCE,
+    "With --buffer, P(delay > buffer) if there were no limit. The loss is at most this.",
+    is_bound=True,
+    derived_from=LOSS,
+)
 CDF = Column("cdf", Kind.CHANCE)
 TAIL = Column("tail", Kind.CHANCE)
 STATUS = Column(

@@ -9,8 +9,19 @@ from typing import Protocol
 
 import numpy as np
 
+from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.quadrature import composite
-from corrq_cli.numerics.special import Array, exp_remainder, exp_slope, log_slope, upper_sums
+from corrq_cli.numerics.special import (
+    Array,
+    exp_remainder,
+    exp_slope,
+    log_factorials,
+    log_slope,
+    power_less_one,
+    upper_sums,
+)
+
+RAREST, MOST_COUNTS = 1e-25, 100_000
 
 
 class Variate(Protocol):
@@ -23,6 +34,16 @@ class Variate(Protocol):
     def variance(self) -> float: ...
 
     def sample(self, rng: np.random.Generator, count: int) -> Array: ...
+
+
+class Count(Variate, Protocol):
+    """The law of a whole number."""
+
+    def generating(self, h: Array) -> Array:
+        """E[(1 + h)^X] - 1, for real or complex h."""
+
+    def support(self) -> tuple[Array, Array]:
+        """Its values in rising order and their probabilities, up to where under 1e-22 is left."""
 
 
 class Distribution(ABC):
@@ -115,7 +136,13 @@ class Discrete(Distribution):
         return np.array(self.values).take(pick(rng, self.chances, count))
 
     def quadrature(self, cuts: Array) -> tuple[Array, Array]:
+        return self.support()
+
+    def support(self) -> tuple[Array, Array]:
         return np.array(self.values), np.array(self.chances)
+
+    def generating(self, h: Array) -> Array:
+        return sum((p * power_less_one(h, int(v)) for v, p in zip(self.values, self.chances, strict=True)), 0 * h)
 
 
 def constant(value: float) -> Discrete:
@@ -268,6 +295,12 @@ class Uniform(Distribution):
         return rng.uniform(self.low, self.high, count)
 
 
+def _whole_numbers(first: int, end: float) -> Array:
+    if end > MOST_COUNTS:
+        raise ConvergenceError("this law of counts has too many values for the solver")
+    return np.arange(first, end)
+
+
 @dataclass(frozen=True)
 class Poisson:
     """A Poisson count."""
@@ -280,6 +313,14 @@ class Poisson:
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.poisson(self.mean, count)
+
+    def generating(self, h: Array) -> Array:
+        return np.asarray(np.expm1(self.mean * h))
+
+    def support(self) -> tuple[Array, Array]:
+        values = _whole_numbers(0, self.mean + 10 * math.sqrt(self.mean) + 30)
+        chances = np.exp(values * math.log(self.mean) - self.mean - log_factorials(len(values)))
+        return values[chances > RAREST], chances[chances > RAREST]
 
 
 @dataclass(frozen=True)
@@ -294,3 +335,11 @@ class Geometric:
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.geometric(1 / self.mean, count)
+
+    def generating(self, h: Array) -> Array:
+        return np.asarray(self.mean * h / (1 - (self.mean - 1) * h))
+
+    def support(self) -> tuple[Array, Array]:
+        values = _whole_numbers(1, -self.mean * math.log(RAREST))
+        chances = (1 - 1 / self.mean) ** (values - 1) / self.mean
+        return values[chances > RAREST], chances[chances > RAREST]

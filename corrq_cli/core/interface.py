@@ -18,9 +18,10 @@ def _time_unit(text: str, _: FileHints) -> TimeUnit:
 # The parameters that give time a unit.
 LINK_RATE = Number("link_rate", "The link's speed, as 10Gbit/s or 12MB/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
 CELL_SIZE = Number("cell_size", "The size of a cell, as 1500B.", kind=Kind.SIZE, domain=POSITIVE, needs_unit=True)
+SLOT = Number("slot", "The length of a slot, as 1.2us.", kind=Kind.TIME, domain=POSITIVE, needs_unit=True)
 TIME_UNIT = Text(
     "time_unit",
-    "With physical units, the unit of the results and of bare times.",
+    "With physical units, the unit of the results, and of bare times and rates.",
     default="s",
     parse=_time_unit,
     choices=tuple(SECONDS),

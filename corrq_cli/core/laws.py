@@ -29,6 +29,14 @@ def snap(x: Array) -> Array:
     return np.where(np.abs(x - nearest) <= INPUT_ROUNDING * np.abs(nearest), nearest, x)
 
 
+def promised(chance: Array, error: Array | float) -> Array:
+    """Chances as they may be printed: NaN where their absolute error breaks the promise."""
+    # Beyond the promise a value stands while its leading digits do, and is 0 once it is lost in its error.
+    deep = np.where(chance + error < LEADING_DIGITS * DEEPEST_TAIL, 0.0, np.nan)
+    deep = np.where((chance + error < DEEPEST_TAIL) & (error <= LEADING_DIGITS * chance), chance, deep)
+    return np.asarray(np.clip(np.where(error <= TAIL_TOLERANCE * chance, chance, deep), 0, 1))
+
+
 class Law(ABC):
     """The distribution of a quantity that is never negative."""
 
@@ -58,10 +66,7 @@ class ComputedLaw(Law):
 
     def tail(self, x: Array) -> Array:
         value, error = self.estimate(np.floor(snap(np.abs(x))) if self.lattice else np.abs(x))
-        # Beyond the promise a value stands while its leading digits do, and is 0 once it is lost in its error.
-        deep = np.where(value + error < LEADING_DIGITS * DEEPEST_TAIL, 0.0, np.nan)
-        deep = np.where((value + error < DEEPEST_TAIL) & (error <= LEADING_DIGITS * value), value, deep)
-        return np.where(x < 0, 1.0, np.clip(np.where(error <= TAIL_TOLERANCE * value, value, deep), 0, 1))
+        return np.where(x < 0, 1.0, promised(value, error))
 
     def percentile(self, percentile: float) -> float:
         return _PercentileSearch(self, percentile).run()

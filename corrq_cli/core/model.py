@@ -33,7 +33,6 @@ class Model(ABC):
     """Whether its times are in seconds even when no option has a unit."""
     estimates = False
     """Whether its own results may come from `estimate`, and so carry intervals."""
-    has_law = True
 
     @property
     @abstractmethod
@@ -56,6 +55,14 @@ class Model(ABC):
     @abstractmethod
     def columns(self, given: Given) -> list[Column]:
         """The results after `load` and before the distribution points."""
+
+    def has_law(self, given: Given, baseline: Baseline | None) -> bool:
+        """Whether the model, or this baseline, has columns for the distribution points."""
+        return True
+
+    def is_printed(self, given: Given, column: Column) -> bool:
+        """Whether a result is printed unasked. --columns can ask for the others."""
+        return True
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         """The results that a baseline gives too, besides the distribution points."""

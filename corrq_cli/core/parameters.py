@@ -63,6 +63,8 @@ class Parameter:
     required: bool = False
     result_after: str | None = None
     """In corrq's own output, this column is a result if the column of that name comes before it."""
+    replaces: tuple["Parameter", ...] = ()
+    """It says in the user's own terms what these say. They then need no value, and get no default."""
     reported: bool = False
     """The model's answer replaces what was asked for in this column."""
     axis: Axis = Axis.USUAL
@@ -93,6 +95,22 @@ Given = Collection[Parameter]
 """The parameters that have values in a run, or in some of its rows."""
 
 
+def work_kind(given: Given) -> Kind:
+    """What Kind.WORK stands for."""
+    return Kind.SIZE if any(parameter.kind is Kind.LINK_RATE for parameter in given) else Kind.TIME
+
+
+def is_replaced(parameter: Parameter, given: Given) -> bool:
+    return any(parameter in other.replaces for other in given)
+
+
+def refuse_both_ways(given: Given) -> None:
+    for parameter in given:
+        for other in parameter.replaces:
+            if other in given:
+                raise InputError(f"{parameter.flag} and {other.flag} describe the traffic in two ways; leave one out")
+
+
 class Implied(NamedTuple):
     """A default that depends on a row's value of another parameter."""
 
@@ -113,7 +131,7 @@ class Number(Parameter):
     is_resource: bool = False
     """More of it costs more, as with a buffer: where any amount meets a target, --solve gives the least."""
     with_unit: "Number | None" = None
-    """The parameter that takes this one's values when they carry a unit."""
+    """The parameter that takes this one's values when they carry a unit (for Kind.WORK, a unit of time)."""
     implied: Implied | None = None
 
 
@@ -136,6 +154,8 @@ class Text(Parameter, Generic[Value]):
     metavar: str = ""
     choices: tuple[str, ...] = ()
     repeats: Repeats = Repeats.SWEEP
+    takes_units: bool = False
+    """Its values are times or sizes."""
 
 
 @dataclass(frozen=True)

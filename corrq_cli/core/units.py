@@ -1,13 +1,14 @@
 """Units: what kinds there are, what they are called, and how values pass between the user and a model.
 
-|           | The user's side | The model's side            |
-|-----------|-----------------|-----------------------------|
-| time      | --time-unit     | its own unit of time        |
-| size      | bytes           | bytes                       |
-| link rate | bits a second   | bytes per its unit of time  |
+|           | The user's side   | The model's side           |
+|-----------|-------------------|----------------------------|
+| time      | --time-unit       | its own unit of time       |
+| rate      | per --time-unit   | per its unit of time       |
+| size      | bytes             | bytes                      |
+| link rate | bits a second     | bytes per its unit of time |
 
-A model's unit of time is the time to send one cell if it has a cell size, and otherwise the second. Where time has no
-unit at all, nothing is converted.
+A model's unit of time is its slot, or the time to send one cell, if it has those, and otherwise the second. Where time
+has no unit at all, nothing is converted.
 """
 
 import re
@@ -32,9 +33,12 @@ class Kind(Enum):
     PACKETS = auto()
     TIME = auto()
     TIME_SQUARED = auto()
+    RATE = auto()
     PER_SECOND = auto()
     SIZE = auto()
     LINK_RATE = auto()
+    WORK = auto()
+    """A size where the link's rate is known, and otherwise a time."""
     ASKED = auto()
     """That of the quantity which --of names."""
 
@@ -78,6 +82,7 @@ _TIME_WORDS = {
     }.items()
     for word in words.split()
 }
+_PER_SECOND = re.compile(r"([kKMG]?)(?:Hz|pps|/s)")
 _DATA = re.compile(r"(?i)(?:([kmgt]i?)|(kilo|mega|giga))?(bits?|bytes?|octets?|b)(ps|/s|/sec)?")
 
 
@@ -104,6 +109,19 @@ def _seconds(unit: str) -> Fraction:
     return _OTHER_SECONDS.get(name) or SECONDS[time_unit(unit)]
 
 
+def is_time_unit(unit: str) -> bool:
+    name = _TIME_WORDS.get(unit.lower(), unit.lower())
+    return name in SECONDS or name in _OTHER_SECONDS
+
+
+def _per_second(unit: str) -> Fraction:
+    if match := _PER_SECOND.fullmatch(unit):
+        return Fraction(1000) ** " KMG".index(match[1].upper() or " ")
+    if not (unit.startswith("/") and is_time_unit(unit[1:])):
+        raise InputError(f"{quoted(unit)} is not the unit of a rate, such as 500000/s, 2/ms or 1.5Mpps")
+    return 1 / _seconds(unit[1:])
+
+
 def _bits(unit: str, per_second: bool) -> int:
     """A unit of data, or of data per second, in bits. Only the case of a lone b tells bits from bytes."""
     match = _DATA.fullmatch(unit)
@@ -122,17 +140,22 @@ def worth(unit: str, kind: Kind, clock: TimeUnit | None) -> Fraction | None:
     if kind is Kind.TIME:
         seconds = _seconds(unit)
         return None if clock is None else seconds / SECONDS[clock]
+    if kind is Kind.RATE:
+        per_second = _per_second(unit)
+        return None if clock is None else per_second * SECONDS[clock]
     if kind is Kind.SIZE:
         return Fraction(_bits(unit, per_second=False), BITS_PER_BYTE)
     if kind is Kind.LINK_RATE:
         return Fraction(_bits(unit, per_second=True))
-    return Fraction(1) if (kind, unit) == (Kind.PER_SECOND, "/s") else None
+    return _per_second(unit) if kind is Kind.PER_SECOND else None
 
 
 def symbol(kind: Kind, clock: str | None) -> str:
     """The unit of such values on the user's side; empty if they have none."""
     if kind in (Kind.TIME, Kind.TIME_SQUARED):
         return "" if clock is None else clock + "^2" * (kind is Kind.TIME_SQUARED)
+    if kind is Kind.RATE:
+        return "" if clock is None else f"/{clock}"
     return {Kind.SIZE: "B", Kind.LINK_RATE: "bit/s", Kind.ANGLE: "rad"}.get(kind, "")
 
 
@@ -143,20 +166,17 @@ class Scale(NamedTuple):
     model_seconds: Any = 1.0
     """The model's unit of time."""
     asked: Kind = Kind.TIME
-    """What Kind.ASKED stands for."""
-
-    @staticmethod
-    def in_cells(clock: TimeUnit, cell_size: Any, link_rate: Any, asked: Kind) -> "Scale":
-        return Scale(clock, BITS_PER_BYTE * cell_size / link_rate, asked)
+    work: Kind = Kind.TIME
+    """What Kind.ASKED and Kind.WORK stand for."""
 
     def _ratio(self, kind: Kind) -> tuple[Any, Any] | None:
         """The sizes of the user's unit and of the model's, in a common measure. None if the two are the same."""
-        kind = self.asked if kind is Kind.ASKED else kind
+        kind = {Kind.ASKED: self.asked, Kind.WORK: self.work}.get(kind, kind)
         if kind is Kind.LINK_RATE:
             return self.model_seconds, BITS_PER_BYTE
-        if self.clock is None or kind not in (Kind.TIME, Kind.TIME_SQUARED):
+        power = {Kind.TIME: 1, Kind.TIME_SQUARED: 2, Kind.RATE: -1}.get(kind)
+        if self.clock is None or power is None:
             return None
-        power = 1 if kind is Kind.TIME else 2
         return self.clock.seconds**power, self.model_seconds**power
 
     def to_model(self, value: Any, kind: Kind) -> Any:
@@ -173,4 +193,7 @@ class Scale(NamedTuple):
 
     def worded(self, value: float, kind: Kind) -> str:
         """A model's value as the user would type it."""
-        return f"{self.to_user(value, kind):.6g}{symbol(kind, self.clock)}"
+        number, prefix = self.to_user(value, kind), 0
+        while kind in (Kind.SIZE, Kind.LINK_RATE) and number >= 1000 and prefix < 4:
+            number, prefix = number / 1000, prefix + 1
+        return f"{number:.6g}{' kMGT'[prefix].strip()}{symbol(kind, self.clock)}"

@@ -4,13 +4,15 @@ import re
 from fractions import Fraction
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.units import Kind, TimeUnit, worth
+from corrq_cli.core.units import Kind, TimeUnit, is_time_unit, worth
 from corrq_cli.core.wording import quoted
 
 LARGEST = 10**30
 PI = Fraction("3.141592653589793")
 _DECIMAL = r"(?:[0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,3})?"
-_QUANTITY = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*([^\W\d_][\w/]*|/s|%)?")
+_QUANTITY = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*([^\W\d_][\w/]*|/[^\W\d_]+|%)?")
+_SHORT_LINK_RATE = re.compile(r"([kKMGTg])(?:b|[Bb]its?|bE|ig)?")
+"""10G and 20Mbit, which as a link's rate can mean nothing else."""
 
 
 def split(text: str) -> tuple[Fraction, str]:
@@ -36,10 +38,15 @@ def quantity(text: str, kind: Kind = Kind.NUMBER, clock: TimeUnit | None = None)
     value, unit = split(text)
     if not unit:
         return value
+    if kind is Kind.LINK_RATE and (short := _SHORT_LINK_RATE.fullmatch(unit)):
+        unit = f"{short[1]}bit/s"
     if (factor := worth(unit, kind, clock)) is not None:
         return value * factor
-    if kind is Kind.TIME:
-        raise InputError(f"{quoted(text)} has a unit, but time has none here; physical units start with --link-rate")
+    if kind in (Kind.TIME, Kind.RATE):
+        raise InputError(
+            f"{quoted(text)} has a unit, but the model's own times have none; describe the model in units too, with "
+            "--link-rate or the like (see --help), or leave the unit out"
+        )
     raise InputError(f"{quoted(text)} is not a plain number; write it with no unit, like 0.5, 1e-3 or 1/3")
 
 
@@ -54,4 +61,8 @@ def amount(text: str, kind: Kind, clock: TimeUnit | None = None) -> Fraction:
 
 def has_unit(text: str) -> bool:
     """Whether any number in the text carries a unit."""
-    return bool(re.search(r"[\d.]\s*(?![eE][+-]?\d)(?:[^\W\d_]|/s)", text))
+    return bool(re.search(r"[\d.]\s*(?![eE][+-]?\d)/?[^\W\d_]", text))
+
+
+def has_time_unit(text: str) -> bool:
+    return any(map(is_time_unit, re.findall(r"(?<=[\d.])\s*([^\W\d_]+)", text)))

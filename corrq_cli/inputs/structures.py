@@ -6,11 +6,12 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from corrq_cli.core import distributions as d
+from corrq_cli.core.amounts import Amounts
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.mix import Mix
-from corrq_cli.core.units import Kind
+from corrq_cli.core.units import SECOND, Kind
 from corrq_cli.core.wording import nearest, quoted
-from corrq_cli.inputs.quantities import quantity
+from corrq_cli.inputs.quantities import has_time_unit, has_unit, quantity
 from corrq_cli.inputs.values import Reader, Values
 
 if TYPE_CHECKING:
@@ -78,7 +79,11 @@ def _discrete(text: str, read: Reader) -> d.Discrete:
     return d.Discrete(tuple(map(float, chances)), _normalised(list(chances.values())))
 
 
-def distribution(text: str, read: Reader = quantity) -> d.Distribution:
+def _rate(text: str) -> Fraction:
+    return quantity(text, Kind.PER_SECOND)
+
+
+def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) -> d.Distribution:
     """The law of a time or a size. `read` reads its values, which may carry units."""
     kind, rest = _kind(text, _TIMES)
     if kind == "discrete":
@@ -90,11 +95,9 @@ def distribution(text: str, read: Reader = quantity) -> d.Distribution:
             raise InputError(f"{quoted(text)} has low above high")
         return d.Uniform(low, high) if low < high else d.constant(low)
     named = _named(kind, rest, ("mean",), ("rate",)) if kind == "exp" else _named(kind, rest, ("mean", "scv"))
-    if "rate" in named and quantity(named["rate"], Kind.PER_SECOND) <= 0:
+    if "rate" in named and read_rate(named["rate"]) <= 0:
         raise InputError(f"{quoted(text)} needs a rate above 0")
-    mean = float(
-        1 / quantity(named["rate"], Kind.PER_SECOND) if "rate" in named else _not_negative(named["mean"], read)
-    )
+    mean = float(1 / read_rate(named["rate"]) if "rate" in named else _not_negative(named["mean"], read))
     scv = float(_not_negative(named.get("scv", "1")))
     if kind == "hyperexp" and not 1 <= scv <= 1e4:
         raise InputError(f"{quoted(text)} needs an scv from 1 to 10000; gamma covers those below 1")
@@ -109,7 +112,27 @@ def distribution(text: str, read: Reader = quantity) -> d.Distribution:
     return d.Exponentials((mean / (2 * (1 - rare)), mean / (2 * rare)), (1 - rare, rare))
 
 
-def count(text: str) -> d.Variate:
+def amounts(text: str) -> Amounts:
+    """A law whose values are all bare, all times or all sizes."""
+    kinds: set[Kind] = set()
+
+    def read(value: str) -> Fraction:
+        kind = Kind.TIME if has_time_unit(value) else Kind.SIZE if has_unit(value) else Kind.NUMBER
+        if number := quantity(value, kind, SECOND):
+            kinds.add(kind)
+        return number
+
+    def read_rate(value: str) -> Fraction:
+        kinds.add(Kind.TIME if has_unit(value) else Kind.NUMBER)
+        return _rate(value)
+
+    law = distribution(text, read, read_rate)
+    if len(kinds) > 1:
+        raise InputError(f"{quoted(text)} mixes kinds of value; give them all as times, all as sizes, or all bare")
+    return Amounts(law, *kinds)
+
+
+def count(text: str) -> d.Count:
     """The law of a count."""
     kind, rest = _kind(text, _COUNTS)
     if kind == "discrete":

@@ -2,25 +2,31 @@
 
 from typing import TYPE_CHECKING
 
+from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import OF, SIMULATE
-from corrq_cli.core.parameters import Given, Number, Parameter, Repeats, Text
+from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, OF, SIMULATE, SLOT, TIME_UNIT
+from corrq_cli.core.parameters import POSITIVE, Given, Number, Parameter, Repeats, Text
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.buffers import IN_PACKETS, has_buffer
 
 if TYPE_CHECKING:
-    from corrq_cli.core.distributions import Distribution, Variate
+    from corrq_cli.core.amounts import Amounts
+    from corrq_cli.core.distributions import Count
+    from corrq_cli.core.faults import Faults
     from corrq_cli.core.mix import Mix
+    from corrq_cli.core.points import Points
+    from corrq_cli.numerics.special import Array
 
 
-def _distribution(text: str, _: FileHints) -> "Distribution":
-    from corrq_cli.inputs.structures import distribution
+def _distribution(text: str, _: FileHints) -> "Amounts":
+    from corrq_cli.inputs.structures import amounts
 
-    return distribution(text)
+    return amounts(text)
 
 
-def _count(text: str, _: FileHints) -> "Variate":
+def _count(text: str, _: FileHints) -> "Count":
     from corrq_cli.inputs.structures import count
 
     return count(text)
@@ -32,11 +38,11 @@ def _mix(text: str, _: FileHints) -> "Mix":
     return mix(text)
 
 
-def time_law(name: str, meaning: str, default: str | None = None) -> Text["Distribution"]:
+def time_law(name: str, meaning: str, default: str | None = None) -> Text["Amounts"]:
     """A parameter that takes the DIST of a time or a size."""
     forms = (
         "a number, exp:mean=M, exp:rate=R, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, uniform:low=A,high=B or "
-        "discrete:V@P,..."
+        "discrete:V@P,... Values may have units."
     )
     return Text(
         name,
@@ -45,10 +51,11 @@ def time_law(name: str, meaning: str, default: str | None = None) -> Text["Distr
         parse=_distribution,
         metavar="DIST",
         repeats=Repeats.SWEEP_WITH_RANGES,
+        takes_units=True,
     )
 
 
-def count_law(name: str, meaning: str) -> Text["Variate"]:
+def count_law(name: str, meaning: str) -> Text["Count"]:
     """A parameter that takes the DIST of a count."""
     forms = "a whole number, poisson:mean=M, geometric:mean=M or discrete:V@P,..."
     return Text(name, f"{meaning}: {forms}", parse=_count, metavar="DIST", repeats=Repeats.SWEEP_WITH_RANGES)
@@ -63,7 +70,38 @@ MIX = Text(
 P_NO_WAIT = Column("p_no_wait", Kind.CHANCE, "The chance that a packet finds the queue empty.")
 KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
 
+SOURCES_LOAD = Number("load", "The load, in place of --mean-rate or of --link-rate.", domain=POSITIVE)
+PEAK_RATE = Number("peak_rate", "A source's rate while it sends, as 25Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
+MEAN_RATE = Number("mean_rate", "Its rate on average, as 6Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
+BURST_SIZE = Number("burst_size", "Its mean burst, as 64kB.", kind=Kind.SIZE, domain=POSITIVE)
+
+
+def implied(parameter: Parameter, meaning: str) -> Column:
+    """A parameter's column, where its value follows from others."""
+    return Column(parameter.name, parameter.kind, meaning)
+
+
+def paper_rate(name: str, meaning: str) -> Number:
+    """A rate that is 1 in the paper, and that options in physical units can imply."""
+    return Number(name, meaning, kind=Kind.RATE, default="1", domain=POSITIVE, result_after=TIME_UNIT.name)
+
+
+def refuse_mean_above_peak(mean: "Array", points: "Points", faults: "Faults") -> None:
+    def reason(row: int) -> str:
+        own, peak = (faults.worded(rate[row], Kind.LINK_RATE, row) for rate in (mean, points[PEAK_RATE]))
+        what = f"--mean-rate is {own}" if MEAN_RATE in points else f"this --load needs {own} from a source on average"
+        return f"{what}, which must be below its --peak-rate of {peak}"
+
+    faults.invalid(~(mean < points[PEAK_RATE] * (1 - INPUT_ROUNDING)), reason)
+
+
+def require_two_of_three(given: Given) -> None:
+    if sum(parameter in given for parameter in (LINK_RATE, MEAN_RATE, SOURCES_LOAD)) != 2:
+        raise InputError("give two of --link-rate, --mean-rate and --load; the third follows")
+
+
 # The slot models.
+SLOT_OPTIONS = (*IN_PACKETS, SLOT, LINK_RATE, CELL_SIZE, TIME_UNIT)
 SLOT_QUANTITIES = (Quantity.QUEUE, Quantity.WAIT, Quantity.DELAY)
 MEAN = Number("mean", "Mean arrivals per slot, which is the load (gamma bar).", required=True)
 POISSON = Baseline("poisson", "Poisson arrivals of the same mean.")
@@ -76,7 +114,7 @@ VARIATION = Column("variation", Kind.NUMBER, "(max_queue - min_queue) / min_queu
 
 
 def require_member(given: Given, member: Parameter) -> None:
-    if member not in given and (OF in given or SIMULATE in given):
+    if member not in given and (OF in given or SIMULATE in given or has_buffer(given)):
         raise InputError(
-            f"distribution points and --simulate are for one member of the family; pick it with {member.flag}"
+            f"distribution points, --buffer and --simulate are for one member of the family; pick it with {member.flag}"
         )

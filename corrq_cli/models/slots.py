@@ -1,26 +1,35 @@
 """What the slot models share: the wait follows from the queue, and the baselines from one slot's arrivals."""
 
 from abc import abstractmethod
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.accuracy import NEGLIGIBLE_LOSS
+from corrq_cli.core.columns import LOAD, LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.laws import ComputedLaw, Law
+from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, SLOT, TIME_UNIT
+from corrq_cli.core.laws import Affine, ComputedLaw, Law, counts
 from corrq_cli.core.model import Model, Results
-from corrq_cli.core.parameters import Given
+from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_room
 from corrq_cli.models.shared import POISSON
 from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.slots import finite
+from corrq_cli.solvers.slots.finite import Counts, FiniteQueue
 from corrq_cli.solvers.slots.queue_law import independent_law, independent_mean, quantity_law
 
 if TYPE_CHECKING:
     from corrq_cli.simulate.slots import Arrivals
 
 MOMENT_COLUMNS = [MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, STD_DELAY]
+QUICK = 3e8
+"""A finite queue of so many multiplications is solved without first asking whether its buffer ever fills."""
 
 
 def moment_results(load: Array, mean: Array, square: Array | None = None) -> Results:
@@ -32,18 +41,40 @@ def moment_results(load: Array, mean: Array, square: Array | None = None) -> Res
     return results
 
 
+def _finite_results(found: FiniteQueue) -> dict[Column, float]:
+    levels = np.arange(len(found.queue))
+    wait = float(found.wait @ levels)
+    deviation = float(np.sqrt(found.wait @ (levels - wait) ** 2))
+    queue = float(found.queue @ levels)
+    return {LOSS: found.loss, MEAN_QUEUE: queue, MEAN_WAIT: wait, MEAN_DELAY: wait + 1, STD_DELAY: deviation}
+
+
+def _finite_law(found: FiniteQueue, of: Quantity) -> Law:
+    return counts(found.queue) if of is Quantity.QUEUE else Affine(counts(found.wait), float(of is Quantity.DELAY))
+
+
+def _stacked(rows: list[dict[Column, float]]) -> Results:
+    return {column: np.array([row[column] for row in rows]) for column in rows[0]}
+
+
 class SlotModel(Model):
+    """Its unit of time is the slot."""
+
     @abstractmethod
     def load(self, points: Points) -> Array:
         """The mean arrivals in a slot."""
 
     @abstractmethod
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        """The results with no limit on the buffer."""
+
+    @abstractmethod
+    def queue(self, point: Point) -> ComputedLaw | None:
+        """The law of q, with no limit on the buffer."""
+
+    @abstractmethod
     def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
         """The process itself, for the simulation."""
-
-    def queue(self, point: Point) -> ComputedLaw | None:
-        """The law of q."""
-        return None
 
     def arrival_pairs(self, points: Points) -> Array:
         """E[A (A - 1)] of a slot picked at random, for the `independent` baseline."""
@@ -53,33 +84,54 @@ class SlotModel(Model):
         """The Poisson rates of a slot picked at random, and their probabilities, for the same."""
         return None
 
-    def check_load(self, points: Points, faults: Faults, cure: str) -> Array:
+    def check(self, given: Given) -> None:
+        if any(parameter in given for parameter in (SLOT, LINK_RATE, CELL_SIZE)):
+            require_one_way(given, (SLOT,), (LINK_RATE, CELL_SIZE))
+        elif TIME_UNIT in given:
+            raise InputError("--time-unit needs --slot, or --link-rate and --cell-size")
+        check_buffer(given)
+
+    def check_load(self, points: Points, faults: Faults, cure: str, any_load: bool) -> Array:
         load = self.load(points)
         faults.invalid(load <= 0, "no packet ever arrives; the mean arrivals per slot must be above 0")
-        faults.overloaded(load, lambda _: cure)
+        if not any_load:
+            faults.overloaded(load, lambda _: cure)
         return load
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return [MEAN_QUEUE]
+        return self.simulated(given)
 
     def simulated(self, given: Given) -> list[Column]:
-        return [MEAN_QUEUE]
+        return [LOSS, MEAN_QUEUE] if has_buffer(given) else [MEAN_QUEUE]
 
     def plotted(self, given: Given) -> list[Column]:
-        return [MEAN_QUEUE]
+        return [LOSS if has_buffer(given) else MEAN_QUEUE]
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+    def unlimited_law(self, point: Point, of: Quantity) -> Law | None:
         queue = self.queue(point)
-        return queue and quantity_law(queue, point.result(LOAD), of)
+        return queue and quantity_law(queue, float(self.load(point.as_batch())[0]), of)
+
+    def _baseline_marginal(self, baseline: Baseline, point: Point) -> tuple[Array, Array] | None:
+        return (self.load(point.as_batch()), np.ones(1)) if baseline == POISSON else self.marginal(point)
+
+    def _finite_baseline(self, baseline: Baseline, point: Point) -> FiniteQueue | None:
+        marginal, room = self._baseline_marginal(baseline, point), packet_room(point)
+        if not (marginal and room):
+            return None
+        return finite.of_chain(Counts.poisson(marginal[0], room).mixed(marginal[1]), np.ones((1, 1)), room)
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
+        if has_buffer(points):
+            found = [self._finite_baseline(baseline, point) for point in points.each()]
+            return _stacked([_finite_results(one) for one in found if one]) if all(found) else {}
         load = self.load(points)
         return {MEAN_QUEUE: independent_mean(load, load**2 if baseline == POISSON else self.arrival_pairs(points))}
 
     def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
-        load = self.load(point.as_batch())
-        marginal = (load, np.ones(1)) if baseline == POISSON else self.marginal(point)
-        return marginal and quantity_law(independent_law(*marginal), float(load[0]), of)
+        if found := self._finite_baseline(baseline, point):
+            return _finite_law(found, of)
+        marginal = self._baseline_marginal(baseline, point)
+        return marginal and quantity_law(independent_law(*marginal), float(self.load(point.as_batch())[0]), of)
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
@@ -87,4 +139,49 @@ class SlotModel(Model):
         from corrq_cli.simulate.streams import generator
 
         arrivals = self.arrivals(point, generator(query.seed, point.stream))
-        return measure(slot_queue(arrivals, query.of, point.result(LOAD)), query)
+        return measure(slot_queue(arrivals, query.of, point.result(LOAD), packet_room(point)), query)
+
+
+class ModulatedSlots(SlotModel):
+    """Poisson arrivals whose rate follows a chain or a cycle. Its finite queue is exact, at any load."""
+
+    @abstractmethod
+    def modulation(self, point: Point) -> tuple[Array, Array | None]:
+        """The rates, and their chain's transitions, or None for a cycle."""
+
+    def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
+        from corrq_cli.simulate.slots import chain_arrivals, cycle_arrivals
+
+        rates, transitions = self.modulation(point)
+        return cycle_arrivals(rates, rng) if transitions is None else chain_arrivals(rates, transitions, rng)
+
+    def _never_fills(self, point: Point, room: int) -> bool:
+        stable = self.load(point.as_batch())[0] < 1 - 1e-6
+        return bool(stable and loss_bound(self.unlimited_law(point, Quantity.DELAY), room) < NEGLIGIBLE_LOSS)
+
+    def _finite(self, point: Point) -> FiniteQueue | None:
+        """None where the answer is that of an unlimited buffer."""
+        if (room := packet_room(point)) is None:
+            return None
+        rates, transitions = self.modulation(point)
+        if room * len(rates) ** 3 * (30 + min(rates.max(), room)) > QUICK and self._never_fills(point, room):
+            return None
+        arrivals = Counts.poisson(rates, room)
+        return finite.of_cycle(arrivals, room) if transitions is None else finite.of_chain(arrivals, transitions, room)
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        if not has_buffer(points):
+            return self.unlimited(points, faults, wanted)
+        rows = []
+        for point in points.each():
+            if found := self._finite(point):
+                rows.append(_finite_results(found))
+            else:
+                alone = Faults(1)
+                results = self.unlimited(point.as_batch(), alone, MOMENT_COLUMNS)
+                faults.absorb(alone, np.array([len(rows)]))
+                rows.append({LOSS: 0.0, **{column: float(results[column][0]) for column in MOMENT_COLUMNS}})
+        return _stacked(rows)
+
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+        return _finite_law(found, of) if (found := self._finite(point)) else self.unlimited_law(point, of)

@@ -44,7 +44,16 @@ class Inverter:
     errors at once. Periods are powers of 2, so that all x of an octave share the transform's values.
     """
 
-    def __init__(self, transform: Callable[[Array], Array], abscissa: float, lattice: bool, most_terms: int) -> None:
+    def __init__(
+        self,
+        transform: Callable[[Array], Array],
+        abscissa: float,
+        lattice: bool,
+        most_terms: int,
+        leftmost: float = -math.inf,
+    ) -> None:
+        """The transform is never asked for an s whose real part is below `leftmost`, which is negative."""
+        self._leftmost = leftmost
         self._transform, self._lattice, self._most_terms = transform, lattice, most_terms
         # The candidates for the saddle point: three to an octave, and two next to the abscissa for the far tail.
         self._tilts = abscissa * np.append(2.0 ** (-np.arange(36, 0, -1) / 3), [0.9, 0.999])
@@ -74,7 +83,9 @@ class Inverter:
         tilt = float(self._tilts[np.flatnonzero(log_bounds <= log_bounds.min() + TILT_ALLOWANCE)[-1]])
         period = 2.0 ** math.ceil(math.log2(4 * max(x, 8.0) if self._lattice else 4 * x))
         terms = FIRST_TERMS
-        last = self._series(x, tilt, period, terms)
+        while tilt - DAMPING / period < self._leftmost:
+            period, terms = 2 * period, 2 * terms
+        last = self._series(x, tilt, period, min(terms, self._most_terms))
         # Chernoff's bound: f decreases, so the part of T up to x is at least what the constant f(x) would give.
         bounds = np.exp(log_bounds) / -np.expm1(-self._tilts * (x + self._lattice))
         best_value, best_error = 0.0, float(bounds.min())

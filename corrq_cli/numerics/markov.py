@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 
 
@@ -34,6 +35,18 @@ def stationary(transitions: Array) -> Array:
             weights[: k + 1] /= weights[k]
     weights /= weights.sum()
     return weights
+
+
+def long_run(transitions: Array) -> Array:
+    """The stationary vector of a chain that may have transient states, or states that are so but for underflow."""
+    classes = closed_classes(transitions > 1e-250)
+    if len(classes) > 1:
+        raise ConvergenceError("the chain falls apart into classes whose links are too weak for double precision")
+    # A likely state is eliminated last, so that every other can reach it without underflow.
+    states = classes[0][np.argsort(-transitions.sum(axis=0)[classes[0]], kind="stable")]
+    chances = np.zeros(len(transitions))
+    chances[states] = stationary(transitions[np.ix_(states, states)])
+    return chances
 
 
 def inverse(links: Array, sums: Array) -> Array:

@@ -77,16 +77,30 @@ class Panels:
         left, right = differences[:, 0], differences[:, -1]
         return np.where(left > np.maximum(rest, right), 0.125, np.where(right > rest, 0.875, 0.5))
 
-    def _pieces(self, values: Array) -> Array:
-        """The integrals between neighbouring nodes, a row per panel."""
+    @property
+    def slopes(self) -> Array:
+        """The matrix from the values on a panel of width 1 to the derivatives at its nodes."""
+        matrix = self._weights / self._weights[:, None] / (self._nodes[:, None] - self._nodes + np.eye(self.order))
+        return np.asarray(matrix - np.diag(matrix.sum(axis=1)))
+
+    def _rule(self) -> Array:
+        """The matrix from the same to the integrals between neighbouring nodes."""
         nodes, weights = gauss(self.order)
         steps = np.diff(self._nodes)[:, None]
-        rule = weights @ self.basis(self._nodes[:-1, None] + steps * nodes) * steps
-        return np.asarray(values.reshape(-1, self.order) @ rule.T * self.widths[:, None])
+        return np.asarray(weights @ self.basis(self._nodes[:-1, None] + steps * nodes) * steps)
+
+    def _pieces(self, values: Array) -> Array:
+        """The integrals between neighbouring nodes, a row per panel."""
+        return np.asarray(values.reshape(-1, self.order) @ self._rule().T * self.widths[:, None])
 
     def integral_to(self, values: Array) -> Array:
         """The integral from the first edge to each node."""
         return np.cumsum(np.pad(self._pieces(values), ((0, 0), (1, 0))))
+
+    def integrals_of_columns(self, matrix: Array) -> Array:
+        """`integral_to` for each column of a matrix."""
+        pieces = self._rule() @ matrix.reshape(self.count, self.order, -1) * self.widths[:, None, None]
+        return np.cumsum(np.pad(pieces, ((0, 0), (1, 0), (0, 0))).reshape(matrix.shape), axis=0)
 
     def integral_from(self, values: Array) -> Array:
         """The integral from each node to the last edge."""

@@ -37,6 +37,16 @@ def log_slope(x: Array) -> Array:
     return np.where(x == 0, 1.0, np.log1p(x) / np.where(x == 0, 1.0, x))
 
 
+def power_less_one(x: Array, power: int) -> Array:
+    """(1 + x)^power - 1, real or complex, by repeated squaring."""
+    result = np.zeros_like(x)
+    for bit in f"{power:b}":
+        result = result * (2 + result)
+        if bit == "1":
+            result = result + x + result * x
+    return result
+
+
 @lru_cache(maxsize=8)
 def log_factorials(count: int) -> Array:
     """log(k!) for k = 0 .. count - 1."""

@@ -5,18 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.columns import CDF, LOAD, SIMULATION, TAIL, Column, percentile_column
+from corrq_cli.core.columns import CDF, LOAD, LOSS, SIMULATION, TAIL, Column, percentile_column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.interface import AT, OF, SEED, TIME_UNIT, WARMUP
 from corrq_cli.core.parameters import Parameter
-from corrq_cli.core.units import Kind, Quantity, symbol
+from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import printable
 from corrq_cli.numerics.special import Array
 from corrq_cli.output.settings import PlotSettings
 from corrq_cli.output.texts import is_number
+from corrq_cli.output.units import Unit, Units
 from corrq_cli.sweep.job import Job
 
 MOST_POINTS, MOST_CURVES = 100_000, 60
+RARE = (TAIL, LOSS)
+"""These go on a log axis."""
 Values = Mapping[Column, Array]
 
 
@@ -61,8 +64,17 @@ def _floats(values: Array) -> Array:
     return np.array([value if is_number(value) else np.nan for value in values], dtype=float)
 
 
-def _texts(values: Array) -> list[str]:
-    return [f"{value:.10g}" if isinstance(value, float) else printable(str(value))[:40] for value in values.tolist()]
+def _texts(column: Column, units: Units) -> list[str]:
+    values = units.values[column].tolist()
+    return [
+        unit.after(f"{value / unit.worth:.10g}") if isinstance(value, float) else printable(str(value))[:40]
+        for value, unit in zip(values, units.of_each(column) or [Unit()] * len(values), strict=True)
+    ]
+
+
+def _in_units(curve: Curve, along: Unit, up: Unit) -> Curve:
+    interval = None if curve.interval is None else curve.interval / up.worth
+    return curve._replace(x=curve.x / along.worth, y=curve.y / up.worth, interval=interval)
 
 
 def _spans_decades(values: Array, ratio: float) -> bool:
@@ -70,13 +82,11 @@ def _spans_decades(values: Array, ratio: float) -> bool:
     return bool(values.min() > 0 and values.max() > ratio * values.min() and np.median(values) < 0.12 * values.max())
 
 
-def _axis_label(column: Column, values: Values) -> str:
+def _axis_label(column: Column, values: Values, unit: Unit) -> str:
     of = Quantity(values[OF.column][0] or Quantity.DELAY) if OF.column in values else Quantity.DELAY
     special = {TAIL: f"P({of} > x)", CDF: f"P({of} <= x)", AT.column: f"{of} x"}
     text = f"{column.name} of {of}" if column.percentile else special.get(column, column.name.replace("_", " "))
-    clock = values[TIME_UNIT.column][0] if TIME_UNIT.column in values else None
-    unit = symbol(of.kind if column.kind is Kind.ASKED else column.kind, clock)
-    return printable(f"{text} ({unit})" if unit else text)
+    return printable(f"{text} ({unit.name})" if unit.name else text)
 
 
 class Plot:
@@ -122,28 +132,31 @@ class Plot:
 
     def _curves(self, values: Values, x: Array, rows: Array, group: str) -> Iterator[Curve]:
         for subject in self._subjects:
-            beside = [c for c in self._shown if c.derived_from == subject and c.source and not c.is_interval]
+            beside = [c for c in self._shown if c.subject == subject.subject and c.source and not c.is_interval]
+            beside = [] if subject.source or subject.is_interval else beside
             for column in (subject, *(c for c in beside if c not in self._subjects)):
                 if column not in values:
                     continue
                 y = _floats(values[column])[rows]
                 echo = column != subject and subject in values and np.array_equal(y, values[subject][rows])
-                y = np.where(y > 0, y, np.nan) if self._subjects[0].subject == TAIL else y
+                y = np.where(y > 0, y, np.nan) if self._subjects[0].subject in RARE else y
                 if not np.isnan(y).all() and not (echo and column.simulated):
                     interval = values[column.interval][rows] if column.interval in values else None
-                    yield Curve(x[rows], y, interval, group, subject, "" if column == subject else column.source)
+                    source = column.source + " bound" * column.is_bound
+                    yield Curve(x[rows], y, interval, group, subject, "" if column == subject else source)
 
     def figure(self) -> Figure:
         job = self._job
-        values = {column: np.concatenate([block[column] for block in self._blocks]) for column in job.columns}
+        values = {column: np.concatenate([block[column] for block in self._blocks]) for column in self._blocks[0]}
+        units = Units(values, job.plan.clock_is_named)
         answers = [WARMUP, *([job.goal.parameter] if job.goal else [])]
         keys = {
-            parameter: _texts(values[parameter.column])
+            parameter: _texts(parameter.column, units)
             for parameter in job.parameters
             if not (parameter in answers or parameter.reported or parameter.column in self._subjects)
         }
         axis, along = self._axis(values, keys)
-        x, places = _floats(values[along]), _texts(values[axis])
+        x, places = _floats(values[along]), _texts(axis, units)
         # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
         others = [p for p in keys if len(set(zip(places, keys[p], strict=True))) > len(set(places))]
         groups: dict[str, list[int]] = {}
@@ -158,12 +171,16 @@ class Plot:
             raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")
         fixed = [f"{p.name} = {keys[p][0]}" for p in keys if len(set(keys[p])) == 1 and p not in (OF, SEED, TIME_UNIT)]
         heights = np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves])
+        x_unit = units.of_axis(along, x)
+        # Columns of different kinds can share an axis only as plain numbers.
+        alike = len({units.kind(subject, 0) for subject in self._subjects}) == 1
+        y_units = [units.of_axis(s, heights) if alike else units.plain(s) for s in self._subjects]
         return Figure(
             title=f"{self._title}: {', '.join(fixed)}".removesuffix(": "),
-            x_label=_axis_label(along, values),
-            y_label=", ".join(_axis_label(subject, values) for subject in self._subjects),
-            curves=curves,
+            x_label=_axis_label(along, values, x_unit),
+            y_label=", ".join(_axis_label(s, values, unit) for s, unit in zip(self._subjects, y_units, strict=True)),
+            curves=[_in_units(curve, x_unit, y_units[0]) for curve in curves],
             log_x=along != AT.column and _spans_decades(x[~np.isnan(x)], 100),
-            log_y=self._subjects[0].subject == TAIL or _spans_decades(heights, 60),
+            log_y=self._subjects[0].subject in RARE or _spans_decades(heights, 60),
             steps=along == AT.column and job.model.interface.atoms,
         )

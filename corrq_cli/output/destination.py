@@ -45,7 +45,12 @@ class Destination:
 
 
 def writer_for(
-    destination: Destination, settings: OutputSettings, form: Form, columns: list[Column], title: str
+    destination: Destination,
+    settings: OutputSettings,
+    form: Form,
+    columns: list[Column],
+    title: str,
+    clock_is_named: bool,
 ) -> Writer:
     """`form` gives the delimiter and the decimal mark where the settings do not."""
     chosen = settings.chosen_format(is_terminal(destination.screen))
@@ -64,7 +69,7 @@ def writer_for(
         from corrq_cli.output.table import Table
 
         screen = Screen(width_of(destination.screen), has_colour(destination.screen), settings.header)
-        return Table(destination.emit, style, screen, title, as_listed=bool(settings.columns))
+        return Table(destination.emit, style, screen, title, bool(settings.columns), clock_is_named)
     if form.names_delimiter:
         destination.emit(f"sep={style.delimiter}\n")
     return Delimited(destination.emit, style)

@@ -3,15 +3,16 @@
 import textwrap
 from collections.abc import Mapping
 
-from corrq_cli.core.columns import LOAD, STATUS, Column, Role
+from corrq_cli.core.columns import LOAD, LOSS_BOUND, STATUS, Column, Role
 from corrq_cli.core.errors import Status
-from corrq_cli.core.interface import WARMUP
+from corrq_cli.core.interface import TIME_UNIT, WARMUP
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import example_lines, printable
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import Array, significant
 from corrq_cli.output.records import Emit, Style
 from corrq_cli.output.screen import Screen, Strip
 from corrq_cli.output.texts import numbers
+from corrq_cli.output.units import Units
 
 PAGE = 2000
 """Rows are laid out this many at a time."""
@@ -36,26 +37,32 @@ def _worth_showing(page: Page) -> Page:
     return {
         column: cells
         for column, cells in page.items()
-        if any(cells) and not _echoes(page, column) and (column != STATUS or set(cells) != {Status.OK})
+        if any(cells)
+        and not _echoes(page, column)
+        and column != TIME_UNIT.column
+        and (column != STATUS or set(cells) != {Status.OK})
     }
 
 
 def _strip(column: Column, cells: list[str]) -> Strip:
     if column.role is Role.LABEL:
         cells = [text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 3] + "..." for text in cells]
-    name = INTERVAL if column.is_interval else printable(column.subject.name)
+    name = INTERVAL if column.is_interval else printable(LOSS_BOUND.name if column.is_bound else column.subject.name)
     return Strip((column.source, name), cells, column.kind is not Kind.TEXT)
 
 
 class Table:
-    def __init__(self, emit: Emit, style: Style, screen: Screen, title: str, as_listed: bool) -> None:
+    def __init__(
+        self, emit: Emit, style: Style, screen: Screen, title: str, as_listed: bool, clock_is_named: bool
+    ) -> None:
         """With `as_listed`, the user chose the columns: none is moved or left out."""
         self._emit, self._style, self._screen, self._title = emit, style, screen, title
         self._as_listed = as_listed or not style.header
+        self._clock_is_named = clock_is_named
         self._page: Page = {column: [] for column in style.columns}
         self._pages = 0
 
-    def _cells(self, column: Column, values: Array) -> list[str]:
+    def _numbers(self, column: Column, values: Array) -> list[str]:
         cells = self._style.texts(column, values, None, lambda text: printable(text or ""))
         if self._style.exact_inputs and column.is_given and values.dtype.kind == "f":
             # An input is shown as typed, so that 0.9999999 does not read as 1.
@@ -63,9 +70,19 @@ class Table:
             return [exact if len(exact.lstrip("-0.")) <= LONGEST_TYPED else rounded for exact, rounded in pairs]
         return cells
 
+    def _cells(self, column: Column, values: Mapping[Column, Array]) -> list[str]:
+        """Without a header a table is for a script, and has plain numbers."""
+        units = Units(values, self._clock_is_named).of_each(column) if self._style.header else None
+        if units is None:
+            cells = self._numbers(column, values[column])
+            return [cell and f"<= {cell}" for cell in cells] if column.is_bound and not self._as_listed else cells
+        # Dividing by the unit must not give a typed value digits that it never had.
+        scaled = significant(values[column] / [unit.worth for unit in units], 15)
+        return [unit.after(cell) for unit, cell in zip(units, self._numbers(column, scaled), strict=True)]
+
     def write(self, values: Mapping[Column, Array]) -> None:
         for column, cells in self._page.items():
-            cells += self._cells(column, values[column])
+            cells += self._cells(column, values)
         if len(cells) >= PAGE:
             self.close()
 
@@ -136,5 +153,6 @@ class Table:
         for source, is_interval in sources:
             heading = "" if len(sources) == 1 else INTERVAL if is_interval else source or "model"
             strips.append(Strip(("", heading), [line.get((source, is_interval), "") for line in lines.values()]))
-        names = Strip(("", ""), [subject.name for subject in lines], numeric=False)
+        own = [next((c for c in subjects[subject] if c.is_bound and not c.source), subject) for subject in lines]
+        names = Strip(("", ""), [column.name for column in own], numeric=False)
         return self._screen.panels([names], [[strip] for strip in strips])

@@ -49,7 +49,7 @@ class Mean:
         self._sums, self._counts = np.zeros(BATCHES * SLICES), np.zeros(BATCHES * SLICES)
         self._squares = 0.0
 
-    def add(self, number: int, total: float, count: int) -> None:
+    def add(self, number: int, total: float, count: float) -> None:
         self._sums[number] += total
         self._counts[number] += count
 

@@ -1,7 +1,10 @@
 """One FIFO queue, a block of packets at a time."""
 
+import math
+
 import numpy as np
 
+from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.numerics.special import Array
 
 
@@ -31,3 +34,43 @@ class Fifo:
         waits = reflect(steps)
         self.delay = float(waits[-1] + services[-1])
         return waits
+
+
+def reflect_within(start: float, steps: Array, top: float) -> Array:
+    """The recursion x' = x + step, held between 0 and `top`.
+
+    A run of such steps is one such step, with bounds of its own. So many short runs are followed at once from 0 and
+    from the top, which gives each run's start from the one before, and then once more from those starts.
+    """
+    length = math.isqrt(len(steps)) + 1
+    runs = np.pad(steps, (0, -len(steps) % length)).reshape(-1, length).T.copy()
+    bounds = np.outer([0.0, top], np.ones(runs.shape[1]))
+    for step in runs:
+        np.minimum(np.maximum(bounds + step, 0), top, out=bounds)
+    starts = [start]
+    for total, low, high in zip(runs.sum(axis=0).tolist(), *bounds.tolist(), strict=True):
+        starts.append(min(max(starts[-1] + total, low), high))
+    values = np.array(starts[:-1])
+    for step in runs:
+        values = np.minimum(np.maximum(values + step, 0), top, out=step)
+    return runs.T.ravel()[: len(steps)]
+
+
+class LimitedFifo:
+    """A packet whose delay would pass the room is lost whole."""
+
+    def __init__(self, room: float) -> None:
+        self._room, self._work = room * (1 + INPUT_ROUNDING), 0.0
+
+    def waits(self, gaps: Array, services: Array) -> Array:
+        """Each packet's wait; NaN if it is lost."""
+        waits, work, room = [], self._work, self._room
+        for gap, service in zip(gaps.tolist(), services.tolist(), strict=True):
+            work = work - gap if work > gap else 0.0
+            if work + service <= room:
+                waits.append(work)
+                work += service
+            else:
+                waits.append(math.nan)
+        self._work = work
+        return np.array(waits)

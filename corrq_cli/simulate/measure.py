@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from corrq_cli.core.columns import Column
+from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.batches import Mean
+from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, Mean
 from corrq_cli.simulate.histogram import Histogram
 from corrq_cli.simulate.streams import WARMUP, blocks, lengths_of
 
@@ -17,6 +17,9 @@ class Stretch(NamedTuple):
     averaged: Array
     asked: Array
     """The values of the quantity that --of names."""
+    offered: float = 0
+    lost: float = 0
+    """With a buffer, the packets that came and those of them that were lost."""
 
 
 class Recursion(NamedTuple):
@@ -33,14 +36,19 @@ class Recursion(NamedTuple):
 def measure(recursion: Recursion, query: Query, plan: Iterable[tuple[int, int]] | None = None) -> Estimates:
     """`plan` gives the blocks of a run whose steps are not the packets that --simulate counts, and has no warm-up."""
     warmup, length = lengths_of(query)
-    mean, histogram = Mean(), Histogram(query)
+    mean, losses, histogram = Mean(), Mean(), Histogram(query)
     for number, steps in blocks(warmup, length) if plan is None else plan:
         stretch = recursion.advance(steps)
         if number != WARMUP:
             mean.add_values(number, stretch.averaged)
+            losses.add(number, stretch.lost, stretch.offered)
             histogram.add(number, stretch.asked)
     unseen = mean.unseen()
     points, warnings = histogram.estimates(unseen)
+    if losses.count:
+        points[LOSS] = losses.as_chance(max(unseen, RULE_OF_THREE / losses.count))
+        if points[LOSS].unseen:
+            warnings.append(f"the run saw few or no losses, so its loss is rough; {LONGER}")
     return Estimates(
         {recursion.mean: mean.as_amount(unseen, recursion.least_value), **points},
         length,

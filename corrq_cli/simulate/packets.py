@@ -1,5 +1,6 @@
 """The traffic of proportional, onoff and spacer, and the recursion of the queue that it feeds."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +10,7 @@ from corrq_cli.core.distributions import Distribution, pick
 from corrq_cli.core.mix import Mix
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.fifo import Fifo, LimitedFifo
 from corrq_cli.simulate.measure import Recursion, Stretch
 
 Traffic = Callable[[int], tuple[Array, Array]]
@@ -78,14 +79,19 @@ def spacer_traffic(
     return draw
 
 
-def packet_queue(traffic: Traffic, of: Quantity, load: float) -> Recursion:
-    fifo = Fifo()
+def packet_queue(traffic: Traffic, of: Quantity, load: float, room: float = math.inf) -> Recursion:
+    """`room` is the longest delay that the buffer allows."""
+    limited = room < math.inf
+    fifo = LimitedFifo(room) if limited else Fifo()
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
         waits = fifo.waits(gaps, services)
+        if limited:
+            taken = ~np.isnan(waits)
+            waits, services = waits[taken], services[taken]
         delays = np.add(services, waits, out=services)
-        return Stretch(delays, waits if of is Quantity.WAIT else delays)
+        return Stretch(delays, waits if of is Quantity.WAIT else delays, count * limited, count - len(waits))
 
     # A spacer at load 1 is stable if nobody ever waits, and then has no past to forget.
-    return Recursion(advance, MEAN_DELAY, load if load < 1 else 0.0)
+    return Recursion(advance, MEAN_DELAY, load if load < 1 and not limited else 0.0)

@@ -16,23 +16,40 @@ from corrq_cli.simulate.streams import BATCHES, BLOCK, blocks, lengths_of
 from corrq_cli.solvers.sdd1.systems import MOST_WORK, Sources
 
 FEWEST_PERIODS = 100
+LIMITED_BLOCK = 1_000_000
+"""With a buffer the cells are taken one at a time, so more periods are run side by side."""
 DECIMALS = 7
 """Rounding to so many puts the waits that are whole numbers back on their atoms, even in a million cells."""
 
 
-def _steady_waits(times: Array, work: Array, period: float) -> Array:
-    """The work that each arrival finds in the second of two equal periods; a row for each draw of phases."""
-    order = np.argsort(times, axis=1)
-    times = np.take_along_axis(times, order, axis=1)
-    steps = np.roll(work[order], 1, axis=1) - np.diff(times, axis=1, prepend=times[:, -1:] - period)
-    steps = np.hstack([steps, steps])
-    steps[:, 0] = 0
-    waits = np.empty_like(times)
-    np.put_along_axis(waits, order, np.round(reflect(steps)[:, times.shape[1] :], DECIMALS), axis=1)
+def _limited(gaps: Array, work: Array, room: int) -> Array:
+    """Like the rest of `_steady_waits`, where a cell that finds `room` present is lost. Its wait is then NaN."""
+    waits, left = np.empty_like(gaps), np.zeros(len(gaps))
+    for column in [*range(gaps.shape[1])] * 2:
+        left = np.maximum(left - gaps[:, column], 0)
+        fits = left + work[:, column] <= room + 10.0**-DECIMALS
+        waits[:, column] = np.where(fits, left, np.nan)
+        left += fits * work[:, column]
     return waits
 
 
-def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query) -> Estimates:
+def _steady_waits(times: Array, work: Array, period: float, room: int | None) -> Array:
+    """The work that each arrival finds in the second of two equal periods; a row for each draw of phases."""
+    order = np.argsort(times, axis=1)
+    times = np.take_along_axis(times, order, axis=1)
+    gaps = np.diff(times, axis=1, prepend=times[:, -1:] - period)
+    if room is None:
+        steps = np.tile(np.roll(work[order], 1, axis=1) - gaps, 2)
+        steps[:, 0] = 0
+        in_order = reflect(steps)[:, times.shape[1] :]
+    else:
+        in_order = _limited(gaps, work[order], room)
+    waits = np.empty_like(times)
+    np.put_along_axis(waits, order, np.round(in_order, DECIMALS), axis=1)
+    return waits
+
+
+def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, room: int | None = None) -> Estimates:
     number, cells, period, cell = sources
     if number * cells > MOST_WORK:
         raise RowError(f"--simulate is limited to {MOST_WORK:,} cells a period")
@@ -59,12 +76,16 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query) ->
     def advance(periods: int) -> Stretch:
         times = (rng.random((periods, number, 1)) * period + np.arange(cells)) % period
         times = np.hstack([times.reshape(periods, -1), rng.random((periods, probes)) * period])
-        found = _steady_waits(times, work, period)
+        found = _steady_waits(times, work, period, room)
         waits = found[:, : number * cells].reshape(periods, number, cells)
-        return Stretch((waits[:, :, chosen] + 1).ravel(), asked(waits, found[:, number * cells :]).ravel())
+        delays, values = (waits[:, :, chosen] + 1).ravel(), asked(waits, found[:, number * cells :]).ravel()
+        if room is None:
+            return Stretch(delays, values)
+        lost = np.isnan(delays)
+        return Stretch(delays[~lost], values[~np.isnan(values)], len(lost), int(lost.sum()))
 
     periods = -(-lengths_of(query)[1] // (number * cells))
-    plan = blocks(0, max(periods, BATCHES), max(1, BLOCK // len(work)))
+    plan = blocks(0, max(periods, BATCHES), max(1, (BLOCK if room is None else LIMITED_BLOCK) // len(work)))
     found = measure(Recursion(advance, MEAN_DELAY, load=0.0), query, plan)
     if periods < FEWEST_PERIODS:
         short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise --simulate"

@@ -1,16 +1,15 @@
 """The recursion q' = max(q + A - 1, 0), and the arrival processes of the slot models."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Callable
 
 import numpy as np
 
 from corrq_cli.core.columns import MEAN_QUEUE
-from corrq_cli.core.distributions import Discrete, Poisson, Variate, constant, pick
+from corrq_cli.core.distributions import Variate, pick
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import TINY, Array
-from corrq_cli.simulate.fifo import reflect
+from corrq_cli.simulate.fifo import reflect, reflect_within
 from corrq_cli.simulate.measure import Recursion, Stretch
 from corrq_cli.solvers.slots.filtered import Responses
 
@@ -21,23 +20,30 @@ LONGEST_MEAN_STAY = 1e15
 """Far longer than any run, and its draws still fit in a whole number."""
 
 
-def slot_queue(arrivals: Arrivals, of: Quantity, load: float) -> Recursion:
+def slot_queue(arrivals: Arrivals, of: Quantity, load: float, room: int | None = None) -> Recursion:
     last = 0.0
 
     def advance(count: int) -> Stretch:
         nonlocal last
         counts = arrivals(count).astype(np.int64)
         steps = counts - 1.0
-        steps[0] += last
-        queue = reflect(steps)
+        if room is None:
+            steps[0] += last
+            queue = reflect(steps)
+        else:
+            queue = reflect_within(last, steps, room - 1)
         before, last = np.append(last, queue[:-1]), float(queue[-1])
+        offered = lost = 0
+        if room is not None:
+            offered, counts = int(counts.sum()), np.minimum(counts, room - before.astype(np.int64))
+            lost = offered - int(counts.sum())
         if of is Quantity.QUEUE:
-            return Stretch(queue, queue)
+            return Stretch(queue, queue, offered, lost)
         # A packet waits for the queue that it finds and for those ahead of it in its slot.
         waits = np.repeat(before - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-        return Stretch(queue, waits + (of is Quantity.DELAY))
+        return Stretch(queue, waits + (of is Quantity.DELAY), offered, lost)
 
-    return Recursion(advance, MEAN_QUEUE, load, least_value=1.0)
+    return Recursion(advance, MEAN_QUEUE, load if room is None else 0.0, least_value=1.0)
 
 
 def chain_arrivals(rates: Array, transitions: Array, rng: np.random.Generator) -> Arrivals:
@@ -113,23 +119,3 @@ def response_arrivals(messages: Variate, responses: Responses, rng: np.random.Ge
         return totals[:count]
 
     return draw
-
-
-def matching_process(mean: float, variance: float, correlation: float) -> tuple[Variate, Variate, str]:
-    """Messages and bursts that give these moments, and the options that would name them."""
-
-    def typed(law: Discrete) -> str:
-        return "discrete:" + ",".join(f"{v:g}@{p:.10g}" for v, p in zip(law.values, law.chances, strict=True) if p > 0)
-
-    if variance >= mean:
-        # Poisson messages need E[V^2] / E[V] = variance / mean, which two neighbouring bursts give.
-        ratio = variance / mean
-        low = math.floor(ratio)
-        upper = low * (ratio - low) / (2 * low + 1 - ratio)
-        burst = Discrete((float(low), low + 1.0), (1 - upper, upper))
-        rate = mean * (1 - correlation) / burst.mean
-        return Poisson(rate), burst, f"--messages poisson:mean={rate:.10g} --burst {typed(burst)}"
-    rate = mean * (1 - correlation)
-    two = max(rate**2 + (variance - mean) * (1 - correlation**2), 0) / 2
-    messages = Discrete((0.0, 1.0, 2.0), (1 - rate + two, rate - 2 * two, two))
-    return messages, constant(1.0), f"--messages {typed(messages)} --burst 1"

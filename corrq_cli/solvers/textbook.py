@@ -45,4 +45,4 @@ def poisson_queue_law(rate: float, service: Distribution, of: Quantity) -> Law:
     if isinstance(service, Exponentials) and len(service.means) == 1:
         return memoryless_law(service.mean, 1 - rate * service.mean, of, rate * service.mean)
     one = np.ones(1)
-    return mg1_law(Queues(np.zeros((1, 1)), one, rate * one, 0 * one, one, service), of)
+    return mg1_law(Queues(np.zeros((1, 1)), one, rate * one, 0 * one, one, service, rate * one), of)

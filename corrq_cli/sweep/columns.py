@@ -7,6 +7,8 @@ from typing import NamedTuple
 from corrq_cli.core.columns import (
     CDF,
     LOAD,
+    LOSS,
+    LOSS_BOUND,
     MEAN_DELAY,
     MEAN_QUEUE,
     MEAN_WAIT,
@@ -55,11 +57,12 @@ def result_columns(model: Model, given: Given, request: Request) -> list[Column]
     """Everything after the inputs."""
     percentiles, tail = [percentile_column(p) for p in request.percentiles], [TAIL] if AT in given else []
     columns = [LOAD, *model.columns(given)]
-    if model.has_law:
+    if model.has_law(given, None):
         own = _with_intervals if model.estimates else list
         columns += [*own(percentiles), *([CDF] if tail else []), *own(tail)]
     for baseline in request.baselines:
-        columns += [column.of_baseline(baseline) for column in (*model.compared(given, baseline), *percentiles, *tail)]
+        points = [*percentiles, *tail] if model.has_law(given, baseline) else []
+        columns += [column.of_baseline(baseline) for column in (*model.compared(given, baseline), *points)]
     if SIMULATE in given:
         columns += _with_intervals(column.of_simulation for column in (*model.simulated(given), *percentiles, *tail))
     return [*columns, STATUS]
@@ -68,6 +71,8 @@ def result_columns(model: Model, given: Given, request: Request) -> list[Column]
 def result_named(name: str, interface: Interface) -> Column | None:
     """The result column of this name that some run of the model could print."""
     subjects = [*interface.columns, *_SHARED]
+    if LOSS in subjects or LOSS_BOUND in subjects:
+        subjects += [LOSS, LOSS_BOUND]
     if (match := _PERCENTILE.search(name)) and 0 < float(match[1]) < 100:
         subjects = [percentile_column(float(match[1]))]
         name = name.replace(match[0], subjects[0].name)

@@ -45,7 +45,9 @@ class Curves:
         percentiles = {named(percentile_column(p)): p for p in query.percentiles}
         percentiles = {column: p for column, p in percentiles.items() if column in self._wanted}
         tails = bool(query.at) and (named(TAIL) in self._wanted or named(CDF) in self._wanted)
-        if not (percentiles or tails) or (law := self._law(baseline, point, query.of)) is None:
+        if not (percentiles or tails) or not self._model.has_law(point, baseline):
+            return {}
+        if (law := self._law(baseline, point, query.of)) is None:
             return {}
         found: dict[Column, Array | float] = {column: law.percentile(p) for column, p in percentiles.items()}
         if tails:

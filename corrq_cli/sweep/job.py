@@ -3,21 +3,21 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from corrq_cli.core.columns import Baseline, Column
+from corrq_cli.core.columns import LOSS, LOSS_BOUND, Baseline, Column
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.files import Notes
-from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
+from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, TIME_UNIT, WARMUP
 from corrq_cli.core.laws import level
 from corrq_cli.core.model import Model
-from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.parameters import Number, Parameter, refuse_both_ways
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
-from corrq_cli.inputs.quantities import has_unit
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.columns import Request, result_columns, result_named
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.plan import Plan
+from corrq_cli.sweep.reading import taker
 from corrq_cli.sweep.settings import SolveSettings, SweepSettings
 from corrq_cli.sweep.work import Work
 
@@ -27,13 +27,6 @@ if TYPE_CHECKING:
 
 BATCH = 4096
 """Rows at a time, where they are cheap."""
-
-
-def _taker(parameter: Parameter, texts: Sequence[str]) -> Parameter:
-    """The parameter that takes these texts: the one that they were given to, or its twin for values with a unit."""
-    if isinstance(parameter, Number) and parameter.with_unit and any(map(has_unit, texts)):
-        return parameter.with_unit
-    return parameter
 
 
 class Job:
@@ -73,9 +66,12 @@ class Job:
         self.parameters = [parameter for parameter in self._catalogue if parameter in present]
         """Those that are printed."""
         inputs = [*(self.sheet.labels.values() if self.sheet else ()), *(p.column for p in self.parameters)]
-        self.columns = inputs + [
-            column for column in result_columns(model, given, self.request) if column not in inputs
-        ]
+        results = [column for column in result_columns(model, given, self.request) if column not in inputs]
+        self.available = inputs + results
+        self.columns = inputs + [column for column in results if model.is_printed(given, column)]
+        """Those that are printed unless the user chooses."""
+        self.unit_columns = [p.column for p in self.parameters if p in (TIME_UNIT, OF) or p.kind is Kind.LINK_RATE]
+        """Those that say what units the others have."""
         self.goal = self._goal(settings.solve, solved) if settings.solve and solved else None
         part, parts = settings.shard
         self.rows = range(self.plan.count * (part - 1) // parts, self.plan.count * part // parts)
@@ -84,12 +80,12 @@ class Job:
         keyed = [(self._catalogue.key(name), (text,)) for name, text in self.settings.keys]
         typed: dict[Parameter, tuple[str, ...]] = {}
         for parameter, texts in (*keyed, *self.settings.typed.items()):
-            taker = _taker(parameter, texts)
-            typed[taker] = typed.get(taker, ()) + texts
+            own = taker(parameter, texts)
+            typed[own] = typed.get(own, ()) + texts
         return typed
 
     def _solved(self, solve: SolveSettings, typed: Mapping[Parameter, object]) -> Number:
-        parameter = self._catalogue.solvable(_taker(self._catalogue.solvable(solve.option), solve.between or ()).name)
+        parameter = self._catalogue.solvable(taker(self._catalogue.solvable(solve.option), solve.between or ()).name)
         if parameter in typed:
             raise InputError(
                 f"{parameter.flag} is what --solve finds, so leave it out; --between LO:HI narrows the search"
@@ -133,7 +129,13 @@ class Job:
             self._notes.warn("--of has no effect without --percentiles or --at")
         if (SEED in given or WARMUP in given) and SIMULATE not in given and not self.model.estimates:
             raise InputError("--seed and --warmup belong to a simulation; add --simulate N")
+        for parameter in self.plan.bare_defaults():
+            self._notes.warn(
+                f"{parameter.flag} has its default of {parameter.default}, with time in {self.plan.context.clock}; "
+                "give it a value with a unit"
+            )
         if self.sheet is None:
+            refuse_both_ways(given)
             self.model.check(given)
 
     def _goal(self, solve: SolveSettings, parameter: Number) -> "Goal":
@@ -153,6 +155,11 @@ class Job:
         column = result_named(name, self.model.interface)
         if column and column.simulated and self.model.interface.simulates and SIMULATE not in self.plan.given:
             return "; add --simulate"
+        buffers = [p for p in self.model.interface.parameters if isinstance(p, Number) and p.is_resource]
+        if column and column.subject == LOSS and buffers and not any(p in self.plan.given for p in buffers):
+            return f"; add {buffers[0].flag}"
+        if column == LOSS and LOSS_BOUND in self.columns:
+            return "; this model has only a bound on it, loss_bound"
         with_at = result_columns(self.model, {*self.plan.given, AT}, self.request)
         if column in with_at and self.model.interface.quantities:
             return "; add --at"
@@ -160,7 +167,7 @@ class Job:
 
     def chosen(self, names: Sequence[str], option: str) -> list[Column]:
         """The columns that an option lists."""
-        known = {column.name: column for column in self.columns}
+        known = {column.name: column for column in self.available}
         names = [name if name in known else name.replace("-", "_") for name in names]
         for name in names:
             if name not in known:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from corrq_cli.core.columns import LOAD, Baseline, Column
+from corrq_cli.core.columns import LOAD, LOSS, Baseline, Column
 from corrq_cli.core.errors import InputError, Status
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.model import Model, Results
-from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.parameters import Number, Parameter, is_replaced, refuse_both_ways
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import Kind
 from corrq_cli.numerics.special import Array
@@ -17,6 +17,7 @@ from corrq_cli.sweep.outcome import OUT_OF_RANGE, ROW_FAILURES, Outcome, verdict
 from corrq_cli.sweep.scaling import in_model_units, scale_of
 
 Step = Callable[[Points, Faults], Results]
+UNCONFIRMED_LOSS = "the loss could not be confirmed to a relative 1e-6 here"
 _NEVER_NEGATIVE = (Kind.TIME, Kind.PACKETS, Kind.CHANCE)
 
 
@@ -28,12 +29,13 @@ def check(model: Model, parameters: Sequence[Parameter], typed: Points) -> Fault
     """Mark the points whose options do not go together or make no sense."""
     faults = Faults(typed.count)
     try:
+        refuse_both_ways(typed)
         model.check(typed)
     except InputError as error:
         faults.invalid(True, str(error))
     for parameter in parameters:
         if parameter not in typed:
-            if parameter.required:
+            if parameter.required and not is_replaced(parameter, typed):
                 faults.invalid(True, f"{parameter.flag} has no value")
         elif isinstance(parameter, Number):
             values = typed[parameter]
@@ -79,9 +81,22 @@ def _vetted(results: Results, faults: Faults) -> Results:
         if column.kind is not Kind.TEXT:
             undefined = faults.undefined.get(column, False)
             sane = np.isfinite(values) & (values >= 0) if column.kind in _NEVER_NEGATIVE else np.isfinite(values)
-            faults.add(~(sane | undefined), Status.INEXACT, OUT_OF_RANGE)
+            faults.add(
+                ~(sane | undefined), Status.INEXACT, UNCONFIRMED_LOSS if column.subject == LOSS else OUT_OF_RANGE
+            )
             vetted[column] = np.where(undefined, np.nan, values)
     return vetted
+
+
+def _baseline(model: Model, baseline: Baseline, points: Points, faults: Faults) -> Results:
+    """A baseline that cannot be solved costs its own cells, and not the row."""
+    try:
+        return model.baseline(baseline, points)
+    except ROW_FAILURES as error:
+        if points.count > 1:
+            raise
+        faults.warnings.append(f"some cells of the {baseline.name} baseline are empty: {verdict(error)[1]}")
+        return {}
 
 
 def solve(
@@ -93,7 +108,7 @@ def solve(
         results = _vetted(model.solve(points, faults, wanted), faults)
         for baseline in baselines:
             if any(column.of_baseline(baseline) in wanted for column in model.compared(points, baseline)):
-                found = model.baseline(baseline, points)
+                found = _baseline(model, baseline, points, faults)
                 results |= {column.of_baseline(baseline): values for column, values in found.items()}
         return results
 

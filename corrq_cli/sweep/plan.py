@@ -8,14 +8,16 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import AT, LINK_RATE, OF, SEED, SIMULATE, TIME_UNIT
+from corrq_cli.core.interface import AT, LINK_RATE, OF, SEED, SIMULATE, SLOT, TIME_UNIT
 from corrq_cli.core.model import Model
-from corrq_cli.core.parameters import Number, Parameter, Text
+from corrq_cli.core.parameters import Number, Parameter, Text, is_replaced, work_kind
 from corrq_cli.core.units import Kind
+from corrq_cli.inputs.quantities import has_unit
 from corrq_cli.inputs.values import MOST_ROWS, Values
 from corrq_cli.numerics.special import Array
+from corrq_cli.sweep import clock
 from corrq_cli.sweep.catalogue import Catalogue
-from corrq_cli.sweep.chunk import ABSENT, Chunk, TextColumn
+from corrq_cli.sweep.chunk import ABSENT, BadRow, Chunk, TextColumn
 from corrq_cli.sweep.reading import Context, swept_numbers, swept_texts
 
 if TYPE_CHECKING:
@@ -47,10 +49,19 @@ class Plan:
         self._axes: dict[Parameter, Axis] = {}
         self._defaults: dict[Parameter, Axis] = {}
         """For the rows that leave a parameter out."""
-        self.context = Context(asked=next((of.kind for of in model.interface.quantities), Kind.TIME))
+        with_units = [p for p, texts in typed.items() if any(map(has_unit, texts))]
+        self._physical = clock.is_physical(
+            model.interface, self._named, [*with_units, *(sheet.with_units if sheet else ())]
+        )
+        self.clock_is_named = TIME_UNIT in typed
+        self.context = Context(
+            None, next((of.kind for of in model.interface.quantities), Kind.TIME), work_kind(self._named)
+        )
         """For the rows that do not say their own unit of time or quantity."""
         # The meaning of other values depends on these two, so they are read first.
         for parameter in sorted(catalogue, key=lambda parameter: parameter not in (TIME_UNIT, OF)):
+            if parameter not in self._named and is_replaced(parameter, self._named):
+                continue
             if parameter.required and parameter not in self._named:
                 column = f", or a column '{parameter.name}' in {sheet.name}" if sheet else ""
                 raise InputError(f"{parameter.flag} is needed{column}; see --help")
@@ -73,7 +84,7 @@ class Plan:
         if parameter == SEED:
             return self._model.estimates or SIMULATE in self._named
         if parameter == TIME_UNIT:
-            return self._model.physical or LINK_RATE in self._named
+            return self._model.physical or self._physical
         return True
 
     def _read(self, parameter: Parameter, texts: tuple[str, ...]) -> Axis:
@@ -94,6 +105,10 @@ class Plan:
             return column
         except InputError as error:
             raise InputError(f"{parameter.flag}: {error}") from error
+
+    def bare_defaults(self) -> list[Parameter]:
+        """The times and rates that a run in physical units leaves at defaults, which were made for no unit."""
+        return [p for p in self._defaults if self._physical and clock.may_have_units(p) and p not in self._named]
 
     def swept(self) -> list[Parameter]:
         return [parameter for parameter, axis in self._axes.items() if _length(axis) > 1]
@@ -131,14 +146,30 @@ class Plan:
         for parameter, default in self._defaults.items():
             if isinstance(parameter, Number) and isinstance(default, Values):
                 chunk.numbers[parameter] = _with_default_number(chunk, parameter, default.largest)
+        if self._sheet and self.context.work is Kind.SIZE:
+            _refuse_sizes_without_a_link(chunk)
         return chunk
 
     def _with_default_text(self, chunk: Chunk, parameter: Text[Any], default: TextColumn) -> TextColumn:
         codes, texts, values = chunk.texts.get(parameter, TextColumn(np.full(chunk.size, ABSENT), [], []))
         missing = codes == ABSENT
-        if parameter == TIME_UNIT and not self._model.physical and LINK_RATE in chunk.numbers:
-            missing &= ~np.isnan(chunk.numbers[LINK_RATE])
+        if parameter == TIME_UNIT and not self._model.physical and clock.counts_in_slots(self._model.interface):
+            missing &= ~_lack_all(chunk, [LINK_RATE, SLOT])
         return TextColumn(np.where(missing, len(texts), codes), texts + default.texts, values + default.values)
+
+
+def _lack_all(chunk: Chunk, parameters: list[Number]) -> Array:
+    lacking = [np.isnan(chunk.numbers[parameter]) for parameter in parameters if parameter in chunk.numbers]
+    return np.asarray(np.all(lacking, axis=0)) if lacking else np.zeros(chunk.size, dtype=bool)
+
+
+def _refuse_sizes_without_a_link(chunk: Chunk) -> None:
+    """A column of work holds sizes in all its rows, or times in all."""
+    unlinked = _lack_all(chunk, [p for p in chunk.numbers if p.kind is Kind.LINK_RATE])
+    for parameter, values in chunk.numbers.items():
+        if parameter.kind is Kind.WORK:
+            for row in np.flatnonzero(unlinked & ~np.isnan(values)).tolist():
+                chunk.bad.setdefault(row, BadRow(f"{parameter.name} is in bytes, and this row has no link_rate"))
 
 
 def _with_default_number(chunk: Chunk, parameter: Number, default: float) -> Array:

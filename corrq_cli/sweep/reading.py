@@ -9,15 +9,15 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.parameters import Number, Repeats, Text
+from corrq_cli.core.parameters import Number, Parameter, Repeats, Text
 from corrq_cli.core.units import Kind, TimeUnit
 from corrq_cli.core.wording import quoted
-from corrq_cli.inputs.quantities import has_unit, quantity, split
+from corrq_cli.inputs.quantities import has_time_unit, has_unit, quantity, split
 from corrq_cli.inputs.values import Values, range_ends
 from corrq_cli.sweep.chunk import TextColumn
 
 LONGEST_TEXT_RANGE = 100_000
-_EXAMPLES = {Kind.SIZE: "1500B or 12000bit", Kind.TIME: "125us (or name the --time-unit)"}
+_EXAMPLES = {Kind.SIZE: "1500B or 12000bit", Kind.WORK: "500kB or 400us", Kind.TIME: "125us (or name the --time-unit)"}
 
 
 class Context(NamedTuple):
@@ -25,9 +25,20 @@ class Context(NamedTuple):
 
     clock: TimeUnit | None = None
     asked: Kind = Kind.TIME
+    work: Kind = Kind.TIME
 
     def amount(self, text: str, kind: Kind) -> Fraction:
-        return quantity(text, self.asked if kind is Kind.ASKED else kind, self.clock)
+        if kind is Kind.WORK and self.work is Kind.TIME and has_unit(text) and not has_time_unit(text):
+            raise InputError(f"{quoted(text)} is not a time; for a size, add --link-rate")
+        return quantity(text, {Kind.ASKED: self.asked, Kind.WORK: self.work}.get(kind, kind), self.clock)
+
+
+def taker(parameter: Parameter, texts: Sequence[str]) -> Parameter:
+    """The parameter that takes these texts: the one that they were given to, or its twin for values with a unit."""
+    suits_twin = has_time_unit if parameter.kind is Kind.WORK else has_unit
+    if isinstance(parameter, Number) and parameter.with_unit and any(map(suits_twin, texts)):
+        return parameter.with_unit
+    return parameter
 
 
 class Parsed(NamedTuple):
@@ -63,6 +74,8 @@ def swept_numbers(parameter: Number, texts: Sequence[str], context: Context, clo
     def read(text: str) -> Fraction:
         value = context.amount(text, parameter.kind)
         unclear = parameter.kind is Kind.SIZE or (context.clock is not None and not clock_named)
+        if parameter.kind is Kind.WORK:
+            unclear = context.work is Kind.SIZE
         if parameter.needs_unit and unclear and value and not has_unit(text):
             raise InputError(f"{quoted(text)} needs a unit, as in {_EXAMPLES[parameter.kind]}")
         return value

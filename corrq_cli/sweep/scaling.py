@@ -1,22 +1,28 @@
 """Points on their way from the user's units into a model's."""
 
-from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, OF, TIME_UNIT
-from corrq_cli.core.parameters import Number
+from typing import Any
+
+from corrq_cli.core.amounts import Amounts
+from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, OF, SLOT, TIME_UNIT
+from corrq_cli.core.parameters import Number, Parameter, work_kind
 from corrq_cli.core.points import Points
-from corrq_cli.core.units import Quantity, Scale
+from corrq_cli.core.units import BITS_PER_BYTE, Quantity, Scale
 
 
 def scale_of(typed: Points) -> Scale:
-    asked = typed.get(OF, Quantity.DELAY).kind
-    if TIME_UNIT in typed and CELL_SIZE in typed and LINK_RATE in typed:
-        return Scale.in_cells(typed[TIME_UNIT], typed[CELL_SIZE], typed[LINK_RATE], asked)
-    return Scale(typed.get(TIME_UNIT, None), asked=asked)
+    clock = typed.get(TIME_UNIT, None)
+    scale = Scale(clock, asked=typed.get(OF, Quantity.DELAY).kind, work=work_kind(typed))
+    if clock and SLOT in typed:
+        return scale._replace(model_seconds=typed[SLOT] * clock.seconds)
+    if clock and CELL_SIZE in typed and LINK_RATE in typed:
+        return scale._replace(model_seconds=BITS_PER_BYTE * typed[CELL_SIZE] / typed[LINK_RATE])
+    return scale
 
 
 def in_model_units(typed: Points, scale: Scale) -> Points:
-    values = {
-        parameter: scale.to_model(value, parameter.kind) if isinstance(parameter, Number) else value
-        for parameter, value in typed.values.items()
-        if parameter != TIME_UNIT
-    }
-    return Points(values, typed.count)
+    def converted(parameter: Parameter, value: Any) -> Any:
+        if isinstance(parameter, Number):
+            return scale.to_model(value, parameter.kind)
+        return value.in_model_units(scale) if isinstance(value, Amounts) else value
+
+    return Points({p: converted(p, value) for p, value in typed.values.items() if p != TIME_UNIT}, typed.count)

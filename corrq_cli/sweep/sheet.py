@@ -19,7 +19,8 @@ from corrq_cli.inputs.source import Source
 from corrq_cli.inputs.values import MOST_ROWS
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn
-from corrq_cli.sweep.reading import Context, Parsed, one_number, one_text
+from corrq_cli.sweep.clock import may_have_units
+from corrq_cli.sweep.reading import Context, Parsed, one_number, one_text, taker
 from corrq_cli.sweep.settings import SweepSettings
 from corrq_cli.sweep.sheet_header import Header
 
@@ -50,6 +51,8 @@ class Sheet:
             self._header = header = Header(self._source, catalogue, interface, settings.typed)
             self.parameters, self.labels, self.results = header.parameters, header.labels, header.results
             self.own = header.own
+            self.with_units = set(header.units)
+            """The parameters of which some value has a unit."""
             self._decimals = Decimals(self._source, header.delimiter)
             self.count = self._survey()
             self._account_for_skipped()
@@ -106,12 +109,13 @@ class Sheet:
         unnamed = [place for place, name in enumerate(header.cells) if not name]
         numeric = [place for parameter, place in self.parameters.items() if isinstance(parameter, Number)]
         others = [place for place in range(len(header.cells)) if place not in self.parameters.values()]
-        # For each column that may hold a parameter's twin, whether its cells have units: True, False or both.
+        # For each column that may hold a parameter's twin, which of the two its cells go to.
         twins = {
-            place: set[bool]()
-            for parameter, place in self.parameters.items()
+            parameter: set[Parameter]()
+            for parameter in self.parameters
             if isinstance(parameter, Number) and parameter.with_unit and parameter.with_unit not in self.parameters
         }
+        timed = {parameter: place for parameter, place in self.parameters.items() if may_have_units(parameter)}
         for count, (line, cells) in enumerate(self._rows(self.skipped), 1):
             if count > MOST_ROWS:
                 raise InputError(f"{self.name} has over {MOST_ROWS:,} rows, the limit for a sweep; split it")
@@ -127,16 +131,15 @@ class Sheet:
             for place in unnamed:
                 if place < len(cells) and cells[place] and place not in self.labels:
                     header.add_label(place, f"column_{place + 1}")
-            for place, seen in twins.items():
-                if place < len(cells) and cells[place].lower() not in _MISSING:
-                    seen.add(has_unit(cells[place]))
+            for parameter, takers in twins.items():
+                if (place := self.parameters[parameter]) < len(cells) and cells[place].lower() not in _MISSING:
+                    takers.add(taker(parameter, [cells[place]]))
+            self.with_units.update(p for p, place in timed.items() if place < len(cells) and has_unit(cells[place]))
         if not count:
             raise InputError(f"{self.name} has a header on line {header.line} but no rows below it")
-        for parameter, place in list(self.parameters.items()):
-            if isinstance(parameter, Number) and parameter.with_unit and True in twins.get(place, ()):
-                self.parameters[parameter.with_unit] = place
-                if False not in twins[place]:
-                    del self.parameters[parameter]
+        for parameter, takers in twins.items():
+            if takers:
+                self.parameters.update(dict.fromkeys(takers, self.parameters.pop(parameter)))
         self.labels = dict(sorted(self.labels.items()))
         self._decimals.settle()
         return count
@@ -181,9 +184,11 @@ class Sheet:
 
     def _own_cells(self, parameter: Number, cells: list[str]) -> list[str]:
         """Of a column that a parameter shares with its twin, the cells that are this one's."""
-        if list(self.parameters.values()).count(self.parameters[parameter]) == 1:
+        sharing = [other for other, place in self.parameters.items() if place == self.parameters[parameter]]
+        if len(sharing) == 1:
             return cells
-        return [cell if has_unit(cell) == (parameter.with_unit is None) else "" for cell in cells]
+        named = next(other for other in sharing if isinstance(other, Number) and other.with_unit)
+        return [cell if taker(named, [cell]) == parameter else "" for cell in cells]
 
     def _text(self, parameter: Text[Any], cell: str) -> Parsed:
         if (parameter, cell) not in self._parsed:
@@ -191,6 +196,10 @@ class Sheet:
                 self._parsed.clear()
             # A constant DIST is a number like any other, and an apostrophe is a spreadsheet's mark of text.
             value = self._decimals.standard(cell) if parameter.repeats is Repeats.SWEEP_WITH_RANGES else cell
+            if (unit := self._header.units.get(parameter)) and not has_unit(value):
+                if not is_number(value):
+                    raise InputError(f"write the header's unit, {unit}, on each value of {quoted(value)}")
+                value += unit
             self._parsed[parameter, cell] = one_text(parameter, re.sub("^'(?=[-=+@])", "", value), self._hints)
         return self._parsed[parameter, cell]
 

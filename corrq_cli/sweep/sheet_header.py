@@ -5,18 +5,22 @@ import re
 from corrq_cli.core.columns import LOAD, STATUS, Column, Role
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.interface import Interface
-from corrq_cli.core.parameters import Given, Number, Parameter
+from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import closest, plain, quoted
 from corrq_cli.inputs import rows
 from corrq_cli.inputs.headers import unit_in, without_brackets
 from corrq_cli.inputs.source import Source
 from corrq_cli.sweep.catalogue import Catalogue
+from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.columns import result_named
+from corrq_cli.sweep.reading import taker
 
 LINES_LOOKED_AT = 100
 NEARLY = 0.74
 """How like an option's name a header must be to draw a warning, by difflib's measure."""
+_BARE_UNIT = re.compile(r"(.{1,60}?) *[(\[](?:1(?=/))?(%|/[^\W\d_]+|[kMG]?pps|[kMG]?Hz)[)\]]")
+"""A header whose unit is a per cent or that of a rate."""
 
 
 class Header:
@@ -33,40 +37,53 @@ class Header:
         self.own = STATUS.name in names and LOAD.name in names
         """Whether the sheet is corrq's own output."""
         named = [*typed, *filter(None, (catalogue.find(cell.lstrip("#")) for cell in self.cells))]
-        for place, cell in enumerate(self.cells):
-            parameter = catalogue.find(cell.lstrip("#"))
-            if parameter and not (self.own and parameter.result_after in names[:place]):
-                self._add_parameter(parameter, place)
-            elif result := result_named(names[place], interface):
+        found = [self._parameter(cell, named, names[:place]) for place, cell in enumerate(self.cells)]
+        inputs = [*typed, *(one[0] for one in found if one)]
+        for place, (cell, one) in enumerate(zip(self.cells, found, strict=True)):
+            # Beside the paper's parameters, the rates that they were worked out from are labels.
+            ruling = next((other for other in one[0].replaces if other in inputs), None) if one else None
+            if one and not ruling:
+                self._add_parameter(one[0], place)
+                self.units |= {one[0]: one[1]} if one[1] else {}
+            elif (result := result_named(names[place], interface)) and (self.own or not ruling or result == LOAD):
                 self._add_result(result, cell)
-            elif (found := self._with_unit(cell)) and found[0] not in named:
-                self._add_parameter(found[0], place)
-                self.units[found[0]] = found[1]
             elif cell:
                 self.add_label(place, cell)
-                self._warn_if_nearly_an_option(cell)
+                if ruling:
+                    source.notes.tell(f"{source.name}: {ruling.name} is given, so column {quoted(cell)} is a label")
+                else:
+                    self._warn_if_nearly_an_option(cell)
 
-    def _with_unit(self, cell: str) -> tuple[Number, str] | None:
-        """The parameter and the unit of a header such as `period (us)` or `link_rate_Gbps`."""
-        unit = unit_in(cell)
-        if unit is None and not re.search(r"[(\[]%[)\]]$", cell):
+    def _parameter(self, cell: str, named: Given, before: list[str]) -> tuple[Parameter, str] | None:
+        """The parameter that a header sets, and the unit that it names."""
+        if parameter := self._catalogue.find(cell.lstrip("#")):
+            return None if self.own and parameter.result_after in before else (parameter, "")
+        found = self._with_unit(cell)
+        return found if found and found[0] not in named else None
+
+    def _with_unit(self, cell: str) -> tuple[Parameter, str] | None:
+        """The parameter and the unit of a header such as `period (us)`, `link_rate_Gbps` or `rate (1/s)`."""
+        if self._catalogue.is_key(cell):
+            return None
+        if (bare := _BARE_UNIT.fullmatch(cell)) and (parameter := self._catalogue.find(bare[1])):
+            return (parameter, bare[2]) if parameter.kind is (Kind.NUMBER if bare[2] == "%" else Kind.RATE) else None
+        if (unit := unit_in(cell)) is None or unit.text[0].isdigit():
             return None
         name = without_brackets(cell)
-        if unit and name == cell:
+        if name == cell:
             name = re.sub(rf"([ _]in)?[ _/]?{re.escape(unit.text)}$", "", cell)
-        parameter = self._catalogue.find(name) if not self._catalogue.is_key(cell) else None
-        if not isinstance(parameter, Number):
+        if (parameter := self._catalogue.find(name)) is None:
             return None
-        if unit is None:
-            return (parameter, "%") if parameter.kind is Kind.NUMBER else None
+        parameter = taker(parameter, [f"1{unit.text}"])
         fits = {
             Kind.TIME: unit.seconds,
             Kind.ASKED: unit.seconds,
             Kind.SIZE: unit.bytes,
+            Kind.WORK: unit.bytes,
             Kind.LINK_RATE: unit.bits_a_second,
+            Kind.TEXT: may_have_units(parameter) and (unit.seconds or unit.bytes),
         }
-        taker = parameter.with_unit or parameter
-        return (taker, unit.text) if fits.get(taker.kind) and not unit.text[0].isdigit() else None
+        return (parameter, unit.text) if fits.get(parameter.kind) else None
 
     def _names_an_option(self, cell: str) -> bool:
         return self._catalogue.knows(cell.lstrip("#")) or (len(cell) < 60 and self._with_unit(cell) is not None)

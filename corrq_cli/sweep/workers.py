@@ -48,8 +48,10 @@ def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int
     try:
         for _ in range(jobs):
             ours, theirs = context.Pipe()
-            workers.append(context.Process(target=_serve, args=(work, theirs, os.getpid()), daemon=True))
-            workers[-1].start()
+            worker = context.Process(target=_serve, args=(work, theirs, os.getpid()), daemon=True)
+            # One that an interruption keeps off the list ends by itself, once its parent has gone.
+            worker.start()
+            workers.append(worker)
             theirs.close()
             idle.append(ours)
         turn = 0

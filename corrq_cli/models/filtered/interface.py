@@ -1,13 +1,13 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from corrq_cli.core.columns import MEAN_QUEUE, Column
+from corrq_cli.core.columns import LOSS_BOUND, MEAN_QUEUE, Column
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import Domain, Number, Repeats, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
-from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_QUANTITIES, count_law
+from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, count_law
 
 if TYPE_CHECKING:
     from corrq_cli.solvers.slots.filtered import Responses
@@ -42,8 +42,8 @@ BATCH_QUEUE = Column(
 ARRIVAL_VARIANCE = Column("variance", Kind.NUMBER, "The variance of the arrivals in a slot.")
 
 INTERFACE = Interface(
-    (MEAN, VARIANCE, MESSAGES, BURST, CORRELATION, RESPONSE),
-    (MEAN_QUEUE, BATCH_QUEUE, ARRIVAL_VARIANCE),
+    (MEAN, VARIANCE, MESSAGES, BURST, CORRELATION, RESPONSE, *SLOT_OPTIONS),
+    (MEAN_QUEUE, BATCH_QUEUE, ARRIVAL_VARIANCE, LOSS_BOUND),
     (POISSON, INDEPENDENT_SLOTS),
     SLOT_QUANTITIES,
     atoms=True,

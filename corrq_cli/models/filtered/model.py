@@ -4,14 +4,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.columns import MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, Column
-from corrq_cli.core.errors import InputError
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.columns import (
+    CDF,
+    LOSS,
+    LOSS_BOUND,
+    MEAN_DELAY,
+    MEAN_QUEUE,
+    MEAN_WAIT,
+    STD_DELAY,
+    TAIL,
+    Baseline,
+    Column,
+)
+from corrq_cli.core.distributions import Count
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import OF, SIMULATE
+from corrq_cli.core.laws import ComputedLaw, Law, counts
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Quantity
+from corrq_cli.models.bounded import LossBounded
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_room
 from corrq_cli.models.filtered.interface import (
     ARRIVAL_VARIANCE,
     BATCH_QUEUE,
@@ -23,12 +37,14 @@ from corrq_cli.models.filtered.interface import (
     RESPONSE,
     VARIANCE,
 )
-from corrq_cli.models.slots import SlotModel, moment_results
+from corrq_cli.models.shared import POISSON
+from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import filtered
 
 if TYPE_CHECKING:
     from corrq_cli.simulate.slots import Arrivals
+    from corrq_cli.solvers.slots.filtered_law import FilteredQueue
 
 
 def _moments(points: Points) -> filtered.Moments:
@@ -44,17 +60,54 @@ def _gap(points: Points) -> str | None:
     return points[RESPONSE].first_gap() if RESPONSE in points else None
 
 
-class Filtered(SlotModel):
+def _process(point: Point) -> tuple[Count, Count]:
+    """The messages and their bursts."""
+    if MEAN in point:
+        return filtered.matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])[:2]
+    return point[MESSAGES], point[BURST]
+
+
+def _queue(point: Point) -> "FilteredQueue | None":
+    """None where there is no exact answer, or no queue."""
+    from corrq_cli.solvers.slots.filtered_law import FilteredQueue, FixedResponses, GeometricLives
+
+    load, _, mean, _ = _moments(point.as_batch())
+    if _gap(point.as_batch()) or mean[0] == 0:
+        return None
+    if RESPONSE in point:
+        return FilteredQueue(point[MESSAGES], FixedResponses(point[RESPONSE]), float(load[0]))
+    messages, burst = _process(point)
+    return FilteredQueue(messages, GeometricLives(burst, point[CORRELATION]), float(load[0]))
+
+
+def _square(point: Point, mean: float) -> float:
+    return queue.square(mean) if (queue := _queue(point)) else mean
+
+
+def _is_from_the_law(column: Column) -> bool:
+    return not column.source and (column.percentile is not None or column in (STD_DELAY, CDF, TAIL, LOSS_BOUND))
+
+
+class Filtered(LossBounded, SlotModel):
     interface = INTERFACE
-    has_law = False
+    main_mean = MEAN_QUEUE
 
     def check(self, given: Given) -> None:
+        super().check(given)
         require_one_way(given, (MEAN, VARIANCE, CORRELATION), (MESSAGES, BURST, CORRELATION), (MESSAGES, RESPONSE))
-        if OF in given and SIMULATE not in given:
-            raise InputError("only the mean of this model is known exactly; for distribution points add --simulate 1e7")
+        check_buffer(given, bound_only=True)
 
     def columns(self, given: Given) -> list[Column]:
-        return [MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, BATCH_QUEUE, ARRIVAL_VARIANCE]
+        if has_buffer(given):
+            return [LOSS_BOUND]
+        return [MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, STD_DELAY, BATCH_QUEUE, ARRIVAL_VARIANCE]
+
+    def is_printed(self, given: Given, column: Column) -> bool:
+        """Scripts rely on the columns of the command lines that need no exact distribution."""
+        return not _is_from_the_law(column) or has_buffer(given) or (OF in given and SIMULATE not in given)
+
+    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
+        return [LOSS] if has_buffer(given) and baseline == POISSON else super().compared(given, baseline)
 
     def load(self, points: Points) -> Array:
         return _moments(points).load
@@ -64,7 +117,7 @@ class Filtered(SlotModel):
 
     def screen(self, points: Points, faults: Faults) -> Array:
         cure = "the queue is stable for --mean below 1" if MEAN in points else "lower the mean of --messages"
-        load = self.check_load(points, faults, cure)
+        load = self.check_load(points, faults, cure, any_load=False)
         if MEAN in points:
             least = filtered.least_variance(load, points[CORRELATION])
             faults.invalid(
@@ -82,27 +135,39 @@ class Filtered(SlotModel):
                 faults.invalid(True, f"{why}; add --simulate 1e7")
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         load, pairs, queue, to_come = _moments(points)
-        faults.allow_empty(bool(_gap(points)), MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY)
-        return {**moment_results(load, queue), BATCH_QUEUE: queue + to_come, ARRIVAL_VARIANCE: pairs + load - load**2}
+        faults.allow_empty(bool(_gap(points)), *MOMENT_COLUMNS, LOSS_BOUND)
+        square = None
+        if STD_DELAY in wanted:
+            square = np.array([_square(*pair) for pair in zip(points.each(), queue.tolist(), strict=True)])
+            # The other results stand without it.
+            faults.allow_empty(np.isnan(square), STD_DELAY)
+        moments = moment_results(load, queue, square)
+        return {**moments, BATCH_QUEUE: queue + to_come, ARRIVAL_VARIANCE: pairs + load - load**2}
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        results = self.unlimited(points, faults, wanted)
+        if LOSS_BOUND in wanted:
+            bounds = [loss_bound(self.unlimited_law(p, Quantity.DELAY), packet_room(p) or 0) for p in points.each()]
+            results[LOSS_BOUND] = np.array(bounds)
+        if MEAN in points and any(column.simulated or _is_from_the_law(column) for column in wanted):
+            for point in points.each():
+                options = filtered.matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])[2]
+                faults.warnings.append(f"many processes have these moments, and their tails differ; this is {options}")
+        return results
+
+    def queue(self, point: Point) -> ComputedLaw | None:
+        if _gap(point.as_batch()):
+            return None
+        return queue.law() if (queue := _queue(point)) else counts(np.ones(1))
+
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+        return self.unlimited_law(point, of)
 
     def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
-        from corrq_cli.simulate.slots import burst_arrivals, matching_process, response_arrivals
+        from corrq_cli.simulate.slots import burst_arrivals, response_arrivals
 
         if RESPONSE in point:
             return response_arrivals(point[MESSAGES], point[RESPONSE], rng)
-        if BURST in point:
-            return burst_arrivals(point[MESSAGES], point[BURST], point[CORRELATION], rng)
-        messages, burst, _ = matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])
-        return burst_arrivals(messages, burst, point[CORRELATION], rng)
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
-        from corrq_cli.simulate.slots import matching_process
-
-        found = super().simulate(point, query)
-        if MEAN not in point:
-            return found
-        options = matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])[2]
-        warning = f"many processes have these moments, and their tails differ; the one simulated is {options}"
-        return found._replace(warnings=(warning, *found.warnings))
+        return burst_arrivals(*_process(point), point[CORRELATION], rng)

@@ -1,10 +1,10 @@
 from typing import TYPE_CHECKING
 
-from corrq_cli.core.columns import MEAN_QUEUE
+from corrq_cli.core.columns import LOSS, MEAN_QUEUE
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import Text
-from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_QUANTITIES
+from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES
 
 if TYPE_CHECKING:
     from corrq_cli.solvers.slots.modulation import Rates, Transitions
@@ -47,5 +47,9 @@ CYCLE = Text(
 )
 
 INTERFACE = Interface(
-    (RATES, TRANSITIONS, CYCLE), (MEAN_QUEUE,), (POISSON, INDEPENDENT_SLOTS), SLOT_QUANTITIES, atoms=True
+    (RATES, TRANSITIONS, CYCLE, *SLOT_OPTIONS),
+    (MEAN_QUEUE, LOSS),
+    (POISSON, INDEPENDENT_SLOTS),
+    SLOT_QUANTITIES,
+    atoms=True,
 )

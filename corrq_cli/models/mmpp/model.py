@@ -1,25 +1,22 @@
 from collections.abc import Collection
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.columns import Column
+from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
+from corrq_cli.models.buffers import has_buffer
 from corrq_cli.models.mmpp.interface import CYCLE, INTERFACE, RATES, TRANSITIONS
-from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
+from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import cycle
 from corrq_cli.solvers.slots.chain import Chain
 from corrq_cli.solvers.slots.modulation import Rates, Transitions
-
-if TYPE_CHECKING:
-    from corrq_cli.simulate.slots import Arrivals
 
 
 def _chain(rates: Rates, transitions: Transitions) -> Chain:
@@ -36,17 +33,18 @@ def _solved(point: Point) -> tuple[Array, float, float]:
     return _solve(point[CYCLE], None) if CYCLE in point else _solve(point[RATES], point[TRANSITIONS])
 
 
-class Modulated(SlotModel):
-    """It has no numeric parameter, so all the points of a batch are the same."""
+class Modulated(ModulatedSlots):
+    """Its traffic has no numeric parameter, so it is the same at all the points of a batch."""
 
     interface = INTERFACE
     slow = True
 
     def check(self, given: Given) -> None:
+        super().check(given)
         require_one_way(given, (RATES, TRANSITIONS), (CYCLE,))
 
     def columns(self, given: Given) -> list[Column]:
-        return MOMENT_COLUMNS
+        return [LOSS, *MOMENT_COLUMNS] if has_buffer(given) else MOMENT_COLUMNS
 
     def marginal(self, point: Point) -> tuple[Array, Array]:
         if CYCLE in point:
@@ -65,9 +63,11 @@ class Modulated(SlotModel):
     def screen(self, points: Points, faults: Faults) -> Array:
         if RATES in points and (count := len(points[RATES].values)) != (size := points[TRANSITIONS].size):
             raise RowError(f"--rates has {count} values but --transitions has {size} states; give one rate per state")
-        return self.check_load(points, faults, "the mean rate must be below 1 packet a slot, so lower the rates")
+        return self.check_load(
+            points, faults, "the mean rate must be below 1 packet a slot, so lower the rates", has_buffer(points)
+        )
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         _, mean, square = _solved(points.point(0))
         return moment_results(self.load(points), np.array([mean]), np.array([square]))
 
@@ -77,9 +77,5 @@ class Modulated(SlotModel):
             return cycle.law(point[CYCLE].values, idle)
         return _chain(point[RATES], point[TRANSITIONS]).law(idle)
 
-    def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
-        from corrq_cli.simulate.slots import chain_arrivals, cycle_arrivals
-
-        if CYCLE in point:
-            return cycle_arrivals(point[CYCLE].values, rng)
-        return chain_arrivals(self.marginal(point)[0], point[TRANSITIONS].matrix, rng)
+    def modulation(self, point: Point) -> tuple[Array, Array | None]:
+        return self.marginal(point)[0], None if CYCLE in point else point[TRANSITIONS].matrix

@@ -1,15 +1,15 @@
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
-from corrq_cli.core.columns import MEAN_QUEUE, Column
+from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points
+from corrq_cli.models.buffers import has_buffer
 from corrq_cli.models.mmpp_variation.interface import (
     CORRELATION,
     EXTREMES,
@@ -25,12 +25,9 @@ from corrq_cli.models.mmpp_variation.interface import (
     RATE_VARIANCE,
 )
 from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, VARIATION, require_member
-from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
+from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.solvers.slots import two_state
-
-if TYPE_CHECKING:
-    from corrq_cli.simulate.slots import Arrivals
 
 
 def _family(points: Points) -> tuple[Array, Array, Array]:
@@ -60,23 +57,26 @@ def _extremes(points: Points, faults: Faults) -> Results:
     }
 
 
-class TwoStateFamily(SlotModel):
+class TwoStateFamily(ModulatedSlots):
     interface = INTERFACE
 
     def check(self, given: Given) -> None:
+        super().check(given)
         require_member(given, LOW_RATE)
 
     def columns(self, given: Given) -> list[Column]:
+        if has_buffer(given):
+            return [LOSS, *MOMENT_COLUMNS, *MEMBER]
         return [*MOMENT_COLUMNS, *MEMBER, *EXTREMES] if LOW_RATE in given else [*EXTREMES]
 
     def plotted(self, given: Given) -> list[Column]:
-        return [MEAN_QUEUE] if LOW_RATE in given else [MIN_QUEUE, MAX_QUEUE]
+        return super().plotted(given) if LOW_RATE in given else [MIN_QUEUE, MAX_QUEUE]
 
     def load(self, points: Points) -> Array:
         return points[MEAN]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.check_load(points, faults, "the queue is stable for --mean below 1")
+        load = self.check_load(points, faults, "the queue is stable for --mean below 1", has_buffer(points))
         mean, variance, correlation = _family(points)
         least, most = two_state.drops(mean, variance, correlation)
         faults.invalid(
@@ -97,7 +97,7 @@ class TwoStateFamily(SlotModel):
             faults.invalid((drop <= 0) | (drop < least - slop) | (drop > most + slop), allowed)
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         results = _extremes(points, faults) if any(column in wanted for column in EXTREMES) else {}
         if LOW_RATE in points:
             member = _members(points)
@@ -106,6 +106,12 @@ class TwoStateFamily(SlotModel):
             rounding = 8 * EPSILON * mean * np.abs(member.correlation) / (1 - member.correlation)
             faults.inexact(~(rounding < MOMENT_TOLERANCE * square))
             results |= moment_results(points[MEAN], mean, square)
+        return results
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        results = super().solve(points, faults, wanted)
+        if LOW_RATE in points:
+            member = _members(points)
             results[HIGH_RATE] = member.rates[1]
             results[P_LOW_TO_HIGH], results[P_HIGH_TO_LOW] = member.switches
         return results
@@ -118,8 +124,6 @@ class TwoStateFamily(SlotModel):
         chain = Chain(np.ravel(member.rates), transitions, np.ravel(member.shares))
         return chain.law(member.idle().ravel() @ transitions)
 
-    def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
-        from corrq_cli.simulate.slots import chain_arrivals
-
+    def modulation(self, point: Point) -> tuple[Array, Array]:
         member = _members(point.as_batch())
-        return chain_arrivals(np.ravel(member.rates), member.transitions(), rng)
+        return np.ravel(member.rates), member.transitions()

@@ -1,15 +1,36 @@
-from corrq_cli.core.columns import Baseline, Column
-from corrq_cli.core.interface import Interface
-from corrq_cli.core.parameters import POSITIVE, PROBABILITY, Number
-from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import MIX, P_NO_WAIT, time_law
+from dataclasses import replace
 
-ALPHA = Number("alpha", "Service time per unit of the gap before the packet (alpha).", required=True)
-RATE = Number("rate", "Packets per unit of time while the source is on (lambda).", default="1", domain=POSITIVE)
+from corrq_cli.core import interface
+from corrq_cli.core.columns import LOSS, Baseline, Column
+from corrq_cli.core.interface import TIME_UNIT, Interface
+from corrq_cli.core.parameters import PROBABILITY, Number
+from corrq_cli.core.units import Kind
+from corrq_cli.models import shared
+from corrq_cli.models.buffers import IN_WORK
+from corrq_cli.models.shared import MIX, P_NO_WAIT, implied, paper_rate, time_law
+
+ALPHA = Number(
+    "alpha", "Service time per unit of the gap before the packet (alpha).", required=True, result_after=TIME_UNIT.name
+)
+RATE = paper_rate("rate", "Packets per unit of time while the source is on (lambda).")
 OVERHEAD = time_law("overhead", "Extra service time of each packet (J)")
-OFF_RATE = Number("off_rate", "One over the mean OFF period (mu).", default="1", domain=POSITIVE)
+OFF_RATE = paper_rate("off_rate", "One over the mean OFF period (mu).")
 P_OFF = Number("p_off", "The chance of an OFF period after a packet (p).", default="1", domain=PROBABILITY)
 
+LINK_RATE = replace(interface.LINK_RATE, result_after=TIME_UNIT.name)
+PEAK_RATE = replace(shared.PEAK_RATE, replaces=(ALPHA,))
+BURST_SIZE = replace(shared.BURST_SIZE, help="Its mean burst, which is one packet, as 64kB.", replaces=(ALPHA, RATE))
+MEAN_RATE = replace(shared.MEAN_RATE, replaces=(ALPHA, OFF_RATE), result_after=TIME_UNIT.name)
+LOAD = replace(shared.SOURCES_LOAD, replaces=(ALPHA, OFF_RATE), result_after=P_OFF.name)
+
+IMPLIED = (
+    implied(ALPHA, "With --peak-rate, the paper's parameters that follow."),
+    implied(RATE, "Per --time-unit."),
+    implied(OFF_RATE, "The same."),
+    implied(LINK_RATE, "With --load, the link's rate."),
+    implied(MEAN_RATE, "Or the source's mean rate."),
+)
+"""In the order of `Traffic`."""
 MEAN_DELAY_NONEMPTY = Column(
     "mean_delay_nonempty", Kind.TIME, "With --mix, the mean delay of the packets whose factor is not 0."
 )
@@ -18,5 +39,13 @@ MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service l
 GIM1 = Baseline("gim1", "The same gaps, and independent exponential service of the same mean.")
 FLUID = Baseline("fluid", "The ON-OFF fluid queue, to a packet's last bit. Empty with a mix or an overhead.")
 
-PROPORTIONAL = Interface((ALPHA, RATE, MIX, OVERHEAD), (P_NO_WAIT, MEAN_DELAY_NONEMPTY), (MG1,))
-ONOFF = Interface((*PROPORTIONAL.parameters, OFF_RATE, P_OFF), PROPORTIONAL.columns, (MG1, GIM1, FLUID))
+_RESULTS = (P_NO_WAIT, MEAN_DELAY_NONEMPTY, LOSS)
+_PAPER = (ALPHA, RATE, MIX, OVERHEAD)
+PROPORTIONAL = Interface(
+    (*_PAPER, LINK_RATE, PEAK_RATE, BURST_SIZE, *IN_WORK, TIME_UNIT), (*_RESULTS, *IMPLIED[:2]), (MG1,)
+)
+ONOFF = Interface(
+    (LOAD, *_PAPER, OFF_RATE, P_OFF, LINK_RATE, PEAK_RATE, MEAN_RATE, BURST_SIZE, *IN_WORK, TIME_UNIT),
+    (*_RESULTS, *IMPLIED),
+    (MG1, GIM1, FLUID),
+)

@@ -1,120 +1,224 @@
+import math
 from collections.abc import Collection
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrq_cli.core import laws
-from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions import NOTHING
+from corrq_cli.core.accuracy import INPUT_ROUNDING, LOAD_ROUNDING
+from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import ASKING
 from corrq_cli.core.laws import Law
 from corrq_cli.core.mix import ALPHA_ALONE, average
 from corrq_cli.core.model import Model, Results
-from corrq_cli.core.parameters import Given
+from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
-from corrq_cli.core.units import Quantity
+from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models import shared
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, work_room
 from corrq_cli.models.proportional.interface import (
-    ALPHA,
+    BURST_SIZE,
+    FLUID,
     GIM1,
+    IMPLIED,
+    LINK_RATE,
     MEAN_DELAY_NONEMPTY,
+    MEAN_RATE,
     MG1,
-    OFF_RATE,
     ONOFF,
     OVERHEAD,
     P_OFF,
+    PEAK_RATE,
     PROPORTIONAL,
-    RATE,
 )
+from corrq_cli.models.proportional.traffic import queues, traffic
 from corrq_cli.models.shared import MIX, P_NO_WAIT
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.proportional import baselines
 from corrq_cli.solvers.proportional.means import means
-from corrq_cli.solvers.proportional.queue import Queues
+
+if TYPE_CHECKING:
+    from corrq_cli.models.proportional.buffered import Buffered
+
+MEANS = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT]
 
 
-def _queues(points: Points) -> Queues:
-    return Queues.of(
-        points[ALPHA],
-        points.get(MIX, ALPHA_ALONE),
-        points[RATE],
-        points.get(P_OFF, 0.0),
-        points.get(OFF_RATE, 1.0),
-        points.get(OVERHEAD, NOTHING),
+def _room(point: Point) -> float:
+    link = traffic(point.as_batch()).link
+    return work_room(point, None if link is None else float(link[0]))
+
+
+@lru_cache(maxsize=2)
+def _buffered_at(values: tuple[tuple[Parameter, Any], ...]) -> "Buffered":
+    from corrq_cli.models.proportional.buffered import Buffered
+
+    point = Point(dict(values))
+    return Buffered(queues(point.as_batch()), _room(point))
+
+
+def _buffered(point: Point) -> "Buffered":
+    """It is kept, since the means and the distribution come from one solution."""
+    return _buffered_at(
+        tuple((parameter, value) for parameter, value in point.values.items() if parameter not in ASKING)
     )
+
+
+def _unlimited(points: Points, faults: Faults) -> Results:
+    q = queues(points)
+    found = means(q)
+    faults.inexact(np.isnan(found).any(axis=0))
+    nonempty = average(q.factors > 0, q.chances)
+    faults.allow_empty(nonempty == 0, MEAN_DELAY_NONEMPTY)
+    return {
+        MEAN_WAIT: found.wait,
+        MEAN_DELAY: found.delay,
+        STD_DELAY: found.std_delay,
+        P_NO_WAIT: found.no_wait,
+        MEAN_DELAY_NONEMPTY: found.wait + (q.factor_moment(1) / nonempty + q.overhead_moment(1)) / q.rate,
+    }
+
+
+def _limited(points: Points, wanted: Collection[Column]) -> Results:
+    columns = [LOSS, *MEANS] if any(column in wanted for column in MEANS) else [LOSS]
+    found = np.empty((len(columns), points.count))
+    for row, point in enumerate(points.each()):
+        queue = _buffered(point)
+        if len(columns) > 1:
+            found[1:, row] = np.ravel(means(queues(point.as_batch()))) if queue.never_fills else queue.means()
+        found[0, row] = queue.loss()
+    return dict(zip(columns, found, strict=True))
+
+
+def _unlimited_baseline_law(baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    q = queues(point.as_batch())
+    if not q.slack[0] > LOAD_ROUNDING * q.gap[0]:
+        return None
+    if baseline == MG1:
+        return textbook.mg1_law(q, of)
+    if baseline == GIM1:
+        return baselines.gim1_law(q, of)
+    mean = float(baselines.fluid_delay(q)[0])
+    # A fluid has no moment at which service starts, and so no wait.
+    return laws.exponential(mean) if of is Quantity.DELAY and not np.isnan(mean) else None
 
 
 class Proportional(Model):
     interface = PROPORTIONAL
 
+    def check_rates(self, given: Given) -> None:
+        if LINK_RATE not in given:
+            raise InputError("--peak-rate needs --link-rate")
+
+    def check(self, given: Given) -> None:
+        check_buffer(given)
+        if any(parameter in given for parameter in (PEAK_RATE, BURST_SIZE, MEAN_RATE, shared.SOURCES_LOAD)):
+            if PEAK_RATE not in given or BURST_SIZE not in given:
+                raise InputError("traffic in physical units needs both --peak-rate and --burst-size")
+            self.check_rates(given)
+
     def columns(self, given: Given) -> list[Column]:
-        return [MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT, *([MEAN_DELAY_NONEMPTY] if MIX in given else [])]
+        implied = [column for column in IMPLIED if PEAK_RATE in given and column in self.interface.columns]
+        if has_buffer(given):
+            return [*implied, LOSS, *MEANS]
+        return [*implied, *MEANS, *([MEAN_DELAY_NONEMPTY] if MIX in given else [])]
+
+    def has_law(self, given: Given, baseline: Baseline | None) -> bool:
+        return baseline in (None, FLUID) or not has_buffer(given)
+
+    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
+        return self.simulated(given) if self.has_law(given, baseline) else [LOSS_BOUND]
+
+    def simulated(self, given: Given) -> list[Column]:
+        return [LOSS, MEAN_DELAY] if has_buffer(given) else [MEAN_DELAY]
+
+    def plotted(self, given: Given) -> list[Column]:
+        return [LOSS if has_buffer(given) else MEAN_DELAY]
+
+    def _cure(self, points: Points, faults: Faults, row: int) -> str:
+        if shared.SOURCES_LOAD in points:
+            return "the queue is stable for --load below 1, or with a --buffer"
+        if PEAK_RATE in points:
+            option = MEAN_RATE if MEAN_RATE in points else PEAK_RATE
+            q = queues(points)
+            most = faults.worded(points[option][row] * q.gap[row] / q.service[row], Kind.LINK_RATE, row)
+            below = "lower the rates" if MIX in points or (OVERHEAD in points and option == PEAK_RATE) else ""
+            return f"{below or f'the queue is stable for a {option.flag} below {most}'}, or add a --buffer"
+        share = points.get(MIX, ALPHA_ALONE).rest
+        limit = traffic(points).alpha[row] + queues(points).slack[row] / share if share else 0.0
+        if limit > INPUT_ROUNDING:
+            return f"the queue is stable for --alpha below {limit:.4g}"
+        return "no --alpha makes it stable; lower --overhead, --rate or the factors in --mix"
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        q, share = _queues(points), points.get(MIX, ALPHA_ALONE).rest
-        load: Array = q.service / q.gap
-
-        def cure(row: int) -> str:
-            limit = points[ALPHA][row] + q.slack[row] / share if share else 0.0
-            if limit > INPUT_ROUNDING:
-                return f"the queue is stable for --alpha below {limit:.4g}"
-            return "no --alpha makes it stable; lower --overhead, --rate or the factors in --mix"
-
-        faults.overloaded(load, cure)
+        *_, link, mean = traffic(points)
+        if link is not None and mean is not None:
+            faults.invalid(~(link > 0) | np.isinf(link), "the --overhead alone is more than this --load")
+            faults.invalid(points[P_OFF] == 0, "with --p-off 0 the source never pauses; use corrq proportional")
+            shared.refuse_mean_above_peak(mean, points, faults)
+        q = queues(points)
+        load = points.get(shared.SOURCES_LOAD, q.service / q.gap)
+        if not has_buffer(points):
+            faults.overloaded(load, lambda row: self._cure(points, faults, row))
         return load
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        q = _queues(points)
-        found = means(q)
-        faults.inexact(np.isnan(found).any(axis=0))
-        nonempty = average(q.factors > 0, q.chances)
-        faults.allow_empty(nonempty == 0, MEAN_DELAY_NONEMPTY)
-        return {
-            MEAN_WAIT: found.wait,
-            MEAN_DELAY: found.delay,
-            STD_DELAY: found.std_delay,
-            P_NO_WAIT: found.no_wait,
-            MEAN_DELAY_NONEMPTY: found.wait + q.factor_moment(1) / nonempty / q.rate + q.overhead.mean,
-        }
+        found = _limited(points, wanted) if has_buffer(points) else _unlimited(points, faults)
+        implied = zip(IMPLIED, traffic(points), strict=True) if PEAK_RATE in points else ()
+        return found | {column: values for column, values in implied if values is not None}
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law:
-        from corrq_cli.solvers.proportional.tails import MeshLaw, Tails
+        from corrq_cli.solvers.proportional.tails import unlimited_law
 
-        if point.result(LOAD) == 0:
-            return laws.ZERO
-        return MeshLaw(Tails(_queues(point.as_batch())), of, point[RATE], point.result(MEAN_WAIT) * point[RATE])
+        if not has_buffer(point):
+            return unlimited_law(queues(point.as_batch()), of, point.result(MEAN_WAIT))
+        queue = _buffered(point)
+        return unlimited_law(queues(point.as_batch()), of, math.nan) if queue.never_fills else queue.law(of)
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
-        delay = {MG1: baselines.mg1_delay, GIM1: baselines.gim1_delay}.get(baseline, baselines.fluid_delay)
-        return {MEAN_DELAY: delay(_queues(points))}
+        if not has_buffer(points):
+            delay = {MG1: baselines.mg1_delay, GIM1: baselines.gim1_delay}.get(baseline, baselines.fluid_delay)
+            return {MEAN_DELAY: delay(queues(points))}
+        each = points.each()
+        if baseline != FLUID:
+            bounds = [loss_bound(_unlimited_baseline_law(baseline, p, Quantity.DELAY), _room(p)) for p in each]
+            return {LOSS_BOUND: np.array(bounds)}
+        links = [baselines.fluid_link(queues(point.as_batch()), _room(point)) for point in each]
+        loss, delay_of_bit = np.array([(k.loss(), k.means().delay) if k else (np.nan, np.nan) for k in links]).T
+        return {LOSS: loss, MEAN_DELAY: delay_of_bit}
 
     def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
-        q = _queues(point.as_batch())
-        if baseline == MG1:
-            return textbook.mg1_law(q, of)
-        if baseline == GIM1:
-            return baselines.gim1_law(q, of)
-        mean = float(baselines.fluid_delay(q)[0])
-        # A fluid has no moment at which service starts, and so no wait.
-        return laws.exponential(mean) if of is Quantity.DELAY and not np.isnan(mean) else None
+        if not has_buffer(point):
+            return _unlimited_baseline_law(baseline, point, of)
+        link = baselines.fluid_link(queues(point.as_batch()), _room(point))
+        return link.law() if link and of is Quantity.DELAY else None
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.packets import packet_queue, proportional_traffic
         from corrq_cli.simulate.streams import generator
 
-        traffic = proportional_traffic(
+        found, overhead = traffic(point.as_batch()), point.get(OVERHEAD, None)
+        source = proportional_traffic(
             generator(query.seed, point.stream),
-            alpha=point[ALPHA],
-            rate=point[RATE],
+            alpha=float(found.alpha[0]),
+            rate=float(found.rate[0]),
             mix=point.get(MIX, None),
-            overhead=point.get(OVERHEAD, None),
+            overhead=overhead and overhead.times(None if found.link is None else float(found.link[0])),
             p_off=point.get(P_OFF, 0.0),
-            off_rate=point.get(OFF_RATE, 1.0),
+            off_rate=float(found.off_rate[0]),
         )
-        return measure(packet_queue(traffic, query.of, point.result(LOAD)), query)
+        return measure(packet_queue(source, query.of, point.result(LOAD), _room(point)), query)
 
 
 class OnOff(Proportional):
     interface = ONOFF
+
+    def check_rates(self, given: Given) -> None:
+        shared.require_two_of_three(given)
+        if MIX in given:
+            raise InputError("--mix lists values of --alpha, so it goes with --alpha, --rate and --off-rate")

@@ -1,8 +1,8 @@
-from corrq_cli.core.columns import MEAN_QUEUE, Column
+from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Column
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import ANY, FROM_ONE, Domain, Number
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, POISSON, SLOT_QUANTITIES, VARIATION
+from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, VARIATION
 
 PERIOD = Number("period", "Slots in a period (N).", kind=Kind.WHOLE, required=True, domain=Domain(3), limit=2000)
 BASE_RATE = Number("base_rate", "The rate between the bursts, before the turn (b).", required=True)
@@ -19,8 +19,8 @@ MAX_RATE = Column("max_rate", Kind.NUMBER, "Its highest.")
 EXTREMES = (MIN_QUEUE, MAX_QUEUE, VARIATION, MIN_PHASE, MAX_PHASE)
 MEMBER = (MIN_RATE, MAX_RATE)
 INTERFACE = Interface(
-    (PERIOD, MEAN, BASE_RATE, HARMONIC, PHASE),
-    (*EXTREMES, MEAN_QUEUE, *MEMBER),
+    (PERIOD, MEAN, BASE_RATE, HARMONIC, PHASE, *SLOT_OPTIONS),
+    (*EXTREMES, MEAN_QUEUE, *MEMBER, LOSS),
     (POISSON,),
     SLOT_QUANTITIES,
     atoms=True,

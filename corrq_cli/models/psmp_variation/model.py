@@ -1,14 +1,14 @@
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.columns import MEAN_QUEUE, Column
+from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points
+from corrq_cli.models.buffers import has_buffer
 from corrq_cli.models.psmp_variation.interface import (
     BASE_RATE,
     EXTREMES,
@@ -23,12 +23,9 @@ from corrq_cli.models.psmp_variation.interface import (
     PHASE,
 )
 from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, VARIATION, require_member
-from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
+from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import cycle, harmonics
-
-if TYPE_CHECKING:
-    from corrq_cli.simulate.slots import Arrivals
 
 
 def _family(point: Point) -> harmonics.Family:
@@ -57,24 +54,27 @@ def _extremes(points: Points, faults: Faults) -> Results:
     return {MIN_QUEUE: least, MAX_QUEUE: most, VARIATION: most / least - 1, MIN_PHASE: at_least, MAX_PHASE: at_most}
 
 
-class PeriodicFamily(SlotModel):
+class PeriodicFamily(ModulatedSlots):
     interface = INTERFACE
     slow = True
 
     def check(self, given: Given) -> None:
+        super().check(given)
         require_member(given, PHASE)
 
     def columns(self, given: Given) -> list[Column]:
+        if has_buffer(given):
+            return [LOSS, *MOMENT_COLUMNS, *MEMBER]
         return [*MOMENT_COLUMNS, *MEMBER, *EXTREMES] if PHASE in given else [*EXTREMES]
 
     def plotted(self, given: Given) -> list[Column]:
-        return [MEAN_QUEUE] if PHASE in given else [MIN_QUEUE, MAX_QUEUE]
+        return super().plotted(given) if PHASE in given else [MIN_QUEUE, MAX_QUEUE]
 
     def load(self, points: Points) -> Array:
         return points[MEAN]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.check_load(points, faults, "the queue is stable for --mean below 1")
+        load = self.check_load(points, faults, "the queue is stable for --mean below 1", has_buffer(points))
         top = (points[PERIOD] - 1) // 2
         faults.invalid(points[HARMONIC] > top, lambda row: f"with this --period, --harmonic is at most {top[row]:g}")
         negative = [
@@ -84,19 +84,22 @@ class PeriodicFamily(SlotModel):
         faults.invalid(np.array(negative), lambda row: _negative_rate(points.point(row)))
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         results = _extremes(points, faults) if any(column in wanted for column in EXTREMES) else {}
         if PHASE in points:
             each = points.each()
             mean, square = np.array([harmonics.member(_family(point), point[PHASE])[1:] for point in each]).T
             results |= moment_results(points[MEAN], mean, square)
-            results[MIN_RATE], results[MAX_RATE] = np.array([(r.min(), r.max()) for r in map(_rates, each)]).T
+        return results
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        results = super().solve(points, faults, wanted)
+        if PHASE in points:
+            results[MIN_RATE], results[MAX_RATE] = np.array([(r.min(), r.max()) for r in map(_rates, points.each())]).T
         return results
 
     def queue(self, point: Point) -> ComputedLaw:
         return cycle.law(_rates(point), harmonics.member(_family(point), point[PHASE])[0])
 
-    def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
-        from corrq_cli.simulate.slots import cycle_arrivals
-
-        return cycle_arrivals(_rates(point), rng)
+    def modulation(self, point: Point) -> tuple[Array, None]:
+        return _rates(point), None

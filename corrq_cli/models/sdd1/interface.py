@@ -1,7 +1,8 @@
-from corrq_cli.core.columns import Baseline, Column
+from corrq_cli.core.columns import LOSS_BOUND, Baseline, Column
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.buffers import IN_PACKETS
 
 SOURCES = Number(
     "sources", "The number of sources (K + 1).", kind=Kind.WHOLE, required=True, domain=FROM_ONE, limit=100_000
@@ -36,8 +37,8 @@ BATCH = Baseline("batch", "Each message's cells arrive at once.")
 POISSON = Baseline("poisson", "The limit of many sources at the same load.")
 
 INTERFACE = Interface(
-    (SOURCES, CELLS, PERIOD, CELL, LAG, LINK_RATE, CELL_SIZE, TIME_UNIT),
-    (MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, MEAN_STEP, STEP_VARIANCE, STEP_COVARIANCE),
+    (SOURCES, CELLS, PERIOD, CELL, LAG, *IN_PACKETS, LINK_RATE, CELL_SIZE, TIME_UNIT),
+    (MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, MEAN_STEP, STEP_VARIANCE, STEP_COVARIANCE, LOSS_BOUND),
     (DISPERSED, BATCH, POISSON),
     (Quantity.DELAY, Quantity.WAIT, Quantity.MESSAGE, Quantity.WORK, Quantity.QUEUE, Quantity.STEP),
     atoms=True,

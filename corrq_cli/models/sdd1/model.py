@@ -3,16 +3,18 @@ from collections.abc import Collection
 
 import numpy as np
 
-from corrq_cli.core.columns import MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.errors import InputError, Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, TIME_UNIT
 from corrq_cli.core.laws import Law, snap
-from corrq_cli.core.model import Model, Results
+from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.bounded import LossBounded
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_room
 from corrq_cli.models.sdd1.interface import (
     BATCH,
     CELL,
@@ -48,7 +50,12 @@ def _sources(point: Point) -> Sources:
     return Sources(int(point[SOURCES]), int(point[CELLS]), float(_period(point.as_batch())[0]), cell)
 
 
-class PeriodicTrains(Model):
+def _loss_bounds(system: System, points: Points) -> Results:
+    bounds = [loss_bound(systems.law(system, _sources(p), Quantity.DELAY), packet_room(p) or 0) for p in points.each()]
+    return {LOSS_BOUND: np.array(bounds)}
+
+
+class PeriodicTrains(LossBounded):
     """Its unit of time is the cell time."""
 
     interface = INTERFACE
@@ -56,8 +63,11 @@ class PeriodicTrains(Model):
     def check(self, given: Given) -> None:
         if (LINK_RATE in given) != (CELL_SIZE in given) or (TIME_UNIT in given and LINK_RATE not in given):
             raise InputError("physical units need both --link-rate and --cell-size")
+        check_buffer(given, bound_only=True)
 
     def columns(self, given: Given) -> list[Column]:
+        if has_buffer(given):
+            return [LOSS_BOUND]
         steps = [MEAN_STEP, STEP_VARIANCE, STEP_COVARIANCE]
         return [MEAN_WAIT, MEAN_DELAY, STD_DELAY, MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, *steps]
 
@@ -77,6 +87,8 @@ class PeriodicTrains(Model):
         return load
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        if has_buffer(points):
+            return _loss_bounds(System.TRAINS, points)
         cells, others, period = points[CELLS], points[SOURCES] - 1, _period(points)
         share, lag = cells / period, points.get(LAG, 1.0)
         first, mean, variance = waits(others + 1, cells, period, points.get(CELL, None))
@@ -99,6 +111,8 @@ class PeriodicTrains(Model):
         return systems.law(System.TRAINS, _sources(point), of)
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
+        if has_buffer(points):
+            return _loss_bounds(SYSTEMS[baseline], points)
         sources, cells, cell = points[SOURCES], points[CELLS], points.get(CELL, None)
         return {MEAN_DELAY: systems.baseline_wait(SYSTEMS[baseline], sources, cells, _period(points), cell) + 1}
 
@@ -109,4 +123,4 @@ class PeriodicTrains(Model):
         from corrq_cli.simulate.periodic import periodic_trains
         from corrq_cli.simulate.streams import generator
 
-        return periodic_trains(generator(query.seed, point.stream), _sources(point), query)
+        return periodic_trains(generator(query.seed, point.stream), _sources(point), query, packet_room(point))

@@ -1,17 +1,36 @@
-from corrq_cli.core.columns import Baseline, Column
-from corrq_cli.core.interface import Interface
+from dataclasses import replace
+
+from corrq_cli.core.columns import LOSS_BOUND, Baseline, Column
+from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import POSITIVE, PROBABILITY, Number
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import MIX, P_NO_WAIT
+from corrq_cli.models import shared
+from corrq_cli.models.buffers import IN_WORK
+from corrq_cli.models.shared import MIX, P_NO_WAIT, implied, paper_rate
 
-ALPHA = Number("alpha", "The gap after a packet per unit of its service time (alpha).", required=True)
-SERVICE_RATE = Number("service_rate", "One over the mean service time (mu).", default="1", domain=POSITIVE)
+ALPHA = Number(
+    "alpha", "The gap after a packet per unit of its service time (alpha).", required=True, result_after=TIME_UNIT.name
+)
+SERVICE_RATE = paper_rate("service_rate", "One over the mean service time (mu).")
 JITTER_RATE = Number(
-    "jitter_rate", "One over the mean late jitter (delta). Without it no packet is late.", domain=POSITIVE
+    "jitter_rate",
+    "One over the mean late jitter (delta). Without it no packet is late.",
+    kind=Kind.RATE,
+    domain=POSITIVE,
 )
 P_EARLY = Number("p_early", "The chance that a packet is early rather than late.", default="0", domain=PROBABILITY)
-EARLY_RATE = Number("early_rate", "One over the mean early jitter.", domain=POSITIVE)
+EARLY_RATE = Number("early_rate", "One over the mean early jitter.", kind=Kind.RATE, domain=POSITIVE)
+SPACER_RATE = Number(
+    "spacer_rate",
+    "The rate to which the packets are spaced, as 6Gbit/s.",
+    kind=Kind.LINK_RATE,
+    domain=POSITIVE,
+    replaces=(ALPHA,),
+)
+BURST_SIZE = replace(shared.BURST_SIZE, help="The mean packet, as 1500B.", replaces=(ALPHA, SERVICE_RATE))
 
+IMPLIED_ALPHA = implied(ALPHA, "With --spacer-rate, the paper's parameters that follow.")
+IMPLIED_SERVICE_RATE = implied(SERVICE_RATE, "Per --time-unit.")
 STD_WAIT = Column("std_wait", Kind.TIME, "The wait's standard deviation.")
 WAIT_LOWER_BOUND = Column("wait_lower_bound", Kind.TIME, "Kingman's lower bound on the mean wait.")
 WAIT_UPPER_BOUND = Column("wait_upper_bound", Kind.TIME, "Kingman's upper bound.")
@@ -21,7 +40,19 @@ MM1 = Baseline("mm1", "The M/M/1 queue with the same two means.")
 HEAVY = Baseline("heavy", "Kingman's heavy-traffic law: an exponential wait.")
 
 INTERFACE = Interface(
-    (ALPHA, MIX, SERVICE_RATE, JITTER_RATE, P_EARLY, EARLY_RATE),
-    (STD_WAIT, P_NO_WAIT, WAIT_LOWER_BOUND, WAIT_UPPER_BOUND),
+    (
+        ALPHA,
+        MIX,
+        SERVICE_RATE,
+        JITTER_RATE,
+        P_EARLY,
+        EARLY_RATE,
+        LINK_RATE,
+        SPACER_RATE,
+        BURST_SIZE,
+        *IN_WORK,
+        TIME_UNIT,
+    ),
+    (STD_WAIT, P_NO_WAIT, WAIT_LOWER_BOUND, WAIT_UPPER_BOUND, LOSS_BOUND, IMPLIED_ALPHA, IMPLIED_SERVICE_RATE),
     (GIM1, MM1, HEAVY),
 )

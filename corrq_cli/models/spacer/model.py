@@ -3,25 +3,33 @@ from collections.abc import Collection
 import numpy as np
 
 from corrq_cli.core import laws
-from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOAD, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.laws import Law
 from corrq_cli.core.mix import ALPHA_ALONE
-from corrq_cli.core.model import Model, Results
+from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.bounded import LossBounded
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, work_room
 from corrq_cli.models.shared import MIX, P_NO_WAIT
 from corrq_cli.models.spacer.interface import (
     ALPHA,
+    BURST_SIZE,
     EARLY_RATE,
     HEAVY,
+    IMPLIED_ALPHA,
+    IMPLIED_SERVICE_RATE,
     INTERFACE,
     JITTER_RATE,
     MM1,
     P_EARLY,
     SERVICE_RATE,
+    SPACER_RATE,
     STD_WAIT,
     WAIT_LOWER_BOUND,
     WAIT_UPPER_BOUND,
@@ -36,11 +44,23 @@ P_WAIT = Column("p_wait", Kind.CHANCE)
 """Never printed: it takes to the distribution the digits that 1 - p_no_wait would lose."""
 
 
+def _alpha(points: Points) -> Array:
+    return points[LINK_RATE] / points[SPACER_RATE] if SPACER_RATE in points else points[ALPHA]
+
+
+def _service_rate(points: Points) -> Array:
+    return points[LINK_RATE] / points[BURST_SIZE] if BURST_SIZE in points else points[SERVICE_RATE]
+
+
+def _room(point: Point) -> float:
+    return work_room(point, point.get(LINK_RATE, None))
+
+
 def _gaps(points: Points, alpha: Array | None = None) -> Gaps:
     """In mean service times."""
-    rate = points[SERVICE_RATE]
+    rate = _service_rate(points)
     return Gaps.of(
-        points[ALPHA] if alpha is None else alpha,
+        _alpha(points) if alpha is None else alpha,
         points.get(MIX, ALPHA_ALONE),
         points[P_EARLY],
         points.get(JITTER_RATE, np.inf) / rate,
@@ -48,24 +68,42 @@ def _gaps(points: Points, alpha: Array | None = None) -> Gaps:
     )
 
 
-def _cure(point: Points) -> str:
+def _cure(point: Points, faults: Faults, row: int) -> str:
     def shortfall(alpha: float) -> float:
         return 1 - float(gap_terms(_gaps(point, np.array([alpha]))).mean[0])
 
     if not point.get(MIX, ALPHA_ALONE).rest:
         return "raise the factors in --mix, or lower --jitter-rate"
-    return f"the queue is stable for --alpha above {scalar_crossing(shortfall, 0.0, 1e18, 1e-9):.4g}"
+    least = scalar_crossing(shortfall, 0.0, 1e18, 1e-9)
+    if SPACER_RATE in point:
+        most = faults.worded(point[LINK_RATE][0] / least, Kind.LINK_RATE, row)
+        return f"the queue is stable for a --spacer-rate below {most}"
+    return f"the queue is stable for --alpha above {least:.4g}"
 
 
 def _no_wait(baseline: Baseline, gaps: Gaps) -> Array:
     return (baselines.mm1_no_wait if baseline == MM1 else baselines.gim1_no_wait)(gap_terms(gaps))
 
 
-class Spacer(Model):
+def _law(point: Point, of: Quantity, p_wait: float, mean_wait: float) -> Law:
+    u, rate = Increment.of(_gaps(point.as_batch())), float(_service_rate(point.as_batch())[0])
+    return laws.Affine(wait.law(u, of, p_wait, mean_wait * rate), unit=1 / rate)
+
+
+class Spacer(LossBounded):
     interface = INTERFACE
 
+    def check(self, given: Given) -> None:
+        check_buffer(given, bound_only=True)
+        physical = [parameter in given for parameter in (SPACER_RATE, BURST_SIZE, LINK_RATE)]
+        if any(physical[:2]) and not all(physical):
+            raise InputError("traffic in physical units needs --link-rate, --spacer-rate and --burst-size")
+
     def columns(self, given: Given) -> list[Column]:
-        return [MEAN_WAIT, MEAN_DELAY, STD_WAIT, STD_DELAY, P_NO_WAIT, WAIT_LOWER_BOUND, WAIT_UPPER_BOUND]
+        implied = [IMPLIED_ALPHA, IMPLIED_SERVICE_RATE] if SPACER_RATE in given else []
+        if has_buffer(given):
+            return [*implied, LOSS_BOUND]
+        return [*implied, MEAN_WAIT, MEAN_DELAY, STD_WAIT, STD_DELAY, P_NO_WAIT, WAIT_LOWER_BOUND, WAIT_UPPER_BOUND]
 
     def screen(self, points: Points, faults: Faults) -> Array:
         if EARLY_RATE not in points:
@@ -74,16 +112,18 @@ class Spacer(Model):
         load = 1 / gap_terms(gaps).mean
         # Where the gap is never shorter than the service nobody waits, even at load 1.
         can_wait = Increment.of(gaps).longest > 0
-        faults.overloaded(np.where(can_wait, load, 0.0), lambda row: _cure(points.take(np.array([row]))))
+        faults.overloaded(np.where(can_wait, load, 0.0), lambda row: _cure(points.take(np.array([row])), faults, row))
         return load
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        u, rate = Increment.of(_gaps(points)), points[SERVICE_RATE]
+        u, rate = Increment.of(_gaps(points)), _service_rate(points)
         log_no_wait, mean, half_variance = wait.moments(u).T
         faults.inexact(np.isnan(mean))
         slack = -(u.up.mean + u.down.mean)
         per_slack = np.where(slack > 0, 1 / (2 * slack * rate), 0.0)
-        return {
+        results = {
+            IMPLIED_ALPHA: _alpha(points),
+            IMPLIED_SERVICE_RATE: rate,
             MEAN_WAIT: mean / rate,
             MEAN_DELAY: (mean + 1) / rate,
             STD_WAIT: np.sqrt(2 * half_variance) / rate,
@@ -93,20 +133,27 @@ class Spacer(Model):
             WAIT_LOWER_BOUND: u.up.square * per_slack,
             WAIT_UPPER_BOUND: (u.up.square + u.down.square - slack**2) * per_slack,
         }
+        if has_buffer(points):
+            solved = zip(points.each(), results[P_WAIT].tolist(), results[MEAN_WAIT].tolist(), faults.ok, strict=True)
+            bounds = [loss_bound(_law(p, Quantity.DELAY, *waits) if ok else None, _room(p)) for p, *waits, ok in solved]
+            results[LOSS_BOUND] = np.array(bounds)
+        return results
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law:
-        u, rate = Increment.of(_gaps(point.as_batch())), point[SERVICE_RATE]
-        return laws.Affine(wait.law(u, of, point.result(P_WAIT), point.result(MEAN_WAIT) * rate), unit=1 / rate)
+        return _law(point, of, point.result(P_WAIT), point.result(MEAN_WAIT))
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
+        if has_buffer(points):
+            bounds = [loss_bound(self.baseline_law(baseline, p, Quantity.DELAY), _room(p)) for p in points.each()]
+            return {LOSS_BOUND: np.array(bounds)}
         gaps = _gaps(points)
         delay = (
             baselines.heavy_traffic_wait(Increment.of(gaps)) + 1 if baseline == HEAVY else 1 / _no_wait(baseline, gaps)
         )
-        return {MEAN_DELAY: delay / points[SERVICE_RATE]}
+        return {MEAN_DELAY: delay / _service_rate(points)}
 
     def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
-        gaps, service = _gaps(point.as_batch()), 1 / point[SERVICE_RATE]
+        gaps, service = _gaps(point.as_batch()), 1 / float(_service_rate(point.as_batch())[0])
         if baseline == HEAVY:
             mean = float(baselines.heavy_traffic_wait(Increment.of(gaps))[0]) * service
             if np.isnan(mean):
@@ -125,11 +172,11 @@ class Spacer(Model):
 
         traffic = spacer_traffic(
             generator(query.seed, point.stream),
-            alpha=point[ALPHA],
-            service_rate=point[SERVICE_RATE],
+            alpha=float(_alpha(point.as_batch())[0]),
+            service_rate=float(_service_rate(point.as_batch())[0]),
             mix=point.get(MIX, None),
             jitter_rate=point.get(JITTER_RATE, None),
             p_early=point[P_EARLY],
             early_rate=point.get(EARLY_RATE, 1.0),
         )
-        return measure(packet_queue(traffic, query.of, point.result(LOAD)), query)
+        return measure(packet_queue(traffic, query.of, point.result(LOAD), _room(point)), query)

@@ -3,7 +3,7 @@ from enum import StrEnum
 from corrq_cli.core.columns import Column
 from corrq_cli.core.disciplines import DISCIPLINES
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import Interface
+from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models.shared import KLEINROCK, time_law
@@ -41,7 +41,7 @@ def _node(text: str, _: FileHints) -> int | str:
 LOAD = Number(
     "load", "Work offered per unit of time to a node of speed 1 (rho).", domain=POSITIVE, result_after="arrivals"
 )
-SIZE = time_law("size", "A message's service time at speed 1", "exp:mean=1")
+SIZE = time_law("size", "A message's service time at speed 1, or its size on --link-rate", "exp:mean=1")
 ARRIVALS = time_law(
     "arrivals", "The gap between messages, if not Poisson; it is rescaled to meet --load, if that is given"
 )
@@ -62,7 +62,9 @@ DISCIPLINE = Text(
     parse=OneOf(DISCIPLINES),
     choices=tuple(DISCIPLINES),
 )
-GIVEN_SIZE = Number("given_size", "Give results for a message of this size (x).")
+GIVEN_SIZE = Number(
+    "given_size", "Give results for a message of this size (x); in bytes with --link-rate.", kind=Kind.WORK
+)
 METHOD = Text(
     "method",
     "auto is exact wherever it can be. The column says how each row was obtained.",
@@ -72,7 +74,10 @@ METHOD = Text(
     reported=True,
 )
 STEP = Number(
-    "step", "For --method discrete, the grid step (T). [default: about a 16th of the mean size]", domain=POSITIVE
+    "step",
+    "For --method discrete, the grid step (T). [default: about a 16th of the mean size]",
+    kind=Kind.TIME,
+    domain=POSITIVE,
 )
 GRADE = Number("grade", "For --method discrete, the last grid point of both laws.", kind=Kind.WHOLE, domain=FROM_ONE)
 NODE = Text(
@@ -87,7 +92,7 @@ NODE = Text(
 UTILISATION = Column("utilisation", Kind.NUMBER, "With --speeds, the node's own load; for `all`, the highest.")
 
 INTERFACE = Interface(
-    (LOAD, SIZE, ARRIVALS, NODES, SPEEDS, DISCIPLINE, GIVEN_SIZE, METHOD, STEP, GRADE, NODE),
+    (LOAD, SIZE, ARRIVALS, NODES, SPEEDS, DISCIPLINE, GIVEN_SIZE, METHOD, STEP, GRADE, NODE, LINK_RATE, TIME_UNIT),
     (UTILISATION,),
     (KLEINROCK,),
 )

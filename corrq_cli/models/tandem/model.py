@@ -10,11 +10,12 @@ from corrq_cli.core.distributions import Exponentials, constant
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Model, Part, Results
 from corrq_cli.core.parameters import Given, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
-from corrq_cli.core.units import Quantity
+from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.tandem.interface import (
     ALL,
     ARRIVALS,
@@ -40,8 +41,14 @@ from corrq_cli.solvers.tandem.line import Answer, Gridded, Line, exact_answer, e
 _gridded = lru_cache(maxsize=2)(Gridded)
 
 
+def _given(point: Point) -> float | None:
+    """--given-size as a time."""
+    return point[GIVEN_SIZE] / point.get(LINK_RATE, 1.0) if GIVEN_SIZE in point else None
+
+
 def _line(point: Point) -> Line:
-    size, gaps = point[SIZE], point.get(ARRIVALS, Exponentials((1.0,)))
+    size = point[SIZE].times(point.get(LINK_RATE, None))
+    gaps = point[ARRIVALS].law if ARRIVALS in point else Exponentials((1.0,))
     if LOAD in point:
         gaps = gaps.scaled(size.mean / point[LOAD] / gaps.mean)
     speeds = point.get(SPEEDS, (1.0,))
@@ -76,7 +83,7 @@ def _has_law(point: Point) -> bool:
 
 
 def _answer(point: Point) -> Answer:
-    route, nodes, given = _route(point), _nodes(point), point.get(GIVEN_SIZE, None)
+    route, nodes, given = _route(point), _nodes(point), _given(point)
     if route is Method.SIMULATE:
         return Answer(np.nan, np.nan)
     return exact_answer(_line(point), nodes, given) if route is Method.EXACT else _grid(point).answer(nodes, given)
@@ -109,9 +116,12 @@ class Tandem(Model):
 
     def screen(self, points: Points, faults: Faults) -> Array:
         count, speeds, node, size = points[NODES], points.get(SPEEDS, (1.0,)), points[NODE], points[SIZE]
-        if not size.mean > 0 or not points.get(ARRIVALS, size).mean > 0:
+        if ARRIVALS in points and points[ARRIVALS].kind is Kind.SIZE:
+            raise RowError("--arrivals are times, such as exp:mean=2us, and not sizes")
+        if not size.law.mean > 0 or not points.get(ARRIVALS, size).law.mean > 0:
             raise RowError("--size and --arrivals must have means above 0")
-        load = points[LOAD] if LOAD in points else np.full(points.count, size.mean / points[ARRIVALS].mean)
+        service = np.full(points.count, size.law.mean) * size.time_of_one(points.get(LINK_RATE, None))
+        load = points[LOAD] if LOAD in points else service / points[ARRIVALS].law.mean
         if len(speeds) > 1:
             faults.invalid(count != len(speeds), f"--speeds has {len(speeds)} values; give one for each of --nodes")
         if isinstance(node, int):
@@ -140,7 +150,7 @@ class Tandem(Model):
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         if not _has_law(point):
             return None
-        node, given = _nodes(point).start, point.get(GIVEN_SIZE, None)
+        node, given = _nodes(point).start, _given(point)
         if _route(point) is Method.EXACT:
             return exact_law(_line(point), node, of, given)
         return _grid(point).law(node, of, given)
@@ -149,14 +159,14 @@ class Tandem(Model):
         def mean(point: Point) -> float:
             network = _line(point).network
             flow = network.flows[0]
-            if GIVEN_SIZE in point:
-                flow = flow._replace(size=constant(point[GIVEN_SIZE]))
+            if (given := _given(point)) is not None:
+                flow = flow._replace(size=constant(given))
             return independent(network).mean_delay(flow, _nodes(point))
 
         return {MEAN_DELAY: np.array([mean(point) for point in points.each()])}
 
     def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
-        return independent(_line(point).network).law(_nodes(point), of, point.get(GIVEN_SIZE, None))
+        return independent(_line(point).network).law(_nodes(point), of, _given(point))
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.network.given_size import run_given_size
@@ -165,10 +175,10 @@ class Tandem(Model):
         from corrq_cli.simulate.streams import lengths_of
 
         line, (warmup, length) = _line(point), lengths_of(query)
-        if GIVEN_SIZE not in point:
+        if (given := _given(point)) is None:
             results = run(line.network, query)
         elif line.discipline is first_come:
-            results = run_given_size(line.network, query, point[GIVEN_SIZE])
+            results = run_given_size(line.network, query, given)
         else:
             raise RowError("--given-size needs FIFO; for shortest first, use corrq network with --by-size")
         found = results[Place(0, END_TO_END if point[NODE] == ALL else _nodes(point).start)]

@@ -3,21 +3,13 @@ from dataclasses import replace
 from corrq_cli.core import interface as shared
 from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Baseline, Column
 from corrq_cli.core.interface import Interface
-from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number
+from corrq_cli.core.parameters import POSITIVE, Number
 from corrq_cli.core.units import Kind
+from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 
 LINK_RATE = replace(shared.LINK_RATE, result_after="load")
 LOAD = Number(
     "load", "Or the load: total service time over the trace's duration.", domain=POSITIVE, result_after="link_rate"
-)
-BUFFER_BYTES = Number("buffer_bytes", "Room for so many bytes.", kind=Kind.SIZE, domain=POSITIVE, is_resource=True)
-BUFFER = Number(
-    "buffer",
-    "Room for so many packets, the one in service included; or a size, as 64kB.",
-    kind=Kind.WHOLE,
-    domain=FROM_ONE,
-    is_resource=True,
-    with_unit=BUFFER_BYTES,
 )
 TIME_UNIT = replace(shared.TIME_UNIT, help="The unit of the results.")
 

@@ -6,7 +6,8 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.model import Model
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
-from corrq_cli.models.trace.interface import BUFFER, BUFFER_BYTES, LINK_RATE, LOAD
+from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
+from corrq_cli.models.trace.interface import LINK_RATE, LOAD
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.trace import Link, Trace
 

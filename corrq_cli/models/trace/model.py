@@ -13,9 +13,9 @@ from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
+from corrq_cli.models.buffers import BUFFER
 from corrq_cli.models.trace.interface import (
     AUTOCORRELATION,
-    BUFFER,
     CORR_SIZE_GAP_AFTER,
     CORR_SIZE_GAP_BEFORE,
     DURATION,

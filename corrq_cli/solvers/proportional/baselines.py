@@ -1,5 +1,7 @@
 """The textbook queues that share a proportional queue's marginal laws. Results are in the caller's time."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from corrq_cli.core.laws import Law
@@ -7,6 +9,9 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.proportional.queue import Queues
+
+if TYPE_CHECKING:
+    from corrq_cli.solvers.fluid.link import FluidLink
 
 SHORTEST_SERVICE = 1e-150
 """Stands in for a service time of 0, and can still be squared."""
@@ -40,3 +45,13 @@ def fluid_delay(q: Queues) -> Array:
     excess = q.factors[:, 0] - 1
     defined = (q.factors.min(axis=1) == q.factors.max(axis=1)) & (q.overhead.mean == 0)
     return np.where(defined, np.where(excess > 0, excess / (q.p_off - q.off_rate * excess), 0.0) / q.rate, np.nan)
+
+
+def fluid_link(q: Queues, room: float) -> "FluidLink | None":
+    """The same for one queue with a buffer, on a link of rate 1. Packets with no pause between them are one burst."""
+    from corrq_cli.solvers.fluid.link import FluidLink
+
+    peak, p_off, rate = float(q.factors[0, 0]), float(q.p_off[0]), float(q.rate[0])
+    if q.factors.min() != q.factors.max() or q.overhead.mean > 0 or not peak * p_off > 0:
+        return None
+    return FluidLink(1, peak, peak / float(q.gap[0]), peak / (p_off * rate), 1.0, room)

@@ -39,6 +39,6 @@ def means(q: Queues) -> Means:
     return Means(
         wait / q.rate,
         wait / q.rate + q.service / q.rate,
-        np.sqrt(variance / q.rate**2 + q.overhead.variance),
+        np.sqrt(variance + q.overhead.variance * q.overhead_scale**2) / q.rate,
         np.minimum(no_wait, 1.0),
     )

@@ -16,7 +16,7 @@ DECAY_RANGE = 1e-22
 
 
 class Queues(NamedTuple):
-    """A batch of queues. The overhead is in the caller's time, so J is `rate` times it."""
+    """A batch of queues. `rate` is in the caller's time, and J is `overhead_scale` times the overhead."""
 
     factors: Array
     chances: Array
@@ -24,26 +24,46 @@ class Queues(NamedTuple):
     p_off: Array
     off_rate: Array
     overhead: Distribution
+    overhead_scale: Array
 
     @staticmethod
-    def of(alpha: Array, mix: Mix, rate: Array, p_off: Array, off_rate: Array, overhead: Distribution) -> "Queues":
-        """From parameters that are all in the caller's time."""
-        return Queues(*mix.with_alpha(alpha), rate, p_off, np.where(p_off > 0, off_rate / rate, 1.0), overhead)
+    def of(
+        alpha: Array,
+        mix: Mix,
+        rate: Array,
+        p_off: Array,
+        off_rate: Array,
+        overhead: Distribution,
+        unit: Array | float = 1.0,
+    ) -> "Queues":
+        """From parameters in the caller's time. One of the overhead's units takes the time `unit`."""
+        pausing = np.where(p_off > 0, off_rate / rate, 1.0)
+        return Queues(*mix.with_alpha(alpha), rate, p_off, pausing, overhead, rate * unit)
+
+    @property
+    def own_overhead(self) -> Distribution:
+        """The law of J, where there is a single queue."""
+        return self.overhead.scaled(float(self.overhead_scale[0]))
 
     def take(self, rows: Array) -> "Queues":
         return self._replace(
-            factors=self.factors[rows], rate=self.rate[rows], p_off=self.p_off[rows], off_rate=self.off_rate[rows]
+            factors=self.factors[rows],
+            rate=self.rate[rows],
+            p_off=self.p_off[rows],
+            off_rate=self.off_rate[rows],
+            overhead_scale=self.overhead_scale[rows],
         )
 
     def factor_moment(self, k: int) -> Array:
         return average(self.factors**k, self.chances)
 
     def overhead_moment(self, k: int) -> Array:
-        return np.asarray(self.overhead.moment(k) * self.rate**k)
+        return np.asarray(self.overhead.moment(k) * self.overhead_scale**k)
 
     def overhead_transform(self, s: Array) -> Array:
         """The transform of J's tail, with a row of s for each queue."""
-        return np.asarray(self.rate[:, None] * self.overhead.tail_transform(s * self.rate[:, None]))
+        scale = self.overhead_scale[:, None]
+        return np.asarray(scale * self.overhead.tail_transform(s * scale))
 
     @property
     def service(self) -> Array:
@@ -81,6 +101,6 @@ class Queues(NamedTuple):
             on = average(1 / (1 - scale * s[:, None]), self.chances)
             return np.asarray(((factor + overhead * on) * (1 - s * idle) < idle) & (overhead >= 0))
 
-        limit = np.minimum(1 / a.max(axis=1), self.overhead.abscissa / self.rate)
+        limit = np.minimum(1 / a.max(axis=1), self.overhead.abscissa / self.overhead_scale)
         limit = np.minimum(limit, STEEPEST_DECAY / self.service)
         return last_inside(inside, limit * DECAY_RANGE, limit, steps)

@@ -4,12 +4,13 @@ While a message keeps the server busy until its last packet (the paper's conditi
 queue in which each message comes as one batch. The mean queue is that queue's, less the packets still to come.
 """
 
+import math
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.distributions import Variate
+from corrq_cli.core.distributions import Count, Discrete, Poisson, Variate, constant
 from corrq_cli.numerics.special import Array
 
 
@@ -83,3 +84,23 @@ def of_moments(mean: Array, variance: Array, correlation: Array) -> Moments:
 def least_variance(mean: Array, correlation: Array) -> Array:
     """That of single packets from at most one new message a slot."""
     return np.asarray(mean - mean**2 * (1 - correlation) / (1 + correlation))
+
+
+def matching_process(mean: float, variance: float, correlation: float) -> tuple[Count, Count, str]:
+    """Messages and bursts that give these moments, and the options that would name them."""
+
+    def typed(law: Discrete) -> str:
+        return "discrete:" + ",".join(f"{v:g}@{p:.10g}" for v, p in zip(law.values, law.chances, strict=True) if p > 0)
+
+    if variance >= mean:
+        # Poisson messages need E[V^2] / E[V] = variance / mean, which two neighbouring bursts give.
+        ratio = variance / mean
+        low = math.floor(ratio)
+        upper = low * (ratio - low) / (2 * low + 1 - ratio)
+        burst = Discrete((float(low), low + 1.0), (1 - upper, upper))
+        rate = mean * (1 - correlation) / burst.mean
+        return Poisson(rate), burst, f"--messages poisson:mean={rate:.10g} --burst {typed(burst)}"
+    rate = mean * (1 - correlation)
+    two = max(rate**2 + (variance - mean) * (1 - correlation**2), 0) / 2
+    messages = Discrete((0.0, 1.0, 2.0), (1 - rate + two, rate - 2 * two, two))
+    return messages, constant(1.0), f"--messages {typed(messages)} --burst 1"

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from corrq_cli.core.accuracy import TAIL_TOLERANCE
-from corrq_cli.core.columns import CDF, TAIL
+from corrq_cli.core.columns import CDF, LOSS, TAIL
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.interface import OF, TIME_UNIT
 from corrq_cli.numerics.roots import first_whole, minimum, scalar_crossing
@@ -24,6 +24,8 @@ from corrq_cli.sweep.solving.probes import LARGEST, Probes
 from corrq_cli.sweep.solving.resolution import Simulated, unresolved
 
 EXACT_TOLERANCE = 1e-13
+LOSS_TOLERANCE = 1e-10
+"""A loss is costly, and is known to fewer digits."""
 NOISY_DIGITS = 4
 """For a simulated column, closing in on more digits than these would be a waste."""
 
@@ -68,6 +70,8 @@ class _Search:
         ratio = (self._result(value) - target) / (abs(target) or 1.0)
         if ratio == 0 and self._goal.settings.target.strict:
             return TINY
+        if ratio < -0.5 and min(self._result(value), target) > 0:
+            return math.log(self._result(value)) - math.log(target)
         return math.log1p(ratio) if ratio > -1 else ratio + LOG_SMALLEST
 
     def _known(self) -> list[float]:
@@ -116,7 +120,8 @@ class _Search:
 
     def _crossing(self, missing: float, meeting: float) -> float:
         noisy = missing in self._simulated
-        found = scalar_crossing(self._excess, missing, meeting, 10.0**-NOISY_DIGITS if noisy else EXACT_TOLERANCE)
+        exact = LOSS_TOLERANCE if self._goal.column.subject == LOSS else EXACT_TOLERANCE
+        found = scalar_crossing(self._excess, missing, meeting, 10.0**-NOISY_DIGITS if noisy else exact)
         if math.isnan(found):
             raise self._incomputable()
         if noisy:
@@ -155,6 +160,8 @@ class _Search:
 
     def _uncrossed(self, known: list[float], probes: Probes) -> float:
         if not self._misses(known[0]):
+            if self._goal.parameter.is_resource and known[0] == 0:
+                return 0.0
             found = self._whole_when_all_meet(known, probes) if self._goal.whole else self._start_of_plateau()
             if found is not None:
                 return found
@@ -210,7 +217,7 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
         if row in chunk.bad:
             continue
         point = chunk.points(np.array([row]))
-        own = Context(point.get(TIME_UNIT, None), point[OF].kind if OF in point else context.asked)
+        own = Context(point.get(TIME_UNIT, None), point[OF].kind if OF in point else context.asked, context.work)
         try:
             values[row] = _Search(lean, goal, chunk.take(np.array([row])), own, warnings).run()
         except RowError as error:

@@ -1,0 +1,33 @@
+"""A DIST as the user gave it: of bare numbers, of times, or of sizes."""
+
+from typing import Any, NamedTuple
+
+from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.errors import RowError
+from corrq_cli.core.units import Kind, Scale
+
+
+class Amounts(NamedTuple):
+    law: Distribution
+    kind: Kind = Kind.NUMBER
+    """TIME for seconds, and SIZE for bytes. Bare numbers are times in the user's unit."""
+
+    def __repr__(self) -> str:
+        """A bare law keeps the text that names its random stream."""
+        return repr(self.law) + ("" if self.kind is Kind.NUMBER else self.kind.name)
+
+    def in_model_units(self, scale: Scale) -> "Amounts":
+        if self.kind is not Kind.NUMBER or scale.clock is None:
+            return self
+        return Amounts(self.law.scaled(scale.to_model(1.0, Kind.TIME)), Kind.TIME)
+
+    def time_of_one(self, link_rate: Any) -> Any:
+        """The time that one of its units takes. `link_rate` is in the model's units, or None if there is none."""
+        if self.kind is not Kind.SIZE:
+            return 1.0
+        if link_rate is None:
+            raise RowError("a size takes a time only on a link; add --link-rate, such as 10Gbit/s")
+        return 1 / link_rate
+
+    def times(self, link_rate: float | None) -> Distribution:
+        return self.law.scaled(self.time_of_one(link_rate)) if self.kind is Kind.SIZE else self.law

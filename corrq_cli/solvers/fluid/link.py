@@ -1,0 +1,47 @@
+"""The fluid queue in the caller's units."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.core import laws
+from corrq_cli.core.laws import Law, promised, snap
+from corrq_cli.solvers.fluid.queue import FluidMeans, FluidQueue
+
+_solved = lru_cache(maxsize=2)(FluidQueue)
+
+
+class FluidLink(NamedTuple):
+    sources: int
+    peak: float
+    mean: float
+    burst: float
+    rate: float
+    room: float
+    """The time in which the link sends a full buffer."""
+
+    @property
+    def on_period(self) -> float:
+        return self.burst / self.peak
+
+    @property
+    def plain(self) -> tuple[int, float, float, float]:
+        """The sources, their rate of switching on, the link's rate and the buffer, for a peak and a burst of 1."""
+        link = float(snap(np.array(self.rate / self.peak)))
+        return self.sources, self.mean / (self.peak - self.mean), link, self.room * self.rate / self.burst
+
+    def _queue(self) -> FluidQueue | None:
+        """None if all the sources together are no faster than the link."""
+        return _solved(*self.plain) if self.plain[2] < self.sources else None
+
+    def loss(self) -> float:
+        queue = self._queue()
+        return float(promised(np.array(queue.loss), queue.loss_error)) if queue else 0.0
+
+    def means(self) -> FluidMeans:
+        found = queue.means() if (queue := self._queue()) else FluidMeans(0.0, 0.0, 0.0)
+        return FluidMeans(found.queue * self.burst, found.delay * self.on_period, found.std_delay * self.on_period)
+
+    def law(self) -> Law:
+        return laws.Affine(queue, unit=self.on_period) if (queue := self._queue()) else laws.ZERO

@@ -1,0 +1,210 @@
+"""The queue with a buffer B: a packet whose delay V = W + S would pass it is lost whole, and leaves D' = W.
+
+With F for tails as in `tails`, and L(x) = P(V > B, W <= x),
+
+    F_D(x) = F_V(x) - L(x) below B,        and the loss is F_V(B).
+
+L is the integral of a density, which at u weighs the density of Y at u + t by exp(-t) P(J > B - u - a t). The tails are
+held as they are, on panels narrow enough for their decay, and only the linear system is scaled by that decay.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.core.accuracy import MOMENT_TOLERANCE
+from corrq_cli.core.distributions import Discrete, Uniform
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.mix import average
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
+from corrq_cli.numerics.quadrature import composite, gauss
+from corrq_cli.numerics.refinement import MOST_PANELS, Functions, resolve
+from corrq_cli.numerics.roots import ROUGHLY, last_inside
+from corrq_cli.numerics.special import EPSILON, Array
+from corrq_cli.solvers.proportional import operators
+from corrq_cli.solvers.proportional.queue import Queues
+
+GROWTH = 2.5
+WIDEST = 2.5
+"""Of a panel, in lengths over which the tail falls by a factor e."""
+ON_BREAKS = np.arange(0, 97, 12.0)
+"""Pieces of exp(-t) that one Gauss rule integrates. What lies beyond is far below the least loss that is solved for."""
+RELATIVE_DOWN_TO = 1e-14
+NEVER_EMPTY = 36.0
+"""An overloaded queue stays within so many decay lengths of its buffer, but for a chance of 2e-16."""
+NO_WAIT_DECIMALS = 10
+"""The chance of no wait is one less a tail, and so has an absolute accuracy."""
+
+
+def _along_on(mesh: Panels, start: Array, a: float, q: Queues, room: float) -> Array:
+    """Row i integrates exp(-t) P(J > room - start[i] - a t) g(start[i] + t), up to the room."""
+    overhead, (nodes, weights) = q.own_overhead, gauss(16)
+    corners = (room - start[:, None] - overhead.breaks()) / a if a else np.zeros((len(start), 0))
+    cuts = np.column_stack([np.tile(ON_BREAKS, (len(start), 1)), corners, mesh.edges - start[:, None]])
+    cuts = np.sort(np.clip(cuts, 0, np.clip(room - start, 0, ON_BREAKS[-1])[:, None]), axis=1)
+    middles = (cuts[:, 1:] + cuts[:, :-1]) / 2
+    row, piece = np.nonzero((np.diff(cuts) > 0) & (room - start[:, None] - a * middles < overhead.breaks()[-1]))
+    length = np.diff(cuts)[row, piece, None]
+    t, panel = cuts[row, piece, None] + length * nodes, mesh.locate(start[row] + middles[row, piece])
+    kernel = length * weights * np.exp(-t) * overhead.tail(room - start[row, None] - a * t)
+    matrix = np.zeros((len(start), mesh.count, mesh.order))
+    basis = mesh.basis(mesh.place(start[row, None] + t, panel[:, None]))
+    np.add.at(matrix, (row, panel), (kernel[:, None, :] @ basis)[:, 0])
+    return matrix.reshape(len(start), -1)
+
+
+def _refusal_density(mesh: Panels, a: float, q: Queues, room: float) -> Array:
+    """From F_Y to the density of L, for one factor."""
+    start, count = mesh.inside, len(mesh.x)
+    smooth = _along_on(mesh, start, a, q, room).reshape(count, mesh.count, mesh.order)
+    matrix = -(smooth @ mesh.slopes) / mesh.widths[:, None]
+    # A jump of the tail at an edge is an atom of Y.
+    t = mesh.edges[1:-1] - start[:, None]
+    atoms = np.exp(-np.abs(t)) * (t > 0) * q.own_overhead.tail(room - start[:, None] - a * t)
+    matrix[:, :-1, -1] += atoms
+    matrix[:, 1:, 0] -= atoms
+    return np.asarray(matrix.reshape(count, count))
+
+
+def _fall_below_buffer(q: Queues) -> float:
+    """For an overloaded queue, a rate at which the chance of being some way below the buffer falls, or less."""
+
+    def inside(s: Array) -> Array:
+        on = average(1 / (1 + (q.factors - 1) * s[:, None]), q.chances)
+        overhead = 1 - s * q.overhead_transform(s[:, None])[:, 0]
+        return np.asarray(on * overhead * (1 + q.p_off * s / (q.off_rate - s)) < 1)
+
+    steepest = 0.9 * np.minimum(q.off_rate, 1.0)
+    return float(last_inside(inside, 1e-9 * steepest, steepest, ROUGHLY)[0])
+
+
+class FiniteMeans(NamedTuple):
+    """Of the packets that are not lost, in mean ON periods."""
+
+    wait: float
+    delay: float
+    std_delay: float
+    no_wait: float
+
+
+class FiniteTails:
+    """One queue. `room` is the buffer in mean ON periods, and `decay` that of its tail, or 0 if it is overloaded."""
+
+    def __init__(self, queue: Queues, room: float, decay: float, tolerance: float) -> None:
+        self._queue, self._decay, self.shift = queue, decay, 0.0
+        corners = queue.own_overhead.breaks()
+        if not decay:
+            # The work that never drains is set aside, so that the rest keeps its digits.
+            longest = 3 * queue.factors.max() + corners[-1]
+            self.shift = max(room - NEVER_EMPTY / _fall_below_buffer(queue) - longest, 0.0)
+        self.room = room = room - self.shift
+        sharp = np.append(0.0, corners[:100] if isinstance(queue.own_overhead, Discrete | Uniform) else [])
+        kinks = operators.kinks(queue.own_overhead, queue.factors[0], room)
+        images = np.add.outer(np.outer(room - sharp, queue.factors[0][:20] ** np.arange(1, 5)[:, None]), sharp[:5])
+        kinks = np.concatenate([images.ravel(), np.column_stack([kinks, room - kinks]).ravel()])
+        self.resolved = resolve(self._solve, self._first_edges(sharp), kinks, self._floor, tolerance)
+        if self.shift and not abs(1 - self.resolved.values["wait"][0] - self.loss()[0]) < 1e-10:
+            raise ConvergenceError("the solver could not confirm that this overloaded queue never empties")
+
+    def _first_edges(self, corners: Array) -> Array:
+        """They close in on both ends. One more panel lies past the buffer, and has nothing in it."""
+        room, scales = self.room, np.array([*self._queue.factors[0], self._queue.own_overhead.mean, 1.0])
+        start = min(scales[scales > 0].min(), room / 2)
+        steps = np.geomspace(start, room / 2, math.ceil(math.log(room / 2 / start, GROWTH)) + 1)
+        edges, corners = np.append(steps, room - steps), np.append(corners, room - corners)
+        edges = edges[np.abs(edges[:, None] - corners).min(axis=1) > 0.1 * np.minimum(edges, room - edges)]
+        edges = distinct(np.append(edges, corners[(corners >= 0) & (corners <= room)]))
+        parts = np.maximum(np.ceil(np.diff(edges) * self._decay / WIDEST), 1).astype(int)
+        if parts.sum() > 1.5 * MOST_PANELS:
+            raise ConvergenceError("this buffer needs a finer mesh than the solver allows")
+        pieces = [np.linspace(edges[k], edges[k + 1], count + 1)[:-1] for k, count in enumerate(parts)]
+        return np.concatenate([*pieces, [room, room + start]])
+
+    def _floor(self, x: Array, values: Array) -> Array:
+        """The tails end at 0, so their errors count beside the size of their last stretch."""
+        size = np.abs(values * np.exp(self._decay * np.minimum(x, self.room)))
+        late = size[x >= min(self.room / 2, max(self.room - WIDEST / max(self._decay, 1e-300), 0))].max()
+        return np.asarray(np.maximum(0.01 * late * np.exp(-self._decay * x), RELATIVE_DOWN_TO * np.abs(values).max()))
+
+    def _refusals(self, mesh: Panels) -> Array:
+        """From F_Y to L, less the chance that a service alone passes the buffer."""
+        q, density, at_zero = self._queue, np.zeros((len(mesh.x),) * 2), np.zeros((1, len(mesh.x)))
+        # A packet that fills the buffer exactly is taken.
+        room = self.room * (1 + SAME_POINT / 4)
+        for a, chance in zip(q.factors[0].tolist(), q.chances, strict=True):
+            density += chance * _refusal_density(mesh, a, q, room)
+            at_zero += chance * _along_on(mesh, np.zeros(1), a, q, room)
+        return np.asarray(mesh.integrals_of_columns(density) - at_zero)
+
+    def _solve(self, mesh: Panels) -> Functions:
+        q, end = self._queue, len(mesh.x) - mesh.order
+        source, step, pause = operators.own_tail(mesh, q, 0.0)
+        if q.own_overhead.mean > 0:
+            overhead, add = operators.with_overhead(mesh, q.own_overhead, 0.0)
+            source, step = overhead + add @ source, add @ step
+        refusals, too_long = self._refusals(mesh), source[end]
+        refusals = refusals if pause is None else refusals @ pause
+        system = operators.balance((step - refusals)[:end, :end])
+        scale = np.exp(self._decay * mesh.x[:end])
+        work = np.zeros(len(mesh.x))
+        work[:end] = np.linalg.solve(system * scale[:, None] / scale, (source[:end] - too_long) * scale) / scale
+        offered, left = source + step @ work, work if pause is None else pause @ work
+        loss, refused = offered[end], too_long + refusals @ work
+        # The wait's tail among the packets that are taken is F_W(x) - (loss - L(x)).
+        wait = operators.subtract(mesh, 1.0, 0.0) @ left - loss + refused
+        offered[end:], wait[end:] = loss, 0.0
+        return {"offered": offered, "work": work, "wait": wait}
+
+    def _both(self) -> list[tuple[Panels, Functions]]:
+        return [(self.resolved.mesh, self.resolved.values), (self.resolved.coarse_mesh, self.resolved.coarse_values)]
+
+    def loss(self) -> tuple[float, float]:
+        """The loss and its error."""
+        fine, coarse = (float(values["offered"][-1]) for _, values in self._both())
+        return fine, abs(fine - coarse)
+
+    def tails(self, of: Quantity, x: Array) -> tuple[Array, Array]:
+        """P(X > x) among the packets that are taken, on the fine mesh and on the coarse one. x leaves out `shift`."""
+
+        def on(mesh: Panels, values: Functions) -> Array:
+            loss = values["offered"][-1]
+            tail = mesh.evaluate(values["wait"] if of is Quantity.WAIT else values["offered"] - loss, x)
+            return np.asarray(tail / (1 - loss))
+
+        fine, coarse = (on(*solution) for solution in self._both())
+        return fine, coarse
+
+    def means(self) -> FiniteMeans | None:
+        """None if the two orders do not agree to the promised accuracy."""
+        edges = self.resolved.mesh.edges[:-1]
+        x, weights = composite(edges)
+        waits, delays = (np.array(self.tails(of, x)) @ weights for of in (Quantity.WAIT, Quantity.DELAY))
+        # About the mean, so that a queue which stays near its buffer keeps the variance's digits.
+        x, weights = composite(distinct(np.append(edges, np.clip(delays[0], 0, self.room))))
+        variances = (np.array(self.tails(Quantity.DELAY, x)) - (x < delays[0])) @ (2 * (x - delays[0]) * weights)
+        found = np.array([waits + self.shift, delays + self.shift, variances])
+        # A wait or a variance that is exactly 0 comes out as rounding.
+        found[np.abs(found) < 1e3 * EPSILON * delays[0] ** np.array([[1], [1], [2]])] = 0
+        if not (np.abs(found[:, 0] - found[:, 1]) <= MOMENT_TOLERANCE * found[:, 0]).all():
+            return None
+        no_wait = round(1 - float(self.tails(Quantity.WAIT, np.zeros(1))[0][0]), NO_WAIT_DECIMALS)
+        return FiniteMeans(found[0, 0], found[1, 0], math.sqrt(found[2, 0]), abs(no_wait))
+
+
+class FiniteLaw(ComputedLaw):
+    """The delay or the wait of the packets that are taken, in the caller's time."""
+
+    def __init__(self, tails: FiniteTails, of: Quantity, rate: float) -> None:
+        self._tails, self._of, self._rate = tails, of, rate
+        self.scale = (tails.shift + tails.room) / rate / 4
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        x = x * self._rate - self._tails.shift
+        fine, coarse = self._tails.tails(self._of, np.maximum(x, 0))
+        inside = (x >= 0) & (x * (1 + SAME_POINT) < self._tails.room)
+        loss = self._tails.loss()[0]
+        error = np.abs(fine - coarse) + 100 * EPSILON * loss / (1 - loss)
+        return np.where(inside, fine, x < 0), np.where(inside, error, 0.0)

@@ -1,0 +1,141 @@
+"""The distribution of the queue of filtered arrivals.
+
+An idle slot leaves no message active. So with X the generating function of a slot's new messages, and H_j that of a
+message's packets in its first j slots, the queue's generating function is
+
+    Q(z) = (1 - load) (1 - 1/z) * the sum over k >= 0 of z^-k X(H_1(z)) ... X(H_k(z)).
+
+Once H_j has stopped changing the terms are geometric, and the sum closes. Generating functions are held less 1.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from corrq_cli.core.accuracy import MOMENT_TOLERANCE
+from corrq_cli.core.distributions import Count
+from corrq_cli.core.laws import ComputedLaw, Inverted
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.roots import last_inside
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.slots.filtered import Responses
+from corrq_cli.solvers.slots.queue_law import FINELY, SLOWEST_DECAY
+
+STEEPEST_DECAY = 20.0
+FORGOTTEN = 38.0
+"""exp(-38) is below rounding."""
+NEAREST_TO_POLE = 0.95
+"""Of the way to where a message's size has no transform. Nearer than this, H_j would settle too slowly."""
+ENTRIES_AT_A_TIME, MOST_ENTRIES = 100_000, 4e8
+CIRCLE_POINTS = 64
+
+
+class Messages(ABC):
+    """What one message brings."""
+
+    abscissa = STEEPEST_DECAY
+    """H(exp(s)) is finite up to here."""
+    kinds: int
+
+    @abstractmethod
+    def settled(self, s: float) -> int:
+        """The j from which H_j(exp(s)) no longer changes."""
+
+    @abstractmethod
+    def whole(self, s: Array) -> Array:
+        """H(exp(s)) - 1, for all its packets."""
+
+    @abstractmethod
+    def first(self, s: Array, slots: Array) -> Array:
+        """H_j(exp(s)) - 1, with a row for each s and a column for each j."""
+
+
+class FixedResponses(Messages):
+    def __init__(self, responses: Responses) -> None:
+        self._totals, self._chances = np.cumsum(responses.table, axis=1), np.array(responses.chances)
+        self.kinds = len(self._chances)
+
+    def settled(self, s: float) -> int:
+        return int(self._totals.shape[1])
+
+    def whole(self, s: Array) -> Array:
+        return np.asarray(np.expm1(s[:, None] * self._totals[:, -1]) @ self._chances)
+
+    def first(self, s: Array, slots: Array) -> Array:
+        return np.asarray(np.expm1(s[:, None, None] * self._totals.T[slots - 1]) @ self._chances)
+
+
+class GeometricLives(Messages):
+    """A message brings its burst in every slot of its life, and goes on with the chance `correlation`."""
+
+    def __init__(self, burst: Count, correlation: float) -> None:
+        sizes, chances = burst.support()
+        self._sizes, self._chances = sizes[sizes * chances > 0], chances[sizes * chances > 0]
+        self._correlation, self.kinds = correlation, len(self._sizes)
+        self._fading = -math.log(max(correlation, 1e-300))
+        self.abscissa = min(NEAREST_TO_POLE * self._fading / self._sizes[-1], STEEPEST_DECAY)
+
+    def settled(self, s: float) -> int:
+        lengths = (FORGOTTEN + np.log(self._chances)) / (self._fading - max(s, 0) * self._sizes)
+        return math.ceil(float(lengths.max()))
+
+    def _by_size(self, s: Array) -> Array:
+        grown = np.expm1(s[:, None] * self._sizes)
+        return np.asarray(self._chances * grown / (1 - self._correlation - self._correlation * grown))
+
+    def whole(self, s: Array) -> Array:
+        return np.asarray(self._by_size(s).sum(axis=1))
+
+    def first(self, s: Array, slots: Array) -> Array:
+        # Each size's share of the whole is 1 - (c z^size)^j. Powers by products are several times quicker than by exp.
+        exponents = (s[:, None] * self._sizes - self._fading)[:, :, None]
+        steps = np.repeat(np.exp(exponents), len(slots), axis=2)
+        steps[:, :, :1] = np.exp(exponents * slots[0])
+        return np.asarray((self._by_size(s)[:, None, :] @ (1 - np.cumprod(steps, axis=2)))[:, 0])
+
+
+class FilteredQueue:
+    def __init__(self, new: Count, messages: Messages, load: float) -> None:
+        self._new, self._messages, self._load = new, messages, load
+
+        def is_stable(s: Array) -> Array:
+            batch = new.generating(messages.whole(s))
+            return np.asarray((batch > 0) & (batch < np.expm1(s)))
+
+        self._abscissa = float(
+            last_inside(is_stable, np.array([SLOWEST_DECAY]), np.array([messages.abscissa]), FINELY)[0]
+        )
+
+    def _transform(self, s: Array) -> Array:
+        """The sum of exp(s k) P(q > k), which is (Q(z) - 1) / (z - 1)."""
+        settled, w = self._messages.settled(float(s.real.max())), np.expm1(s)
+        if settled * self._messages.kinds * len(s) > MOST_ENTRIES:
+            raise ConvergenceError("messages live too long for the solver of the distribution; use --simulate")
+        total, term = np.ones_like(s), np.ones_like(s)
+        step = max(1, ENTRIES_AT_A_TIME // (len(s) * self._messages.kinds))
+        for start in range(1, settled + 1, step):
+            grown = self._new.generating(self._messages.first(s, np.arange(start, min(start + step, settled + 1))))
+            terms = term[:, None] * np.cumprod((1 + grown) * np.exp(-s)[:, None], axis=1)
+            total, term = total + terms.sum(axis=1), terms[:, -1]
+        batch = self._new.generating(self._messages.whole(s))
+        total += term * (1 + batch) / (w - batch)
+        return np.asarray((1 - self._load) * np.exp(-s) * total - 1 / w)
+
+    def _safe_reach(self) -> float:
+        """Left of 0 the terms grow before the sum closes. Up to this far left, they lose under two digits."""
+        return 4 / self._messages.settled(0.0)
+
+    def law(self) -> ComputedLaw:
+        inverter = Inverter(self._transform, self._abscissa, True, 300_000, leftmost=-self._safe_reach())
+        return Inverted(inverter, 1 / self._abscissa)
+
+    def square(self, mean: float) -> float:
+        """E[q^2], from the transform's slope at 0 by Cauchy's integral. Its value there must be the known mean."""
+        radius = min(self._abscissa / 2, self._safe_reach(), 1.0)
+        turns = np.exp(2j * np.pi * (np.arange(CIRCLE_POINTS) + 0.5) / CIRCLE_POINTS)
+        values = self._transform(radius * turns)
+        square = mean + 2 * float((values / turns).mean().real) / radius
+        error = abs(values.mean() - mean) * (1 + 2 / radius)
+        return square if error <= MOMENT_TOLERANCE / 10 * square else math.nan
