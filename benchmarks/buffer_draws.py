@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.draws import _listed, _load, _log, _mix, _shares
-from benchmarks.oracles import finite_slots, finite_work, fluid, slots
+from benchmarks.oracles import filtered, finite_slots, finite_work, fluid
 
 
 def _any_load(rng):
@@ -56,17 +56,17 @@ def _fluid(rng):
 def _filtered(rng):
     load, chances = max(_load(rng), 1e-3), _shares(rng, 2)
     if rng.random() < 0.5:
-        bursts, c = rng.sample(range(1, 9), 2), rng.choice([0.0, rng.uniform(0, 0.8)])
+        bursts, c = rng.sample(range(1, 9), 2), rng.choice([0.0, rng.uniform(0, 0.85)])
         law = ",".join(f"{v}@{p!r}" for v, p in zip(bursts, chances, strict=True))
         options, size = {"burst": f"discrete:{law}", "correlation": c}, np.dot(bursts, chances) / (1 - c)
-        message = partial(slots.geometric_life, bursts, chances, c)
+        message = partial(filtered.geometric_life, bursts, chances, c)
     else:
         responses = [[rng.randint(2, 6), 0, *(rng.randint(1, 3) for _ in range(rng.randint(0, 9)))] for _ in range(2)]
         options = {"response": ";".join(f"{_listed(r)}@{p!r}" for r, p in zip(responses, chances, strict=True))}
-        size, message = np.dot(list(map(sum, responses)), chances), partial(slots.fixed_response, responses, chances)
+        size, message = np.dot(list(map(sum, responses)), chances), partial(filtered.fixed_response, responses, chances)
     rate, poisson = float(load / size), rng.random() < 0.6
     messages = f"poisson:mean={rate!r}" if poisson else f"discrete:0@{1 - rate / 2!r},2@{rate / 2!r}"
-    return {"messages": messages, **options}, partial(slots.filtered_law, rate, poisson, message)
+    return {"messages": messages, **options}, partial(filtered.oracle, rate, poisson, message)
 
 
 DRAWS = {"mmpp --buffer": _slots, "onoff --buffer": _work, "fluid": _fluid, "filtered --percentiles": _filtered}

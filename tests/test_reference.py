@@ -5,8 +5,7 @@ from collections import defaultdict
 
 import pytest
 
-from benchmarks.accuracy import check
-from benchmarks.draws import DRAWS
+from benchmarks.accuracy import DRAWS, check
 from tests.helpers import ROOT, near, row
 
 CASES = defaultdict(list)

@@ -1,7 +1,10 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.stats import poisson
 
+from benchmarks.oracles import filtered
 from corrq_cli.numerics.markov import stationary
 from corrq_cli.solvers.slots import first_passage
 from corrq_cli.solvers.slots.chain import Chain
@@ -211,3 +214,26 @@ def test_weak_links_between_strongly_linked_groups_keep_their_digits():
     )
     assert (split["mean_queue"], split["p99"]) == (near(whole["mean_queue"]), near(whole["p99"]))
     assert whole["p99"] > 1e10
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        "--mean 0.5 --variance 1.3 --correlation 0.6",
+        "--mean 0.5 --variance 0.45 --correlation 0.3",
+        "--messages poisson:mean=0.1 --burst poisson:mean=2 --correlation 0.5",
+        "--messages discrete:0@0.9,2@0.1 --response 2,0,1@0.5 --response 1,1@0.5",
+    ],
+)
+def test_the_law_of_filtered_arrivals_has_the_papers_mean_and_the_simulated_tail(process):
+    found = row(f"filtered {process} --at 4 --simulate 5e5 --columns mean_queue,tail,sim_tail,sim_tail_ci,status")
+    assert covers(found, "tail", found["tail"])
+    assert column(f"filtered {process} --at 0:200:1 --compare none", "tail").sum() == near(found["mean_queue"], 1e-6)
+
+
+def test_a_ripple_from_whole_bursts_is_not_smoothed_away():
+    message = partial(filtered.geometric_life, [8], [1.0], 0.8)
+    (expected,) = filtered.oracle(0.0025, True, message).tails([250])
+    assert row("filtered --messages poisson:mean=0.0025 --burst 8 --correlation 0.8 --at 250")["tail"] == near(
+        expected, 1e-7
+    )

@@ -42,6 +42,8 @@ def _edges(factors, constant, room):
         latest = {x for x in shifted | {x / a for x in shifted for a, _ in factors if a} if 0 < x < room}
         latest = set(sorted(latest)[-8:])
         kinks |= latest
+    # With a factor of 1, a constant overhead carries the jump at the buffer all the way down.
+    kinks |= {*np.arange(room, 0, -constant)[:30]} if constant else set()
     ends = 0.25 * 2.0 ** np.arange(6)
     edges = np.array(sorted(kinks | {*np.linspace(0, room, 12), *ends[ends < room], *(room - ends[ends < room])}))
     return edges[np.append(True, np.diff(edges) > 1e-9)]

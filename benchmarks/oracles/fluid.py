@@ -9,7 +9,7 @@ from benchmarks.oracles.proportional import _solve
 
 
 def _digits(sources):
-    return gmpy2.context(precision=800 + 60 * sources)
+    return gmpy2.context(precision=800 + 150 * sources)
 
 
 def _eigenvalues(n, rate, link):

@@ -131,36 +131,3 @@ def filtered(messages, burst, correlation):
     y1, y2 = x1 * v1 / alpha, (v1 / alpha) ** 2 * x2 + x1 * ((2 - alpha) * v2 - v1**2) / alpha**2
     batch = (y2 - y1) / (2 * (1 - y1))
     return Oracle({"batch_queue": float(batch), "mean_queue": float(batch - (1 - alpha) / alpha**2 * x1 * v1)})
-
-
-def geometric_life(bursts, chances, correlation, z):
-    """The generating functions of a message's packets in its first 1, 2, ... slots, until they stop changing."""
-    c, found = mpf(correlation), []
-    ended, going, steps = 0, [mpf(p) for p in chances], [z**v for v in bursts]
-    while not found or max(map(abs, going)) > mpf(10) ** -95 * abs(z) ** len(found):
-        going = [share * step for share, step in zip(going, steps, strict=True)]
-        found.append(ended + sum(going))
-        ended, going = ended + (1 - c) * sum(going), [c * share for share in going]
-    return found
-
-
-def fixed_response(responses, chances, z):
-    longest = max(map(len, responses))
-    return [sum(p * z ** sum(r[:j]) for r, p in zip(responses, chances, strict=True)) for j in range(1, longest + 1)]
-
-
-@precise
-def filtered_law(rate, poisson, message):
-    """Messages are Poisson, or come in pairs. The series is summed inside the unit disc, cancellation and all."""
-    rate, h = mpf(rate), mpf(10) ** -30
-    load = rate * (message(1 + h)[-1] - message(1 - h)[-1]) / (2 * h)
-
-    def queue(z):
-        total = term = 1
-        for packets in message(z):
-            ratio = (exp(rate * (packets - 1)) if poisson else 1 + rate / 2 * (packets**2 - 1)) / z
-            term *= ratio
-            total += term
-        return (1 - load) * (1 - 1 / z) * (total + term * ratio / (1 - ratio))
-
-    return _from_generating_function(queue, load)

@@ -20,15 +20,14 @@ COMMAND = ModelCommand(
     summary="Messages that each bring packets over several slots.",
     description="""One packet is served per slot. Messages start at random, and each brings packets in its own slot and
     the next ones. Give the process in one of three ways: --mean, --variance and --correlation; --messages, --burst and
-    --correlation; or --messages and --response. The mean is exact; distribution points need --simulate.
+    --correlation; or --messages and --response.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
     section IV.""",
     examples=(
         "corrq filtered --mean 0.5 --variance 1 --correlation 0.8",
         "corrq filtered --messages poisson:mean=0.2 --response 2,0,1@0.5 --response 1,1@0.5",
-        "corrq filtered --messages poisson:mean=0.05 --burst geometric:mean=2 --correlation 0.8 --percentiles "
-        "99 --simulate 1e6",
+        "corrq filtered --messages poisson:mean=0.05 --burst 2 --correlation 0.8 --percentiles 99",
     ),
     interface=INTERFACE,
     build=_build,

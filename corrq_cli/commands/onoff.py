@@ -15,14 +15,19 @@ def _build(_: Invocation) -> "Model":
     return OnOff()
 
 
+_SOURCE = "--link-rate 10Gbit/s --peak-rate 25Gbit/s --mean-rate 6Gbit/s --burst-size 64kB"
 COMMAND = ModelCommand(
     name="onoff",
     summary="The same, from a source that pauses between packets.",
     description="""A packet arrives at the end of each exponential ON period, and its service time is alpha times that
-    period, plus an overhead. Before an ON period the source may pause for an exponential OFF period.
+    period, plus an overhead. Before an ON period the source may pause for an exponential OFF period. Give
+    --peak-rate, --burst-size and two of --link-rate, --mean-rate and --load; or the paper's --alpha, --rate and
+    --off-rate.
 
     After Cidon, Guerin, Khamisy and Sidi, "Analysis of a Correlated Queue in a Communication System", section IV.""",
     examples=(
+        f"corrq onoff {_SOURCE} --percentiles 99.9",
+        f"corrq onoff {_SOURCE} --solve buffer --target loss=1e-6",
         "corrq onoff --alpha 0.1:2.1:0.1 --rate 1.2",
         "corrq onoff --alpha 1.5 --rate 1.2 --percentiles 99 --simulate 1e6",
         "corrq onoff --p-off 0.1,0.5,1 --solve alpha --target mean_delay=5",

@@ -17,11 +17,19 @@ from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import example_lines, nearest
 
 EXAMPLES = (
+    "corrq onoff --link-rate 10G --peak-rate 25G --mean-rate 6G --burst-size 64kB --percentiles 99.9",
     "corrq proportional --alpha 1.08,1.1 --mix 0@0.1",
     "corrq sdd1 --cells 8 --period 128 --solve sources --target p99.9=30",
 )
 PATHS = ("FILE", "FOLDER")
-_METAVARS = {Kind.WHOLE: "N", Kind.TIME: "TIME", Kind.ASKED: "TIME", Kind.SIZE: "SIZE", Kind.LINK_RATE: "RATE"}
+_METAVARS = {
+    Kind.WHOLE: "N",
+    Kind.TIME: "TIME",
+    Kind.ASKED: "TIME",
+    Kind.WORK: "SIZE",
+    Kind.SIZE: "SIZE",
+    Kind.LINK_RATE: "RATE",
+}
 
 
 class ClickOption(click.Option):

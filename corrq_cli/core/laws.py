@@ -8,7 +8,7 @@ import numpy as np
 
 from corrq_cli.core.accuracy import DEEPEST_TAIL, INPUT_ROUNDING, TAIL_TOLERANCE
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.inversion import Inverter, Tabulated
 from corrq_cli.numerics.roots import first_whole, scalar_crossing
 from corrq_cli.numerics.special import TINY, Array, exp_slope, upper_sums
 
@@ -176,7 +176,7 @@ def two_exponentials(mean: float, extra: float, chance: float) -> Law:
 class Inverted(ComputedLaw):
     """A tail found from its transform."""
 
-    def __init__(self, inverter: Inverter, scale: float, at_zero: float | None = None) -> None:
+    def __init__(self, inverter: Inverter | Tabulated, scale: float, at_zero: float | None = None) -> None:
         """A continuous law is given its tail at 0, where inversion fails; a lattice law needs none."""
         self._inverter, self.scale, self._at_zero = inverter, scale, at_zero
         self.lattice = self.whole_atoms = at_zero is None

@@ -26,6 +26,8 @@ WINDOW_STEEPNESS = 11.3
 """erfc(11.3 / 2) / 2 = 7e-16: the gentlest slope at which the window starts at 1 and ends at 0 to double precision."""
 TILT_ALLOWANCE = 6.0
 """A steeper tilt aliases less, so the steepest is taken whose terms are within exp(6) = 400 of the saddle point's."""
+TABULATED_LENGTHS = 40
+"""Half of the period, in lengths over which f falls by a factor e."""
 AGREEMENT = 1e-7
 NEGLIGIBLE_ERROR = 1e-21
 """An absolute error that is still a billionth of the smallest value that callers promise, 1e-12."""
@@ -51,9 +53,13 @@ class Inverter:
         lattice: bool,
         most_terms: int,
         leftmost: float = -math.inf,
+        smooth_from: float = 0.0,
     ) -> None:
-        """The transform is never asked for an s whose real part is below `leftmost`, which is negative."""
-        self._leftmost = leftmost
+        """The transform is never asked for an s whose real part is below `leftmost`, which is negative.
+
+        Below `smooth_from`, f on a lattice may have a ripple. Two windowed series would both miss it, and agree.
+        """
+        self._leftmost, self._smooth_from = leftmost, smooth_from
         self._transform, self._lattice, self._most_terms = transform, lattice, most_terms
         # The candidates for the saddle point: three to an octave, and two next to the abscissa for the far tail.
         self._tilts = abscissa * np.append(2.0 ** (-np.arange(36, 0, -1) / 3), [0.9, 0.999])
@@ -75,6 +81,9 @@ class Inverter:
         waves = (line[:terms] * np.exp(-1j * frequencies * x)).real
         return float(2 / period * np.exp(-shift * x) * (waves.sum() if complete else waves @ _window(terms)))
 
+    def _terms_used(self, period: float, terms: int) -> float:
+        return min(terms, period / 2) if self._lattice else terms
+
     def value(self, x: float) -> tuple[float, float]:
         """f(x) and an estimate of its absolute error."""
         log_bounds = self._log_sizes - self._tilts * x
@@ -85,16 +94,18 @@ class Inverter:
         terms = FIRST_TERMS
         while tilt - DAMPING / period < self._leftmost:
             period, terms = 2 * period, 2 * terms
-        last = self._series(x, tilt, period, min(terms, self._most_terms))
+        if x < self._smooth_from:
+            terms = int(period)
         # Chernoff's bound: f decreases, so the part of T up to x is at least what the constant f(x) would give.
         bounds = np.exp(log_bounds) / -np.expm1(-self._tilts * (x + self._lattice))
         best_value, best_error = 0.0, float(bounds.min())
+        if self._terms_used(2 * period, 3 * terms) > self._most_terms:
+            return best_value, best_error
+        last = self._series(x, tilt, period, terms)
         while True:
             # The terms grow faster than the period, so that the highest frequency rises too.
-            if not self._lattice or terms < period:
-                terms *= 3
-            period *= 2
-            if (min(terms, period / 2) if self._lattice else terms) > self._most_terms:
+            terms, period = 3 * terms, 2 * period
+            if self._terms_used(period, terms) > self._most_terms:
                 return best_value, best_error
             value = self._series(x, tilt, period, terms)
             error = abs(value - last)
@@ -103,3 +114,23 @@ class Inverter:
             if error < best_error:
                 best_value, best_error = value, error
             last = value
+
+
+class Tabulated:
+    """Inverts a transform on a lattice at every x at once, by one fast Fourier transform half way to the abscissa.
+
+    The tilted values fall below rounding within the period, so what its end holds is the error of them all.
+    """
+
+    def __init__(self, transform: Callable[[Array], Array], abscissa: float) -> None:
+        self._tilt, terms = abscissa / 2, self.terms(abscissa)
+        self._tilted = np.fft.irfft(transform(self._tilt - 1j * np.pi * np.arange(terms + 1) / terms))
+        self._error = 2 * float(np.abs(self._tilted[-terms // 8 :]).max())
+
+    @staticmethod
+    def terms(abscissa: float) -> int:
+        return math.ceil(TABULATED_LENGTHS / abscissa) + 32
+
+    def value(self, x: float) -> tuple[float, float]:
+        damping = math.exp(-self._tilt * x)
+        return float(self._tilted[int(x)]) * damping if x < len(self._tilted) else 0.0, self._error * damping

@@ -1,6 +1,7 @@
 """Strips of text side by side. Too many for the screen are split into panels, so that no number is ever cut."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import click
@@ -28,6 +29,11 @@ def _width(text: str) -> int:
     return cell_len(text)
 
 
+def _filled(keys: list[Strip], panel: list[Strip]) -> list[Strip]:
+    kept = [any(line) for line in zip(*(strip.cells for strip in panel), strict=True)]
+    return [strip._replace(cells=list(compress(strip.cells, kept))) for strip in keys + panel]
+
+
 class Screen(NamedTuple):
     width: int
     colour: bool
@@ -39,7 +45,8 @@ class Screen(NamedTuple):
     def bold(self, text: str) -> str:
         return click.style(text, bold=True) if self.colour else text
 
-    def panels(self, keys: list[Strip], groups: list[list[Strip]]) -> list[str]:
+    def panels(self, keys: list[Strip], groups: list[list[Strip]], sparse: bool = False) -> list[str]:
+        """With `sparse`, a panel leaves out the lines in which it has nothing."""
         room = self.width + GAP - sum(key.width + GAP for key in keys)
         panels: list[list[Strip]] = [[]]
         for group in groups:
@@ -48,7 +55,7 @@ class Screen(NamedTuple):
                 if panels[-1] and sum(column.width + GAP for column in panels[-1] + piece) > room:
                     panels.append([])
                 panels[-1] += piece
-        return [self.grid(keys + panel) for panel in panels if panel]
+        return [self.grid(_filled(keys, panel) if sparse else keys + panel) for panel in panels if panel]
 
     def grid(self, columns: list[Strip]) -> str:
         widths = [column.width for column in columns]

@@ -149,10 +149,15 @@ class Table:
         if not lines:
             return []
         sources = sorted(dict.fromkeys(key for line in lines.values() for key in line), key=lambda key: key[0] != "")
-        strips = []
+        groups: list[list[Strip]] = []
         for source, is_interval in sources:
             heading = "" if len(sources) == 1 else INTERVAL if is_interval else source or "model"
-            strips.append(Strip(("", heading), [line.get((source, is_interval), "") for line in lines.values()]))
+            strip = Strip(("", heading), [line.get((source, is_interval), "") for line in lines.values()])
+            # An interval stays beside its value.
+            if is_interval and groups:
+                groups[-1].append(strip)
+            else:
+                groups.append([strip])
         own = [next((c for c in subjects[subject] if c.is_bound and not c.source), subject) for subject in lines]
         names = Strip(("", ""), [column.name for column in own], numeric=False)
-        return self._screen.panels([names], [[strip] for strip in strips])
+        return self._screen.panels([names], groups, sparse=True)

@@ -160,7 +160,8 @@ class Filtered(LossBounded, SlotModel):
     def queue(self, point: Point) -> ComputedLaw | None:
         if _gap(point.as_batch()):
             return None
-        return queue.law() if (queue := _queue(point)) else counts(np.ones(1))
+        mean = float(_moments(point.as_batch()).queue[0])
+        return queue.law(mean) if (queue := _queue(point)) else counts(np.ones(1))
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         return self.unlimited_law(point, of)

@@ -52,6 +52,6 @@ def fluid_link(q: Queues, room: float) -> "FluidLink | None":
     from corrq_cli.solvers.fluid.link import FluidLink
 
     peak, p_off, rate = float(q.factors[0, 0]), float(q.p_off[0]), float(q.rate[0])
-    if q.factors.min() != q.factors.max() or q.overhead.mean > 0 or not peak * p_off > 0:
+    if q.factors.min() != q.factors.max() or q.overhead.mean > 0 or not peak > peak / q.gap[0]:
         return None
     return FluidLink(1, peak, peak / float(q.gap[0]), peak / (p_off * rate), 1.0, room)

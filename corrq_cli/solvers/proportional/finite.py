@@ -33,6 +33,8 @@ WIDEST = 2.5
 ON_BREAKS = np.arange(0, 97, 12.0)
 """Pieces of exp(-t) that one Gauss rule integrates. What lies beyond is far below the least loss that is solved for."""
 RELATIVE_DOWN_TO = 1e-14
+ABOVE_ROUNDING = 1e-4
+"""The other tails are differences of terms as large as F_V, and are not refined below this share of it."""
 NEVER_EMPTY = 36.0
 """An overloaded queue stays within so many decay lengths of its buffer, but for a chance of 2e-16."""
 NO_WAIT_DECIMALS = 10
@@ -95,6 +97,7 @@ class FiniteTails:
 
     def __init__(self, queue: Queues, room: float, decay: float, tolerance: float) -> None:
         self._queue, self._decay, self.shift = queue, decay, 0.0
+        self._last_offered: Array = np.zeros(0)
         corners = queue.own_overhead.breaks()
         if not decay:
             # The work that never drains is set aside, so that the rest keeps its digits.
@@ -127,7 +130,8 @@ class FiniteTails:
         """The tails end at 0, so their errors count beside the size of their last stretch."""
         size = np.abs(values * np.exp(self._decay * np.minimum(x, self.room)))
         late = size[x >= min(self.room / 2, max(self.room - WIDEST / max(self._decay, 1e-300), 0))].max()
-        return np.asarray(np.maximum(0.01 * late * np.exp(-self._decay * x), RELATIVE_DOWN_TO * np.abs(values).max()))
+        least = np.maximum(0.01 * late * np.exp(-self._decay * x), RELATIVE_DOWN_TO * np.abs(values).max())
+        return np.asarray(np.maximum(least, ABOVE_ROUNDING * self._last_offered))
 
     def _refusals(self, mesh: Panels) -> Array:
         """From F_Y to L, less the chance that a service alone passes the buffer."""
@@ -141,7 +145,8 @@ class FiniteTails:
 
     def _solve(self, mesh: Panels) -> Functions:
         q, end = self._queue, len(mesh.x) - mesh.order
-        source, step, pause = operators.own_tail(mesh, q, 0.0)
+        own_source, own_step, pause = operators.own_tail(mesh, q, 0.0)
+        source, step = own_source, own_step
         if q.own_overhead.mean > 0:
             overhead, add = operators.with_overhead(mesh, q.own_overhead, 0.0)
             source, step = overhead + add @ source, add @ step
@@ -155,8 +160,11 @@ class FiniteTails:
         loss, refused = offered[end], too_long + refusals @ work
         # The wait's tail among the packets that are taken is F_W(x) - (loss - L(x)).
         wait = operators.subtract(mesh, 1.0, 0.0) @ left - loss + refused
-        offered[end:], wait[end:] = loss, 0.0
-        return {"offered": offered, "work": work, "wait": wait}
+        # F_X is only a step on the way, but the mesh must resolve it too.
+        own = own_source + own_step @ work
+        offered[end:], wait[end:], own[end:] = loss, 0.0, 0.0
+        self._last_offered = np.abs(offered)
+        return {"offered": offered, "work": work, "wait": wait, "own": own}
 
     def _both(self) -> list[tuple[Panels, Functions]]:
         return [(self.resolved.mesh, self.resolved.values), (self.resolved.coarse_mesh, self.resolved.coarse_values)]
@@ -187,7 +195,7 @@ class FiniteTails:
         variances = (np.array(self.tails(Quantity.DELAY, x)) - (x < delays[0])) @ (2 * (x - delays[0]) * weights)
         found = np.array([waits + self.shift, delays + self.shift, variances])
         # A wait or a variance that is exactly 0 comes out as rounding.
-        found[np.abs(found) < 1e3 * EPSILON * delays[0] ** np.array([[1], [1], [2]])] = 0
+        found[np.abs(found) < 10 * SAME_POINT * delays[0] ** np.array([[1], [1], [2]])] = 0
         if not (np.abs(found[:, 0] - found[:, 1]) <= MOMENT_TOLERANCE * found[:, 0]).all():
             return None
         no_wait = round(1 - float(self.tails(Quantity.WAIT, np.zeros(1))[0][0]), NO_WAIT_DECIMALS)

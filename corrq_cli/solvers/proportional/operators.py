@@ -7,7 +7,7 @@ import numpy as np
 from corrq_cli.core.distributions import Discrete, Distribution, Exponentials, Gamma, Uniform
 from corrq_cli.numerics import convolution
 from corrq_cli.numerics.panels import Panels, distinct
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.solvers.proportional.queue import Queues
 
 ROW_SUM_ROUNDING = 3e-14
@@ -31,7 +31,7 @@ def _add(mesh: Panels, law: Distribution, decay: float) -> Array:
         return np.asarray(sum(p / m * convolution.exponential(mesh, x, x, 1 / m - decay, -1) for m, p in pairs))
     if isinstance(law, Uniform):
         longest = np.minimum(x, law.high)
-        window = convolution.exponential(mesh, x - longest, np.maximum(longest - law.low, 0), decay, 1)
+        window = convolution.exponential(mesh, x - longest, np.maximum(longest - law.low, 0), decay + TINY, 1)
         return np.asarray(window * (np.exp(decay * longest) / (law.high - law.low))[:, None])
     assert isinstance(law, Gamma)
     tilted = Gamma(law.shape, law.unit / (1 - decay * law.unit))

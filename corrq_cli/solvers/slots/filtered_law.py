@@ -14,10 +14,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Count
+from corrq_cli.core.distributions import Count, Discrete
 from corrq_cli.core.laws import ComputedLaw, Inverted
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.inversion import DAMPING, Inverter, Tabulated
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots.filtered import Responses
@@ -28,7 +28,10 @@ FORGOTTEN = 38.0
 """exp(-38) is below rounding."""
 NEAREST_TO_POLE = 0.95
 """Of the way to where a message's size has no transform. Nearer than this, H_j would settle too slowly."""
-ENTRIES_AT_A_TIME, MOST_ENTRIES = 100_000, 4e8
+ENTRIES_AT_A_TIME, MOST_ENTRIES = 100_000, 5e8
+RIPPLE_LENGTHS = 30
+TABLE_ADVANTAGE, FEW_TERMS = 1000, 4000
+"""Values taken one by one would cost about so many terms for each length of the ripple, and so many more."""
 CIRCLE_POINTS = 64
 
 
@@ -37,11 +40,19 @@ class Messages(ABC):
 
     abscissa = STEEPEST_DECAY
     """H(exp(s)) is finite up to here."""
-    kinds: int
+
+    @abstractmethod
+    def cost(self, slots: int) -> float:
+        """About how many exponentials `first` takes for one s."""
 
     @abstractmethod
     def settled(self, s: float) -> int:
         """The j from which H_j(exp(s)) no longer changes."""
+
+    @abstractmethod
+    def ripple(self, decay: float) -> float:
+        """Whole bursts put a ripple on the tail. Relative to a tail of this decay, it fades within about this
+        length."""
 
     @abstractmethod
     def whole(self, s: Array) -> Array:
@@ -55,10 +66,15 @@ class Messages(ABC):
 class FixedResponses(Messages):
     def __init__(self, responses: Responses) -> None:
         self._totals, self._chances = np.cumsum(responses.table, axis=1), np.array(responses.chances)
-        self.kinds = len(self._chances)
+
+    def cost(self, slots: int) -> float:
+        return slots * len(self._chances)
 
     def settled(self, s: float) -> int:
         return int(self._totals.shape[1])
+
+    def ripple(self, decay: float) -> float:
+        return float(self._totals.max())
 
     def whole(self, s: Array) -> Array:
         return np.asarray(np.expm1(s[:, None] * self._totals[:, -1]) @ self._chances)
@@ -73,13 +89,20 @@ class GeometricLives(Messages):
     def __init__(self, burst: Count, correlation: float) -> None:
         sizes, chances = burst.support()
         self._sizes, self._chances = sizes[sizes * chances > 0], chances[sizes * chances > 0]
-        self._correlation, self.kinds = correlation, len(self._sizes)
+        self._correlation = correlation
         self._fading = -math.log(max(correlation, 1e-300))
         self.abscissa = min(NEAREST_TO_POLE * self._fading / self._sizes[-1], STEEPEST_DECAY)
+
+    def cost(self, slots: int) -> float:
+        return slots + 2 * math.sqrt(slots) * len(self._sizes)
 
     def settled(self, s: float) -> int:
         lengths = (FORGOTTEN + np.log(self._chances)) / (self._fading - max(s, 0) * self._sizes)
         return math.ceil(float(lengths.max()))
+
+    def ripple(self, decay: float) -> float:
+        largest = float(self._sizes[-1])
+        return max(1 / (self._fading / largest - decay), largest)
 
     def _by_size(self, s: Array) -> Array:
         grown = np.expm1(s[:, None] * self._sizes)
@@ -89,16 +112,19 @@ class GeometricLives(Messages):
         return np.asarray(self._by_size(s).sum(axis=1))
 
     def first(self, s: Array, slots: Array) -> Array:
-        # Each size's share of the whole is 1 - (c z^size)^j. Powers by products are several times quicker than by exp.
-        exponents = (s[:, None] * self._sizes - self._fading)[:, :, None]
-        steps = np.repeat(np.exp(exponents), len(slots), axis=2)
-        steps[:, :, :1] = np.exp(exponents * slots[0])
-        return np.asarray((self._by_size(s)[:, None, :] @ (1 - np.cumprod(steps, axis=2)))[:, 0])
+        # Each size's share of the whole is 1 - r^j, with r = c z^size. Splitting j in two makes the sum one product.
+        exponents, side = s[:, None] * self._sizes - self._fading, math.isqrt(len(slots)) + 1
+        by_size = self._by_size(s)
+        strides = by_size[:, None] * np.exp(exponents[:, None] * (slots[0] + side * np.arange(side))[:, None])
+        unsettled = (strides @ np.exp(exponents[:, :, None] * np.arange(side))).reshape(len(s), -1)
+        return np.asarray(by_size.sum(axis=1)[:, None] - unsettled[:, : len(slots)])
 
 
 class FilteredQueue:
     def __init__(self, new: Count, messages: Messages, load: float) -> None:
         self._new, self._messages, self._load = new, messages, load
+
+        self._most_terms = int(min(MOST_ENTRIES / messages.cost(messages.settled(0.0)), 300_000))
 
         def is_stable(s: Array) -> Array:
             batch = new.generating(messages.whole(s))
@@ -110,29 +136,39 @@ class FilteredQueue:
 
     def _transform(self, s: Array) -> Array:
         """The sum of exp(s k) P(q > k), which is (Q(z) - 1) / (z - 1)."""
-        settled, w = self._messages.settled(float(s.real.max())), np.expm1(s)
-        if settled * self._messages.kinds * len(s) > MOST_ENTRIES:
-            raise ConvergenceError("messages live too long for the solver of the distribution; use --simulate")
-        total, term = np.ones_like(s), np.ones_like(s)
-        step = max(1, ENTRIES_AT_A_TIME // (len(s) * self._messages.kinds))
-        for start in range(1, settled + 1, step):
-            grown = self._new.generating(self._messages.first(s, np.arange(start, min(start + step, settled + 1))))
-            terms = term[:, None] * np.cumprod((1 + grown) * np.exp(-s)[:, None], axis=1)
-            total, term = total + terms.sum(axis=1), terms[:, -1]
-        batch = self._new.generating(self._messages.whole(s))
-        total += term * (1 + batch) / (w - batch)
+        slots = np.arange(1, self._messages.settled(float(s.real.max())) + 1)
+        return np.concatenate([self._part(part, slots) for part in np.array_split(s, self._blocks(len(s), len(slots)))])
+
+    def _blocks(self, points: int, slots: int) -> int:
+        return min(points, 1 + int(points * self._messages.cost(slots) / ENTRIES_AT_A_TIME))
+
+    def _part(self, s: Array, slots: Array) -> Array:
+        w, batch = np.expm1(s), self._new.generating(self._messages.whole(s))
+        terms = np.cumprod((1 + self._new.generating(self._messages.first(s, slots))) * np.exp(-s)[:, None], axis=1)
+        total = 1 + terms.sum(axis=1) + terms[:, -1] * (1 + batch) / (w - batch)
         return np.asarray((1 - self._load) * np.exp(-s) * total - 1 / w)
 
     def _safe_reach(self) -> float:
         """Left of 0 the terms grow before the sum closes. Up to this far left, they lose under two digits."""
         return 4 / self._messages.settled(0.0)
 
-    def law(self) -> ComputedLaw:
-        inverter = Inverter(self._transform, self._abscissa, True, 300_000, leftmost=-self._safe_reach())
-        return Inverted(inverter, 1 / self._abscissa)
+    def law(self, mean: float) -> ComputedLaw:
+        scale, terms = min(1 + mean / self._load, 1 / self._abscissa), Tabulated.terms(self._abscissa)
+        if terms <= TABLE_ADVANTAGE * self._messages.ripple(self._abscissa) + FEW_TERMS and terms <= self._most_terms:
+            return Inverted(Tabulated(self._transform, self._abscissa), scale)
+        # Near a load of 1 that table is too long. The smallest queues need the whole series of the shortest period that
+        # stays within reach, and of the next.
+        if self._most_terms < 2 * DAMPING / (self._safe_reach() + self._abscissa):
+            raise ConvergenceError("messages live too long for the solver of the distribution; use --simulate")
+        together = max(self._new.values) if isinstance(self._new, Discrete) else 1.0
+        smooth_from = RIPPLE_LENGTHS * together * self._messages.ripple(self._abscissa)
+        inverter = Inverter(self._transform, self._abscissa, True, self._most_terms, -self._safe_reach(), smooth_from)
+        return Inverted(inverter, scale)
 
     def square(self, mean: float) -> float:
         """E[q^2], from the transform's slope at 0 by Cauchy's integral. Its value there must be the known mean."""
+        if self._most_terms < CIRCLE_POINTS:
+            return math.nan
         radius = min(self._abscissa / 2, self._safe_reach(), 1.0)
         turns = np.exp(2j * np.pi * (np.arange(CIRCLE_POINTS) + 0.5) / CIRCLE_POINTS)
         values = self._transform(radius * turns)

@@ -144,10 +144,8 @@ def _after_slot(before: Array, chances: Array) -> Array:
 def of_cycle(counts: Counts, room: int) -> FiniteQueue:
     slots, reach = counts.chances.shape
     by_period = slots * (room**2 * min(reach + BAND, room) + CALL_OPERATIONS * (1 + room // BAND)) + 3 * room**3
-    if room * (slots**3 * (reach + 3) + CALL_OPERATIONS * slots) < by_period:
+    if by_period > min(room * (slots**3 * (reach + 3) + CALL_OPERATIONS * slots), MOST_OPERATIONS):
         return of_chain(counts, np.roll(np.eye(slots), 1, axis=1), room)
-    if by_period > MOST_OPERATIONS:
-        raise TooLargeError
     period = np.eye(room)
     for chances in counts.chances:
         period = _after_slot(period, chances)
