@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import buffer_draws, draws
+from benchmarks import buffer_draws, draws, queue_draws
 from benchmarks.inprocess import rows
 
-DRAWS = draws.DRAWS | buffer_draws.DRAWS
+DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS
 LATTICE = ("mmpp-variation", "psmp-variation", "mmpp", "filtered")
 MEANS_ALONE = ("filtered", "onoff --buffer")
 

@@ -14,6 +14,7 @@ CASES = ROOT / "tests/cases"
 PROCESS = [sys.executable, "-m", "corrq_cli"]
 MODELS = {name: command for name, command in COMMANDS.items() if isinstance(command, ModelCommand)}
 WORKING = {
+    "queue": "--load 0.5 --simulate 1000",
     "proportional": "--alpha 0.5",
     "onoff": "--alpha 0.5",
     "fluid": "--link-rate 10G --peak-rate 4G --load 0.5 --burst-size 1kB --sources 5",

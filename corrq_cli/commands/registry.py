@@ -11,6 +11,7 @@ from corrq_cli.commands import (
     onoff,
     proportional,
     psmp_variation,
+    queue,
     sdd1,
     spacer,
     tandem,
@@ -19,6 +20,7 @@ from corrq_cli.commands import (
 from corrq_cli.commands.command import Command
 
 _LISTED: tuple[Command, ...] = (
+    queue.COMMAND,
     proportional.COMMAND,
     onoff.COMMAND,
     fluid.COMMAND,

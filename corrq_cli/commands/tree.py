@@ -1,6 +1,7 @@
 """The click command tree, built from the commands' descriptions."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from corrq_cli import __version__
 from corrq_cli.commands.arguments import Arguments, Option, Setting
 from corrq_cli.commands.command import Action, Command, ModelCommand
 from corrq_cli.commands.options import sections
+from corrq_cli.commands.queue import LINES_FOR_NAMES
 from corrq_cli.commands.registry import COMMANDS
 from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.units import Kind
@@ -146,6 +148,9 @@ class _Corrq(click.Group):
         if cmd_name in COMMANDS:
             return ClickCommand(COMMANDS[cmd_name])
         if not ctx.resilient_parsing:
+            name = re.sub(r"[\W_]", "", cmd_name.lower())
+            if line := next((line for names, line in LINES_FOR_NAMES.items() if re.fullmatch(names, name)), None):
+                ctx.fail(f"There is no command {cmd_name!r}; that is a case of queue, as in:\n\n  {line}")
             ctx.fail(f"There is no command {cmd_name!r}{nearest(cmd_name, COMMANDS)}")
         return None
 

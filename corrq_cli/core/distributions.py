@@ -16,6 +16,7 @@ from corrq_cli.numerics.special import (
     exp_remainder,
     exp_slope,
     log_factorials,
+    log_one_plus,
     log_slope,
     power_less_one,
     upper_sums,
@@ -55,6 +56,11 @@ class Distribution(ABC):
         return math.inf
 
     @property
+    def longest(self) -> float:
+        """The largest value that it can have."""
+        return math.inf
+
+    @property
     def mean(self) -> float:
         return self.moment(1)
 
@@ -84,7 +90,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def tail_transform(self, s: Array) -> Array:
-        """The Laplace transform of the tail, (1 - E[exp(-s X)]) / s, for real s above -abscissa."""
+        """The Laplace transform of the tail, (1 - E[exp(-s X)]) / s, right of -abscissa."""
 
     @abstractmethod
     def breaks(self) -> Array:
@@ -107,6 +113,10 @@ class Discrete(Distribution):
 
     values: tuple[float, ...]
     chances: tuple[float, ...]
+
+    @property
+    def longest(self) -> float:
+        return self.values[-1]
 
     @property
     def variance(self) -> float:
@@ -218,6 +228,11 @@ class Gamma(Distribution):
         return 1 / self.unit
 
     @property
+    def phases(self) -> int | None:
+        """Its number of exponential phases, if it is an Erlang law."""
+        return round(self.shape) if abs(self.shape - round(self.shape)) <= 1e-12 * self.shape else None
+
+    @property
     def variance(self) -> float:
         return self.shape * self.unit**2
 
@@ -243,7 +258,7 @@ class Gamma(Distribution):
         return np.asarray(np.exp(peak + k * (np.log(ratio) - (ratio - 1))) / (ratio * self.mean))
 
     def tail_transform(self, s: Array) -> Array:
-        return np.asarray(self.mean * log_slope(self.unit * s) * exp_slope(-self.shape * np.log1p(self.unit * s)))
+        return np.asarray(self.mean * log_slope(self.unit * s) * exp_slope(-self.shape * log_one_plus(self.unit * s)))
 
     def breaks(self) -> Array:
         k, deviation = self.shape, max(math.sqrt(self.shape), 2.0)
@@ -264,6 +279,10 @@ class Uniform(Distribution):
 
     low: float
     high: float
+
+    @property
+    def longest(self) -> float:
+        return self.high
 
     @property
     def variance(self) -> float:
@@ -293,6 +312,56 @@ class Uniform(Distribution):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.low, self.high, count)
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    """The law of median * exp(spread * a standard normal variable). It has no transform to the left of 0."""
+
+    median: float
+    spread: float
+
+    @property
+    def abscissa(self) -> float:
+        return 0.0
+
+    @property
+    def variance(self) -> float:
+        return self.mean**2 * math.expm1(self.spread**2)
+
+    def moment(self, k: int) -> float:
+        return self.median**k * math.exp((k * self.spread) ** 2 / 2)
+
+    def scaled(self, factor: float) -> Lognormal:
+        return Lognormal(self.median * factor, self.spread)
+
+    def _normal(self, x: Array) -> Array:
+        return np.asarray(np.log(np.maximum(x / self.median, 1e-300)) / self.spread)
+
+    def tail(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        return np.asarray(ndtr(-self._normal(x)))
+
+    def cdf(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        return np.asarray(ndtr(self._normal(x)))
+
+    def density(self, x: Array) -> Array:
+        z = self._normal(x)
+        return np.asarray(np.exp(-z * (z / 2 + self.spread)) / (self.median * self.spread * math.sqrt(2 * math.pi)))
+
+    def tail_transform(self, s: Array) -> Array:
+        nodes, weights = composite(self.breaks())
+        return np.asarray(exp_slope(-s[..., None] * nodes) @ (weights * nodes * self.density(nodes)))
+
+    def breaks(self) -> Array:
+        # Twelve deviations, and further to the right for the sake of the third moment.
+        return self.median * np.exp(self.spread * np.arange(-12, 12.5 + 3 * self.spread, min(1, 0.7 / self.spread)))
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        return self.median * np.exp(self.spread * rng.standard_normal(count))
 
 
 def _whole_numbers(first: int, end: float) -> Array:

@@ -26,6 +26,8 @@ TIME_UNIT = Text(
     parse=_time_unit,
     choices=tuple(SECONDS),
 )
+BARE_TIME = Number("bare_time", "")
+"""No option: where time has a unit, the sweep gives a model under this key what a bare time of 1 is worth."""
 
 # The parameters that say what is wanted of a queue, rather than which queue it is.
 OF = Text("of", "The quantity that --percentiles and --at describe.", parse=OneOf[Quantity]({}))

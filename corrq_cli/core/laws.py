@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from corrq_cli.core.accuracy import DEEPEST_TAIL, INPUT_ROUNDING, TAIL_TOLERANCE
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter, Tabulated
 from corrq_cli.numerics.roots import first_whole, scalar_crossing
-from corrq_cli.numerics.special import TINY, Array, exp_slope, upper_sums
+from corrq_cli.numerics.special import EPSILON, TINY, Array, exp_slope, upper_sums
 
 LEADING_DIGITS = 1e-3
 """The relative error that is good enough beyond the promise, and on the way to a percentile."""
@@ -59,6 +61,8 @@ class ComputedLaw(Law):
     """A typical value, from which searches start."""
     lattice = False
     """Whether there is nothing but atoms at whole numbers."""
+    atoms: tuple[float, ...] = ()
+    """Other places at which the tail may jump, in rising order."""
 
     @abstractmethod
     def estimate(self, x: Array) -> tuple[Array, Array | float]:
@@ -127,6 +131,13 @@ class _PercentileSearch:
             slack = math.floor(high * TAIL_TOLERANCE)
             self._confirm(low - max(slack - 1, 0), high + slack)
             return high
+        # A search would close in on a jump only slowly.
+        inside = [atom for atom in self._law.atoms if low < atom <= high]
+        place = bisect_left(inside, True, key=self._is_met)
+        low, high = inside[place - 1] if place else low, inside[place] if place < len(inside) else high
+        if place < len(inside) and not self._is_met(high * (1 - 100 * INPUT_ROUNDING)):
+            self._confirm(high * (1 - 100 * INPUT_ROUNDING), high)
+            return high
         on_atom = self._law.whole_atoms and not self._is_met(high * (1 - 100 * INPUT_ROUNDING))
         x = high if on_atom else scalar_crossing(self._excess, low, high, INPUT_ROUNDING)
         if math.isnan(x):
@@ -190,6 +201,41 @@ class Inverted(ComputedLaw):
         places, back = np.unique(x, return_inverse=True)
         pairs = np.array([self._value(place) for place in places.tolist()])
         return pairs[back, 0], pairs[back, 1]
+
+
+class Term(NamedTuple):
+    weight: float
+    law: ComputedLaw
+    shift: float = 0.0
+
+
+class Sum(ComputedLaw):
+    """A tail that is a weighted sum of others, each moved right by its shift."""
+
+    def __init__(self, terms: list[Term], scale: float) -> None:
+        self._terms, self.scale = terms, scale
+        self.atoms = tuple(sorted({term.shift + atom for term in terms for atom in (0.0, *term.law.atoms)}))
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        total, doubt = np.zeros(len(x)), np.zeros(len(x))
+        for weight, law, shift in self._terms:
+            past = np.where(np.abs(x - shift) <= INPUT_ROUNDING * shift, 0.0, x - shift)
+            value, error = law.estimate(np.maximum(past, 0))
+            total += weight * np.where(past < 0, 1.0, value)
+            doubt += abs(weight) * (past >= 0) * (error + 4 * EPSILON * np.abs(value))
+        return total, doubt
+
+
+class Truncated(ComputedLaw):
+    """A law that ends at `longest`, and from whose tail as much as `left_out` is missing."""
+
+    def __init__(self, law: ComputedLaw, longest: float, left_out: float) -> None:
+        self._law, self._longest, self._left_out, self.scale = law, longest, left_out, law.scale
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        within = x < self._longest * (1 - INPUT_ROUNDING)
+        value, error = self._law.estimate(x * within)
+        return value * within, (error + self._left_out) * within
 
 
 class Affine(Law):

@@ -65,6 +65,8 @@ class Parameter:
     """In corrq's own output, this column is a result if the column of that name comes before it."""
     replaces: tuple["Parameter", ...] = ()
     """It says in the user's own terms what these say. They then need no value, and get no default."""
+    is_physical: bool = False
+    """Giving it gives time a unit, as a link's rate does."""
     reported: bool = False
     """The model's answer replaces what was asked for in this column."""
     axis: Axis = Axis.USUAL

@@ -46,6 +46,11 @@ class Point(_Values):
     def get(self, parameter: Parameter, otherwise: Any) -> Any:
         return self.values.get(parameter, otherwise)
 
+    @property
+    def identity(self) -> tuple[tuple[Parameter, Any], ...]:
+        """Which queue it is, whatever is asked of it: a key under which its solution can be kept."""
+        return tuple((parameter, value) for parameter, value in self.values.items() if parameter not in ASKING)
+
     def as_batch(self) -> "Points":
         return Points({p: np.array([v]) if isinstance(p, Number) else v for p, v in self.values.items()}, 1)
 

@@ -98,6 +98,8 @@ def _read(text: str, hints: FileHints, square: bool, most: int) -> Array:
             if source.is_workbook and notes:
                 raise InputError(f"{text} has numbers on several worksheets; name one, as in '{text}#Sheet1'")
             return _from_file(source, square, most)
+    # As MATLAB writes a matrix, or as a list of lists.
+    text = re.sub(r"\]\s*,?\s*\[|\n", ";", text).strip("[] ")
     typed = [row.strip() for row in text.split(";") if row.strip()]
     return _array([Row(k, re.split(r"\s*,\s*|\s+", row)) for k, row in enumerate(typed, 1)], "row")
 
@@ -133,5 +135,9 @@ def square_matrix(text: str, hints: FileHints, most: int) -> Array:
 
 def transitions(text: str, hints: FileHints, most: int) -> Transitions:
     matrix = square_matrix(text, hints, most)
+    if np.diag(matrix).min() < 0 and np.allclose(matrix.sum(axis=1), 0, atol=1e-3 * np.abs(matrix).max()):
+        raise InputError(
+            "its rows sum to 0, so it is a generator in continuous time; give it to corrq queue --rates ... --switching"
+        )
     _refuse_negative(matrix)
     return Transitions(matrix)

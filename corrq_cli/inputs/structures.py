@@ -21,13 +21,18 @@ MOST_VALUES = 1000
 FORMS = {
     "exp": "exp:mean=0.5 or exp:rate=2",
     "gamma": "gamma:mean=1,scv=0.25",
+    "erlang": "erlang:mean=1,k=3",
+    "lognormal": "lognormal:mean=1,scv=4",
     "uniform": "uniform:low=0,high=1",
     "discrete": "discrete:0@0.5,1@0.5",
     "hyperexp": "hyperexp:mean=1,scv=4",
     "poisson": "poisson:mean=0.5",
     "geometric": "geometric:mean=2",
 }
-_TIMES, _COUNTS = ("exp", "gamma", "uniform", "discrete", "hyperexp"), ("poisson", "geometric", "discrete")
+_TIMES, _COUNTS = (
+    ("exp", "gamma", "erlang", "lognormal", "uniform", "discrete", "hyperexp"),
+    ("poisson", "geometric", "discrete"),
+)
 _SLOP = Fraction(1, 10**9)
 
 
@@ -94,11 +99,20 @@ def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) 
         if low > high:
             raise InputError(f"{quoted(text)} has low above high")
         return d.Uniform(low, high) if low < high else d.constant(low)
-    named = _named(kind, rest, ("mean",), ("rate",)) if kind == "exp" else _named(kind, rest, ("mean", "scv"))
+    shape = "k" if kind == "erlang" else "scv"
+    named = _named(kind, rest, ("mean",), ("rate",)) if kind == "exp" else _named(kind, rest, ("mean", shape))
     if "rate" in named and read_rate(named["rate"]) <= 0:
         raise InputError(f"{quoted(text)} needs a rate above 0")
     mean = float(1 / read_rate(named["rate"]) if "rate" in named else _not_negative(named["mean"], read))
     scv = float(_not_negative(named.get("scv", "1")))
+    if kind == "erlang":
+        if (phases := quantity(named["k"])).denominator != 1 or not 1 <= phases <= 10**6:
+            raise InputError(f"{quoted(text)} needs a whole k from 1 to 1000000; gamma covers the shapes between")
+        kind, scv = "gamma", 1 / int(phases)
+    if kind == "lognormal" and mean and scv:
+        if not 1e-6 <= scv <= 1e4:
+            raise InputError(f"{quoted(text)} needs an scv of 0, or from 1e-6 to 10000")
+        return d.Lognormal(mean / math.sqrt(1 + scv), math.sqrt(math.log1p(scv)))
     if kind == "hyperexp" and not 1 <= scv <= 1e4:
         raise InputError(f"{quoted(text)} needs an scv from 1 to 10000; gamma covers those below 1")
     if mean == 0 or scv in (0, 1):

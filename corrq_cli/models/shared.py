@@ -41,7 +41,8 @@ def _mix(text: str, _: FileHints) -> "Mix":
 def time_law(name: str, meaning: str, default: str | None = None) -> Text["Amounts"]:
     """A parameter that takes the DIST of a time or a size."""
     forms = (
-        "a number, exp:mean=M, exp:rate=R, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, uniform:low=A,high=B or "
+        "a number, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, "
+        "lognormal:mean=M,scv=C, uniform:low=A,high=B or "
         "discrete:V@P,... Values may have units."
     )
     return Text(
@@ -67,6 +68,8 @@ MIX = Text(
     parse=_mix,
     metavar="A@P,...",
 )
+MIXED_METHOD = "exact+simulate"
+"""What a row says whose means are exact and whose distribution points are simulated."""
 P_NO_WAIT = Column("p_no_wait", Kind.CHANCE, "The chance that a packet finds the queue empty.")
 KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
 

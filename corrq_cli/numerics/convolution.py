@@ -45,7 +45,11 @@ def exponential(mesh: Panels, start: Array, length: Array, rate: float, sign: in
     matrix[row, last] = damping[row, last, None] * _decaying(mesh, last, entries[last], rest, rate, sign)
     if sign > 0:
         to_end = to_exit[:, -1]
-        matrix[:, -1, -1] -= np.exp(-rate * to_end) * np.expm1(-rate * np.maximum(length - to_end, 0)) / rate
+        matrix[:, -1, -1] -= (
+            np.exp(-rate * np.maximum(to_end, 0))
+            * np.expm1(-rate * np.maximum(length - np.maximum(to_end, 0), 0))
+            / rate
+        )
     return matrix.reshape(len(start), -1)
 
 
@@ -71,6 +75,22 @@ def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> A
         length = (high - low)[row, piece, None]
         t = low[row, piece, None] + length * nodes
         places = np.clip((far[row, None] - t) / mesh.widths[panel], 0, 1)
+        np.add.at(matrix[:, panel], row, ((length * weights * kernel(t))[:, None, :] @ mesh.basis(places))[:, 0])
+    return matrix.reshape(len(mesh.x), -1)
+
+
+def forward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> Array:
+    """Row i integrates kernel(t) * g(x[i] + t) over t between the first break and the last."""
+    nodes, weights = gauss(16)
+    matrix = np.zeros((len(mesh.x), mesh.count, mesh.order))
+    # One more panel runs from the last edge on, where g is constant.
+    for panel, (start, stop) in enumerate(zip(mesh.edges, [*mesh.edges[1:], np.inf], strict=True)):
+        panel = min(panel, mesh.count - 1)
+        low, high = np.maximum((start - mesh.x)[:, None], breaks[:-1]), np.minimum((stop - mesh.x)[:, None], breaks[1:])
+        row, piece = np.nonzero(high > low)
+        length = (high - low)[row, piece, None]
+        t = low[row, piece, None] + length * nodes
+        places = np.clip(((mesh.x - mesh.edges[panel])[row, None] + t) / mesh.widths[panel], 0, 1)
         np.add.at(matrix[:, panel], row, ((length * weights * kernel(t))[:, None, :] @ mesh.basis(places))[:, 0])
     return matrix.reshape(len(mesh.x), -1)
 

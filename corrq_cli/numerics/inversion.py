@@ -24,6 +24,8 @@ FIRST_TERMS = 192
 """The window over so many terms leaves an error near rounding when x is an eighth to a quarter of the period."""
 WINDOW_STEEPNESS = 11.3
 """erfc(11.3 / 2) / 2 = 7e-16: the gentlest slope at which the window starts at 1 and ends at 0 to double precision."""
+PASSED = 0.3
+"""The share of the terms that the window passes nearly whole."""
 TILT_ALLOWANCE = 6.0
 """A steeper tilt aliases less, so the steepest is taken whose terms are within exp(6) = 400 of the saddle point's."""
 TABULATED_LENGTHS = 40
@@ -53,13 +55,14 @@ class Inverter:
         lattice: bool,
         most_terms: int,
         leftmost: float = -math.inf,
-        smooth_from: float = 0.0,
+        least_frequency: Callable[[float], float] = lambda _: 0.0,
     ) -> None:
-        """The transform is never asked for an s whose real part is below `leftmost`, which is negative.
+        """The transform is never asked for an s whose real part is below `leftmost`, which is at most 0.
 
-        Below `smooth_from`, f on a lattice may have a ripple. Two windowed series would both miss it, and agree.
+        `least_frequency` is the highest of any ripple that f may have near x. Two series that both missed it would
+        agree.
         """
-        self._leftmost, self._smooth_from = leftmost, smooth_from
+        self._leftmost, self._least_frequency = leftmost, least_frequency
         self._transform, self._lattice, self._most_terms = transform, lattice, most_terms
         # The candidates for the saddle point: three to an octave, and two next to the abscissa for the far tail.
         self._tilts = abscissa * np.append(2.0 ** (-np.arange(36, 0, -1) / 3), [0.9, 0.999])
@@ -94,8 +97,7 @@ class Inverter:
         terms = FIRST_TERMS
         while tilt - DAMPING / period < self._leftmost:
             period, terms = 2 * period, 2 * terms
-        if x < self._smooth_from:
-            terms = int(period)
+        terms = max(terms, math.ceil(self._least_frequency(x) * period / (2 * np.pi * PASSED)))
         # Chernoff's bound: f decreases, so the part of T up to x is at least what the constant f(x) would give.
         bounds = np.exp(log_bounds) / -np.expm1(-self._tilts * (x + self._lattice))
         best_value, best_error = 0.0, float(bounds.min())

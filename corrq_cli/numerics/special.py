@@ -32,9 +32,17 @@ def exp_remainder(x: Array) -> Array:
     return np.where(small, series * near * near / 2, np.expm1(x) - x)
 
 
+def log_one_plus(x: Array) -> Array:
+    """log(1 + x). numpy's own loses the digits of a small complex x."""
+    if not np.iscomplexobj(x):
+        return np.asarray(np.log1p(x))
+    small = np.log1p(x.real * (2 + x.real) + x.imag**2) / 2 + 1j * np.arctan2(x.imag, 1 + x.real)
+    return np.asarray(np.where(np.abs(x) < 0.5, small, np.log(1 + x)))
+
+
 def log_slope(x: Array) -> Array:
-    """log(1 + x) / x."""
-    return np.where(x == 0, 1.0, np.log1p(x) / np.where(x == 0, 1.0, x))
+    """log(1 + x) / x, real or complex."""
+    return np.where(x == 0, 1.0, log_one_plus(x) / np.where(x == 0, 1.0, x))
 
 
 def power_less_one(x: Array, power: int) -> Array:

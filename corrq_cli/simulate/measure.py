@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from corrq_cli.core.columns import LOSS, Column
+from corrq_cli.core.columns import LOSS, MEAN_WAIT, Column
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, Mean
@@ -20,6 +20,8 @@ class Stretch(NamedTuple):
     offered: float = 0
     lost: float = 0
     """With a buffer, the packets that came and those of them that were lost."""
+    waits: Array | None = None
+    """If their mean is wanted too."""
 
 
 class Recursion(NamedTuple):
@@ -36,15 +38,19 @@ class Recursion(NamedTuple):
 def measure(recursion: Recursion, query: Query, plan: Iterable[tuple[int, int]] | None = None) -> Estimates:
     """`plan` gives the blocks of a run whose steps are not the packets that --simulate counts, and has no warm-up."""
     warmup, length = lengths_of(query)
-    mean, losses, histogram = Mean(), Mean(), Histogram(query)
+    mean, waits, losses, histogram = Mean(), Mean(), Mean(), Histogram(query)
     for number, steps in blocks(warmup, length) if plan is None else plan:
         stretch = recursion.advance(steps)
         if number != WARMUP:
             mean.add_values(number, stretch.averaged)
             losses.add(number, stretch.lost, stretch.offered)
+            if stretch.waits is not None:
+                waits.add_values(number, stretch.waits)
             histogram.add(number, stretch.asked)
     unseen = mean.unseen()
     points, warnings = histogram.estimates(unseen)
+    if waits.count:
+        points[MEAN_WAIT] = waits.as_amount(unseen, mean.estimate().value)
     if losses.count:
         points[LOSS] = losses.as_chance(max(unseen, RULE_OF_THREE / losses.count))
         if points[LOSS].unseen:

@@ -24,4 +24,6 @@ def is_physical(interface: Interface, named: Given, with_units: Iterable[Paramet
     """`with_units` are the parameters of which some value has a unit."""
     if counts_in_slots(interface):
         return LINK_RATE in named or SLOT in named
-    return any(parameter.kind is Kind.LINK_RATE for parameter in named) or any(map(may_have_units, with_units))
+    return any(parameter.kind is Kind.LINK_RATE or parameter.is_physical for parameter in named) or any(
+        map(may_have_units, with_units)
+    )

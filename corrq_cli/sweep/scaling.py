@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from corrq_cli.core.amounts import Amounts
-from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, OF, SLOT, TIME_UNIT
+from corrq_cli.core.interface import BARE_TIME, CELL_SIZE, LINK_RATE, OF, SLOT, TIME_UNIT
 from corrq_cli.core.parameters import Number, Parameter, work_kind
 from corrq_cli.core.points import Points
-from corrq_cli.core.units import BITS_PER_BYTE, Quantity, Scale
+from corrq_cli.core.units import BITS_PER_BYTE, Kind, Quantity, Scale
 
 
 def scale_of(typed: Points) -> Scale:
@@ -25,4 +27,7 @@ def in_model_units(typed: Points, scale: Scale) -> Points:
             return scale.to_model(value, parameter.kind)
         return value.in_model_units(scale) if isinstance(value, Amounts) else value
 
-    return Points({p: converted(p, value) for p, value in typed.values.items() if p != TIME_UNIT}, typed.count)
+    values = {p: converted(p, value) for p, value in typed.values.items() if p != TIME_UNIT}
+    if scale.clock:
+        values[BARE_TIME] = scale.to_model(np.ones(typed.count), Kind.TIME)
+    return Points(values, typed.count)

@@ -11,7 +11,7 @@ from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import ASKING
+from corrq_cli.core.interface import SIMULATE
 from corrq_cli.core.laws import Law
 from corrq_cli.core.mix import ALPHA_ALONE, average
 from corrq_cli.core.model import Model, Results
@@ -48,6 +48,10 @@ if TYPE_CHECKING:
 MEANS = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT]
 
 
+def _is_lognormal(points: Point | Points) -> bool:
+    return OVERHEAD in points and points[OVERHEAD].law.abscissa == 0
+
+
 def _room(point: Point) -> float:
     link = traffic(point.as_batch()).link
     return work_room(point, None if link is None else float(link[0]))
@@ -63,9 +67,7 @@ def _buffered_at(values: tuple[tuple[Parameter, Any], ...]) -> "Buffered":
 
 def _buffered(point: Point) -> "Buffered":
     """It is kept, since the means and the distribution come from one solution."""
-    return _buffered_at(
-        tuple((parameter, value) for parameter, value in point.values.items() if parameter not in ASKING)
-    )
+    return _buffered_at(point.identity)
 
 
 def _unlimited(points: Points, faults: Faults) -> Results:
@@ -160,6 +162,12 @@ class Proportional(Model):
             faults.invalid(~(link > 0) | np.isinf(link), "the --overhead alone is more than this --load")
             faults.invalid(points[P_OFF] == 0, "with --p-off 0 the source never pauses; use corrq proportional")
             shared.refuse_mean_above_peak(mean, points, faults)
+        if _is_lognormal(points):
+            why = "there is no exact answer with a lognormal --overhead"
+            if SIMULATE in points:
+                faults.warnings.append(why)
+            else:
+                faults.invalid(True, f"{why}; add --simulate 1e7")
         q = queues(points)
         load = points.get(shared.SOURCES_LOAD, q.service / q.gap)
         if not has_buffer(points):
@@ -167,13 +175,17 @@ class Proportional(Model):
         return load
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        found = _limited(points, wanted) if has_buffer(points) else _unlimited(points, faults)
+        found: Results = {}
+        if not _is_lognormal(points):
+            found = _limited(points, wanted) if has_buffer(points) else _unlimited(points, faults)
         implied = zip(IMPLIED, traffic(points), strict=True) if PEAK_RATE in points else ()
         return found | {column: values for column, values in implied if values is not None}
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law:
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         from corrq_cli.solvers.proportional.tails import unlimited_law
 
+        if _is_lognormal(point):
+            return None
         if not has_buffer(point):
             return unlimited_law(queues(point.as_batch()), of, point.result(MEAN_WAIT))
         queue = _buffered(point)

@@ -6,7 +6,7 @@ from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import KLEINROCK, time_law
+from corrq_cli.models.shared import KLEINROCK, MIXED_METHOD, time_law
 
 ALL = "all"
 
@@ -16,10 +16,6 @@ class Method(StrEnum):
     EXACT = "exact"
     DISCRETE = "discrete"
     SIMULATE = "simulate"
-
-
-MIXED_METHOD = "exact+simulate"
-"""What a row says whose means are exact and whose distribution points are simulated."""
 
 
 def _speeds(text: str, _: FileHints) -> tuple[float, ...]:

@@ -16,6 +16,7 @@ from corrq_cli.core.model import Model, Part, Results
 from corrq_cli.core.parameters import Given, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.shared import MIXED_METHOD
 from corrq_cli.models.tandem.interface import (
     ALL,
     ARRIVALS,
@@ -25,7 +26,6 @@ from corrq_cli.models.tandem.interface import (
     INTERFACE,
     LOAD,
     METHOD,
-    MIXED_METHOD,
     NODE,
     NODES,
     SIZE,

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from corrq_cli.core.distributions import Discrete, Uniform
+from corrq_cli.core.errors import RowError
 from corrq_cli.core.laws import ZERO, ComputedLaw, Law
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import convolution
@@ -36,6 +37,8 @@ class Tails:
     """The solved tails of one queue or, with `independent`, of the M/G/1 queue with its service law and rate."""
 
     def __init__(self, queue: Queues, independent: bool = False, tolerance: float = 3e-7) -> None:
+        if queue.overhead.abscissa == 0:
+            raise RowError("a lognormal service has no exact distribution")
         self._queue, self._independent = queue, independent
         self._factors = queue.factors[0]
         self._overhead = queue.own_overhead
@@ -84,24 +87,34 @@ class Tails:
         return on(r.mesh, r.values), on(r.coarse_mesh, r.coarse_values)
 
 
-class MeshLaw(ComputedLaw):
-    """One of the solved tails, in the caller's time."""
+class ScaledLaw(ComputedLaw):
+    """A tail that is held multiplied by exp(decay * x), in the caller's time, of which one unit is `rate` of its
+    own."""
+
+    def __init__(
+        self, resolved: Resolved, name: str, decay: float, rate: float, typical: float, bias: float = 0.0
+    ) -> None:
+        """`bias` is a relative error of the decay that both orders may share."""
+        self._resolved, self._name, self._decay, self._rate, self._bias = resolved, name, decay, rate, bias
+        self.scale = typical / rate
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        r, x = self._resolved, x * self._rate
+        value = r.mesh.evaluate(r.values[self._name], x) * np.exp(-self._decay * x)
+        miss = r.errors[self._name][r.mesh.locate(x * (1 + SAME_POINT))]
+        coarse = r.coarse_mesh.evaluate(r.coarse_values[self._name], x) * np.exp(-self._decay * x)
+        # The panel's worst difference is the coarse order's error; the fine order's is far smaller.
+        relative = np.where(x > 0, miss / 10, 0.0) + self._bias * self._decay * x
+        return value, relative * np.abs(value) + np.abs(value - coarse)
+
+
+class MeshLaw(ScaledLaw):
+    """One of the solved tails."""
 
     def __init__(self, tails: Tails, of: Quantity, rate: float, mean_wait: float) -> None:
         """`mean_wait` comes from another route, in ON periods, or is NaN. It exposes errors that both orders share."""
-        self._tails, self._of, self._rate = tails, of.value, rate
-        self._bias = float(np.nan_to_num(abs(tails.moments()[0][0] - mean_wait) * tails.decay))
-        self.scale = max(tails.typical, 1 / tails.decay) / rate
-
-    def estimate(self, x: Array) -> tuple[Array, Array]:
-        r, x = self._tails.resolved, x * self._rate
-        held = r.values[self._of]
-        value = r.mesh.evaluate(held, x) * np.exp(-self._tails.decay * x)
-        miss = r.errors[self._of][r.mesh.locate(x * (1 + SAME_POINT))]
-        coarse = r.coarse_mesh.evaluate(r.coarse_values[self._of], x) * np.exp(-self._tails.decay * x)
-        # The panel's worst difference is the coarse order's error; the fine order's is far smaller.
-        relative = np.where(x > 0, miss / 10, 0.0) + self._bias * self._tails.decay * x
-        return value, relative * np.abs(value) + np.abs(value - coarse)
+        bias = float(np.nan_to_num(abs(tails.moments()[0][0] - mean_wait) * tails.decay))
+        super().__init__(tails.resolved, of.value, tails.decay, rate, max(tails.typical, 1 / tails.decay), bias)
 
 
 def unlimited_law(queue: Queues, of: Quantity, mean_wait: float) -> Law:

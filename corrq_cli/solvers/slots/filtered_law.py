@@ -162,7 +162,14 @@ class FilteredQueue:
             raise ConvergenceError("messages live too long for the solver of the distribution; use --simulate")
         together = max(self._new.values) if isinstance(self._new, Discrete) else 1.0
         smooth_from = RIPPLE_LENGTHS * together * self._messages.ripple(self._abscissa)
-        inverter = Inverter(self._transform, self._abscissa, True, self._most_terms, -self._safe_reach(), smooth_from)
+        inverter = Inverter(
+            self._transform,
+            self._abscissa,
+            True,
+            self._most_terms,
+            -self._safe_reach(),
+            lambda x: np.pi * (x < smooth_from),
+        )
         return Inverted(inverter, scale)
 
     def square(self, mean: float) -> float:

@@ -1,8 +1,7 @@
 """The slot queue with room for K packets: q' = max(min(q + A, K) - 1, 0).
 
-The queue falls by at most one a slot. So when the lowest level is censored out of the chain, only the level above it
-changes, and it becomes the lowest in turn. No step subtracts, so a loss of 1e-15 has all its digits, at any load.
-A long cycle is solved by the matrix of one whole period instead, when that is less work.
+It is a chain of levels (see `solvers.levels`). A long cycle is solved by the matrix of one whole period instead, when
+that is less work.
 """
 
 import math
@@ -14,20 +13,13 @@ from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array, log_factorials, upper_sums
+from corrq_cli.solvers import levels
+from corrq_cli.solvers.levels import MOST_KEPT, MOST_OPERATIONS, TooLargeError
 
-MOST_OPERATIONS, MOST_KEPT = 5e11, 3e7
-"""Multiplications, which hold a point to about half a minute; and matrix entries in memory."""
 CALL_OPERATIONS = 3e5
 """What the calls of one step cost, in multiplications."""
-SETTLED = 1e-13
-"""If a level's rows are this near to those of the level half as high, all the higher ones are the same."""
 BAND = 128
 """Columns of a period's matrix that are multiplied at a time."""
-
-
-class TooLargeError(ConvergenceError):
-    def __init__(self) -> None:
-        super().__init__("so many states with so large a buffer are beyond the solver's limit; use fewer of either")
 
 
 class Counts(NamedTuple):
@@ -83,47 +75,13 @@ def _summed_up(joint: Array, counts: Counts) -> FiniteQueue:
     return FiniteQueue(queue, served / served.sum(), lost / offered)
 
 
-def _descents(chances: Array, transitions: Array, room: int) -> tuple[list[Array], Array]:
-    """For each level, the matrix that gives its chances from those of the level above; and the top level's chain.
-
-    The list ends early once its matrices have stopped changing.
-    """
-    states, reach = chances.shape
-    if states**2 * reach > MOST_KEPT:
-        raise TooLargeError
-    moves = chances[:, :, None] * transitions[:, None, :]
-    down, up = moves[:, 0].copy(), moves[:, 1:].reshape(states, -1)
-    # From the lowest level left, to itself and to each level above it.
-    jumps = up.copy()
-    jumps[:, :states] += down
-    descents: list[Array] = []
-    earlier = None
-    for level in range(1, room):
-        if level * states**3 * (reach + 3) > MOST_OPERATIONS or level * states**2 > MOST_KEPT:
-            raise TooLargeError
-        higher = jumps[:, states:]
-        descents.append(down @ markov.inverse(jumps[:, :states], higher.sum(axis=1)))
-        jumps = up.copy()
-        jumps[:, :-states] += descents[-1] @ higher
-        if level & (level - 1) == 0:
-            if earlier is not None and (np.abs(jumps - earlier) <= SETTLED * jumps).all():
-                break
-            earlier = jumps
-    return descents, jumps.reshape(states, -1, states).sum(axis=1)
-
-
 def of_chain(counts: Counts, transitions: Array, room: int) -> FiniteQueue:
-    descents, top = _descents(counts.chances, transitions, room)
-    joint, scales = np.empty((room, len(top))), np.zeros(room)
-    joint[-1] = chances = markov.long_run(top)
-    for level in range(room - 2, -1, -1):
-        chances = chances @ descents[min(level, len(descents) - 1)]
-        # The levels' chances can span more than the range of a double.
-        if (total := chances.sum()) > 1e50:
-            chances, scales[level] = chances / total, math.log(total)
-        joint[level] = chances
-    joint *= np.exp(scales - np.cumsum(scales))[:, None]
-    return _summed_up(joint / joint.sum(), counts)
+    if counts.chances.size * len(transitions) > MOST_KEPT:
+        raise TooLargeError
+    moves = counts.chances.T[:, :, None] * transitions
+    from_zero = moves[1:].copy()
+    from_zero[0] += moves[0]
+    return _summed_up(levels.stationary(moves, from_zero, room), counts)
 
 
 def _after_slot(before: Array, chances: Array) -> Array:

@@ -49,6 +49,8 @@ class Line(NamedTuple):
         """Why these nodes are beyond the formulas, if they are."""
         if self.discipline is not first_come:
             return "a discipline other than FIFO"
+        if self.size.abscissa == 0 or (self.gaps.abscissa == 0 and not needs_poisson):
+            return "a lognormal law"
         if needs_poisson and not (isinstance(self.gaps, Exponentials) and len(self.gaps.means) == 1):
             return "arrivals that are not Poisson"
         return "unequal speeds" if len(set(self.speeds[: nodes.stop])) > 1 else None

@@ -1,0 +1,45 @@
+"""corrq queue"""
+
+from typing import TYPE_CHECKING
+
+from corrq_cli.commands.command import Invocation, ModelCommand
+from corrq_cli.models.queue.interface import INTERFACE
+
+if TYPE_CHECKING:
+    from corrq_cli.core.model import Model
+
+
+def _build(_: Invocation) -> "Model":
+    from corrq_cli.models.queue.model import Queue
+
+    return Queue()
+
+
+LINES_FOR_NAMES = {
+    r"mm1": "corrq queue --load 0.8 --percentiles 99",
+    r"md1": "corrq queue --load 0.8 --service 1 --percentiles 99",
+    r"mg1": "corrq queue --load 0.8 --service gamma:mean=1,scv=2",
+    r"m[mdg]1[kn\d]+": "corrq queue --load 0.8 --service 1 --buffer 30",
+    r"gi?[mg][1c]|d[md]1": "corrq queue --arrivals gamma:mean=1,scv=2 --service exp:mean=1 --load 0.8",
+    r"erlangb|mm([ck])\1": "corrq queue --rate 9 --servers 10 --buffer 10 --columns loss",
+    r"erlang[ac]?|m[mdg][cksn\d]+": "corrq queue --rate 9 --servers 10 --percentiles 99",
+    r"m?map": "corrq queue --d0 '-3,0.1;0,-0.4' --d1 '2.7,0.2;0.05,0.35' --load 0.8",
+}
+"""For the names that users may try as commands, a line that does what they mean."""
+
+COMMAND = ModelCommand(
+    name="queue",
+    summary="The textbook queues, and any Markov traffic.",
+    description="""One FIFO line with any number of servers, with or without a buffer. The arrivals are Poisson
+    (--rate, or --load alone), independent gaps (--arrivals), modulated (--rates and --switching), a MAP (--d0 and
+    --d1), or a traffic file. Each matrix is typed out, or is the name of a file. A queue that has no exact solution is
+    simulated, and the column `method` says so.""",
+    examples=(
+        "corrq queue --load 0.8 --service 1 --percentiles 99",
+        "corrq queue --rate 190 --solve servers --target p99=5",
+        "corrq queue --rates 0.2,1.5 --switching '-0.02,0.02;0.1,-0.1' --service 1 --solve buffer --target loss=1e-9",
+        "corrq queue --traffic examples/traffic.toml --link-rate 10Mbit/s --percentiles 99.9",
+    ),
+    interface=INTERFACE,
+    build=_build,
+)

@@ -1,0 +1,193 @@
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.errors import InputError, RowError
+from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.laws import Law
+from corrq_cli.core.model import Model, Results
+from corrq_cli.core.parameters import Given, Parameter, require_one_way
+from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Quantity
+from corrq_cli.models.queue.interface import (
+    ARRIVALS,
+    BUFFER,
+    D0,
+    D1,
+    GIM1,
+    IMPLIED_LINK_RATE,
+    IMPLIED_RATE,
+    INTERFACE,
+    KENDALL,
+    LINK_RATE,
+    LOAD,
+    MEAN_NUMBER,
+    METHOD,
+    MG1,
+    RATE,
+    RATES,
+    SERVERS,
+    SWITCHING,
+    TRAFFIC,
+    Method,
+)
+from corrq_cli.models.queue.systems import link_rate, system_of
+from corrq_cli.models.shared import MIXED_METHOD, P_NO_WAIT
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.queue.routes import route
+from corrq_cli.solvers.queue.system import Solution, System
+
+WAYS = ((RATE,), (ARRIVALS,), (RATES, SWITCHING), (D0, D1), (TRAFFIC,))
+EXACT = (LOSS, MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT, MEAN_NUMBER)
+
+
+def _variant(system: System, baseline: Baseline | None) -> System:
+    if baseline is None:
+        return system
+    if baseline == MG1:
+        return system.with_poisson_arrivals()
+    return system.renewed().with_exponential_service() if baseline == GIM1 else system.renewed()
+
+
+@lru_cache(maxsize=8)
+def _solved_at(identity: tuple[tuple[Parameter, Any], ...], baseline: Baseline | None) -> Solution | str:
+    system = system_of(Point(dict(identity)))
+    if baseline and (system.is_poisson if baseline == MG1 else baseline != GIM1 and system.renewed() is system):
+        return _solved_at(identity, None)
+    solver = route(_variant(system, baseline))
+    return solver if isinstance(solver, str) else solver()
+
+
+def _solved(point: Point, baseline: Baseline | None = None) -> Solution | None:
+    """None if the row is to be simulated, or the baseline is to be empty. The means and the law share it."""
+    if point[METHOD] is Method.SIMULATE and baseline is None:
+        return None
+    found = _solved_at(point.identity, baseline)
+    if isinstance(found, str) and point[METHOD] is Method.EXACT and baseline is None:
+        raise RowError(f"there is no exact answer with {found}; use --method auto")
+    return None if isinstance(found, str) else found
+
+
+def _values(solution: Solution | None, rate: float) -> list[float]:
+    """In the order of EXACT."""
+    if solution is None:
+        return [np.nan] * len(EXACT)
+    no_wait, wait, delay, std_delay, _, loss = solution
+    return [loss, wait, delay, std_delay, min(max(no_wait, 0.0), 1.0), rate * (1 - loss) * delay]
+
+
+class Queue(Model):
+    """The exact route wherever there is one, and the simulator elsewhere."""
+
+    interface = INTERFACE
+    slow = estimates = True
+
+    def check(self, given: Given) -> None:
+        if LOAD not in given or any(parameter in given for way in WAYS for parameter in way):
+            try:
+                require_one_way(given, *WAYS)
+            except InputError as error:
+                raise InputError(f"for the arrivals, {error}; or --load alone") from error
+        if LOAD in given and (RATE in given or (TRAFFIC in given and LINK_RATE in given)):
+            raise InputError(
+                f"--load and {(RATE if RATE in given else LINK_RATE).flag} both set the load; leave one out"
+            )
+
+    def columns(self, given: Given) -> list[Column]:
+        measured = [*([LOSS] if BUFFER in given else []), MEAN_WAIT, MEAN_DELAY]
+        implied = [IMPLIED_RATE, IMPLIED_LINK_RATE] if TRAFFIC in given else [IMPLIED_RATE]
+        return [
+            KENDALL,
+            *implied,
+            *(c for mean in measured for c in (mean, mean.interval)),
+            STD_DELAY,
+            P_NO_WAIT,
+            MEAN_NUMBER,
+        ]
+
+    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
+        return self.simulated(given)
+
+    def simulated(self, given: Given) -> list[Column]:
+        return [LOSS, MEAN_DELAY] if BUFFER in given else [MEAN_DELAY]
+
+    def plotted(self, given: Given) -> list[Column]:
+        return self.simulated(given)[:1]
+
+    def screen(self, points: Points, faults: Faults) -> Array:
+        systems, servers = [system_of(point) for point in points.each()], points[SERVERS]
+        load = points.get(LOAD, np.array([system.load for system in systems]))
+        if BUFFER in points:
+            faults.invalid(
+                points[BUFFER] < servers,
+                lambda row: (
+                    f"--buffer counts the packets in service, so it must be at least --servers, {servers[row]:g}"
+                ),
+            )
+            return load
+
+        def cure(row: int) -> str:
+            if LOAD in points:
+                return "the queue is stable for --load below 1, or with a --buffer"
+            least = int(load[row] * servers[row] * (1 + INPUT_ROUNDING)) + 1
+            return f"the queue is stable with --servers {least} or more, or with a --buffer"
+
+        faults.overloaded(load, cure)
+        return load
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        each = points.each()
+        systems, solutions = [system_of(point) for point in each], [_solved(point) for point in each]
+        simulated, links = np.array([solution is None for solution in solutions]), [link_rate(point) for point in each]
+        faults.allow_empty(simulated, *EXACT)
+        faults.allow_empty(np.array([link is None for link in links]), IMPLIED_LINK_RATE)
+        values = np.array([_values(solution, system.rate) for solution, system in zip(solutions, systems, strict=True)])
+        return {
+            **dict(zip(EXACT, values.T, strict=True)),
+            KENDALL: np.array([system.kendall for system in systems]),
+            METHOD.column: np.where(simulated, Method.SIMULATE.value, Method.EXACT.value),
+            IMPLIED_RATE: np.array([system.rate for system in systems]),
+            IMPLIED_LINK_RATE: np.array(links, dtype=float),
+        }
+
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+        solution = _solved(point)
+        return solution.law(of) if solution and solution.law else None
+
+    def baseline(self, baseline: Baseline, points: Points) -> Results:
+        values = np.array([_values(_solved(point, baseline), 0.0) for point in points.each()])
+        return {column: values[:, EXACT.index(column)] for column in self.compared(points, baseline)}
+
+    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+        solution = _solved(point, baseline)
+        return solution.law(of) if solution and solution.law else None
+
+    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+        from corrq_cli.simulate.measure import measure
+        from corrq_cli.simulate.servers import markov_traffic, renewal_traffic, shared_line
+        from corrq_cli.simulate.streams import generator
+
+        system, rng = system_of(point), generator(query.seed, point.stream)
+        if isinstance(system.arrivals, Markov):
+            traffic = markov_traffic(rng, system.arrivals, system.services)
+        else:
+            traffic = renewal_traffic(rng, system.arrivals, system.services[0])
+        return measure(shared_line(traffic, query.of, system.load, system.servers, system.room), query)
+
+    def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
+        if (solution := _solved(point)) is None:
+            return self.simulate(point, query)
+        if solution.law or not (query.at or query.percentiles):
+            return None
+        if point[METHOD] is Method.EXACT:
+            faults.warnings.append("a lognormal service has no exact distribution; --method auto simulates it")
+            return None
+        found = self.simulate(point, query)
+        points = {column: value for column, value in found.values.items() if column not in EXACT}
+        return found._replace(values=points, facts={METHOD.column: MIXED_METHOD})

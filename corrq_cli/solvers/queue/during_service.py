@@ -1,0 +1,178 @@
+"""The Markov arrivals that come during one service, counted up to a cap. The last count stands for all from there on.
+
+Both routes sum positive terms. One follows the ticks of a stream as fast as the fastest state. Where those are too
+many, the other builds up each stretch of time by doubling.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.distributions import Discrete, Distribution, Uniform
+from corrq_cli.numerics.quadrature import gauss
+from corrq_cli.numerics.special import Array, log_factorials, upper_sums
+from corrq_cli.solvers.levels import MOST_KEPT, MOST_OPERATIONS, TooLargeError
+from corrq_cli.solvers.queue.ticks import most_ticks, ticks
+
+MOST_TICKS = 30_000
+NEGLIGIBLE = 1e-30
+NODES, SHORT_TICKS = 16, 32
+"""On each stretch of time; and the ticks that matter in a stretch that has one on average."""
+FIRST_CAP, MOST_ROWS = 64, 1600
+"""The cap is doubled until nothing reaches it, or it has so many rows with the states."""
+
+
+class DuringService(NamedTuple):
+    """By the state at its start."""
+
+    counts: Array
+    """For each count, the matrix of the chances of the state at its end."""
+    comers: Array
+    """For each power from 0 to 2 and each count, the sum over the packets that find that count of the time that is
+    left of the service, to that power."""
+
+
+def _powers(chain: Markov, cap: int, steps: int) -> Iterator[Array]:
+    """The chances of each count and state after 0, 1, 2, ... ticks. Counts that cannot yet be reached are left out."""
+    fastest = chain.leaving.max()
+    quiet, coming = (chain.moves + np.diag(fastest - chain.leaving)) / fastest, chain.arrivals / fastest
+    now = np.eye(chain.size)[None]
+    for _ in range(steps):
+        yield now
+        rows = now.reshape(-1, chain.size)
+        stayed, came = (rows @ quiet).reshape(now.shape), (rows @ coming).reshape(now.shape)
+        now = np.concatenate([stayed, came[-1:]])
+        now[1:-1] += came[:-1]
+        if len(now) > cap + 1:
+            now[-2] += now[-1]
+            now = now[:-1]
+
+
+def _by_ticks(chain: Markov, law: Distribution, cap: int) -> DuringService:
+    fastest, rates = float(chain.leaving.max()), chain.arrivals.sum(axis=1)
+    chances = ticks(law, fastest)
+    weights = [chances]
+    for _ in range(3):
+        weights.append(np.append(upper_sums(weights[-1])[1:], 0.0) / fastest)
+    left = np.array([weights[1], weights[2], 2 * weights[3]])
+    steps = int(np.count_nonzero(upper_sums(chances) > NEGLIGIBLE / 1e6))
+    counts, comers = np.zeros((cap + 1, chain.size, chain.size)), np.zeros((3, cap + 1, chain.size))
+    for step, now in enumerate(_powers(chain, cap, steps)):
+        counts[: len(now)] += chances[step] * now
+        comers[:, : len(now)] += left[:, step, None, None] * (now @ rates)
+    return DuringService(counts, comers)
+
+
+def _then(first: Array, others: Array) -> Array:
+    """The counts over one stretch and then over each of some others."""
+    count, states = first.shape[:2]
+    apart = np.arange(count)[:, None] - np.arange(count)
+    blocks = np.concatenate([first, np.zeros((1, states, states))])[np.maximum(apart, -1)]
+    blocks[-1] = np.cumsum(first[::-1], axis=0)
+    matrix = blocks.transpose(0, 2, 1, 3).reshape(count * states, -1)
+    return np.asarray((matrix @ others.reshape(len(others), count * states, -1)).reshape(others.shape))
+
+
+@cache
+def _halves() -> Array:
+    """Each Lagrange polynomial of the nodes, at the nodes of the first half and at those of the second."""
+    nodes = gauss(NODES)[0]
+    places = np.array([nodes, nodes + 1])[:, None, :, None] / 2
+    ratios = (places - nodes) / (nodes[:, None, None] - nodes + np.eye(NODES)[:, None])
+    return np.asarray(np.where(np.eye(NODES, dtype=bool)[:, None], 1.0, ratios).prod(axis=3))
+
+
+class _Stretches:
+    """For a length of time: the counts at its end, and then their integrals against each Lagrange polynomial."""
+
+    def __init__(self, chain: Markov, cap: int) -> None:
+        self._fastest, self._known = float(chain.leaving.max()), dict[float, Array]()
+        self._powers = np.zeros((SHORT_TICKS, cap + 1, chain.size, chain.size))
+        for step, now in enumerate(_powers(chain, cap, SHORT_TICKS)):
+            self._powers[step, : len(now)] = now
+
+    def __call__(self, length: float) -> Array:
+        if length not in self._known:
+            self._known[length] = self._short(length) if self._fastest * length <= 1 else self._doubled(length / 2)
+        return self._known[length]
+
+    def _short(self, length: float) -> Array:
+        nodes, weights = gauss(NODES)
+        means = self._fastest * length * np.append(1.0, nodes)[:, None]
+        chances = np.exp(np.arange(SHORT_TICKS) * np.log(means) - means - log_factorials(SHORT_TICKS))
+        return np.tensordot(chances * np.append(1.0, length * weights)[:, None], self._powers, 1)
+
+    def _doubled(self, half: float) -> Array:
+        first = self(half)
+        whole = _then(first[0], first)
+        whole[1:] = np.tensordot(_halves()[0], first[1:], 1) + np.tensordot(_halves()[1], whole[1:], 1)
+        # Each doubling would double the rounding of the total.
+        whole[0] /= whole[0].sum(axis=(0, 2))[:, None]
+        return whole
+
+
+def _lengths(law: Distribution) -> list[float]:
+    """Of stretches on which the law is a polynomial. Where it has no corners they are powers of 2, to share work."""
+    breaks = np.union1d(law.breaks(), 0.0)
+    if isinstance(law, Discrete | Uniform):
+        return list(np.diff(breaks).tolist())
+    lengths, end = [float(breaks[1])] * bool(law.breaks()[0]), float(law.breaks()[0])
+    while end < breaks[-1]:
+        gap = np.diff(breaks)[np.searchsorted(breaks, end, side="right") - 1 :][:2].max()
+        lengths.append(2.0 ** math.floor(math.log2(min(gap / 2, end or breaks[1]))))
+        end += lengths[-1]
+    return lengths
+
+
+def _by_doubling(chain: Markov, law: Distribution, cap: int) -> DuringService:
+    stretch, lengths, n = _Stretches(chain, cap), _lengths(law), chain.size
+    ends = np.cumsum(lengths)
+    times = ends[:, None] - np.outer(lengths, 1 - gauss(NODES)[0])
+    values, weights = law.quadrature(times.ravel())
+    now, counts = np.zeros((2, cap + 1, n, n))
+    now[0], comers = np.eye(n), np.zeros((3, cap + 1, n))
+    # The chance at the end of each stretch: an atom, or what lies before the first break of a density.
+    atoms = np.zeros(len(lengths))
+    if isinstance(law, Discrete):
+        counts += now * law.chances[0] * (law.values[0] == 0)
+        atoms[:] = law.chances[-len(lengths) :]
+    elif not isinstance(law, Uniform) and law.breaks()[0]:
+        atoms[0] = law.cdf(ends[:1])[0]
+    for length, t, atom in zip(lengths, times, atoms.tolist(), strict=True):
+        left = np.maximum(values - t[:, None], 0)
+        factors = np.array([law.density(t) * (not atom), law.tail(t), left @ weights, left**2 @ weights])
+        parts = _then(now, np.concatenate([stretch(length)[:1], np.tensordot(factors, stretch(length)[1:], 1)]))
+        now = parts[0]
+        counts += parts[1] + atom * now
+        comers += parts[2:] @ chain.arrivals.sum(axis=1)
+    return DuringService(counts, comers)
+
+
+def _trimmed(found: DuringService) -> DuringService:
+    counts, comers = found
+    last = max(int(np.count_nonzero(upper_sums(counts.sum(axis=2).max(axis=1)) > NEGLIGIBLE)), 2)
+    if last >= len(counts) - 1:
+        return found
+    return DuringService(
+        np.concatenate([counts[:last], counts[last:].sum(axis=0, keepdims=True)]),
+        np.concatenate([comers[:, :last], comers[:, last:].sum(axis=1, keepdims=True)], axis=1),
+    )
+
+
+def during_service(chain: Markov, law: Distribution, room: int) -> DuringService:
+    steps = most_ticks(law, float(chain.leaving.max()))
+    cap = max(math.ceil(min(most_ticks(law, float(chain.arrivals.sum(axis=1).max())), room)), 2)
+    entries = cap * chain.size**2
+    if steps <= MOST_TICKS and entries <= MOST_KEPT and steps * entries * (chain.size + 100) <= 2 * MOST_OPERATIONS:
+        return _trimmed(_by_ticks(chain, law, cap))
+    tried = min(FIRST_CAP, cap)
+    while tried * chain.size <= MOST_ROWS:
+        found = _by_doubling(chain, law, tried)
+        if tried == cap or np.abs(found.counts[-1]).max() < NEGLIGIBLE:
+            return _trimmed(DuringService(*(np.maximum(part, 0) for part in found)))
+        tried = min(2 * tried, cap)
+    raise TooLargeError

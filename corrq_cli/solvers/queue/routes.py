@@ -1,0 +1,91 @@
+"""Which solver a queue has, if any."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.distributions import Discrete, Distribution, Lognormal
+from corrq_cli.core.laws import Law
+from corrq_cli.core.units import Quantity
+from corrq_cli.solvers.queue import exponential
+from corrq_cli.solvers.queue.system import Solution, System
+
+Route = Callable[[], Solution] | str
+"""The solver, or what stands in the way of one. Each solver is imported only when it is needed."""
+
+
+def _pollaczek_khinchin(system: System) -> Solution:
+    rate, slack = system.rate, 1 - system.load
+    mean, square, cube = (system.service_moment(k) for k in (1, 2, 3))
+    wait = rate * square / (2 * slack)
+    own = sum(
+        share * (law.variance + (law.mean - mean) ** 2)
+        for share, law in zip(system.shares, system.services, strict=True)
+    )
+
+    def law(of: Quantity) -> Law:
+        from corrq_cli.solvers.queue.markov_work import MarkovWork
+
+        chain = system.with_poisson_arrivals().chain
+        assert chain is not None
+        return MarkovWork(chain, system.services).with_idle_chance(slack).law(of)
+
+    has_law = not any(isinstance(service, Lognormal) for service in system.services)
+    return Solution(
+        slack, wait, wait + mean, math.sqrt(wait**2 + rate * cube / (3 * slack) + own), law if has_law else None
+    )
+
+
+def _with_exponential_service(system: System) -> Route:
+    if system.is_poisson:
+        return partial(exponential.with_poisson_arrivals, system)
+    if not isinstance(system.arrivals, Markov):
+        from corrq_cli.solvers.queue import renewal_servers
+
+        return partial(renewal_servers.solve, system, system.arrivals)
+    from corrq_cli.solvers.queue import markov_servers
+
+    return partial(markov_servers.solve, system, system.arrivals)
+
+
+def _with_a_buffer(system: System, room: int) -> Route:
+    from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
+
+    chain = system.chain
+    if chain is None:
+        return "a buffer, unless the gaps or the service are made of exponential phases"
+    if not chain.has_independent_kinds:
+        return "a buffer and kinds of packet that depend on the state"
+    return lambda: MarkovBuffer(chain, list(zip(system.shares, system.services, strict=True)), room).solve()
+
+
+def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
+    from corrq_cli.solvers.queue import renewal_work
+
+    if renewal_work.never_waits(gaps, service):
+        return partial(renewal_work.without_waiting, service)
+    if not (isinstance(gaps, Discrete) and isinstance(service, Discrete)):
+        return partial(renewal_work.on_a_mesh, gaps, service)
+    if step := renewal_work.lattice_step(gaps, service):
+        return partial(renewal_work.on_a_lattice, gaps, service, step)
+    return "discrete gaps and services that share no step"
+
+
+def route(system: System) -> Route:
+    alone = system.servers == 1 and system.room is None
+    if system.has_exponential_service and not (alone and isinstance(system.arrivals, Markov) and not system.is_poisson):
+        return _with_exponential_service(system)
+    if system.servers > 1:
+        return "several servers, unless the service is exponential"
+    if alone and system.is_poisson:
+        return partial(_pollaczek_khinchin, system)
+    if any(isinstance(service, Lognormal) for service in system.services):
+        return "a lognormal service, except in M/G/1"
+    if system.room:
+        return _with_a_buffer(system, system.room)
+    if not isinstance(system.arrivals, Markov):
+        return _with_renewal_arrivals(system.arrivals, system.services[0])
+    from corrq_cli.solvers.queue.markov_work import MarkovWork
+
+    return MarkovWork(system.arrivals, system.services).solve
