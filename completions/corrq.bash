@@ -3,9 +3,22 @@ _corrq() {
     local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words= files=
     if [[ $word == = ]]; then word=; elif [[ $before == = ]]; then before=${COMP_WORDS[COMP_CWORD-2]}; fi
     if ((COMP_CWORD == 1)); then
-        words='proportional onoff fluid spacer sdd1 mmpp-variation psmp-variation mmpp filtered tandem network trace fit install-manual --help --version'
+        words='queue proportional onoff fluid spacer sdd1 mmpp-variation psmp-variation mmpp filtered tandem network trace fit install-manual --help --version'
     else
         case ${COMP_WORDS[1]} in
+        queue) case $before in
+            --method) words='auto exact simulate' ;;
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='mg1 gim1 renewal none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='load rate servers buffer link-rate at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
+            --load|--rate|--arrivals|--service|--servers|--buffer|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --method --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
         proportional) case $before in
             --time-unit) words='ns us ms s min h' ;;
             --of) words='delay wait' ;;

@@ -19,6 +19,7 @@ def examples():
     """Each command, and its output if that is shown. A `$` starts a command whose output follows."""
     yield from ((line, None) for line in (*EXAMPLES, *(line for name in MODELS for line in MODELS[name].examples)))
     for page in PAGES:
+        yield from ((line, None) for line in re.findall(r"\| `(corrq [^`]+)` \|", page.read_text()))
         for kind, block in re.findall(r"```(sh|console)\n(.*?)```", page.read_text(), re.S):
             block = re.sub(r"\\\n\s*", "", block).replace("scripts/corrq", "corrq")
             if kind == "sh":

@@ -38,7 +38,7 @@ COMMAND = ModelCommand(
         "corrq queue --load 0.8 --service 1 --percentiles 99",
         "corrq queue --rate 190 --solve servers --target p99=5",
         "corrq queue --rates 0.2,1.5 --switching '-0.02,0.02;0.1,-0.1' --service 1 --solve buffer --target loss=1e-9",
-        "corrq queue --traffic examples/traffic.toml --link-rate 10Mbit/s --percentiles 99.9",
+        "corrq queue --traffic examples/traffic/bursts.toml --link-rate 10Mbit/s --percentiles 99.9",
     ),
     interface=INTERFACE,
     build=_build,

@@ -231,6 +231,7 @@ class Truncated(ComputedLaw):
 
     def __init__(self, law: ComputedLaw, longest: float, left_out: float) -> None:
         self._law, self._longest, self._left_out, self.scale = law, longest, left_out, law.scale
+        self.atoms = law.atoms
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         within = x < self._longest * (1 - INPUT_ROUNDING)

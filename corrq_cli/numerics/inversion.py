@@ -12,7 +12,8 @@ and by rounding. The line is put near the saddle point of T(s) exp(-s x), so tha
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,8 @@ WINDOW_STEEPNESS = 11.3
 """erfc(11.3 / 2) / 2 = 7e-16: the gentlest slope at which the window starts at 1 and ends at 0 to double precision."""
 PASSED = 0.3
 """The share of the terms that the window passes nearly whole."""
+JUMP_PER_SLOPE = 10.0
+"""Half a jump is about so many times the difference of two series' slopes on it, over their highest frequency."""
 TILT_ALLOWANCE = 6.0
 """A steeper tilt aliases less, so the steepest is taken whose terms are within exp(6) = 400 of the saddle point's."""
 TABULATED_LENGTHS = 40
@@ -35,10 +38,17 @@ NEGLIGIBLE_ERROR = 1e-21
 """An absolute error that is still a billionth of the smallest value that callers promise, 1e-12."""
 
 
-@cache
+@lru_cache(maxsize=32)
 def _window(terms: int) -> Array:
     """Weights that fall smoothly from 1 to 0. A sharp cut would make the jump of f at 0 ring at every x."""
     return np.array([math.erfc((j / terms - 0.5) * WINDOW_STEEPNESS) / 2 for j in range(terms)])
+
+
+class _Sum(NamedTuple):
+    value: float
+    slope: float
+    frequency: float
+    """The highest in the series."""
 
 
 class Inverter:
@@ -71,7 +81,7 @@ class Inverter:
         self._log_sizes = np.where(sizes > 0, np.log(sizes), np.inf)
         self._lines: dict[tuple[float, float], Array] = {}
 
-    def _series(self, x: float, tilt: float, period: float, terms: int) -> float:
+    def _series(self, x: float, tilt: float, period: float, terms: int) -> _Sum:
         # On a lattice the series has period / 2 different terms, and needs no window once it holds them all.
         complete = self._lattice and 2 * terms >= period
         terms = int(period) // 2 if complete else terms
@@ -81,11 +91,14 @@ class Inverter:
         if len(line) < terms:
             line = np.append(line, self._transform(shift + 1j * frequencies[len(line) :]))
             self._lines[tilt, period] = line
-        waves = (line[:terms] * np.exp(-1j * frequencies * x)).real
-        return float(2 / period * np.exp(-shift * x) * (waves.sum() if complete else waves @ _window(terms)))
+        waves = line[:terms] * np.exp(-1j * frequencies * x) * (1.0 if complete else _window(terms))
+        value, slope = (
+            2 / period * np.exp(-shift * x) * np.array([waves.sum(), waves @ (shift + 1j * frequencies)]).real
+        )
+        return _Sum(float(value), float(slope), float(frequencies[-1]))
 
-    def _terms_used(self, period: float, terms: int) -> float:
-        return min(terms, period / 2) if self._lattice else terms
+    def _is_affordable(self, period: float, terms: int) -> bool:
+        return (min(terms, period / 2) if self._lattice else terms) <= self._most_terms
 
     def value(self, x: float) -> tuple[float, float]:
         """f(x) and an estimate of its absolute error."""
@@ -94,28 +107,30 @@ class Inverter:
             return 0.0, 0.0
         tilt = float(self._tilts[np.flatnonzero(log_bounds <= log_bounds.min() + TILT_ALLOWANCE)[-1]])
         period = 2.0 ** math.ceil(math.log2(4 * max(x, 8.0) if self._lattice else 4 * x))
-        terms = FIRST_TERMS
+        terms, ripple = FIRST_TERMS, self._least_frequency(x)
         while tilt - DAMPING / period < self._leftmost:
             period, terms = 2 * period, 2 * terms
-        terms = max(terms, math.ceil(self._least_frequency(x) * period / (2 * np.pi * PASSED)))
+        terms = max(terms, math.ceil(ripple * period / (2 * np.pi * PASSED)))
         # Chernoff's bound: f decreases, so the part of T up to x is at least what the constant f(x) would give.
         bounds = np.exp(log_bounds) / -np.expm1(-self._tilts * (x + self._lattice))
-        best_value, best_error = 0.0, float(bounds.min())
-        if self._terms_used(2 * period, 3 * terms) > self._most_terms:
-            return best_value, best_error
-        last = self._series(x, tilt, period, terms)
-        while True:
-            # The terms grow faster than the period, so that the highest frequency rises too.
-            terms, period = 3 * terms, 2 * period
-            if self._terms_used(period, terms) > self._most_terms:
-                return best_value, best_error
-            value = self._series(x, tilt, period, terms)
-            error = abs(value - last)
-            if error <= AGREEMENT * value or error < NEGLIGIBLE_ERROR:
-                return value, error
-            if error < best_error:
-                best_value, best_error = value, error
-            last = value
+        best = 0.0, float(bounds.min())
+        if not self._is_affordable(2 * period, 3 * terms):
+            return best
+        last, longer = self._series(x, tilt, period, terms), True
+        # Only a longer period checks the aliasing. Where that step fails, more terms alone come first.
+        while self._is_affordable(period := period * (1 + longer), terms := 3 * terms):
+            found = self._series(x, tilt, period, terms)
+            error = abs(found.value - last.value)
+            if ripple and not self._lattice:
+                # On a jump every series gives its midpoint, and only their slopes disagree.
+                error += JUMP_PER_SLOPE * abs(found.slope - last.slope) / found.frequency
+            agree = error <= AGREEMENT * found.value or error < NEGLIGIBLE_ERROR
+            if agree and longer:
+                return found.value, error
+            if error < best[1]:
+                best = found.value, error
+            last, longer = found, agree or self._lattice
+        return best
 
 
 class Tabulated:

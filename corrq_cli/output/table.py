@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from corrq_cli.core.columns import LOAD, LOSS_BOUND, STATUS, Column, Role
 from corrq_cli.core.errors import Status
-from corrq_cli.core.interface import TIME_UNIT, WARMUP
+from corrq_cli.core.interface import SEED, TIME_UNIT, WARMUP
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import example_lines, printable
 from corrq_cli.numerics.special import Array, significant
@@ -34,12 +34,14 @@ def _echoes(page: Page, column: Column) -> bool:
 
 
 def _worth_showing(page: Page) -> Page:
+    simulated = any(page.get(WARMUP.column, []))
     return {
         column: cells
         for column, cells in page.items()
         if any(cells)
         and not _echoes(page, column)
         and column != TIME_UNIT.column
+        and (column != SEED.column or simulated)
         and (column != STATUS or set(cells) != {Status.OK})
     }
 

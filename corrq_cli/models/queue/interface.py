@@ -38,6 +38,14 @@ def _matrix(text: str, hints: FileHints) -> "Matrix":
     return Matrix(square_matrix(text, hints, MOST_STATES))
 
 
+def _switching(text: str, hints: FileHints) -> "Matrix":
+    from corrq_cli.inputs.markov_arrivals import moves_of
+
+    matrix = _matrix(text, hints)
+    moves_of(matrix.values, 0 * matrix.values[0], "the matrix", "the matrix")
+    return matrix
+
+
 def _traffic(text: str, hints: FileHints) -> "Traffic":
     from corrq_cli.inputs.markov_arrivals import traffic_file
 
@@ -67,7 +75,7 @@ RATES = Text(
 SWITCHING = Text(
     "switching",
     "And the rates between the states, as '-0.02,0.02;0.1,-0.1'. A diagonal of zeros is filled in.",
-    parse=_matrix,
+    parse=_switching,
     metavar="FILE",
 )
 D0 = Text("d0", "A MAP: the rates of its changes of state with no arrival.", parse=_matrix, metavar="FILE")

@@ -13,22 +13,23 @@ from corrq_cli.core import laws
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
 from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Discrete, Distribution, constant
-from corrq_cli.core.laws import ComputedLaw, Law, Term
+from corrq_cli.core.laws import ComputedLaw, Term
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.panels import distinct
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import levels
 from corrq_cli.solvers.queue.during_service import DuringService, during_service
-from corrq_cli.solvers.queue.markov_work import NARROW, Transform, in_blocks
+from corrq_cli.solvers.queue.inverting import Transform, in_blocks, is_narrow, kinked
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
 
 RAREST_LEVEL = 1e-45
 """The levels above the last of this chance are left out of the distribution."""
 STEEPEST_TILT = 2000.0
 """Per mean wait. The inverter's gentlest tilt is 4,096 times less."""
-MOST_INVERSION_ENTRIES = 2e9
+MOST_INVERSION_ENTRIES, MOST_KINKS = 2e9, 200
 Services = list[tuple[float, Distribution]]
 """A service has each of these laws with its chance, whatever the state."""
 
@@ -39,6 +40,22 @@ def _mixed(parts: list[tuple[float, DuringService]]) -> DuringService:
     counts = sum(share * np.pad(p.counts, ((0, reach - len(p.counts)), (0, 0), (0, 0))) for share, p in parts)
     comers = sum(share * np.pad(p.comers, ((0, 0), (0, reach - len(p.counts)), (0, 0))) for share, p in parts)
     return DuringService(np.asarray(counts), np.asarray(comers))
+
+
+def _sum_of(service: Distribution, count: int) -> Discrete | None:
+    """The law of so many services, if it has few enough atoms to matter."""
+    if not isinstance(service, Discrete) or len(service.values) == 1:
+        return None
+    values, chances = np.zeros(1), np.ones(1)
+    for _ in range(count):
+        sums = np.add.outer(values, service.values).ravel()
+        values = distinct(sums)
+        chances = np.bincount(
+            np.searchsorted(values, sums, side="right") - 1, np.outer(chances, service.chances).ravel()
+        )
+        if len(values) > MOST_KINKS:
+            return None
+    return Discrete(tuple(values.tolist()), tuple(chances.tolist()))
 
 
 class MarkovBuffer:
@@ -52,7 +69,8 @@ class MarkovBuffer:
         self._idle = float((self._left[0] @ idling).sum())
         # The chance that a service starts with 1, 2, ... present.
         self._starts = self._left[1:].copy() if room > 1 else np.zeros((1, chain.size))
-        self._starts[0] += self._left[0] @ idling @ chain.arrivals
+        self._after_idling = self._left[0] @ idling @ chain.arrivals
+        self._starts[0] += self._after_idling
 
     def _finding(self, comers: Array) -> Array:
         """From the packets that come in one service to those that find 1, 2, ... present, per departure."""
@@ -108,7 +126,7 @@ class MarkovBuffer:
             total += now @ self._rates
         return np.asarray((total - self._chances.sum()) / t)
 
-    def law(self, of: Quantity) -> Law:
+    def law(self, of: Quantity) -> ComputedLaw:
         (_, service), *others = self._services
         waits, n = float(self._chances.sum()), self._chain.size
         if waits == 0:
@@ -118,17 +136,22 @@ class MarkovBuffer:
         scale = float(self._chances @ np.arange(1, self._room)) * self._mean / waits
         abscissa = min(STEEPEST_TILT / scale, *(law.abscissa * 0.999 for _, law in self._services))
         transform = in_blocks(lambda t: self._wait_transform(t, count), n)
-        # Whole services leave a ripple that is strongest where few of them are waited for.
-        narrow = any(isinstance(law, Discrete) or law.variance < NARROW * law.mean**2 for _, law in self._services)
-        frequency = 6 * np.pi / self._mean * narrow
+        frequency = 6 * np.pi / self._mean * any(is_narrow(law) for _, law in self._services)
         terms = int(min(MOST_INVERSION_ENTRIES / (count * (n * n + 30) + n**3), 600_000))
 
         def inverted(function: Transform, at_zero: float) -> ComputedLaw:
             inverter = Inverter(function, abscissa, False, terms, leftmost=0.0, least_frequency=lambda _: frequency)
-            longest = max(law.longest for _, law in self._services) * (self._room - 1 + (function is not transform))
-            return laws.Truncated(laws.Inverted(inverter, scale, at_zero), longest, RAREST_LEVEL)
+            return laws.Inverted(inverter, scale, at_zero)
 
-        wait = inverted(transform, waits)
+        longest = max(law.longest for _, law in self._services)
+        # A packet that comes just after a service has begun waits for the whole of it. That is the longest wait of
+        # those who come second in a busy period, and of those who take the last place.
+        drops = [(law, share * float(self._after_idling @ self._rates)) for share, law in self._services]
+        if not others and count == self._room - 1 and (whole := _sum_of(service, count)):
+            drops.append((whole, float(self._left[-1] @ self._rates)))
+        wait: ComputedLaw = laws.Truncated(
+            kinked(transform, waits, drops, inverted), longest * (self._room - 1), RAREST_LEVEL
+        )
         if not others and service.variance == 0:
             wait = laws.Formula(lambda x: np.array([self._with_constant_service(one) for one in x.tolist()]), scale)
         if of is Quantity.WAIT:
@@ -143,5 +166,6 @@ class MarkovBuffer:
                 tail = law.tail_transform(-t)
                 return np.asarray(waits * tail + (1 + t * tail) * transform(t))
 
-            parts += [Term(share * (1 - waits), own_law(law)), Term(share, inverted(after_waiting, waits))]
+            later = laws.Truncated(inverted(after_waiting, waits), longest * self._room, RAREST_LEVEL)
+            parts += [Term(share * (1 - waits), own_law(law)), Term(share, later)]
         return laws.Sum(parts, scale * waits + self._mean)

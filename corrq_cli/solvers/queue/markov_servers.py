@@ -13,7 +13,7 @@ from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.solvers import levels
 from corrq_cli.solvers.queue.exponential import LEAST_CHANCE, from_found
-from corrq_cli.solvers.queue.markov_work import in_blocks, most_terms
+from corrq_cli.solvers.queue.inverting import in_blocks, most_terms
 from corrq_cli.solvers.queue.system import Solution, System, own_law
 
 MOST_DOUBLINGS = 200

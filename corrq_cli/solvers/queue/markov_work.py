@@ -7,7 +7,6 @@ the same contour. It is a wedge that opens leftwards, so that the waves of a con
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -23,12 +22,11 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
-from corrq_cli.numerics.special import Array, exp_slope
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, Transform, in_blocks, is_narrow, kinked, most_terms
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
 
-Transform = Callable[[Array], Array]
-CACHED_ENTRIES = 200_000
-MOST_INTEGRAL_ENTRIES, MOST_INVERSION_ENTRIES = 8_000_000, 300_000_000
+MOST_INTEGRAL_ENTRIES = 8_000_000
 """The matrix entries that may be worked through, which holds a large chain to about a minute."""
 STEEPEST_DECAY, DECAY_RANGE, FINELY = 60.0, 1e-22, 24
 """Per longest service; the slowest that is looked for, relative to that; and the steps that find it to 3e-6."""
@@ -36,18 +34,7 @@ LARGEST_TERM = 100.0
 """Relative to its size at 0: two digits may be lost to cancellation on the contour."""
 WELL_APART = 1e-4
 """Relative to the fastest rate. Nearer to 0 than this, ordinary elimination would blur the weak links."""
-NARROW = 0.1
-"""A service law of a smaller scv can leave a ripple on the tail, as a constant does."""
 RIPPLE_FADED = 22.0
-
-
-def most_terms(states: int) -> int:
-    return max(3000, min(600_000, MOST_INVERSION_ENTRIES // states**2))
-
-
-def in_blocks(transform: Transform, states: int) -> Transform:
-    size = max(1, CACHED_ENTRIES // states**2)
-    return lambda t: np.concatenate([transform(t[k : k + size]) for k in range(0, len(t), size)])
 
 
 class MarkovWork:
@@ -56,6 +43,7 @@ class MarkovWork:
         self._load = float(chain.rates @ chain.stationary @ [law.mean for law in services])
         self._found = chain.rates / chain.rate
         """For each kind and state, the share of all packets that come, per unit of time spent in the state."""
+        self._steepest = min(min(law.abscissa, STEEPEST_DECAY / law.mean) for law in services if law.mean > 0)
         self._lines: dict[bytes, Array] = {}
         self._idle = np.zeros(0)
 
@@ -74,9 +62,8 @@ class MarkovWork:
         inverse = markov.inverse(*self._system(np.array([t])))[0]
         return np.asarray(t * inverse.sum(axis=1) * (inverse.min() >= 0))
 
-    def _decay(self, steps: int) -> float:
-        limit = min(min(law.abscissa, STEEPEST_DECAY / law.mean) for law in self._services if law.mean > 0)
-        low, high = np.array([DECAY_RANGE * limit]), np.array([limit])
+    def _find_decay(self, steps: int) -> float:
+        low, high = np.array([DECAY_RANGE * self._steepest]), np.array([self._steepest])
         return float(last_inside(lambda t: np.array([self._visits(t[0]).min() > 0]), low, high, steps)[0])
 
     def _integrals(self, vertex: float, angle: float) -> tuple[Array, Array]:
@@ -85,6 +72,7 @@ class MarkovWork:
         reach = math.log1p(3 + 3 * self._chain.leaving.max() / vertex)
         # The quadrature watches a few arbitrary mixtures of the inverse's entries, in place of them all.
         mixers = (1 + np.cos(np.outer(np.arange(n), [0.0, 1.0, 2.4]))) / (pi[:, None] + 1e-3)
+        mixers = np.column_stack([mixers, found.sum(axis=0)])
 
         def integrand(u: Array) -> tuple[Array, Array]:
             # Out along the ray on a log scale, and then round an arc that lies beyond every zero.
@@ -103,7 +91,8 @@ class MarkovWork:
         return total, error[:2]
 
     def solve(self) -> Solution:
-        n, kinds, vertex = self._chain.size, len(self._services), self._decay(ROUGHLY) / 2
+        n, kinds, vertex = self._chain.size, len(self._services), self._find_decay(ROUGHLY) / 2
+        pi = self._chain.stationary
         # A contour on which some state's terms are huge would lose the other states' in rounding.
         for _ in range(20):
             if self._visits(vertex).max() * (1 - self._load) > LARGEST_TERM:
@@ -111,18 +100,18 @@ class MarkovWork:
         # The zeros are the eigenvalues of a generator. They lie within the second angle, and mostly within the first.
         for angle in (np.pi / 3, np.pi / 2 - np.pi / (3 * max(n, 3))):
             total, error = self._integrals(vertex, angle)
-            idle = np.linalg.lstsq(total[: n * n].reshape(n, n).T, self._chain.stationary)[0]
+            # Relative to the stationary vector, so that a rare and very fast state keeps its digits.
+            green = pi[:, None] * total[: n * n].reshape(n, n) / pi
+            sizes = np.linalg.svd(green, compute_uv=False)
+            if not sizes[-1] > 1e-14 * sizes[0]:
+                continue
+            idle = pi * np.linalg.solve(green.T, np.ones(n))
             # The idle share is known, and no step above used it: that makes it a check.
             imbalance = abs(idle.sum() / (1 - self._load) - 1)
-            singular = np.linalg.svd(total[: n * n].reshape(n, n), compute_uv=False)[-1] < 1e-10
             self._idle = idle * (1 - self._load) / idle.sum()
             first, half_second = self._idle @ total[n * n :].reshape(2, n, kinds)
             sizes = np.array([first.sum(), half_second.sum()])
-            if (
-                not singular
-                and imbalance < MOMENT_TOLERANCE
-                and (error * (1 - self._load) < MOMENT_TOLERANCE * sizes).all()
-            ):
+            if imbalance < MOMENT_TOLERANCE and (error * (1 - self._load) < MOMENT_TOLERANCE * sizes).all():
                 return self._solution(first, 2 * half_second)
         raise ConvergenceError("the solver could not confirm a relative 1e-8 for these arrivals")
 
@@ -145,8 +134,9 @@ class MarkovWork:
     # The distributions.
 
     @cached_property
-    def _abscissa(self) -> float:
-        return self._decay(FINELY)
+    def decay(self) -> float:
+        """The rate at which the tails fall, from below."""
+        return self._find_decay(FINELY)
 
     def _solved(self, t: Array) -> Array:
         links, sums = self._system(t)
@@ -165,56 +155,31 @@ class MarkovWork:
         return self._lines[key]
 
     def _least_frequency(self, x: float) -> float:
-        """Above which no pole is near enough to matter at x. A bound on A's entries by their sizes can show that."""
-        narrow = [
-            law
-            for law in self._services
-            if law.mean > 0 and (isinstance(law, Discrete) or law.variance < NARROW * law.mean**2)
-        ]
+        """That of the ripple from whole services, unless a bound on A's entries shows its poles too far off for x."""
+        narrow = [law.mean for law in self._services if is_narrow(law)]
         if not narrow:
             return 0.0
-        enough, chain = 6 * np.pi / min(law.mean for law in narrow), self._chain
-        t = self._abscissa + RIPPLE_FADED / x
-        if t < min(min(law.abscissa, STEEPEST_DECAY / law.mean) for law in self._services if law.mean > 0):
-            links = self._system(np.array([t]))[0][0]
-            for frequency in enough / 2.0 ** np.arange(10, 0, -1):
-                sizes = np.abs(chain.leaving + t + 1j * frequency)
-                if np.linalg.solve(np.diag(sizes) - links, np.ones(chain.size)).min() > 0:
-                    return float(frequency)
-        return float(enough)
+        if (t := self.decay + RIPPLE_FADED / x) < self._steepest:
+            sizes = np.abs(self._chain.leaving + t + 1j * np.pi / max(narrow))
+            if np.linalg.solve(np.diag(sizes) - self._system(np.array([t]))[0][0], np.ones(len(sizes))).min() > 0:
+                return 0.0
+        return 6 * np.pi / min(narrow)
 
     def _inverted(self, transform: Transform, at_zero: float) -> ComputedLaw:
         inverter = Inverter(
-            transform, self._abscissa, False, most_terms(self._chain.size), least_frequency=self._least_frequency
+            transform, self.decay, False, most_terms(self._chain.size), least_frequency=self._least_frequency
         )
-        return laws.Inverted(inverter, 1 / self._abscissa, at_zero)
+        return laws.Inverted(inverter, 1 / self.decay, at_zero)
 
     def _wait(self, chosen: Array) -> ComputedLaw:
-        """Of the kinds that are marked with 1.
-
-        A service time that is an atom puts a kink in the tail, where inversion is slow. So a known function with the
-        opposite kinks is added to it, and taken off again afterwards.
-        """
+        """Of the kinds that are marked with 1."""
         share = float(chosen @ self._chain.shares)
         found = chosen @ self._found / share
-        at_zero = 1 - float(self._idle @ found)
         kinks = [
-            (value, chance * float(self._idle @ kind @ found))
-            for law, kind in zip(self._services, self._chain.kinds, strict=True)
-            if isinstance(law, Discrete)
-            for value, chance in zip(law.values, law.chances, strict=True)
+            (law, float(self._idle @ kind @ found)) for law, kind in zip(self._services, self._chain.kinds, strict=True)
         ]
-        places, slopes = np.array([(0.0, 0.0), *(kink for kink in kinks if kink[0] > 0)]).T
-        fading = max(3 * self._abscissa, slopes.sum() / at_zero)
-
-        def transform(t: Array) -> Array:
-            spans = t[:, None] * places
-            added = (places * exp_slope(spans) + np.exp(spans) / (fading - t[:, None])) @ slopes / fading
-            return np.asarray(self._waits(t) @ chosen / share + added)
-
-        added = laws.Formula(lambda x: np.exp(-fading * np.maximum(x[:, None] - places, 0)) @ slopes / fading, 1.0)
-        smoothed = self._inverted(transform, at_zero + slopes.sum() / fading)
-        return laws.Sum([Term(1.0, smoothed), Term(-1.0, added)], 1 / self._abscissa)
+        at_zero = 1 - float(self._idle @ found)
+        return kinked(lambda t: self._waits(t) @ chosen / share, at_zero, kinks, self._inverted)
 
     def law(self, of: Quantity) -> Law:
         kinds, shares = np.eye(len(self._services)), self._chain.shares
@@ -233,4 +198,4 @@ class MarkovWork:
 
         if smooth.any():
             terms.append(Term(1.0, self._inverted(after_waiting, float((shares - no_wait) @ smooth))))
-        return laws.Sum(terms, max(law.mean for law in self._services) + 1 / self._abscissa)
+        return laws.Sum(terms, max(law.mean for law in self._services) + 1 / self.decay)

@@ -3,38 +3,64 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
-from corrq_cli.core.arrivals import Markov
+import numpy as np
+
+from corrq_cli.core.arrivals import Markov, poisson
 from corrq_cli.core.distributions import Discrete, Distribution, Lognormal
-from corrq_cli.core.laws import Law
+from corrq_cli.core.laws import Law, Truncated
 from corrq_cli.core.units import Quantity
 from corrq_cli.solvers.queue import exponential
 from corrq_cli.solvers.queue.system import Solution, System
 
+if TYPE_CHECKING:
+    from corrq_cli.solvers.queue.markov_work import MarkovWork
+
+FAR_BEYOND = 80.0
+"""Lengths over which the tail falls by a factor e."""
+LARGEST_ROOM, FEW_STATES, BATCH_RATE = 30_000, 16, 300.0
+"""A state whose rate is over the last of these, per service, brings what is nearly a batch."""
 Route = Callable[[], Solution] | str
 """The solver, or what stands in the way of one. Each solver is imported only when it is needed."""
+
+
+def _law_of_work(work: "MarkovWork", chain: Markov, services: tuple[Distribution, ...], of: Quantity) -> Law:
+    """A constant service has kinks and near jumps, which a buffer too large to matter gives with no inversion."""
+    from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
+
+    service = services[0]
+    if len(services) == 1 and service.variance == 0:
+        room = math.ceil(FAR_BEYOND / (work.decay * service.mean)) + 3
+        if room <= LARGEST_ROOM and (chain.size <= FEW_STATES or chain.leaving.max() * service.mean > BATCH_RATE):
+            law = MarkovBuffer(chain, [(1.0, service)], room).law(of)
+            return Truncated(law, math.inf, 1e3 * math.exp(-FAR_BEYOND))
+    return work.law(of)
+
+
+def _with_markov_arrivals(chain: Markov, services: tuple[Distribution, ...]) -> Solution:
+    from corrq_cli.solvers.queue.markov_work import MarkovWork
+
+    work = MarkovWork(chain, services)
+    return work.solve()._replace(law=partial(_law_of_work, work, chain, services))
 
 
 def _pollaczek_khinchin(system: System) -> Solution:
     rate, slack = system.rate, 1 - system.load
     mean, square, cube = (system.service_moment(k) for k in (1, 2, 3))
-    wait = rate * square / (2 * slack)
-    own = sum(
-        share * (law.variance + (law.mean - mean) ** 2)
-        for share, law in zip(system.shares, system.services, strict=True)
+    wait, pairs = rate * square / (2 * slack), zip(system.shares, system.services, strict=True)
+    variance = (
+        wait**2 + rate * cube / (3 * slack) + sum(p * (law.variance + (law.mean - mean) ** 2) for p, law in pairs)
     )
 
     def law(of: Quantity) -> Law:
         from corrq_cli.solvers.queue.markov_work import MarkovWork
 
-        chain = system.with_poisson_arrivals().chain
-        assert chain is not None
-        return MarkovWork(chain, system.services).with_idle_chance(slack).law(of)
+        chain = poisson(rate * np.array(system.shares))
+        return _law_of_work(MarkovWork(chain, system.services).with_idle_chance(slack), chain, system.services, of)
 
     has_law = not any(isinstance(service, Lognormal) for service in system.services)
-    return Solution(
-        slack, wait, wait + mean, math.sqrt(wait**2 + rate * cube / (3 * slack) + own), law if has_law else None
-    )
+    return Solution(slack, wait, wait + mean, math.sqrt(variance), law if has_law else None)
 
 
 def _with_exponential_service(system: System) -> Route:
@@ -86,6 +112,4 @@ def route(system: System) -> Route:
         return _with_a_buffer(system, system.room)
     if not isinstance(system.arrivals, Markov):
         return _with_renewal_arrivals(system.arrivals, system.services[0])
-    from corrq_cli.solvers.queue.markov_work import MarkovWork
-
-    return MarkovWork(system.arrivals, system.services).solve
+    return partial(_with_markov_arrivals, system.arrivals, system.services)

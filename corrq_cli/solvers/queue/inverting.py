@@ -1,0 +1,64 @@
+"""What the Markov solvers share to turn the transform of a tail into a law."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from corrq_cli.core import laws
+from corrq_cli.core.distributions import Discrete, Distribution
+from corrq_cli.core.laws import ComputedLaw, Term
+from corrq_cli.numerics.special import Array, exp_remainder, exp_slope
+
+Transform = Callable[[Array], Array]
+CACHED_ENTRIES, MOST_ENTRIES = 200_000, 300_000_000
+"""Matrix entries that stay in the processor's cache; and those that one series may work through, in about a minute."""
+NARROW = 0.1
+
+
+def most_terms(states: int) -> int:
+    return max(3000, min(600_000, MOST_ENTRIES // states**2))
+
+
+def in_blocks(transform: Transform, states: int) -> Transform:
+    size = max(1, CACHED_ENTRIES // states**2)
+    return lambda t: np.concatenate([transform(t[k : k + size]) for k in range(0, len(t), size)])
+
+
+def is_narrow(service: Distribution) -> bool:
+    """Whether it can leave a ripple on the wait's tail, as a constant does."""
+    return service.mean > 0 and (isinstance(service, Discrete) or service.variance < NARROW * service.mean**2)
+
+
+def kinked(
+    transform: Transform,
+    at_zero: float,
+    drops: list[tuple[Distribution, float]],
+    inverted: Callable[[Transform, float], ComputedLaw],
+) -> ComputedLaw:
+    """The law of a wait whose density drops, by each amount in `drops`, at a time that has the law beside it.
+
+    An atom of such a law puts a kink in the tail, where inversion is slow. So a known function with the opposite kinks
+    is added to the tail, and taken off again afterwards.
+    """
+    kinks = [
+        (value, chance * density)
+        for law, density in drops
+        if isinstance(law, Discrete)
+        for value, chance in zip(law.values, law.chances, strict=True)
+        if value > 0
+    ]
+    if not kinks:
+        return inverted(transform, at_zero)
+    places, slopes = np.array(kinks).T
+    # Each is level up to its kink, and then falls to 0 along a parabola.
+    widths = np.full(len(places), min(places.min(), at_zero / slopes.sum()))
+    heights = slopes * widths / 2
+
+    def smoothed(t: Array) -> Array:
+        before, along = t[:, None] * places, t[:, None] * widths
+        parabolas = np.where(np.abs(along) < 1e-5, 1 / 3 + along / 12, (2 * exp_remainder(along) - along**2) / along**3)
+        return np.asarray(transform(t) + (places * exp_slope(before) + np.exp(before) * widths * parabolas) @ heights)
+
+    added = laws.Formula(lambda x: np.clip(1 - (x[:, None] - places) / widths, 0, 1) ** 2 @ heights, 1.0)
+    whole = inverted(smoothed, at_zero + heights.sum())
+    return laws.Sum([Term(1.0, whole), Term(-1.0, added)], whole.scale)
