@@ -16,8 +16,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
-            --load|--rate|--arrivals|--service|--servers|--buffer|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --method --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--rate|--arrivals|--service|--servers|--buffer|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --method --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         proportional) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -28,8 +28,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --alpha|--rate|--mix|--overhead|--link-rate|--peak-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--alpha --rate --mix --overhead --link-rate --peak-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --alpha|--rate|--mix|--overhead|--link-rate|--peak-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --rate --mix --overhead --link-rate --peak-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         onoff) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -40,8 +40,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --load|--alpha|--rate|--mix|--overhead|--off-rate|--p-off|--link-rate|--peak-rate|--mean-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --alpha --rate --mix --overhead --off-rate --p-off --link-rate --peak-rate --mean-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--alpha|--rate|--mix|--overhead|--off-rate|--p-off|--link-rate|--peak-rate|--mean-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --alpha --rate --mix --overhead --off-rate --p-off --link-rate --peak-rate --mean-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fluid) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -52,8 +52,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --load|--sources|--peak-rate|--mean-rate|--burst-size|--link-rate|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --sources --peak-rate --mean-rate --burst-size --link-rate --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--sources|--peak-rate|--mean-rate|--burst-size|--link-rate|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --sources --peak-rate --mean-rate --burst-size --link-rate --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         spacer) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -64,8 +64,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--link-rate|--spacer-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--link-rate|--spacer-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         sdd1) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -76,8 +76,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --sources|--cells|--period|--cell|--lag|--buffer|--buffer-bytes|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--sources --cells --period --cell --lag --buffer --buffer-bytes --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --sources|--cells|--period|--cell|--lag|--buffer|--buffer-bytes|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--sources --cells --period --cell --lag --buffer --buffer-bytes --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp-variation) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -88,8 +88,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --mean|--rate-variance|--correlation|--low-rate|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--mean --rate-variance --correlation --low-rate --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --mean|--rate-variance|--correlation|--low-rate|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --rate-variance --correlation --low-rate --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         psmp-variation) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -100,8 +100,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --period|--mean|--base-rate|--harmonic|--phase|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--period --mean --base-rate --harmonic --phase --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --period|--mean|--base-rate|--harmonic|--phase|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--period --mean --base-rate --harmonic --phase --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -112,8 +112,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --rates|--transitions|--cycle|--from|-o|--output|--plot-file) files=1 ;;
-            --buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--rates --transitions --cycle --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--rates --transitions --cycle --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         filtered) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -124,8 +124,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --mean|--variance|--messages|--burst|--correlation|--response|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--mean --variance --messages --burst --correlation --response --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --mean|--variance|--messages|--burst|--correlation|--response|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --variance --messages --burst --correlation --response --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         tandem) case $before in
             --discipline) words='fifo spt' ;;
@@ -157,30 +157,32 @@ _corrq() {
             --time-unit) words='ns us ms s min h' ;;
             --input-time-unit) words='ns us ms s min h d' ;;
             --size-unit) words='byte bit kB' ;;
+            --service-unit) words='ns us ms s min h' ;;
             --date-order) words='dmy mdy' ;;
             --of) words='delay wait' ;;
             --compare) words='shuffled mg1 gim1 none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='link-rate load buffer buffer-bytes at' ;;
+            --solve) words='link-rate load buffer buffer-bytes servers scale window start at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--buffer|--buffer-bytes|--time-column|--size-column|--packet-size|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --time-unit --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--window|--start|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --window --start --time-unit --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h' ;;
             --model) words='proportional onoff spacer sdd1 mmpp filtered' ;;
             --input-time-unit) words='ns us ms s min h d' ;;
             --size-unit) words='byte bit kB' ;;
+            --service-unit) words='ns us ms s min h' ;;
             --date-order) words='dmy mdy' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='link-rate load' ;;
+            --solve) words='link-rate load scale' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--time-column|--size-column|--packet-size|--slot|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --time-unit --model --time-column --size-column --input-time-unit --size-unit --packet-size --gaps --gaps-after --counts --cumulative --slot --date-order --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         install-manual) case $before in
             --into) files=1 ;;

@@ -1,4 +1,4 @@
-"""Writes the two synthetic sample traces in this folder."""
+"""Writes the three synthetic sample traces in this folder."""
 
 from pathlib import Path
 
@@ -20,3 +20,14 @@ for draw in rng.random(8000):
     high = draw > 0.15 if high else draw < 0.05
     totals.append(rng.poisson(1.5 if high else 0.3))
 (HERE / "totals.txt").write_text("".join(f"{total}\n" for total in totals))
+
+# Requests at 60 a second, twice as dense in the third quarter of a minute. Searches take longer than pages.
+times = np.sort(np.append(rng.uniform(0, 60, 3600), rng.uniform(30, 45, 900)))
+is_search = rng.random(len(times)) < 0.2
+durations = rng.gamma(3, np.where(is_search, 55, 16) / 3)
+(HERE / "requests.csv").write_text(
+    "time,path,duration_ms\n"
+    + "".join(
+        f"{t:.4f},{'/search' if s else '/page'},{d:.1f}\n" for t, s, d in zip(times, is_search, durations, strict=True)
+    )
+)

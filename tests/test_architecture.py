@@ -67,7 +67,7 @@ def test_the_bases_are_abstract(base):
 
 TYPOS = {
     "commands/spacer.py": ("import Spacer", "import Spacre as Spacer"),
-    "models/spacer/model.py": ("packet_queue, spacer_traffic", "packet_queue, spacer_trafic as spacer_traffic"),
+    "models/spacer/model.py": ("import spacer_traffic", "import spacer_trafic as spacer_traffic"),
     "models/proportional/traffic.py": ("points[RATE],", 'points["rate"],'),
     "commands/settings.py": ("arguments[options.DIGITS]", "arguments[options.DIGIT]"),
     "models/sdd1/interface.py": ("kind=Kind.TIME,", 'kind="tiem",'),

@@ -58,6 +58,12 @@ def pcap(packets, order="<", magic=0xA1B23C4D, link_type=1, frame=bytes(20)):
     return struct.pack(f"{order}IHH4I", magic, 2, 4, 0, 0, 65535, link_type) + b"".join(records)
 
 
+def frames_in_pcap(frames, link_type=1):
+    """A frame a second, the k-th of which is 100 k bytes long on the wire."""
+    records = (struct.pack("<4I", k, 0, len(frame), 100 * k) + frame for k, frame in enumerate(frames, 1))
+    return pcap([], link_type=link_type) + b"".join(records)
+
+
 def erf_in_pcap(packets, lost=0):
     """The outer record counts ERF's header and padding, and the inner one has the length on the wire."""
     inner = (

@@ -7,6 +7,7 @@ from functools import partial
 from corrq_cli.commands.arguments import Option, Setting, Switch
 from corrq_cli.commands.command import Action, Command
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.interface import LONGEST_RUN
 from corrq_cli.core.parameters import Number, Parameter
 from corrq_cli.core.wording import quoted
 from corrq_cli.output.settings import Format
@@ -45,6 +46,14 @@ def _percentiles(text: str) -> tuple[float, ...]:
     return percentiles
 
 
+def _sample_length(text: str) -> int:
+    from corrq_cli.inputs.quantities import quantity
+
+    if (count := quantity(text)).denominator != 1 or not 1 <= count <= LONGEST_RUN:
+        raise InputError(f"it should be a whole number from 1 to {LONGEST_RUN:,}, such as 1e6")
+    return int(count)
+
+
 def _target(text: str) -> Target:
     match = re.fullmatch(r"\s*([^<>=≤,]+?)\s*(<=|==|[=<≤])\s*([^<>=]+)", text)
     if not match:
@@ -76,6 +85,10 @@ def solve_option(choices: tuple[str, ...] = ()) -> Setting[str]:
 
 
 PERCENTILES = Setting("percentiles", "Percentiles out of 100, as 50,99,99.9.", _percentiles, "P,...")
+SAMPLE = Setting(
+    "sample", "In place of results, write so many packets as time,size (slot models: slots).", _sample_length, "N"
+)
+PER_PACKET = Switch("per_packet", "In place of results, list each packet's time, size, wait, delay and fate.")
 COMPARE, SOLVE = compare_option(), solve_option()
 
 FROM = Setting(
@@ -121,6 +134,8 @@ def sections(command: Command) -> dict[str, Sequence[Parameter | Option]]:
         return {"Options": command.options}
     interface = command.interface
     results: list[Parameter | Option] = [*([PERCENTILES] if interface.quantities else []), *interface.asking]
+    if interface.samples:
+        results.append(SAMPLE)
     if interface.baselines:
         results.append(compare_option((*(baseline.name for baseline in interface.baselines), "none")))
     numbers = [p for p in (*interface.parameters, *interface.asking) if isinstance(p, Number) and p.solvable]

@@ -38,15 +38,16 @@ def _blocks(job: Job, columns: list[Column]) -> Generator[Block, None, None]:
 
 
 def _draw(plot: "Plot", settings: PlotSettings, picture: BinaryIO | None) -> None:
-    figure = plot.figure()
+    figures = plot.figures()
     if picture and settings.path:
         from corrq_cli.output import plot_file
 
-        plot_file.draw(figure, picture, plot_file.format_of(settings.path))
+        plot_file.draw(figures, picture, plot_file.format_of(settings.path))
     if settings.terminal:
         from corrq_cli.output import plot_terminal
 
-        plot_terminal.show(figure)
+        for figure in figures:
+            plot_terminal.show(figure)
 
 
 class _Run:
@@ -105,6 +106,11 @@ class _Run:
         return 0
 
 
+def _say(notes: Notes) -> None:
+    for note in notes:
+        say(f"warning: {note.text}" if note.is_warning else note.text)
+
+
 def run(command: ModelCommand, arguments: Arguments) -> int:
     output = output_settings(arguments)
     sweep, notes = sweep_settings(command, arguments, output), Notes()
@@ -116,7 +122,12 @@ def run(command: ModelCommand, arguments: Arguments) -> int:
 
         format_of(output.plot.path)
     with closing(Job(command.build(Invocation(arguments, sweep, notes)), sweep, notes)) as job:
+        if sweep.listing:
+            from corrq_cli.commands.listing import write_listing
+
+            _say(notes)
+            write_listing(command.name, job, sweep.listing, output)
+            return 0
         prepared = _Run(command.name, job, output, notes)
-        for note in notes:
-            say(f"warning: {note.text}" if note.is_warning else note.text)
+        _say(notes)
         return prepared.finish()

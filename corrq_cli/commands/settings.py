@@ -7,8 +7,9 @@ from corrq_cli.commands.arguments import Arguments
 from corrq_cli.commands.command import ModelCommand
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
+from corrq_cli.core.interface import AT, SIMULATE
 from corrq_cli.output.settings import OutputSettings, PlotSettings
-from corrq_cli.sweep.settings import Shard, SolveSettings, SweepSettings
+from corrq_cli.sweep.settings import ListingSettings, Shard, SolveSettings, SweepSettings
 
 
 def _plot(arguments: Arguments) -> PlotSettings | None:
@@ -55,6 +56,14 @@ def _hints(arguments: Arguments, output: OutputSettings) -> FileHints:
     return FileHints(arguments[options.ENCODING], arguments[options.INPUT_DELIMITER], decimal, outputs)
 
 
+def _listing(arguments: Arguments) -> ListingSettings | None:
+    if (count := arguments[options.SAMPLE]) is None:
+        return ListingSettings(options.PER_PACKET.flag) if arguments.has(options.PER_PACKET) else None
+    if arguments.has(SIMULATE) or arguments.has(AT):
+        raise InputError("--sample writes traffic in place of results; leave out --simulate and --at")
+    return ListingSettings(options.SAMPLE.flag, count)
+
+
 def sweep_settings(command: ModelCommand, arguments: Arguments, output: OutputSettings) -> SweepSettings:
     parameters = (*command.interface.parameters, *command.interface.asking)
     sheet = arguments[options.FROM]
@@ -71,4 +80,5 @@ def sweep_settings(command: ModelCommand, arguments: Arguments, output: OutputSe
         shard=arguments[options.SHARD] or Shard(),
         jobs=arguments[options.JOBS] or 1,
         output=output.path,
+        listing=_listing(arguments),
     )

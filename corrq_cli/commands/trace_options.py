@@ -12,6 +12,7 @@ from corrq_cli.models.trace.interface import LINK_RATE, LOAD
 
 if TYPE_CHECKING:
     from corrq_cli.sweep.settings import SweepSettings
+    from corrq_cli.traces.conditions import Condition
     from corrq_cli.traces.reading import FileUnit, Reading
     from corrq_cli.traces.trace import Trace
 
@@ -26,6 +27,18 @@ def _file_unit(text: str, kind: Kind) -> "FileUnit":
     from corrq_cli.traces.reading import FileUnit
 
     return FileUnit(text, amount(text, kind, SECOND))
+
+
+def _condition(text: str) -> "Condition":
+    from corrq_cli.traces.conditions import condition
+
+    return condition(text)
+
+
+def _bytes(text: str) -> float:
+    from corrq_cli.inputs.quantities import quantity
+
+    return float(quantity(text, Kind.SIZE))
 
 
 TIME_COLUMN = Setting(
@@ -55,12 +68,43 @@ COUNTS = Switch("counts", "The file has one total per slot.")
 CUMULATIVE = Switch("cumulative", "With --counts, the values are readings of a counter, which may wrap or be reset.")
 SLOT = Setting("slot", "With --counts, a slot's length, as 10ms. [default: from the times, else 1s]", str, "TIME")
 DATE_ORDER = Setting("date_order", "For dates like 01/02/2024: day or month first.", str, choices=("dmy", "mdy"))
+SERVICE_COLUMN = Setting(
+    "service_column",
+    "In place of sizes and a link, the column of service times: numbers, or as 00:02:23.",
+    str,
+    "COLUMN",
+)
+SERVICE_UNIT = Setting(
+    "service_unit",
+    "The unit of those numbers. [default: the header's, else --input-time-unit]",
+    partial(_file_unit, kind=Kind.TIME),
+    "UNIT",
+    choices=tuple(SECONDS),
+)
+WHERE = Setting(
+    "where",
+    "Keep the rows whose column meets this: NAME=VALUE, or !=, <, >. Repeat to narrow. A capture has src, dst, sport, "
+    "dport, protocol, vlan, interface and length.",
+    _condition,
+    "NAME=VALUE",
+    repeatable=True,
+)
+FRAME_OVERHEAD = Setting(
+    "frame_overhead",
+    "Add this to every size: 24B for Ethernet's checksum, preamble and gap. It may be negative.",
+    _bytes,
+    "SIZE",
+)
 READING = (
     TIME_COLUMN,
     SIZE_COLUMN,
     INPUT_TIME_UNIT,
     SIZE_UNIT,
+    SERVICE_COLUMN,
+    SERVICE_UNIT,
     PACKET_SIZE,
+    FRAME_OVERHEAD,
+    WHERE,
     GAPS,
     GAPS_AFTER,
     COUNTS,
@@ -75,6 +119,13 @@ def _check(arguments: Arguments, counts: bool) -> None:
         raise InputError("give --gaps or --gaps-after, not both")
     if counts and (arguments.has(GAPS) or arguments.has(GAPS_AFTER)):
         raise InputError("--counts reads one total per slot and no gaps; give the slot's length with --slot")
+    for other in (SIZE_COLUMN, SIZE_UNIT, PACKET_SIZE, FRAME_OVERHEAD, COUNTS, CUMULATIVE):
+        if arguments.has(SERVICE_COLUMN) and arguments.has(other):
+            raise InputError(f"--service-column takes the place of sizes, so leave out {other.flag}")
+    if arguments.has(SERVICE_UNIT) and not arguments.has(SERVICE_COLUMN):
+        raise InputError("--service-unit is the unit of --service-column; add that")
+    if counts and arguments.has(FRAME_OVERHEAD) and not arguments.has(PACKET_SIZE):
+        raise InputError("totals of bytes have no frames to add --frame-overhead to")
     if arguments.has(SLOT) and not counts:
         raise InputError("--slot is the length of a slot of --counts; add --counts")
     if arguments.has(PACKET_SIZE) and arguments.has(SIZE_COLUMN) and not counts:
@@ -111,16 +162,19 @@ def _reading(arguments: Arguments, sweep: "SweepSettings") -> "Reading":
     in_bytes = BUFFER_BYTES in sweep.typed or any(text[-1:].isalpha() for text in sweep.typed.get(BUFFER, ()))
     return Reading(
         time_column=arguments[TIME_COLUMN],
-        size_column=arguments[SIZE_COLUMN],
+        size_column=arguments[SIZE_COLUMN] or arguments[SERVICE_COLUMN],
         time_unit=arguments[INPUT_TIME_UNIT],
-        size_unit=arguments[SIZE_UNIT],
+        size_unit=arguments[SIZE_UNIT] or arguments[SERVICE_UNIT],
         packet_size=_packet_size(arguments),
         timing=timing,
         counts=counts,
         cumulative=arguments.has(CUMULATIVE),
         slot=arguments[SLOT],
         date_order=arguments[DATE_ORDER],
-        sizes_are_relative=LOAD in sweep.typed and not in_bytes,
+        sizes_are_relative=LOAD in sweep.typed and not in_bytes and not arguments.has(FRAME_OVERHEAD),
+        sizes_are_services=arguments.has(SERVICE_COLUMN),
+        frame_overhead=arguments[FRAME_OVERHEAD] or 0.0,
+        where=arguments.each(WHERE),
     )
 
 
@@ -132,8 +186,12 @@ def read(invocation: Invocation) -> "Trace":
     from corrq_cli.traces.readers.behaviour import is_value
 
     arguments, sweep, notes = invocation
-    if not (LINK_RATE in sweep.typed or LOAD in sweep.typed or sweep.solve or sweep.sheet):
-        raise InputError("give --link-rate, such as 10Mbit/s, or --load, such as 0.8")
+    if not (
+        LINK_RATE in sweep.typed or LOAD in sweep.typed or sweep.solve or sweep.sheet or arguments.has(SERVICE_COLUMN)
+    ):
+        raise InputError(
+            "give --link-rate, such as 10Mbit/s, or --load, such as 0.8; or, for a log of requests, --service-column"
+        )
     reading = _reading(arguments, sweep)
     with Source(arguments.file, sweep.hints, notes, suits=lambda cells: any(map(is_value, cells))) as source:
         return assemble(source.name, read_records(source, reading), reading, notes)

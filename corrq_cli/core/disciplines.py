@@ -21,4 +21,9 @@ def shortest_first(flow: "Flow", sizes: Any) -> Any:
     return sizes
 
 
-DISCIPLINES: dict[str, Discipline] = {"fifo": first_come, "spt": shortest_first}
+def by_priority(flow: "Flow", sizes: Any) -> Any:
+    return 0 * sizes - flow.priority
+
+
+ONE_FLOW_DISCIPLINES: dict[str, Discipline] = {"fifo": first_come, "spt": shortest_first}
+DISCIPLINES = ONE_FLOW_DISCIPLINES | {"priority": by_priority}

@@ -28,6 +28,10 @@ TIME_UNIT = Text(
 )
 BARE_TIME = Number("bare_time", "")
 """No option: where time has a unit, the sweep gives a model under this key what a bare time of 1 is worth."""
+MODEL_SECONDS = Number("model_seconds", "")
+"""The same for the seconds in the model's own unit of time."""
+LISTED = Number("listed", "")
+"""No option: a point has this key when its packets are listed, and no result is wanted."""
 
 # The parameters that say what is wanted of a queue, rather than which queue it is.
 OF = Text("of", "The quantity that --percentiles and --at describe.", parse=OneOf[Quantity]({}))
@@ -66,6 +70,8 @@ class Interface(NamedTuple):
     quantities: tuple[Quantity, ...] = (Quantity.DELAY, Quantity.WAIT)
     """What --of takes; the first is its default."""
     simulates: bool = True
+    samples: bool = True
+    """Whether it takes --sample."""
     atoms: bool = False
     """Whether its distributions have atoms, so that plots of tails are drawn as steps."""
 

@@ -5,18 +5,20 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.laws import Law
-from corrq_cli.core.parameters import Given, Parameter, Text
+from corrq_cli.core.listing import Listing
+from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 
 Results = dict[Column, Array]
 """A value for each point of a batch, or one value for them all."""
-Part = Mapping[Text[Any], Any]
+Part = Mapping[Parameter, Any]
 """The values that tell one row of a point from its others."""
 
 
@@ -76,7 +78,7 @@ class Model(ABC):
         """The results that a plot shows when no distribution point is asked for."""
         return [MEAN_DELAY]
 
-    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
+    def part_parameters(self, given: Given) -> tuple[Parameter, ...]:
         """The parameters that tell apart the rows of one point, if it has several."""
         return ()
 
@@ -117,3 +119,7 @@ class Model(ABC):
     def sample_warning(self, chance: float, subject: str) -> str | None:
         """If the model is one finite sample that is too short to show an event of this chance, the words for that."""
         return None
+
+    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+        """Its packets or slots: for a model that `samples`, so many of them."""
+        raise InputError("this model has no packets to sample")

@@ -48,5 +48,5 @@ def example_lines(example: str, width: int) -> list[str]:
 
 def counted(count: int, thing: str) -> str:
     """Such as `1 row` or `1,200 lines of detail`."""
-    noun, of, rest = thing.partition(" of ")
-    return f"{count:,} {noun}{'' if count == 1 else 's'}{of}{rest}"
+    noun, *rest = re.split(r"(?= of | outside )", thing, maxsplit=1)
+    return f"{count:,} {noun}{'' if count == 1 else 's'}{''.join(rest)}"

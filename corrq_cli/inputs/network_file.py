@@ -4,20 +4,28 @@ import math
 import re
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from corrq_cli.core.disciplines import DISCIPLINES
 from corrq_cli.core.distributions import Distribution, Exponentials
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
-from corrq_cli.core.network import Flow, Network, Node
+from corrq_cli.core.network import RANDOM, Flow, Network, Node
 from corrq_cli.core.units import SECOND, Kind, Scale
 from corrq_cli.core.wording import nearest, quoted
-from corrq_cli.inputs.quantities import has_unit, quantity
+from corrq_cli.inputs.quantities import LARGEST, has_data_unit, has_unit, quantity
 from corrq_cli.inputs.structures import distribution
 from corrq_cli.inputs.toml_file import TomlFile
 
-FIELDS = {"nodes": ("speed", "discipline", "buffer"), "flows": ("rate", "arrivals", "size", "route")}
+FIELDS = {
+    "nodes": ("speed", "discipline", "buffer", "servers"),
+    "flows": ("rate", "arrivals", "size", "route", "count", "train", "phase", "priority"),
+}
+TWINS = {"buffer": "buffer_bytes", "rate": "bit_rate"}
+"""The keys under which --set gives these in bytes and in bits a second."""
+LIMITS = {"servers": 10_000, "count": 100_000, "train": 100_000}
+MOST_AT_ONCE = 1_000_000
+"""Messages from all of a flow's sources in one period."""
 MOST_HOPS, LARGEST_FILE = 2000, 1 << 20
 KEY = re.compile(r"(nodes|flows)\.(.+?)\.((?:size|arrivals)\.mean|\w+)")
 Entry = dict[str, Any]
@@ -73,6 +81,7 @@ class NetworkFile:
             for field in FIELDS[section]
         ]
         keys += [key._replace(field=f"{key.field}.mean") for key in keys if key.field in ("size", "arrivals")]
+        keys += [key._replace(field=TWINS[key.field]) for key in keys if key.field in TWINS]
         known = {".".join(key): key for key in keys}
         if text not in known:
             raise InputError(f"{self._file.name} has no {quoted(text)}{nearest(text, known)}")
@@ -85,7 +94,10 @@ class NetworkFile:
             return Kind.SIZE if self.physical else Kind.NUMBER
         if key.field == "arrivals.mean":
             return Kind.TIME if self.physical else Kind.NUMBER
-        return {"rate": Kind.PER_SECOND, "buffer": Kind.WHOLE}.get(key.field, Kind.TEXT)
+        if key.field in LIMITS:
+            return Kind.WHOLE
+        numbers = {"rate": Kind.PER_SECOND, "buffer": Kind.WHOLE, "buffer_bytes": Kind.SIZE, "bit_rate": Kind.LINK_RATE}
+        return Kind.NUMBER if key.field == "priority" else numbers.get(key.field, Kind.TEXT)
 
     def _positive(self, key: Key, value: Any, kind: Kind = Kind.NUMBER) -> float:
         try:
@@ -131,13 +143,48 @@ class NetworkFile:
             self._file.fail(key, 'a buffer is a whole number of messages, or "unlimited"')
         return int(room)
 
+    def _whole(self, key: Key, entry: Entry) -> int:
+        if (value := self._positive(key, entry.get(key.field, 1))) % 1 or value > LIMITS[key.field]:
+            self._file.fail(key, f"it should be a whole number from 1 to {LIMITS[key.field]:,}")
+        return int(value)
+
+    def _in_bytes(self, key: Key, entry: Entry, kind: Kind) -> float | None:
+        """A buffer in bytes or a rate in bytes a second, if it is given so."""
+        twin, text = entry.get(TWINS[key.field]), str(entry.get(key.field, ""))
+        if twin is None and not has_data_unit(text):
+            return None
+        if not self.physical:
+            self._file.fail(key, 'bytes and bits need sizes with units, such as size = "1500B"')
+        return self._positive(key, text, kind) if twin is None else float(twin)
+
+    def _phase(self, key: Key, entry: Entry, gaps: Distribution) -> float | Literal["random"] | None:
+        if (text := str(entry.get("phase", ""))).lower() == RANDOM:
+            if gaps.variance > 0:
+                self._file.fail(key, 'a random phase is for constant gaps, such as arrivals = "125us"')
+            return RANDOM
+        if not text:
+            return None
+        try:
+            phase = quantity(text, Kind.TIME, SECOND if self.physical else None)
+        except InputError as error:
+            self._file.fail(key, f'it should be "random" or a time: {error}')
+        if phase < 0 or (self.physical and phase and not has_unit(text)):
+            self._file.fail(key, 'it should be "random", or a time of 0 or more in the units of `arrivals`')
+        return float(phase)
+
     def _node(self, name: str, entry: Entry, link_speed: float | None) -> Node:
         speed = self._speed(Key("nodes", name, "speed"), entry.get("speed", 1), link_speed)
         if (discipline := str(entry.get("discipline", "fifo")).lower()) not in DISCIPLINES:
             choices = " or ".join(f'"{choice}"' for choice in DISCIPLINES)
             self._file.fail(("nodes", name, "discipline"), f"{quoted(discipline)} should be {choices}")
-        buffer = self._buffer(Key("nodes", name, "buffer"), entry.get("buffer", "unlimited"))
-        return Node(name, speed, DISCIPLINES[discipline], buffer)
+        key, servers = Key("nodes", name, "buffer"), self._whole(Key("nodes", name, "servers"), entry)
+        room = self._in_bytes(key, entry, Kind.SIZE)
+        buffer = None if room else self._buffer(key, entry.get("buffer", "unlimited"))
+        if buffer and buffer < servers:
+            self._file.fail(
+                key, "a buffer counts the messages in service, so it must hold as many as there are servers"
+            )
+        return Node(name, speed, DISCIPLINES[discipline], buffer, room, servers)
 
     def _route(self, key: Key, route: Any) -> tuple[int, ...]:
         places = {node: index for index, node in enumerate(self._tables["nodes"])}
@@ -153,26 +200,35 @@ class NetworkFile:
         return tuple(places[node] for node in route)
 
     def _flow(self, name: str, entry: Entry) -> Flow:
-        if ("rate" in entry) == ("arrivals" in entry):
+        if ("rate" in entry or "bit_rate" in entry) == ("arrivals" in entry):
             self._file.fail(("flows", name), 'give either rate = 0.5 (Poisson) or arrivals = "DIST"')
         if "size" not in entry:
             self._file.fail(("flows", name), 'a flow needs a size, such as size = "exp:mean=1"')
         route = self._route(Key("flows", name, "route"), entry.get("route"))
         gaps: Distribution
-        if "rate" in entry:
-            rate = self._positive(Key("flows", name, "rate"), entry["rate"], Kind.PER_SECOND)
+        size = self._law(Key("flows", name, "size"), entry, Kind.SIZE)
+        count, train = (self._whole(Key("flows", name, field), entry) for field in ("count", "train"))
+        if count * train > MOST_AT_ONCE:
+            self._file.fail(("flows", name), f"count times train may be {MOST_AT_ONCE:,} at most")
+        if "arrivals" not in entry:
+            key = Key("flows", name, "rate")
+            speed = self._in_bytes(key, entry, Kind.LINK_RATE)
+            rate = speed / (train * size.mean) if speed else self._positive(key, entry["rate"], Kind.PER_SECOND)
             gaps = Exponentials((entry.get("arrivals.mean", 1 / rate),))
         else:
             gaps = self._law(Key("flows", name, "arrivals"), entry, Kind.TIME)
-        return Flow(name, gaps, self._law(Key("flows", name, "size"), entry, Kind.SIZE), route)
+        if type(priority := entry.get("priority", 0)) not in (int, float) or not abs(priority) <= LARGEST:
+            self._file.fail(("flows", name, "priority"), "it should be a number; the higher goes first")
+        phase = self._phase(Key("flows", name, "phase"), entry, gaps)
+        return Flow(name, gaps, size, route, count, train, phase, float(priority))
 
     def build(self, changes: Mapping[Key, Any], link_speed: float | None) -> Network:
         """The network with these keys set. In a physical file, a speed of 1 is `link_speed` bytes a second."""
         tables = {section: {name: dict(entry) for name, entry in self._tables[section].items()} for section in FIELDS}
         for key, value in changes.items():
             entry = tables[key.section][key.name]
-            entry.pop({"rate": "arrivals", "arrivals": "rate"}.get(key.field, ""), None)
-            entry[key.field] = _Speed(value) if self.kind_of(key) is Kind.LINK_RATE else value
+            entry.pop({"rate": "arrivals", "bit_rate": "arrivals", "arrivals": "rate"}.get(key.field, ""), None)
+            entry[key.field] = _Speed(value) if key.field == "speed" and self.kind_of(key) is Kind.LINK_RATE else value
         nodes = tuple(self._node(name, entry, link_speed) for name, entry in tables["nodes"].items())
         flows = tuple(self._flow(name, entry) for name, entry in tables["flows"].items())
         if sum(len(flow.route) for flow in flows) > MOST_HOPS:

@@ -66,3 +66,8 @@ def has_unit(text: str) -> bool:
 
 def has_time_unit(text: str) -> bool:
     return any(map(is_time_unit, re.findall(r"(?<=[\d.])\s*([^\W\d_]+)", text)))
+
+
+def has_data_unit(text: str) -> bool:
+    """Whether any number in the text is in bytes or bits, or in either per second."""
+    return bool(re.search(r"(?i)[\d.]\s*(?:[kmgt](?![a-z])|(?:[kmgt]i?|kilo|mega|giga)?(?:b|octet))", text))

@@ -6,7 +6,7 @@ from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, OF, SIMULATE, SLOT, TIME_UNIT
+from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, LISTED, OF, SIMULATE, SLOT, TIME_UNIT
 from corrq_cli.core.parameters import POSITIVE, Given, Number, Parameter, Repeats, Text
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.buffers import IN_PACKETS, has_buffer
@@ -117,7 +117,8 @@ VARIATION = Column("variation", Kind.NUMBER, "(max_queue - min_queue) / min_queu
 
 
 def require_member(given: Given, member: Parameter) -> None:
-    if member not in given and (OF in given or SIMULATE in given or has_buffer(given)):
+    if member not in given and (OF in given or SIMULATE in given or LISTED in given or has_buffer(given)):
         raise InputError(
-            f"distribution points, --buffer and --simulate are for one member of the family; pick it with {member.flag}"
+            f"distribution points, --buffer, --simulate and --sample are for one member of the family; pick it with "
+            f"{member.flag}"
         )

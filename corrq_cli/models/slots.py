@@ -13,6 +13,7 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, SLOT, TIME_UNIT
 from corrq_cli.core.laws import Affine, ComputedLaw, Law, counts
+from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Model, Results
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
@@ -140,6 +141,12 @@ class SlotModel(Model):
 
         arrivals = self.arrivals(point, generator(query.seed, point.stream))
         return measure(slot_queue(arrivals, query.of, point.result(LOAD), packet_room(point)), query)
+
+    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+        from corrq_cli.models import samples
+        from corrq_cli.simulate.streams import generator
+
+        return samples.slots(self.arrivals(point, generator(seed, point.stream)), count or 0)
 
 
 class ModulatedSlots(SlotModel):

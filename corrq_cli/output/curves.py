@@ -130,8 +130,8 @@ class Plot:
         best = sorted(varying, key=lambda parameter: (parameter.axis, len(set(keys[parameter]))))[-1]
         return best.column, best.plotted_as if best.plotted_as and best.plotted_as in values else best.column
 
-    def _curves(self, values: Values, x: Array, rows: Array, group: str) -> Iterator[Curve]:
-        for subject in self._subjects:
+    def _curves(self, subjects: list[Column], values: Values, x: Array, rows: Array, group: str) -> Iterator[Curve]:
+        for subject in subjects:
             beside = [c for c in self._shown if c.subject == subject.subject and c.source and not c.is_interval]
             beside = [] if subject.source or subject.is_interval else beside
             for column in (subject, *(c for c in beside if c not in self._subjects)):
@@ -139,16 +139,23 @@ class Plot:
                     continue
                 y = _floats(values[column])[rows]
                 echo = column != subject and subject in values and np.array_equal(y, values[subject][rows])
-                y = np.where(y > 0, y, np.nan) if self._subjects[0].subject in RARE else y
+                y = np.where(y > 0, y, np.nan) if subjects[0].subject in RARE else y
                 if not np.isnan(y).all() and not (echo and column.simulated):
                     interval = values[column.interval][rows] if column.interval in values else None
                     source = column.source + " bound" * column.is_bound
                     yield Curve(x[rows], y, interval, group, subject, "" if column == subject else source)
 
-    def figure(self) -> Figure:
-        job = self._job
+    def figures(self) -> list[Figure]:
+        """One for each kind of value that is plotted, since a time and a load cannot share an axis."""
         values = {column: np.concatenate([block[column] for block in self._blocks]) for column in self._blocks[0]}
-        units = Units(values, job.plan.clock_is_named)
+        units = Units(values, self._job.plan.clock_is_named)
+        panels: dict[Kind, list[Column]] = {}
+        for subject in self._subjects:
+            panels.setdefault(units.kind(subject, 0), []).append(subject)
+        return [self._figure(subjects, units) for subjects in panels.values()]
+
+    def _figure(self, subjects: list[Column], units: Units) -> Figure:
+        job, values = self._job, units.values
         answers = [WARMUP, *([job.goal.parameter] if job.goal else [])]
         keys = {
             parameter: _texts(parameter.column, units)
@@ -165,22 +172,19 @@ class Plot:
         curves = [
             curve
             for group, rows in groups.items()
-            for curve in self._curves(values, x, np.array(rows)[np.argsort(x[rows], kind="stable")], group)
+            for curve in self._curves(subjects, values, x, np.array(rows)[np.argsort(x[rows], kind="stable")], group)
         ]
         if not 0 < len(curves) <= MOST_CURVES:
             raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")
         fixed = [f"{p.name} = {keys[p][0]}" for p in keys if len(set(keys[p])) == 1 and p not in (OF, SEED, TIME_UNIT)]
         heights = np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves])
-        x_unit = units.of_axis(along, x)
-        # Columns of different kinds can share an axis only as plain numbers.
-        alike = len({units.kind(subject, 0) for subject in self._subjects}) == 1
-        y_units = [units.of_axis(s, heights) if alike else units.plain(s) for s in self._subjects]
+        x_unit, y_unit = units.of_axis(along, x), units.of_axis(subjects[0], heights)
         return Figure(
             title=f"{self._title}: {', '.join(fixed)}".removesuffix(": "),
             x_label=_axis_label(along, values, x_unit),
-            y_label=", ".join(_axis_label(s, values, unit) for s, unit in zip(self._subjects, y_units, strict=True)),
-            curves=[_in_units(curve, x_unit, y_units[0]) for curve in curves],
+            y_label=", ".join(_axis_label(subject, values, y_unit) for subject in subjects),
+            curves=[_in_units(curve, x_unit, y_unit) for curve in curves],
             log_x=along != AT.column and _spans_decades(x[~np.isnan(x)], 100),
-            log_y=self._subjects[0].subject in RARE or _spans_decades(heights, 60),
+            log_y=subjects[0].subject in RARE or _spans_decades(heights, 60),
             steps=along == AT.column and job.model.interface.atoms,
         )

@@ -69,8 +69,5 @@ class Units(NamedTuple):
             return None
         return [self.suiting(value, column, row) for row, value in enumerate(values.tolist())]
 
-    def plain(self, column: Column) -> Unit:
-        return Unit(symbol(self.kind(column, 0), self._cell(TIME_UNIT.column, 0)))
-
     def of_axis(self, column: Column, values: Array) -> Unit:
         return self.suiting(float(np.abs(values[np.isfinite(values)]).max(initial=0)), column, 0)

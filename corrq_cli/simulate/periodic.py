@@ -12,6 +12,7 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.fifo import reflect
 from corrq_cli.simulate.measure import Recursion, Stretch, measure
+from corrq_cli.simulate.packets import Traffic
 from corrq_cli.simulate.streams import BATCHES, BLOCK, blocks, lengths_of
 from corrq_cli.solvers.sdd1.systems import MOST_WORK, Sources
 
@@ -49,6 +50,34 @@ def _steady_waits(times: Array, work: Array, period: float, room: int | None) ->
     return waits
 
 
+def _phased(rng: np.random.Generator, sources: Sources, periods: int) -> Array:
+    """The times of the cells within a period, with a row for each draw of phases."""
+    times = rng.random((periods, sources.number, 1)) * sources.period + np.arange(sources.cells)
+    return np.asarray(times.reshape(periods, -1) % sources.period)
+
+
+def periodic_traffic(rng: np.random.Generator, sources: Sources) -> Traffic:
+    """Each period has fresh phases. It is turned to start as its queue is emptiest, so that one follows another
+    cleanly."""
+    size, gaps = sources.number * sources.cells, np.zeros(0)
+    if size > MOST_WORK:
+        raise RowError(f"--sample is limited to {MOST_WORK:,} cells a period")
+    carried = 0.0
+
+    def draw(count: int) -> tuple[Array, Array]:
+        nonlocal gaps, carried
+        if len(gaps) < count:
+            times = np.sort(_phased(rng, sources, count // size + 1), axis=1)
+            after = np.diff(times, axis=1, append=times[:, :1] + sources.period)
+            order = (times - np.arange(size)).argmax(axis=1)[:, None] + np.arange(size)
+            after = np.take_along_axis(after, order % size, axis=1).ravel()
+            gaps, carried = np.concatenate([gaps, [carried], after[:-1]]), float(after[-1])
+        taken, gaps = np.split(gaps, [count])
+        return taken, np.ones(count)
+
+    return draw
+
+
 def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, room: int | None = None) -> Estimates:
     number, cells, period, cell = sources
     if number * cells > MOST_WORK:
@@ -74,8 +103,7 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ro
                 return np.asarray(np.ceil(probed))
 
     def advance(periods: int) -> Stretch:
-        times = (rng.random((periods, number, 1)) * period + np.arange(cells)) % period
-        times = np.hstack([times.reshape(periods, -1), rng.random((periods, probes)) * period])
+        times = np.hstack([_phased(rng, sources, periods), rng.random((periods, probes)) * period])
         found = _steady_waits(times, work, period, room)
         waits = found[:, : number * cells].reshape(periods, number, cells)
         delays, values = (waits[:, :, chosen] + 1).ravel(), asked(waits, found[:, number * cells :]).ravel()

@@ -36,7 +36,8 @@ class Independent:
                 self._through[node].append(flow)
 
     def _defined(self, node: int) -> bool:
-        return self._loads[node] < 1 and self._network.nodes[node].buffer is None and node not in self._thinned
+        own = self._network.nodes[node]
+        return self._loads[node] < 1 and own.servers == 1 and not own.is_limited and node not in self._thinned
 
     def _wait(self, index: int, flow: Flow, sizes: Array) -> Array:
         """The mean wait of a flow's messages, by size.
@@ -48,7 +49,7 @@ class Independent:
         node, flows = self._network.nodes[index], self._through[index]
         if not self._defined(index):
             return np.nan * sizes
-        residual = sum(other.size.moment(2) / other.gaps.mean for other in flows) / (2 * node.speed**2)
+        residual = sum(other.size.moment(2) / other.gap for other in flows) / (2 * node.speed**2)
         if node.keeps_order:
             return np.full(len(sizes), residual / (1 - self._loads[index]))
         ranks, ahead, level = node.discipline(flow, sizes), np.zeros(len(sizes)), np.zeros(len(sizes))
@@ -56,7 +57,7 @@ class Independent:
             values, weights = other.size.quadrature(sizes)
             their_ranks = node.discipline(other, values)
             order = np.argsort(their_ranks, kind="stable")
-            work = np.append(0, np.cumsum((values * weights)[order])) / (other.gaps.mean * node.speed)
+            work = np.append(0, np.cumsum((values * weights)[order])) / (other.gap * node.speed)
             ahead += work[np.searchsorted(their_ranks[order], ranks, side="left")]
             level += work[np.searchsorted(their_ranks[order], ranks, side="right")]
         return residual / ((1 - ahead) * (1 - level))

@@ -32,7 +32,9 @@ class Catalogue:
 
     def key(self, name: str) -> Parameter:
         if name not in self._keys:
-            self._keys[name] = self._model.key(name)
+            self._keys[name] = found = self._model.key(name)
+            if isinstance(found, Number) and found.with_unit:
+                self._keys[found.with_unit.name] = found.with_unit
         return self._keys[name]
 
     def find(self, name: str) -> Parameter | None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from corrq_cli.core.columns import CDF, LOAD, TAIL, Column
 from corrq_cli.core.model import Model, Part
-from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.points import Points
+from corrq_cli.core.units import Scale
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep import means
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn, curve_starts
@@ -19,6 +20,11 @@ from corrq_cli.sweep.scaling import in_model_units, scale_of
 
 CDF_DECIMALS = 12
 """One less the tail is known to no more decimals than this, however near 0 it is."""
+
+
+def _as_typed(parameter: Parameter, value: Any, scale: Scale) -> Any:
+    """A part's value in the user's units, without the last bits of the product that gave it."""
+    return float(f"{scale.to_user(value, parameter.kind):.14g}") if isinstance(parameter, Number) else value
 
 
 class Evaluator:
@@ -39,7 +45,9 @@ class Evaluator:
         if int(rows[0]) in chunk.bad or not means.check(self._model, self._parameters, typed).ok[0]:
             return [{}]
         try:
-            return self._model.parts(in_model_units(typed, scale_of(typed)).point(0))
+            scale = scale_of(typed)
+            parts = self._model.parts(in_model_units(typed, scale).point(0))
+            return [{p: _as_typed(p, value, scale.at(0)) for p, value in part.items()} for part in parts]
         except ROW_FAILURES as error:
             status, reason = verdict(error)
             chunk.bad.update(dict.fromkeys(rows.tolist(), BadRow(reason, status)))
@@ -55,14 +63,16 @@ class Evaluator:
         values: dict[Parameter, list[Any]] = {parameter: [] for parameter in part_parameters}
         for origin, rows in enumerate(chunk.curves()):
             typed = chunk.points(rows[:1])
+            first = typed.point(0)
             for part in self._parts(chunk, rows):
                 sources += rows.tolist()
                 origins += [origin] * len(rows)
                 for parameter in part_parameters:
-                    values[parameter] += [part.get(parameter, typed.get(parameter, None))] * len(rows)
+                    values[parameter] += [part.get(parameter, first.values.get(parameter))] * len(rows)
         chunk = chunk.take(np.array(sources))
-        columns = {parameter: TextColumn.of(values[parameter], values[parameter]) for parameter in part_parameters}
-        return chunk._replace(texts=chunk.texts | columns, origins=np.array(origins))
+        texts = {p: TextColumn.of(values[p], values[p]) for p in part_parameters if isinstance(p, Text)}
+        numbers = {p: np.array(values[p], dtype=float) for p in part_parameters if isinstance(p, Number)}
+        return chunk._replace(numbers=chunk.numbers | numbers, texts=chunk.texts | texts, origins=np.array(origins))
 
     def _solved(self, typed: Points) -> Outcome:
         starts = curve_starts(typed)

@@ -127,7 +127,11 @@ class Job:
         given = self.plan.given
         if OF in given and not self.request.percentiles and AT not in given:
             self._notes.warn("--of has no effect without --percentiles or --at")
-        if (SEED in given or WARMUP in given) and SIMULATE not in given and not self.model.estimates:
+        if (
+            (SEED in given or WARMUP in given)
+            and SIMULATE not in given
+            and not (self.model.estimates or self.settings.listing)
+        ):
             raise InputError("--seed and --warmup belong to a simulation; add --simulate N")
         for parameter in self.plan.bare_defaults():
             self._notes.warn(

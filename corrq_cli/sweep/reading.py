@@ -12,7 +12,7 @@ from corrq_cli.core.files import FileHints
 from corrq_cli.core.parameters import Number, Parameter, Repeats, Text
 from corrq_cli.core.units import Kind, TimeUnit
 from corrq_cli.core.wording import quoted
-from corrq_cli.inputs.quantities import has_time_unit, has_unit, quantity, split
+from corrq_cli.inputs.quantities import has_data_unit, has_time_unit, has_unit, quantity, split
 from corrq_cli.inputs.values import Values, range_ends
 from corrq_cli.sweep.chunk import TextColumn
 
@@ -35,7 +35,7 @@ class Context(NamedTuple):
 
 def taker(parameter: Parameter, texts: Sequence[str]) -> Parameter:
     """The parameter that takes these texts: the one that they were given to, or its twin for values with a unit."""
-    suits_twin = has_time_unit if parameter.kind is Kind.WORK else has_unit
+    suits_twin = {Kind.WORK: has_time_unit, Kind.PER_SECOND: has_data_unit}.get(parameter.kind, has_unit)
     if isinstance(parameter, Number) and parameter.with_unit and any(map(suits_twin, texts)):
         return parameter.with_unit
     return parameter

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from corrq_cli.core.amounts import Amounts
-from corrq_cli.core.interface import BARE_TIME, CELL_SIZE, LINK_RATE, OF, SLOT, TIME_UNIT
+from corrq_cli.core.interface import BARE_TIME, CELL_SIZE, LINK_RATE, MODEL_SECONDS, OF, SLOT, TIME_UNIT
 from corrq_cli.core.parameters import Number, Parameter, work_kind
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import BITS_PER_BYTE, Kind, Quantity, Scale
@@ -30,4 +30,5 @@ def in_model_units(typed: Points, scale: Scale) -> Points:
     values = {p: converted(p, value) for p, value in typed.values.items() if p != TIME_UNIT}
     if scale.clock:
         values[BARE_TIME] = scale.to_model(np.ones(typed.count), Kind.TIME)
+        values[MODEL_SECONDS] = np.ones(typed.count) * scale.model_seconds
     return Points(values, typed.count)

@@ -21,6 +21,13 @@ class SolveSettings(NamedTuple):
     between: tuple[str, str] | None = None
 
 
+class ListingSettings(NamedTuple):
+    """For a run that lists packets in place of results."""
+
+    option: str
+    length: int | None = None
+
+
 class Shard(NamedTuple):
     part: int = 1
     parts: int = 1
@@ -40,3 +47,4 @@ class SweepSettings(NamedTuple):
     jobs: int = 1
     output: str | None = None
     """The one output file that may be the sheet itself."""
+    listing: ListingSettings | None = None

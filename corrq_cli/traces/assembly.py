@@ -27,6 +27,13 @@ def _in_blocks(count: int) -> list[slice]:
     return [slice(start, start + BLOCK + 1) for start in range(0, count - 1, BLOCK)]
 
 
+def _picked(gaps: Array, packets: Packets) -> tuple[Array, Packets]:
+    """Without the packets that --where leaves out. Their gaps go to the next one that stays."""
+    kept = np.flatnonzero(~np.isnan(packets.sizes))
+    summed = np.add.reduceat(gaps[: kept[-1] + 1], np.append(0, kept[:-1] + 1))
+    return np.append(0.0, summed[1:]), Packets(packets.coarse[kept], packets.fine[kept], packets.sizes[kept])
+
+
 class _Assembly:
     def __init__(self, name: str, records: Records, reading: Reading, notes: Notes) -> None:
         self._name, self._records, self._reading, self._notes = name, records, reading, notes
@@ -59,11 +66,34 @@ class _Assembly:
             )
         return FileUnit(stated.text, stated.seconds)
 
+    def _service_unit(self, origin: Origin) -> FileUnit:
+        stated, given = unit_in(origin.header), self._reading.size_unit
+        if origin.has_unit:
+            return SECONDS
+        if given:
+            return self._overruled(origin, stated and stated.seconds, given, "--service-unit")
+        if stated is None:
+            self._notes.warn(
+                f"{self._name}: {origin.title} names no unit, and is read in "
+                f"{(self._reading.time_unit or SECONDS).text}; --service-unit names another"
+            )
+            return self._reading.time_unit or SECONDS
+        if stated.seconds is None:
+            raise InputError(
+                f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of time that corrq knows; "
+                "say what one is worth with --service-unit, such as 100ns"
+            )
+        return FileUnit(stated.text, stated.seconds)
+
     def _size_unit(self) -> FileUnit:
         origin, reading = self._records.size, self._reading
-        if origin is None or origin.in_bytes:
+        if origin and reading.sizes_are_services:
+            return self._service_unit(origin)
+        if origin is None or origin.has_unit:
             return BYTES
         stated = unit_in(origin.header)
+        if stated and stated.seconds and not (reading.sizes_are_relative or reading.counts):
+            raise InputError(f"{self._name}: {origin.title} holds times, not sizes; name it with --service-column")
         if reading.packet_size:
             if stated and stated.bytes:
                 self._notes.warn(
@@ -99,12 +129,18 @@ class _Assembly:
             taken.append(f"{kind.get(records.clock, 'dates')} from {records.time.title}")
         if records.size:
             kind_of_size = (
-                "counter readings" if reading.cumulative else "totals per slot" if reading.counts else "sizes"
+                "counter readings"
+                if reading.cumulative
+                else "totals per slot"
+                if reading.counts
+                else "services"
+                if reading.sizes_are_services
+                else "sizes"
             )
             taken.append(
                 f"{'rates' if self._sizes_are_rates else kind_of_size} in {size_unit.text} from {records.size.title}"
             )
-        text = f"read {len(self._packets.sizes):,} {records.unit} of {self._name}: {', '.join(taken)}"
+        text = f"read {np.count_nonzero(self._packets.sizes >= 0):,} {records.unit} of {self._name}: {', '.join(taken)}"
         if skipped := [counted(count, reason) for reason, count in records.skipped.items() if count]:
             text += f"; skipped {', '.join(skipped)}"
         self._notes.insert(0, Note(text, is_warning=False))
@@ -140,6 +176,15 @@ class _Assembly:
         gaps[0] = 0
         return gaps
 
+    def _add_overhead(self, trace: Trace) -> None:
+        reading = self._reading
+        if reading.counts and reading.packet_size:
+            trace.sizes[:] *= 1 + reading.frame_overhead / reading.packet_size
+        elif reading.frame_overhead:
+            trace.sizes[:] += reading.frame_overhead
+        if reading.frame_overhead < 0 and (short := int(np.count_nonzero(trace.sizes < 0))):
+            raise InputError(f"--frame-overhead takes more than their whole size off {short:,} rows of {self._name}")
+
     def trace(self) -> Trace:
         reading, packets, name = self._reading, self._packets, self._name
         if len(packets.sizes) < 2:
@@ -149,7 +194,9 @@ class _Assembly:
         gaps = None
         if self._records.time:
             gaps = self._sorted_gaps(time_unit) if reading.timing is Timing.ARRIVALS else self._given_gaps(time_unit)
-        if self._records.size and not self._records.size.in_bytes and not reading.cumulative:
+        if gaps is not None and reading.where and reading.timing is not Timing.ARRIVALS:
+            gaps, packets = _picked(gaps, packets)
+        if self._records.size and not self._records.size.has_unit and not reading.cumulative:
             sense.check_sizes_are_not_readings(name, packets.sizes, reading.counts, self._notes)
         if reading.counts or gaps is None:
             trace = slotted(name, packets, gaps, reading, time_unit, self._notes)
@@ -164,10 +211,11 @@ class _Assembly:
             trace.sizes[:] = reading.packet_size
         else:
             trace.sizes[:] *= float(size_unit.worth) * (trace.slot if trace.slot and self._sizes_are_rates else 1)
+        self._add_overhead(trace)
         if not trace.sizes.any():
             raise InputError(f"all the sizes in {name} are 0; check --size-column, or give one with --packet-size")
         slot_assumed = ["--slot"] if trace.slot and not (reading.slot or self._records.time) else []
-        return trace._replace(assumed_units=(*slot_assumed, *self._assumed))
+        return trace._replace(assumed_units=(*slot_assumed, *self._assumed), has_services=reading.sizes_are_services)
 
 
 def assemble(name: str, records: Records, reading: Reading, notes: Notes) -> Trace:

@@ -10,6 +10,7 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.numerics.special import Array
+from corrq_cli.traces.conditions import Condition
 
 MOST_PACKETS = 100_000_000
 
@@ -43,6 +44,10 @@ class Reading(NamedTuple):
     date_order: str | None = None
     sizes_are_relative: bool = False
     """The link is set by its load alone, so the unit of the sizes changes no delay."""
+    sizes_are_services: bool = False
+    """`size_column` holds durations, and `size_unit` is one of time."""
+    frame_overhead: float = 0.0
+    where: tuple[Condition, ...] = ()
 
     @property
     def needs_sizes(self) -> bool:
@@ -66,8 +71,8 @@ class Origin(NamedTuple):
     title: str
     header: str = ""
     """It may name a unit."""
-    in_bytes: bool = False
-    """The format fixes the unit of these sizes."""
+    has_unit: bool = False
+    """The format or the cells fix the unit: these sizes are in bytes, or these services in seconds."""
 
 
 class Packets(NamedTuple):
@@ -76,6 +81,7 @@ class Packets(NamedTuple):
     coarse: Array
     fine: Array
     sizes: Array
+    """NaN for a packet that --where leaves out, but whose gap still counts."""
     size_rests: Array | None = None
     """For counter readings, which can have 20 digits, the part that `sizes` leaves out."""
 

@@ -17,6 +17,8 @@ class Trace(NamedTuple):
     """If the sizes are totals per slot, the slot's length in seconds."""
     assumed_units: tuple[str, ...] = ()
     """The options that would name the units which its file left to be assumed."""
+    has_services: bool = False
+    """The sizes are service times in seconds, which a link of speed 1 serves."""
 
     @property
     def duration(self) -> float:
@@ -29,6 +31,9 @@ class Link(NamedTuple):
     packets: float = math.inf
     """The buffer's limits, the packet in service included."""
     bytes: float = math.inf
+    servers: int = 1
+    scale: float = 1.0
+    """The packets arrive so much faster."""
 
 
 class Summary(NamedTuple):
@@ -40,3 +45,5 @@ class Summary(NamedTuple):
     worst: float
     loss: float
     queue: float = math.nan
+    halves_ratio: float = 1.0
+    """Of the mean delays in the two halves of the trace, the larger over the smaller."""

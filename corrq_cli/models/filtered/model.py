@@ -18,7 +18,7 @@ from corrq_cli.core.columns import (
 )
 from corrq_cli.core.distributions import Count
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import OF, SIMULATE
+from corrq_cli.core.interface import LISTED, OF, SIMULATE
 from corrq_cli.core.laws import ComputedLaw, Law, counts
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, require_one_way
@@ -127,7 +127,7 @@ class Filtered(LossBounded, SlotModel):
                     f"mean - mean^2 * (1 - correlation) / (1 + correlation), here {least[row]:.10g}"
                 ),
             )
-        if gap := _gap(points):
+        if (gap := _gap(points)) and LISTED not in points:
             why = f"{gap}, so the server can idle before the message ends and there is no exact answer"
             if SIMULATE in points:
                 faults.warnings.append(why)

@@ -5,7 +5,7 @@ from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import OneOf, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
-from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SPEED, TIME_UNIT
+from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SPEED, TIME_UNIT
 
 
 class Candidate(StrEnum):
@@ -38,8 +38,9 @@ MAX_QUEUE = shared.MAX_QUEUE
 COMMAND = Column("command", Kind.TEXT, "The command that gives the prediction; for packets, in seconds.", Role.COMMAND)
 
 INTERFACE = Interface(
-    (LINK_RATE, LOAD, TIME_UNIT, MODEL),
+    (LINK_RATE, LOAD, SCALE, TIME_UNIT, MODEL),
     (SPEED, PREDICTED, REPLAYED, ERROR, REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE, COMMAND),
     quantities=(),
     simulates=False,
+    samples=False,
 )

@@ -25,7 +25,7 @@ from corrq_cli.models.fit.interface import (
     REPLAYED_QUEUE,
     Candidate,
 )
-from corrq_cli.models.trace.interface import SPEED
+from corrq_cli.models.trace.interface import SCALE, SPEED
 from corrq_cli.models.trace.link import TraceModel
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots.two_state import extremes
@@ -80,14 +80,14 @@ class Fitted(TraceModel):
             raise InputError(f"the trace has {len(trace.sizes)} rows, and a fit needs {FEWEST_ROWS} or more")
         super().__init__(trace)
         self._predict = predict
-        self._rankings: dict[float, _Ranking] = {}
+        self._rankings: dict[Link, _Ranking] = {}
         # The slot models count in slots, which no --time-unit converts.
         kind = Kind.NUMBER if trace.slot else Kind.TIME
         self._predicted, self._replayed = replace(PREDICTED, kind=kind), replace(REPLAYED, kind=kind)
 
     def columns(self, given: Given) -> list[Column]:
         queues = [REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE] if self.trace.slot else []
-        return [SPEED, self._predicted, self._replayed, ERROR, *queues, COMMAND]
+        return [*self.link_columns(), self._predicted, self._replayed, ERROR, *queues, COMMAND]
 
     def plotted(self, given: Given) -> list[Column]:
         return [self._predicted]
@@ -105,8 +105,10 @@ class Fitted(TraceModel):
         order = sorted(predictions, key=lambda candidate: abs(np.log(predictions[candidate].delay / replayed)))
         return _Ranking(replayed, {candidate: predictions[candidate] for candidate in order}, left_out)
 
-    def _rank(self, speed: float) -> _Ranking:
-        trace = self.trace
+    def _rank(self, link: Link) -> _Ranking:
+        trace, speed = self.trace, link.speed
+        if link.scale != 1:
+            trace = trace._replace(gaps=trace.gaps / link.scale, slot=trace.slot and trace.slot / link.scale)
         replayed = replay.summarise(trace, Link(speed)).delay
         if trace.slot:
             slots = fitting.Slots(trace.sizes / (speed * trace.slot))
@@ -124,9 +126,9 @@ class Fitted(TraceModel):
         return self._ranked(fits, replayed)
 
     def _ranking(self, point: Point) -> _Ranking:
-        if (speed := self.link(point).speed) not in self._rankings:
-            self._rankings = {speed: self._rank(speed)}
-        return self._rankings[speed]
+        if (link := self.link(point)) not in self._rankings:
+            self._rankings = {link: self._rank(link)}
+        return self._rankings[link]
 
     def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
         return (MODEL,)
@@ -139,9 +141,14 @@ class Fitted(TraceModel):
 
     def screen(self, points: Points, faults: Faults) -> Array:
         load = self.check_load(points, faults)
-        faults.overloaded(
-            load, lambda row: f"the models need a --link-rate above {faults.worded(self.offered, Kind.LINK_RATE, row)}"
-        )
+        offered = self.offered * points.get(SCALE, 1.0)
+
+        def cure(row: int) -> str:
+            if self.trace.has_services:
+                return f"the models have one server, and need a --scale below {1 / self.offered:.4g}"
+            return f"the models need a --link-rate above {faults.worded(offered[row], Kind.LINK_RATE, row)}"
+
+        faults.overloaded(load, cure)
         return load
 
     def _row(self, point: Point, faults: Faults) -> dict[Column, float | str]:
@@ -162,7 +169,7 @@ class Fitted(TraceModel):
             COMMAND: command,
         }
         if self.trace.slot:
-            row[REPLAYED_QUEUE] = (ranking.replayed - 1) * self.offered / speed
+            row[REPLAYED_QUEUE] = (ranking.replayed - 1) * float(self.load(point.as_batch())[0])
             row[MIN_QUEUE], row[MAX_QUEUE] = ranking.queues
         return row
 

@@ -3,9 +3,11 @@ from collections.abc import Collection
 import numpy as np
 
 from corrq_cli.core.columns import LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.laws import Law
+from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Model, Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
@@ -113,3 +115,6 @@ class Fluid(Model):
 
         link = _link(point)
         return measure(fluid_queue(generator(query.seed, point.stream), *link.plain, link.on_period), query)
+
+    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+        raise InputError("a fluid has no packets to sample; corrq onoff --sample writes one source's bursts")

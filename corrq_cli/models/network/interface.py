@@ -74,4 +74,5 @@ INTERFACE = Interface(
         MESSAGES,
     ),
     (KLEINROCK,),
+    samples=False,
 )

@@ -17,11 +17,11 @@ from corrq_cli.core.interface import TIME_UNIT
 from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Model, Part, Results
 from corrq_cli.core.network import Network
-from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
+from corrq_cli.core.parameters import ANY, FROM_ONE, POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import nearest
-from corrq_cli.inputs.network_file import KEY, Key, NetworkFile
+from corrq_cli.inputs.network_file import KEY, LIMITS, TWINS, Key, NetworkFile
 from corrq_cli.models.network.interface import (
     ALL,
     ARRIVED,
@@ -80,7 +80,7 @@ def _overload(network: Network) -> str | None:
     """Names a node that the offered load alone shows to be unstable."""
     thinned = network.thinned()
     for index, (node, load) in enumerate(zip(network.nodes, network.loads(), strict=True)):
-        if load >= 1 - LOAD_ROUNDING and node.buffer is None and index not in thinned:
+        if load >= 1 - LOAD_ROUNDING and not node.is_limited and index not in thinned:
             return (
                 f"node {node.name} is overloaded: its load is {load:.6g}; "
                 "raise its speed, lower its traffic or give it a buffer"
@@ -113,8 +113,16 @@ class NetworkModel(Model):
         kind = self._file.kind_of(key)
         parameter: Parameter
         if kind is not Kind.TEXT:
-            domain = FROM_ONE if kind is Kind.WHOLE else POSITIVE
-            parameter = Number(name, "", kind=kind, domain=domain, is_resource=key.field == "buffer")
+            twin = self.key(".".join(key._replace(field=TWINS[key.field]))) if key.field in TWINS else None
+            parameter = Number(
+                name,
+                "",
+                kind=kind,
+                domain=FROM_ONE if kind is Kind.WHOLE else ANY if key.field == "priority" else POSITIVE,
+                limit=LIMITS.get(key.field),
+                is_resource=key.field in ("buffer", "buffer_bytes", "servers"),
+                with_unit=twin if isinstance(twin, Number) else None,
+            )
         elif key.field == "discipline":
             parameter = Text(name, "", parse=OneOf({word: word for word in DISCIPLINES}), choices=tuple(DISCIPLINES))
         else:
@@ -157,7 +165,7 @@ class NetworkModel(Model):
             for node in (*(nodes[index] for index in flow.route), ALL)
             for number in range(1, len(_edges(flow.size, point.get(BY_SIZE, None))))
         ]
-        chosen = [part for part in parts if all(point.get(name, value) == value for name, value in part.items())]
+        chosen = [part for part in parts if all(point.values.get(name, value) == value for name, value in part.items())]
         if not chosen or (BY_SIZE not in point and point.get(SIZE_BIN, 1) != 1):
             raise RowError("no row has this --flow, --node and --size-bin; leave them out to see every row")
         return chosen
@@ -174,6 +182,12 @@ class NetworkModel(Model):
 
     def screen(self, points: Points, faults: Faults) -> Array:
         rows = [self._row(point) for point in points.each()]
+        for names in dict.fromkeys(", ".join(row.network.flows_in_step()) for row in rows):
+            if names:
+                faults.warnings.append(
+                    f'the periodic sources of {names} have no phase, so they all start in step; phase = "random" '
+                    "averages over their phases, and phase = 0 keeps them in step"
+                )
         reasons = [_overload(row.network) for row in rows]
         faults.add(np.array([bool(reason) for reason in reasons]), Status.UNSTABLE, lambda k: str(reasons[k]))
         return np.array([np.take(row.network.loads(), row.nodes).max() for row in rows])

@@ -11,8 +11,9 @@ from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import SIMULATE
+from corrq_cli.core.interface import LISTED, SIMULATE
 from corrq_cli.core.laws import Law
+from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE, average
 from corrq_cli.core.model import Model, Results
 from corrq_cli.core.parameters import Given, Parameter
@@ -44,6 +45,7 @@ from corrq_cli.solvers.proportional.means import means
 
 if TYPE_CHECKING:
     from corrq_cli.models.proportional.buffered import Buffered
+    from corrq_cli.simulate.packets import Traffic
 
 MEANS = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT]
 
@@ -52,9 +54,29 @@ def _is_lognormal(points: Point | Points) -> bool:
     return OVERHEAD in points and points[OVERHEAD].law.abscissa == 0
 
 
-def _room(point: Point) -> float:
+def _link(point: Point) -> float | None:
     link = traffic(point.as_batch()).link
-    return work_room(point, None if link is None else float(link[0]))
+    return None if link is None else float(link[0])
+
+
+def _room(point: Point) -> float:
+    return work_room(point, _link(point))
+
+
+def _source(point: SolvedPoint, seed: int) -> "Traffic":
+    from corrq_cli.simulate.packets import proportional_traffic
+    from corrq_cli.simulate.streams import generator
+
+    found, overhead = traffic(point.as_batch()), point.get(OVERHEAD, None)
+    return proportional_traffic(
+        generator(seed, point.stream),
+        alpha=float(found.alpha[0]),
+        rate=float(found.rate[0]),
+        mix=point.get(MIX, None),
+        overhead=overhead and overhead.times(_link(point)),
+        p_off=point.get(P_OFF, 0.0),
+        off_rate=float(found.off_rate[0]),
+    )
 
 
 @lru_cache(maxsize=2)
@@ -162,7 +184,7 @@ class Proportional(Model):
             faults.invalid(~(link > 0) | np.isinf(link), "the --overhead alone is more than this --load")
             faults.invalid(points[P_OFF] == 0, "with --p-off 0 the source never pauses; use corrq proportional")
             shared.refuse_mean_above_peak(mean, points, faults)
-        if _is_lognormal(points):
+        if _is_lognormal(points) and LISTED not in points:
             why = "there is no exact answer with a lognormal --overhead"
             if SIMULATE in points:
                 faults.warnings.append(why)
@@ -211,20 +233,14 @@ class Proportional(Model):
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
-        from corrq_cli.simulate.packets import packet_queue, proportional_traffic
-        from corrq_cli.simulate.streams import generator
+        from corrq_cli.simulate.packets import packet_queue
 
-        found, overhead = traffic(point.as_batch()), point.get(OVERHEAD, None)
-        source = proportional_traffic(
-            generator(query.seed, point.stream),
-            alpha=float(found.alpha[0]),
-            rate=float(found.rate[0]),
-            mix=point.get(MIX, None),
-            overhead=overhead and overhead.times(None if found.link is None else float(found.link[0])),
-            p_off=point.get(P_OFF, 0.0),
-            off_rate=float(found.off_rate[0]),
-        )
-        return measure(packet_queue(source, query.of, point.result(LOAD), _room(point)), query)
+        return measure(packet_queue(_source(point, query.seed), query.of, point.result(LOAD), _room(point)), query)
+
+    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+        from corrq_cli.models import samples
+
+        return samples.packets(_source(point, seed), count or 0, _link(point))
 
 
 class OnOff(Proportional):

@@ -1,6 +1,6 @@
 from collections.abc import Collection
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.laws import Law
+from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Model, Results
 from corrq_cli.core.parameters import Given, Parameter, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
@@ -42,6 +43,9 @@ from corrq_cli.models.shared import MIXED_METHOD, P_NO_WAIT
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue.routes import route
 from corrq_cli.solvers.queue.system import Solution, System
+
+if TYPE_CHECKING:
+    from corrq_cli.simulate.packets import Traffic
 
 WAYS = ((RATE,), (ARRIVALS,), (RATES, SWITCHING), (D0, D1), (TRAFFIC,))
 EXACT = (LOSS, MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT, MEAN_NUMBER)
@@ -80,6 +84,16 @@ def _values(solution: Solution | None, rate: float) -> list[float]:
         return [np.nan] * len(EXACT)
     no_wait, wait, delay, std_delay, _, loss = solution
     return [loss, wait, delay, std_delay, min(max(no_wait, 0.0), 1.0), rate * (1 - loss) * delay]
+
+
+def _source(point: SolvedPoint, seed: int) -> "Traffic":
+    from corrq_cli.simulate.servers import markov_traffic, renewal_traffic
+    from corrq_cli.simulate.streams import generator
+
+    system, rng = system_of(point), generator(seed, point.stream)
+    if isinstance(system.arrivals, Markov):
+        return markov_traffic(rng, system.arrivals, system.services)
+    return renewal_traffic(rng, system.arrivals, system.services[0])
 
 
 class Queue(Model):
@@ -170,15 +184,17 @@ class Queue(Model):
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
-        from corrq_cli.simulate.servers import markov_traffic, renewal_traffic, shared_line
-        from corrq_cli.simulate.streams import generator
+        from corrq_cli.simulate.servers import shared_line
 
-        system, rng = system_of(point), generator(query.seed, point.stream)
-        if isinstance(system.arrivals, Markov):
-            traffic = markov_traffic(rng, system.arrivals, system.services)
-        else:
-            traffic = renewal_traffic(rng, system.arrivals, system.services[0])
-        return measure(shared_line(traffic, query.of, system.load, system.servers, system.room), query)
+        system = system_of(point)
+        return measure(
+            shared_line(_source(point, query.seed), query.of, system.load, system.servers, system.room), query
+        )
+
+    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+        from corrq_cli.models import samples
+
+        return samples.packets(_source(point, seed), count or 0, link_rate(point))
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
         if (solution := _solved(point)) is None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Distribution, Exponentials
 from corrq_cli.core.errors import InputError, RowError
-from corrq_cli.core.interface import BARE_TIME
+from corrq_cli.core.interface import BARE_TIME, LISTED
 from corrq_cli.core.points import Point
 from corrq_cli.core.units import Kind
 from corrq_cli.models.queue.interface import (
@@ -55,7 +55,7 @@ def _of_traffic(point: Point) -> tuple[System, float | None]:
     unit = 1.0 if traffic.in_seconds else point[BARE_TIME]
     if not traffic.in_bytes and link:
         raise RowError('--link-rate needs a traffic file whose sizes are in bytes, such as size = "1500B"')
-    if traffic.in_bytes and not (link or LOAD in point):
+    if traffic.in_bytes and not (link or LOAD in point or LISTED in point):
         raise RowError("the traffic file's sizes are in bytes, so give --link-rate or --load")
     system = System(traffic.arrivals.faster(1 / unit), traffic.sizes, int(point[SERVERS]))
     speed = system.load / point[LOAD] if LOAD in point else link or 1 / unit

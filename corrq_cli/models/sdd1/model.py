@@ -7,8 +7,9 @@ from corrq_cli.core.columns import LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY,
 from corrq_cli.core.errors import InputError, Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, TIME_UNIT
+from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, MODEL_SECONDS, TIME_UNIT
 from corrq_cli.core.laws import Law, snap
+from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
@@ -124,3 +125,11 @@ class PeriodicTrains(LossBounded):
         from corrq_cli.simulate.streams import generator
 
         return periodic_trains(generator(query.seed, point.stream), _sources(point), query, packet_room(point))
+
+    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+        from corrq_cli.models import samples
+        from corrq_cli.simulate.periodic import periodic_traffic
+        from corrq_cli.simulate.streams import generator
+
+        traffic = periodic_traffic(generator(seed, point.stream), _sources(point))
+        return samples.packets(traffic, count or 0, point.get(CELL_SIZE, None), point.get(MODEL_SECONDS, 1.0))

@@ -1,4 +1,5 @@
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.laws import Law
+from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
@@ -39,6 +41,9 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.spacer import baselines, wait
 from corrq_cli.solvers.spacer.increment import Gaps, Increment, gap_terms
+
+if TYPE_CHECKING:
+    from corrq_cli.simulate.packets import Traffic
 
 P_WAIT = Column("p_wait", Kind.CHANCE)
 """Never printed: it takes to the distribution the digits that 1 - p_no_wait would lose."""
@@ -88,6 +93,21 @@ def _no_wait(baseline: Baseline, gaps: Gaps) -> Array:
 def _law(point: Point, of: Quantity, p_wait: float, mean_wait: float) -> Law:
     u, rate = Increment.of(_gaps(point.as_batch())), float(_service_rate(point.as_batch())[0])
     return laws.Affine(wait.law(u, of, p_wait, mean_wait * rate), unit=1 / rate)
+
+
+def _source(point: SolvedPoint, seed: int) -> "Traffic":
+    from corrq_cli.simulate.packets import spacer_traffic
+    from corrq_cli.simulate.streams import generator
+
+    return spacer_traffic(
+        generator(seed, point.stream),
+        alpha=float(_alpha(point.as_batch())[0]),
+        service_rate=float(_service_rate(point.as_batch())[0]),
+        mix=point.get(MIX, None),
+        jitter_rate=point.get(JITTER_RATE, None),
+        p_early=point[P_EARLY],
+        early_rate=point.get(EARLY_RATE, 1.0),
+    )
 
 
 class Spacer(LossBounded):
@@ -167,16 +187,11 @@ class Spacer(LossBounded):
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
-        from corrq_cli.simulate.packets import packet_queue, spacer_traffic
-        from corrq_cli.simulate.streams import generator
+        from corrq_cli.simulate.packets import packet_queue
 
-        traffic = spacer_traffic(
-            generator(query.seed, point.stream),
-            alpha=float(_alpha(point.as_batch())[0]),
-            service_rate=float(_service_rate(point.as_batch())[0]),
-            mix=point.get(MIX, None),
-            jitter_rate=point.get(JITTER_RATE, None),
-            p_early=point[P_EARLY],
-            early_rate=point.get(EARLY_RATE, 1.0),
-        )
-        return measure(packet_queue(traffic, query.of, point.result(LOAD), _room(point)), query)
+        return measure(packet_queue(_source(point, query.seed), query.of, point.result(LOAD), _room(point)), query)
+
+    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+        from corrq_cli.models import samples
+
+        return samples.packets(_source(point, seed), count or 0, point.get(LINK_RATE, None))

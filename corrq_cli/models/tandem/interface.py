@@ -1,7 +1,7 @@
 from enum import StrEnum
 
 from corrq_cli.core.columns import Column
-from corrq_cli.core.disciplines import DISCIPLINES
+from corrq_cli.core.disciplines import ONE_FLOW_DISCIPLINES
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
@@ -55,8 +55,8 @@ DISCIPLINE = Text(
     "discipline",
     "At every node: FIFO, or shortest first without pre-emption.",
     default="fifo",
-    parse=OneOf(DISCIPLINES),
-    choices=tuple(DISCIPLINES),
+    parse=OneOf(ONE_FLOW_DISCIPLINES),
+    choices=tuple(ONE_FLOW_DISCIPLINES),
 )
 GIVEN_SIZE = Number(
     "given_size", "Give results for a message of this size (x); in bytes with --link-rate.", kind=Kind.WORK
@@ -91,4 +91,5 @@ INTERFACE = Interface(
     (LOAD, SIZE, ARRIVALS, NODES, SPEEDS, DISCIPLINE, GIVEN_SIZE, METHOD, STEP, GRADE, NODE, LINK_RATE, TIME_UNIT),
     (UTILISATION,),
     (KLEINROCK,),
+    samples=False,
 )

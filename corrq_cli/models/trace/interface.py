@@ -3,19 +3,31 @@ from dataclasses import replace
 from corrq_cli.core import interface as shared
 from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Baseline, Column
 from corrq_cli.core.interface import Interface
-from corrq_cli.core.parameters import POSITIVE, Number
+from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Number
 from corrq_cli.core.units import Kind
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 
 LINK_RATE = replace(shared.LINK_RATE, result_after="load")
 LOAD = Number(
-    "load", "Or the load: total service time over the trace's duration.", domain=POSITIVE, result_after="link_rate"
+    "load", "Or the load: total service time over the trace's duration.", domain=POSITIVE, result_after="time_unit"
 )
+SCALE = Number("scale", "The packets arrive so many times faster, as 1.3.", domain=POSITIVE)
+SERVERS = Number(
+    "servers",
+    "Servers on one FIFO line. [default: 1]",
+    kind=Kind.WHOLE,
+    domain=FROM_ONE,
+    limit=10_000,
+    is_resource=True,
+)
+WINDOW = Number("window", "A row for each stretch of time of this length, as 1s.", kind=Kind.TIME, domain=POSITIVE)
+START = Number("start", "Only the window that starts this long after the first packet.", kind=Kind.TIME, axis=Axis.GOOD)
 TIME_UNIT = replace(shared.TIME_UNIT, help="The unit of the results.")
 
 SPEED = Column("link_rate", Kind.LINK_RATE, "In bits a second.")
 PACKETS = Column("packets", Kind.WHOLE, "The packets in the trace; with --counts, the slots.")
 DURATION = Column("duration", Kind.TIME, "From the first packet to the last.")
+WINDOW_LOAD = Column("window_load", Kind.NUMBER, "With --window and --load, the window's own load.")
 MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")
 CORR_SIZE_GAP_BEFORE = Column("corr_size_gap_before", Kind.NUMBER, "The correlation of a size with the gap before it.")
 CORR_SIZE_GAP_AFTER = Column("corr_size_gap_after", Kind.NUMBER, "And with the gap after it.")
@@ -27,7 +39,7 @@ MG1 = Baseline("mg1", "Poisson arrivals at the same rate and the same sizes, wit
 GIM1 = Baseline("gim1", "The same gaps drawn independently, and exponential service, with no limit on the buffer.")
 
 INTERFACE = Interface(
-    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, TIME_UNIT),
+    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, SERVERS, SCALE, WINDOW, START, TIME_UNIT),
     (
         SPEED,
         PACKETS,
@@ -39,7 +51,9 @@ INTERFACE = Interface(
         GAP_AUTOCORRELATION,
         MEAN_QUEUE.explained("With --counts, the mean backlog, in what one slot can serve."),
         AUTOCORRELATION,
+        WINDOW_LOAD,
     ),
     (SHUFFLED, MG1, GIM1),
     simulates=False,
+    samples=False,
 )

@@ -2,12 +2,14 @@
 
 import math
 
+from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.model import Model
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
-from corrq_cli.models.trace.interface import LINK_RATE, LOAD
+from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SERVERS, SPEED
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.trace import Link, Trace
 
@@ -25,14 +27,26 @@ class TraceModel(Model):
         """Bytes a second."""
 
     def check(self, given: Given) -> None:
-        require_one_way(given, (LINK_RATE,), (LOAD,))
+        if not self.trace.has_services:
+            require_one_way(given, (LINK_RATE,), (LOAD,))
+        elif other := next((parameter for parameter in (LINK_RATE, LOAD, BUFFER_BYTES) if parameter in given), None):
+            raise InputError(
+                f"--service-column needs no link and has no bytes, so leave out {other.flag}; --scale changes the load"
+            )
+
+    def link_columns(self) -> list[Column]:
+        return [] if self.trace.has_services else [SPEED]
+
+    def _offered_to_each(self, points: Points) -> Array:
+        return self.offered * points.get(SCALE, 1.0) / points.get(SERVERS, 1.0)
 
     def load(self, points: Points) -> Array:
-        return points[LOAD] if LOAD in points else self.offered / points[LINK_RATE]
+        return points[LOAD] if LOAD in points else self._offered_to_each(points) / points.get(LINK_RATE, 1.0)
 
     def link(self, point: Point) -> Link:
-        speed = self.offered / point[LOAD] if LOAD in point else point[LINK_RATE]
-        return Link(speed, point.get(BUFFER, math.inf), point.get(BUFFER_BYTES, math.inf))
+        speed = self._offered_to_each(point.as_batch())[0] / point[LOAD] if LOAD in point else point.get(LINK_RATE, 1.0)
+        buffer = point.get(BUFFER, math.inf), point.get(BUFFER_BYTES, math.inf)
+        return Link(float(speed), buffer[0], buffer[1], int(point.get(SERVERS, 1)), point.get(SCALE, 1.0))
 
     def check_load(self, points: Points, faults: Faults) -> Array:
         """The load. One that no real link has suggests that the file's units were mistaken."""

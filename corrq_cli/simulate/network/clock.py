@@ -11,8 +11,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from corrq_cli.core.distributions import Discrete, Distribution
-from corrq_cli.core.network import Network
+from corrq_cli.core.distributions import Discrete, Distribution, constant
+from corrq_cli.core.network import RANDOM, Network
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.simulate.streams import BLOCK
 
@@ -49,12 +49,14 @@ def _divisor(values: Iterable[Fraction], finest: float) -> Fraction | None:
 
 class Clock:
     def __init__(self, network: Network) -> None:
-        self._rate = sum(1 / flow.gaps.mean for flow in network.flows)
+        self._rate = sum(flow.rate for flow in network.flows)
         self._finest = BLOCK / self._rate * FINEST_TICK
         self._tick = Fraction(0)
         self._taken: dict[tuple[Distribution, float], bool] = {}
         # The gaps come first, since their drift never ends. A service time's ends with its busy period.
         self._whole_gaps = [self._take(flow.gaps, 1.0) for flow in network.flows]
+        phases = [flow.phase if isinstance(flow.phase, float) else None for flow in network.flows]
+        whole_phases = [bool(phase and self._take(constant(phase), 1.0)) for phase in phases]
         self.whole_services = {
             (f, hop): self._take(flow.size, network.nodes[node].speed)
             for f, flow in enumerate(network.flows)
@@ -66,6 +68,10 @@ class Clock:
         flows = tuple(
             flow._replace(gaps=self._in_ticks(flow.gaps, whole))
             for flow, whole in zip(network.flows, self._whole_gaps, strict=True)
+        )
+        flows = tuple(
+            flow._replace(phase=self._in_ticks(constant(phase), whole).mean) if phase else flow
+            for flow, phase, whole in zip(flows, phases, whole_phases, strict=True)
         )
         self.network = Network(nodes, flows)
         """The same network with time in ticks."""
@@ -101,6 +107,8 @@ class Clock:
     def repeats_within(self, messages: float) -> bool:
         """Whether nothing is random, and the arrivals repeat themselves after at most so many messages."""
         flows = self.network.flows
+        if any(flow.phase == RANDOM for flow in flows):
+            return False
         laws = [law for flow in flows for law in (flow.gaps, flow.size)]
         if not all(self._whole_gaps) or not all(isinstance(law, Discrete) and len(law.values) == 1 for law in laws):
             return False

@@ -17,6 +17,11 @@ class Window(NamedTuple):
     entering: list[tuple[Array, Array]]
     """For each flow, their times and sizes."""
     horizon: float
+    waited: list[Array] | None = None
+    """For each flow, the wait with which its messages start: 0, or NaN for one that is not to be measured."""
+
+    def first_waits(self) -> list[Array]:
+        return self.waited or [np.zeros(len(times)) for times, _ in self.entering]
 
 
 class Passage(NamedTuple):
@@ -27,6 +32,14 @@ class Passage(NamedTuple):
     waited: Array
     """The total wait on the route so far, this hop's included."""
     lost_sizes: Array
+    lost_waited: Array
+
+    def measured(self) -> "Passage":
+        """Without the messages whose total wait is NaN."""
+        kept, lost = ~np.isnan(self.waited), ~np.isnan(self.lost_waited)
+        return Passage(
+            self.waits[kept], self.sizes[kept], self.waited[kept], self.lost_sizes[lost], self.lost_waited[lost]
+        )
 
 
 class Engine(Protocol):

@@ -1,4 +1,5 @@
-"""The engine for networks whose nodes can be put in an order that every route follows: a node at a time, on arrays."""
+"""The engine for single servers with no buffer in bytes, in an order that every route follows: a node at a time, on
+arrays."""
 
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -88,9 +89,9 @@ class FeedForward:
         self, hop: Hop, node: Node, messages: Messages, services: Array, starts: Array, horizon: float
     ) -> tuple[Passage, Messages]:
         """What became of a hop's messages, and those that leave it within the window."""
-        tie, lost = tie_width(horizon), NONE
+        tie, lost = tie_width(horizon), NOBODY
         if not node.keeps_order or node.buffer is not None:
-            lost, self._held[hop] = messages.sizes[np.isnan(starts)], messages.take(np.isinf(starts)).later(horizon)
+            lost, self._held[hop] = messages.take(np.isnan(starts)), messages.take(np.isinf(starts)).later(horizon)
             begun = np.flatnonzero(np.isfinite(starts))
             if not node.keeps_order:
                 begun = begun[np.argsort(starts[begun], kind="stable")]
@@ -102,12 +103,12 @@ class FeedForward:
         gone = int(np.searchsorted(leaving.times, horizon - tie))
         self._leaving[hop] = leaving.take(slice(gone, None)).later(horizon)
         self.served[hop] += gone
-        return Passage(waits, done.sizes, done.waited, lost), leaving.take(slice(gone))
+        return Passage(waits, done.sizes, done.waited, lost.sizes, lost.waited), leaving.take(slice(gone))
 
     def advance(self, window: Window) -> dict[Hop, Passage]:
         passages = {}
         # For each flow, its messages on their way to its next node.
-        coming = [Messages(times, sizes, np.zeros(len(times))) for times, sizes in window.entering]
+        coming = [Messages(*own, waited) for own, waited in zip(window.entering, window.first_waits(), strict=True)]
         for index, hops in self._inputs.items():
             if not hops:
                 continue

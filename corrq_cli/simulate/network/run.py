@@ -11,6 +11,7 @@ from corrq_cli.core.estimates import Query
 from corrq_cli.core.network import Network
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.network.clock import Clock, Hop
+from corrq_cli.simulate.network.copies import Epochs
 from corrq_cli.simulate.network.engine import Engine, Passage, hops_of
 from corrq_cli.simulate.network.events import Events
 from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
@@ -18,7 +19,7 @@ from corrq_cli.simulate.network.sources import Sources
 from corrq_cli.simulate.network.tallies import END_TO_END, Counts, Measured, Place, Tally
 from corrq_cli.simulate.streams import BATCHES, WARMUP, blocks, generator, lengths_of
 
-MOST_QUEUED = 1_000_000
+MOST_QUEUED, LONGEST_EPOCH, ENOUGH_DRAWS = 1_000_000, 20_000_000, 200
 Bins = tuple[tuple[float, ...], ...] | None
 """For each flow, the edges of its size bins."""
 
@@ -32,6 +33,8 @@ class _Run:
         self._network, self._query, self._binned = network, query, bins is not None
         self._clock, order = Clock(network), node_order(network)
         self._loops = order is None
+        if any(node.servers > 1 or node.buffer_bytes for node in network.nodes):
+            order = None
         self._engine: Engine = Events(self._clock) if order is None else FeedForward(self._clock, order)
         self._ranges = [list(pairwise(edges)) for edges in bins or [(0.0, math.inf)] * len(network.flows)]
         self._lost: dict[Hop, int] = dict.fromkeys(hops_of(network), 0)
@@ -68,35 +71,53 @@ class _Run:
     def _check_backlog(self, limit: float) -> None:
         for (f, hop), count in self._engine.remaining().items():
             node = self._network.nodes[self._network.flows[f].route[hop]]
-            if count > (limit if node.buffer is None else MOST_QUEUED):
+            if count > (MOST_QUEUED if node.is_limited else limit):
                 raise RowError(
                     f"node {node.name} is overloaded: its queue grew to {count:,} messages; "
                     "raise its speed, lower its traffic or give it a smaller buffer",
                     Status.UNSTABLE,
                 )
 
+    def _check_draws(self, epochs: Epochs | None, length: int) -> tuple[str, ...]:
+        """Intervals average over random phases only if each batch has several draws of them."""
+        if epochs is None:
+            return ()
+        each = epochs.length * sum(flow.rate for flow in self._clock.network.flows)
+        if each > LONGEST_EPOCH:
+            raise RowError(f"one draw of the phases takes {each:.3g} messages, and the limit is {LONGEST_EPOCH:,}")
+        advice = f"raise --simulate to {10 ** math.ceil(math.log10(each * ENOUGH_DRAWS)):.0e}".replace(
+            "+0", ""
+        ).replace("+", "")
+        if length < each * BATCHES:
+            raise RowError(f"the run has fewer than {BATCHES} draws of the phases; {advice}", Status.INEXACT)
+        return (f"the run has few draws of the phases, so its intervals may be too narrow; {advice}",) * (
+            length < each * ENOUGH_DRAWS
+        )
+
     def run(self) -> dict[Place, Measured]:
         network, (warmup, length) = self._network, lengths_of(self._query)
         sources = Sources(self._clock, generator(self._query.seed, network.stream))
+        warnings = self._check_draws(sources.epochs, length)
         for number, count in blocks(warmup, length):
             if window := sources.take(count):
                 for (f, hop), passage in self._engine.advance(window).items():
                     self._lost[f, hop] += len(passage.lost_sizes)
                     if number != WARMUP:
-                        self._add(number, f, hop, passage)
+                        self._add(number, f, hop, passage.measured() if sources.epochs else passage)
                 self._check_backlog(MOST_QUEUED)
         loads = network.loads()
         if self._loops or network.thinned():
             # Only the run can show overload here. A stable queue stays within some deviations of a random walk; where
             # every offered load is below 1, the evidence must be far stronger.
             self._check_backlog(100 + (5 * math.sqrt(length + warmup) if max(loads) >= 1 else length / 20))
-        return self._measured(loads, saw_everything=max(loads) <= 1 and self._clock.repeats_within(length / BATCHES))
+        results = self._measured(loads, saw_everything=max(loads) <= 1 and self._clock.repeats_within(length / BATCHES))
+        return {place: found._replace(warnings=warnings + found.warnings) for place, found in results.items()}
 
     def _measured(self, loads: list[float], saw_everything: bool) -> dict[Place, Measured]:
         engine, remaining, results = self._engine, self._engine.remaining(), {}
         for place, tally in self._tallies.items():
             hops, nodes = self._hops(place), self._nodes(place)
-            unlimited = [node for node in nodes if self._network.nodes[node].buffer is None]
+            unlimited = [node for node in nodes if not self._network.nodes[node].is_limited]
             # Only an unlimited queue is slow to forget its past as the load nears 1. A bin has too few of its messages.
             load = max((loads[node] for node in unlimited if loads[node] < 1 and not self._binned), default=0.0)
             lost, left = (sum(counts[hop] for hop in hops) for counts in (self._lost, remaining))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from corrq_cli.simulate.network.clock import Clock, tie_width
+from corrq_cli.simulate.network.copies import Copies, Epochs
 from corrq_cli.simulate.network.engine import Window
 
 SPARE = 1.02
@@ -14,13 +15,32 @@ class Sources:
 
     def __init__(self, clock: Clock, rng: np.random.Generator) -> None:
         self._clock, self._flows, self._rng = clock, clock.network.flows, rng
-        rates = np.array([1 / flow.gaps.mean for flow in self._flows])
+        rates = np.array([flow.rate for flow in self._flows])
         self._shares = rates / rates.sum()
-        self._ahead = [flow.gaps.sample(rng, 1) for flow in self._flows]
+        self.epochs, self._in_epoch = Epochs.of(clock.network), 0.0
+        self._copies = {
+            f: Copies(flow, self._spacing(f), self.epochs, rng)
+            for f, flow in enumerate(self._flows)
+            if flow.sources > 1 or flow.train > 1 or flow.phase
+        }
+        self._ahead = [
+            self._copies[f].more(1) if f in self._copies else flow.gaps.sample(rng, 1)
+            for f, flow in enumerate(self._flows)
+        ]
         """For each flow, the times that are drawn but not yet taken."""
         self._owed = 0
 
+    def _spacing(self, f: int) -> float:
+        """Within a train: the mean service time at the flow's first node."""
+        flow, network = self._flows[f], self._clock.network
+        if flow.size.variance == 0:
+            return float(self._clock.services((f, 0), np.array([flow.size.mean]))[0])
+        return flow.size.mean / network.nodes[flow.route[0]].speed
+
     def _extend(self, f: int, count: int) -> None:
+        if f in self._copies:
+            self._ahead[f] = np.append(self._ahead[f], self._copies[f].more(count))
+            return
         gaps = self._flows[f].gaps.sample(self._rng, count)
         gaps[0] += self._ahead[f][-1]
         self._ahead[f] = np.append(self._ahead[f], np.cumsum(gaps, out=gaps))
@@ -56,4 +76,11 @@ class Sources:
             entering.append((times[:cut], self._flows[f].size.sample(self._rng, cut)))
             self._ahead[f] = times[cut:] - horizon
             self._owed -= cut
-        return Window(entering, horizon)
+        for copies in self._copies.values():
+            copies.restart_clock(horizon)
+        if self.epochs is None:
+            return Window(entering, horizon)
+        length, settling = self.epochs
+        waited = [np.where((times + self._in_epoch) % length < settling, np.nan, 0.0) for times, _ in entering]
+        self._in_epoch = (self._in_epoch + horizon) % length
+        return Window(entering, horizon, waited)

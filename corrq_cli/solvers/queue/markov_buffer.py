@@ -46,7 +46,8 @@ def _sum_of(service: Distribution, count: int) -> Discrete | None:
     """The law of so many services, if it has few enough atoms to matter."""
     if not isinstance(service, Discrete) or len(service.values) == 1:
         return None
-    values, chances = np.zeros(1), np.ones(1)
+    values: Array = np.zeros(1)
+    chances: Array = np.ones(1)
     for _ in range(count):
         sums = np.add.outer(values, service.values).ravel()
         values = distinct(sums)

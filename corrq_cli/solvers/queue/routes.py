@@ -17,6 +17,8 @@ from corrq_cli.solvers.queue.system import Solution, System
 if TYPE_CHECKING:
     from corrq_cli.solvers.queue.markov_work import MarkovWork
 
+HEAVY_LOAD = 0.99
+"""Above it the mesh can lose digits, so gaps that are made of phases go as a chain."""
 FAR_BEYOND = 80.0
 """Lengths over which the tail falls by a factor e."""
 LARGEST_ROOM, FEW_STATES, BATCH_RATE = 30_000, 16, 300.0
@@ -110,6 +112,8 @@ def route(system: System) -> Route:
         return "a lognormal service, except in M/G/1"
     if system.room:
         return _with_a_buffer(system, system.room)
-    if not isinstance(system.arrivals, Markov):
-        return _with_renewal_arrivals(system.arrivals, system.services[0])
-    return partial(_with_markov_arrivals, system.arrivals, system.services)
+    chain = system.chain
+    if chain and (chain is system.arrivals or system.load > HEAVY_LOAD):
+        return partial(_with_markov_arrivals, chain, system.services)
+    assert not isinstance(system.arrivals, Markov)
+    return _with_renewal_arrivals(system.arrivals, system.services[0])

@@ -43,7 +43,7 @@ def _is_erf(start: bytes) -> bool:
 def _refuse_options(name: str, reading: Reading) -> None:
     options = {
         "--time-column": reading.time_column,
-        "--size-column": reading.size_column,
+        "--service-column" if reading.sizes_are_services else "--size-column": reading.size_column,
         "--input-time-unit": reading.time_unit,
         "--size-unit": reading.size_unit,
         "--gaps": reading.timing is not Timing.ARRIVALS,
@@ -67,9 +67,18 @@ def read(source: Source, reading: Reading) -> Records | None:
             )
         return None
     _refuse_options(source.name, reading)
-    reader = pcapng.Pcapng(source) if start == pcapng.SECTION else pcap.Pcap(source, start)
+    reader = (
+        pcapng.Pcapng(source, reading.where) if start == pcapng.SECTION else pcap.Pcap(source, start, reading.where)
+    )
     packets = reader.read()
     if reading.packet_size is None:
         reader.warn_of_sizes(packets.sizes)
-    sizes = Origin("the frames' lengths on the wire", in_bytes=True)
-    return Records(packets, Origin("the capture"), sizes, Clock.SECONDS, Counter(), "packets")
+    sizes = Origin("the frames' lengths on the wire", has_unit=True)
+    return Records(
+        packets,
+        Origin("the capture"),
+        sizes,
+        Clock.SECONDS,
+        Counter({"packet outside --where": reader.filter.left_out}),
+        "packets",
+    )

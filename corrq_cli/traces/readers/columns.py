@@ -195,6 +195,8 @@ class Columns:
         if len(candidates) > 1:
             candidates = [k for k in candidates if not (k == self._numbers[0] and self._values[k].is_row_numbers)]
         cure = "name one with --size-column" + ("" if counts else ", or give every packet a size with --packet-size")
+        if durations := [k for k in self._meaning(Meaning.DURATION, Meaning.LIKE_A_CLOCK) if k not in time]:
+            cure = f"if {self.title(durations[0])} holds service times, name it with --service-column; or else {cure}"
         if not candidates:
             totals = "" if counts else "; for totals per slot add --counts"
             raise self._refusal(f"no column's header or values show it to hold sizes; {cure}{totals}")
@@ -219,7 +221,8 @@ class Columns:
 
     def select(self, reading: Reading, known: Selection | None = None) -> Selection:
         """`known` are the columns that the format itself names."""
-        size = self.named(reading.size_column, "--size-column") if reading.size_column else None
+        option = "--service-column" if reading.sizes_are_services else "--size-column"
+        size = self.named(reading.size_column, option) if reading.size_column else None
         if size is None and known and reading.needs_sizes:
             size = known.size
         if reading.time_column:
@@ -233,5 +236,5 @@ class Columns:
         if size is None and reading.needs_sizes:
             size = self._size(time, reading.counts)
         if size in time:
-            raise InputError("--time-column and --size-column name the same column")
+            raise InputError(f"--time-column and {option} name the same column")
         return Selection(time, size, bool(time) and self._is_stamped(time))

@@ -1,5 +1,6 @@
 """What the text formats have in common: rows of named fields, and the general way from those to numbers."""
 
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,11 +10,14 @@ from itertools import islice
 import numpy as np
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.units import SECOND, Kind
 from corrq_cli.core.wording import quoted
-from corrq_cli.inputs.decimals import Decimals
+from corrq_cli.inputs.decimals import Decimals, is_number
 from corrq_cli.inputs.headers import unit_in
+from corrq_cli.inputs.quantities import has_time_unit, quantity
 from corrq_cli.inputs.rows import Row, is_spoilt
 from corrq_cli.inputs.source import Source
+from corrq_cli.traces.conditions import Filter
 from corrq_cli.traces.readers.columns import Columns, Selection
 from corrq_cli.traces.readers.stamps import Stamps
 from corrq_cli.traces.reading import Clock, Collector, Origin, Packets, Reading, Records, Timing
@@ -25,6 +29,7 @@ EXACT_DIGITS = 15
 LARGEST = 10**24
 BILLION = 10**9
 COUNTER_REST = 1 << 32
+_DURATION = re.compile(r"(?:(\d{1,5})(?:-| days?,? ))?(\d{1,6}):(\d\d):(\d\d(?:[.,]\d{1,20})?)")
 
 
 def _decimal(cell: str) -> Decimal:
@@ -52,6 +57,10 @@ class Converter:
         self._stamps = None
         if chosen.stamped:
             self._stamps = Stamps(reading.date_order, [self._time_text(cells) for _, cells in fields.sample])
+        self.filter = Filter(reading.where)
+        self._tested = [columns.named(one.field, "--where") for one in reading.where]
+        self.services_have_units: bool | None = None
+        """Whether the durations name their own units, once one has been read. They are then given in seconds."""
         rest = unit_in(columns.heading(chosen.time[-1])) if len(chosen.time) > 1 and not chosen.stamped else None
         self._part_of_second = float(rest.seconds) if rest and rest.seconds else None
         if len(chosen.time) > 1 and not (self._stamps or self._part_of_second):
@@ -86,8 +95,29 @@ class Converter:
             raise InputError("is negative")
         return coarse, fine
 
+    def _service(self, cell: str) -> float:
+        clock, has_units = _DURATION.fullmatch(cell), ":" in cell or has_time_unit(cell)
+        if self.services_have_units not in (None, has_units):
+            raise InputError("is not written as the durations before it are")
+        self.services_have_units = has_units
+        if clock:
+            days, hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in clock.groups())
+            return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+        if ":" in cell:
+            raise InputError("is no duration of hours, minutes and seconds, such as 00:02:23")
+        return float(quantity(cell, Kind.TIME, SECOND)) if has_units else sum(self._number(cell))
+
+    def _is_picked(self, row: Row) -> bool:
+        cells = [row.cells[column] if column < len(row.cells) else "" for column in self._tested]
+        try:
+            return self.filter.passes([self.decimals.standard(c) if is_number(c) and "," in c else c for c in cells])
+        except InputError as error:
+            raise self._blamed(row, tuple(self._tested), str(error)) from error
+
     def _size(self, cell: str) -> tuple[float, float]:
-        if self.reading.cumulative:
+        if self.reading.sizes_are_services:
+            parts = self._service(cell), 0.0
+        elif self.reading.cumulative:
             value = _decimal(self.decimals.standard(cell))
             parts = float(value - value % COUNTER_REST), float(value % COUNTER_REST)
         else:
@@ -106,12 +136,16 @@ class Converter:
     def convert(self, rows: Iterable[Row]) -> Packets:
         time_columns, size_column, values = self.chosen.time, self.chosen.size, []
         for row in rows:
-            columns = time_columns
+            picked, columns = not self._tested or self._is_picked(row), time_columns
+            if not picked and self.reading.timing is Timing.ARRIVALS:
+                continue
             try:
                 if time_columns and not all(row.cells[column] for column in time_columns):
                     raise IndexError
                 time, size = self._time(row.cells) if time_columns else (0.0, 0.0), (0.0, 0.0)
-                if size_column is not None:
+                if not picked:
+                    size = (np.nan, 0.0)
+                elif size_column is not None:
                     columns = (size_column,)
                     size = self._size(row.cells[size_column])
             except (InputError, IndexError) as error:
@@ -157,14 +191,16 @@ def read_fields(source: Source, fields: Fields, reading: Reading) -> Records:
     converter, collector = Converter(source, fields, columns, chosen, reading), Collector(source.name)
     for packets in fields.blocks(converter):
         collector.add(packets)
+    converter.filter.check_some_passed(source.name)
+    fields.skipped["row outside --where"] = converter.filter.left_out
     fields.finish(chosen)
     time, size, clock = None, None, converter.clock
     if known and chosen.time == known.time:
         time, clock = Origin(fields.known_titles[0]), Clock.SECONDS if clock is Clock.NUMBERS else clock
     elif chosen.time:
         time = Origin(" and ".join(map(columns.title, chosen.time)), columns.heading(chosen.time[0]))
-    if known and chosen.size == known.size:
-        size = Origin(fields.known_titles[1], in_bytes=True)
+    if known and chosen.size == known.size and not reading.sizes_are_services:
+        size = Origin(fields.known_titles[1], has_unit=True)
     elif chosen.size is not None:
-        size = Origin(columns.title(chosen.size), columns.heading(chosen.size))
+        size = Origin(columns.title(chosen.size), columns.heading(chosen.size), bool(converter.services_have_units))
     return Records(collector.packets(), time, size, clock, fields.skipped, fields.unit)

@@ -7,14 +7,17 @@ before the frame, which Wireshark keeps apart. Other link types' headers count t
 import shlex
 import struct
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.wording import counted
+from corrq_cli.core.wording import counted, nearest, quoted
 from corrq_cli.inputs.packing import CutShortError
 from corrq_cli.inputs.source import Source
 from corrq_cli.numerics.special import Array
+from corrq_cli.traces.conditions import Condition, Filter
+from corrq_cli.traces.readers import protocols
 from corrq_cli.traces.reading import Collector, Packets
 
 LONGEST_RECORD = 1 << 24
@@ -48,11 +51,22 @@ def conversion(source: Source) -> str:
     return f"convert it with Wireshark's editcap: editcap -F pcapng {name} converted.pcapng"
 
 
+def _for_captures(condition: Condition) -> Condition:
+    if (field := condition.field.lower()) not in protocols.FIELDS:
+        raise InputError(f"--where: a capture has no field {quoted(condition.field)}{nearest(field, protocols.FIELDS)}")
+    if field == "protocol" and condition.value.isdecimal() and len(condition.value) < 4:
+        condition = condition._replace(value=protocols.PROTOCOLS.get(int(condition.value), condition.value))
+    if field in ("src", "dst", "protocol") and condition.sign not in ("=", "!="):
+        raise InputError(f"--where: {field} takes = or !=; for a range of addresses write one such as 10.0.0.0/8")
+    return condition._replace(field=field)
+
+
 class FrameReader(ABC):
     """Parses whole records from a buffer that is topped up a megabyte at a time."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, where: Sequence[Condition]) -> None:
+        self._source, self.filter = source, Filter([_for_captures(one) for one in where])
+        self._reads_frames = any(one.field not in ("interface", "length") for one in self.filter.conditions)
         self.offset = 0
         """Of the buffer's start in the file."""
         self.numbers: list[float] = []
@@ -60,7 +74,7 @@ class FrameReader(ABC):
         self.link_types: set[int] = set()
         self.interfaces: set[object] = set()
         """These two hold only what some frame used."""
-        self.dropped = self.shorter_than_captured = 0
+        self.dropped = self.shorter_than_captured = self._cut_off = 0
 
     def damaged(self, place: int, why: str) -> InputError:
         """Some vendors' variants of pcap have its magic number and longer record headers, and end up here too."""
@@ -72,6 +86,21 @@ class FrameReader(ABC):
     @abstractmethod
     def parse(self, data: bytes) -> int:
         """Read the whole records in the data and return their length."""
+
+    def is_picked(self, link_type: int, frame: bytes, interface: int, length: int) -> bool:
+        name = self._source.name
+        if self._reads_frames and not protocols.is_understood(link_type):
+            raise InputError(
+                f"{name} has frames of link type {link_type}, and --where reads Ethernet, Linux cooked and raw IP; "
+                "filter it with tshark -Y first"
+            )
+        fields = protocols.fields_of(link_type, frame) if self._reads_frames else {}
+        fields = {**fields, "interface": str(interface), "length": str(length)}
+        cells = [fields.get(one.field, "") for one in self.filter.conditions]
+        if protocols.CUT_OFF in cells:
+            self._cut_off += 1
+            return False
+        return self.filter.passes(cells)
 
     def add_unusual(
         self, link_type: int, frame: bytes, seconds: float, fraction: float, length: int, place: int
@@ -105,6 +134,7 @@ class FrameReader(ABC):
             data, self.offset = data[used:], self.offset + used
             collector.add(Packets(*np.array(self.numbers).reshape(-1, 3).T))
             self.numbers.clear()
+        self.filter.check_some_passed(self._source.name)
         self._warn(collector.count, bool(data) or cut)
         return collector.packets()
 
@@ -112,6 +142,10 @@ class FrameReader(ABC):
         name, notes = self._source.name, self._source.notes
         if cut:
             notes.warn(f"{name} ends in mid-packet at byte {self.offset:,}; the {count:,} packets before are used")
+        if self._cut_off:
+            notes.warn(
+                f"{name}: --where leaves out {counted(self._cut_off, 'packet')} captured too short to show its fields"
+            )
         ports = [interface for interface in self.interfaces if isinstance(interface, tuple)]
         if (interfaces := max(len(ports), len(self.interfaces) - len(ports))) > 1:
             notes.warn(

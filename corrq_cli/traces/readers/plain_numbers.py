@@ -52,7 +52,9 @@ class PlainNumbers:
             width,
         )
         self._gaps = converter.reading.timing is not Timing.ARRIVALS
-        self._applies = not (self._chosen.stamped or len(self._chosen.time) > 1 or converter.reading.cumulative)
+        special = converter.reading.cumulative or converter.reading.where
+        self._converter = converter
+        self._applies = not (self._chosen.stamped or len(self._chosen.time) > 1 or special)
         self._by_digits = False
 
     def _table(self, block: str) -> Array | None:
@@ -93,7 +95,11 @@ class PlainNumbers:
         return None if again is None else self._times(block, again)
 
     def read(self, block: str) -> Packets | None:
-        if not self._applies or ("#" in block and re.search(r'^[ \t"]*#', block, re.M)):
+        if (
+            not self._applies
+            or self._converter.services_have_units
+            or ("#" in block and re.search(r'^[ \t"]*#', block, re.M))
+        ):
             return None
         if self._mark == ",":
             if self._delimiter == "," or re.search(r"\.\d{3}(?![\d.])", block):

@@ -1,0 +1,50 @@
+"""A run that lists one point's packets, in place of its results."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from corrq_cli.core.errors import InputError, RunError, Status
+from corrq_cli.core.interface import LISTED, SEED
+from corrq_cli.core.listing import Listing
+from corrq_cli.core.points import Points, SolvedPoint
+from corrq_cli.numerics.special import Array
+from corrq_cli.sweep import means
+from corrq_cli.sweep.job import Job
+from corrq_cli.sweep.outcome import ROW_FAILURES, verdict
+from corrq_cli.sweep.scaling import in_model_units, scale_of
+from corrq_cli.sweep.settings import ListingSettings
+
+
+def _only_point(job: Job, option: str) -> Points:
+    if job.plan.count != 1 or len(job.rows) != 1 or job.goal:
+        raise InputError(
+            f"{option} is for one point; give each option a single value, and leave out --solve and --shard"
+        )
+    chunk = next(job.chunks(1))
+    if chunk.bad:
+        raise RunError(chunk.bad[0].reason)
+    return chunk.points(np.zeros(1, dtype=int))
+
+
+def listing_of(job: Job, settings: ListingSettings) -> Listing:
+    """Its values are in the user's units."""
+    typed = _only_point(job, settings.option)
+    marked = Points({**typed.values, LISTED: np.ones(1)}, 1)
+    scale = scale_of(typed)
+    with np.errstate(all="ignore"):
+        # Traffic that overloads its queue is traffic all the same.
+        for failure in means.screened(job.model, job.parameters, marked).faults.failures:
+            if failure.status is not Status.UNSTABLE:
+                raise RunError(failure.reason())
+        point = SolvedPoint(in_model_units(marked, scale).point(0), typed.point(0), {})
+        try:
+            found = job.model.listing(point, settings.length, int(point.get(SEED, 0)))
+        except ROW_FAILURES as error:
+            raise RunError(verdict(error)[1]) from error
+
+    def blocks() -> Iterator[tuple[Array, ...]]:
+        for block in found.blocks:
+            yield tuple(scale.to_user(values, column.kind) for column, values in zip(found.columns, block, strict=True))
+
+    return found._replace(blocks=blocks())

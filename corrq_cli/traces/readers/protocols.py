@@ -1,0 +1,74 @@
+"""The addresses and ports in a captured frame. Only --where reads them."""
+
+import ipaddress
+from functools import lru_cache
+
+FIELDS = ("src", "dst", "sport", "dport", "protocol", "vlan", "interface", "length")
+PROTOCOLS = {1: "icmp", 2: "igmp", 6: "tcp", 17: "udp", 47: "gre", 50: "esp", 58: "icmpv6", 89: "ospf", 132: "sctp"}
+IPV4, IPV6, ARP = 0x0800, 0x86DD, 0x0806
+VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
+TYPE_AND_PAYLOAD = {1: (12, 14), 113: (14, 16), 276: (0, 20)}
+"""By link type (Ethernet, and the two Linux cooked ones): where the frame's type is, and where its payload starts."""
+BARE_IP = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0}
+"""By link type (two loopbacks, and raw IP): where the IP header starts."""
+WITH_PORTS = (6, 17, 132, 136)
+EXTENSIONS, FRAGMENT, AUTHENTICATION = (0, 43, 60), 44, 51
+"""IPv6's headers between its own and the protocol's."""
+CUT_OFF = "?"
+"""The value of a field that lies past the captured bytes."""
+_NETWORK = dict.fromkeys(("src", "dst", "sport", "dport", "protocol"), CUT_OFF)
+
+
+def is_understood(link_type: int) -> bool:
+    return link_type in TYPE_AND_PAYLOAD or link_type in BARE_IP
+
+
+@lru_cache(maxsize=4096)
+def _address(packed: bytes) -> str:
+    return str(ipaddress.ip_address(packed))
+
+
+def _transport(protocol: int, segment: bytes, is_first_fragment: bool) -> dict[str, str]:
+    fields = {"protocol": PROTOCOLS.get(protocol, str(protocol))}
+    if protocol in WITH_PORTS and is_first_fragment:
+        ports = (str(int.from_bytes(segment[k : k + 2])) if len(segment) >= 4 else CUT_OFF for k in (0, 2))
+        fields["sport"], fields["dport"] = ports
+    return fields
+
+
+def _ipv4(packet: bytes) -> dict[str, str]:
+    if len(packet) < 20:
+        return _NETWORK
+    transport = _transport(packet[9], packet[4 * (packet[0] & 15) :], not int.from_bytes(packet[6:8]) & 0x1FFF)
+    return {"src": _address(packet[12:16]), "dst": _address(packet[16:20]), **transport}
+
+
+def _ipv6(packet: bytes) -> dict[str, str]:
+    if len(packet) < 40:
+        return _NETWORK
+    ends, protocol, place, first = {"src": _address(packet[8:24]), "dst": _address(packet[24:40])}, packet[6], 40, True
+    while first and protocol in (*EXTENSIONS, FRAGMENT, AUTHENTICATION):
+        if len(header := packet[place : place + 4]) < 4:
+            return _NETWORK | ends
+        first = protocol != FRAGMENT or not int.from_bytes(header[2:]) >> 3
+        place += (
+            8 if protocol == FRAGMENT else 4 * (header[1] + 2) if protocol == AUTHENTICATION else 8 * (header[1] + 1)
+        )
+        protocol = header[0]
+    return ends | _transport(protocol, packet[place:], first)
+
+
+def fields_of(link_type: int, frame: bytes) -> dict[str, str]:
+    """The fields that the frame has. `vlan` is that of the outer tag."""
+    if link_type in BARE_IP:
+        packet = frame[BARE_IP[link_type] :]
+        return _ipv6(packet) if packet[:1] >= b"\x60" else _ipv4(packet)
+    (at, payload), fields = TYPE_AND_PAYLOAD[link_type], dict[str, str]()
+    while len(frame) >= payload and (kind := int.from_bytes(frame[at : at + 2])) in VLAN_TAGS:
+        fields.setdefault("vlan", str(int.from_bytes(frame[payload : payload + 2]) & 0xFFF))
+        at, payload = payload + 2, payload + 4
+    if len(frame) < payload:
+        return _NETWORK | {"vlan": CUT_OFF}
+    if kind in (IPV4, IPV6):
+        return fields | (_ipv4 if kind == IPV4 else _ipv6)(frame[payload:])
+    return fields | {"protocol": "arp" if kind == ARP else f"0x{kind:04x}"}
