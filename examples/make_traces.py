@@ -24,7 +24,7 @@ for draw in rng.random(8000):
 # Requests at 60 a second, twice as dense in the third quarter of a minute. Searches take longer than pages.
 times = np.sort(np.append(rng.uniform(0, 60, 3600), rng.uniform(30, 45, 900)))
 is_search = rng.random(len(times)) < 0.2
-durations = rng.gamma(3, np.where(is_search, 55, 16) / 3)
+durations = rng.gamma(3, np.where(is_search, 60, 19) / 3)
 (HERE / "requests.csv").write_text(
     "time,path,duration_ms\n"
     + "".join(

@@ -196,4 +196,4 @@ def test_an_overloaded_node_is_named():
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name)
 def test_the_examples_open(path):
-    assert {found["status"] for found in rows(f"network {path} --simulate 2000")} == {"ok"}
+    assert {found["status"] for found in rows(f"network {path} --simulate 20000")} == {"ok"}

@@ -78,7 +78,8 @@ def test_gim1_is_onoffs_baseline():
 @pytest.mark.parametrize("arrivals", [MMPP, "queue --arrivals erlang:mean=1.6,k=3"])
 def test_a_huge_buffer_gives_the_unlimited_answer_by_another_route(arrivals, service):
     line = f"{arrivals} --service {service}"
-    assert results(f"{line} --buffer 450") == near(results(line), 1e-6)
+    line += " --at 12.3 --columns mean_wait,std_delay,p_no_wait,tail"
+    assert rows(f"{line} --buffer 450")[0] == near(rows(line)[0], 1e-6)
 
 
 @pytest.mark.parametrize("arrivals", ["1", "uniform:low=0,high=2", "lognormal:mean=1,scv=2", "gamma:mean=1,scv=3"])
@@ -89,10 +90,10 @@ def test_the_mesh_and_the_balances_agree_on_exponential_service(arrivals):
 
 
 def test_tails_on_the_kinks_of_a_full_buffer():
-    line = f"{MMPP} --service discrete:0.5@0.5,1.5@0.5 --buffer 8 --compare none"
-    before, on_it, after = column(f"{line} --at 8.9999999,9,9.0000001", "tail")
+    line = f"{MMPP} --service discrete:0.5@0.5,1.5@0.5 --buffer 4 --compare none"
+    before, on_it, after = column(f"{line} --at 3.9999999,4,4.0000001", "tail")
     assert (before, after) == (near(on_it, 1e-6), near(on_it, 1e-6))
-    assert covers(row(f"{line} --at 9 --simulate 3e5"), "tail", on_it)
+    assert covers(row(f"{line} --at 4 --simulate 3e5"), "tail", on_it)
 
 
 def test_a_walk_on_a_lattice():

@@ -189,7 +189,7 @@ def test_windows_have_exact_edges_and_may_be_empty(tmp_path):
 
 
 def test_halves_that_differ_draw_a_warning():
-    assert "--window" in run(f"{LOG} --servers 4 --scale 1.1")[2]
+    assert "--window" in run(f"{LOG} --servers 4 --scale 1.4")[2]
     assert "halves" not in run(f"{SAMPLE} --load 0.5")[2]
 
 

@@ -2,8 +2,6 @@
 
 from contextlib import ExitStack, closing
 
-import numpy as np
-
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Form
 from corrq_cli.core.interface import TIME_UNIT
@@ -24,7 +22,7 @@ def write_listing(title: str, job: Job, settings: ListingSettings, output: Outpu
     if job.sheet and job.sheet.is_output:
         raise InputError(f"{settings.option} would write over {job.sheet.name}; name another file with -o")
     listing = listing_of(job, settings)
-    known = {column.name: column for column in listing.columns}
+    known = {column.name: column for column in listing.columns if column != TIME_UNIT.column}
     for name in output.columns:
         if name not in known:
             raise InputError(f"--columns: {settings.option} has no column {quoted(name)}{nearest(name, known)}")
@@ -39,7 +37,6 @@ def write_listing(title: str, job: Job, settings: ListingSettings, output: Outpu
         writer = writer_for(destination, output, Form(), shown, title, job.plan.clock_is_named)
         progress.start()
         for block in listing.blocks:
-            clock = {TIME_UNIT.column: np.full(len(block[0]), job.plan.context.clock, dtype=object)}
-            writer.write(dict(zip(listing.columns, block, strict=True)) | clock)
+            writer.write(dict(zip(listing.columns, block, strict=True)))
             progress.advance(len(block[0]))
         writer.close()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from corrq_cli.core.errors import InputError, RunError, Status
-from corrq_cli.core.interface import LISTED, SEED
+from corrq_cli.core.interface import LISTED, SEED, TIME_UNIT
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.points import Points, SolvedPoint
 from corrq_cli.numerics.special import Array
@@ -28,7 +28,7 @@ def _only_point(job: Job, option: str) -> Points:
 
 
 def listing_of(job: Job, settings: ListingSettings) -> Listing:
-    """Its values are in the user's units."""
+    """Its values are in the user's units, and a last column names that of time, for a table to show."""
     typed = _only_point(job, settings.option)
     marked = Points({**typed.values, LISTED: np.ones(1)}, 1)
     scale = scale_of(typed)
@@ -45,6 +45,7 @@ def listing_of(job: Job, settings: ListingSettings) -> Listing:
 
     def blocks() -> Iterator[tuple[Array, ...]]:
         for block in found.blocks:
-            yield tuple(scale.to_user(values, column.kind) for column, values in zip(found.columns, block, strict=True))
+            converted = (scale.to_user(values, c.kind) for c, values in zip(found.columns, block, strict=True))
+            yield (*converted, np.full(len(block[0]), scale.clock, dtype=object))
 
-    return found._replace(blocks=blocks())
+    return found._replace(columns=(*found.columns, TIME_UNIT.column), blocks=blocks())

@@ -25,7 +25,7 @@ from corrq_cli.solvers.queue.during_service import DuringService, during_service
 from corrq_cli.solvers.queue.inverting import Transform, in_blocks, is_narrow, kinked
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
 
-RAREST_LEVEL = 1e-45
+RAREST_LEVEL = 1e-30
 """The levels above the last of this chance are left out of the distribution."""
 STEEPEST_TILT = 2000.0
 """Per mean wait. The inverter's gentlest tilt is 4,096 times less."""
@@ -123,7 +123,7 @@ class MarkovBuffer:
         now, whole, total = np.zeros((len(t), chain.size), complex), np.ones_like(service), np.zeros_like(service)
         for start, left in zip(self._starts[:count], self._left, strict=False):
             entering = (now @ chain.arrivals + whole[:, None] * start) * service[:, None] - whole[:, None] * left
-            now, whole = (entering[:, None] @ staying)[:, 0], whole * service
+            now, whole = np.einsum("pi,pij->pj", entering, staying), whole * service
             total += now @ self._rates
         return np.asarray((total - self._chances.sum()) / t)
 
