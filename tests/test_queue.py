@@ -203,6 +203,7 @@ def test_mistakes(line, code, words):
     [
         ("format = 1", "", "format = 1"),
         ("format = 1", "format = 2", "not a format that this corrq reads"),
+        ("format = 1", 'format = "2"', "not a format that this corrq reads"),
         ("-1100", "-1000", "row 2 of d0 plus every d1"),
         ('size = "1500B"', 'sise = "1500B"', "line 8"),
         ('"1500B"', '"1500"', "all in bytes"),

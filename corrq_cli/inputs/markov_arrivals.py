@@ -117,7 +117,7 @@ class _TrafficFile:
         if version is None:
             hint = "; this is a network file, for corrq network" if "nodes" in self._file.tables else ""
             raise InputError(f"{self._file.name} should start with format = {FORMAT}{hint}")
-        if version != FORMAT or isinstance(version, bool):
+        if version not in (FORMAT, str(FORMAT)) or isinstance(version, bool):
             self._file.fail(
                 ("format",), f"{quoted(str(version))} is not a format that this corrq reads, which is {FORMAT}"
             )
