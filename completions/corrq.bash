@@ -176,13 +176,15 @@ _corrq() {
             --size-unit) words='byte bit kB' ;;
             --service-unit) words='ns us ms s min h' ;;
             --date-order) words='dmy mdy' ;;
+            --of) words='delay wait queue' ;;
+            --compare) words='replay none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='link-rate load scale' ;;
+            --solve) words='link-rate load scale at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         install-manual) case $before in
             --into) files=1 ;;

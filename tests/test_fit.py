@@ -8,9 +8,11 @@ import pytest
 from corrq_cli.core.distributions import Geometric, Poisson
 from corrq_cli.inputs.structures import distribution, mix
 from corrq_cli.simulate import packets, slots
-from tests.helpers import near, row, rows, run
+from tests.helpers import ROOT, column, near, refused, row, rows, run
 
 COUNT = 100_000
+PACKETS = f"{ROOT}/examples/packets.csv --link-rate 10Mbit/s"
+TOTALS = f"{ROOT}/examples/totals.txt --counts --load 0.6"
 
 
 def fitted(tmp_path, columns, options, model):
@@ -89,3 +91,42 @@ def test_traffic_that_no_model_describes_is_said_to_be_so(tmp_path):
         np.column_stack([rng.exponential(np.repeat([0.5, 1.5], 5000)), rng.exponential(0.8, 10_000)]),
     )
     assert "no model comes near" in run(f"fit {tmp_path}/trace --gaps --link-rate 8")[2]
+
+
+@pytest.mark.parametrize("of", ["delay", "wait"])
+def test_tails_are_those_of_the_printed_command_and_of_the_replay(of):
+    asked = f"--of {of} --percentiles 99"
+    replayed = row(f"trace {PACKETS} --time-unit ms {asked} --at 3")
+    found = rows(f"fit {PACKETS} --time-unit ms {asked} --at 3")
+    assert len(found) == 3
+    for own in found:
+        pasted = row(f"{own['command'].removeprefix('corrq ')} {asked} --at 0.003")
+        assert (own["p99"], own["tail"]) == near((1000 * pasted["p99"], pasted["tail"]))
+        assert (own["replay_p99"], own["replay_tail"]) == near((replayed["p99"], replayed["tail"]))
+
+
+def test_the_tail_of_the_right_model_is_the_replays(tmp_path):
+    traffic = packets.proportional_traffic(np.random.default_rng(0), alpha=0.8, rate=500.0)(COUNT)
+    np.savetxt(tmp_path / "trace", np.column_stack(traffic), "%.12g")
+    found = row(f"fit {tmp_path}/trace --gaps --link-rate 8 --model proportional --scale 1.1 --percentiles 90,99")
+    assert (found["p90"], found["p99"]) == near((found["replay_p90"], found["replay_p99"]), 0.03)
+
+
+def test_totals_are_compared_by_their_queue_whatever_the_unit_of_time():
+    totals = np.loadtxt(ROOT / "examples/totals.txt")
+    queue, queues = 0.0, []
+    for arrivals in totals * 0.6 / totals.mean():
+        queue = max(queue + arrivals - 1, 0)
+        queues.append(queue)
+    found = row(f"fit {TOTALS} --model mmpp --slot 10ms --time-unit us --percentiles 99 --at 5")
+    assert found["replay_p99"] == near(np.percentile(queues, 99, method="inverted_cdf"), 1e-8)
+    assert found["replay_tail"] == near(np.mean(np.array(queues) > 5))
+    pasted = row(f"{found['command'].removeprefix('corrq ')} --percentiles 99 --at 5")
+    assert (found["p99"], found["tail"]) == near((pasted["p99"], pasted["tail"]))
+    assert "choose from queue" in refused(f"fit {TOTALS} --percentiles 99 --of delay")
+
+
+def test_a_curve_falls_and_its_command_is_printed_once():
+    line = f"fit {PACKETS} --model onoff --at 1ms,2ms,3ms"
+    assert (np.diff(column(line, "tail")) < 0).all()
+    assert run(f"{line} --format table")[1].count("corrq onoff") == 1

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from corrq_cli.commands.arguments import Arguments
 from corrq_cli.commands.command import Invocation, ModelCommand
 from corrq_cli.commands.trace_options import FILE, READING, read
-from corrq_cli.core.columns import MEAN_DELAY
+from corrq_cli.core.columns import Column
 from corrq_cli.core.files import Notes
 from corrq_cli.models.fit.interface import INTERFACE, Candidate
 from corrq_cli.sweep.settings import SweepSettings
@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from corrq_cli.core.model import Model
 
 
-def _predict(candidate: Candidate, options: dict[str, str]) -> float:
-    """Run the fitted command as it will be printed, so that pasting it gives the same number."""
+def _predict(candidate: Candidate, options: dict[str, str], column: Column) -> list[float]:
+    """Run the fitted command as it will be printed, so that pasting it gives the same numbers."""
     from corrq_cli.commands.registry import COMMANDS
-    from corrq_cli.sweep.job import one_value
+    from corrq_cli.sweep.job import one_column
 
     command = COMMANDS[candidate]
     assert isinstance(command, ModelCommand)
-    return one_value(command.build(Invocation(Arguments({}, None), SweepSettings({}), Notes())), options, MEAN_DELAY)
+    return one_column(command.build(Invocation(Arguments({}, None), SweepSettings({}), Notes())), options, column)
 
 
 def _build(invocation: Invocation) -> "Model":
@@ -37,9 +37,13 @@ COMMAND = ModelCommand(
     (--counts), and prints a row for each that suits the traffic, best first. FILE is {FILE}.
 
     The parameters come from the traffic's statistics and never from its delay, so the error against the replay is a
-    real test. With --counts, delays are in slots, and a packet is what the link serves in one slot.""",
+    real test. With --counts, delays are in slots, and a packet is what the link serves in one slot.
+
+    --percentiles and --at put each model's tail beside the replay's: of the delay or the wait, and with --counts of
+    the queue.""",
     examples=(
         "corrq fit examples/packets.csv --link-rate 10Mbit/s",
+        "corrq fit examples/packets.csv --link-rate 10Mbit/s --percentiles 99",
         "corrq fit examples/totals.txt --counts --load 0.6",
     ),
     interface=INTERFACE,

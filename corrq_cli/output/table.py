@@ -114,7 +114,10 @@ class Table:
         return self._screen.bold(wrapped.replace("\0", " "))
 
     def _arranged(self, page: Page, count: int) -> list[str]:
-        commands = [text for column in page if column.role is Role.COMMAND for text in page[column] if text]
+        # The rows of one curve share their command.
+        commands = dict.fromkeys(
+            text for column in page if column.role is Role.COMMAND for text in page[column] if text
+        )
         page = {column: cells for column, cells in page.items() if column.role is not Role.COMMAND}
         # The rows that were not simulated have no warm-up, which does not make it vary.
         if len(set(warmups := page.get(WARMUP.column, [])) - {""}) == 1:

@@ -1,5 +1,6 @@
 """A run as the command line asks for it: its rows, its columns and its goal."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -196,13 +197,16 @@ class Job:
         return self.plan.chunks(self.rows.start, self.rows.stop, min(size, BATCH))
 
 
-def one_value(model: Model, options: Mapping[str, str], column: Column) -> float:
-    """One column of the one row that these options, as typed, give."""
+def one_column(model: Model, options: Mapping[str, str], column: Column) -> list[float]:
+    """One column of the rows that these options, as typed, give. Raises RowError if no row has a value."""
     catalogue = Catalogue(model)
     typed = {parameter: (text,) for name, text in options.items() if (parameter := catalogue.find(name))}
     assert len(typed) == len(options)
-    job = Job(model, SweepSettings(typed), Notes())
-    block = job.work([column]).do(next(job.chunks(1)))
-    for problem in block.problems:
-        raise RowError(f"its fit is {problem.status}, because {problem.reason}")
-    return float(block.columns[column][0])
+    job = Job(model, SweepSettings(typed, percentiles=Request.of([column]).percentiles), Notes())
+    work = job.work([column])
+    blocks = [work.do(chunk) for chunk in job.chunks(1)]
+    values = [float(value) for block in blocks for value in block.columns[column]]
+    problems = [problem for block in blocks for problem in block.problems]
+    if problems and all(map(math.isnan, values)):
+        raise RowError(f"its fit is {problems[0].status}, because {problems[0].reason}", problems[0].status)
+    return values

@@ -138,9 +138,10 @@ class Observed(Law):
 
 
 def observed(trace: Trace, link: Link, of: Quantity) -> Law | None:
-    """The law of the waits or the delays; None if every packet is lost."""
+    """The law of the waits or the delays, or of the queue of totals; None if every packet is lost."""
     if trace.slot:
-        return SlotReplay(trace.sizes, trace.slot / link.scale, link).law(of)
+        slots = SlotReplay(trace.sizes, trace.slot / link.scale, link)
+        return Observed(slots.queues.copy()) if of is Quantity.QUEUE else slots.law(of)
     values, count = np.empty(len(trace.sizes)), 0
     for waits, services in starmap(_taken, packets(trace, link)):
         values[count : count + len(waits)] = waits + services if of is Quantity.DELAY else waits

@@ -38,12 +38,13 @@ class SlotReplay(ComputedLaw):
                 self._admitted += taken
                 lost += offered - taken
         self._loss = round(lost / float(arrivals.sum()), 12)
-        self._queues = np.round(queues, DECIMALS)
-        self._left = max(float(self._queues[-1]) - 1, 0.0)
+        self.queues = np.round(queues, DECIMALS)
+        """What is left at the end of each slot."""
+        self._left = max(float(self.queues[-1]) - 1, 0.0)
         """The queue one slot after the last. It then falls by 1 a slot."""
 
     def estimate(self, x: Array) -> tuple[Array, float]:
-        during = np.array([np.clip(self._queues - k, 0, 1).sum() for k in x.tolist()])
+        during = np.array([np.clip(self.queues - k, 0, 1).sum() for k in x.tolist()])
         return (during + np.maximum(self._left - x, 0)) / self._admitted, 0.0
 
     def law(self, of: Quantity) -> Law:
@@ -51,7 +52,7 @@ class SlotReplay(ComputedLaw):
 
     def summary(self) -> Summary:
         # E[W] and E[W^2] are the sums of P(W > k) and of (2 k + 1) P(W > k), here in closed form.
-        queues, whole, left, slots = self._queues, np.floor(self._queues), self._left, float(math.ceil(self._left))
+        queues, whole, left, slots = self.queues, np.floor(self.queues), self._left, float(math.ceil(self._left))
         first = float(queues.sum()) + left * slots - slots * (slots - 1) / 2
         second = float((whole**2 + (2 * whole + 1) * (queues - whole)).sum())
         second += left * slots**2 - slots * (slots - 1) * (4 * slots + 1) / 6

@@ -1,9 +1,9 @@
 from enum import StrEnum
 
-from corrq_cli.core.columns import MEAN_DELAY, Column, Role
+from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column, Role
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import OneOf, Text
-from corrq_cli.core.units import Kind
+from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import shared
 from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SPEED, TIME_UNIT
 
@@ -37,10 +37,16 @@ MIN_QUEUE = shared.MIN_QUEUE.explained(
 MAX_QUEUE = shared.MAX_QUEUE
 COMMAND = Column("command", Kind.TEXT, "The command that gives the prediction; for packets, in seconds.", Role.COMMAND)
 
+REPLAY = Baseline("replay", "The trace itself, beside --percentiles and --at.")
+
 INTERFACE = Interface(
     (LINK_RATE, LOAD, SCALE, TIME_UNIT, MODEL),
     (SPEED, PREDICTED, REPLAYED, ERROR, REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE, COMMAND),
-    quantities=(),
+    baselines=(REPLAY,),
+    quantities=(Quantity.DELAY, Quantity.WAIT, Quantity.QUEUE),
     simulates=False,
     samples=False,
 )
+# Totals are compared by their queue, as in the slot models: their delays are in slots, which no --time-unit converts.
+FOR_PACKETS = INTERFACE._replace(quantities=(Quantity.DELAY, Quantity.WAIT))
+FOR_TOTALS = INTERFACE._replace(quantities=(Quantity.QUEUE,), atoms=True)

@@ -1,22 +1,24 @@
 import math
-import shlex
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.columns import Column
+from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import Interface
+from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Part, Results
 from corrq_cli.core.parameters import Given, Text
-from corrq_cli.core.points import Point, Points
-from corrq_cli.core.units import Kind
+from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.fit.interface import (
     COMMAND,
     ERROR,
-    INTERFACE,
+    FOR_PACKETS,
+    FOR_TOTALS,
     MAX_QUEUE,
     MIN_QUEUE,
     MODEL,
@@ -25,6 +27,7 @@ from corrq_cli.models.fit.interface import (
     REPLAYED_QUEUE,
     Candidate,
 )
+from corrq_cli.models.fit.prediction import Predict, PredictedLaw, Prediction
 from corrq_cli.models.trace.interface import SCALE, SPEED
 from corrq_cli.models.trace.link import TraceModel
 from corrq_cli.numerics.special import Array
@@ -34,19 +37,12 @@ from corrq_cli.traces.trace import Link, Trace
 
 NEAR = 0.25
 FEWEST_ROWS = 100
-Predict = Callable[[Candidate, fitting.Options], float]
-"""The mean delay that a command gives with these options. Raises RowError or InputError if it gives none."""
-
-
-class _Prediction(NamedTuple):
-    delay: float
-    command: str
 
 
 class _Ranking(NamedTuple):
     replayed: float
     """The mean delay in seconds, or in slots for totals per slot."""
-    predictions: dict[Candidate, _Prediction]
+    predictions: dict[Candidate, Prediction]
     """Best first."""
     left_out: dict[Candidate, str]
     queues: tuple[float, float] = (math.nan, math.nan)
@@ -73,8 +69,6 @@ def _queue_range(slots: fitting.Slots) -> tuple[float, float]:
 class Fitted(TraceModel):
     """A row for each model that suits the trace, with its prediction put to the test."""
 
-    interface = INTERFACE
-
     def __init__(self, trace: Trace, predict: Predict) -> None:
         if len(trace.sizes) < FEWEST_ROWS:
             raise InputError(f"the trace has {len(trace.sizes)} rows, and a fit needs {FEWEST_ROWS} or more")
@@ -84,6 +78,14 @@ class Fitted(TraceModel):
         # The slot models count in slots, which no --time-unit converts.
         kind = Kind.NUMBER if trace.slot else Kind.TIME
         self._predicted, self._replayed = replace(PREDICTED, kind=kind), replace(REPLAYED, kind=kind)
+
+    @property
+    def interface(self) -> Interface:
+        return FOR_TOTALS if self.trace.slot else FOR_PACKETS
+
+    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
+        """The replay's mean is among `columns`, since `error` and the ranking need it whatever is compared."""
+        return []
 
     def columns(self, given: Given) -> list[Column]:
         queues = [REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE] if self.trace.slot else []
@@ -96,10 +98,7 @@ class Fitted(TraceModel):
         predictions, left_out = {}, {}
         for candidate, fit in fits.items():
             try:
-                options = fit()
-                words = [word for option, value in options.items() for word in (f"--{option}", value)]
-                command = shlex.join(["corrq", candidate, *words])
-                predictions[candidate] = _Prediction(self._predict(candidate, options), command)
+                predictions[candidate] = Prediction(self._predict, candidate, fit())
             except (RowError, InputError) as error:
                 left_out[candidate] = f"{candidate} is left out: {error}"
         order = sorted(predictions, key=lambda candidate: abs(np.log(predictions[candidate].delay / replayed)))
@@ -159,14 +158,14 @@ class Fitted(TraceModel):
             other_kind = f"{candidate} is for {'packets' if self.trace.slot else 'totals per slot'}"
             raise RowError(ranking.left_out.get(candidate, other_kind))
         faults.warnings += ranking.warnings()
-        delay, command = ranking.predictions[candidate]
+        prediction = ranking.predictions[candidate]
         row: dict[Column, float | str] = {
             SPEED: speed,
-            self._predicted: delay,
+            self._predicted: prediction.delay,
             self._replayed: ranking.replayed,
             # Rounded, so that a perfect fit shows 0 and not the last bits of two sums.
-            ERROR: round(delay / ranking.replayed - 1, 12),
-            COMMAND: command,
+            ERROR: round(prediction.delay / ranking.replayed - 1, 12),
+            COMMAND: prediction.command,
         }
         if self.trace.slot:
             row[REPLAYED_QUEUE] = (ranking.replayed - 1) * float(self.load(point.as_batch())[0])
@@ -176,3 +175,9 @@ class Fitted(TraceModel):
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         rows = [self._row(point, faults) for point in points.each()]
         return {column: np.array([row[column] for row in rows]) for column in rows[0]}
+
+    def law(self, point: SolvedPoint, of: Quantity) -> Law:
+        return PredictedLaw(self._ranking(point).predictions[point[MODEL]], of)
+
+    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+        return replay.observed(self.trace, self.link(point), of)
