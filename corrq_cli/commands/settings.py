@@ -5,6 +5,7 @@ import os
 from corrq_cli.commands import options
 from corrq_cli.commands.arguments import Arguments
 from corrq_cli.commands.command import ModelCommand
+from corrq_cli.commands.former_labels import FORMER_LABELS
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import AT, SIMULATE
@@ -81,4 +82,5 @@ def sweep_settings(command: ModelCommand, arguments: Arguments, output: OutputSe
         jobs=arguments[options.JOBS] or 1,
         output=output.path,
         listing=_listing(arguments),
+        former_labels=FORMER_LABELS.get(command.name, ()),
     )

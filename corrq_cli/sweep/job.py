@@ -66,7 +66,10 @@ class Job:
         present = {*given, *model.part_parameters(given), *([WARMUP] if SEED in given else [])}
         self.parameters = [parameter for parameter in self._catalogue if parameter in present]
         """Those that are printed."""
-        inputs = [*(self.sheet.labels.values() if self.sheet else ()), *(p.column for p in self.parameters)]
+        labels = list(self.sheet.labels.values()) if self.sheet else []
+        if twice := next((parameter for parameter in self.parameters if parameter.column in labels), None):
+            raise InputError(f"the sheet has a label named {quoted(twice.name)}, as {twice.flag} is; rename the column")
+        inputs = [*labels, *(parameter.column for parameter in self.parameters)]
         results = [column for column in result_columns(model, given, self.request) if column not in inputs]
         self.available = inputs + results
         self.columns = inputs + [column for column in results if model.is_printed(given, column)]

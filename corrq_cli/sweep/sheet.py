@@ -22,9 +22,8 @@ from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.reading import Context, Parsed, one_number, one_text, taker
 from corrq_cli.sweep.settings import SweepSettings
-from corrq_cli.sweep.sheet_header import Header
+from corrq_cli.sweep.sheet_header import MISSING, Header
 
-_MISSING = ("", "na", "n/a", "null", "none", "-")
 LABEL_ROWS_OBSERVED = 1000
 """Labels can show the decimal mark too, and so many rows of them are enough."""
 MOST_PARSED, MOST_TOTALS = 10_000, 5
@@ -48,7 +47,7 @@ class Sheet:
         self._stream, self._next, self._last = self._rows(), 0, Row(0, [])
         self._parsed: dict[tuple[Parameter, str], Parsed] = {}
         try:
-            self._header = header = Header(self._source, catalogue, interface, settings.typed)
+            self._header = header = Header(self._source, catalogue, interface, settings)
             self.parameters, self.labels, self.results = header.parameters, header.labels, header.results
             self.own = header.own
             self.with_units = set(header.units)
@@ -132,7 +131,7 @@ class Sheet:
                 if place < len(cells) and cells[place] and place not in self.labels:
                     header.add_label(place, f"column_{place + 1}")
             for parameter, takers in twins.items():
-                if (place := self.parameters[parameter]) < len(cells) and cells[place].lower() not in _MISSING:
+                if (place := self.parameters[parameter]) < len(cells) and cells[place].lower() not in MISSING:
                     takers.add(taker(parameter, [cells[place]]))
             self.with_units.update(p for p, place in timed.items() if place < len(cells) and has_unit(cells[place]))
         if not count:
@@ -205,7 +204,7 @@ class Sheet:
 
     def _cell(self, chunk: Chunk, row: int, parameter: Parameter, cell: str, context: Context) -> Any:
         """A cell's value. None if it is empty; and if it is bad, which is noted in the chunk."""
-        if cell.lower() in _MISSING and (not cell or parameter.default is None):
+        if cell.lower() in MISSING and (not cell or parameter.default is None):
             return None
         try:
             if isinstance(parameter, Number):

@@ -15,17 +15,21 @@ from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.columns import result_named
 from corrq_cli.sweep.reading import taker
+from corrq_cli.sweep.settings import SweepSettings
 
+MISSING = ("", "na", "n/a", "null", "none", "-")
 LINES_LOOKED_AT = 100
 NEARLY = 0.74
 """How like an option's name a header must be to draw a warning, by difflib's measure."""
 _BARE_UNIT = re.compile(r"(.{1,60}?) *[(\[](?:1(?=/))?(%|/[^\W\d_]+|[kMG]?pps|[kMG]?Hz)[)\]]")
 """A header whose unit is a per cent or that of a rate."""
+_MEANT_AS_NUMBER = re.compile(r"\W*\d|#")
+"""The start of a number, even a mistyped one, or of a spreadsheet's error cell."""
 
 
 class Header:
-    def __init__(self, source: Source, catalogue: Catalogue, interface: Interface, typed: Given) -> None:
-        self._source, self._catalogue = source, catalogue
+    def __init__(self, source: Source, catalogue: Catalogue, interface: Interface, settings: SweepSettings) -> None:
+        self._source, self._catalogue, typed = source, catalogue, settings.typed
         self.delimiter, self.line, self.cells = self._find()
         self.parameters: dict[Parameter, int] = {}
         """The place of each one's column. A parameter and its twin for values with a unit may share one."""
@@ -42,7 +46,12 @@ class Header:
         for place, (cell, one) in enumerate(zip(self.cells, found, strict=True)):
             # Beside the paper's parameters, the rates that they were worked out from are labels.
             ruling = next((other for other in one[0].replaces if other in inputs), None) if one else None
-            if one and not ruling:
+            if one and not ruling and one[0].name in settings.former_labels and self._holds_words(place):
+                self.add_label(place, cell)
+                source.notes.warn(
+                    f"{source.name}: column {quoted(cell)} holds words, so it is a label and does not set {one[0].flag}"
+                )
+            elif one and not ruling:
                 self._add_parameter(one[0], place)
                 self.units |= {one[0]: one[1]} if one[1] else {}
             elif (result := result_named(names[place], interface)) and (self.own or not ruling or result == LOAD):
@@ -53,6 +62,13 @@ class Header:
                     source.notes.tell(f"{source.name}: {ruling.name} is given, so column {quoted(cell)} is a label")
                 else:
                     self._warn_if_nearly_an_option(cell)
+
+    def _holds_words(self, place: int) -> bool:
+        """Whether a column starts with words, and with nothing that was meant as a number."""
+        head = rows.rows(self._source.head(LINES_LOOKED_AT), self.delimiter, None)
+        cells = [row[place] for line, row in head if line > self.line and place < len(row) and not rows.is_comment(row)]
+        filled = [cell for cell in cells if cell.lower() not in MISSING and cell != self.cells[place]]
+        return bool(filled) and not any(map(_MEANT_AS_NUMBER.match, filled))
 
     def _parameter(self, cell: str, named: Given, before: list[str]) -> tuple[Parameter, str] | None:
         """The parameter that a header sets, and the unit that it names."""
