@@ -1,8 +1,10 @@
 """What a model must offer. Sweeps, distribution points, baselines, --solve and the formats are written against this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column
 from corrq_cli.core.errors import InputError
@@ -20,6 +22,11 @@ Results = dict[Column, Array]
 """A value for each point of a batch, or one value for them all."""
 Part = Mapping[Parameter, Any]
 """The values that tell one row of a point from its others."""
+
+
+def stacked(rows: Sequence[Mapping[Column, float | str]]) -> Results:
+    """The results of a batch, from those of each of its points."""
+    return {column: np.array([row[column] for row in rows]) for column in rows[0]}
 
 
 class Model(ABC):

@@ -1,13 +1,14 @@
 """Parameters, columns and baselines that several models declare. Like the interfaces, this loads no numpy."""
 
-from typing import TYPE_CHECKING
+from enum import StrEnum
+from typing import TYPE_CHECKING, TypeVar
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, LISTED, OF, SIMULATE, SLOT, TIME_UNIT
-from corrq_cli.core.parameters import POSITIVE, Given, Number, Parameter, Repeats, Text
+from corrq_cli.core.parameters import POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.buffers import IN_PACKETS, has_buffer
 
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from corrq_cli.core.mix import Mix
     from corrq_cli.core.points import Points
     from corrq_cli.numerics.special import Array
+
+
+Method = TypeVar("Method", bound=StrEnum)
 
 
 def _distribution(text: str, _: FileHints) -> "Amounts":
@@ -71,12 +75,26 @@ MIX = Text(
 MIXED_METHOD = "exact+simulate"
 """What a row says whose means are exact and whose distribution points are simulated."""
 P_NO_WAIT = Column("p_no_wait", Kind.CHANCE, "The chance that a packet finds the queue empty.")
+MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
 KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
 
 SOURCES_LOAD = Number("load", "The load, in place of --mean-rate or of --link-rate.", domain=POSITIVE)
 PEAK_RATE = Number("peak_rate", "A source's rate while it sends, as 25Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
 MEAN_RATE = Number("mean_rate", "Its rate on average, as 6Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
 BURST_SIZE = Number("burst_size", "Its mean burst, as 64kB.", kind=Kind.SIZE, domain=POSITIVE)
+
+
+def method_choice(auto: Method) -> Text[Method]:
+    """--method, which takes the members of `auto`'s enum."""
+    words = {method.value: method for method in type(auto)}
+    return Text(
+        "method",
+        "auto is exact wherever it can be. The column says how each row was obtained.",
+        default=auto.value,
+        parse=OneOf(words, {MIXED_METHOD: auto}),
+        choices=tuple(words),
+        reported=True,
+    )
 
 
 def implied(parameter: Parameter, meaning: str) -> Column:
@@ -96,6 +114,16 @@ def refuse_mean_above_peak(mean: "Array", points: "Points", faults: "Faults") ->
         return f"{what}, which must be below its --peak-rate of {peak}"
 
     faults.invalid(~(mean < points[PEAK_RATE] * (1 - INPUT_ROUNDING)), reason)
+
+
+def require_simulation(why: str, points: "Points", faults: "Faults") -> None:
+    """For points that have no exact answer: they can only be simulated or sampled."""
+    if LISTED in points:
+        return
+    if SIMULATE in points:
+        faults.warnings.append(why)
+    else:
+        faults.invalid(True, f"{why}; add --simulate 1e7")
 
 
 def require_two_of_three(given: Given) -> None:

@@ -14,10 +14,11 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, SLOT, TIME_UNIT
 from corrq_cli.core.laws import Affine, ComputedLaw, Law, counts
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Model, Results
+from corrq_cli.core.model import Results, stacked
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
+from corrq_cli.models.bounded import Lossy
 from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_room
 from corrq_cli.models.shared import POISSON
 from corrq_cli.numerics.special import Array
@@ -54,12 +55,10 @@ def _finite_law(found: FiniteQueue, of: Quantity) -> Law:
     return counts(found.queue) if of is Quantity.QUEUE else Affine(counts(found.wait), float(of is Quantity.DELAY))
 
 
-def _stacked(rows: list[dict[Column, float]]) -> Results:
-    return {column: np.array([row[column] for row in rows]) for column in rows[0]}
-
-
-class SlotModel(Model):
+class SlotModel(Lossy):
     """Its unit of time is the slot."""
+
+    main_mean = MEAN_QUEUE
 
     @abstractmethod
     def load(self, points: Points) -> Array:
@@ -99,15 +98,6 @@ class SlotModel(Model):
             faults.overloaded(load, lambda _: cure)
         return load
 
-    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return self.simulated(given)
-
-    def simulated(self, given: Given) -> list[Column]:
-        return [LOSS, MEAN_QUEUE] if has_buffer(given) else [MEAN_QUEUE]
-
-    def plotted(self, given: Given) -> list[Column]:
-        return [LOSS if has_buffer(given) else MEAN_QUEUE]
-
     def unlimited_law(self, point: Point, of: Quantity) -> Law | None:
         queue = self.queue(point)
         return queue and quantity_law(queue, float(self.load(point.as_batch())[0]), of)
@@ -124,7 +114,7 @@ class SlotModel(Model):
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         if has_buffer(points):
             found = [self._finite_baseline(baseline, point) for point in points.each()]
-            return _stacked([_finite_results(one) for one in found if one]) if all(found) else {}
+            return stacked([_finite_results(one) for one in found if one]) if all(found) else {}
         load = self.load(points)
         return {MEAN_QUEUE: independent_mean(load, load**2 if baseline == POISSON else self.arrival_pairs(points))}
 
@@ -188,7 +178,7 @@ class ModulatedSlots(SlotModel):
                 results = self.unlimited(point.as_batch(), alone, MOMENT_COLUMNS)
                 faults.absorb(alone, np.array([len(rows)]))
                 rows.append({LOSS: 0.0, **{column: float(results[column][0]) for column in MOMENT_COLUMNS}})
-        return _stacked(rows)
+        return stacked(rows)
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         return _finite_law(found, of) if (found := self._finite(point)) else self.unlimited_law(point, of)

@@ -18,7 +18,7 @@ from corrq_cli.core.columns import (
 )
 from corrq_cli.core.distributions import Count
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import LISTED, OF, SIMULATE
+from corrq_cli.core.interface import OF, SIMULATE
 from corrq_cli.core.laws import ComputedLaw, Law, counts
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, require_one_way
@@ -37,7 +37,7 @@ from corrq_cli.models.filtered.interface import (
     RESPONSE,
     VARIANCE,
 )
-from corrq_cli.models.shared import POISSON
+from corrq_cli.models.shared import POISSON, require_simulation
 from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import filtered
@@ -90,7 +90,6 @@ def _is_from_the_law(column: Column) -> bool:
 
 class Filtered(LossBounded, SlotModel):
     interface = INTERFACE
-    main_mean = MEAN_QUEUE
 
     def check(self, given: Given) -> None:
         super().check(given)
@@ -127,12 +126,9 @@ class Filtered(LossBounded, SlotModel):
                     f"mean - mean^2 * (1 - correlation) / (1 + correlation), here {least[row]:.10g}"
                 ),
             )
-        if (gap := _gap(points)) and LISTED not in points:
+        if gap := _gap(points):
             why = f"{gap}, so the server can idle before the message ends and there is no exact answer"
-            if SIMULATE in points:
-                faults.warnings.append(why)
-            else:
-                faults.invalid(True, f"{why}; add --simulate 1e7")
+            require_simulation(why, points, faults)
         return load
 
     def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:

@@ -10,7 +10,7 @@ from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.laws import Law
-from corrq_cli.core.model import Part, Results
+from corrq_cli.core.model import Part, Results, stacked
 from corrq_cli.core.parameters import Given, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
@@ -173,8 +173,7 @@ class Fitted(TraceModel):
         return row
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        rows = [self._row(point, faults) for point in points.each()]
-        return {column: np.array([row[column] for row in rows]) for column in rows[0]}
+        return stacked([self._row(point, faults) for point in points.each()])
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law:
         return PredictedLaw(self._ranking(point).predictions[point[MODEL]], of)

@@ -8,10 +8,11 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Model, Results
+from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.bounded import Lossy
 from corrq_cli.models.buffers import check_buffer, has_buffer, work_room
 from corrq_cli.models.fluid.interface import (
     BURST_SIZE,
@@ -46,7 +47,7 @@ def _link(point: Point) -> FluidLink:
     return FluidLink(int(point[SOURCES]), point[PEAK_RATE], mean, point[BURST_SIZE], link, work_room(point, link))
 
 
-class Fluid(Model):
+class Fluid(Lossy):
     interface = INTERFACE
     slow = physical = True
 
@@ -62,12 +63,6 @@ class Fluid(Model):
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         return [LOSS_BOUND if has_buffer(given) else MEAN_DELAY]
-
-    def simulated(self, given: Given) -> list[Column]:
-        return [LOSS, MEAN_DELAY] if has_buffer(given) else [MEAN_DELAY]
-
-    def plotted(self, given: Given) -> list[Column]:
-        return [LOSS if has_buffer(given) else MEAN_DELAY]
 
     def screen(self, points: Points, faults: Faults) -> Array:
         mean, link, load = _rates(points)

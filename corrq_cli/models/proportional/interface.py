@@ -7,7 +7,7 @@ from corrq_cli.core.parameters import PROBABILITY, Number
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
 from corrq_cli.models.buffers import IN_WORK
-from corrq_cli.models.shared import MIX, P_NO_WAIT, implied, paper_rate, time_law
+from corrq_cli.models.shared import MG1, MIX, P_NO_WAIT, implied, paper_rate, time_law
 
 ALPHA = Number(
     "alpha", "Service time per unit of the gap before the packet (alpha).", required=True, result_after=TIME_UNIT.name
@@ -35,7 +35,6 @@ MEAN_DELAY_NONEMPTY = Column(
     "mean_delay_nonempty", Kind.TIME, "With --mix, the mean delay of the packets whose factor is not 0."
 )
 
-MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
 GIM1 = Baseline("gim1", "The same gaps, and independent exponential service of the same mean.")
 FLUID = Baseline("fluid", "The ON-OFF fluid queue, to a packet's last bit. Empty with a mix or an overhead.")
 

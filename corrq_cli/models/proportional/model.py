@@ -11,15 +11,15 @@ from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import LISTED, SIMULATE
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE, average
-from corrq_cli.core.model import Model, Results
+from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import shared
+from corrq_cli.models.bounded import Lossy
 from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, work_room
 from corrq_cli.models.proportional.interface import (
     BURST_SIZE,
@@ -29,7 +29,6 @@ from corrq_cli.models.proportional.interface import (
     LINK_RATE,
     MEAN_DELAY_NONEMPTY,
     MEAN_RATE,
-    MG1,
     ONOFF,
     OVERHEAD,
     P_OFF,
@@ -37,7 +36,7 @@ from corrq_cli.models.proportional.interface import (
     PROPORTIONAL,
 )
 from corrq_cli.models.proportional.traffic import queues, traffic
-from corrq_cli.models.shared import MIX, P_NO_WAIT
+from corrq_cli.models.shared import MG1, MIX, P_NO_WAIT
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.proportional import baselines
@@ -131,7 +130,7 @@ def _unlimited_baseline_law(baseline: Baseline, point: Point, of: Quantity) -> L
     return laws.exponential(mean) if of is Quantity.DELAY and not np.isnan(mean) else None
 
 
-class Proportional(Model):
+class Proportional(Lossy):
     interface = PROPORTIONAL
 
     def check_rates(self, given: Given) -> None:
@@ -157,12 +156,6 @@ class Proportional(Model):
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         return self.simulated(given) if self.has_law(given, baseline) else [LOSS_BOUND]
 
-    def simulated(self, given: Given) -> list[Column]:
-        return [LOSS, MEAN_DELAY] if has_buffer(given) else [MEAN_DELAY]
-
-    def plotted(self, given: Given) -> list[Column]:
-        return [LOSS if has_buffer(given) else MEAN_DELAY]
-
     def _cure(self, points: Points, faults: Faults, row: int) -> str:
         if shared.SOURCES_LOAD in points:
             return "the queue is stable for --load below 1, or with a --buffer"
@@ -184,12 +177,8 @@ class Proportional(Model):
             faults.invalid(~(link > 0) | np.isinf(link), "the --overhead alone is more than this --load")
             faults.invalid(points[P_OFF] == 0, "with --p-off 0 the source never pauses; use corrq proportional")
             shared.refuse_mean_above_peak(mean, points, faults)
-        if _is_lognormal(points) and LISTED not in points:
-            why = "there is no exact answer with a lognormal --overhead"
-            if SIMULATE in points:
-                faults.warnings.append(why)
-            else:
-                faults.invalid(True, f"{why}; add --simulate 1e7")
+        if _is_lognormal(points):
+            shared.require_simulation("there is no exact answer with a lognormal --overhead", points, faults)
         q = queues(points)
         load = points.get(shared.SOURCES_LOAD, q.service / q.gap)
         if not has_buffer(points):

@@ -6,10 +6,10 @@ from corrq_cli.core import interface as shared
 from corrq_cli.core.columns import LOSS, Baseline, Column, Role
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import TIME_UNIT, Interface
-from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, OneOf, Text
+from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import buffers
-from corrq_cli.models.shared import MIXED_METHOD, P_NO_WAIT, implied, time_law
+from corrq_cli.models.shared import MG1, P_NO_WAIT, implied, method_choice, time_law
 
 if TYPE_CHECKING:
     from corrq_cli.core.arrivals import Traffic
@@ -91,21 +91,13 @@ TRAFFIC = Text(
 )
 BUFFER = replace(buffers.IN_PACKETS[0], help="Room for so many packets, those in service included.", with_unit=None)
 LINK_RATE = replace(shared.LINK_RATE, help="Each server's speed, as 10Gbit/s.", result_after=TIME_UNIT.name)
-METHOD = Text(
-    "method",
-    "auto is exact wherever it can be. The column says how each row was obtained.",
-    default=Method.AUTO.value,
-    parse=OneOf({method.value: method for method in Method}, {MIXED_METHOD: Method.AUTO}),
-    choices=tuple(method.value for method in Method),
-    reported=True,
-)
+METHOD = method_choice(Method.AUTO)
 
 KENDALL = Column("kendall", Kind.TEXT, "The queue in Kendall's notation, such as M/D/1/30.", Role.HEADING)
 MEAN_NUMBER = Column("mean_number", Kind.PACKETS, "The mean number present at a random time.")
 IMPLIED_RATE = implied(RATE, "Packets per unit of time.")
 IMPLIED_LINK_RATE = implied(LINK_RATE, "With --traffic and --load, the link's rate.")
 
-MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
 GIM1 = Baseline("gim1", "The same law of gaps drawn independently, and exponential service of the same mean.")
 RENEWAL = Baseline("renewal", "The same laws of gaps and of sizes, all drawn independently.")
 

@@ -12,10 +12,11 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Model, Results
+from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, Parameter, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
+from corrq_cli.models.bounded import Lossy
 from corrq_cli.models.queue.interface import (
     ARRIVALS,
     BUFFER,
@@ -30,7 +31,6 @@ from corrq_cli.models.queue.interface import (
     LOAD,
     MEAN_NUMBER,
     METHOD,
-    MG1,
     RATE,
     RATES,
     SERVERS,
@@ -39,7 +39,7 @@ from corrq_cli.models.queue.interface import (
     Method,
 )
 from corrq_cli.models.queue.systems import link_rate, system_of
-from corrq_cli.models.shared import MIXED_METHOD, P_NO_WAIT
+from corrq_cli.models.shared import MG1, MIXED_METHOD, P_NO_WAIT
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue.routes import route
 from corrq_cli.solvers.queue.system import Solution, System
@@ -96,7 +96,7 @@ def _source(point: SolvedPoint, seed: int) -> "Traffic":
     return renewal_traffic(rng, system.arrivals, system.services[0])
 
 
-class Queue(Model):
+class Queue(Lossy):
     """The exact route wherever there is one, and the simulator elsewhere."""
 
     interface = INTERFACE
@@ -124,15 +124,6 @@ class Queue(Model):
             P_NO_WAIT,
             MEAN_NUMBER,
         ]
-
-    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return self.simulated(given)
-
-    def simulated(self, given: Given) -> list[Column]:
-        return [LOSS, MEAN_DELAY] if BUFFER in given else [MEAN_DELAY]
-
-    def plotted(self, given: Given) -> list[Column]:
-        return self.simulated(given)[:1]
 
     def screen(self, points: Points, faults: Faults) -> Array:
         systems, servers = [system_of(point) for point in points.each()], points[SERVERS]

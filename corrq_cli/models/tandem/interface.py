@@ -6,7 +6,7 @@ from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import KLEINROCK, MIXED_METHOD, time_law
+from corrq_cli.models.shared import KLEINROCK, method_choice, time_law
 
 ALL = "all"
 
@@ -61,14 +61,7 @@ DISCIPLINE = Text(
 GIVEN_SIZE = Number(
     "given_size", "Give results for a message of this size (x); in bytes with --link-rate.", kind=Kind.WORK
 )
-METHOD = Text(
-    "method",
-    "auto is exact wherever it can be. The column says how each row was obtained.",
-    default=Method.AUTO.value,
-    parse=OneOf({method.value: method for method in Method}, {MIXED_METHOD: Method.AUTO}),
-    choices=tuple(method.value for method in Method),
-    reported=True,
-)
+METHOD = method_choice(Method.AUTO)
 STEP = Number(
     "step",
     "For --method discrete, the grid step (T). [default: about a 16th of the mean size]",

@@ -160,8 +160,7 @@ class Replay(TraceModel):
         if self.count >= FEWEST_FOR_HALVES and (halves_ratio > WIDEST_HALVES).any():
             faults.warnings.append(
                 f"the mean delays of the trace's two halves differ by over a factor of {WIDEST_HALVES}, so more of "
-                f"this "
-                "traffic may behave otherwise; --window shows when the delay happens"
+                "this traffic may behave otherwise; --window shows when the delay happens"
             )
         faults.allow_empty(loss == 1, *DELAYS)
         faults.allow_empty(not self.trace.slot, MEAN_QUEUE)
