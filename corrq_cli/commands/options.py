@@ -133,7 +133,7 @@ def sections(command: Command) -> dict[str, Sequence[Parameter | Option]]:
     if isinstance(command, Action):
         return {"Options": command.options}
     interface = command.interface
-    results: list[Parameter | Option] = [*([PERCENTILES] if interface.quantities else []), *interface.asking]
+    results: list[Parameter | Option] = [PERCENTILES, *interface.asking]
     if interface.samples:
         results.append(SAMPLE)
     if interface.baselines:
@@ -142,10 +142,9 @@ def sections(command: Command) -> dict[str, Sequence[Parameter | Option]]:
     solve = solve_option(tuple(parameter.flag.removeprefix("--") for parameter in numbers))
     reading = (FROM, ENCODING, INPUT_DELIMITER, INPUT_DECIMAL)
     writing = (FORMAT, OUTPUT, COLUMNS, NO_HEADER, DIGITS, DELIMITER, DECIMAL)
-    found: dict[str, Sequence[Parameter | Option]] = {
+    return {
         "Model (a number may be a list 1,2 or a range START:STOP:STEP)": [*interface.parameters, *command.options],
         "Results": results,
         "Sheets and sweeps (up to 10,000,000 rows)": [*reading, solve, TARGET, BETWEEN, JOBS, SHARD],
         "Output": [*writing, PLOT, PLOT_FILE, PLOT_X, PLOT_Y, STRICT],
     }
-    return {title: items for title, items in found.items() if items}

@@ -78,10 +78,6 @@ class Interface(NamedTuple):
     @property
     def asking(self) -> tuple[Parameter, ...]:
         """Those of ASKING that this model takes."""
-        found: tuple[Parameter, ...] = ()
-        if self.quantities:
-            words = {quantity.value: quantity for quantity in self.quantities}
-            found += (replace(OF, default=self.quantities[0].value, parse=OneOf(words), choices=tuple(words)), AT)
-        if self.simulates:
-            found += (SIMULATE, WARMUP, SEED)
-        return found
+        words = {quantity.value: quantity for quantity in self.quantities}
+        of = replace(OF, default=self.quantities[0].value, parse=OneOf(words), choices=tuple(words))
+        return (of, AT, SIMULATE, WARMUP, SEED) if self.simulates else (of, AT)

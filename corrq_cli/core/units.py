@@ -97,20 +97,22 @@ class TimeUnit(str):
 SECOND = TimeUnit("s")
 
 
+def _short_name(unit: str) -> str:
+    return _TIME_WORDS.get(unit.lower(), unit.lower())
+
+
 def time_unit(text: str) -> TimeUnit:
-    name = text.strip().lower()
-    if (name := _TIME_WORDS.get(name, name)) not in SECONDS:
+    if (name := _short_name(text.strip())) not in SECONDS:
         raise InputError(f"{quoted(text)} is not a unit of time; use one of {', '.join(SECONDS)}")
     return TimeUnit(name)
 
 
 def _seconds(unit: str) -> Fraction:
-    name = _TIME_WORDS.get(unit.lower(), unit.lower())
-    return _OTHER_SECONDS.get(name) or SECONDS[time_unit(unit)]
+    return _OTHER_SECONDS.get(_short_name(unit)) or SECONDS[time_unit(unit)]
 
 
 def is_time_unit(unit: str) -> bool:
-    name = _TIME_WORDS.get(unit.lower(), unit.lower())
+    name = _short_name(unit)
     return name in SECONDS or name in _OTHER_SECONDS
 
 

@@ -15,7 +15,7 @@ from corrq_cli.core.points import Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.columns import Request
-from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, verdict
+from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, empty_baseline
 
 
 class Curves:
@@ -66,9 +66,7 @@ class Curves:
                 for column, values in self._distribution(baseline, point, query).items():
                     outcome.put(column, rows, values)
             except ROW_FAILURES as error:
-                outcome.faults.warnings.append(
-                    f"some cells of the {baseline.name} baseline are empty: {verdict(error)[1]}"
-                )
+                outcome.faults.warnings.append(empty_baseline(baseline, error))
 
     def _record(self, found: Estimates, beside_exact: bool, rows: Array, outcome: Outcome) -> None:
         outcome.faults.warnings += found.warnings
@@ -101,7 +99,7 @@ class Curves:
         means = {column: values[first] for column, values in outcome.values.items()}
         point = SolvedPoint(points.point(first), typed.point(first), means)
         query = Query(
-            of=point.get(OF, next(iter(self._model.interface.quantities), Quantity.DELAY)),
+            of=point.get(OF, self._model.interface.quantities[0]),
             percentiles=self._request.percentiles,
             at=tuple(points[AT][rows].tolist()) if AT in points else (),
             length=int(point[SIMULATE]) if SIMULATE in point else None,

@@ -117,8 +117,6 @@ class Job:
             request = request._replace(baselines=self._baselines(settings.compare))
         target = result_named(settings.solve.target.column, interface) if settings.solve else None
         request |= Request.of([target] if target else [])
-        if not interface.quantities:
-            return request._replace(percentiles=())
         for percentile in request.percentiles:
             self._warn_if_too_rare(level(percentile), f"percentile {percentile:g}")
         return request
@@ -169,7 +167,7 @@ class Job:
         if column == LOSS and LOSS_BOUND in self.columns:
             return "; this model has only a bound on it, loss_bound"
         with_at = result_columns(self.model, {*self.plan.given, AT}, self.request)
-        if column in with_at and self.model.interface.quantities:
+        if column in with_at:
             return "; add --at"
         return nearest(name, [column.name for column in self.columns])
 

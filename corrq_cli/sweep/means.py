@@ -13,7 +13,7 @@ from corrq_cli.core.parameters import Number, Parameter, is_replaced, refuse_bot
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import Kind
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep.outcome import OUT_OF_RANGE, ROW_FAILURES, Outcome, verdict
+from corrq_cli.sweep.outcome import OUT_OF_RANGE, ROW_FAILURES, Outcome, empty_baseline, verdict
 from corrq_cli.sweep.scaling import in_model_units, scale_of
 
 Step = Callable[[Points, Faults], Results]
@@ -95,7 +95,7 @@ def _baseline(model: Model, baseline: Baseline, points: Points, faults: Faults) 
     except ROW_FAILURES as error:
         if points.count > 1:
             raise
-        faults.warnings.append(f"some cells of the {baseline.name} baseline are empty: {verdict(error)[1]}")
+        faults.warnings.append(empty_baseline(baseline, error))
         return {}
 
 

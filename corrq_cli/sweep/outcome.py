@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.columns import Column
+from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import RowError, Status
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.units import Kind
@@ -23,6 +23,11 @@ def verdict(error: Exception) -> tuple[Status, str]:
     if isinstance(error, RowError):
         return error.status, str(error)
     return Status.INEXACT, str(error) if isinstance(error, ConvergenceError) else OUT_OF_RANGE
+
+
+def empty_baseline(baseline: Baseline, error: Exception) -> str:
+    """The warning for one of the ROW_FAILURES in a baseline."""
+    return f"some cells of the {baseline.name} baseline are empty: {verdict(error)[1]}"
 
 
 class Sampling(NamedTuple):

@@ -54,9 +54,7 @@ class Plan:
             model.interface, self._named, [*with_units, *(sheet.with_units if sheet else ())]
         )
         self.clock_is_named = TIME_UNIT in typed
-        self.context = Context(
-            None, next((of.kind for of in model.interface.quantities), Kind.TIME), work_kind(self._named)
-        )
+        self.context = Context(None, model.interface.quantities[0].kind, work_kind(self._named))
         """For the rows that do not say their own unit of time or quantity."""
         # The meaning of other values depends on these two, so they are read first.
         for parameter in sorted(catalogue, key=lambda parameter: parameter not in (TIME_UNIT, OF)):

@@ -91,8 +91,9 @@ def page(built: ClickCommand) -> str:
     sections = {"DESCRIPTION": _prose(command.description), "OPTIONS": options}
     if isinstance(command, ModelCommand):
         interface = command.interface
-        shared = COLUMNS if interface.quantities else {column.name: column.meaning for column in (LOAD, STATUS)}
-        sections["COLUMNS"] = _entries((shared | {column.name: column.meaning for column in interface.columns}).items())
+        sections["COLUMNS"] = _entries(
+            (COLUMNS | {column.name: column.meaning for column in interface.columns}).items()
+        )
         sections["BASELINES"] = _entries(interface.baselines)
     usage = f"corrq {command.name} {'FILE ' if command.file else ''}[OPTIONS]"
     return _page(f"corrq-{command.name}", command.summary, usage, sections, command.examples, ["corrq"])
