@@ -30,6 +30,10 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        """Empty if the row ends before this column."""
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 def is_spoilt(cell: str) -> bool:
     """Whether a cell stands where a number should, like NaN, or #DIV/0! in any language."""

@@ -8,7 +8,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Note, Notes
 from corrq_cli.core.units import BITS_PER_BYTE
 from corrq_cli.core.wording import counted, quoted
-from corrq_cli.inputs.headers import unit_in
+from corrq_cli.inputs.headers import HeaderUnit, unit_in
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces import sense
 from corrq_cli.traces.reading import Clock, FileUnit, Origin, Packets, Reading, Records, Timing
@@ -47,6 +47,14 @@ class _Assembly:
             self._notes.warn(f"{self._name}: {option} {given.text} overrules the unit in the header of {origin.title}")
         return given
 
+    def _stated_time(self, origin: Origin, stated: HeaderUnit, option: str) -> FileUnit:
+        if stated.seconds is None:
+            raise InputError(
+                f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of time that corrq knows; "
+                f"say what one is worth with {option}, such as 100ns"
+            )
+        return FileUnit(stated.text, stated.seconds)
+
     def _time_unit(self) -> FileUnit:
         origin, given = self._records.time, self._reading.time_unit
         if origin is None:
@@ -59,12 +67,7 @@ class _Assembly:
         if stated is None:
             self._assumed.append("--input-time-unit")
             return SECONDS
-        if stated.seconds is None:
-            raise InputError(
-                f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of time that corrq knows; "
-                "say what one is worth with --input-time-unit, such as 100ns"
-            )
-        return FileUnit(stated.text, stated.seconds)
+        return self._stated_time(origin, stated, "--input-time-unit")
 
     def _service_unit(self, origin: Origin) -> FileUnit:
         stated, given = unit_in(origin.header), self._reading.size_unit
@@ -78,12 +81,7 @@ class _Assembly:
                 f"{(self._reading.time_unit or SECONDS).text}; --service-unit names another"
             )
             return self._reading.time_unit or SECONDS
-        if stated.seconds is None:
-            raise InputError(
-                f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of time that corrq knows; "
-                "say what one is worth with --service-unit, such as 100ns"
-            )
-        return FileUnit(stated.text, stated.seconds)
+        return self._stated_time(origin, stated, "--service-unit")
 
     def _size_unit(self) -> FileUnit:
         origin, reading = self._records.size, self._reading

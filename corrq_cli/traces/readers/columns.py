@@ -31,15 +31,11 @@ class Columns:
     def __init__(self, name: str, header: list[str], sample: list[Row]) -> None:
         self._name, self.header, self._sample = name, header, sample
         self.width = max(len(header), *(len(cells) for _, cells in sample))
-        self._values = [Behaviour([self._cell(row, k) for row in sample]) for k in range(self.width)]
+        self._values = [Behaviour([row.cell(k) for row in sample]) for k in range(self.width)]
         self._meanings = [meaning_of(self.heading(k)) for k in range(self.width)]
         self._numbers = [k for k, values in enumerate(self._values) if values.is_numbers]
         self._stamps = [k for k, values in enumerate(self._values) if values.is_stamps]
         self._filled = [k for k, values in enumerate(self._values) if any(values.cells)]
-
-    @staticmethod
-    def _cell(row: Row, column: int) -> str:
-        return row.cells[column] if column < len(row.cells) else ""
 
     def heading(self, column: int) -> str:
         return self.header[column] if column < len(self.header) else ""

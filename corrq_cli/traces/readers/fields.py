@@ -108,7 +108,7 @@ class Converter:
         return float(quantity(cell, Kind.TIME, SECOND)) if has_units else sum(self._number(cell))
 
     def _is_picked(self, row: Row) -> bool:
-        cells = [row.cells[column] if column < len(row.cells) else "" for column in self._tested]
+        cells = [row.cell(column) for column in self._tested]
         try:
             return self.filter.passes([self.decimals.standard(c) if is_number(c) and "," in c else c for c in cells])
         except InputError as error:
@@ -127,7 +127,7 @@ class Converter:
         return parts
 
     def _blamed(self, row: Row, columns: tuple[int, ...], problem: str) -> InputError:
-        cells = [row.cells[column] if column < len(row.cells) else "" for column in columns]
+        cells = [row.cell(column) for column in columns]
         found = f"{quoted(' '.join(cells))} {problem}" if all(cells) else "it is empty"
         cure = "; mend the cell or delete its row" if not all(cells) or any(map(is_spoilt, cells)) else ""
         place = " and ".join(map(self._columns.title, columns))
