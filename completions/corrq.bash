@@ -171,7 +171,7 @@ _corrq() {
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h' ;;
-            --model) words='proportional onoff spacer sdd1 mmpp filtered' ;;
+            --model) words='proportional onoff spacer sdd1 mmpp filtered markov' ;;
             --input-time-unit) words='ns us ms s min h d' ;;
             --size-unit) words='byte bit kB' ;;
             --service-unit) words='ns us ms s min h' ;;
@@ -182,9 +182,9 @@ _corrq() {
             --solve) words='link-rate load scale at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
+            --save|--from|-o|--output|--plot-file) files=1 ;;
             --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         install-manual) case $before in
             --into) files=1 ;;

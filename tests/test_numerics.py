@@ -15,6 +15,7 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.panels import Panels
 from corrq_cli.numerics.refinement import resolve
+from corrq_cli.numerics.sparse import Elimination
 from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -98,6 +99,27 @@ def test_inversion_of_a_geometric_tail(k):
 def test_inversion_claims_no_convergence_next_to_a_jump():
     _, error = Inverter(lambda s: np.expm1(s) / s, 20.0, False, 2000).value(0.999)
     assert error > 0.01
+
+
+def test_a_line_that_is_wrong_is_never_checked_against_itself():
+    """As where a line passes a singularity that cancels only in exact arithmetic. The terms allow no other line."""
+
+    def transform(s):
+        return 1 / (1 - s) + np.where((s.imag > 0) & (s.imag < 0.2), 1e-3, 0)
+
+    value, error = Inverter(transform, 1.0, False, 2000).value(3.0)
+    assert abs(value - math.exp(-3)) <= 2 * error
+
+
+@given(st.integers(0, 1000), st.integers(1, 12), st.floats(0, 1))
+def test_sparse_systems_against_lapack(seed, size, density):
+    rng = np.random.default_rng(seed)
+    pattern = (rng.random((size, size)) < density) & ~np.eye(size, dtype=bool)
+    links, sums, b = rng.random((3, size, size)) * pattern, 1 + 1j * rng.random((3, size)), rng.random(size)
+    plan = Elimination(pattern)
+    found = plan.solve(links[:, plan.rows, plan.columns].T, sums.T, b)
+    for x, own_links, own_sums in zip(found.T, links, sums, strict=True):
+        assert x @ (np.diag(own_sums + own_links.sum(axis=1)) - own_links) == pytest.approx(b, rel=1e-10)
 
 
 def test_the_stationary_vector_of_a_stiff_chain_against_detailed_balance():

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.oracles.queue import two_states
+from benchmarks.oracles.queue import two_states, unlimited
 from tests.helpers import column, covers, near, refused, row, rows, run
 from tests.trace_files import saved
 
@@ -116,6 +116,35 @@ def test_the_middle_of_a_jump_is_never_given_as_the_tail():
     line = f"{BATCHES} --service discrete:1@0.5,2@0.5 --compare none --at 12,12.000001 --columns tail,status"
     on_it, after = rows(line)
     assert on_it["status"] == "inexact" or on_it["tail"] == near(after["tail"], 1e-6)
+
+
+def typed(matrix):
+    return "'" + ";".join(",".join(map(repr, line)) for line in matrix.tolist()) + "'"
+
+
+def erlang(phases):
+    return f"queue --d0 {typed(np.eye(phases, k=1))} --d1 {typed(np.eye(phases, k=1 - phases))}"
+
+
+@pytest.mark.parametrize(("load", "service"), [(0.25, "1"), (0.8, "1"), (0.7, "gamma:mean=1,scv=0.01")])
+def test_a_long_sparse_chain_against_the_mesh(load, service):
+    """At the first load hardly a packet waits, and the mean wait must still have its digits."""
+    asked = f"--service {service} --load {load} --percentiles 99.9 --compare none"
+    chain, mesh = row(f"{erlang(24)} {asked}"), row(f"queue --arrivals erlang:mean=1,k=24 {asked}")
+    assert (chain["mean_wait"], chain["p99.9"]) == (near(mesh["mean_wait"], 2e-8), near(mesh["p99.9"], 2e-6))
+
+
+@pytest.mark.parametrize("buffer", ["", "--buffer 5"])
+def test_gaps_so_regular_that_no_packet_waits(buffer):
+    found = row(f"{erlang(64)} --service 1 --load 0.02 --percentiles 99 --compare none {buffer}")
+    assert (found["mean_delay"], found["p99"]) == near((1, 1))
+
+
+def test_regular_bursts_against_brute_force():
+    moves, arrivals = np.roll(np.eye(8), 1, axis=1) / 2, np.diag(np.repeat([1.5, 0.0], 4))
+    exact = unlimited(moves - np.diag(0.5 + arrivals.diagonal()), arrivals, [1.0], [[-3.0]], 1, 90)
+    line = f"queue --d0 {typed(moves)} --d1 {typed(arrivals)} --service exp:mean=1/3 --compare none --at 0.5,2,8"
+    assert column(line, "tail") == near(np.array(exact.tails([0.5, 2, 8])), 1e-6)
 
 
 def test_a_traffic_file(tmp_path):

@@ -32,6 +32,13 @@ def cases(table):
         "date and time": ("Date,Time,Bytes\n2025-06-09,09:00:00,1\n2025-06-10,09:00:30,1\n", "", {"duration": 86_430}),
         "AM and PM": ("6/13/2025 11:59:00 AM,1\n6/13/2025 12:01:00 PM,1\n", "", {"duration": 120}),
         "summer time": ("Mar 30, 2025 01:59:59.0 CET\t1\nMar 30, 2025 03:00:01.0 CEST\t1\n", "", {"duration": 2}),
+        "a zone between blanks": ("2024-03-10 01:59:58 EST 1\n2024-03-10 03:00:01 EDT 1\n", "", {"duration": 3}),
+        "that zone as a column": (
+            "2025-03-30 01:59:58 CET 1000\n2025-03-30 03:00:01 CEST 1000\n",
+            "--size-column 3",
+            {"duration": 3, "mean_delay": 1},
+        ),
+        "a word like a zone": ("2024-03-10 01:59:58 GET 1\n2024-03-10 02:00:01 POST 1\n", "", {"duration": 3}),
         "hours and minutes": ("Time,Length\n59.5s,1\n1h 0m 0.5s,1\n", "", {"duration": 3541}),
         "a semicolon in text": ("time,size,info\n0,1,a;1;2\n3,1,b;3;4\n", "", {"duration": 3}),
         "a line break in a cell": ('time,size,info\n0,1,"a\nb"\n3,1,c\n', "", {"packets": 2}),

@@ -35,6 +35,8 @@ class ModelCommand(NamedTuple):
     options: tuple[Option, ...] = ()
     keys: Setting[tuple[str, str]] | None = None
     """The one of its options that sets keys of its file."""
+    saves: Setting[str] | None = None
+    """The one of its options that names a file for `Model.saved`."""
 
 
 class Action(NamedTuple):

@@ -2,16 +2,28 @@
 
 from typing import TYPE_CHECKING
 
-from corrq_cli.commands.arguments import Arguments
+from corrq_cli.commands.arguments import Arguments, Setting
 from corrq_cli.commands.command import Invocation, ModelCommand
 from corrq_cli.commands.trace_options import FILE, READING, read
 from corrq_cli.core.columns import Column
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
-from corrq_cli.models.fit.interface import INTERFACE, Candidate
+from corrq_cli.models.fit.interface import INTERFACE, MODEL, Candidate
 from corrq_cli.sweep.settings import SweepSettings
 
 if TYPE_CHECKING:
     from corrq_cli.core.model import Model
+
+
+def _traffic_path(text: str) -> str:
+    if text == "-":
+        raise InputError("it takes the name of a file, such as model.toml; standard output has the rows")
+    return text
+
+
+SAVE = Setting(
+    "save", "With --model markov, write the model as a file for corrq queue --traffic.", _traffic_path, "FILE"
+)
 
 
 def _predict(candidate: Candidate, options: dict[str, str], column: Column) -> list[float]:
@@ -27,7 +39,11 @@ def _predict(candidate: Candidate, options: dict[str, str], column: Column) -> l
 def _build(invocation: Invocation) -> "Model":
     from corrq_cli.models.fit.model import Fitted
 
-    return Fitted(read(invocation), _predict)
+    arguments = invocation.arguments
+    is_markov = any(Candidate.MARKOV in text.lower() for text in arguments.typed(MODEL))
+    if arguments.has(SAVE) and not is_markov:
+        raise InputError("--save writes the Markov model, so add --model markov; the others are their printed commands")
+    return Fitted(read(invocation, needs_link=not is_markov), _predict, is_markov, arguments[SAVE])
 
 
 COMMAND = ModelCommand(
@@ -36,18 +52,23 @@ COMMAND = ModelCommand(
     description=f"""Fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot
     (--counts), and prints a row for each that suits the traffic, best first. FILE is {FILE}.
 
-    The parameters come from the traffic's statistics and never from its delay, so the error against the replay is a
+    Their parameters come from the traffic's statistics and never from its delay, so the error against the replay is a
     real test. With --counts, delays are in slots, and a packet is what the link serves in one slot.
+
+    --model markov fits one Markov chain of up to 64 states for all links, which comes much nearer on real traffic.
+    It is tuned to the replay, so its error is no independent test. With no link it reports on four loads.
 
     --percentiles and --at put each model's tail beside the replay's: of the delay or the wait, and with --counts of
     the queue.""",
     examples=(
         "corrq fit examples/packets.csv --link-rate 10Mbit/s",
         "corrq fit examples/packets.csv --link-rate 10Mbit/s --percentiles 99",
+        "corrq fit examples/packets.csv --model markov --save model.toml",
         "corrq fit examples/totals.txt --counts --load 0.6",
     ),
     interface=INTERFACE,
     build=_build,
     file=FILE,
-    options=READING,
+    options=(SAVE, *READING),
+    saves=SAVE,
 )

@@ -1,10 +1,11 @@
 """--sample and --per-packet: packets go to the writer as they are made, in constant memory."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Form
 from corrq_cli.core.interface import TIME_UNIT
+from corrq_cli.core.progress import task
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
@@ -31,12 +32,12 @@ def write_listing(title: str, job: Job, settings: ListingSettings, output: Outpu
         say(listing.remark)
     with ExitStack() as stack:
         file = stack.enter_context(whole_file(output.path)) if output.path else None
-        progress = stack.enter_context(closing(Progress(title, listing.rows)))
+        progress = stack.enter_context(Progress())
+        current = stack.enter_context(task(title, listing.rows, "rows"))
         destination = Destination(file, Form(), before_terminal_write=progress.close)
         shown = [known[name] for name in dict.fromkeys(output.columns)]
         writer = writer_for(destination, output, Form(), shown, title, job.plan.clock_is_named)
-        progress.start()
         for block in listing.blocks:
             writer.write(dict(zip(listing.columns, block, strict=True)))
-            progress.advance(len(block[0]))
+            current.done += len(block[0])
         writer.close()

@@ -11,6 +11,7 @@ from corrq_cli.commands.settings import output_settings, sweep_settings
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import RunError
 from corrq_cli.core.files import Form, Notes
+from corrq_cli.core.progress import task
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
 from corrq_cli.output.progress import Progress
@@ -68,39 +69,41 @@ class _Run:
             self._plot = curves.Plot(title, job, chosen or None, output.plot)
         self._report = Report(job.sheet.name if job.sheet else None)
 
-    def _write_rows(self, file: BinaryIO | None) -> None:
+    def _write_rows(self, file: BinaryIO | None, progress: Progress) -> None:
         job, plot = self._job, self._plot
-        progress = Progress(self._title, len(job.rows))
         destination = Destination(file, self._form, before_terminal_write=progress.close)
         writer = writer_for(destination, self._output, self._form, self._shown, self._title, job.plan.clock_is_named)
         needed = list(dict.fromkeys([*self._shown, *(job.columns if plot else job.unit_columns)]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
-        with closing(job), closing(progress), closing(_blocks(job, needed)) as blocks:
-            progress.start()
+        rows = task(self._title, len(job.rows), "rows") if len(job.rows) > 1 else task(self._title, None)
+        with closing(job), rows as current, closing(_blocks(job, needed)) as blocks:
             for block in blocks:
                 self._report.add(block)
                 writer.write(block.columns)
-                progress.advance(block.planned)
+                current.done += block.planned
                 if plot:
                     plot.add(block.columns)
+        progress.close()
         writer.close()
 
     def finish(self) -> int:
         output, report = self._output, self._report
         plot_path = output.plot.path if output.plot and self._plot else None
+        paths = (output.saved, plot_path, output.path)
         try:
             with ExitStack() as stack:
-                picture, file = (
-                    stack.enter_context(whole_file(path)) if path else None for path in (plot_path, output.path)
-                )
-                self._write_rows(file)
+                saved, picture, file = (stack.enter_context(whole_file(path)) if path else None for path in paths)
+                with Progress() as progress:
+                    if saved:
+                        saved.write(self._job.model.saved().encode())
+                    self._write_rows(file, progress)
                 if self._plot and output.plot and not report.all_failed:
                     _draw(self._plot, output.plot, picture)
                 report.finish()
                 if report.all_failed or (output.strict and report.failed):
                     raise _Failed
         except _Failed:
-            for path in filter(None, (output.path, plot_path)):
+            for path in filter(None, reversed(paths)):
                 say(f"{path} was not written")
             return 1
         return 0
@@ -112,7 +115,7 @@ def _say(notes: Notes) -> None:
 
 
 def run(command: ModelCommand, arguments: Arguments) -> int:
-    output = output_settings(arguments)
+    output = output_settings(command, arguments)
     sweep, notes = sweep_settings(command, arguments, output), Notes()
     output.chosen_format(on_terminal=False)
     if output.path is None and sys.stdout is None:
@@ -121,7 +124,9 @@ def run(command: ModelCommand, arguments: Arguments) -> int:
         from corrq_cli.output.plot_file import format_of
 
         format_of(output.plot.path)
-    with closing(Job(command.build(Invocation(arguments, sweep, notes)), sweep, notes)) as job:
+    with Progress():
+        job = Job(command.build(Invocation(arguments, sweep, notes)), sweep, notes)
+    with closing(job):
         if sweep.listing:
             from corrq_cli.commands.listing import write_listing
 

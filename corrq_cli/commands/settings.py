@@ -1,5 +1,6 @@
 """The shared options of a command line, as the typed records that the rest of the run works from."""
 
+import itertools
 import os
 
 from corrq_cli.commands import options
@@ -24,7 +25,7 @@ def _plot(arguments: Arguments) -> PlotSettings | None:
     )
 
 
-def output_settings(arguments: Arguments) -> OutputSettings:
+def output_settings(command: ModelCommand, arguments: Arguments) -> OutputSettings:
     path = arguments[options.OUTPUT]
     return OutputSettings(
         format=arguments[options.FORMAT],
@@ -36,6 +37,7 @@ def output_settings(arguments: Arguments) -> OutputSettings:
         decimal=arguments[options.DECIMAL],
         strict=arguments.has(options.STRICT),
         plot=_plot(arguments),
+        saved=arguments[command.saves] if command.saves else None,
     )
 
 
@@ -49,12 +51,14 @@ def _solve(arguments: Arguments) -> SolveSettings | None:
 
 
 def _hints(arguments: Arguments, output: OutputSettings) -> FileHints:
-    outputs = tuple(filter(None, (output.path, output.plot and output.plot.path)))
-    if len({os.path.realpath(path) for path in outputs}) < len(outputs):
-        raise InputError("-o and --plot-file name the same file")
+    paths = {"-o": output.path, "--plot-file": output.plot and output.plot.path, "--save": output.saved}
+    named = {flag: path for flag, path in paths.items() if path}
+    for (flag, path), (other_flag, other) in itertools.combinations(named.items(), 2):
+        if os.path.realpath(path) == os.path.realpath(other):
+            raise InputError(f"{flag} and {other_flag} name the same file")
     # Someone who asks for decimal commas has them in their own files too.
     decimal = arguments[options.INPUT_DECIMAL] or ("," if output.decimal == "," else None)
-    return FileHints(arguments[options.ENCODING], arguments[options.INPUT_DELIMITER], decimal, outputs)
+    return FileHints(arguments[options.ENCODING], arguments[options.INPUT_DELIMITER], decimal, tuple(named.values()))
 
 
 def _listing(arguments: Arguments) -> ListingSettings | None:

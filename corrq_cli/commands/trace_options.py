@@ -147,7 +147,7 @@ def _packet_size(arguments: Arguments) -> float | None:
     return float(size * unit.worth if unit and not has_unit(text) else size)
 
 
-def _reading(arguments: Arguments, sweep: "SweepSettings") -> "Reading":
+def _reading(arguments: Arguments, sweep: "SweepSettings", by_load: bool) -> "Reading":
     from corrq_cli.traces.reading import Reading, Timing
 
     counts = arguments.has(COUNTS) or arguments.has(CUMULATIVE)
@@ -171,14 +171,14 @@ def _reading(arguments: Arguments, sweep: "SweepSettings") -> "Reading":
         cumulative=arguments.has(CUMULATIVE),
         slot=arguments[SLOT],
         date_order=arguments[DATE_ORDER],
-        sizes_are_relative=LOAD in sweep.typed and not in_bytes and not arguments.has(FRAME_OVERHEAD),
+        sizes_are_relative=by_load and not in_bytes and not arguments.has(FRAME_OVERHEAD),
         sizes_are_services=arguments.has(SERVICE_COLUMN),
         frame_overhead=arguments[FRAME_OVERHEAD] or 0.0,
         where=arguments.each(WHERE),
     )
 
 
-def read(invocation: Invocation) -> "Trace":
+def read(invocation: Invocation, needs_link: bool = True) -> "Trace":
     """The trace that the command line names."""
     from corrq_cli.inputs.source import Source
     from corrq_cli.traces.assembly import assemble
@@ -186,12 +186,11 @@ def read(invocation: Invocation) -> "Trace":
     from corrq_cli.traces.readers.behaviour import is_value
 
     arguments, sweep, notes = invocation
-    if not (
-        LINK_RATE in sweep.typed or LOAD in sweep.typed or sweep.solve or sweep.sheet or arguments.has(SERVICE_COLUMN)
-    ):
+    may_have_rate = LINK_RATE in sweep.typed or sweep.solve or sweep.sheet
+    if needs_link and not (may_have_rate or LOAD in sweep.typed or arguments.has(SERVICE_COLUMN)):
         raise InputError(
             "give --link-rate, such as 10Mbit/s, or --load, such as 0.8; or, for a log of requests, --service-column"
         )
-    reading = _reading(arguments, sweep)
+    reading = _reading(arguments, sweep, by_load=LOAD in sweep.typed or not may_have_rate)
     with Source(arguments.file, sweep.hints, notes, suits=lambda cells: any(map(is_value, cells))) as source:
         return assemble(source.name, read_records(source, reading), reading, notes)

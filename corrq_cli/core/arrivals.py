@@ -36,15 +36,22 @@ class Markov:
     def rate(self) -> float:
         return float(self.stationary @ self.rates.sum(axis=0))
 
-    @property
+    @cached_property
     def shares(self) -> Array:
         """Of the packets, by kind."""
         return np.asarray(self.rates @ self.stationary / self.rate)
 
-    @property
+    @cached_property
     def has_independent_kinds(self) -> bool:
         """Whether each packet's kind is drawn afresh, whatever the states."""
         return bool(np.allclose(self.kinds, self.shares[:, None, None] * self.arrivals, rtol=1e-12, atol=0))
+
+    @cached_property
+    def restart(self) -> Array | None:
+        """The chance of each state after a packet, if neither that nor its kind depends on the state before."""
+        after = self.stationary @ self.arrivals / self.rate
+        renews = np.allclose(self.arrivals, np.outer(self.arrivals.sum(axis=1), after), rtol=1e-12, atol=0)
+        return np.asarray(after) if renews and self.has_independent_kinds else None
 
     def faster(self, factor: float) -> "Markov":
         return Markov(self.moves * factor, self.kinds * factor)

@@ -24,7 +24,7 @@ Part = Mapping[Parameter, Any]
 """The values that tell one row of a point from its others."""
 
 
-def stacked(rows: Sequence[Mapping[Column, float | str]]) -> Results:
+def stacked(rows: Sequence[Mapping[Column, float | str | None]]) -> Results:
     """The results of a batch, from those of each of its points."""
     return {column: np.array([row[column] for row in rows]) for column in rows[0]}
 
@@ -52,6 +52,10 @@ class Model(ABC):
 
     def check(self, given: Given) -> None:  # noqa: B027
         """Raise InputError if these options do not go together."""
+
+    def unasked_rows(self, given: Given) -> Mapping[Parameter, str]:
+        """Options, as they would be typed, that a command line with only these options stands for."""
+        return {}
 
     def is_key(self, name: str) -> bool:
         """Whether a name has the form of a key of the model's file."""
@@ -126,6 +130,10 @@ class Model(ABC):
     def sample_warning(self, chance: float, subject: str) -> str | None:
         """If the model is one finite sample that is too short to show an event of this chance, the words for that."""
         return None
+
+    def saved(self) -> str:
+        """The text of the file that its command saves, if it saves one."""
+        raise LookupError
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         """Its packets or slots: for a model that `samples`, so many of them."""

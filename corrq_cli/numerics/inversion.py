@@ -33,6 +33,10 @@ TILT_ALLOWANCE = 6.0
 """A steeper tilt aliases less, so the steepest is taken whose terms are within exp(6) = 400 of the saddle point's."""
 TABULATED_LENGTHS = 40
 """Half of the period, in lengths over which f falls by a factor e."""
+CUT_SHARE = 4.0
+"""If the cut of the series explains under 1 / this of a disagreement, more terms will not end it."""
+MOST_DOUBLINGS = 5
+"""Of the period. By then the aliasing is gone, and what is left is the transform's rounding."""
 AGREEMENT = 1e-7
 NEGLIGIBLE_ERROR = 1e-21
 """An absolute error that is still a billionth of the smallest value that callers promise, 1e-12."""
@@ -49,6 +53,16 @@ class _Sum(NamedTuple):
     slope: float
     frequency: float
     """The highest in the series."""
+
+
+def _distance(found: _Sum, other: _Sum, may_jump: bool) -> float:
+    """On a jump every series gives its midpoint, and only their slopes disagree."""
+    slopes = JUMP_PER_SLOPE * abs(found.slope - other.slope) / found.frequency if may_jump else 0.0
+    return abs(found.value - other.value) + slopes
+
+
+def _is_close(error: float, found: _Sum) -> bool:
+    return error <= AGREEMENT * found.value or error < NEGLIGIBLE_ERROR
 
 
 class Inverter:
@@ -108,28 +122,28 @@ class Inverter:
         tilt = float(self._tilts[np.flatnonzero(log_bounds <= log_bounds.min() + TILT_ALLOWANCE)[-1]])
         period = 2.0 ** math.ceil(math.log2(4 * max(x, 8.0) if self._lattice else 4 * x))
         terms, ripple = FIRST_TERMS, self._least_frequency(x)
+        may_jump = ripple > 0 and not self._lattice
         while tilt - DAMPING / period < self._leftmost:
             period, terms = 2 * period, 2 * terms
         terms = max(terms, math.ceil(ripple * period / (2 * np.pi * PASSED)))
         # Chernoff's bound: f decreases, so the part of T up to x is at least what the constant f(x) would give.
         bounds = np.exp(log_bounds) / -np.expm1(-self._tilts * (x + self._lattice))
-        best = 0.0, float(bounds.min())
-        if not self._is_affordable(2 * period, 3 * terms):
-            return best
-        last, longer = self._series(x, tilt, period, terms), True
-        # Only a longer period checks the aliasing. Where that step fails, more terms alone come first.
-        while self._is_affordable(period := period * (1 + longer), terms := 3 * terms):
-            found = self._series(x, tilt, period, terms)
-            error = abs(found.value - last.value)
-            if ripple and not self._lattice:
-                # On a jump every series gives its midpoint, and only their slopes disagree.
-                error += JUMP_PER_SLOPE * abs(found.slope - last.slope) / found.frequency
-            agree = error <= AGREEMENT * found.value or error < NEGLIGIBLE_ERROR
-            if agree and longer:
+        best, doublings = (0.0, float(bounds.min())), 0
+        while doublings <= MOST_DOUBLINGS and self._is_affordable(2 * period, 3 * terms):
+            # Only two periods check each other for aliasing and rounding, so no other comparison gives an error.
+            found = self._series(x, tilt, 2 * period, 3 * terms)
+            error = _distance(found, self._series(x, tilt, period, terms), may_jump)
+            if _is_close(error, found):
                 return found.value, error
             if error < best[1]:
                 best = found.value, error
-            last, longer = found, agree or self._lattice
+            # The same line, cut sooner, costs nothing and shows whether the terms or the period fell short.
+            if self._lattice:
+                period, terms = 2 * period, 3 * terms
+            elif _distance(found, self._series(x, tilt, 2 * period, 2 * terms), may_jump) < error / CUT_SHARE:
+                period, terms, doublings = 2 * period, 2 * terms, doublings + 1
+            else:
+                terms *= 3
         return best
 
 

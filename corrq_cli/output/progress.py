@@ -1,53 +1,90 @@
-"""A progress bar on stderr, for work that outlasts a second on a terminal."""
+"""Bars on stderr for the tasks that are under way, once the work has outlasted a second on a terminal."""
 
 import sys
 import threading
-from typing import Any
+import time
+from typing import TYPE_CHECKING
+
+from corrq_cli.core import progress
+from corrq_cli.core.progress import Task
+
+if TYPE_CHECKING:
+    from rich.live import Live
+    from rich.table import Table
+
+PATIENCE = 1.0
+"""Seconds before anything is shown."""
+BAR_WIDTH, REFRESHES_A_SECOND = 24, 5
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes}:{rest:02}"
+
+
+def _counts(task: Task) -> str:
+    if task.total is None:
+        return f"{task.done:,.0f} {task.unit}" if task.unit else ""
+    if task.unit:
+        return f"{task.done:,.0f}/{task.total:,.0f} {task.unit}"
+    return f"{min(task.done / task.total, 1):.0%}"
 
 
 class Progress:
-    def __init__(self, title: str, total: int) -> None:
-        self._title, self._total, self._done = title, total, 0
-        self._bar: Any = None
-        self._lock = threading.Lock()
-        self._timer = threading.Timer(1.0, self._show) if sys.stderr.isatty() else None
+    """A context manager. It may be closed early, when the terminal is needed for something else."""
 
-    def start(self) -> None:
+    def __init__(self) -> None:
+        self._live: Live | None = None
+        self._lock, self._start = threading.Lock(), time.monotonic()
+        self._timer = threading.Timer(PATIENCE, self._show) if sys.stderr and sys.stderr.isatty() else None
+
+    def __enter__(self) -> "Progress":
         if self._timer:
             self._timer.daemon = True
             self._timer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _times(self, task: Task) -> str:
+        now = time.monotonic()
+        if not (task.total and 0 < task.done < task.total) or now - task.start < PATIENCE:
+            return _clock(now - task.start)
+        left = (now - task.start) * (task.total / task.done - 1)
+        return f"{_clock(now - task.start)}, about {_clock(left)} left"
+
+    def _bars(self) -> "Table":
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        table = Table.grid(padding=(0, 1))
+        for task in list(progress.under_way) or [Task("working", None, start=self._start)]:
+            bar = ProgressBar(task.total, task.done, BAR_WIDTH)
+            table.add_row(Text(task.title), bar, Text(_counts(task)), Text(self._times(task)))
+        return table
 
     def _show(self) -> None:
-        from rich import progress
         from rich.console import Console
+        from rich.live import Live
 
         with self._lock:
             if self._timer:
-                counts = [progress.MofNCompleteColumn(), progress.TimeRemainingColumn()] if self._total > 1 else []
-                columns: list[Any] = [
-                    progress.SpinnerColumn(),
-                    self._title,
-                    progress.BarColumn(),
-                    progress.TimeElapsedColumn(),
-                    *counts,
-                ]
-                self._bar = progress.Progress(
-                    *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+                self._live = Live(
+                    get_renderable=self._bars,
+                    console=Console(stderr=True),
+                    refresh_per_second=REFRESHES_A_SECOND,
+                    transient=True,
+                    redirect_stdout=False,
                 )
-                self._task = self._bar.add_task("", total=self._total if counts else None, completed=self._done)
-                self._bar.start()
-
-    def advance(self, rows: int) -> None:
-        with self._lock:
-            self._done += rows
-            if self._bar:
-                self._bar.update(self._task, completed=self._done)
+                self._live.start(refresh=True)
 
     def close(self) -> None:
-        """Take the bar away, for good."""
+        """Take the bars away, for good."""
         with self._lock:
             if self._timer:
                 self._timer.cancel()
-            if self._bar:
-                self._bar.stop()
-            self._timer = self._bar = None
+            if self._live:
+                self._live.stop()
+            self._timer = self._live = None

@@ -33,6 +33,8 @@ class OutputSettings(NamedTuple):
     decimal: str | None = None
     strict: bool = False
     plot: PlotSettings | None = None
+    saved: str | None = None
+    """The file for what the command saves beside its rows."""
 
     def chosen_format(self, on_terminal: bool) -> Format:
         extension = os.path.splitext(self.path or "")[1][1:].lower()

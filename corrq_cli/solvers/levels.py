@@ -20,7 +20,7 @@ SETTLED = 1e-13
 
 class TooLargeError(ConvergenceError):
     def __init__(self) -> None:
-        super().__init__("so many states with so many levels are beyond the solver's limit; use fewer of either")
+        super().__init__("so many states with so many levels are beyond the solver's limit; use fewer, or simulate")
 
 
 class Settling:

@@ -86,6 +86,8 @@ class Job:
         for parameter, texts in (*keyed, *self.settings.typed.items()):
             own = taker(parameter, texts)
             typed[own] = typed.get(own, ()) + texts
+        if not (self.settings.sheet or self.settings.solve):
+            typed |= {parameter: (text,) for parameter, text in self.model.unasked_rows(typed).items()}
         return typed
 
     def _solved(self, solve: SolveSettings, typed: Mapping[Parameter, object]) -> Number:

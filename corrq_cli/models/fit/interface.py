@@ -9,7 +9,7 @@ from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SPEED, TIME
 
 
 class Candidate(StrEnum):
-    """The commands that can be fitted."""
+    """The commands that can be fitted, and the tuned model, which `queue` solves."""
 
     PROPORTIONAL = "proportional"
     ONOFF = "onoff"
@@ -17,11 +17,12 @@ class Candidate(StrEnum):
     SDD1 = "sdd1"
     MMPP = "mmpp"
     FILTERED = "filtered"
+    MARKOV = "markov"
 
 
 MODEL = Text(
     "model",
-    "Fit this model alone.",
+    "Fit this model alone. markov is fitted only when it is named.",
     parse=OneOf({candidate.value: candidate for candidate in Candidate}),
     choices=tuple(candidate.value for candidate in Candidate),
     metavar="NAME",

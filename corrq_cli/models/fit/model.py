@@ -1,7 +1,7 @@
-import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Part, Results, stacked
-from corrq_cli.core.parameters import Given, Text
+from corrq_cli.core.parameters import Given, Parameter, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.fit.interface import (
@@ -28,12 +28,15 @@ from corrq_cli.models.fit.interface import (
     Candidate,
 )
 from corrq_cli.models.fit.prediction import Predict, PredictedLaw, Prediction
-from corrq_cli.models.trace.interface import SCALE, SPEED
+from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SPEED
 from corrq_cli.models.trace.link import TraceModel
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots.two_state import extremes
 from corrq_cli.traces import fitting, replay
 from corrq_cli.traces.trace import Link, Trace
+
+if TYPE_CHECKING:
+    from corrq_cli.models.fit.markov import TunedModel
 
 NEAR = 0.25
 FEWEST_ROWS = 100
@@ -45,7 +48,6 @@ class _Ranking(NamedTuple):
     predictions: dict[Candidate, Prediction]
     """Best first."""
     left_out: dict[Candidate, str]
-    queues: tuple[float, float] = (math.nan, math.nan)
 
     def warnings(self) -> list[str]:
         found = list(self.left_out.values())
@@ -54,9 +56,22 @@ class _Ranking(NamedTuple):
             found.append(
                 f"no model comes near this traffic: the closest is {abs(miss):.0%} too "
                 f"{'high' if miss > 0 else 'low'}. "
-                "Do not size a link from these fits; replay the trace with corrq trace"
+                "Do not size a link from these fits; try --model markov, or replay the trace with corrq trace"
             )
         return found
+
+
+class _Comparison(NamedTuple):
+    """Of the mean delays."""
+
+    predicted: float
+    replayed: float
+    command: str | None
+
+    @property
+    def error(self) -> float:
+        # Rounded, so that a perfect fit shows 0 and not the last bits of two sums.
+        return round(self.predicted / self.replayed - 1, 12)
 
 
 def _queue_range(slots: fitting.Slots) -> tuple[float, float]:
@@ -69,11 +84,13 @@ def _queue_range(slots: fitting.Slots) -> tuple[float, float]:
 class Fitted(TraceModel):
     """A row for each model that suits the trace, with its prediction put to the test."""
 
-    def __init__(self, trace: Trace, predict: Predict) -> None:
+    def __init__(self, trace: Trace, predict: Predict, is_markov: bool, save: str | None) -> None:
+        """`is_markov` if the command line names that model, and `save` is the file for it."""
         if len(trace.sizes) < FEWEST_ROWS:
             raise InputError(f"the trace has {len(trace.sizes)} rows, and a fit needs {FEWEST_ROWS} or more")
         super().__init__(trace)
-        self._predict = predict
+        self._predict, self._reports_loads, self._save = predict, is_markov, save
+        self._replayed_laws: dict[tuple[Link, Quantity], Law | None] = {}
         self._rankings: dict[Link, _Ranking] = {}
         # The slot models count in slots, which no --time-unit converts.
         kind = Kind.NUMBER if trace.slot else Kind.TIME
@@ -82,6 +99,25 @@ class Fitted(TraceModel):
     @property
     def interface(self) -> Interface:
         return FOR_TOTALS if self.trace.slot else FOR_PACKETS
+
+    @cached_property
+    def _tuned(self) -> "TunedModel":
+        from corrq_cli.models.fit.markov import TunedModel
+
+        return TunedModel(self.trace, self._save)
+
+    def saved(self) -> str:
+        return self._tuned.text()
+
+    def unasked_rows(self, given: Given) -> Mapping[Parameter, str]:
+        """With no link, the loads that test the Markov model. A log of services reaches them by its scale."""
+        if not self._reports_loads or LINK_RATE in given or LOAD in given:
+            return {}
+        from corrq_cli.traces.markov.targets import TEST_LOADS
+
+        if not self.trace.has_services:
+            return {LOAD: ",".join(map(str, TEST_LOADS))}
+        return {} if SCALE in given else {SCALE: ",".join(f"{load / self.offered:.12g}" for load in TEST_LOADS)}
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         """The replay's mean is among `columns`, since `error` and the ranking need it whatever is compared."""
@@ -104,25 +140,28 @@ class Fitted(TraceModel):
         order = sorted(predictions, key=lambda candidate: abs(np.log(predictions[candidate].delay / replayed)))
         return _Ranking(replayed, {candidate: predictions[candidate] for candidate in order}, left_out)
 
+    def _time_unit(self, link: Link) -> float:
+        """The seconds in one unit of a row's delays."""
+        return self.trace.slot / link.scale if self.trace.slot else 1.0
+
+    def _replay(self, link: Link) -> float:
+        return replay.summarise(self.trace, link).delay / self._time_unit(link)
+
+    def _slots(self, link: Link) -> fitting.Slots:
+        return fitting.Slots(self.trace.sizes / (link.speed * self._time_unit(link)))
+
     def _rank(self, link: Link) -> _Ranking:
-        trace, speed = self.trace, link.speed
-        if link.scale != 1:
-            trace = trace._replace(gaps=trace.gaps / link.scale, slot=trace.slot and trace.slot / link.scale)
-        replayed = replay.summarise(trace, Link(speed)).delay
-        if trace.slot:
-            slots = fitting.Slots(trace.sizes / (speed * trace.slot))
-            ranking = self._ranked(
-                {Candidate.MMPP: slots.mmpp, Candidate.FILTERED: slots.filtered}, replayed / trace.slot
-            )
-            return ranking._replace(queues=_queue_range(slots))
-        packets = fitting.Packets(trace.gaps[1:], trace.sizes / speed, speed)
+        if self.trace.slot:
+            slots = self._slots(link)
+            return self._ranked({Candidate.MMPP: slots.mmpp, Candidate.FILTERED: slots.filtered}, self._replay(link))
+        packets = fitting.Packets(self.trace.gaps[1:] / link.scale, self.trace.sizes / link.speed, link.speed)
         fits = {
             Candidate.PROPORTIONAL: packets.proportional,
             Candidate.ONOFF: packets.onoff,
             Candidate.SPACER: packets.spacer,
             Candidate.SDD1: packets.sdd1,
         }
-        return self._ranked(fits, replayed)
+        return self._ranked(fits, self._replay(link))
 
     def _ranking(self, point: Point) -> _Ranking:
         if (link := self.link(point)) not in self._rankings:
@@ -150,33 +189,50 @@ class Fitted(TraceModel):
         faults.overloaded(load, cure)
         return load
 
-    def _row(self, point: Point, faults: Faults) -> dict[Column, float | str]:
-        ranking, speed = self._ranking(point), self.link(point).speed
+    def _by_a_papers_model(self, point: Point, faults: Faults) -> _Comparison:
+        ranking = self._ranking(point)
         if MODEL not in point:
-            raise RowError("; ".join(ranking.left_out.values()))
+            raise RowError("; ".join([*ranking.left_out.values(), "try --model markov"]))
         if (candidate := point[MODEL]) not in ranking.predictions:
             other_kind = f"{candidate} is for {'packets' if self.trace.slot else 'totals per slot'}"
             raise RowError(ranking.left_out.get(candidate, other_kind))
         faults.warnings += ranking.warnings()
         prediction = ranking.predictions[candidate]
-        row: dict[Column, float | str] = {
-            SPEED: speed,
-            self._predicted: prediction.delay,
-            self._replayed: ranking.replayed,
-            # Rounded, so that a perfect fit shows 0 and not the last bits of two sums.
-            ERROR: round(prediction.delay / ranking.replayed - 1, 12),
-            COMMAND: prediction.command,
+        return _Comparison(prediction.delay, ranking.replayed, prediction.command)
+
+    def _by_the_tuned_model(self, link: Link, faults: Faults) -> _Comparison:
+        found = _Comparison(
+            self._tuned.delay(link) / self._time_unit(link), self._replay(link), self._tuned.command(link)
+        )
+        faults.warnings += self._tuned.warnings(is_near=abs(found.error) <= NEAR)
+        return found
+
+    def _row(self, point: Point, faults: Faults) -> dict[Column, float | str | None]:
+        link = self.link(point)
+        is_tuned = point.get(MODEL, None) is Candidate.MARKOV
+        found = self._by_the_tuned_model(link, faults) if is_tuned else self._by_a_papers_model(point, faults)
+        row: dict[Column, float | str | None] = {
+            SPEED: link.speed,
+            self._predicted: found.predicted,
+            self._replayed: found.replayed,
+            ERROR: found.error,
+            COMMAND: found.command,
         }
         if self.trace.slot:
-            row[REPLAYED_QUEUE] = (ranking.replayed - 1) * float(self.load(point.as_batch())[0])
-            row[MIN_QUEUE], row[MAX_QUEUE] = ranking.queues
+            row[REPLAYED_QUEUE] = (found.replayed - 1) * float(self.load(point.as_batch())[0])
+            row[MIN_QUEUE], row[MAX_QUEUE] = _queue_range(self._slots(link))
         return row
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         return stacked([self._row(point, faults) for point in points.each()])
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law:
+    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+        if point[MODEL] is Candidate.MARKOV:
+            return self._tuned.law(self.link(point), of)
         return PredictedLaw(self._ranking(point).predictions[point[MODEL]], of)
 
     def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
-        return replay.observed(self.trace, self.link(point), of)
+        """The rows of one link share it."""
+        if (key := (self.link(point), of)) not in self._replayed_laws:
+            self._replayed_laws = {key: replay.observed(self.trace, *key)}
+        return self._replayed_laws[key]

@@ -4,15 +4,16 @@ Both routes sum positive terms. One follows the ticks of a stream as fast as the
 many, the other builds up each stretch of time by doubling.
 """
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, Distribution, Uniform
+from corrq_cli.core.distributions import Discrete, Distribution, Uniform, constant
 from corrq_cli.numerics.quadrature import gauss
 from corrq_cli.numerics.special import Array, log_factorials, upper_sums
 from corrq_cli.solvers.levels import MOST_KEPT, MOST_OPERATIONS, TooLargeError
@@ -36,10 +37,15 @@ class DuringService(NamedTuple):
     left of the service, to that power."""
 
 
+def _one_tick(chain: Markov) -> tuple[Array, Array]:
+    """The chances of each change of state: with no packet, and with one."""
+    fastest = chain.leaving.max()
+    return (chain.moves + np.diag(fastest - chain.leaving)) / fastest, chain.arrivals / fastest
+
+
 def _powers(chain: Markov, cap: int, steps: int) -> Iterator[Array]:
     """The chances of each count and state after 0, 1, 2, ... ticks. Counts that cannot yet be reached are left out."""
-    fastest = chain.leaving.max()
-    quiet, coming = (chain.moves + np.diag(fastest - chain.leaving)) / fastest, chain.arrivals / fastest
+    quiet, coming = _one_tick(chain)
     now = np.eye(chain.size)[None]
     for _ in range(steps):
         yield now
@@ -163,9 +169,40 @@ def _trimmed(found: DuringService) -> DuringService:
     )
 
 
+def _steps_and_cap(chain: Markov, law: Distribution, room: int) -> tuple[float, int]:
+    """The ticks that a service may last, and the packets that may come in it and matter."""
+    most_packets = most_ticks(law, float(chain.arrivals.sum(axis=1).max()))
+    return most_ticks(law, float(chain.leaving.max())), max(math.ceil(min(most_packets, room)), 2)
+
+
+def early_comers(chain: Markov, longest: float, room: int) -> Callable[[float], Array]:
+    """For any time up to `longest`: by count and first state, the packets within that time that find that count.
+
+    That is one vector for each count, and not a matrix, and all times share the ticks' vectors.
+    """
+    steps, cap = _steps_and_cap(chain, constant(longest), room)
+    if steps > MOST_TICKS or steps * cap * chain.size > MOST_KEPT:
+        return lambda time: during_service(chain, constant(time), room).comers[0]
+    fastest = float(chain.leaving.max())
+    quiet, coming = _one_tick(chain)
+    # The rate of packets so many ticks on, jointly with the count by then.
+    rates = np.zeros((math.ceil(steps) + 1, cap + 1, chain.size))
+    rates[0, 0] = chain.arrivals.sum(axis=1)
+    for before, now in itertools.pairwise(rates):
+        came = before @ coming.T
+        now[:] = before @ quiet.T
+        now[1:] += came[:-1]
+        now[-1] += came[-1]
+
+    def within(time: float) -> Array:
+        later_ticks = upper_sums(ticks(constant(time), fastest))[1 : len(rates) + 1]
+        return np.tensordot(later_ticks / fastest, rates[: len(later_ticks)], 1)
+
+    return within
+
+
 def during_service(chain: Markov, law: Distribution, room: int) -> DuringService:
-    steps = most_ticks(law, float(chain.leaving.max()))
-    cap = max(math.ceil(min(most_ticks(law, float(chain.arrivals.sum(axis=1).max())), room)), 2)
+    steps, cap = _steps_and_cap(chain, law, room)
     entries = cap * chain.size**2
     if steps <= MOST_TICKS and entries <= MOST_KEPT and steps * entries * (chain.size + 100) <= 2 * MOST_OPERATIONS:
         return _trimmed(_by_ticks(chain, law, cap))

@@ -5,14 +5,15 @@ come from those that come during a service, in positive terms.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from corrq_cli.core import laws
-from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
+from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE, SUM_ROUNDING
 from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, Distribution, constant
+from corrq_cli.core.distributions import Discrete, Distribution
 from corrq_cli.core.laws import ComputedLaw, Term
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import markov
@@ -21,7 +22,7 @@ from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.panels import distinct
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import levels
-from corrq_cli.solvers.queue.during_service import DuringService, during_service
+from corrq_cli.solvers.queue.during_service import DuringService, during_service, early_comers
 from corrq_cli.solvers.queue.inverting import Transform, in_blocks, is_narrow, kinked
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
 
@@ -59,14 +60,26 @@ def _sum_of(service: Distribution, count: int) -> Discrete | None:
     return Discrete(tuple(values.tolist()), tuple(chances.tolist()))
 
 
+def _left_behind(counts: Array, from_empty: Array, room: int) -> Array:
+    """The chance of each number and state after a departure."""
+    if from_empty[1:].sum(axis=(0, 2)).max() > RAREST_LEVEL:
+        return levels.stationary(counts, from_empty, room)
+    # With very regular gaps no packet comes during a service, and no level above 0 can be reached.
+    left = np.zeros((room, counts.shape[1]))
+    left[0] = markov.long_run(from_empty[0])
+    return left
+
+
 class MarkovBuffer:
     def __init__(self, chain: Markov, services: Services, room: int) -> None:
         self._chain, self._services, self._room = chain, services, room
         self._rates = chain.arrivals.sum(axis=1)
         self._mean = sum(share * law.mean for share, law in services)
-        self._during = _mixed([(share, during_service(chain, law, room)) for share, law in services])
+        # The longest service is the likeliest to be too much work, and is refused before any is spent on the others.
+        longest_first = sorted(services, key=lambda service: -service[1].mean)
+        self._during = _mixed([(share, during_service(chain, law, room)) for share, law in longest_first])
         idling = markov.inverse(chain.moves, self._rates)
-        self._left = levels.stationary(self._during.counts, idling @ chain.arrivals @ self._during.counts, room)
+        self._left = _left_behind(self._during.counts, idling @ chain.arrivals @ self._during.counts, room)
         self._idle = float((self._left[0] @ idling).sum())
         # The chance that a service starts with 1, 2, ... present.
         self._starts = self._left[1:].copy() if room > 1 else np.zeros((1, chain.size))
@@ -104,12 +117,17 @@ class MarkovBuffer:
         """Of finding 1, 2, ... present, for a packet that is taken."""
         return self._finding(self._during.comers[0])[: self._room - 1]
 
+    @cached_property
+    def _early_comers(self) -> Callable[[float], Array]:
+        return early_comers(self._chain, self._mean * (1 + SUM_ROUNDING), self._room)
+
     def _with_constant_service(self, x: float) -> float:
         """P(wait > x). Of those that find just enough present, it counts the ones that come early in the service."""
         if (whole := math.floor(min(x / self._mean * (1 + INPUT_ROUNDING), self._room))) >= self._room - 1:
             return 0.0
-        early = during_service(self._chain, constant((whole + 1) * self._mean - x), self._room).comers[0]
-        return float(self._chances[whole + 1 :].sum() + self._finding(early)[whole])
+        early = self._early_comers((whole + 1) * self._mean - x)
+        counted = (self._starts[whole::-1][: len(early)] * early[: whole + 1]).sum()
+        return float(self._chances[whole + 1 :].sum() + counted)
 
     def _service_tail(self, t: Array) -> Array:
         return np.asarray(sum(share * law.tail_transform(-t) for share, law in self._services))

@@ -17,14 +17,14 @@ from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Discrete, Distribution
 from corrq_cli.core.laws import ComputedLaw, Law, Term
 from corrq_cli.core.units import Quantity
-from corrq_cli.numerics import markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, Transform, in_blocks, is_narrow, kinked, most_terms
+from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, Transform, kinked
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
+from corrq_cli.solvers.queue.work_matrix import WorkMatrix
 
 MOST_INTEGRAL_ENTRIES = 8_000_000
 """The matrix entries that may be worked through, which holds a large chain to about a minute."""
@@ -32,34 +32,33 @@ STEEPEST_DECAY, DECAY_RANGE, FINELY = 60.0, 1e-22, 24
 """Per longest service; the slowest that is looked for, relative to that; and the steps that find it to 3e-6."""
 LARGEST_TERM = 100.0
 """Relative to its size at 0: two digits may be lost to cancellation on the contour."""
-WELL_APART = 1e-4
-"""Relative to the fastest rate. Nearer to 0 than this, ordinary elimination would blur the weak links."""
+FAINT_WAIT = 1e-4
+"""In mean services."""
+UNCONFIRMED = "the solver could not confirm a relative 1e-8 for these arrivals"
 RIPPLE_FADED = 22.0
+"""A ripple that has fallen by exp(-22) = 3e-10 more than the tail is lost in it."""
+
+
+class FaintWaitError(ConvergenceError):
+    """The idle chances are confirmed, but the wait is too small beside the integrals' rounding."""
 
 
 class MarkovWork:
     def __init__(self, chain: Markov, services: tuple[Distribution, ...]) -> None:
-        self._chain, self._services = chain, services
+        self._chain, self._services, self._matrix = chain, services, WorkMatrix(chain, services)
         self._load = float(chain.rates @ chain.stationary @ [law.mean for law in services])
         self._found = chain.rates / chain.rate
         """For each kind and state, the share of all packets that come, per unit of time spent in the state."""
         self._steepest = min(min(law.abscissa, STEEPEST_DECAY / law.mean) for law in services if law.mean > 0)
         self._lines: dict[bytes, Array] = {}
+        self._ripples: dict[float, float] = {}
         self._idle = np.zeros(0)
-
-    def _tails(self, t: Array) -> Array:
-        """The transform of each kind's tail, with a row for each t."""
-        return np.column_stack([law.tail_transform(-t) for law in self._services])
-
-    def _system(self, t: Array) -> tuple[Array, Array]:
-        """The off-diagonal entries of A(t), negated, and its row sums."""
-        chain, tails = self._chain, self._tails(t)
-        links = chain.moves + np.tensordot(1 + t[:, None] * tails, chain.kinds, 1)
-        return links, t[:, None] * (1 - tails @ chain.rates)
+        self._typical_delay = 0.0
+        """Where the search for a percentile starts, once it is known: a larger x takes a longer series."""
 
     def _visits(self, t: float) -> Array:
         """t A(t)^-1 1: positive exactly as far as the first zero beyond 0."""
-        inverse = markov.inverse(*self._system(np.array([t])))[0]
+        inverse = self._matrix.inverse(np.array([t]))[0]
         return np.asarray(t * inverse.sum(axis=1) * (inverse.min() >= 0))
 
     def _find_decay(self, steps: int) -> float:
@@ -79,7 +78,7 @@ class MarkovWork:
             turn = np.exp(1j * (np.pi - angle + np.maximum(u - reach, 0)))
             t = vertex * (1 + np.expm1(np.minimum(u, reach)) * turn)
             pace = np.where(u < reach, vertex * np.exp(np.minimum(u, reach)) * turn, 1j * (t - vertex))
-            inverse = markov.inverse(*self._system(t)) * (pace / np.pi)[:, None, None]
+            inverse = self._matrix.inverse(t) * (pace / np.pi)[:, None, None]
             first = inverse @ found.T / t[:, None, None]
             parts = (inverse, first, first / t[:, None, None])
             probes = np.column_stack([parts[1].sum(axis=2) @ pi, parts[2].sum(axis=2) @ pi, pi @ inverse @ mixers])
@@ -111,15 +110,19 @@ class MarkovWork:
             self._idle = idle * (1 - self._load) / idle.sum()
             first, half_second = self._idle @ total[n * n :].reshape(2, n, kinds)
             sizes = np.array([first.sum(), half_second.sum()])
-            if imbalance < MOMENT_TOLERANCE and (error * (1 - self._load) < MOMENT_TOLERANCE * sizes).all():
-                return self._solution(first, 2 * half_second)
-        raise ConvergenceError("the solver could not confirm a relative 1e-8 for these arrivals")
+            if imbalance < MOMENT_TOLERANCE:
+                if (error * (1 - self._load) < MOMENT_TOLERANCE * sizes).all():
+                    return self._solution(first, 2 * half_second)
+                if sizes[0] < FAINT_WAIT * self._load / self._chain.rate:
+                    raise FaintWaitError(UNCONFIRMED)
+        raise ConvergenceError(UNCONFIRMED)
 
     def _solution(self, first: Array, second: Array) -> Solution:
         """From each kind's part in the wait's first two moments."""
         shares = self._chain.shares
         means = np.array([law.mean for law in self._services])
         wait, service = float(first.sum()), float(shares @ means)
+        self._typical_delay = 2 * (wait + service)
         own = float(shares @ ([law.variance for law in self._services] + (means - service) ** 2))
         variance = second.sum() - wait**2 + own + 2 * first @ (means - service)
         return Solution(
@@ -138,37 +141,23 @@ class MarkovWork:
         """The rate at which the tails fall, from below."""
         return self._find_decay(FINELY)
 
-    def _solved(self, t: Array) -> Array:
-        links, sums = self._system(t)
-        if np.abs(t).min() < WELL_APART * self._chain.leaving.max():
-            return np.asarray(self._idle @ markov.inverse(links, sums) @ self._found.T)
-        diagonal = np.einsum("pii->pi", links)
-        diagonal[...] = 0
-        diagonal[...] = -sums - links.sum(axis=2)
-        idle = np.broadcast_to(-self._idle[:, None], (len(t), self._chain.size, 1))
-        return np.asarray(np.linalg.solve(links.transpose(0, 2, 1), idle)[:, :, 0] @ self._found.T)
-
     def _waits(self, t: Array) -> Array:
         """Each kind's part in the transform of the wait's tail. Several laws share these."""
         if (key := t.tobytes()) not in self._lines:
-            self._lines[key] = in_blocks(self._solved, self._chain.size)(t) - self._chain.shares / t[:, None]
+            self._lines[key] = self._matrix.between(self._idle, t, self._found.T) - self._chain.shares / t[:, None]
         return self._lines[key]
 
     def _least_frequency(self, x: float) -> float:
-        """That of the ripple from whole services, unless a bound on A's entries shows its poles too far off for x."""
-        narrow = [law.mean for law in self._services if is_narrow(law)]
-        if not narrow:
-            return 0.0
-        if (t := self.decay + RIPPLE_FADED / x) < self._steepest:
-            sizes = np.abs(self._chain.leaving + t + 1j * np.pi / max(narrow))
-            if np.linalg.solve(np.diag(sizes) - self._system(np.array([t]))[0][0], np.ones(len(sizes))).min() > 0:
-                return 0.0
-        return 6 * np.pi / min(narrow)
+        """That of the ripple from whole services, as far as it has not faded by x."""
+        octave = 2.0 ** math.floor(math.log2(x))
+        if octave not in self._ripples:
+            t, fastest = self.decay + RIPPLE_FADED / octave, self._matrix.fastest_ripple
+            self._ripples[octave] = self._matrix.highest_zero(t) if fastest and t < self._steepest else fastest
+        return self._ripples[octave]
 
     def _inverted(self, transform: Transform, at_zero: float) -> ComputedLaw:
-        inverter = Inverter(
-            transform, self.decay, False, most_terms(self._chain.size), least_frequency=self._least_frequency
-        )
+        terms = self._matrix.most_terms
+        inverter = Inverter(transform, self.decay, False, terms, least_frequency=self._least_frequency)
         return laws.Inverted(inverter, 1 / self.decay, at_zero)
 
     def _wait(self, chosen: Array) -> ComputedLaw:
@@ -180,6 +169,16 @@ class MarkovWork:
         ]
         at_zero = 1 - float(self._idle @ found)
         return kinked(lambda t: self._waits(t) @ chosen / share, at_zero, kinks, self._inverted)
+
+    def at_a_random_time(self) -> ComputedLaw:
+        """The law of the work, which a packet would wait for if it came whatever the state."""
+        ones = np.ones((self._chain.size, 1))
+        rates = (self._chain.rates @ self._idle).tolist()
+
+        def transform(t: Array) -> Array:
+            return np.asarray(self._matrix.between(self._idle, t, ones)[:, 0] - 1 / t)
+
+        return kinked(transform, self._load, list(zip(self._services, rates, strict=True)), self._inverted)
 
     def law(self, of: Quantity) -> Law:
         kinds, shares = np.eye(len(self._services)), self._chain.shares
@@ -193,9 +192,9 @@ class MarkovWork:
         ]
 
         def after_waiting(t: Array) -> Array:
-            tails = self._tails(t)
+            tails = self._matrix.tails(t)
             return np.asarray(((shares - no_wait) * tails + (1 + t[:, None] * tails) * self._waits(t)) @ smooth)
 
         if smooth.any():
             terms.append(Term(1.0, self._inverted(after_waiting, float((shares - no_wait) @ smooth))))
-        return laws.Sum(terms, max(law.mean for law in self._services) + 1 / self.decay)
+        return laws.Sum(terms, self._typical_delay or max(law.mean for law in self._services) + 1 / self.decay)

@@ -21,8 +21,12 @@ HEAVY_LOAD = 0.99
 """Above it the mesh can lose digits, so gaps that are made of phases go as a chain."""
 FAR_BEYOND = 80.0
 """Lengths over which the tail falls by a factor e."""
-LARGEST_ROOM, FEW_STATES, BATCH_RATE = 30_000, 16, 300.0
+LARGEST_ROOM, SMALL_ROOM, FEW_STATES, BATCH_RATE = 30_000, 200, 16, 300.0
 """A state whose rate is over the last of these, per service, brings what is nearly a batch."""
+AMPLE_ROOMS, UNFELT_LOSS = (8, 32, 128), 1e-14
+"""The buffers that are tried, and the loss that changes no moment, relative to the wait's share of the delay."""
+NEVER_WAITS = 1e-20
+"""The buffer's sums leave out 1e-30, so a smaller share than this would lack its digits, and counts as 0."""
 Route = Callable[[], Solution] | str
 """The solver, or what stands in the way of one. Each solver is imported only when it is needed."""
 
@@ -34,17 +38,38 @@ def _law_of_work(work: "MarkovWork", chain: Markov, services: tuple[Distribution
     service = services[0]
     if len(services) == 1 and service.variance == 0:
         room = math.ceil(FAR_BEYOND / (work.decay * service.mean)) + 3
-        if room <= LARGEST_ROOM and (chain.size <= FEW_STATES or chain.leaving.max() * service.mean > BATCH_RATE):
+        is_cheap = chain.size <= FEW_STATES or room <= SMALL_ROOM
+        if room <= LARGEST_ROOM and (is_cheap or chain.leaving.max() * service.mean > BATCH_RATE):
             law = MarkovBuffer(chain, [(1.0, service)], room).law(of)
             return Truncated(law, math.inf, 1e3 * math.exp(-FAR_BEYOND))
     return work.law(of)
 
 
+def _with_ample_room(chain: Markov, services: tuple[Distribution, ...]) -> Solution | None:
+    """Where hardly a packet waits, a small buffer is too large to matter, and its sums of positive terms keep
+    digits."""
+    from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
+
+    for room in AMPLE_ROOMS if chain.has_independent_kinds else ():
+        found = MarkovBuffer(chain, list(zip(chain.shares.tolist(), services, strict=True)), room).solve()
+        if found.wait < NEVER_WAITS * found.delay:
+            return found._replace(wait=0.0, loss=0.0)
+        if found.loss <= UNFELT_LOSS * found.wait / found.delay:
+            return found._replace(loss=0.0)
+    return None
+
+
 def _with_markov_arrivals(chain: Markov, services: tuple[Distribution, ...]) -> Solution:
-    from corrq_cli.solvers.queue.markov_work import MarkovWork
+    from corrq_cli.solvers.queue.markov_work import FaintWaitError, MarkovWork
 
     work = MarkovWork(chain, services)
-    return work.solve()._replace(law=partial(_law_of_work, work, chain, services))
+    try:
+        solution = work.solve()
+    except FaintWaitError:
+        if (found := _with_ample_room(chain, services)) is None:
+            raise
+        solution = found
+    return solution._replace(law=partial(_law_of_work, work, chain, services))
 
 
 def _pollaczek_khinchin(system: System) -> Solution:

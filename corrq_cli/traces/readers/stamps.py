@@ -5,7 +5,7 @@ import re
 from datetime import datetime
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.traces.readers.zones import ZONE, hours_ahead
+from corrq_cli.traces.readers.zones import ABBREVIATION, ZONE, hours_ahead
 from corrq_cli.traces.reading import Clock
 
 DAY = 86_400
@@ -30,9 +30,14 @@ _ELAPSED = re.compile(r"(?:(\d{1,9})d )?(?:(\d{1,9})h )?(?:(\d{1,9})m )?(\d{1,15
 _FRACTION = re.compile(r"(?<=:\d\d:\d\d)[.,](\d{1,30})")
 _SPREAD_OUT = re.compile(
     rf"(?<![\w/.-])(?:{_DATE})[ :]{{1,3}}\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M\b)?"
-    r"(?: [+-]\d\d:?\d\d\b| (?:UTC|GMT|[A-Z]{{1,2}}[ESD]T)\b)?"
+    rf"(?: [+-]\d\d:?\d\d\b| (?:UTC|GMT)\b|(?= (?P<zone>{ABBREVIATION})(?:\s|$)))?"
 )
 _COMMA_IN_DATE = re.compile(rf"\b({_MONTH} {{1,2}}\d{{1,2}}),( \d{{4}} \d\d?:\d\d)")
+
+
+def _as_one_word(stamp: re.Match[str]) -> str:
+    """A zone such as EST also stays where it is, since users' --size-column numbers count it as a column."""
+    return "_".join(re.split(",? +", stamp[0]) + ([stamp["zone"]] if stamp["zone"] else []))
 
 
 def held_together(line: str, delimiter: str) -> str:
@@ -40,7 +45,7 @@ def held_together(line: str, delimiter: str) -> str:
     if delimiter == ",":
         return _COMMA_IN_DATE.sub(r"\1\2", line) if ", " in line else line
     if delimiter == " " and ":" in line:
-        return _SPREAD_OUT.sub(lambda match: re.sub(",? +", "_", match[0]), line)
+        return _SPREAD_OUT.sub(_as_one_word, line)
     return line
 
 

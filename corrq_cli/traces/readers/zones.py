@@ -25,6 +25,8 @@ _HOURS = {
 }
 _SUMMER_OF = {"CST": "CDT", "AST": "ADT", "NST": "NDT", "IST": "IDT", "GMT": "IST"}
 """These abbreviations each name several zones, but only one with such a summer time."""
+ABBREVIATION = "|".join(sorted({*_HOURS, *_SUMMER_OF, *_SUMMER_OF.values()} - {"Z"}))
+"""The words that are taken for a zone even where they could be a column of their own."""
 
 
 def _winter_name(zone: str) -> str:

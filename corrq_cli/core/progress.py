@@ -1,0 +1,31 @@
+"""How far long work has come. Whoever works says so here, and `output.progress` shows it if anyone is watching."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+
+@dataclass(eq=False)
+class Task:
+    title: str
+    total: float | None
+    """None if it cannot be known."""
+    unit: str = ""
+    """What is counted, if the counts mean something to the user."""
+    done: float = 0.0
+    start: float = field(default_factory=time.monotonic)
+
+
+under_way: list[Task] = []
+"""The outermost first."""
+
+
+@contextmanager
+def task(title: str, total: float | None, unit: str = "") -> Iterator[Task]:
+    """A piece of work, whose `done` the caller keeps up to date."""
+    under_way.append(current := Task(title, total, unit))
+    try:
+        yield current
+    finally:
+        under_way.remove(current)

@@ -1,0 +1,81 @@
+"""Many linear systems x A = b with one sparse pattern, solved side by side.
+
+As in `markov.inverse`, each A is given by the negatives of its off-diagonal entries (its links) and by its row sums,
+and no pivot is formed by subtraction. There is no pivoting, so A must be diagonally dominant under some scaling.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.numerics.special import Array
+
+
+class _Step(NamedTuple):
+    """The elimination of one state. All but `state` and `sources` are slots of the working array."""
+
+    state: int
+    sources: Array
+    """The states that still have a link into this one, and last of all b."""
+    incoming: Array
+    outgoing: Array
+    """Its links to the states that are left, and its row sum."""
+    bypasses: Array
+    """From each source to each of those."""
+
+
+class Elimination:
+    """The plan for one pattern. The state that adds the fewest links goes first, by Markowitz's rule."""
+
+    def __init__(self, pattern: Array) -> None:
+        n = self._size = len(pattern)
+        # Row n holds b, and column n the row sums. Both are updated just as links are.
+        linked = np.ones((n + 1, n + 1), dtype=bool)
+        linked[:n, :n] = pattern
+        np.fill_diagonal(linked, False)
+        self.rows, self.columns = np.nonzero(linked[:n, :n])
+        """The places of the links, in the order in which `solve` takes them."""
+        left, order = np.arange(n), []
+        remaining = linked.copy()
+        while len(left):
+            state = int(left[np.argmin(remaining[left].sum(axis=1) * remaining[:, left].sum(axis=0))])
+            sources, targets = np.flatnonzero(remaining[:, state]), np.flatnonzero(remaining[state])
+            order.append((state, sources, targets))
+            remaining[np.ix_(sources, targets)] = True
+            np.fill_diagonal(remaining, False)
+            linked |= remaining
+            remaining[state] = remaining[:, state] = False
+            left = left[left != state]
+        # A link from a state to itself changes no row sum, so all such go to slot 0, which is never read.
+        self._slots = np.where(linked, np.cumsum(linked).reshape(linked.shape), 0)
+        self._steps = [
+            _Step(
+                state,
+                sources,
+                self._slots[sources, state],
+                self._slots[state, targets],
+                self._slots[np.ix_(sources, targets)],
+            )
+            for state, sources, targets in order
+        ]
+        self.entries = int(linked.sum()) + 1
+        """Of the working array, for each system."""
+        self.products = sum(step.bypasses.size for step in self._steps)
+        """The multiplications for each system."""
+
+    def solve(self, links: Array, sums: Array, b: Array) -> Array:
+        """Each x as a column, from a column of links and one of row sums for each system, and one b for all."""
+        n = self._size
+        work = np.zeros((self.entries, sums.shape[1]), dtype=complex)
+        work[self._slots[self.rows, self.columns]] = links
+        work[self._slots[:n, n]] = sums
+        work[self._slots[n, :n]] = b[:, None]
+        weights = []
+        for step in self._steps:
+            outgoing = work[step.outgoing]
+            weights.append(work[step.incoming] * (1 / outgoing.sum(axis=0)))
+            work[step.bypasses] += weights[-1][:, None] * outgoing
+        x = np.ones((n + 1, sums.shape[1]), dtype=complex)
+        for step, weight in zip(reversed(self._steps), reversed(weights), strict=True):
+            x[step.state] = (x[step.sources] * weight).sum(axis=0)
+        return x[:n]

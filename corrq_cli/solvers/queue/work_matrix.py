@@ -1,0 +1,144 @@
+"""The matrix A(t) = t I - D0 - the sum of D_k M_k(t) of `markov_work`, and the systems x A(t) = b.
+
+M_k is the moment generating function of kind k's service. A tail takes thousands of these systems, so a chain with few
+links, such as one with Erlang stays, is eliminated sparsely.
+"""
+
+import math
+from bisect import bisect_left
+from functools import cached_property
+
+import numpy as np
+
+from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.distributions import Distribution
+from corrq_cli.numerics import markov
+from corrq_cli.numerics.sparse import Elimination
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, is_narrow, most_terms
+
+WELL_APART = 1e-4
+"""Relative to the fastest rate. Nearer to 0 than this, ordinary elimination would blur the weak links."""
+FEW_STATES = 6
+SPARSE_GAIN = 16
+"""Sparse elimination pays if it takes under 1 / this of states^3 products, since each is slower than LAPACK's."""
+SPARSE_BLOCK = 256
+"""Systems at a time: enough to outweigh numpy's cost for each call, and few enough to stay in the cache."""
+HARMONICS = 3
+"""Of the ripple that whole services leave on a tail. A series that resolves so many shows whether more are needed."""
+SCAN_STEP, MOST_SCANNED = 0.02, 50_000
+"""Between the frequencies at which |M| is looked at, in reciprocals of the services' root mean square."""
+
+
+class WorkMatrix:
+    def __init__(self, chain: Markov, services: tuple[Distribution, ...]) -> None:
+        self._chain, self._services = chain, services
+
+    def tails(self, t: Array) -> Array:
+        """The transform of each kind's tail, with a row for each t."""
+        return np.column_stack([law.tail_transform(-t) for law in self._services])
+
+    def _links_and_sums(self, t: Array) -> tuple[Array, Array]:
+        """The off-diagonal entries of A(t), negated, and its row sums."""
+        chain, tails = self._chain, self.tails(t)
+        links = chain.moves + np.tensordot(1 + t[:, None] * tails, chain.kinds, 1)
+        return links, t[:, None] * (1 - tails @ chain.rates)
+
+    def inverse(self, t: Array) -> Array:
+        return markov.inverse(*self._links_and_sums(t))
+
+    # The systems.
+
+    @cached_property
+    def _sparse(self) -> Elimination | None:
+        chain, n = self._chain, self._chain.size
+        if n <= FEW_STATES:
+            return None
+        pattern = chain.moves + chain.arrivals > 0
+        if chain.restart is not None:
+            # Every arrival passes through one more state, in place of a link from each state to each.
+            pattern = np.block([[chain.moves, chain.arrivals.sum(axis=1)[:, None]], [chain.restart, 0]]) > 0
+        plan = Elimination(pattern)
+        return plan if plan.products * SPARSE_GAIN < max(n, 32) ** 3 else None
+
+    @property
+    def most_terms(self) -> int:
+        """The values of t that one series may take."""
+        return most_terms(math.isqrt(self._sparse.products) if self._sparse else self._chain.size)
+
+    def _solved_densely(self, t: Array, b: Array) -> Array:
+        if np.abs(t).min() < WELL_APART * self._chain.leaving.max():
+            return np.asarray(b @ self.inverse(t))
+        links, sums = self._links_and_sums(t)
+        diagonal = np.einsum("pii->pi", links)
+        diagonal[...] = 0
+        diagonal[...] = -sums - links.sum(axis=2)
+        sides = np.broadcast_to(-b[:, None], (len(t), self._chain.size, 1))
+        return np.asarray(np.linalg.solve(links.transpose(0, 2, 1), sides)[:, :, 0])
+
+    def _solved_sparsely(self, plan: Elimination, t: Array, b: Array) -> Array:
+        chain, tails, n = self._chain, self.tails(t).T, self._chain.size
+        rows, columns = plan.rows, plan.columns
+        if chain.restart is None:
+            links = chain.moves[rows, columns, None] + chain.kinds[:, rows, columns].T @ (1 + t * tails)
+            return plan.solve(links, t * (1 - chain.rates.T @ tails), b).T
+        excess = t * (chain.shares @ tails)
+        rates = np.block([[chain.moves, chain.arrivals.sum(axis=1)[:, None]], [chain.restart, 0]])
+        links = rates[rows, columns, None] * np.where(rows[:, None] == n, 1 + excess, 1)
+        sums = np.vstack([np.broadcast_to(t, (n, len(t))), -excess])
+        return plan.solve(links, sums, np.append(b, 0.0))[:n].T
+
+    def between(self, left: Array, t: Array, right: Array) -> Array:
+        """left A(t)^-1 right, with a row for each t."""
+        plan = self._sparse
+        size = SPARSE_BLOCK if plan else max(1, CACHED_ENTRIES // self._chain.size**2)
+        blocks = (t[start : start + size] for start in range(0, len(t), size))
+        solved = (self._solved_sparsely(plan, b, left) if plan else self._solved_densely(b, left) for b in blocks)
+        return np.concatenate([x @ right for x in solved])
+
+    # Where A(t) may be singular.
+
+    @cached_property
+    def _ripple_range(self) -> tuple[float, float]:
+        """Frequencies from well below the ripple of whole services to its last harmonic that is looked for."""
+        narrow = [law.mean for law in self._services if is_narrow(law)]
+        return (np.pi / max(narrow), 2 * np.pi * HARMONICS / min(narrow)) if narrow else (0.0, 0.0)
+
+    @property
+    def fastest_ripple(self) -> float:
+        return self._ripple_range[1]
+
+    def _envelope(self, t: float) -> tuple[Array, Array]:
+        """Frequencies w, and for each a bound on every |M_k(t + i v)| from v = w to the fastest ripple.
+
+        Where kinds are drawn independently it bounds their mixture, in which the ripples of different sizes cancel.
+        """
+        shares = self._chain.shares
+        spread = math.sqrt(shares @ [law.moment(2) for law in self._services])
+        lowest, highest = self._ripple_range
+        count = math.ceil((highest - lowest) * spread / SCAN_STEP)
+        at_zero = 1 + t * self.tails(np.array([t]))
+        if count > MOST_SCANNED or not self._chain.has_independent_kinds:
+            return np.array([lowest]), at_zero
+        frequencies = np.linspace(lowest, highest, count)
+        s = t + 1j * frequencies
+        # A peak between two frequencies is higher than either by under the square of the step.
+        sizes = np.abs(1 + s * (self.tails(s) @ shares)) + SCAN_STEP**2 * (at_zero @ shares)
+        bounds = np.minimum(np.maximum.accumulate(sizes[::-1])[::-1], at_zero @ shares)
+        return frequencies, np.outer(bounds, np.ones(len(shares)))
+
+    def highest_zero(self, t: float) -> float:
+        """A frequency above which A has no zero of a ripple with a real part under t; 0 if it has none at all."""
+        chain = self._chain
+        frequencies, bounds = self._envelope(t)
+
+        def is_dominant(place: int) -> bool:
+            """Whether the sizes of A's diagonal entries outweigh the rest, under some scaling."""
+            diagonal = np.abs(chain.leaving + t + 1j * frequencies[place])
+            links = chain.moves + np.tensordot(bounds[place], chain.kinds, 1)
+            return bool(np.linalg.solve(np.diag(diagonal) - links, np.ones(chain.size)).min() > 0)
+
+        first = bisect_left(range(len(frequencies)), True, key=is_dominant)
+        if first == 0:
+            return 0.0
+        return float(frequencies[first]) if first < len(frequencies) else self.fastest_ripple

@@ -1,0 +1,39 @@
+"""A model as the text of a traffic file, which `inputs.markov_arrivals` reads."""
+
+import textwrap
+
+import numpy as np
+
+from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.inputs.markov_arrivals import FORMAT
+from corrq_cli.numerics.special import Array
+from corrq_cli.traces.markov.fitting import MarkovFit
+
+COMMENT_WIDTH = 100
+
+
+def _number(value: float) -> str:
+    """With enough digits that the kinds' matrices stay in proportion, which the exact finite buffer needs."""
+    return f"{value + 0.0:.15g}"
+
+
+def _matrix(name: str, rows: Array) -> list[str]:
+    return [f"{name} = [", *(f"  [{', '.join(map(_number, row))}]," for row in rows.tolist()), "]"]
+
+
+def _dist(law: Distribution, unit: str) -> str:
+    mean = _number(law.mean) + unit
+    if isinstance(law, Exponentials):
+        return f"exp:mean={mean}"
+    return f"gamma:mean={mean},scv={_number(law.variance / law.mean**2)}" if law.variance else mean
+
+
+def text_of(model: MarkovFit, unit: str, remarks: list[str]) -> str:
+    """`unit` is that of the sizes. The remarks become a comment at the top."""
+    chain = model.chain
+    wrapped = [line for remark in remarks for line in textwrap.wrap(remark, COMMENT_WIDTH)]
+    lines = [*(f"# {line}" for line in wrapped), "", f"format = {FORMAT}"]
+    lines += _matrix("d0", chain.moves - np.diag(chain.leaving))
+    for rates, law in zip(chain.kinds, model.sizes, strict=True):
+        lines += ["", "[[packets]]", f'size = "{_dist(law, unit)}"', *_matrix("d1", rates)]
+    return "\n".join(lines) + "\n"
