@@ -122,6 +122,13 @@ def test_sparse_systems_against_lapack(seed, size, density):
         assert x @ (np.diag(own_sums + own_links.sum(axis=1)) - own_links) == pytest.approx(b, rel=1e-10)
 
 
+def test_a_path_along_which_negative_row_sums_grow_keeps_its_digits():
+    gains = np.repeat([3.0, 1 / 3.1], 32)
+    plan = Elimination(np.roll(np.eye(64), 1, axis=1) > 0)
+    x = plan.solve(np.ones((64, 1)), (1 / gains - 1)[:, None], np.eye(64)[0])
+    assert x[:, 0].real == near(np.cumprod(gains) / (1 - gains.prod()), 1e-12)
+
+
 def test_the_stationary_vector_of_a_stiff_chain_against_detailed_balance():
     up, down = np.full(29, 1e-12), np.full(29, 0.5)
     chain = np.diag(up, 1) + np.diag(down, -1)

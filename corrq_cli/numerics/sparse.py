@@ -1,7 +1,9 @@
 """Many linear systems x A = b with one sparse pattern, solved side by side.
 
 As in `markov.inverse`, each A is given by the negatives of its off-diagonal entries (its links) and by its row sums,
-and no pivot is formed by subtraction. There is no pivoting, so A must be diagonally dominant under some scaling.
+so that a pivot can be summed from the rest of its row, and weak links keep their digits. But negative row sums can grow
+along a path until that sum cancels; the pivot is then taken from the diagonal. There is no exchange of rows, so A must
+be diagonally dominant under some scaling.
 """
 
 from typing import NamedTuple
@@ -35,6 +37,7 @@ class Elimination:
         np.fill_diagonal(linked, False)
         self.rows, self.columns = np.nonzero(linked[:n, :n])
         """The places of the links, in the order in which `solve` takes them."""
+        self._row_of_link = (self.rows == np.arange(n)[:, None]).astype(float)
         left, order = np.arange(n), []
         remaining = linked.copy()
         while len(left):
@@ -46,8 +49,9 @@ class Elimination:
             linked |= remaining
             remaining[state] = remaining[:, state] = False
             left = left[left != state]
-        # A link from a state to itself changes no row sum, so all such go to slot 0, which is never read.
-        self._slots = np.where(linked, np.cumsum(linked).reshape(linked.shape), 0)
+        # The diagonal gathers the links from each state back to itself.
+        np.fill_diagonal(linked, True)
+        self._slots = np.cumsum(linked).reshape(linked.shape) - 1
         self._steps = [
             _Step(
                 state,
@@ -58,7 +62,7 @@ class Elimination:
             )
             for state, sources, targets in order
         ]
-        self.entries = int(linked.sum()) + 1
+        self.entries = int(linked.sum())
         """Of the working array, for each system."""
         self.products = sum(step.bypasses.size for step in self._steps)
         """The multiplications for each system."""
@@ -70,10 +74,15 @@ class Elimination:
         work[self._slots[self.rows, self.columns]] = links
         work[self._slots[:n, n]] = sums
         work[self._slots[n, :n]] = b[:, None]
-        weights = []
+        diagonal = sums + self._row_of_link @ links
+        # The rounding of each is in proportion to the sizes of all that went into it.
+        sizes, summed, weights = np.abs(diagonal), np.vstack([np.abs(sums), np.zeros(sums.shape[1])]), []
         for step in self._steps:
             outgoing = work[step.outgoing]
-            weights.append(work[step.incoming] * (1 / outgoing.sum(axis=0)))
+            by_diagonal = diagonal[step.state] - work[self._slots[step.state, step.state]]
+            pivot = np.where(summed[step.state] < sizes[step.state], outgoing.sum(axis=0), by_diagonal)
+            weights.append(work[step.incoming] * (1 / pivot))
+            summed[step.sources] += np.abs(weights[-1]) * summed[step.state]
             work[step.bypasses] += weights[-1][:, None] * outgoing
         x = np.ones((n + 1, sums.shape[1]), dtype=complex)
         for step, weight in zip(reversed(self._steps), reversed(weights), strict=True):

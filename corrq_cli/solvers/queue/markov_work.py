@@ -56,14 +56,13 @@ class MarkovWork:
         self._typical_delay = 0.0
         """Where the search for a percentile starts, once it is known: a larger x takes a longer series."""
 
-    def _visits(self, t: float) -> Array:
-        """t A(t)^-1 1: positive exactly as far as the first zero beyond 0."""
-        inverse = self._matrix.inverse(np.array([t]))[0]
-        return np.asarray(t * inverse.sum(axis=1) * (inverse.min() >= 0))
+    def _largest_term(self, t: float) -> float:
+        """Of t A(t)^-1 1, relative to its value at 0."""
+        return float(t * np.abs(self._matrix.inverse(np.array([t]))[0]).sum(axis=1).max()) * (1 - self._load)
 
     def _find_decay(self, steps: int) -> float:
         low, high = np.array([DECAY_RANGE * self._steepest]), np.array([self._steepest])
-        return float(last_inside(lambda t: np.array([self._visits(t[0]).min() > 0]), low, high, steps)[0])
+        return float(last_inside(lambda t: np.array([self._matrix.is_before_first_zero(t[0])]), low, high, steps)[0])
 
     def _integrals(self, vertex: float, angle: float) -> tuple[Array, Array]:
         """Of A^-1, and of A^-1 `found` over t and over t^2; and the errors of the last two's totals."""
@@ -94,8 +93,9 @@ class MarkovWork:
         pi = self._chain.stationary
         # A contour on which some state's terms are huge would lose the other states' in rounding.
         for _ in range(20):
-            if self._visits(vertex).max() * (1 - self._load) > LARGEST_TERM:
-                vertex /= 2
+            if self._largest_term(vertex) <= LARGEST_TERM:
+                break
+            vertex /= 2
         # The zeros are the eigenvalues of a generator. They lie within the second angle, and mostly within the first.
         for angle in (np.pi / 3, np.pi / 2 - np.pi / (3 * max(n, 3))):
             total, error = self._integrals(vertex, angle)

@@ -98,6 +98,13 @@ class WorkMatrix:
 
     # Where A(t) may be singular.
 
+    def is_before_first_zero(self, t: float) -> bool:
+        """For t > 0. Exactly so far is the inverse positive."""
+        if self._sparse is None:
+            inverse = self.inverse(np.array([t]))[0]
+            return bool(inverse.min() >= 0 and inverse.sum(axis=1).min() > 0)
+        return bool(self._solved_sparsely(self._sparse, np.array([t]), np.ones(self._chain.size)).real.min() > 0)
+
     @cached_property
     def _ripple_range(self) -> tuple[float, float]:
         """Frequencies from well below the ripple of whole services to its last harmonic that is looked for."""
