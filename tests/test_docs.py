@@ -35,7 +35,7 @@ def test_example(line, shown, tmp_path, monkeypatch):
         (tmp_path / name).write_text(content)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
-    for name in re.findall(r"BC-pAug89\.TL|Azure\w+\.csv|bellcore\w+\.txt", line):
+    for name in re.findall(r"BC-pAug89\.TL", line):
         if not MEASURED.exists():
             pytest.skip("the measured traces are not part of the project")
         shutil.copy(MEASURED / name, tmp_path)

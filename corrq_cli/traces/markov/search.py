@@ -34,8 +34,8 @@ STAGES = (
     Stage(2, 2, 2, 3, 5, 1),
     Stage(4, 4, 4, 3, 5, 2),
     Stage(8, 6, 6, 3, 5, 4),
-    Stage(16, 8, 6, 2, 4, 8),
-    Stage(32, 5, 2, 1, 3, 12),
+    Stage(16, 6, 4, 2, 4, 8),
+    Stage(32, 4, 1, 1, 3, 12),
     Stage(64, 2, 0, 1, 2, 14),
 )
 """A solve costs about the square of the states, so the later stages try less."""

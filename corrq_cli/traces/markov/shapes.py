@@ -97,14 +97,20 @@ def _cycle(layer: Layer, parameters: Array) -> tuple[Array, Array]:
     return np.roll(leaving, 1, axis=1) - leaving, np.repeat([high_speed, low_speed], layer)
 
 
+def _kronecker(outer: Array, inner: Array) -> Array:
+    """numpy's own takes ten times as long on matrices so small, and a fit makes thousands."""
+    size = len(outer) * len(inner)
+    return np.asarray(outer[:, None, :, None] * inner[:, None, :]).reshape(size, size)
+
+
 def matrices(shape: Shape, parameters: Array) -> tuple[Array, Array]:
     """D0 and D1: the rates of changing state with no packet, and with one."""
     first = shape.clock_parameters
     d0, d1 = _clock(shape, parameters[:first])
     for layer, own in zip(shape.layers, parameters[first:].reshape(-1, LAYER_PARAMETERS), strict=True):
         generator, speeds = _cycle(layer, own)
-        d0 = np.kron(generator, np.eye(len(d0))) + np.kron(np.diag(speeds), d0)
-        d1 = np.kron(np.diag(speeds), d1)
+        d0 = _kronecker(generator, np.eye(len(d0))) + _kronecker(np.diag(speeds), d0)
+        d1 = _kronecker(np.diag(speeds), d1)
     return d0, d1
 
 
