@@ -3,7 +3,10 @@
 import shlex
 from functools import cached_property
 
+import numpy as np
+
 from corrq_cli.core.laws import Affine, Law
+from corrq_cli.core.progress import task
 from corrq_cli.core.units import BITS_PER_BYTE, Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.solvers.queue.markov_work import MarkovWork
@@ -81,17 +84,27 @@ class TunedModel:
         link = Link(float(self._trace.sizes.sum()) / self._trace.duration / load)
         try:
             return f"{self.delay(link) / replay.summarise(self._trace, link).delay - 1:+.1%} at {load:g}"
-        except ConvergenceError:
+        except (ConvergenceError, np.linalg.LinAlgError):
             return f"unknown at {load:g}"
+
+    def _errors(self) -> list[str]:
+        found = []
+        with np.errstate(all="ignore"):
+            fit = self._fit
+            with task(f"solving {fit.chain.size} states", len(TEST_LOADS), "loads") as current:
+                for load in TEST_LOADS:
+                    found.append(self._error_at(load))
+                    current.done += 1
+        return found
 
     def text(self) -> str:
         """The traffic file. It tells nothing of the trace but what the user is shown here."""
-        trace, count = self._trace, len(self._trace.sizes)
+        trace, count, errors = self._trace, len(self._trace.sizes), self._errors()
         rows = "slots" if trace.slot else "packets"
         remarks = [
             f"A Markov model with {self._fit.chain.size} states, fitted by corrq to {count:,} {rows} over "
             f"{trace.duration:.6g} s. It is {TUNED}.",
-            f"The error of its mean delay at other loads: {', '.join(map(self._error_at, TEST_LOADS))}.",
+            f"The error of its mean delay at other loads: {', '.join(errors)}.",
             f"The trace cannot show what is rarer than 1 in {count:,} {rows}, so such tails and losses are the model's "
             "guess.",
         ]
