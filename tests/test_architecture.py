@@ -16,8 +16,9 @@ from tests.helpers import ROOT
 # Each package or module may import only those before it, and the libraries listed with it.
 LAYERS = {
     "__init__": set(),
+    "progress": set(),
     "numerics": {"numpy"},
-    "core": {"numpy", "scipy"},
+    "core": {"numpy", "scipy", "numba"},
     "solvers": {"numpy", "scipy"},
     "simulate": {"numpy"},
     "inputs": {"numpy", "python_calamine", "backports", "compression", "_typeshed"},

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corrq_cli.core.disciplines import DISCIPLINES
@@ -8,7 +8,7 @@ from corrq_cli.core.distributions import Discrete, Exponentials, constant
 from corrq_cli.core.network import Flow, Network, Node
 from corrq_cli.simulate.network.clock import Clock
 from corrq_cli.simulate.network.events import Events
-from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
+from corrq_cli.simulate.network.feed_forward import FeedForward, node_order, suits
 from corrq_cli.simulate.network.sources import Sources
 from tests.helpers import CASES, ROOT, covers, near, refused, row, rows
 
@@ -32,6 +32,8 @@ def networks(draw):
         )
         for name in "abc"
     ]
+    shared = [node._replace(servers=draw(st.integers(1, 3))) for node in nodes]
+    nodes = [several if suits(several) else node for node, several in zip(nodes, shared, strict=True)]
     # Whole gaps and sizes make ties common.
     gaps = st.sampled_from([Exponentials((3.0,)), constant(3.0), Discrete((0.0, 2.0, 7.0), (0.25, 0.5, 0.25))])
     sizes = st.sampled_from([Exponentials((0.9,)), constant(1.0), Discrete((1.0, 2.0), (0.75, 0.25))])
@@ -39,6 +41,7 @@ def networks(draw):
     return Network(tuple(nodes), tuple(Flow(name, draw(gaps), draw(sizes), draw(routes)) for name in "xy"))
 
 
+@settings(max_examples=80)
 @given(networks())
 def test_the_two_engines_agree_message_by_message(network):
     clock = Clock(network)

@@ -2,16 +2,17 @@
 
 from contextlib import ExitStack
 
+from corrq_cli.core import loops
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Form
 from corrq_cli.core.interface import TIME_UNIT
-from corrq_cli.core.progress import task
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
 from corrq_cli.output.progress import Progress
 from corrq_cli.output.report import say
 from corrq_cli.output.settings import OutputSettings
+from corrq_cli.progress import task
 from corrq_cli.sweep.job import Job
 from corrq_cli.sweep.listing import listing_of
 from corrq_cli.sweep.settings import ListingSettings
@@ -33,7 +34,7 @@ def write_listing(title: str, job: Job, settings: ListingSettings, output: Outpu
     with ExitStack() as stack:
         file = stack.enter_context(whole_file(output.path)) if output.path else None
         progress = stack.enter_context(Progress())
-        current = stack.enter_context(task(title, listing.rows, "rows"))
+        current = stack.enter_context(task(title, listing.rows, "rows", is_loop=True))
         destination = Destination(file, Form(), before_terminal_write=progress.close)
         shown = [known[name] for name in dict.fromkeys(output.columns)]
         writer = writer_for(destination, output, Form(), shown, title, job.plan.clock_is_named)
@@ -41,3 +42,5 @@ def write_listing(title: str, job: Job, settings: ListingSettings, output: Outpu
             writer.write(dict(zip(listing.columns, block, strict=True)))
             current.done += len(block[0])
         writer.close()
+    for text in loops.advice():
+        say(f"warning: {text}")

@@ -11,12 +11,12 @@ from corrq_cli.commands.settings import output_settings, sweep_settings
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import RunError
 from corrq_cli.core.files import Form, Notes
-from corrq_cli.core.progress import task
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
 from corrq_cli.output.progress import Progress
 from corrq_cli.output.report import Report, say
 from corrq_cli.output.settings import OutputSettings, PlotSettings
+from corrq_cli.progress import task
 from corrq_cli.sweep.job import Job
 from corrq_cli.sweep.work import Block
 

@@ -5,8 +5,8 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
-from corrq_cli.core import progress
-from corrq_cli.core.progress import Task
+from corrq_cli import progress
+from corrq_cli.progress import Task
 
 if TYPE_CHECKING:
     from rich.live import Live

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.loops import loop
 from corrq_cli.numerics.special import Array
 
 
@@ -56,6 +57,16 @@ def reflect_within(start: float, steps: Array, top: float) -> Array:
     return runs.T.ravel()[: len(steps)]
 
 
+@loop("waits")
+def _within_room(gaps: Array, services: Array, work: float, room: float, waits: Array) -> float:
+    for k, gap in enumerate(gaps):
+        work = work - gap if work > gap else 0.0
+        if work + services[k] <= room:
+            waits[k] = work
+            work += services[k]
+    return work
+
+
 class LimitedFifo:
     """A packet whose delay would pass the room is lost whole."""
 
@@ -64,13 +75,6 @@ class LimitedFifo:
 
     def waits(self, gaps: Array, services: Array) -> Array:
         """Each packet's wait; NaN if it is lost."""
-        waits, work, room = [], self._work, self._room
-        for gap, service in zip(gaps.tolist(), services.tolist(), strict=True):
-            work = work - gap if work > gap else 0.0
-            if work + service <= room:
-                waits.append(work)
-                work += service
-            else:
-                waits.append(math.nan)
-        self._work = work
-        return np.array(waits)
+        waits = np.full(len(gaps), np.nan)
+        self._work = _within_room(gaps, services, self._work, self._room, waits)
+        return waits

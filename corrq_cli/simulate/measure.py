@@ -6,6 +6,7 @@ from typing import NamedTuple
 from corrq_cli.core.columns import LOSS, MEAN_WAIT, Column
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.numerics.special import Array
+from corrq_cli.progress import task
 from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, Mean
 from corrq_cli.simulate.histogram import Histogram
 from corrq_cli.simulate.streams import WARMUP, blocks, lengths_of
@@ -35,18 +36,27 @@ class Recursion(NamedTuple):
     """If the averaged values can be 0 nearly always, the size of one that is not."""
 
 
-def measure(recursion: Recursion, query: Query, plan: Iterable[tuple[int, int]] | None = None) -> Estimates:
-    """`plan` gives the blocks of a run whose steps are not the packets that --simulate counts, and has no warm-up."""
+class Plan(NamedTuple):
+    """A run whose steps are not the packets that --simulate counts, and which has no warm-up."""
+
+    steps: int
+    blocks: Iterable[tuple[int, int]]
+
+
+def measure(recursion: Recursion, query: Query, plan: Plan | None = None) -> Estimates:
     warmup, length = lengths_of(query)
     mean, waits, losses, histogram = Mean(), Mean(), Mean(), Histogram(query)
-    for number, steps in blocks(warmup, length) if plan is None else plan:
-        stretch = recursion.advance(steps)
-        if number != WARMUP:
-            mean.add_values(number, stretch.averaged)
-            losses.add(number, stretch.lost, stretch.offered)
-            if stretch.waits is not None:
-                waits.add_values(number, stretch.waits)
-            histogram.add(number, stretch.asked)
+    total = warmup + length if plan is None else plan.steps
+    with task("simulating", total, is_loop=True) as current:
+        for number, steps in blocks(warmup, length) if plan is None else plan.blocks:
+            stretch = recursion.advance(steps)
+            current.done += steps
+            if number != WARMUP:
+                mean.add_values(number, stretch.averaged)
+                losses.add(number, stretch.lost, stretch.offered)
+                if stretch.waits is not None:
+                    waits.add_values(number, stretch.waits)
+                histogram.add(number, stretch.asked)
     unseen = mean.unseen()
     points, warnings = histogram.estimates(unseen)
     if waits.count:

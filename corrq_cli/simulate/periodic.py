@@ -11,7 +11,7 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.fifo import reflect
-from corrq_cli.simulate.measure import Recursion, Stretch, measure
+from corrq_cli.simulate.measure import Plan, Recursion, Stretch, measure
 from corrq_cli.simulate.packets import Traffic
 from corrq_cli.simulate.streams import BATCHES, BLOCK, blocks, lengths_of
 from corrq_cli.solvers.sdd1.systems import MOST_WORK, Sources
@@ -113,7 +113,8 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ro
         return Stretch(delays[~lost], values[~np.isnan(values)], len(lost), int(lost.sum()))
 
     periods = -(-lengths_of(query)[1] // (number * cells))
-    plan = blocks(0, max(periods, BATCHES), max(1, (BLOCK if room is None else LIMITED_BLOCK) // len(work)))
+    steps = max(periods, BATCHES)
+    plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if room is None else LIMITED_BLOCK) // len(work))))
     found = measure(Recursion(advance, MEAN_DELAY, load=0.0), query, plan)
     if periods < FEWEST_PERIODS:
         short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise --simulate"

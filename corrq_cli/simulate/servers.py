@@ -1,21 +1,22 @@
 """Renewal or Markov arrivals at one FIFO line with any number of servers."""
 
 import math
-from bisect import bisect_right
-from collections import deque
 from heapq import heapreplace
 
 import numpy as np
 
+from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.columns import MEAN_DELAY
 from corrq_cli.core.distributions import Distribution, pick
 from corrq_cli.core.errors import RowError
+from corrq_cli.core.loops import loop
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.fifo import Fifo
 from corrq_cli.simulate.measure import Recursion, Stretch
 from corrq_cli.simulate.packets import Traffic
+from corrq_cli.simulate.walks import Walk
 
 MOST_MOVES = 300
 """Changes of state for each packet."""
@@ -32,19 +33,15 @@ def markov_traffic(rng: np.random.Generator, chain: Markov, services: tuple[Dist
             f"the chain changes state {moves:.3g} times for each packet, and a simulation allows {MOST_MOVES}"
         )
     # An event is a kind of packet, or none, and the next state.
-    limits = np.cumsum(np.hstack([*chain.kinds, chain.moves]), axis=1) / chain.leaving[:, None]
-    table, size = np.where(limits >= limits[:, -1:] * (1 - 1e-15), 2.0, limits).tolist(), chain.size
+    walk = Walk(np.cumsum(np.hstack([*chain.kinds, chain.moves]), axis=1) / chain.leaving[:, None])
     state, since_last = int(pick(rng, tuple(chain.stationary.tolist()), 1)[0]), 0.0
     gaps, kinds = np.zeros(0), np.zeros(0, dtype=int)
 
     def more() -> tuple[Array, Array]:
         nonlocal state, since_last
-        first, events = state, []
-        for draw in rng.random(EVENTS_AT_A_TIME).tolist():
-            events.append(event := bisect_right(table[state], draw))
-            state = event % size
-        kind, after = np.divmod(events, size)
-        stays = rng.standard_exponential(len(events)) / chain.leaving[np.append(first, after[:-1])]
+        kind, after = np.divmod(walk.events(state, rng.random(EVENTS_AT_A_TIME)), chain.size)
+        stays = rng.standard_exponential(len(after)) / chain.leaving[np.append(state, after[:-1])]
+        state = int(after[-1])
         stays[0] += since_last
         comes = kind < len(services)
         spans = np.bincount(np.cumsum(comes) - comes, stays, int(comes.sum()) + 1)
@@ -64,34 +61,60 @@ def markov_traffic(rng: np.random.Generator, chain: Markov, services: tuple[Dist
     return draw
 
 
+@loop("free_times", "starts", "waits")
+def _first_free(
+    times: Array,
+    services: Array,
+    free_times: Array,
+    starts: Array,
+    known: int,
+    places: float,
+    slack: float,
+    waits: Array,
+) -> int:
+    """`starts` has the `known` starting times of packets that had to wait, and gets more. Returns how many it then has.
+
+    `free_times` is a heap. Without a limit on the `places` for waiting, no starts are kept.
+    """
+    free, oldest = list(free_times), 0
+    for k, now in enumerate(times):
+        start = free[0] if free[0] > now + slack else now
+        if start > now and places < math.inf:
+            while oldest < known and starts[oldest] <= now + slack:
+                oldest += 1
+            if known - oldest >= places:
+                continue
+            starts[known] = start
+            known += 1
+        heapreplace(free, start + services[k])
+        waits[k] = start - now
+    for k, time in enumerate(free):
+        free_times[k] = time
+    return known
+
+
 class Servers:
     """The next packet in line takes the first server that falls free. `room` counts the packets in service too."""
 
     def __init__(self, servers: int, room: float = math.inf) -> None:
-        self._free, self._places = [0.0] * servers, room - servers
-        self._starts: deque[float] = deque()
+        self._free, self._places = np.zeros(servers), float(room - servers)
+        self._starts: Array = np.zeros(0)
         """Of the packets that may still be waiting."""
 
     def waits(self, gaps: Array, services: Array) -> Array:
         """Each packet's wait; NaN if it is lost. A departure that coincides with an arrival comes first."""
-        free, starts, places, waits = self._free, self._starts, self._places, []
-        times, limited = np.cumsum(gaps), places < math.inf
-        slack = 1e-12 * float(times[-1])
-        for now, service in zip(times.tolist(), services.tolist(), strict=True):
-            start = free[0] if free[0] > now + slack else now
-            if limited and start > now:
-                while starts and starts[0] <= now + slack:
-                    starts.popleft()
-                if len(starts) >= places:
-                    waits.append(math.nan)
-                    continue
-                starts.append(start)
-            heapreplace(free, start + service)
-            waits.append(start - now)
+        times = np.cumsum(gaps)
+        return self.waits_at(times, services, float(times[-1]), INPUT_ROUNDING * float(times[-1]))
+
+    def waits_at(self, times: Array, services: Array, end: float, slack: float) -> Array:
+        """The same for packets that come from time 0 until `end`. Times within `slack` of each other coincide."""
+        waits = np.full(len(times), np.nan)
+        starts = np.append(self._starts, np.zeros(len(times) if self._places < math.inf else 0))
+        known = _first_free(times, services, self._free, starts, len(self._starts), self._places, slack, waits)
         # The clock starts again with each block, so that its rounding does not grow.
-        end = float(times[-1])
-        self._free, self._starts = [time - end for time in free], deque(time - end for time in starts if time > end)
-        return np.array(waits)
+        self._free -= end
+        self._starts = starts[:known][starts[:known] > end] - end
+        return waits
 
 
 def shared_line(traffic: Traffic, of: Quantity, load: float, servers: int, room: int | None) -> Recursion:

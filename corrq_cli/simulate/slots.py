@@ -1,6 +1,5 @@
 """The recursion q' = max(q + A - 1, 0), and the arrival processes of the slot models."""
 
-from bisect import bisect_right
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +10,7 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.simulate.fifo import reflect, reflect_within
 from corrq_cli.simulate.measure import Recursion, Stretch
+from corrq_cli.simulate.walks import Walk
 from corrq_cli.solvers.slots.filtered import Responses
 
 Arrivals = Callable[[int], Array]
@@ -50,8 +50,7 @@ def chain_arrivals(rates: Array, transitions: Array, rng: np.random.Generator) -
     """The chain moves from stay to stay, so one that seldom switches costs little."""
     moves = transitions - np.diag(np.diag(transitions))
     leave = moves.sum(axis=1)
-    limits = np.cumsum(moves / np.maximum(leave, TINY)[:, None], axis=1)
-    limits = np.where(limits >= limits[:, -1:], 2.0, limits).tolist()
+    walk = Walk(np.cumsum(moves / np.maximum(leave, TINY)[:, None], axis=1))
     leave = leave.clip(1 / LONGEST_MEAN_STAY, 1)
     states = np.zeros(1, dtype=int)
     stays = rng.geometric(leave[states]).astype(float)
@@ -63,9 +62,7 @@ def chain_arrivals(rates: Array, transitions: Array, rng: np.random.Generator) -
             if len(rates) == 2:
                 fresh = (state + 1 + np.arange(STAYS_AT_A_TIME)) % 2
             else:
-                fresh = np.array(
-                    [state := bisect_right(limits[state], u) for u in rng.random(STAYS_AT_A_TIME).tolist()]
-                )
+                fresh = walk.events(state, rng.random(STAYS_AT_A_TIME))
             states, stays = np.append(states, fresh), np.append(stays, rng.geometric(leave[fresh]))
         ends = np.cumsum(stays)
         last = int(np.searchsorted(ends, count, side="right"))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from corrq_cli.core import loops
 from corrq_cli.core.columns import STATUS, Column
 from corrq_cli.core.errors import Status
 from corrq_cli.core.faults import Failure
@@ -65,7 +66,8 @@ class Work(NamedTuple):
             failures = sorted(outcome.faults.failures, key=lambda failure: int(failure.rows[0]))
             problems = [self._problem(failure, chunk, inputs, k < MOST_WORDED) for k, failure in enumerate(failures)]
         columns = {column: self._values(column, inputs, outcome) for column in self.columns}
-        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings + outcome.faults.warnings)))
+        warnings += outcome.faults.warnings + loops.advice()
+        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings)))
 
     def _values(self, column: Column, inputs: dict[Column, Array], outcome: Outcome) -> Array:
         if column == STATUS:

@@ -1,7 +1,6 @@
 """A trace through a FIFO link that starts empty. Times are in seconds."""
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import starmap
 
@@ -9,8 +8,10 @@ import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.laws import Law, level
+from corrq_cli.core.loops import loop
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
+from corrq_cli.progress import task
 from corrq_cli.simulate.fifo import Fifo
 from corrq_cli.simulate.servers import Servers
 from corrq_cli.simulate.streams import BLOCK
@@ -27,39 +28,60 @@ def _unlimited(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
         yield fifo.waits(gaps, services), services
 
 
+@loop("departures", "lengths", "waits")
+def _within_limits(
+    gaps: Array,
+    sizes: Array,
+    services: Array,
+    departures: Array,
+    lengths: Array,
+    known: int,
+    held: float,
+    most_packets: float,
+    most_bytes: float,
+    waits: Array,
+) -> tuple[int, int, float, float]:
+    """The packets present at time 0 have the first `known` of the `departures` and `lengths`, and are `held` bytes.
+
+    Returns the range of those arrays that is present at the end, its bytes, and the time. A departure that coincides
+    with an arrival, but for rounding, comes first.
+    """
+    oldest, now, free = 0, 0.0, departures[known - 1] if known else 0.0
+    for k, gap in enumerate(gaps):
+        now += gap
+        slack = (free - now + gap) * SUM_ROUNDING
+        while oldest < known and departures[oldest] <= now + slack:
+            # The clock sums gaps and the departures sum services. Each tie resets the drift between the two.
+            if departures[oldest] >= now - slack:
+                now = departures[oldest]
+            held -= lengths[oldest]
+            oldest += 1
+        if oldest == known:
+            now = free = held = 0.0
+        size = sizes[k]
+        if known - oldest < most_packets and held + size <= most_bytes:
+            waits[k] = free - now
+            free += services[k]
+            held += size
+            departures[known], lengths[known] = free, size
+            known += 1
+    return oldest, known, held, now
+
+
 def _limited(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    """A departure that coincides with an arrival, but for rounding, comes first."""
-    present: deque[tuple[float, float]] = deque()
-    now = free = held = 0.0
-    for start in range(0, len(trace.sizes), BLOCK):
-        waits = []
-        gaps, sizes = (
-            (trace.gaps[start : start + BLOCK] / link.scale).tolist(),
-            trace.sizes[start : start + BLOCK].tolist(),
+    departures, lengths, held, start = np.zeros(0), np.zeros(0), 0.0, 0
+    while start < len(trace.sizes):
+        # Each block copies the packets that are present, so it is at least as long as they are many.
+        own, known = slice(start, start + max(BLOCK, len(lengths))), len(lengths)
+        gaps, sizes = trace.gaps[own] / link.scale, np.ascontiguousarray(trace.sizes[own])
+        services, waits, start = sizes / link.speed, np.full(len(sizes), np.nan), own.stop
+        departures, lengths = np.append(departures, waits), np.append(lengths, waits)
+        oldest, known, held, now = _within_limits(
+            gaps, sizes, services, departures, lengths, known, held, float(link.packets), float(link.bytes), waits
         )
-        for gap, size in zip(gaps, sizes, strict=True):
-            now += gap
-            slack = (free - now + gap) * SUM_ROUNDING
-            while present and present[0][0] <= now + slack:
-                departure, freed = present.popleft()
-                held -= freed
-                # The clock sums gaps and the departures sum services. Each tie resets the drift between the two.
-                if departure >= now - slack:
-                    now = departure
-            if not present:
-                now = free = held = 0.0
-            if len(present) < link.packets and held + size <= link.bytes:
-                waits.append(free - now)
-                free += size / link.speed
-                held += size
-                present.append((free, size))
-            else:
-                waits.append(math.nan)
         # In a long busy period the clock would grow, and its rounding with it.
-        if len(present) < BLOCK:
-            present = deque((departure - now, size) for departure, size in present)
-            now, free = 0.0, free - now
-        yield np.array(waits), trace.sizes[start : start + BLOCK] / link.speed
+        departures, lengths = departures[oldest:known] - now, lengths[oldest:known]
+        yield waits, services
 
 
 def _shared(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
@@ -75,9 +97,18 @@ def _shared(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
 
 def packets(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
     """Each packet's wait, or NaN if it is lost, and its service time; a block at a time."""
-    if link.servers > 1:
-        return _shared(trace, link)
-    return _unlimited(trace, link) if link.packets == link.bytes == math.inf else _limited(trace, link)
+    replay = _shared if link.servers > 1 else _unlimited if link.packets == link.bytes == math.inf else _limited
+    with task("replaying", len(trace.sizes), is_loop=True) as current:
+        for waits, services in replay(trace, link):
+            current.done += len(waits)
+            yield waits, services
+
+
+def loss(trace: Trace, link: Link) -> float:
+    """As `summarise` gives it, but sooner."""
+    if trace.slot:
+        return summarise(trace, link).loss
+    return sum(int(np.count_nonzero(np.isnan(waits))) for waits, _ in packets(trace, link)) / len(trace.sizes)
 
 
 def _taken(waits: Array, services: Array) -> tuple[Array, Array]:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from corrq_cli.core.laws import Affine, Law
-from corrq_cli.core.progress import task
 from corrq_cli.core.units import BITS_PER_BYTE, Quantity
 from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.progress import task
 from corrq_cli.solvers.queue.markov_work import MarkovWork
 from corrq_cli.solvers.queue.routes import route
 from corrq_cli.solvers.queue.system import Solution, System

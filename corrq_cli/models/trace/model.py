@@ -155,6 +155,8 @@ class Replay(TraceModel):
         if WINDOW in points:
             return self._solve_windows(points, faults)
         links = [self.link(point) for point in points.each()]
+        if set(wanted) == {LOSS}:
+            return {LOSS: np.array([replay.loss(self.trace, link) for link in links])}
         summaries = np.array([replay.summarise(self.trace, link) for link in links])
         wait, delay, std_delay, worst, loss, queue, halves_ratio = summaries.T
         if self.count >= FEWEST_FOR_HALVES and (halves_ratio > WIDEST_HALVES).any():

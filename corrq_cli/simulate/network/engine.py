@@ -43,8 +43,11 @@ class Passage(NamedTuple):
 
 
 class Engine(Protocol):
-    arrived: dict[Hop, int]
-    served: dict[Hop, int]
+    @property
+    def arrived(self) -> dict[Hop, int]: ...
+
+    @property
+    def served(self) -> dict[Hop, int]: ...
 
     def advance(self, window: Window) -> dict[Hop, Passage]:
         """Run to the window's horizon, and then call that time 0."""

@@ -1,131 +1,144 @@
-"""The engine for any network, with looping routes, several servers or buffers in bytes: one event at a time."""
+"""The engine for any network, even with looping routes, buffers in bytes or several servers that rank: one event at a
+time.
+
+This keeps the arrays of `event_loop` from one window to the next.
+"""
 
 import math
-from heapq import heappop, heappush, heapreplace
+from typing import NamedTuple
 
 import numpy as np
 
+from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.network.clock import Clock, Hop, tie_width
 from corrq_cli.simulate.network.engine import Passage, Window, hops_of
+from corrq_cli.simulate.network.event_loop import COMING, GONE, WAITING, run_events
 
-Event = tuple[float, int, int, float, float]
-"""A time, the hop that a message leaves (or, if negative, ~node that chooses), a serial number, its size and wait."""
-Waiting = tuple[float, int, float, int, float, float]
-"""A rank, a serial number, the time of arrival, the hop, the size and the wait so far."""
+
+class _Messages(NamedTuple):
+    times: Array
+    states: Array
+    hops: Array
+    serials: Array
+    waited: Array
+    sizes: Array
+
+    def take(self, chosen: Array) -> "_Messages":
+        return _Messages(*(column[chosen] for column in self))
+
+
+class _Log(NamedTuple):
+    hops: Array
+    messages: Array
+    waits: Array
+    totals: Array
+
+
+def _wholes(count: int) -> Array:
+    return np.zeros(count, dtype=np.int64)
 
 
 class Events:
     def __init__(self, clock: Clock) -> None:
-        network = clock.network
-        self._network, self._hops = network, hops_of(network)
-        self._flow = [network.flows[f] for f, _ in self._hops]
-        self._whole = [clock.whole_services[hop] for hop in self._hops]
-        self._ranked = [not node.keeps_order for node in network.nodes]
-        self._node = [network.flows[f].route[hop] for f, hop in self._hops]
-        self._last = [hop + 1 == len(network.flows[f].route) for f, hop in self._hops]
-        self._events: list[Event] = []
-        self._free = [[-math.inf] * node.servers for node in network.nodes]
-        """For each node, a heap of the times at which its servers fall free."""
-        self._held = [0.0] * len(network.nodes)
-        self._choosing = [False] * len(network.nodes)
-        self._departures: list[list[tuple[float, float]]] = [[] for _ in network.nodes]
-        """The same for the times and sizes of the messages whose departure is known."""
-        self._waiting: list[list[Waiting]] = [[] for _ in network.nodes]
+        network = self._network = clock.network
+        self._hops, nodes = hops_of(network), network.nodes
+        self._flow_of_hop = np.array([f for f, _ in self._hops])
+        self._first_hops = np.searchsorted(self._flow_of_hop, np.arange(len(network.flows)))
+        self._hops_left = np.array([len(network.flows[f].route) - hop for f, hop in self._hops])
+        self._by_hop = (
+            np.array([network.flows[f].route[hop] for f, hop in self._hops]),
+            self._hops_left == 1,
+            np.array([clock.whole_services[hop] for hop in self._hops]),
+        )
+        self._by_node = (
+            np.array([node.speed for node in nodes], dtype=float),
+            np.array([not node.keeps_order for node in nodes]),
+            np.array([node.buffer or math.inf for node in nodes], dtype=float),
+            np.array([node.buffer_bytes or math.inf for node in nodes], dtype=float),
+        )
+        self._choice_times, self._choice_serials = np.full(len(nodes), math.inf), _wholes(len(nodes))
+        self._first_servers = np.cumsum([0, *(node.servers for node in nodes)])
+        self._free_times = np.full(self._first_servers[-1], -math.inf)
+        self._present = _Messages(np.zeros(0), _wholes(0), _wholes(0), _wholes(0), np.zeros(0), np.zeros(0))
         self._serial = 0
-        self.arrived, self.served = dict.fromkeys(self._hops, 0), dict.fromkeys(self._hops, 0)
+        self._settled = _wholes(len(self._hops))
+        """The messages that have begun their service at each hop, or were lost there."""
+        self._served = _wholes(len(self._hops))
+
+    def _by_place(self, counts: Array) -> dict[Hop, int]:
+        return dict(zip(self._hops, counts.tolist(), strict=True))
+
+    @property
+    def arrived(self) -> dict[Hop, int]:
+        waiting = self._present.hops[self._present.states == WAITING]
+        return self._by_place(self._settled + np.bincount(waiting, minlength=len(self._hops)))
+
+    @property
+    def served(self) -> dict[Hop, int]:
+        return self._by_place(self._served)
 
     def remaining(self) -> dict[Hop, int]:
-        places = [event[1] for event in self._events if event[1] >= 0]
-        places += [message[3] for waiting in self._waiting for message in waiting]
-        return dict(zip(self._hops, np.bincount(places, minlength=len(self._hops)).tolist(), strict=True))
+        return self._by_place(np.bincount(self._present.hops, minlength=len(self._hops)))
 
-    def _outside(self, window: Window) -> list[tuple[float, int, float, float]]:
-        """The entering messages, latest first."""
-        entering, waited = window.entering, np.concatenate(window.first_waits())
-        firsts = [self._hops.index((f, 0)) for f in range(len(entering))]
-        times, sizes = (np.concatenate(column) for column in zip(*entering, strict=True))
-        hops = np.repeat(firsts, [len(pair[0]) for pair in entering])
-        order = np.argsort(times, kind="stable")[::-1]
-        return [
-            (math.inf, 0, 0.0, 0.0),
-            *zip(
-                times[order].tolist(), hops[order].tolist(), sizes[order].tolist(), waited[order].tolist(), strict=True
-            ),
-        ]
+    def _entering(self, window: Window) -> _Messages:
+        times, sizes = (np.concatenate(column) for column in zip(*window.entering, strict=True))
+        hops = np.repeat(self._first_hops, [len(own) for own, _ in window.entering])
+        states, waited = np.full(len(times), COMING), np.concatenate(window.first_waits())
+        messages = _Messages(times, states, hops, _wholes(len(times)), waited, sizes)
+        return messages if len(window.entering) == 1 else messages.take(np.argsort(times, kind="stable"))
 
-    def advance(self, window: Window) -> dict[Hop, Passage]:
-        horizon, held = window.horizon, self._held
-        tie, nodes, events, free = tie_width(horizon), self._network.nodes, self._events, self._free
-        outside, serial, end = self._outside(window), self._serial, horizon - tie
-        records: list[list[float]] = [[] for _ in self._hops]
-        losses: list[list[float]] = [[] for _ in self._hops]
-        arrived, served = [0] * len(self._hops), [0] * len(self._hops)
-        while True:
-            next_time, next_hop, _, _ = outside[-1]
-            # Of two arrivals that tie, that of the earlier flow goes first.
-            if (
-                events
-                and events[0][0] < end
-                and events[0][0] < next_time + (tie if 0 <= events[0][1] < next_hop else -tie)
-            ):
-                time, hop, _, size, waited = heappop(events)
-                if hop >= 0:
-                    served[hop] += 1
-                    if self._last[hop]:
-                        continue
-                    hop += 1
-            elif len(outside) > 1:
-                time, hop, size, waited = outside.pop()
-            else:
-                break
-            serial += 1
-            if hop < 0:
-                index, waiting = ~hop, self._waiting[~hop]
-                _, _, time, hop, size, waited = heappop(waiting)
-            else:
-                index, waiting = self._node[hop], self._waiting[self._node[hop]]
-                node, departures = nodes[index], self._departures[index]
-                arrived[hop] += 1
-                while departures and departures[0][0] <= time + tie:
-                    held[index] -= heappop(departures)[1]
-                if (present := len(departures) + len(waiting)) == 0:
-                    held[index] = 0.0
-                if present >= (node.buffer or math.inf) or held[index] + size > (node.buffer_bytes or math.inf):
-                    losses[hop] += (size, waited)
-                    continue
-                held[index] += size
-                if self._ranked[index]:
-                    heappush(waiting, (node.discipline(self._flow[hop], size), serial, time, hop, size, waited))
-                    if not self._choosing[index]:
-                        self._choosing[index] = True
-                        # The node chooses just after all that ties with this moment.
-                        heappush(events, (max(free[index][0], time) + 2 * tie, ~index, serial, 0.0, 0.0))
-                    continue
-            wait = free[index][0] - time if free[index][0] > time + tie else 0.0
-            service = size / nodes[index].speed
-            departure = time + wait + (round(service) if self._whole[hop] else service)
-            heapreplace(free[index], departure)
-            records[hop] += (wait, size, waited + wait)
-            heappush(events, (departure, hop, serial, size, waited + wait))
-            heappush(self._departures[index], (departure, size))
-            self._choosing[index] = bool(waiting)
-            if waiting:
-                heappush(events, (max(free[index][0], time + wait) + 2 * tie, ~index, serial, 0.0, 0.0))
-        self._serial = serial
-        self._restart_clock(horizon)
+    def _ranks(self, messages: _Messages) -> tuple[Array, Array]:
+        """Each message's rank at each hop that it has left, and where in those its hop 0 would be."""
+        network, left = self._network, self._hops_left[messages.hops]
+        if all(node.keeps_order for node in network.nodes):
+            return _wholes(len(left)), np.zeros(0)
+        firsts, ranks = np.cumsum(left) - left - messages.hops, np.zeros(left.sum())
+        flows = self._flow_of_hop[messages.hops]
+        for hop, (f, place) in enumerate(self._hops):
+            if not (node := network.nodes[network.flows[f].route[place]]).keeps_order:
+                own = np.flatnonzero((flows == f) & (messages.hops <= hop))
+                ranks[firsts[own] + hop] = node.discipline(network.flows[f], messages.sizes[own])
+        return firsts, ranks
+
+    def _passages(self, log: _Log, sizes: Array) -> dict[Hop, Passage]:
+        # Small whole numbers are sorted by counting.
+        order = np.argsort(log.hops.astype(np.min_scalar_type(len(self._hops))), kind="stable")
+        counts = np.bincount(log.hops, minlength=len(self._hops))
+        self._settled += counts
         passages = {}
-        for k, place in enumerate(self._hops):
-            self.arrived[place] += arrived[k]
-            self.served[place] += served[k]
-            waits, sizes, totals = np.array(records[k]).reshape(-1, 3).T
-            passages[place] = Passage(waits, sizes, totals, np.array(losses[k][::2]), np.array(losses[k][1::2]))
+        for place, own in zip(self._hops, np.split(order, np.cumsum(counts[:-1])), strict=True):
+            is_lost = np.isnan(log.waits[own])
+            begun, lost = own[~is_lost], own[is_lost]
+            passages[place] = Passage(
+                log.waits[begun],
+                sizes[log.messages[begun]],
+                log.totals[begun],
+                sizes[log.messages[lost]],
+                log.totals[lost],
+            )
         return passages
 
-    def _restart_clock(self, elapsed: float) -> None:
-        self._events = [(time - elapsed, hop, serial, size, waited) for time, hop, serial, size, waited in self._events]
-        self._free = [[time - elapsed for time in times] for times in self._free]
-        self._departures = [[(time - elapsed, size) for time, size in own] for own in self._departures]
-        self._waiting = [
-            [(rank, serial, time - elapsed, hop, size, waited) for rank, serial, time, hop, size, waited in waiting]
-            for waiting in self._waiting
-        ]
+    def advance(self, window: Window) -> dict[Hop, Passage]:
+        horizon, tie = window.horizon, tie_width(window.horizon)
+        messages = _Messages(*map(np.concatenate, zip(self._present, self._entering(window), strict=True)))
+        room = int(self._hops_left[messages.hops].sum())
+        log = _Log(_wholes(room), _wholes(room), np.zeros(room), np.zeros(room))
+        self._serial, length = run_events(
+            *messages,
+            *self._ranks(messages),
+            *self._by_hop,
+            self._served,
+            *self._by_node,
+            self._choice_times,
+            self._choice_serials,
+            self._first_servers,
+            self._free_times,
+            *log,
+            self._serial,
+            horizon - tie,
+            tie,
+        )
+        self._present = messages.take(np.flatnonzero(messages.states != GONE))
+        for times in (self._present.times, self._free_times, self._choice_times):
+            times -= horizon
+        return self._passages(_Log(*(column[:length] for column in log)), messages.sizes)

@@ -1,6 +1,6 @@
-"""The engine for single servers with no buffer in bytes, in an order that every route follows: a node at a time, on
-arrays."""
+"""The engine that takes a node at a time, on arrays. It needs an order of the nodes that every route follows."""
 
+import math
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from corrq_cli.core.network import Network, Node
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.network.clock import Clock, Hop, tie_width
 from corrq_cli.simulate.network.engine import NONE, Passage, Window, hops_of
-from corrq_cli.simulate.network.nodes import Server
+from corrq_cli.simulate.network.nodes import Schedule, Server
 
 
 class Messages(NamedTuple):
@@ -53,6 +53,13 @@ def node_order(network: Network) -> list[int] | None:
         return None
 
 
+def suits(node: Node) -> bool:
+    """Whether this engine can run the node."""
+    return node.buffer_bytes is None and (
+        node.servers == 1 or (node.keeps_order and (node.buffer or math.inf) >= node.servers)
+    )
+
+
 class FeedForward:
     def __init__(self, clock: Clock, order: list[int]) -> None:
         network = clock.network
@@ -70,36 +77,45 @@ class FeedForward:
     def remaining(self) -> dict[Hop, int]:
         return {hop: len(self._held[hop].times) + len(self._leaving[hop].times) for hop in self._held}
 
-    def _starts(self, index: int, inputs: list[Messages], services: list[Array], horizon: float) -> list[Array]:
-        """For each of a node's inputs, when its messages start their service."""
+    def _schedules(self, index: int, inputs: list[Messages], services: list[Array], horizon: float) -> list[Schedule]:
+        """For each of a node's inputs."""
         network, server, tie = self._clock.network, self._servers[index], tie_width(horizon)
         node, ranks = network.nodes[index], None
         if not node.keeps_order:
             flows = [network.flows[f] for f, _ in self._inputs[index]]
             ranks = np.concatenate([node.discipline(flow, own.sizes) for flow, own in zip(flows, inputs, strict=True)])
         if len(inputs) == 1:
-            return [server.starts(inputs[0].times, services[0], ranks, horizon)]
+            return [server.schedule(inputs[0].times, services[0], ranks, horizon)]
         times = np.concatenate([messages.times for messages in inputs])
         order, starts = _time_order(times, tie), np.empty(len(times))
         ranks = None if ranks is None else ranks[order]
-        starts[order] = server.starts(times[order], np.concatenate(services)[order], ranks, horizon)
-        return np.split(starts, np.cumsum([len(messages.times) for messages in inputs[:-1]]))
+        starts[order], turns = server.schedule(times[order], np.concatenate(services)[order], ranks, horizon)
+        ranges = list(pairwise(np.cumsum([0, *(len(messages.times) for messages in inputs)]).tolist()))
+        if turns is None:
+            return [Schedule(starts[low:high]) for low, high in ranges]
+        turns = order[turns]
+        return [
+            Schedule(starts[low:high], turns.compress((turns >= low) & (turns < high)) - low) for low, high in ranges
+        ]
 
     def _settle(
-        self, hop: Hop, node: Node, messages: Messages, services: Array, starts: Array, horizon: float
+        self, hop: Hop, node: Node, messages: Messages, services: Array, schedule: Schedule, horizon: float
     ) -> tuple[Passage, Messages]:
         """What became of a hop's messages, and those that leave it within the window."""
-        tie, lost = tie_width(horizon), NOBODY
-        if not node.keeps_order or node.buffer is not None:
-            lost, self._held[hop] = messages.take(np.isnan(starts)), messages.take(np.isinf(starts)).later(horizon)
-            begun = np.flatnonzero(np.isfinite(starts))
-            if not node.keeps_order:
-                begun = begun[np.argsort(starts[begun], kind="stable")]
+        tie, lost, (starts, turns) = tie_width(horizon), NOBODY, schedule
+        if node.buffer is not None:
+            lost = messages.take(np.flatnonzero(np.isnan(starts)))
+        if turns is not None:
+            self._held[hop] = messages.take(np.flatnonzero(np.isinf(starts))).later(horizon)
+        if turns is not None or len(lost.times):
+            begun = np.flatnonzero(np.isfinite(starts)) if turns is None else turns
             messages, services, starts = messages.take(begun), services[begun], starts[begun]
         waits = starts - messages.times
         waits *= waits > tie
         done = Messages(starts + services, messages.sizes, messages.waited + waits)
         leaving = _join([self._leaving[hop], done])
+        if node.servers > 1:
+            leaving = leaving.take(np.argsort(leaving.times, kind="stable"))
         gone = int(np.searchsorted(leaving.times, horizon - tie))
         self._leaving[hop] = leaving.take(slice(gone, None)).later(horizon)
         self.served[hop] += gone
@@ -115,10 +131,10 @@ class FeedForward:
             node = self._clock.network.nodes[index]
             inputs = [_join([self._held[hop], coming[hop[0]]]) for hop in hops]
             services = [self._clock.services(hop, own.sizes) for hop, own in zip(hops, inputs, strict=True)]
-            starts = self._starts(index, inputs, services, window.horizon)
+            schedules = self._schedules(index, inputs, services, window.horizon)
             for k, hop in enumerate(hops):
                 self.arrived[hop] += len(coming[hop[0]].times)
                 passages[hop], coming[hop[0]] = self._settle(
-                    hop, node, inputs[k], services[k], starts[k], window.horizon
+                    hop, node, inputs[k], services[k], schedules[k], window.horizon
                 )
         return passages

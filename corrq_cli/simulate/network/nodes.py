@@ -1,40 +1,115 @@
-"""One node's work on a window of arrivals in time order.
-
-Each returns the messages' starting times: NaN for one that is lost, infinity for one that has not been chosen yet.
-"""
+"""One node's work on a window of arrivals in time order."""
 
 import math
 from heapq import heappop, heappush
+from typing import NamedTuple
 
 import numpy as np
 
+from corrq_cli.core.loops import loop
 from corrq_cli.core.network import Node
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.network.clock import tie_width
+from corrq_cli.simulate.servers import Servers
+
+
+class Schedule(NamedTuple):
+    starts: Array
+    """For each message: NaN if it is lost, and infinity if it has not been chosen yet."""
+    turns: Array | None = None
+    """The messages that have started, in that order; None if it is that of their arrival."""
+
+
+@loop("departures", "ends")
+def _finite_fifo(
+    times: Array, services: Array, departures: Array, room: int, free: float, tie: float, ends: Array
+) -> int:
+    """`departures` starts with the last `room` of them, and gets the others. Returns how many those are.
+
+    A message finds room if the one admitted `room` places before it has gone.
+    """
+    admitted = 0
+    for k, time in enumerate(times):
+        if departures[admitted] - tie <= time:
+            free = (free if free > time else time) + services[k]
+            ends[k] = departures[room + admitted] = free
+            admitted += 1
+    return admitted
+
+
+@loop("starts", "turns")
+def _by_rank(
+    services: Array,
+    times: Array,
+    ranks: Array,
+    buffer: float,
+    free: float,
+    end: float,
+    tie: float,
+    starts: Array,
+    turns: Array,
+) -> tuple[float, int]:
+    """`times` ends with one more entry, infinity. Returns when the server falls free, and the number of turns."""
+    count, k, time, turn = len(services), 0, times[0], 0
+    # The best message that waits is kept out of the heap, which a short queue then never needs.
+    best, others = -1, [(0.0, 0)][:0]
+    while best >= 0 or k < count:
+        if best < 0 and time > free + tie:
+            free = time
+            if free < end and times[k + 1] > free + tie:
+                # It finds the node idle, and has no rival.
+                starts[k], turns[turn] = free, k
+                free += services[k]
+                turn, k, time = turn + 1, k + 1, times[k + 1]
+                continue
+        choice = free + tie
+        while time <= choice:
+            if buffer <= count and len(others) + (best >= 0) + (time + tie < free) >= buffer:
+                starts[k] = math.nan
+            elif best < 0:
+                best = k
+            elif ranks[k] < ranks[best]:
+                heappush(others, (ranks[best], best))
+                best = k
+            else:
+                heappush(others, (ranks[k], k))
+            k += 1
+            time = times[k]
+        if free >= end:
+            break
+        if best >= 0:
+            starts[best], turns[turn] = free, best
+            turn += 1
+            free += services[best]
+            best = heappop(others)[1] if len(others) > 0 else -1
+    return free, turn
 
 
 class Server:
-    """A node's state between windows."""
+    """A node's state between windows. One with several servers must keep the order of arrival."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._free = -math.inf
-        self._departures: list[float] = []
+        self._departures: Array = np.zeros(0)
+        self._several = Servers(node.servers, node.buffer or math.inf) if node.servers > 1 else None
 
-    def starts(self, times: Array, services: Array, ranks: Array | None, horizon: float) -> Array:
+    def schedule(self, times: Array, services: Array, ranks: Array | None, horizon: float) -> Schedule:
         """`ranks` is None at a node that keeps the order of arrival."""
         tie = tie_width(horizon)
+        if self._several:
+            return Schedule(times + self._several.waits_at(times, services, horizon, tie))
         if not len(times):
-            starts = times
+            found = Schedule(times)
         elif ranks is not None:
-            starts = self._by_rank(times, services, ranks, horizon, tie)
+            found = self._by_rank(times, services, ranks, horizon - 2 * tie, tie)
         elif self._node.buffer is None:
-            starts = self._fifo(times, services)
+            found = Schedule(self._fifo(times, services))
         else:
-            starts = self._finite_fifo(times, services, self._node.buffer, tie)
+            found = Schedule(self._finite_fifo(times, services, self._node.buffer, tie))
         self._free -= horizon
-        self._departures = [time - horizon for time in self._departures if time > horizon]
-        return starts
+        self._departures = self._departures[self._departures > horizon] - horizon
+        return found
 
     def _fifo(self, times: Array, services: Array) -> Array:
         ahead = np.cumsum(services)
@@ -47,54 +122,16 @@ class Server:
         return starts
 
     def _finite_fifo(self, times: Array, services: Array, buffer: int, tie: float) -> Array:
-        # A message finds room if the one admitted `buffer` places before it has gone.
         room = min(buffer, len(times) + len(self._departures))
-        departures = [-math.inf] * (room - len(self._departures)) + self._departures
-        free, oldest, lost = self._free, 0, list[int]()
-        leave = departures.append
-        for time, service in zip(times.tolist(), services.tolist(), strict=True):
-            if departures[oldest] - tie > time:
-                lost.append(oldest + len(lost))
-            else:
-                free = (free if free > time else time) + service
-                leave(free)
-                oldest += 1
-        self._free, self._departures = free, departures[-room:]
-        admitted = np.ones(len(times), dtype=bool)
-        admitted[lost] = False
-        starts = np.full(len(times), np.nan)
-        starts[admitted] = np.array(departures[room:]) - services[admitted]
-        return starts
+        departures, ends = np.full(room + len(times), -math.inf), np.full(len(times), np.nan)
+        departures[room - len(self._departures) : room] = self._departures
+        admitted = _finite_fifo(times, services, departures, room, self._free, tie, ends)
+        self._departures = departures[admitted : admitted + room]
+        self._free = max(self._free, float(self._departures[-1]))
+        return np.asarray(ends - services)
 
-    def _by_rank(self, arrivals: Array, lengths: Array, ranking: Array, horizon: float, tie: float) -> Array:
-        count, buffer = len(arrivals), self._node.buffer or math.inf
-        times, services, ranks = [*arrivals.tolist(), math.inf], lengths.tolist(), ranking.tolist()
-        starts = [math.inf] * count
-        waiting: list[tuple[float, int]] = []
-        free, k, time, end = self._free, 0, times[0], horizon - 2 * tie
-        while waiting or k < count:
-            if not waiting and time > free + tie:
-                free = time
-                # The commonest case: a message finds the node idle, and nobody comes with it.
-                if times[k + 1] > free + tie:
-                    starts[k] = free
-                    free += services[k]
-                    k += 1
-                    time = times[k]
-                    continue
-            choice = free + tie
-            while time <= choice:
-                if buffer > count or len(waiting) + (time + tie < free) < buffer:
-                    heappush(waiting, (ranks[k], k))
-                else:
-                    starts[k] = math.nan
-                k += 1
-                time = times[k]
-            if free >= end:
-                break
-            if waiting:
-                chosen = heappop(waiting)[1]
-                starts[chosen] = free
-                free += services[chosen]
-        self._free = free
-        return np.array(starts)
+    def _by_rank(self, times: Array, services: Array, ranks: Array, end: float, tie: float) -> Schedule:
+        starts, turns = np.full(len(times), math.inf), np.zeros(len(times), dtype=np.int64)
+        buffer, times = float(self._node.buffer or math.inf), np.append(times, math.inf)
+        self._free, count = _by_rank(services, times, ranks, buffer, self._free, end, tie, starts, turns)
+        return Schedule(starts, turns[:count])

@@ -10,11 +10,12 @@ from corrq_cli.core.errors import RowError, Status
 from corrq_cli.core.estimates import Query
 from corrq_cli.core.network import Network
 from corrq_cli.numerics.special import Array
+from corrq_cli.progress import task
 from corrq_cli.simulate.network.clock import Clock, Hop
 from corrq_cli.simulate.network.copies import Epochs
 from corrq_cli.simulate.network.engine import Engine, Passage, hops_of
 from corrq_cli.simulate.network.events import Events
-from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
+from corrq_cli.simulate.network.feed_forward import FeedForward, node_order, suits
 from corrq_cli.simulate.network.sources import Sources
 from corrq_cli.simulate.network.tallies import END_TO_END, Counts, Measured, Place, Tally
 from corrq_cli.simulate.streams import BATCHES, WARMUP, blocks, generator, lengths_of
@@ -33,7 +34,7 @@ class _Run:
         self._network, self._query, self._binned = network, query, bins is not None
         self._clock, order = Clock(network), node_order(network)
         self._loops = order is None
-        if any(node.servers > 1 or node.buffer_bytes for node in network.nodes):
+        if not all(map(suits, network.nodes)):
             order = None
         self._engine: Engine = Events(self._clock) if order is None else FeedForward(self._clock, order)
         self._ranges = [list(pairwise(edges)) for edges in bins or [(0.0, math.inf)] * len(network.flows)]
@@ -94,17 +95,23 @@ class _Run:
             length < each * ENOUGH_DRAWS
         )
 
+    def _advance(self, sources: Sources, number: int, count: int) -> None:
+        if (window := sources.take(count)) is None:
+            return
+        for (f, hop), passage in self._engine.advance(window).items():
+            self._lost[f, hop] += len(passage.lost_sizes)
+            if number != WARMUP:
+                self._add(number, f, hop, passage.measured() if sources.epochs else passage)
+        self._check_backlog(MOST_QUEUED)
+
     def run(self) -> dict[Place, Measured]:
         network, (warmup, length) = self._network, lengths_of(self._query)
         sources = Sources(self._clock, generator(self._query.seed, network.stream))
         warnings = self._check_draws(sources.epochs, length)
-        for number, count in blocks(warmup, length):
-            if window := sources.take(count):
-                for (f, hop), passage in self._engine.advance(window).items():
-                    self._lost[f, hop] += len(passage.lost_sizes)
-                    if number != WARMUP:
-                        self._add(number, f, hop, passage.measured() if sources.epochs else passage)
-                self._check_backlog(MOST_QUEUED)
+        with task("simulating", warmup + length, is_loop=True) as current:
+            for number, count in blocks(warmup, length):
+                self._advance(sources, number, count)
+                current.done += count
         loads = network.loads()
         if self._loops or network.thinned():
             # Only the run can show overload here. A stable queue stays within some deviations of a random walk; where
@@ -114,7 +121,8 @@ class _Run:
         return {place: found._replace(warnings=warnings + found.warnings) for place, found in results.items()}
 
     def _measured(self, loads: list[float], saw_everything: bool) -> dict[Place, Measured]:
-        engine, remaining, results = self._engine, self._engine.remaining(), {}
+        arrived, served, remaining = self._engine.arrived, self._engine.served, self._engine.remaining()
+        results = {}
         for place, tally in self._tallies.items():
             hops, nodes = self._hops(place), self._nodes(place)
             unlimited = [node for node in nodes if not self._network.nodes[node].is_limited]
@@ -122,7 +130,7 @@ class _Run:
             load = max((loads[node] for node in unlimited if loads[node] < 1 and not self._binned), default=0.0)
             lost, left = (sum(counts[hop] for hop in hops) for counts in (self._lost, remaining))
             results[place] = tally.measured(load, len(unlimited) < len(nodes), saw_everything)._replace(
-                counts=Counts(engine.arrived[hops[0]], engine.served[hops[-1]], lost, left)
+                counts=Counts(arrived[hops[0]], served[hops[-1]], lost, left)
             )
         return results
 

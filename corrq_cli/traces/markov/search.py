@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core import progress
+from corrq_cli import progress
 from corrq_cli.traces.markov.shapes import Shape, train_parameters, with_layer
 from corrq_cli.traces.markov.tuning import GOOD_ENOUGH, Trial, Tuner
 

@@ -14,6 +14,8 @@ class Task:
     unit: str = ""
     """What is counted, if the counts mean something to the user."""
     done: float = 0.0
+    is_loop: bool = False
+    """Whether it counts the steps of a loop over packets or the like."""
     start: float = field(default_factory=time.monotonic)
 
 
@@ -22,10 +24,15 @@ under_way: list[Task] = []
 
 
 @contextmanager
-def task(title: str, total: float | None, unit: str = "") -> Iterator[Task]:
+def task(title: str, total: float | None, unit: str = "", is_loop: bool = False) -> Iterator[Task]:
     """A piece of work, whose `done` the caller keeps up to date."""
-    under_way.append(current := Task(title, total, unit))
+    under_way.append(current := Task(title, total, unit, is_loop=is_loop))
     try:
         yield current
     finally:
         under_way.remove(current)
+
+
+def steps_left() -> float:
+    """Of the loops that are under way."""
+    return sum(task.total - task.done for task in under_way if task.is_loop and task.total)

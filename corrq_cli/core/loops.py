@@ -1,0 +1,109 @@
+"""Loops that numpy cannot do. Each is one plain function, which Python runs on lists, or numba on arrays.
+
+numba is the extra `fast`. Loading it takes about half a second, so a loop is compiled only when that will be repaid.
+The results are the same to the last bit, which is why the choice may depend on the clock. CORRQ_FAST=1 in the
+environment always compiles, and CORRQ_FAST=0 never does.
+
+A loop may use what both understand: numbers, indexing, `math`, local lists, `heapq` and `bisect_right`.
+"""
+
+import inspect
+import os
+import time
+from bisect import bisect_right
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import numpy as np
+
+from corrq_cli import progress
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+WORTH_COMPILING, WORTH_MENTIONING = 0.5, 4.0
+"""Seconds in Python's loops: spent and foreseen; and spent."""
+FEWEST_TIMED = 1000
+"""Steps. The time of a shorter call is mostly that of the call itself."""
+ADVICE = "this run would be several times faster with the extra 'fast': in corrq's folder, pip install '.[fast]'"
+
+_seconds_in_python = 0.0
+
+
+@cache
+def _compiler() -> Callable[[Callable[..., Any]], Callable[..., Any]] | None:
+    """None without numba, or with one that does not suit this numpy."""
+    try:
+        import numba
+        from numba.extending import overload
+    except ImportError:
+        return None
+
+    def on_an_array(a: Any, x: Any, lo: Any, hi: Any) -> Any:
+        def search(a: Any, x: Any, lo: Any, hi: Any) -> Any:
+            return lo + np.searchsorted(a[lo:hi], x, side="right")
+
+        return search
+
+    overload(bisect_right)(on_an_array)
+
+    def compile_(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(cache=True)(function)
+        except RuntimeError:
+            # There is no folder in which it may keep the machine code.
+            return numba.njit(function)
+
+    return compile_
+
+
+def advice() -> list[str]:
+    """What to tell a user whose run has been slow for want of numba."""
+    is_slow = _seconds_in_python > WORTH_MENTIONING and os.environ.get("CORRQ_FAST") != "0"
+    return [ADVICE] if is_slow and _compiler() is None else []
+
+
+class Loop(Generic[Parameters, Result]):
+    """Call it with flat arrays and plain numbers, by position. The first argument has an entry for each step."""
+
+    def __init__(self, function: Callable[Parameters, Result], writes: tuple[str, ...]) -> None:
+        names = list(inspect.signature(function).parameters)
+        self._function: Callable[..., Result] = function
+        self._written = [names.index(name) for name in writes]
+        self._compiled: Callable[..., Result] | None = None
+        self._seconds_a_step = 0.0
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._compiled is not None
+
+    def _should_compile(self) -> bool:
+        if (forced := os.environ.get("CORRQ_FAST")) in ("0", "1"):
+            return forced == "1"
+        foreseen = self._seconds_a_step * progress.steps_left()
+        return self.is_compiled or _seconds_in_python + foreseen > WORTH_COMPILING
+
+    def _in_python(self, arguments: tuple[Any, ...]) -> Result:
+        global _seconds_in_python
+        start = time.perf_counter()
+        lists = [argument.tolist() if isinstance(argument, np.ndarray) else argument for argument in arguments]
+        result = self._function(*lists)
+        for place in self._written:
+            arguments[place][:] = lists[place]
+        seconds = time.perf_counter() - start
+        _seconds_in_python += seconds
+        self._seconds_a_step = seconds / max(len(arguments[0]), FEWEST_TIMED)
+        return result
+
+    def __call__(self, *arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
+        assert not keywords
+        if self._should_compile() and (compile_ := _compiler()):
+            self._compiled = self._compiled or compile_(self._function)
+            return self._compiled(*arguments)
+        return self._in_python(arguments)
+
+
+def loop(*writes: str) -> Callable[[Callable[Parameters, Result]], Loop[Parameters, Result]]:
+    """`writes` names the arguments that the function changes."""
+    return lambda function: Loop(function, writes)

@@ -1,0 +1,176 @@
+"""The loop of the event engine, on flat arrays so that it can be compiled.
+
+A message is its index in the arrays that describe messages. Its `state` says what its `time` is:
+
+    COMING   it enters the network then. These come last in the arrays, in order of time.
+    WAITING  it reached its node then, and the node has not chosen it yet
+    LEAVING  it leaves its node then
+    GONE     it has left the network, or was lost
+
+Its `hop` is an index into the hops of all flows. Of two things at the same time, the lower serial number is the older.
+"""
+
+import math
+from heapq import heapify, heappop, heappush, heapreplace
+
+from corrq_cli.core.loops import loop
+from corrq_cli.numerics.special import Array
+
+COMING, WAITING, LEAVING, GONE = range(4)
+
+
+@loop(
+    "times",
+    "states",
+    "hops",
+    "serials",
+    "waited",
+    "free_times",
+    "choice_times",
+    "choice_serials",
+    "served",
+    "logged_hops",
+    "logged_messages",
+    "logged_waits",
+    "logged_totals",
+)
+def run_events(
+    # For each message.
+    times: Array,
+    states: Array,
+    hops: Array,
+    serials: Array,
+    waited: Array,
+    sizes: Array,
+    first_ranks: Array,
+    # The rank of a message at a hop is ranks[first_ranks[message] + hop].
+    ranks: Array,
+    # For each hop.
+    nodes: Array,
+    is_last: Array,
+    is_whole: Array,
+    served: Array,
+    # For each node. Its servers are those of `free_times` from its `first_servers` to the next node's.
+    speeds: Array,
+    is_ranked: Array,
+    most_messages: Array,
+    most_bytes: Array,
+    choice_times: Array,
+    choice_serials: Array,
+    first_servers: Array,
+    free_times: Array,
+    # For each start of a service, and each loss, which has the wait NaN.
+    logged_hops: Array,
+    logged_messages: Array,
+    logged_waits: Array,
+    logged_totals: Array,
+    serial: int,
+    end: float,
+    tie: float,
+) -> tuple[int, int]:
+    """Run until just before `end`. Returns the last serial number, and the length of the log.
+
+    A node that is about to choose has the time of that in `choice_times`, and any other has infinity.
+    """
+    count, every_node = len(times), range(len(speeds))
+    # Heaps. An event is a time, the hop that a message leaves or else ~node that chooses, a serial and the message.
+    events = [(0.0, 0, 0, 0)][:0]
+    waiting = [[(0.0, 0, 0)][:0] for _ in every_node]
+    departures = [[(0.0, 0.0)][:0] for _ in every_node]
+    free = [[free_times[k] for k in range(first_servers[node], first_servers[node + 1])] for node in every_node]
+    held = [0.0 for _ in every_node]
+    is_limited = [min(most_messages[node], most_bytes[node]) < math.inf for node in every_node]
+
+    coming = 0
+    while coming < count and states[coming] != COMING:
+        hop = hops[coming]
+        held[nodes[hop]] += sizes[coming]
+        if states[coming] == WAITING:
+            heappush(waiting[nodes[hop]], (ranks[first_ranks[coming] + hop], serials[coming], coming))
+        else:
+            events.append((times[coming], hop, serials[coming], coming))
+            if is_limited[nodes[hop]]:
+                heappush(departures[nodes[hop]], (times[coming], sizes[coming]))
+        coming += 1
+    for node in every_node:
+        if choice_times[node] < math.inf:
+            events.append((choice_times[node], ~node, choice_serials[node], 0))
+    heapify(events)
+
+    logged = 0
+    while True:
+        # The next arrival at a node, or the next choice. Of two arrivals that tie, the earlier flow's goes first.
+        is_inside = len(events) > 0 and events[0][0] < end
+        if is_inside and coming < count:
+            is_inside = events[0][0] < times[coming] + (tie if 0 <= events[0][1] < hops[coming] else -tie)
+        if is_inside:
+            time, hop, _, message = heappop(events)
+            if hop >= 0:
+                served[hop] += 1
+                if is_last[hop]:
+                    states[message] = GONE
+                    continue
+                hop += 1
+        elif coming < count:
+            time, hop, message = times[coming], hops[coming], coming
+            coming += 1
+        else:
+            break
+        serial += 1
+
+        if hop < 0:
+            node = ~hop
+            message = heappop(waiting[node])[2]
+            time, hop = times[message], hops[message]
+            choice_times[node] = math.inf
+        else:
+            node = nodes[hop]
+            hops[message] = hop
+            if is_limited[node]:
+                leaving = departures[node]
+                while len(leaving) > 0 and leaving[0][0] <= time + tie:
+                    held[node] -= heappop(leaving)[1]
+                present = len(leaving) + len(waiting[node])
+                if present == 0:
+                    held[node] = 0.0
+                if present >= most_messages[node] or held[node] + sizes[message] > most_bytes[node]:
+                    states[message] = GONE
+                    logged_hops[logged], logged_messages[logged] = hop, message
+                    logged_waits[logged], logged_totals[logged] = math.nan, waited[message]
+                    logged += 1
+                    continue
+                held[node] += sizes[message]
+            if is_ranked[node]:
+                states[message], times[message], serials[message] = WAITING, time, serial
+                heappush(waiting[node], (ranks[first_ranks[message] + hop], serial, message))
+                if choice_times[node] == math.inf:
+                    # The node chooses just after all that ties with this moment.
+                    choice_times[node], choice_serials[node] = max(free[node][0], time) + 2 * tie, serial
+                    heappush(events, (choice_times[node], ~node, serial, 0))
+                continue
+
+        # The message is given the first server that falls free.
+        servers = free[node]
+        wait = servers[0] - time if servers[0] > time + tie else 0.0
+        service = sizes[message] / speeds[node]
+        departure = time + wait + (float(round(service)) if is_whole[hop] else service)
+        if len(servers) == 1:
+            servers[0] = departure
+        else:
+            heapreplace(servers, departure)
+        waited[message] += wait
+        states[message], times[message], serials[message] = LEAVING, departure, serial
+        logged_hops[logged], logged_messages[logged] = hop, message
+        logged_waits[logged], logged_totals[logged] = wait, waited[message]
+        logged += 1
+        heappush(events, (departure, hop, serial, message))
+        if is_limited[node]:
+            heappush(departures[node], (departure, sizes[message]))
+        if is_ranked[node] and len(waiting[node]) > 0:
+            choice_times[node], choice_serials[node] = max(servers[0], time + wait) + 2 * tie, serial
+            heappush(events, (choice_times[node], ~node, serial, 0))
+
+    for node in every_node:
+        for k, time in enumerate(free[node]):
+            free_times[first_servers[node] + k] = time
+    return serial, logged
