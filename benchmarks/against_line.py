@@ -1,16 +1,25 @@
-"""Time per point against LINE's pure-Python M/G/1-type solvers, in one process and with equal answers."""
+"""Time per point against LINE's pure-Python solvers, in one process and with equal answers."""
 
+import math
 import os
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from line_solver.api.qsys.mapg1k import qsys_mapg1k
 from line_solver.lib.thirdparty import smc
+from line_solver.lib.thirdparty.butools.queues import cfcfs
+from line_solver.lib.thirdparty.butools.queues.mtfcfs import MMAPPH1FCFS
 from scipy.stats import poisson
 
-from benchmarks.timing import Verdicts, best
+from benchmarks.timing import Verdicts, best, dense_chain
+from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.distributions import Exponentials, Gamma, constant
 from corrq_cli.numerics.markov import stationary
+from corrq_cli.solvers.fluid.queue import FluidQueue
+from corrq_cli.solvers.queue.routes import route
+from corrq_cli.solvers.queue.system import System
 from corrq_cli.solvers.slots import cycle
 from corrq_cli.solvers.slots.chain import Chain
 from corrq_cli.solvers.slots.harmonics import Family
@@ -41,6 +50,59 @@ def speed_up(ours, chains, step=1):
     return (their_time / len(inputs)) / (our_time / len(chains))
 
 
+def compared(theirs, ours, tolerance=1e-7):
+    their_time, expected = best(theirs, 2)
+    our_time, found = best(ours, 5)
+    np.testing.assert_allclose(found, expected, rtol=tolerance)
+    return their_time / our_time
+
+
+def with_a_buffer(room=1000):
+    """The loss, about 1e-4, and the mean number present."""
+    moves, rates = np.array([[0, 0.002], [0.004, 0]]), np.diag([0.7, 1.4])
+
+    def theirs():
+        found = qsys_mapg1k(moves - np.diag(moves.sum(axis=1)) - rates, rates, {"type": "det", "d": 1.0}, room)
+        return found["lossProbability"], found["meanQueueLength"]
+
+    def ours():
+        system = System(Markov(moves, rates[None]), (constant(1.0),), room=room)
+        found = route(system)()
+        return found.loss, system.rate * (1 - found.loss) * found.delay
+
+    return compared(theirs, ours)
+
+
+def with_kinds(states=64):
+    """The mean delay at load 0.8. One kind has exponential sizes, and the other Erlang ones of three phases."""
+    rng = np.random.default_rng(0)
+    moves = 0.1 * rng.dirichlet(np.ones(states), states) * (1 - np.eye(states))
+    kinds = np.array([np.diag(rng.uniform(0, 1, states)) for _ in range(2)])
+    kinds *= 0.8 / (kinds.sum(axis=2) @ stationary(moves) @ [0.5, 1.5])
+    d0 = moves - np.diag(moves.sum(axis=1) + kinds.sum(axis=(0, 2)))
+    shares = Markov(moves, kinds).shares
+
+    def theirs():
+        starts, phases = [[[1.0]], [[1.0, 0, 0]]], [[[-2.0]], 2 * (np.eye(3, k=1) - np.eye(3))]
+        matrices = ([np.matrix(matrix) for matrix in part] for part in ([d0, *kinds], starts, phases))
+        return shares @ np.ravel(MMAPPH1FCFS(*matrices, "stMoms", 1))
+
+    services = Exponentials((0.5,)), Gamma(3.0, 0.5)
+    return compared(theirs, lambda: route(System(Markov(moves, kinds), services))().delay)
+
+
+def with_fluid(sources=300, switching_on=0.4, link=95.5):
+    """The mean queue, with a peak rate and a mean ON period of 1."""
+    on = np.arange(sources + 1.0)
+    generator = np.diag((sources - on[:-1]) * switching_on, 1) + np.diag(on[1:], -1)
+    generator -= np.diag(generator.sum(axis=1))
+    matrices = [np.matrix(matrix) for matrix in (generator, np.diag(on), link * np.eye(sources + 1))]
+    return compared(
+        lambda: np.ravel(cfcfs.FluidQueue(*matrices, "flMoms", 1))[0],
+        lambda: FluidQueue(sources, switching_on, link, math.inf).means().queue,
+    )
+
+
 def main():
     table, one = Verdicts("Times LINE"), np.ones(1000)
     family = Members(0.25 * one, 0.0625 * one, 0.9 * one, np.linspace(0.05, 0.25, 1000))
@@ -52,10 +114,14 @@ def main():
     ring = np.roll(np.eye(150), 1, axis=1)
     table.add("the 150-slot cycle", speed_up(lambda: cycle.solve(rates)[1], [(rates, ring)]), least=50)
 
-    rng = np.random.default_rng(0)
-    dense, speeds = rng.dirichlet(np.ones(50), 50), rng.uniform(0, 1.6, 50)
-    ratio = speed_up(lambda: Chain(speeds, dense, stationary(dense)).solve()[1], [(speeds, dense)])
-    table.add("a dense 50-state chain", ratio, least=3)
+    for stay in (0, 0.5, 0.9, 0.99):
+        chain = dense_chain(50, stay)
+        ratio = speed_up(lambda chain=chain: Chain(*chain, stationary(chain[1])).solution[1], [chain])
+        table.add(f"a dense 50-state chain that stays put with chance {stay}", ratio, least=3)
+
+    table.add("`qsys_mapg1k`: two-state MMPP/D/1 with a buffer of 1,000", with_a_buffer(), least=100)
+    table.add("`MMAPPH1FCFS`: 64 states, two kinds of packet", with_kinds(), least=2)
+    table.add("`FluidQueue`: 300 sources", with_fluid(), least=5)
     return int(table.missed)
 
 

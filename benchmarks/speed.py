@@ -2,10 +2,16 @@
 
 import statistics
 import sys
+import tempfile
+from pathlib import Path
 
-from benchmarks.timing import UNIT, Verdicts, corrq, measure, ratio
+import numpy as np
+
+from benchmarks.timing import UNIT, Verdicts, corrq, dense_chain, measure, ratio
 
 TWO_STATE = "mmpp-variation --rate-variance 0.0625 --correlation 0.9"
+SENDERS = "--link-rate 10G --peak-rate 25G --load 0.6 --burst-size 64kB"
+SIZING = "--solve buffer --target loss=1e-9"
 CASES = [
     ("`--help`", "--help", 0.8),
     ("`sdd1 --help`", "sdd1 --help", 0.8),
@@ -42,7 +48,45 @@ CASES = [
     ),
     ("100 million simulated packets: `proportional`", "proportional --alpha 0.8 --simulate 1e8", 20),
     ("100 million simulated packets: `onoff`", "onoff --alpha 1.5 --rate 1.2 --simulate 1e8", 20),
+    ("`queue`: M/D/1 with a percentile", "queue --load 0.8 --service 1 --percentiles 99", 1.5),
+    (
+        "buffer for a loss of 1e-9: `queue`, two-state MMPP",
+        f"queue --rates 0.2,1.5 --switching 0,0.02;0.1,0 --service 1 {SIZING}",
+        3,
+    ),
+    ("buffer for a loss of 1e-9: `fluid`, 30 sources", f"fluid {SENDERS} --sources 30 {SIZING}", 3),
+    ("buffer for a loss of 1e-9: `onoff`", f"onoff {SENDERS} {SIZING}", 8),
+    ("`onoff`: 200 points with a percentile", "onoff --alpha lin:0.1:2.1:200 --rate 1.2 --percentiles 99", 10),
+    *(
+        (
+            f"`mmpp` percentile, {states} states that stay with chance 0.99",
+            f"mmpp --rates FOLDER/rates{states}.txt --transitions FOLDER/chain{states}.txt --percentiles 99",
+            most,
+        )
+        for states, most in ((100, 4), (500, 50))
+    ),
+    ("`psmp-variation` extremes, period 2,000", "psmp-variation --period 2000 --mean 0.85 --base-rate 0.68", 25),
+    (
+        "`sdd1` percentile, 3,900 sources of 256 cells",
+        "sdd1 --sources 3900 --cells 256 --period 1.2e6 --percentiles 99",
+        50,
+    ),
+    (
+        "`trace` of 2 million packets, `--solve buffer`, with `fast`",
+        "trace FOLDER/trace.txt --load 0.9 --solve buffer --target loss=1e-4",
+        10,
+    ),
 ]
+
+
+def write_files(folder):
+    rng = np.random.default_rng(0)
+    for states in (100, 500):
+        rates, transitions = dense_chain(states, 0.99)
+        np.savetxt(f"{folder}/rates{states}.txt", rates)
+        np.savetxt(f"{folder}/chain{states}.txt", transitions)
+    packets = np.column_stack([np.cumsum(rng.exponential(1e-4, 2_000_000)), rng.integers(64, 1500, 2_000_000)])
+    np.savetxt(f"{folder}/trace.txt", packets, ["%.9f", "%d"])
 
 
 def main():
@@ -50,9 +94,12 @@ def main():
     table = Verdicts("Units")
     asking = {"_CORRQ_COMPLETE": "bash_complete", "COMP_WORDS": "corrq sdd1 --of ", "COMP_CWORD": "3"}
     table.add("a completion through click", ratio(corrq(""), env=asking), 0.8)
-    for work, line, most in CASES:
-        if all(word in work for word in sys.argv[1:]):
-            table.add(work, ratio(corrq(line), repeats=11 if most < 5 else 5), most)
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(folder)
+        for work, line, most in CASES:
+            if all(word in work for word in sys.argv[1:]):
+                command = corrq(line.replace("FOLDER", Path(folder).as_posix()))
+                table.add(work, ratio(command, repeats=11 if most < 5 else 5 if most < 25 else 3), most)
     return int(table.missed)
 
 

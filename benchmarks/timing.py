@@ -10,6 +10,8 @@ import time
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 CORRQ = str(Path(sys.executable).with_name("corrq"))
 UNIT = [sys.executable, "-c", "import numpy, click"]
 # Benchmarks that import corrq pin BLAS to one thread; the processes that they start must be as a user's are.
@@ -56,6 +58,13 @@ def best(function, repeats=3):
     return min(times), result
 
 
+def dense_chain(states, stay):
+    """The rates and the transitions of a chain that stays put with this chance, and otherwise may go anywhere."""
+    rng = np.random.default_rng(0)
+    transitions = stay * np.eye(states) + (1 - stay) * rng.dirichlet(np.ones(states), states)
+    return rng.uniform(0, 1.6, states), transitions
+
+
 class Verdicts:
     """Prints a table of measurements against their targets."""
 
@@ -64,11 +73,12 @@ class Verdicts:
         print(f"| Work | {heading} | Target | |\n|---|--:|--:|---|")
 
     def add(self, work, value, most=None, least=None):
-        met = value <= most if least is None else value >= least
+        """With no bound the figure is only reported."""
+        met = value <= most if most else value >= (least or 0)
         self.missed |= not met
-        target = f"{most:g} or less" if least is None else f"{least:g} or more"
+        target = f"{most:g} or less" if most else f"{least:g} or more" if least else ""
+        verdict = ("met" if met else "missed") if target else ""
         print(
-            f"| {work} | {value:.{0 if value >= 30 else 1 if value >= 3 else 2}f} | {target} | "
-            f"{'met' if met else 'missed'} |",
+            f"| {work} | {value:.{0 if value >= 30 else 1 if value >= 3 else 2}f} | {target} | {verdict} |",
             flush=True,
         )

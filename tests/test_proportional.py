@@ -107,3 +107,16 @@ def test_long_bursts_of_equal_packets_against_the_recursion():
         "onoff --alpha 0 --overhead 10 --p-off 0.02 --off-rate 0.001 --percentiles 99 --compare none --simulate 1e7"
     )
     assert covers(found, "p99", found["p99"])
+
+
+@pytest.mark.parametrize(
+    ("line", "percentile"),
+    [
+        ("--alpha 0 --overhead 29.5 --p-off 0.0133 --off-rate 1.43e-4 --of wait", 90),
+        ("--alpha 0 --overhead discrete:0@0.27,1000@0.1,1176@0.63 --p-off 0.0012 --off-rate 5.4e-7", 99.9999999999),
+    ],
+)
+def test_a_tail_with_more_steps_than_a_mesh_has_panels(line, percentile):
+    found = row(f"onoff {line} --percentiles {percentile} --compare none")
+    # A burst's work is nearly exponential, and so is the tail.
+    assert found[f"p{percentile}"] == near(-np.log1p(-percentile / 100) * found["mean_wait"], 0.005)

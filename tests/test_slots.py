@@ -6,8 +6,9 @@ from scipy.stats import poisson
 
 from benchmarks.oracles import filtered
 from corrq_cli.numerics.markov import stationary
-from corrq_cli.solvers.slots import first_passage
+from corrq_cli.solvers.slots import cycle, first_passage, laps
 from corrq_cli.solvers.slots.chain import Chain
+from corrq_cli.solvers.slots.ladder import Ladder
 from tests.helpers import column, covers, near, refused, row, rows
 
 FAMILY = "mmpp-variation --mean 0.25 --rate-variance 0.0625 --correlation 0.9"
@@ -182,16 +183,38 @@ def test_a_response_with_no_exact_answer_is_simulated():
     assert found["sim_p99"] == found["poisson_p99"]
 
 
-@pytest.mark.parametrize("load", [0.05, 0.8, 0.999])
-def test_the_short_cut_and_the_integrals_agree(load):
+@pytest.mark.parametrize(("load", "stay"), [(0.05, 0), (0.8, 0), (0.999, 0), (0.3, 0.9), (0.8, 0.99)])
+def test_the_first_passage_matrix_and_the_integrals_agree(load, stay):
     rng = np.random.default_rng(0)
-    matrix, rates = rng.dirichlet(np.ones(30), 30), rng.random(30)
+    matrix, rates = stay * np.eye(30) + (1 - stay) * rng.dirichlet(np.ones(30), 30), rng.random(30)
     weights = stationary(matrix)
     assert weights @ matrix == near(weights, 1e-13)
     rates *= load / (weights @ rates)
     with np.errstate(all="ignore"):
-        quick, sure = first_passage.solve(rates, matrix, weights), Chain(rates, matrix, weights).integrate()
-    assert np.hstack(quick) == near(np.hstack(sure), 1e-9)
+        chain, found = Chain(rates, matrix, weights), first_passage.passage(rates, matrix, weights)
+        quick, sure = first_passage.solve(found, rates, matrix, weights), chain.integrate()
+        assert np.hstack(quick) == near(np.hstack(sure), 1e-9)
+        inverted = chain.inverted_law(sure[0])
+        ladder, levels = Ladder(found, matrix, weights, quick[1]), np.array([0, 3, inverted.percentile(90)])
+        assert ladder.tail(levels) == near(inverted.tail(levels))
+        assert chain.law().percentile(99.9999999999) == inverted.percentile(99.9999999999)
+
+
+def test_a_very_light_load_keeps_the_digits_of_its_deviation():
+    # Alike states are Poisson arrivals, and so is a cycle of one slot.
+    load = 2e-6
+    found = row(f"mmpp --rates {load},{load} --transitions 0.1,0.9;0.7,0.3")
+    assert found["std_delay"] == near(row(f"mmpp --cycle {load}")["std_delay"])
+
+
+@pytest.mark.parametrize(("load", "burst"), [(0.02, 10), (0.5, 0), (0.85, 150)])
+def test_a_long_cycle_by_laps_and_by_its_system(load, burst):
+    rates = np.random.default_rng(0).uniform(0, 2 * (load - burst / 800), 800)
+    rates[[17, 300]] = burst, 0
+    with np.errstate(all="ignore"):
+        (idle, *moments), (true_idle, *true_moments) = laps.solve(rates), cycle.by_system(rates)
+    assert moments == near(true_moments, 1e-9)
+    assert idle == pytest.approx(true_idle, abs=1e-11)
 
 
 def test_many_slow_sources_together():

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ import numpy as np
 from corrq_cli.core.accuracy import DEEPEST_TAIL, INPUT_ROUNDING, TAIL_TOLERANCE
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter, Tabulated
-from corrq_cli.numerics.roots import first_whole, scalar_crossing
+from corrq_cli.numerics.roots import scalar_crossing, whole_crossing
 from corrq_cli.numerics.special import EPSILON, TINY, Array, exp_slope, upper_sums
 
 LEADING_DIGITS = 1e-3
 """The relative error that is good enough beyond the promise, and on the way to a percentile."""
+FALLBACK_FROM = 0.5
+"""The share of the promise that an error may use before another route is tried."""
 
 
 def level(percentile: float) -> float:
@@ -110,7 +113,7 @@ class _PercentileSearch:
             if math.isinf(high):
                 raise self._unconfirmed
         if law.whole_atoms:
-            high = float(first_whole(self._is_met, int(low), int(high)))
+            high = float(whole_crossing(lambda x: self._excess(float(x)) - INPUT_ROUNDING, int(low), int(high)))
             low = high - 1
         return low, high
 
@@ -166,9 +169,23 @@ def counts(chances: Array) -> ComputedLaw:
     return Formula(lambda x: tails[np.minimum(x, len(tails) - 1).astype(int)], 1.0, lattice=True)
 
 
+class _Exponential(Law):
+    def __init__(self, mean: float, chance: float) -> None:
+        self._mean, self._chance = mean, chance
+
+    def tail(self, x: Array) -> Array:
+        return np.where(x < 0, 1.0, self._chance * np.exp(-np.abs(x) / self._mean))
+
+    def percentile(self, percentile: float) -> float:
+        excess = math.log(max(self._chance, TINY) / level(percentile))
+        if not math.isfinite(self._mean * excess):
+            raise ConvergenceError(f"percentile {percentile:g} is beyond the range of numbers here")
+        return self._mean * excess if excess > INPUT_ROUNDING else 0.0
+
+
 def exponential(mean: float, chance: float = 1.0) -> Law:
     """With this chance an exponential variable of this mean, and otherwise 0."""
-    return Formula(lambda x: chance * np.exp(-x / mean), mean) if mean > 0 else ZERO
+    return _Exponential(mean, chance) if mean > 0 else ZERO
 
 
 def two_exponentials(mean: float, extra: float, chance: float) -> Law:
@@ -237,6 +254,26 @@ class Truncated(ComputedLaw):
         within = x < self._longest * (1 - INPUT_ROUNDING)
         value, error = self._law.estimate(x * within)
         return value * within, (error + self._left_out) * within
+
+
+class WithFallback(ComputedLaw):
+    """A quick law, and a slower one that is made only if the first is ever in doubt."""
+
+    def __init__(self, law: ComputedLaw, fallback: Callable[[], ComputedLaw]) -> None:
+        self._law, self._fallback = law, cache(fallback)
+        self.scale, self.lattice, self.whole_atoms, self.atoms = law.scale, law.lattice, law.whole_atoms, law.atoms
+
+    def estimate(self, x: Array) -> tuple[Array, Array | float]:
+        value, error = self._law.estimate(x)
+        if (error <= FALLBACK_FROM * TAIL_TOLERANCE * value).all():
+            return value, error
+        value, error = value.copy(), error + np.zeros(len(x))
+        if len(doubtful := np.flatnonzero(np.isnan(promised(value, error / FALLBACK_FROM)))):
+            other, its_error = self._fallback().estimate(x[doubtful])
+            better = ~(error[doubtful] <= its_error)
+            value[doubtful] = np.where(better, other, value[doubtful])
+            error[doubtful] = np.where(better, its_error, error[doubtful])
+        return value, error
 
 
 class Affine(Law):

@@ -61,6 +61,11 @@ class Decimals:
         """Whether any cell has a decimal mark."""
         return bool(self._seen or self._hinted or self._doubts)
 
+    @property
+    def has_seen_point(self) -> bool:
+        """Whether a needed cell has a point that can only be a decimal one."""
+        return "." in self._seen
+
     def observe(self, cell: str, line: int, needed: bool = True) -> None:
         """Note a cell. One that is not `needed` counts only if those that are leave the question open."""
         if cell.isdigit() or not (parts := _parts(cell)):

@@ -15,10 +15,11 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots.modulation import Rates, Transitions
 
 MOST_TITLES = 50
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 
 
 def _number(cell: str) -> float:
-    # float() is the quick way for the 250,000 cells of a large matrix, and it keeps tiny probabilities.
+    # float() is quicker than `quantity`, and it keeps tiny probabilities.
     try:
         value = float(cell) if cell[-1:].isdigit() and "_" not in cell else None
     except ValueError:
@@ -34,9 +35,13 @@ def _is_meant_as_value(cell: str) -> bool:
     return _is_value(cell) or (is_damaged_number(cell) and not re.match(r"\d{4}-\d\d-\d\d|\d+[./]\d+[./]\d{4}", cell))
 
 
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells if cells[-1] else cells[: max(k + 1 for k, cell in enumerate(cells) if cell)]
+
+
 def _body(table: list[Row]) -> list[Row]:
     """The rows of numbers, without titles and headers above them, labels before them or empty columns around them."""
-    table = [Row(line, cells[: max(k + 1 for k, cell in enumerate(cells) if cell)]) for line, cells in table]
+    table = [Row(line, _trimmed(cells)) for line, cells in table]
     alone = not table or len(table[-1].cells) == 1
     table = [row for row in table if not is_comment(row.cells, alone)]
     # A row that ends in a word is a title, unless numbers before that show it to be damaged.
@@ -65,6 +70,17 @@ def _array(table: list[Row], where: str) -> Array:
     return values
 
 
+def _plain(table: list[Row]) -> Array | None:
+    """The quick way for the 250,000 cells of a large matrix, if none needs more than `float`."""
+    if not table or not all(_PLAIN.fullmatch("".join(row.cells)) for row in table):
+        return None
+    try:
+        values = np.array([list(map(float, row.cells)) for row in table])
+    except ValueError:
+        return None
+    return values if np.abs(values).max() <= LARGEST else None
+
+
 def _from_file(source: Source, square: bool, most: int) -> Array:
     head = source.head(20)
 
@@ -83,11 +99,15 @@ def _from_file(source: Source, square: bool, most: int) -> Array:
         if max(len(table), len(row.cells)) > most + MOST_TITLES:
             raise InputError(f"{source.name} has more than {most:,} rows or columns, which is the limit")
     table = _body(table)
-    decimals = Decimals(source, delimiter)
+    decimals, plain = Decimals(source, delimiter), _plain(table)
     for line, cells in table:
+        if plain is not None and decimals.has_seen_point:
+            break
         for cell in cells:
             decimals.observe(cell, line)
     decimals.settle()
+    if plain is not None and decimals.mark == ".":
+        return plain
     return _array([Row(line, list(map(decimals.standard, cells))) for line, cells in table], f"{source.name}, line")
 
 

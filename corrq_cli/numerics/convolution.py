@@ -19,10 +19,10 @@ SPARSE_FROM, SPARSE_SHARE = 30, 0.3
 def _decaying(mesh: Panels, panel: Array, start: Array, length: Array, rate: float, sign: int) -> Array:
     """Integrals of exp(-rate * t) times each basis function at start + sign * t, for t up to `length`."""
     nodes, weights = gauss(EXPONENTIAL_NODES)
-    length = np.clip(length, 0, REACH / rate)[:, None]
+    length = np.minimum(np.maximum(length, 0), REACH / rate)[:, None]
     t = length * nodes
     places = mesh.place(start, panel)[:, None] + sign * t / mesh.widths[panel, None]
-    return np.asarray(((length * weights * np.exp(-rate * t))[:, None, :] @ mesh.basis(places))[:, 0])
+    return mesh.weighted_basis(places, length * weights * np.exp(-rate * t))
 
 
 def exponential(mesh: Panels, start: Array, length: Array, rate: float, sign: int) -> Array:
@@ -38,11 +38,18 @@ def exponential(mesh: Panels, start: Array, length: Array, rate: float, sign: in
     crossed = later & (to_exit <= length[:, None])
     damping = np.exp(-rate * np.maximum(to_entry, 0))
     # Three kinds of panel: those crossed whole, the one where the integral starts, and the one where it ends.
-    matrix: Array = (damping * crossed)[:, :, None] * _decaying(mesh, every, entries, mesh.widths, rate, sign)
-    matrix[rows, first] = _decaying(mesh, first, start, np.minimum(length, to_exit[rows, first]), rate, sign)
     row, last = np.nonzero(later & ~crossed & (to_entry < length[:, None]) & (damping > 0))
-    rest = length[row] - to_entry[row, last]
-    matrix[row, last] = damping[row, last, None] * _decaying(mesh, last, entries[last], rest, rate, sign)
+    pieces = _decaying(
+        mesh,
+        np.concatenate([every, first, last]),
+        np.concatenate([entries, start, entries[last]]),
+        np.concatenate([mesh.widths, np.minimum(length, to_exit[rows, first]), length[row] - to_entry[row, last]]),
+        rate,
+        sign,
+    )
+    matrix: Array = (damping * crossed)[:, :, None] * pieces[: mesh.count]
+    matrix[rows, first] = pieces[mesh.count : mesh.count + len(rows)]
+    matrix[row, last] = damping[row, last, None] * pieces[mesh.count + len(rows) :]
     if sign > 0:
         to_end = to_exit[:, -1]
         matrix[:, -1, -1] -= (
@@ -75,7 +82,7 @@ def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> A
         length = (high - low)[row, piece, None]
         t = low[row, piece, None] + length * nodes
         places = np.clip((far[row, None] - t) / mesh.widths[panel], 0, 1)
-        np.add.at(matrix[:, panel], row, ((length * weights * kernel(t))[:, None, :] @ mesh.basis(places))[:, 0])
+        np.add.at(matrix[:, panel], row, mesh.weighted_basis(places, length * weights * kernel(t)))
     return matrix.reshape(len(mesh.x), -1)
 
 
@@ -91,14 +98,16 @@ def forward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> Ar
         length = (high - low)[row, piece, None]
         t = low[row, piece, None] + length * nodes
         places = np.clip(((mesh.x - mesh.edges[panel])[row, None] + t) / mesh.widths[panel], 0, 1)
-        np.add.at(matrix[:, panel], row, ((length * weights * kernel(t))[:, None, :] @ mesh.basis(places))[:, 0])
+        np.add.at(matrix[:, panel], row, mesh.weighted_basis(places, length * weights * kernel(t)))
     return matrix.reshape(len(mesh.x), -1)
 
 
 def product(mesh: Panels, left: Array, right: Array) -> Array:
     """left @ right, skipping the blocks of `right` that are empty, as most are for shifts and for narrow kernels."""
+    if mesh.count < SPARSE_FROM:
+        return np.asarray(left @ right)
     filled = np.asarray(right.reshape(mesh.count, mesh.order, mesh.count, mesh.order).any(axis=(1, 3)))
-    if mesh.count < SPARSE_FROM or filled.mean() > SPARSE_SHARE:
+    if filled.mean() > SPARSE_SHARE:
         return np.asarray(left @ right)
     rows, result = np.ascontiguousarray(left.T), np.empty_like(left)
     for panel in range(mesh.count):

@@ -49,20 +49,34 @@ def long_run(transitions: Array) -> Array:
     return chances
 
 
+def _invert(links: Array, sums: Array, result: Array) -> None:
+    if links.shape[-1] == 1:
+        result[..., 0] = 1 / sums
+        return
+    if links.shape[-1] == 2:
+        pivot = sums[..., 0] + links[..., 0, 1]
+        out_of, into = links[..., 0, 1] / pivot, links[..., 1, 0] / pivot
+        result[..., 1, 1] = second = 1 / (sums[..., 1] + into * sums[..., 0])
+        result[..., 0, 1], result[..., 1, 0] = out_of * second, second * into
+        result[..., 0, 0] = 1 / pivot + result[..., 0, 1] * into
+        return
+    # Block elimination on two halves. Each half's row sums, and those of the Schur complement, are sums again.
+    a, b = slice(links.shape[-1] // 2), slice(links.shape[-1] // 2, None)
+    first, second, across = result[..., a, a], result[..., b, b], links[..., a, b]
+    _invert(links[..., a, a], sums[..., a] + np.einsum("...ij->...i", across), first)
+    into, out_of = links[..., b, a] @ first, first @ across
+    _invert(links[..., b, b] + into @ across, sums[..., b] + (into @ sums[..., a, None])[..., 0], second)
+    np.matmul(out_of, second, out=result[..., a, b])
+    np.matmul(second, into, out=result[..., b, a])
+    first += result[..., a, b] @ into
+
+
 def inverse(links: Array, sums: Array) -> Array:
     """The inverses of matrices given by the negatives of their off-diagonal entries, and by their row sums.
 
     As in GTH elimination, no diagonal entry is ever formed by subtraction, so weak links between strongly linked
     groups keep their digits. There is no pivoting: the matrices must be diagonally dominant under some scaling.
     """
-    if links.shape[-1] == 1:
-        return 1 / sums[..., None]
-    # Block elimination on two halves. Each half's row sums, and those of the Schur complement, are sums again.
-    a, b = slice(links.shape[-1] // 2), slice(links.shape[-1] // 2, None)
-    first = inverse(links[..., a, a], sums[..., a] + links[..., a, b].sum(axis=-1))
-    into, out_of = links[..., b, a] @ first, first @ links[..., a, b]
-    second = inverse(links[..., b, b] + into @ links[..., a, b], sums[..., b] + (into @ sums[..., a, None])[..., 0])
-    result = np.empty(links.shape, dtype=second.dtype)
-    result[..., b, b], result[..., a, b], result[..., b, a] = second, out_of @ second, second @ into
-    result[..., a, a] = first + result[..., a, b] @ into
+    result = np.empty(links.shape, dtype=np.result_type(links, sums, float))
+    _invert(links, sums, result)
     return result

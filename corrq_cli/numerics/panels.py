@@ -44,7 +44,7 @@ class Panels:
 
     def locate(self, x: Array) -> Array:
         """The panel that holds each x; an edge belongs to the panel on its right."""
-        return np.asarray(np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, self.count - 1))
+        return self.edges[1:-1].searchsorted(x, side="right")
 
     def basis(self, place: Array) -> Array:
         """The Lagrange basis at places in [0, 1] within a panel, along a new last axis."""
@@ -55,9 +55,17 @@ class Panels:
         terms /= (terms @ np.ones(self.order))[..., None]
         return terms
 
+    def weighted_basis(self, places: Array, weights: Array) -> Array:
+        """For each row of places, the sum of the weights times the basis there."""
+        terms = places - self._nodes[:, None, None]
+        terms[terms == 0] = 1e-200
+        np.reciprocal(terms, out=terms)
+        totals = (self._weights @ terms.reshape(self.order, -1)).reshape(places.shape)
+        return np.asarray(np.einsum("nrp,rp->rn", terms, weights / totals) * self._weights)
+
     def place(self, x: Array, panel: Array) -> Array:
         """Where x lies in its panel, from 0 to 1."""
-        return np.asarray(np.clip((x - self.edges[panel]) / self.widths[panel], 0, 1))
+        return np.asarray(np.minimum(np.maximum((x - self.edges[panel]) / self.widths[panel], 0), 1))
 
     def evaluate(self, values: Array, x: Array) -> Array:
         """The right-continuous interpolant, constant beyond the last edge."""

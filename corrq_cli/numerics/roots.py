@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,16 @@ MOST_STEPS = 300
 GOLDEN = 0.382
 """The share of the wider side that a golden-section step takes."""
 MOST_PARABOLAS = 30
+BITS_AT_A_TIME = 8
 TO_ROUNDING, ROUGHLY = 56, 9
 """Steps of `last_inside` that narrow a range of 1e22 to a relative 1e-15, and to 10%."""
+
+
+def _inverse_parabola(a: Any, b: Any, c: Any, fa: Any, fb: Any, fc: Any) -> tuple[Any, Any]:
+    """Whether it is monotonic between a and b, and so safe; and its zero, as a share of the way from a to b."""
+    xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
+    step = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+    return (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi), step
 
 
 def crossing(f: Callable[[Array], Array], above: Array, below: Array, tolerance: float = 4e-16) -> Array:
@@ -42,17 +51,30 @@ def crossing(f: Callable[[Array], Array], above: Array, below: Array, tolerance:
         done = pending & (least >= 0.5)
         result = np.where(done, np.where(fa > 0, b, a), result)
         pending &= ~done & ~np.isnan(fx)
-        # The inverse parabola through the three points is safe if it is monotonic between a and b.
-        xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
-        smooth = (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi)
-        step = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+        smooth, step = _inverse_parabola(a, b, c, fa, fb, fc)
         t = np.clip(np.where(smooth, step, 0.5), least, 1 - least)
     return result
 
 
 def scalar_crossing(f: Callable[[float], float], above: float, below: float, tolerance: float = 4e-16) -> float:
-    """`crossing` for one function of one number."""
-    return float(crossing(lambda x: np.array([f(float(x[0]))]), np.array([above]), np.array([below]), tolerance)[0])
+    """`crossing` for one function of one number, without the cost of arrays."""
+    a, b, t = np.float64(above), np.float64(below), 0.5
+    fa, fb = np.float64(f(above)), np.float64(f(below))
+    if not (fa > 0 >= fb):
+        return above if fa <= 0 else below if fb > 0 else math.nan
+    for _ in range(MOST_STEPS):
+        x = a + t * (b - a)
+        fx = np.float64(f(float(x)))
+        c, fc, b, fb = (a, fa, b, fb) if (fx > 0) == (fa > 0) else (b, fb, a, fa)
+        a, fa = x, fx
+        least = (tolerance * max(abs(a), abs(b)) + TINY) / abs(b - a)
+        if least >= 0.5:
+            return float(b if fa > 0 else a)
+        if math.isnan(fx):
+            break
+        is_safe, step = _inverse_parabola(a, b, c, fa, fb, fc)
+        t = min(max(step if is_safe else 0.5, least), 1 - least)
+    return math.nan
 
 
 def last_inside(inside: Callable[[Array], Array], low: Array, high: Array, steps: int) -> Array:
@@ -61,6 +83,15 @@ def last_inside(inside: Callable[[Array], Array], low: Array, high: Array, steps
         middle = np.sqrt(low) * np.sqrt(high)
         holds = inside(middle)
         low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+    return low
+
+
+def last_inside_of_one(inside: Callable[[Array], Array], low: float, high: float, steps: int) -> float:
+    """`last_inside` for one region, which is asked about many places at a time: that is as cheap as about one."""
+    for _ in range(math.ceil(steps / BITS_AT_A_TIME)):
+        places = low * np.exp(math.log(high / low) * np.arange(2**BITS_AT_A_TIME + 1) / 2**BITS_AT_A_TIME)
+        first_outside = 1 + int(np.append(inside(places[1:-1]), False).argmin())
+        low, high = float(places[first_outside - 1]), float(places[first_outside])
     return low
 
 
@@ -73,6 +104,23 @@ def first_whole(holds: Callable[[int], bool], fails_at: int, holds_at: int) -> i
         else:
             fails_at = middle
     return holds_at
+
+
+def whole_crossing(f: Callable[[float], float], above: int, below: int) -> int:
+    """The least whole number at which a falling function is 0 or less, given one on each side of it.
+
+    It interpolates for as long as that does better than bisection, which is not long if f is far from a line.
+    """
+    high, low, widths = f(above), f(below), [math.inf, math.inf]
+    while below - above > 1:
+        share = high / (high - low) if below - above <= widths[-2] / 4 and math.isfinite(high - low) else 0.5
+        widths.append(below - above)
+        x = min(max(above + round(share * (below - above)), above + 1), below - 1)
+        if (value := f(x)) > 0:
+            above, high = x, value
+        else:
+            below, low = x, value
+    return below
 
 
 def minimum(f: Callable[[float], float], points: list[tuple[float, float]], width: float) -> tuple[float, float]:

@@ -37,7 +37,7 @@ def mg1_law(queue: Queues, of: Quantity) -> Law:
         busy = load if of is Quantity.WAIT else 1 - empty * (1 - load)
         return laws.exponential(sizes.pop() / (rate * (1 - load)), busy)
     mean_wait = float(queue.service_square[0] / (2 * queue.slack[0]))
-    return MeshLaw(Tails(queue, independent=True), of, rate, mean_wait)
+    return MeshLaw(Tails(queue, of, independent=True), rate, mean_wait)
 
 
 def poisson_queue_law(rate: float, service: Distribution, of: Quantity) -> Law:

@@ -1,7 +1,9 @@
 """A run as the command line asks for it: its rows, its columns and its goal."""
 
 import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import TYPE_CHECKING
 
 from corrq_cli.core.columns import LOSS, LOSS_BOUND, Baseline, Column
@@ -28,6 +30,10 @@ if TYPE_CHECKING:
 
 BATCH = 4096
 """Rows at a time, where they are cheap."""
+
+
+QUICK_CHUNK, MOST_POINTS = 0.5, 32
+"""Seconds; and points, for a chunk whose rows each need a distribution."""
 
 
 class Job:
@@ -192,12 +198,25 @@ class Job:
     def chunks(self, workers: int) -> Iterator[Chunk]:
         given = self.plan.given
         if self.goal:
-            size = 1
-        elif self.model.slow or self.request.percentiles or AT in given or SIMULATE in given:
-            size = self.plan.rows_per_point()
+            sizes: Iterator[int] = repeat(1)
+        elif self.model.slow or SIMULATE in given:
+            sizes = repeat(min(self.plan.rows_per_point(), BATCH))
+        elif self.request.percentiles or AT in given:
+            sizes = _while_quick(min(self.plan.rows_per_point(), BATCH), workers)
         else:
-            size = max(-(-len(self.rows) // workers), 1)
-        return self.plan.chunks(self.rows.start, self.rows.stop, min(size, BATCH))
+            sizes = repeat(min(max(-(-len(self.rows) // workers), 1), BATCH))
+        return self.plan.chunks(self.rows.start, self.rows.stop, sizes)
+
+
+def _while_quick(rows_per_point: int, workers: int) -> Iterator[int]:
+    """Chunks of ever more points, whose means are found together, for as long as each is soon done."""
+    points = 1
+    while True:
+        start = time.monotonic()
+        yield points * rows_per_point
+        # Workers take their chunks before they have done the last ones, so the clock says nothing then.
+        is_quick = workers == 1 and time.monotonic() - start < QUICK_CHUNK
+        points = max(min(4 * points if is_quick else points // 2, MOST_POINTS, BATCH // rows_per_point), 1)
 
 
 def one_column(model: Model, options: Mapping[str, str], column: Column) -> list[float]:

@@ -115,8 +115,9 @@ class Plan:
         """How many rows in a run may differ in `at` alone."""
         return _length(self._axes[AT]) if AT in self._axes else SHEET_CURVE if AT in self._in_sheet else 1
 
-    def chunks(self, first: int, stop: int, size: int) -> Iterator[Chunk]:
+    def chunks(self, first: int, stop: int, sizes: Iterator[int]) -> Iterator[Chunk]:
         while first < stop:
+            size = next(sizes)
             end = min((first // size + 1) * size, stop)
             yield self._chunk(np.arange(first, end))
             first = end

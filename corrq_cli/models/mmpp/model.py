@@ -19,18 +19,19 @@ from corrq_cli.solvers.slots.chain import Chain
 from corrq_cli.solvers.slots.modulation import Rates, Transitions
 
 
+@lru_cache(maxsize=2)
 def _chain(rates: Rates, transitions: Transitions) -> Chain:
     return Chain(rates.values[transitions.states], transitions.matrix, transitions.stationary)
 
 
 @lru_cache(maxsize=2)
-def _solve(rates: Rates, transitions: Transitions | None) -> tuple[Array, float, float]:
-    return cycle.solve(rates.values) if transitions is None else _chain(rates, transitions).solve()
+def _cycle(rates: Rates) -> tuple[Array, float, float]:
+    return cycle.solve(rates.values)
 
 
 def _solved(point: Point) -> tuple[Array, float, float]:
     """The idle probabilities, E[q] and E[q^2]."""
-    return _solve(point[CYCLE], None) if CYCLE in point else _solve(point[RATES], point[TRANSITIONS])
+    return _cycle(point[CYCLE]) if CYCLE in point else _chain(point[RATES], point[TRANSITIONS]).solution
 
 
 class Modulated(ModulatedSlots):
@@ -72,10 +73,9 @@ class Modulated(ModulatedSlots):
         return moment_results(self.load(points), np.array([mean]), np.array([square]))
 
     def queue(self, point: Point) -> ComputedLaw:
-        idle = _solved(point)[0]
         if CYCLE in point:
-            return cycle.law(point[CYCLE].values, idle)
-        return _chain(point[RATES], point[TRANSITIONS]).law(idle)
+            return cycle.law(point[CYCLE].values, _solved(point)[0])
+        return _chain(point[RATES], point[TRANSITIONS]).law()
 
     def modulation(self, point: Point) -> tuple[Array, Array | None]:
         return self.marginal(point)[0], None if CYCLE in point else point[TRANSITIONS].matrix

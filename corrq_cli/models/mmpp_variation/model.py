@@ -122,7 +122,7 @@ class TwoStateFamily(ModulatedSlots):
         member = _members(point.as_batch())
         transitions = member.transitions()
         chain = Chain(np.ravel(member.rates), transitions, np.ravel(member.shares))
-        return chain.law(member.idle().ravel() @ transitions)
+        return chain.inverted_law(member.idle().ravel() @ transitions)
 
     def modulation(self, point: Point) -> tuple[Array, Array]:
         member = _members(point.as_batch())

@@ -11,7 +11,6 @@ from corrq_cli.core.laws import Law, promised
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.buffers import loss_bound
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.roots import TO_ROUNDING
 from corrq_cli.solvers.proportional.finite import FiniteLaw, FiniteMeans, FiniteTails
 from corrq_cli.solvers.proportional.queue import Queues
 from corrq_cli.solvers.proportional.tails import unlimited_law
@@ -26,7 +25,7 @@ class Buffered:
         self._queue, self._rate = queue, float(queue.rate[0])
         self._room, self._solved = room * self._rate, dict[float, FiniteTails]()
         stable = queue.slack[0] > LOAD_ROUNDING * queue.gap[0]
-        self._decay = float(queue.decay(TO_ROUNDING)[0]) if stable and queue.service[0] > 0 else 0.0
+        self._decay = queue.own_decay() if stable and queue.service[0] > 0 else 0.0
 
     @cached_property
     def never_fills(self) -> bool:

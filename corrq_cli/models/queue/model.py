@@ -1,5 +1,5 @@
 from collections.abc import Collection
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,7 +65,11 @@ def _solved_at(identity: tuple[tuple[Parameter, Any], ...], baseline: Baseline |
     if baseline and (system.is_poisson if baseline == MG1 else baseline != GIM1 and system.renewed() is system):
         return _solved_at(identity, None)
     solver = route(_variant(system, baseline))
-    return solver if isinstance(solver, str) else solver()
+    if isinstance(solver, str):
+        return solver
+    solution = solver()
+    # A baseline may be this very queue.
+    return solution._replace(law=solution.law and cache(solution.law))
 
 
 def _solved(point: Point, baseline: Baseline | None = None) -> Solution | None:

@@ -23,10 +23,12 @@ def mg1_delay(q: Queues) -> Array:
 
 
 def _gim1_no_wait(q: Queues) -> Array:
-    def gap_transform(s: Array) -> Array:
-        return np.asarray((1 + q.p_off / (q.off_rate + s)) / (1 + s))
-
-    return textbook.gim1_root(gap_transform, np.maximum(q.service, SHORTEST_SERVICE))
+    """The root u of T(u / service) = service, with T(s) = (1 + p_off / (off_rate + s)) / (1 + s) the transform of the
+    gap's tail. That is the quadratic u^2 + linear u = constant."""
+    service = np.maximum(q.service, SHORTEST_SERVICE)
+    linear, constant = service * (1 + q.off_rate) - 1, service * q.off_rate * q.slack
+    root = np.sqrt(linear**2 + 4 * constant)
+    return np.asarray(np.where(linear > 0, 2 * constant / (linear + root), (root - linear) / 2).clip(max=1.0))
 
 
 def gim1_delay(q: Queues) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
+from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.proportional.moments import moments
 from corrq_cli.solvers.proportional.queue import Queues
@@ -23,7 +24,7 @@ def _from_tails(queue: Queues) -> Array:
     """For scales so far apart that the transform's collocation does not settle."""
     from corrq_cli.solvers.proportional.tails import Tails
 
-    fine, coarse = Tails(queue, tolerance=MOMENT_TOLERANCE / 10).moments()
+    fine, coarse = Tails(queue, Quantity.WAIT, tolerance=MOMENT_TOLERANCE / 10).moments()
     return np.where(np.abs(fine - coarse) <= MOMENT_TOLERANCE / 2 * fine, fine, np.nan)
 
 

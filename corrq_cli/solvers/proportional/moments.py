@@ -22,7 +22,7 @@ from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.solvers.proportional.grid import Grid
 from corrq_cli.solvers.proportional.queue import Queues
 
-LADDER = ((17, 1.0), (22, 1.0), (28, 1.0), (36, 2.0), (48, 5.0), (64, 20.0), (90, 200.0), (130, 1e4))
+LADDER = ((17, 1.0), (22, 1.0), (28, 1.0), (36, 2.0), (48, 5.0), (64, 20.0), (90, 200.0), (130, 1e4), (170, 1e4))
 """Nodes, and how far past the service's scales the logarithmic stretch of an unbounded interval reaches."""
 AGREEMENT = 2e-9
 """Between two resolutions: a fifth of the promise."""

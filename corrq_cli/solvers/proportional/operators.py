@@ -93,7 +93,7 @@ def balance(step: Array) -> Array:
 
 def kinks(overhead: Distribution, factors: Array, end: float) -> Array:
     """Where the tails may jump or bend, the sharpest first: the overhead's corners, their multiples and sums."""
-    if not isinstance(overhead, Discrete | Uniform):
+    if not isinstance(overhead, Discrete | Uniform) or overhead.mean == 0:
         return np.zeros(0)
     corners = overhead.breaks()
     found, sums, latest = [corners], corners, corners

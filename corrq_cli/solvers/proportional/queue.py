@@ -1,12 +1,13 @@
 """The parameters of D' = max(D - OFF - ON, 0) + factor * ON + J, with time counted in mean ON periods."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.distributions import Distribution
 from corrq_cli.core.mix import Mix, average
-from corrq_cli.numerics.roots import last_inside
+from corrq_cli.numerics.roots import TO_ROUNDING, last_inside, last_inside_of_one
 from corrq_cli.numerics.special import Array
 
 STEEPEST_DECAY = 200.0
@@ -85,11 +86,20 @@ class Queues(NamedTuple):
             average(1 - self.factors, self.chances) + self.p_off / self.off_rate - self.overhead_moment(1)
         )
 
-    def decay(self, steps: int, independent: bool = False) -> Array:
-        """The rate at which the delay's tail falls, from below: Cramer's root or the service's own rate.
+    def decay(self, steps: int) -> Array:
+        """The rate at which the delay's tail falls, from below: Cramer's root or the service's own rate."""
+        return last_inside(*self._decay_search(False), steps)
+
+    def own_decay(self, independent: bool = False) -> float:
+        """The same to rounding, where there is a single queue.
 
         With `independent`, that of the M/G/1 queue with the same service law and packet rate.
         """
+        inside, low, high = self._decay_search(independent)
+        return last_inside_of_one(inside, float(low[0]), float(high[0]), TO_ROUNDING)
+
+    def _decay_search(self, independent: bool) -> tuple[Callable[[Array], Array], Array, Array]:
+        """Whether the tail falls faster than a rate, and the rates between which that changes."""
         a = self.factors
 
         def inside(s: Array) -> Array:
@@ -103,4 +113,4 @@ class Queues(NamedTuple):
 
         limit = np.minimum(1 / a.max(axis=1), self.overhead.abscissa / self.overhead_scale)
         limit = np.minimum(limit, STEEPEST_DECAY / self.service)
-        return last_inside(inside, limit * DECAY_RANGE, limit, steps)
+        return inside, limit * DECAY_RANGE, limit

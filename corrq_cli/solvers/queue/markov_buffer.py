@@ -75,6 +75,7 @@ class MarkovBuffer:
         self._chain, self._services, self._room = chain, services, room
         self._rates = chain.arrivals.sum(axis=1)
         self._mean = sum(share * law.mean for share, law in services)
+        self._longest = max(law.longest for _, law in services)
         # The longest service is the likeliest to be too much work, and is refused before any is spent on the others.
         longest_first = sorted(services, key=lambda service: -service[1].mean)
         self._during = _mixed([(share, during_service(chain, law, room)) for share, law in longest_first])
@@ -118,6 +119,15 @@ class MarkovBuffer:
         return self._finding(self._during.comers[0])[: self._room - 1]
 
     @cached_property
+    def _levels_reached(self) -> int:
+        return int(np.count_nonzero(upper_sums(self._chances) > RAREST_LEVEL * self._chances.sum()))
+
+    @property
+    def _typical_wait(self) -> float:
+        """Of the packets that wait at all."""
+        return float(self._chances @ np.arange(1, self._room) / self._chances.sum()) * self._mean
+
+    @cached_property
     def _early_comers(self) -> Callable[[float], Array]:
         return early_comers(self._chain, self._mean * (1 + SUM_ROUNDING), self._room)
 
@@ -132,47 +142,46 @@ class MarkovBuffer:
     def _service_tail(self, t: Array) -> Array:
         return np.asarray(sum(share * law.tail_transform(-t) for share, law in self._services))
 
-    def _wait_transform(self, t: Array, count: int) -> Array:
+    def _wait_transform(self, t: Array) -> Array:
         """Of the wait's tail. Level by level, `now` is E[exp(t wait)] by state, over the time spent at the level."""
         chain, service = self._chain, 1 + t * self._service_tail(t)
         staying = markov.inverse(
             np.broadcast_to(chain.moves, (len(t), *chain.moves.shape)) + 0j, self._rates + t[:, None]
         )
         now, whole, total = np.zeros((len(t), chain.size), complex), np.ones_like(service), np.zeros_like(service)
-        for start, left in zip(self._starts[:count], self._left, strict=False):
+        for start, left in zip(self._starts[: self._levels_reached], self._left, strict=False):
             entering = (now @ chain.arrivals + whole[:, None] * start) * service[:, None] - whole[:, None] * left
             now, whole = np.einsum("pi,pij->pj", entering, staying), whole * service
             total += now @ self._rates
         return np.asarray((total - self._chances.sum()) / t)
 
-    def law(self, of: Quantity) -> ComputedLaw:
-        (_, service), *others = self._services
-        waits, n = float(self._chances.sum()), self._chain.size
-        if waits == 0:
-            own = [Term(share, own_law(law)) for share, law in self._services]
-            return laws.ZERO if of is Quantity.WAIT else laws.Sum(own, self._mean)
-        count = int(np.count_nonzero(upper_sums(self._chances) > RAREST_LEVEL * waits))
-        scale = float(self._chances @ np.arange(1, self._room)) * self._mean / waits
+    def _inverted(self, transform: Transform, at_zero: float) -> ComputedLaw:
+        n, scale = self._chain.size, self._typical_wait
         abscissa = min(STEEPEST_TILT / scale, *(law.abscissa * 0.999 for _, law in self._services))
-        transform = in_blocks(lambda t: self._wait_transform(t, count), n)
         frequency = 6 * np.pi / self._mean * any(is_narrow(law) for _, law in self._services)
-        terms = int(min(MOST_INVERSION_ENTRIES / (count * (n * n + 30) + n**3), 600_000))
+        terms = int(min(MOST_INVERSION_ENTRIES / (self._levels_reached * (n * n + 30) + n**3), 600_000))
+        inverter = Inverter(transform, abscissa, False, terms, leftmost=0.0, least_frequency=lambda _: frequency)
+        return laws.Inverted(inverter, scale, at_zero)
 
-        def inverted(function: Transform, at_zero: float) -> ComputedLaw:
-            inverter = Inverter(function, abscissa, False, terms, leftmost=0.0, least_frequency=lambda _: frequency)
-            return laws.Inverted(inverter, scale, at_zero)
-
-        longest = max(law.longest for _, law in self._services)
+    def _wait(self, transform: Transform) -> ComputedLaw:
+        (_, service), *others = self._services
+        if not others and service.variance == 0:
+            return laws.Formula(np.vectorize(self._with_constant_service, otypes=[float]), self._typical_wait)
         # A packet that comes just after a service has begun waits for the whole of it. That is the longest wait of
         # those who come second in a busy period, and of those who take the last place.
         drops = [(law, share * float(self._after_idling @ self._rates)) for share, law in self._services]
-        if not others and count == self._room - 1 and (whole := _sum_of(service, count)):
+        if not others and self._levels_reached == self._room - 1 and (whole := _sum_of(service, self._room - 1)):
             drops.append((whole, float(self._left[-1] @ self._rates)))
-        wait: ComputedLaw = laws.Truncated(
-            kinked(transform, waits, drops, inverted), longest * (self._room - 1), RAREST_LEVEL
-        )
-        if not others and service.variance == 0:
-            wait = laws.Formula(lambda x: np.array([self._with_constant_service(one) for one in x.tolist()]), scale)
+        wait = kinked(transform, float(self._chances.sum()), drops, self._inverted)
+        return laws.Truncated(wait, self._longest * (self._room - 1), RAREST_LEVEL)
+
+    def law(self, of: Quantity) -> ComputedLaw:
+        waits = float(self._chances.sum())
+        if waits == 0:
+            own = [Term(share, own_law(law)) for share, law in self._services]
+            return laws.ZERO if of is Quantity.WAIT else laws.Sum(own, self._mean)
+        transform = in_blocks(self._wait_transform, self._chain.size)
+        wait = self._wait(transform)
         if of is Quantity.WAIT:
             return wait
         parts = []
@@ -185,6 +194,6 @@ class MarkovBuffer:
                 tail = law.tail_transform(-t)
                 return np.asarray(waits * tail + (1 + t * tail) * transform(t))
 
-            later = laws.Truncated(inverted(after_waiting, waits), longest * self._room, RAREST_LEVEL)
+            later = laws.Truncated(self._inverted(after_waiting, waits), self._longest * self._room, RAREST_LEVEL)
             parts += [Term(share * (1 - waits), own_law(law)), Term(share, later)]
-        return laws.Sum(parts, scale * waits + self._mean)
+        return laws.Sum(parts, self._typical_wait * waits + self._mean)

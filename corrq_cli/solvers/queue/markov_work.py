@@ -15,7 +15,7 @@ from corrq_cli.core import laws
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Discrete, Distribution
-from corrq_cli.core.laws import ComputedLaw, Law, Term
+from corrq_cli.core.laws import ComputedLaw, Term
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
@@ -77,7 +77,8 @@ class MarkovWork:
             turn = np.exp(1j * (np.pi - angle + np.maximum(u - reach, 0)))
             t = vertex * (1 + np.expm1(np.minimum(u, reach)) * turn)
             pace = np.where(u < reach, vertex * np.exp(np.minimum(u, reach)) * turn, 1j * (t - vertex))
-            inverse = self._matrix.inverse(t) * (pace / np.pi)[:, None, None]
+            inverse = self._matrix.inverse(t)
+            inverse *= (pace / np.pi)[:, None, None]
             first = inverse @ found.T / t[:, None, None]
             parts = (inverse, first, first / t[:, None, None])
             probes = np.column_stack([parts[1].sum(axis=2) @ pi, parts[2].sum(axis=2) @ pi, pi @ inverse @ mixers])
@@ -180,7 +181,7 @@ class MarkovWork:
 
         return kinked(transform, self._load, list(zip(self._services, rates, strict=True)), self._inverted)
 
-    def law(self, of: Quantity) -> Law:
+    def law(self, of: Quantity) -> ComputedLaw:
         kinds, shares = np.eye(len(self._services)), self._chain.shares
         if of is Quantity.WAIT:
             return self._wait(kinds.sum(axis=0))

@@ -20,6 +20,8 @@ from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, is_narrow, most_te
 WELL_APART = 1e-4
 """Relative to the fastest rate. Nearer to 0 than this, ordinary elimination would blur the weak links."""
 FEW_STATES = 6
+FULL_FROM = 32
+"""With more states than this, a chain that has half of all links is not worth a plan for sparse elimination."""
 SPARSE_GAIN = 16
 """Sparse elimination pays if it takes under 1 / this of states^3 products, since each is slower than LAPACK's."""
 SPARSE_BLOCK = 256
@@ -41,7 +43,8 @@ class WorkMatrix:
     def _links_and_sums(self, t: Array) -> tuple[Array, Array]:
         """The off-diagonal entries of A(t), negated, and its row sums."""
         chain, tails = self._chain, self.tails(t)
-        links = chain.moves + np.tensordot(1 + t[:, None] * tails, chain.kinds, 1)
+        links = np.tensordot(1 + t[:, None] * tails, chain.kinds, 1)
+        links += chain.moves
         return links, t[:, None] * (1 - tails @ chain.rates)
 
     def inverse(self, t: Array) -> Array:
@@ -58,6 +61,8 @@ class WorkMatrix:
         if chain.restart is not None:
             # Every arrival passes through one more state, in place of a link from each state to each.
             pattern = np.block([[chain.moves, chain.arrivals.sum(axis=1)[:, None]], [chain.restart, 0]]) > 0
+        if n > FULL_FROM and pattern.mean() > 1 / 2:
+            return None
         plan = Elimination(pattern)
         return plan if plan.products * SPARSE_GAIN < max(n, 32) ** 3 else None
 
@@ -99,11 +104,14 @@ class WorkMatrix:
     # Where A(t) may be singular.
 
     def is_before_first_zero(self, t: float) -> bool:
-        """For t > 0. Exactly so far is the inverse positive."""
-        if self._sparse is None:
-            inverse = self.inverse(np.array([t]))[0]
-            return bool(inverse.min() >= 0 and inverse.sum(axis=1).min() > 0)
-        return bool(self._solved_sparsely(self._sparse, np.array([t]), np.ones(self._chain.size)).real.min() > 0)
+        """For t > 0. Exactly so far are the inverse's column sums positive."""
+        place, ones = np.array([t]), np.ones(self._chain.size)
+        if self._sparse:
+            return bool(self._solved_sparsely(self._sparse, place, ones).real.min() > 0)
+        try:
+            return bool(self._solved_densely(place, ones).min() > 0)
+        except np.linalg.LinAlgError:
+            return False
 
     @cached_property
     def _ripple_range(self) -> tuple[float, float]:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from corrq_cli.core.laws import ComputedLaw, snap
 from corrq_cli.numerics.special import Array, binomial_pmf, log_factorials, poisson_pmf, upper_sums
@@ -23,6 +24,9 @@ LOG_UNDERFLOW = -650.0
 """Smaller terms are dropped, because their products would be subnormal numbers, which are slow."""
 CACHED_TERMS = 20_000
 """An array of so many terms stays in the processor's cache."""
+UNSEEN = 1e-14
+"""A share of a sum that is within its rounding."""
+MOST_KEPT = 100_000
 Work = Callable[[Array, int], Array]
 """P(V > y) for y >= 0 in message times: a row for each n below the second argument, a column for each y."""
 
@@ -75,6 +79,17 @@ def poisson_work(load: float) -> Work:
     return work
 
 
+def _covered(ends: Array, length: int) -> Array:
+    """The whole numbers from 0 that lie in a run of this length up to any of the ends, which are in order."""
+    starts = np.maximum(np.maximum(ends - length, np.append(-1, ends[:-1])) + 1, 0)
+    return np.concatenate([np.arange(start, end + 1) for start, end in zip(starts, ends, strict=True)])
+
+
+def _sheared(rows: Array, width: int) -> Array:
+    """A view whose row l is rows[l, l : l + width]."""
+    return np.asarray(sliding_window_view(rows, width, axis=1).diagonal().T)
+
+
 class CellWait(ComputedLaw):
     """The wait of a cell picked at random from `indices` (counted from 0): its delay less one cell time."""
 
@@ -85,9 +100,15 @@ class CellWait(ComputedLaw):
         self._cells, self._indices, self._work = cells, np.array(indices), work
         self._window = window[upper_sums(window) > NEGLIGIBLE]
         self.scale = scale
+        self._at_wholes: dict[int, Array] = {}
         self._totals = [np.ones(1)]
         for _ in self._window[1:]:
             self._totals.append(np.convolve(self._totals[-1], np.append(0, np.ones(cells - 1) / (cells - 1))))
+        chances = np.zeros(len(self._totals[-1]) + 1)
+        for chance, law in zip(self._window, self._totals, strict=True):
+            chances[: len(law)] += chance * law
+        self._at_least = upper_sums(chances)
+        """P(Z >= k)."""
 
     @staticmethod
     def periodic(others: int, cells: int, period: float, indices: Sequence[int]) -> "CellWait":
@@ -109,8 +130,7 @@ class CellWait(ComputedLaw):
         if not len(near):
             return result
         whole = np.arange(span)[:, None]
-        reach = span - whole
-        places = levels[near] - whole
+        places, top = levels[near] - whole, int(levels[near].max())
         # Row l is the law of Z on the event that no message starts in the window's first l + fraction.
         totals = np.ones((span, 1))
         for n, chance in enumerate(self._window):
@@ -120,29 +140,45 @@ class CellWait(ComputedLaw):
             if n + 1 < len(self._window):
                 padded = np.zeros((span, size + 2 * span))
                 padded[:, span : span + size] = totals
-                above, j = upper_sums(padded), np.arange(size + span)
-                shifted = j + span - reach
-                inner = np.take_along_axis(above, shifted + 1, axis=1) - above[:, j + span]
-                totals = (inner + (1 - fraction) * np.take_along_axis(padded, shifted, axis=1)) / span
+                above, width = upper_sums(padded), min(size + span, top + 1)
+                inner = _sheared(above[:, 1:], width) - above[:, span : span + width]
+                totals = (inner + (1 - fraction) * _sheared(padded, width)) / span
         return np.cumsum(result, axis=0)
+
+    def _work_at(self, wholes: Array, fraction: float) -> Array:
+        """V's tail so many cell times out. A search for a percentile comes back to the same whole numbers."""
+        if fraction or len(self._at_wholes) > MOST_KEPT:
+            return self._work((wholes + fraction) / self._cells, len(self._window))
+        fresh = [whole for whole in wholes.tolist() if whole not in self._at_wholes]
+        if fresh:
+            found = self._work(np.array(fresh) / self._cells, len(self._window))
+            self._at_wholes.update(zip(fresh, found.T, strict=True))
+        return np.array([self._at_wholes[whole] for whole in wholes.tolist()]).T
 
     def _tails(self, wholes: Array, fraction: float) -> Array:
         span = self._cells - 1
         wanted = wholes[:, None] + span - self._indices - 1
         levels, back = np.unique(wanted, return_inverse=True)
         back = back.reshape(wanted.shape)
-        below = levels[:, None] - np.arange(len(self._totals[-1]))
-        needed = np.union1d(below.clip(-1), np.arange(-1, span))
-        work = np.ones((len(self._window), len(needed)))
-        work[:, 1:] = self._work((needed[1:] + fraction) / self._cells, len(self._window))
-        places = np.searchsorted(needed, below.clip(-1))
+        needed = np.union1d(_covered(levels, len(self._totals[-1])), np.arange(-1, span))
+        work = np.column_stack([np.ones(len(self._window)), self._work_at(needed[1:], fraction)])
+        # The places of level - Z in `needed`, whose first entry stands for all that are negative.
+        places = np.maximum(np.searchsorted(needed, levels)[:, None] - np.arange(len(self._totals[-1])), 0)
         pairs = enumerate(zip(self._window, self._totals, strict=True))
         tail = sum((chance * (work[n, places[:, : len(z)]] @ z) for n, (chance, z) in pairs), np.zeros(len(levels)))
+        # A late start needs Z within a message's length of the level, which far out is too rare to change the sum.
+        if (self._at_least[(levels - span).clip(0, len(self._at_least) - 1)] <= UNSEEN * tail).all():
+            return np.asarray(tail[back].mean(axis=1))
         late = self._late_start(fraction, levels, 1 - work[:, 1 : span + 1])
         return np.asarray((tail[back] + late[span - self._indices, back]).mean(axis=1))
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         x = np.minimum(snap(x), 2.0**52)
+        # Leaving out the rarest counts n is the only approximation.
+        result = self._work(x, 1)[0] if self._cells == 1 else self._by_fraction(x)
+        return result, np.minimum(NEGLIGIBLE, 1e-4 * result)
+
+    def _by_fraction(self, x: Array) -> Array:
         wholes, fractions = np.floor(x).astype(np.int64) + 1, x % 1
         result = np.empty(len(x))
         for fraction in set(fractions.tolist()):
@@ -150,5 +186,4 @@ class CellWait(ComputedLaw):
             for block in np.array_split(rows, math.ceil(len(rows) * self._cells**2 / 200_000)):
                 if len(block):
                     result[block] = self._tails(wholes[block], fraction)
-        # Leaving out the rarest counts n is the only approximation.
-        return result, np.minimum(NEGLIGIBLE, 1e-4 * result)
+        return result

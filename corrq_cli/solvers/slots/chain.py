@@ -8,23 +8,27 @@ cut, so slow mixing and huge rates cost only more points near z = 1.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.laws import ComputedLaw, WithFallback
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.markov import inverse
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_slope
 from corrq_cli.solvers.slots import first_passage
+from corrq_cli.solvers.slots.ladder import Ladder
 from corrq_cli.solvers.slots.queue_law import FINELY, SLOWEST_DECAY, queue_law
 
 STEEPEST_DECAY = 40.0
 """Per packet. A steeper tail is below 1e-17 from its second value on."""
 LARGEST_TERM = 100.0
 """Relative to its size at z = 1: two digits may be lost to cancellation on the circle."""
+LADDER_FROM = 10
+"""States. With fewer, inversion is at least as quick as going level by level."""
 CACHED_ENTRIES = 200_000
 """So many matrix entries stay in the processor's cache."""
 MOST_INTEGRAL_ENTRIES, MOST_INVERSION_ENTRIES = 20_000_000, 100_000_000
@@ -83,9 +87,20 @@ class Chain:
         )
         return float(found[0])
 
-    def solve(self) -> tuple[Array, float, float]:
+    @cached_property
+    def _by_passage(self) -> tuple[first_passage.Passage, tuple[Array, float, float]] | None:
+        chain = self._rates, self._transitions, self._stationary
+        try:
+            found = first_passage.passage(*chain)
+            solution = found and first_passage.solve(found, *chain)
+        except np.linalg.LinAlgError:
+            return None
+        return (found, solution) if found and solution else None
+
+    @cached_property
+    def solution(self) -> tuple[Array, float, float]:
         """x, E[q] and E[q^2]."""
-        return first_passage.solve(self._rates, self._transitions, self._stationary) or self.integrate()
+        return self._by_passage[1] if self._by_passage else self.integrate()
 
     def integrate(self) -> tuple[Array, float, float]:
         """The same by the contour integrals, for any chain."""
@@ -122,8 +137,16 @@ class Chain:
             raise ConvergenceError("the solver could not confirm a relative 1e-8 for this chain")
         return idle, mean, square
 
-    def law(self, idle: Array) -> ComputedLaw:
-        """The queue's distribution, given x."""
+    def law(self) -> ComputedLaw:
+        """The queue's distribution."""
+        idle, mean, _ = self.solution
+        if not self._by_passage or len(self._rates) < LADDER_FROM:
+            return self.inverted_law(idle)
+        ladder = Ladder(self._by_passage[0], self._transitions, self._stationary, mean)
+        return WithFallback(ladder, lambda: self.inverted_law(idle))
+
+    def inverted_law(self, idle: Array) -> ComputedLaw:
+        """The same from its transform, for any chain, given x."""
 
         def part(s: Array) -> Array:
             w = np.expm1(s)

@@ -16,6 +16,7 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_remainder, log_factorials
+from corrq_cli.solvers.slots import laps
 from corrq_cli.solvers.slots.queue_law import SLOWEST_DECAY, queue_law
 
 STIRLING_FROM = 60
@@ -26,6 +27,8 @@ SURELY_BUSY = 70.0
 """A slot whose chance of being idle is below exp(-70) = 4e-31, by Chernoff's bound, needs no unknown."""
 SLOW_LAPS = 6.0
 """The terms fall by exp(-n (load - 1 - log load)) a lap. Below exp(-6) a lap, the integral is cheaper than the sum."""
+LONG_CYCLE, LIGHT_LOAD = 700, 0.01
+"""From so many slots on `laps` is the quicker. Below this load the chances that it cuts off could matter."""
 FADED = 40.0
 """The integrand has a factor exp(-n load (1 - cos angle)) or smaller, and is cut where that is exp(-40) = 4e-18."""
 PANEL_PHASE = 16.0
@@ -88,6 +91,17 @@ def _later_laps(totals: Array, load: float, kept: slice) -> Array:
 
 def solve(rates: Array) -> tuple[Array, float, float]:
     """Each slot's chance of being idle, E[q] and E[q^2]."""
+    n, load = len(rates), float(rates.mean())
+    if n >= LONG_CYCLE and load >= LIGHT_LOAD and n * (load - 1 - math.log(load)) >= SLOW_LAPS:
+        found = laps.solve(rates)
+        # The idle share is known, and was not used: that makes it a check.
+        if found and abs(found[0].mean() - (1 - load)) <= MOMENT_TOLERANCE / 100 * (1 - load):
+            return found
+    return by_system(rates)
+
+
+def by_system(rates: Array) -> tuple[Array, float, float]:
+    """The same, for any cycle."""
     n, load, turn = len(rates), float(rates.mean()), int(rates.argmax())
     rates = np.roll(rates, -turn)
     totals = np.cumsum(rates)

@@ -1,69 +1,132 @@
-"""Chains that mix fast and have modest rates, by their first-passage matrix. It gives up at once on any other.
+"""Chains with modest rates, by Neuts's first-passage matrix. It gives up on any for which it cannot vouch.
 
-Neuts's first-passage matrix has the rows G_i = P_i exp(rate_i (G - I)). Split as G = 1 g + E about its stationary
-vector g, that is G_i = (1 - exp(-rate_i)) g + exp(-rate_i) P_i exp(rate_i E). When the chain mixes fast E is small:
-the series is short and the iteration gains a digit a step. Idle slots lead to state j with the chance (1 - load)
-g_j.
+With P the transitions, A_k = diag(P(k packets in a slot)) P. G_ij is the chance that a queue which starts in state i
+is in state j when it has first fallen by one. It is the stochastic solution of
+
+    G = A_0 + U_0 G,        where U_j = sum over m >= 0 of A_(j+1+m) G^m
+
+A slot is idle, and the next state j, with the chance (1 - load) g_j, where g is G's stationary vector.
+
+The plain iteration is slow when states last long. Each step is therefore corrected by what Newton's method would do
+if P and G were diagonal, and Anderson's mixing makes up for the rest.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.anderson import Anderson
+from corrq_cli.numerics.special import EPSILON, Array, exp_slope, upper_sums
 
-HIGHEST_RATE = 8.0
-"""The exponential series has terms of both signs, which reach 400 at this rate: over that, too many digits are lost."""
-MOST_TERMS = 60
-"""8^60 / 60! is 2e-28."""
-SLOWEST_GAIN = 0.5
-"""While each step halves the change, the last change bounds all that is still to come."""
-SETTLED = 1e-13
-
-
-def _first_passage_vector(rates: Array, transitions: Array, stationary: Array) -> Array | None:
-    """g, if each step shrinks the change in G enough for the last change to bound the error."""
-    column, ones = rates[:, None], np.ones(len(rates))
-    quiet, g, passage, change = np.exp(-column), stationary, transitions, 4.0
-    while change > SETTLED:
-        rest, term = passage - g, quiet * transitions
-        fresh = term.copy()
-        for k in range(1, MOST_TERMS):
-            term = term @ rest
-            term *= column / k
-            fresh += term
-            # Early steps need few digits. The size is the root of the sum of squares, which is the cheapest to get.
-            if np.vdot(term, term) < max(1e-2 * change, 1e-15) ** 2:
-                break
-        # G is this sum plus (1 - exp(-rate)) g, so the next g is the sum's leading left eigenvector.
-        g = g @ fresh @ fresh @ fresh
-        g /= g.sum()
-        fresh += (1 - quiet) * g
-        before, change = change, float((np.abs(fresh - passage) @ ones).max())
-        if not (change <= SLOWEST_GAIN * before or change <= SETTLED):
-            return None
-        passage = fresh
-    return g
+HIGHEST_RATE, MOST_COUNTS = 8.0, 64
+"""At this rate so many packets in a slot have the chance 2e-35. Beyond it the sums are too long to pay."""
+CUT = 1e-22
+"""The chance of the counts that are left out: a ten-billionth of the smallest promised tail."""
+STRIDE = 4
+"""A sum of 28 powers of G takes 11 products in groups of four, by Paterson and Stockmeyer's scheme."""
+SETTLED, NEAR = 3e-15, 1e-3
+"""Sums of a row of residuals: rounding, and the size below which the correction no longer changes."""
+PATIENCE, SLOWEST_GAIN = 10, 0.03
+"""The iteration is given up unless so many steps shrink the residual by this factor."""
+NEWTON_STEPS = 12
 
 
-def solve(rates: Array, transitions: Array, stationary: Array) -> tuple[Array, float, float] | None:
-    """x, E[q] and E[q^2], as `Chain.solve` gives them, by the moment balances of the recursion."""
-    try:
-        g = _first_passage_vector(rates, transitions, stationary) if rates.max() <= HIGHEST_RATE else None
-        if g is None:
-            return None
-        fundamental = np.linalg.inv(np.eye(len(rates)) - transitions + stationary)
-    except np.linalg.LinAlgError:
+class Passage(NamedTuple):
+    counts: Array
+    """P(k packets in a slot), a row for each k and a column for each state."""
+    matrix: Array
+    """G."""
+    residual: Array
+
+
+def _counts(rates: Array) -> Array:
+    chances = np.cumprod(np.vstack([np.exp(-rates), rates / np.arange(1, MOST_COUNTS)[:, None]]), axis=0)
+    needed = max(2, int(np.count_nonzero(upper_sums(chances[:, rates.argmax()]) > CUT)))
+    return np.asarray(chances[: 1 + STRIDE * math.ceil((needed - 1) / STRIDE)])
+
+
+def _level_return(grouped: Array, transitions: Array, passage: Array) -> Array:
+    """U_0. `grouped` has the chances of 1, 2, ... packets, with the shape (states, groups, STRIDE)."""
+    powers = np.empty((STRIDE, *passage.shape))
+    powers[0] = transitions
+    for k in range(1, STRIDE):
+        np.matmul(powers[k - 1], passage, out=powers[k])
+    groups, leap = grouped @ powers.transpose(1, 0, 2), np.linalg.matrix_power(passage, STRIDE)
+    total = groups[:, -1]
+    for k in range(groups.shape[1] - 2, -1, -1):
+        total = total @ leap
+        total += groups[:, k]
+    return np.asarray(total)
+
+
+def _unmoved(rates: Array, stays: Array) -> Array:
+    """The chance that the queue falls by one before the state changes: the least root of d = stay exp(rate (d - 1))."""
+    chance = np.zeros(len(rates))
+    for _ in range(NEWTON_STEPS):
+        image = stays * np.exp(rates * (chance - 1))
+        chance += (image - chance) / (1 - rates * image)
+    return chance
+
+
+def passage(rates: Array, transitions: Array, stationary: Array) -> Passage | None:
+    """G, if the iteration settles."""
+    if rates.max() > HIGHEST_RATE:
         return None
+    n, counts, unmoved = len(rates), _counts(rates), _unmoved(rates, transitions.diagonal())
+    grouped, down = counts[1:].T.reshape(n, -1, STRIDE).copy(), counts[0, :, None] * transitions
+    # With diagonal matrices, Newton's step is the plain one times this, entry by entry.
+    column = (rates * unmoved)[:, None]
+    boost = (1 - column * exp_slope(-column)) / (1 - column * exp_slope(rates[:, None] * (unmoved - unmoved[:, None])))
+    matrix, mixer, sizes = np.diag(unmoved) + np.outer(1 - unmoved, stationary), Anderson(n * n), [np.inf] * PATIENCE
+    while True:
+        returns = _level_return(grouped, transitions, matrix)
+        residual = down + returns @ matrix - matrix
+        sizes.append(float(np.abs(residual).sum(axis=1).max()))
+        if sizes[-1] <= SETTLED:
+            # The equation has other solutions, but none of them is stochastic.
+            is_stochastic = matrix.min() >= -SETTLED and np.abs(matrix.sum(axis=1) - 1).max() <= n * SETTLED
+            return Passage(counts, matrix, residual) if is_stochastic else None
+        if not sizes[-1] < SLOWEST_GAIN * sizes[-1 - PATIENCE]:
+            return None
+        if sizes[-1] > NEAR or len(sizes) == PATIENCE + 1:
+            visits = np.linalg.inv(np.eye(n) - returns)
+            ends = np.linalg.solve((np.eye(n) - matrix + 1).T, np.ones(n))
+        step = (visits @ residual) * boost
+        # The rows must go on summing to 1.
+        step -= np.outer(step.sum(axis=1) + matrix.sum(axis=1) - 1, ends)
+        matrix = mixer.next(matrix, step)
+
+
+def _moments(rates: Array, transitions: Array, stationary: Array, fundamental: Array, idle: Array) -> Array:
+    """E[q] and E[q^2] for each row of idle probabilities, by the moment balances of the recursion."""
     load = float(rates @ stationary)
     # Multiply the recursion, its square and its cube by the state's indicator. Each equation fixes a moment by
     # state up to a multiple of the stationary vector, and the sum of the next one fixes that multiple.
-    idle, reach = (1 - load) * g, fundamental @ (rates - load)
+    reach = fundamental @ (rates - load)
     growth = stationary * (rates - 1) @ transitions + idle
-    mean = float(stationary @ rates**2 / 2 + growth @ reach) / (1 - load)
-    by_state = mean * stationary + growth @ fundamental
+    mean = (stationary @ rates**2 / 2 + growth @ reach) / (1 - load)
+    by_state = np.outer(mean, stationary) + growth @ fundamental
     square_growth = (2 * by_state * (rates - 1) + stationary * rates**2) @ transitions - growth
     sources = by_state @ (rates + (rates - 1) ** 2) + stationary @ rates**3 / 3
-    square = float(sources + square_growth @ reach) / (1 - load)
-    # An error in g reaches the moments through the fundamental matrix, which is large for a chain that mixes slowly.
-    doubt = SETTLED * np.abs(fundamental).sum(axis=1).max() ** 2 * rates.max() / (1 - load)
-    return (idle, mean, square) if doubt < MOMENT_TOLERANCE / 10 * mean else None
+    return np.array([mean, (sources + square_growth @ reach) / (1 - load)])
+
+
+def solve(found: Passage, rates: Array, transitions: Array, stationary: Array) -> tuple[Array, float, float] | None:
+    """x, E[q] and E[q^2], as `Chain.solution` gives them."""
+    slack = 1 - float(rates @ stationary)
+    # This inverts I - G on the rows that sum to 0, and its mean row is g.
+    inverse = np.linalg.inv(np.eye(len(rates)) - found.matrix + 1 / len(rates))
+    ends = inverse.mean(axis=0)
+    fundamental = np.linalg.inv(np.eye(len(rates)) - transitions + stationary)
+    moments = _moments(rates, transitions, stationary, fundamental, slack * np.vstack([ends, inverse]))
+    # A passage from g takes 1 / slack slots, and each adds the residual to G's error. That reaches g through the rows
+    # of the inverse, and the moments are linear in g.
+    error = float(np.abs(found.residual).sum(axis=1).max() + 4 * EPSILON) / slack
+    doubt = error * np.abs(moments[:, 1:]).max(axis=1)
+    # Ordinary elimination blurs the weak links of a chain that mixes slowly, and at a light load the balances cancel.
+    largest_terms = moments[:, 0] + [rates.max(), 1.0]
+    doubt += 8 * EPSILON * np.abs(fundamental).sum(axis=1).max() / slack * largest_terms
+    mean, square = moments[:, 0].tolist()
+    return (slack * ends, mean, square) if (doubt < MOMENT_TOLERANCE / 10 * moments[:, 0]).all() else None

@@ -1,6 +1,7 @@
 """A burst once a period, with the phase of one harmonic of the rates turned."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,11 +10,14 @@ import numpy as np
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.numerics.roots import minimum
 from corrq_cli.numerics.special import Array
+from corrq_cli.progress import task
 from corrq_cli.solvers.slots import cycle
 
 SAMPLES = 18
 """Of the phase. The mean queue is nearly one sine wave in it."""
 MOST_DIPS = 3
+USUAL_REFINEMENTS = 7
+"""For each extreme. It only scales the progress bar."""
 PHASE_TOLERANCE = 1e-4
 """The mean is flat at its extremes, so this fixes it to about 1e-9."""
 
@@ -63,7 +67,7 @@ class Extreme(NamedTuple):
     phase: float
 
 
-def _extreme(family: Family, samples: Array, sign: int) -> Extreme:
+def _extreme(mean_queue: Callable[[float], float], samples: Array, sign: int) -> Extreme:
     """The least (sign 1) or the greatest (-1) mean queue, given its values at evenly spaced phases."""
     step, values = 2 * math.pi / SAMPLES, sign * samples
     before, after = np.roll(values, 1), np.roll(values, -1)
@@ -71,7 +75,7 @@ def _extreme(family: Family, samples: Array, sign: int) -> Extreme:
     dips = (values <= before) & (values <= after) & (3 * values - before - after <= values.min())
     found = [
         minimum(
-            lambda phase: sign * member(family, phase)[1],
+            lambda phase: sign * mean_queue(phase),
             [((k - 1) * step, before[k]), (k * step, values[k]), ((k + 1) * step, after[k])],
             PHASE_TOLERANCE,
         )
@@ -87,5 +91,11 @@ def extremes(family: Family) -> tuple[Extreme, Extreme]:
     if family.mean == family.base:
         flat = Extreme(member(family, 0.0)[1], 0.0)
         return flat, flat
-    samples = np.array([member(family, k * (2 * math.pi / SAMPLES))[1] for k in range(SAMPLES)])
-    return _extreme(family, samples, 1), _extreme(family, samples, -1)
+    with task("phases", SAMPLES + 2 * USUAL_REFINEMENTS) as current:
+
+        def mean_queue(phase: float) -> float:
+            current.done += 1
+            return member(family, phase)[1]
+
+        samples = np.array([mean_queue(k * (2 * math.pi / SAMPLES)) for k in range(SAMPLES)])
+        return _extreme(mean_queue, samples, 1), _extreme(mean_queue, samples, -1)

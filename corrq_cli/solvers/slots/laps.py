@@ -1,0 +1,55 @@
+"""A long cycle that forgets its past within a few laps: the queue's law is carried from slot to slot until it repeats.
+
+Every term is positive, and the work grows with the period alone, where that of `cycle`'s system grows as its cube.
+"""
+
+import numpy as np
+
+from corrq_cli.numerics.special import TINY, Array, log_factorials
+
+CUT = 1e-24
+"""Smaller chances at the far end of a law are dropped."""
+REPEATED = 1e-11
+"""The change that a lap may make in the law, weighted by the square of the queue and relative to the mean of that."""
+MOST_LAPS = 8
+WIDTH_STEP = 8
+
+
+def _arrivals(rates: Array) -> list[Array]:
+    """Each slot's Poisson law, as far as it is above the cut."""
+    widths = WIDTH_STEP * np.ceil((rates + 11 * np.sqrt(rates) + 12) / WIDTH_STEP).astype(int)
+    laws = [rates] * len(rates)
+    for width in set(widths.tolist()):
+        slots = np.flatnonzero(widths == width)
+        means = np.maximum(rates[slots, None], TINY)
+        chances = np.exp(np.arange(width) * np.log(means) - means - log_factorials(width))
+        for slot, law in zip(slots.tolist(), chances / chances.sum(axis=1, keepdims=True), strict=True):
+            laws[slot] = law
+    return laws
+
+
+def _lap(queue: Array, arrivals: list[Array], size: int) -> tuple[Array, Array, Array]:
+    """The law after the last slot, each slot's chance of being idle, and the mean of the laws after each slot."""
+    idle, total = np.empty(len(arrivals)), np.zeros(size)
+    for slot, law in enumerate(arrivals):
+        present = np.convolve(queue, law)
+        idle[slot] = present[0]
+        present[1] += present[0]
+        queue = present[1 : len(present) - int((present[::-1] > CUT).argmax())]
+        total[: len(queue)] += queue
+    return queue, idle, total / len(arrivals)
+
+
+def solve(rates: Array) -> tuple[Array, float, float] | None:
+    """As `cycle.solve`. None if the law has not repeated in time."""
+    arrivals, start = _arrivals(rates), np.ones(1)
+    for _ in range(MOST_LAPS):
+        size = len(start) + sum(map(len, arrivals))
+        end, idle, average = _lap(start, arrivals, size)
+        levels = np.arange(size, dtype=float)
+        change = np.abs(np.pad(end, (0, size - len(end))) - np.pad(start, (0, size - len(start))))
+        mean, square = float(average @ levels), float(average @ levels**2)
+        if change @ levels**2 <= REPEATED * square and change @ levels <= REPEATED * mean:
+            return idle, mean, square
+        start = end
+    return None
