@@ -3,156 +3,9 @@ _corrq() {
     local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words= files=
     if [[ $word == = ]]; then word=; elif [[ $before == = ]]; then before=${COMP_WORDS[COMP_CWORD-2]}; fi
     if ((COMP_CWORD == 1)); then
-        words='queue proportional onoff fluid spacer sdd1 mmpp-variation psmp-variation mmpp filtered tandem network trace fit install-manual --help --version'
+        words='trace fit queue onoff fluid sdd1 proportional spacer mmpp filtered mmpp-variation psmp-variation tandem network install-manual --help --version'
     else
         case ${COMP_WORDS[1]} in
-        queue) case $before in
-            --method) words='auto exact simulate' ;;
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
-            --compare) words='mg1 gim1 renewal none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='load rate servers buffer link-rate at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
-            --load|--rate|--arrivals|--service|--servers|--buffer|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --method --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        proportional) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
-            --compare) words='mg1 none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='alpha rate link-rate peak-rate burst-size buffer buffer-time at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --alpha|--rate|--mix|--overhead|--link-rate|--peak-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--alpha --rate --mix --overhead --link-rate --peak-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        onoff) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
-            --compare) words='mg1 gim1 fluid none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='load alpha rate off-rate p-off link-rate peak-rate mean-rate burst-size buffer buffer-time at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --load|--alpha|--rate|--mix|--overhead|--off-rate|--p-off|--link-rate|--peak-rate|--mean-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --alpha --rate --mix --overhead --off-rate --p-off --link-rate --peak-rate --mean-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        fluid) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
-            --compare) words='mg1 none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='load sources peak-rate mean-rate burst-size link-rate buffer buffer-time at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --load|--sources|--peak-rate|--mean-rate|--burst-size|--link-rate|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --sources --peak-rate --mean-rate --burst-size --link-rate --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        spacer) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
-            --compare) words='gim1 mm1 heavy none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='alpha service-rate jitter-rate p-early early-rate link-rate spacer-rate burst-size buffer buffer-time at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--link-rate|--spacer-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        sdd1) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait message work queue step' ;;
-            --compare) words='dispersed batch poisson none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='sources cells period cell lag buffer buffer-bytes link-rate cell-size at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --sources|--cells|--period|--cell|--lag|--buffer|--buffer-bytes|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--sources --cells --period --cell --lag --buffer --buffer-bytes --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        mmpp-variation) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='queue wait delay' ;;
-            --compare) words='poisson none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='mean rate-variance correlation low-rate buffer buffer-bytes slot link-rate cell-size at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --mean|--rate-variance|--correlation|--low-rate|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--mean --rate-variance --correlation --low-rate --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        psmp-variation) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='queue wait delay' ;;
-            --compare) words='poisson none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='period mean base-rate harmonic phase buffer buffer-bytes slot link-rate cell-size at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --period|--mean|--base-rate|--harmonic|--phase|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--period --mean --base-rate --harmonic --phase --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        mmpp) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='queue wait delay' ;;
-            --compare) words='poisson independent none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='buffer buffer-bytes slot link-rate cell-size at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --rates|--transitions|--cycle|--from|-o|--output|--plot-file) files=1 ;;
-            --buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--rates --transitions --cycle --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        filtered) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='queue wait delay' ;;
-            --compare) words='poisson independent none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='mean variance correlation buffer buffer-bytes slot link-rate cell-size at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --mean|--variance|--messages|--burst|--correlation|--response|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--mean --variance --messages --burst --correlation --response --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        tandem) case $before in
-            --discipline) words='fifo spt' ;;
-            --method) words='auto exact discrete simulate' ;;
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
-            --compare) words='independent none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='load nodes given-size step grade link-rate at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --load|--size|--arrivals|--nodes|--speeds|--given-size|--step|--grade|--node|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --size --arrivals --nodes --speeds --discipline --given-size --method --step --grade --node --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
-        network) case $before in
-            --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
-            --compare) words='independent none' ;;
-            --input-decimal) words='. ,' ;;
-            --solve) words='link-rate cell-size at' ;;
-            --format) words='table csv tsv json' ;;
-            --decimal) words='. ,' ;;
-            --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--cell-size|--by-size|--flow|--node|--size-bin|--set|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --cell-size --time-unit --by-size --flow --node --size-bin --set --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
-        esac ;;
         trace) case $before in
             --time-unit) words='ns us ms s min h' ;;
             --input-time-unit) words='ns us ms s min h d' ;;
@@ -185,6 +38,153 @@ _corrq() {
             --save|--from|-o|--output|--plot-file) files=1 ;;
             --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
             *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        queue) case $before in
+            --method) words='auto exact simulate' ;;
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='mg1 gim1 renewal none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='load rate servers buffer link-rate at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
+            --load|--rate|--arrivals|--service|--servers|--buffer|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --method --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        onoff) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='mg1 gim1 fluid none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='load alpha rate off-rate p-off link-rate peak-rate mean-rate burst-size buffer buffer-time at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --load|--alpha|--rate|--mix|--overhead|--off-rate|--p-off|--link-rate|--peak-rate|--mean-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --alpha --rate --mix --overhead --off-rate --p-off --link-rate --peak-rate --mean-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        fluid) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='mg1 none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='load sources peak-rate mean-rate burst-size link-rate buffer buffer-time at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --load|--sources|--peak-rate|--mean-rate|--burst-size|--link-rate|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --sources --peak-rate --mean-rate --burst-size --link-rate --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        sdd1) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait message work queue step' ;;
+            --compare) words='dispersed batch poisson none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='sources cells period cell lag buffer buffer-bytes link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --sources|--cells|--period|--cell|--lag|--buffer|--buffer-bytes|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--sources --cells --period --cell --lag --buffer --buffer-bytes --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        proportional) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='mg1 none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='alpha rate link-rate peak-rate burst-size buffer buffer-time at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --alpha|--rate|--mix|--overhead|--link-rate|--peak-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --rate --mix --overhead --link-rate --peak-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        spacer) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='gim1 mm1 heavy none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='alpha service-rate jitter-rate p-early early-rate link-rate spacer-rate burst-size buffer buffer-time at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--link-rate|--spacer-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        mmpp) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='buffer buffer-bytes slot link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --rates|--transitions|--cycle|--from|-o|--output|--plot-file) files=1 ;;
+            --buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--rates --transitions --cycle --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        filtered) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='mean variance correlation buffer buffer-bytes slot link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --mean|--variance|--messages|--burst|--correlation|--response|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --variance --messages --burst --correlation --response --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        mmpp-variation) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='mean rate-variance correlation low-rate buffer buffer-bytes slot link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --mean|--rate-variance|--correlation|--low-rate|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --rate-variance --correlation --low-rate --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        psmp-variation) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='queue wait delay' ;;
+            --compare) words='poisson none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='period mean base-rate harmonic phase buffer buffer-bytes slot link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --period|--mean|--base-rate|--harmonic|--phase|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--period --mean --base-rate --harmonic --phase --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        tandem) case $before in
+            --discipline) words='fifo spt' ;;
+            --method) words='auto exact discrete simulate' ;;
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='load nodes given-size step grade link-rate at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --load|--size|--arrivals|--nodes|--speeds|--given-size|--step|--grade|--node|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --size --arrivals --nodes --speeds --discipline --given-size --method --step --grade --node --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        network) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --of) words='delay wait' ;;
+            --compare) words='independent none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='link-rate cell-size at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --link-rate|--cell-size|--by-size|--flow|--node|--size-bin|--set|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --cell-size --time-unit --by-size --flow --node --size-bin --set --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         install-manual) case $before in
             --into) files=1 ;;

@@ -1,6 +1,7 @@
 """The `corrq` script: process set-up, and the one place where errors become messages and exit codes."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -10,7 +11,7 @@ import click
 
 from corrq_cli.commands.tree import corrq
 from corrq_cli.core.errors import InputError, RunError
-from corrq_cli.core.wording import printable
+from corrq_cli.output.messages import tell
 
 
 def _terminate(number: int, _: object) -> NoReturn:
@@ -24,7 +25,8 @@ def execute(arguments: list[str]) -> int:
     try:
         return int(corrq.main(arguments, "corrq", standalone_mode=False) or 0)
     except click.ClickException as error:
-        error.show()
+        error.show(text := io.StringIO())
+        tell(*text.getvalue().splitlines())
         return error.exit_code
     except click.Abort:
         message, code = "interrupted", 130
@@ -40,7 +42,7 @@ def execute(arguments: list[str]) -> int:
         if os.environ.get("CORRQ_DEBUG"):
             raise
         message, code = f"internal error: {error!r}. Please report it; CORRQ_DEBUG=1 shows where it happened", 70
-    click.echo("\n".join(map(printable, [f"corrq: {message}", *exhibit])), err=True)
+    tell(f"corrq: {message}", *exhibit)
     return code
 
 

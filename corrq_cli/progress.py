@@ -1,9 +1,12 @@
 """How far long work has come. Whoever works says so here, and `output.progress` shows it if anyone is watching."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 
 @dataclass(eq=False)
@@ -16,6 +19,8 @@ class Task:
     done: float = 0.0
     is_loop: bool = False
     """Whether it counts the steps of a loop over packets or the like."""
+    watch: Callable[[], float] | None = None
+    """Gives `done`, for work that has no loop in which to keep that up to date. It is called from another thread."""
     start: float = field(default_factory=time.monotonic)
 
 
@@ -36,3 +41,11 @@ def task(title: str, total: float | None, unit: str = "", is_loop: bool = False)
 def steps_left() -> float:
     """Of the loops that are under way."""
     return sum(task.total - task.done for task in under_way if task.is_loop and task.total)
+
+
+def each(title: str, items: Collection[Item]) -> Iterator[Item]:
+    """The items, as a task that is done when they are, or when the loop over them is left."""
+    with task(title, len(items)) as current:
+        for item in items:
+            yield item
+            current.done += 1

@@ -76,6 +76,9 @@ def typed_into(shell, setup, text):
 
 COMPLETIONS = [
     ("psm", "psmp-variation"),
+    ("--vers", "--version"),
+    ("--he", "--help"),
+    ("onoff --hel", "onoff --help"),
     ("onoff --off-r", "onoff --off-rate"),
     ("sdd1 --of mes", "sdd1 --of message"),
     ("onoff --format js", "onoff --format json"),

@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="filtered",
-    summary="Messages that each bring packets over several slots.",
+    summary="Each message brings packets over several slots.",
     description="""One packet is served per slot. Messages start at random, and each brings packets in its own slot and
     the next ones. Give the process in one of three ways: --mean, --variance and --correlation; --messages, --burst and
     --correlation; or --messages and --response.

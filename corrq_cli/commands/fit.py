@@ -48,7 +48,7 @@ def _build(invocation: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="fit",
-    summary="Find the model that describes a capture or a log.",
+    summary="Turn measured traffic into a model to solve or to share.",
     description=f"""Fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot
     (--counts), and prints a row for each that suits the traffic, best first. FILE is {FILE}.
 

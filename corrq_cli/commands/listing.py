@@ -9,9 +9,9 @@ from corrq_cli.core.interface import TIME_UNIT
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
+from corrq_cli.output.messages import say
 from corrq_cli.output.progress import Progress
-from corrq_cli.output.report import say
-from corrq_cli.output.settings import OutputSettings
+from corrq_cli.output.settings import Caption, OutputSettings
 from corrq_cli.progress import task
 from corrq_cli.sweep.job import Job
 from corrq_cli.sweep.listing import listing_of
@@ -37,7 +37,7 @@ def write_listing(title: str, job: Job, settings: ListingSettings, output: Outpu
         current = stack.enter_context(task(title, listing.rows, "rows", is_loop=True))
         destination = Destination(file, Form(), before_terminal_write=progress.close)
         shown = [known[name] for name in dict.fromkeys(output.columns)]
-        writer = writer_for(destination, output, Form(), shown, title, job.plan.clock_is_named)
+        writer = writer_for(destination, output, Form(), shown, Caption(title, "", job.plan.clock_is_named))
         for block in listing.blocks:
             writer.write(dict(zip(listing.columns, block, strict=True)))
             current.done += len(block[0])

@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="mmpp",
-    summary="Arrivals modulated by any Markov chain or cycle of rates.",
+    summary="The rate switches among levels, at random or in a cycle.",
     description="""One packet is served per slot. Arrivals are Poisson, at a rate that a Markov chain sets or that runs
     through a cycle. Each option takes its numbers typed out, or the name of a CSV file or workbook that holds them.
     Repeat an option to sweep it.

@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="mmpp-variation",
-    summary="How far two-state sources with one autocorrelation differ.",
+    summary="Best and worst case for a measured mean and correlation.",
     description="""One packet is served per slot. Arrivals are Poisson, at a low or a high rate set by a two-state
     Markov chain. The mean and the whole autocorrelation leave the low rate free, and the mean queue depends on it. This
     gives the extremes over the low rate; --low-rate picks one member of the family.

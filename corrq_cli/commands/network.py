@@ -42,7 +42,7 @@ def _build(invocation: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="network",
-    summary="Simulate any network whose messages keep their size.",
+    summary="Your own nodes and flows, from a file; simulated.",
     description="""FILE is a TOML file of nodes and flows. There is a row for each flow at each of its nodes, and a row
     `all` from end to end, with 95% intervals in the _ci columns. The run is 1,000,000 messages long, or --simulate N.
 

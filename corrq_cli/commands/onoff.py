@@ -18,7 +18,7 @@ def _build(_: Invocation) -> "Model":
 _SOURCE = "--link-rate 10Gbit/s --peak-rate 25Gbit/s --mean-rate 6Gbit/s --burst-size 64kB"
 COMMAND = ModelCommand(
     name="onoff",
-    summary="The same, from a source that pauses between packets.",
+    summary="One sender's bursts, each forwarded once it has all come.",
     description="""A packet arrives at the end of each exponential ON period, and its service time is alpha times that
     period, plus an overhead. Before an ON period the source may pause for an exponential OFF period. Give
     --peak-rate, --burst-size and two of --link-rate, --mean-rate and --load; or the paper's --alpha, --rate and

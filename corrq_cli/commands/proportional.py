@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="proportional",
-    summary="Service proportional to the gap before the packet.",
+    summary="A busy link feeds yours, packet after packet.",
     description="""Packets come as a Poisson stream, and each one's service time is alpha times the gap before it, plus
     an overhead. This is a buffer fed by a saturated link: a long packet takes long to arrive, so the queue has time to
     drain.

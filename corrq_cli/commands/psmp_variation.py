@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="psmp-variation",
-    summary="How far periodic sources with one spectrum differ.",
+    summary="Best and worst case for a periodic burst's spectrum.",
     description="""One packet is served per slot. Arrivals are Poisson, at the base rate in every slot of the period but
     one, which brings a burst. Turning the phase of one harmonic of these rates keeps their mean and spectrum, but not
     the queue. This gives the extremes over the phase; --phase picks one member of the family.

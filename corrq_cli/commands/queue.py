@@ -29,7 +29,7 @@ LINES_FOR_NAMES = {
 
 COMMAND = ModelCommand(
     name="queue",
-    summary="The textbook queues, and any Markov traffic.",
+    summary="Requests at one or more servers; or a saved traffic model.",
     description="""One FIFO line with any number of servers, with or without a buffer. The arrivals are Poisson
     (--rate, or --load alone), independent gaps (--arrivals), modulated (--rates and --switching), a MAP (--d0 and
     --d1), or a traffic file. Each matrix is typed out, or is the name of a file. A queue that has no exact solution is

@@ -1,4 +1,4 @@
-"""The list of commands, in the order of the help."""
+"""The list of commands, grouped as in the help by what their user has in hand."""
 
 from corrq_cli.commands import (
     filtered,
@@ -19,21 +19,23 @@ from corrq_cli.commands import (
 )
 from corrq_cli.commands.command import Command
 
-_LISTED: tuple[Command, ...] = (
-    queue.COMMAND,
-    proportional.COMMAND,
-    onoff.COMMAND,
-    fluid.COMMAND,
-    spacer.COMMAND,
-    sdd1.COMMAND,
-    mmpp_variation.COMMAND,
-    psmp_variation.COMMAND,
-    mmpp.COMMAND,
-    filtered.COMMAND,
-    tandem.COMMAND,
-    network.COMMAND,
-    trace.COMMAND,
-    fit.COMMAND,
-    install_manual.COMMAND,
-)
-COMMANDS = {command.name: command for command in _LISTED}
+GROUPS: dict[str, tuple[Command, ...]] = {
+    "You have a capture or a log": (trace.COMMAND, fit.COMMAND),
+    "You know the rates and sizes at one link or server": (
+        queue.COMMAND,
+        onoff.COMMAND,
+        fluid.COMMAND,
+        sdd1.COMMAND,
+        proportional.COMMAND,
+        spacer.COMMAND,
+    ),
+    "You count packets per time slot": (
+        mmpp.COMMAND,
+        filtered.COMMAND,
+        mmpp_variation.COMMAND,
+        psmp_variation.COMMAND,
+    ),
+    "Your messages cross several nodes": (tandem.COMMAND, network.COMMAND),
+    "You are setting corrq up": (install_manual.COMMAND,),
+}
+COMMANDS = {command.name: command for group in GROUPS.values() for command in group}

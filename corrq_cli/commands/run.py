@@ -13,9 +13,10 @@ from corrq_cli.core.errors import RunError
 from corrq_cli.core.files import Form, Notes
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
+from corrq_cli.output.messages import say
 from corrq_cli.output.progress import Progress
-from corrq_cli.output.report import Report, say
-from corrq_cli.output.settings import OutputSettings, PlotSettings
+from corrq_cli.output.report import Report
+from corrq_cli.output.settings import Caption, OutputSettings, PlotSettings
 from corrq_cli.progress import task
 from corrq_cli.sweep.job import Job
 from corrq_cli.sweep.work import Block
@@ -72,7 +73,8 @@ class _Run:
     def _write_rows(self, file: BinaryIO | None, progress: Progress) -> None:
         job, plot = self._job, self._plot
         destination = Destination(file, self._form, before_terminal_write=progress.close)
-        writer = writer_for(destination, self._output, self._form, self._shown, self._title, job.plan.clock_is_named)
+        caption = Caption(self._title, job.model.interface.own_name, job.plan.clock_is_named)
+        writer = writer_for(destination, self._output, self._form, self._shown, caption)
         needed = list(dict.fromkeys([*self._shown, *(job.columns if plot else job.unit_columns)]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
         rows = task(self._title, len(job.rows), "rows") if len(job.rows) > 1 else task(self._title, None)

@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="sdd1",
-    summary="Periodic sources that each send a train of cells.",
+    summary="Periodic senders, such as voice, video or sensors.",
     description="""Each source sends one message a period, at its own random phase. A message is a train of cells that
     arrive back to back, one per cell time. Time is in cell times unless --link-rate and --cell-size are given. A load
     of 1 is stable.

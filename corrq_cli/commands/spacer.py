@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="spacer",
-    summary="A gap proportional to the packet before it, with jitter.",
+    summary="Paced traffic: a long packet is followed by a long gap.",
     description="""A spacer follows each packet with a gap of alpha times its exponential service time. On the way to
     the queue the next packet may be made late, or early, by an exponential jitter; a gap is never below 0.
 

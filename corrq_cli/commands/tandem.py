@@ -17,7 +17,7 @@ def _build(_: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="tandem",
-    summary="Messages that keep their size along a line of nodes.",
+    summary="A line of hops, along which each message keeps its size.",
     description="""Messages pass through nodes in a line, and each keeps its size, so its service times are all alike.
     There is a row for each node, and a row `all` from end to end.
 

@@ -19,7 +19,7 @@ def _build(invocation: Invocation) -> "Model":
 
 COMMAND = ModelCommand(
     name="trace",
-    summary="Replay a capture or a log through a link.",
+    summary="Replay measured traffic through a link, for delay and loss.",
     description=f"""Replays measured traffic through a FIFO link, exactly. The queue starts empty and every packet
     counts. FILE is {FILE}. It may have up to 100,000,000 packets.
 

@@ -1,7 +1,6 @@
 """The click command tree, built from the commands' descriptions."""
 
 import os
-import re
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -9,19 +8,21 @@ from typing import Any
 import click
 
 from corrq_cli import __version__
+from corrq_cli.commands import hints
 from corrq_cli.commands.arguments import Arguments, Option, Setting
-from corrq_cli.commands.command import Action, Command, ModelCommand
+from corrq_cli.commands.command import Action, Command
 from corrq_cli.commands.options import sections
-from corrq_cli.commands.queue import LINES_FOR_NAMES
-from corrq_cli.commands.registry import COMMANDS
+from corrq_cli.commands.registry import COMMANDS, GROUPS
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.units import Kind
-from corrq_cli.core.wording import example_lines, nearest
+from corrq_cli.core.wording import example_lines
 
 EXAMPLES = (
     "corrq onoff --link-rate 10G --peak-rate 25G --mean-rate 6G --burst-size 64kB --percentiles 99.9",
+    "corrq queue --rate 190 --solve servers --target p99=5",
+    "corrq trace examples/packets.csv --solve link-rate --target p99=5ms",
     "corrq proportional --alpha 1.08,1.1 --mix 0@0.1",
-    "corrq sdd1 --cells 8 --period 128 --solve sources --target p99.9=30",
 )
 PATHS = ("FILE", "FOLDER")
 _METAVARS = {
@@ -92,13 +93,22 @@ class ClickCommand(click.Command):
         params: list[click.Parameter] = [*self.options]
         if command.file:
             params.insert(0, click.Argument(["file"], type=click.Path(allow_dash=True, readable=False)))
-        super().__init__(
-            command.name,
-            params=params,
-            help=command.description,
-            short_help=command.summary,
-            no_args_is_help=isinstance(command, ModelCommand),
-        )
+        super().__init__(command.name, params=params, help=command.description, short_help=command.summary)
+
+    def _with_a_start(self, error: InputError) -> InputError:
+        """For a user who typed the command's name alone."""
+        lines = [f"  {line}" for line in example_lines(self.command.examples[0], 77)]
+        for note in ("For example:", *lines, f"corrq {self.name} --help lists the options."):
+            error.add_note(note)
+        return error
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if self.command.file and not args and not ctx.resilient_parsing:
+            raise self._with_a_start(InputError("a FILE is needed"))
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            ctx.fail(hints.unknown_option(error.option_name, self.command))
 
     @property
     def glossary(self) -> dict[str, list[tuple[str, str]]]:
@@ -133,6 +143,10 @@ class ClickCommand(click.Command):
 
         try:
             return run(self.command, arguments)
+        except InputError as error:
+            if any(ctx.params.values()):
+                raise
+            raise self._with_a_start(error) from None
         except BrokenPipeError:
             # The reader has what it wanted. Python must not try the pipe again as it exits.
             if sys.stdout is not None:
@@ -144,19 +158,24 @@ class _Corrq(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            ctx.fail(hints.unknown_option(error.option_name, None))
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
             return ClickCommand(COMMANDS[cmd_name])
         if not ctx.resilient_parsing:
-            name = re.sub(r"[\W_]", "", cmd_name.lower())
-            if line := next((line for names, line in LINES_FOR_NAMES.items() if re.fullmatch(names, name)), None):
-                ctx.fail(f"There is no command {cmd_name!r}; that is a case of queue, as in:\n\n  {line}")
-            ctx.fail(f"There is no command {cmd_name!r}{nearest(cmd_name, COMMANDS)}")
+            ctx.fail(hints.unknown_command(cmd_name))
         return None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl([(name, command.summary) for name, command in COMMANDS.items()])
+        width = max(map(len, COMMANDS))
+        for title, commands in GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(command.name.ljust(width), command.summary) for command in commands])
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         _write_examples(formatter, EXAMPLES)

@@ -72,8 +72,10 @@ class Interface(NamedTuple):
     simulates: bool = True
     samples: bool = True
     """Whether it takes --sample."""
-    atoms: bool = False
-    """Whether its distributions have atoms, so that plots of tails are drawn as steps."""
+    whole_slots: bool = False
+    """Whether its waits and delays are whole numbers of slots, so that their tails are flat in between."""
+    own_name: str = "model"
+    """What tables and plots call its own results, beside the baselines."""
 
     @property
     def asking(self) -> tuple[Parameter, ...]:

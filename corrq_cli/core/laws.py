@@ -14,6 +14,7 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter, Tabulated
 from corrq_cli.numerics.roots import scalar_crossing, whole_crossing
 from corrq_cli.numerics.special import EPSILON, TINY, Array, exp_slope, upper_sums
+from corrq_cli.progress import Task, each, task
 
 LEADING_DIGITS = 1e-3
 """The relative error that is good enough beyond the promise, and on the way to a percentile."""
@@ -76,12 +77,13 @@ class ComputedLaw(Law):
         return np.where(x < 0, 1.0, promised(value, error))
 
     def percentile(self, percentile: float) -> float:
-        return _PercentileSearch(self, percentile).run()
+        with task(f"percentile {percentile:g}", None, "tails tried") as shown:
+            return _PercentileSearch(self, percentile, shown).run()
 
 
 class _PercentileSearch:
-    def __init__(self, law: ComputedLaw, percentile: float) -> None:
-        self._law, self._level = law, level(percentile)
+    def __init__(self, law: ComputedLaw, percentile: float, shown: Task) -> None:
+        self._law, self._level, self._shown = law, level(percentile), shown
         self._seen: dict[float, tuple[float, float]] = {}
         self._unconfirmed = ConvergenceError(
             f"percentile {percentile:g} could not be confirmed to a relative 1e-6 here"
@@ -91,6 +93,7 @@ class _PercentileSearch:
         if x not in self._seen:
             value, error = self._law.estimate(np.array([x]))
             self._seen[x] = (float(value[0]), float(np.max(error)))
+            self._shown.done += 1
         return self._seen[x]
 
     def _excess(self, x: float) -> float:
@@ -216,7 +219,7 @@ class Inverted(ComputedLaw):
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         places, back = np.unique(x, return_inverse=True)
-        pairs = np.array([self._value(place) for place in places.tolist()])
+        pairs = np.array([self._value(place) for place in each("tails", places.tolist())])
         return pairs[back, 0], pairs[back, 1]
 
 

@@ -61,6 +61,8 @@ class Parameter:
     kind: Kind
     default: str | None = None
     required: bool = False
+    otherwise: str = ""
+    """If it is required, the options that can stand in for it."""
     result_after: str | None = None
     """In corrq's own output, this column is a result if the column of that name comes before it."""
     replaces: tuple["Parameter", ...] = ()
@@ -132,6 +134,8 @@ class Number(Parameter):
     solvable: bool = True
     is_resource: bool = False
     """More of it costs more, as with a buffer: where any amount meets a target, --solve gives the least."""
+    is_share: bool = False
+    """It is a fraction that people also quote in percent."""
     with_unit: "Number | None" = None
     """The parameter that takes this one's values when they carry a unit (for Kind.WORK, a unit of time)."""
     implied: Implied | None = None

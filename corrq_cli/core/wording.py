@@ -1,7 +1,7 @@
 """Names as people type them, and users' text made safe to show."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -50,3 +50,8 @@ def counted(count: int, thing: str) -> str:
     """Such as `1 row` or `1,200 lines of detail`."""
     noun, *rest = re.split(r"(?= of | outside )", thing, maxsplit=1)
     return f"{count:,} {noun}{'' if count == 1 else 's'}{''.join(rest)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Such as `a, b and c`."""
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -8,12 +8,13 @@ import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 from corrq_cli.core.errors import InputError, OverwriteError
 from corrq_cli.core.files import OLD_WORKBOOK, ZIP, FileHints, Form, Notes
 from corrq_cli.inputs import packing
+from corrq_cli.progress import task
 
 LONGEST_LINE = 1 << 20
 _MARKS = {
@@ -122,6 +123,22 @@ class Source:
 
     def close(self) -> None:
         self._opened.close()
+
+    @contextmanager
+    def being_read(self) -> Iterator[None]:
+        """Shows how far the reading has come in the file, however it is unpacked and parsed."""
+        size = self._file.seek(0, os.SEEK_END)
+        descriptor = self._file.fileno() if isinstance(self._file, io.BufferedReader) else None
+
+        def position() -> float:
+            with suppress(OSError):
+                return 0 if descriptor is None else os.lseek(descriptor, 0, os.SEEK_CUR)
+            # It was closed a moment ago.
+            return size
+
+        with task(f"reading {os.path.basename(self.name)}", None if descriptor is None else size or None) as current:
+            current.watch = position
+            yield
 
     def content(self) -> IO[bytes]:
         """The bytes from their start, unpacked."""

@@ -85,6 +85,7 @@ class Values:
             step = (run.stop - run.start) / max(run.size - 1, 1) if run.spacing == "range" else Fraction(0)
             if whole and (run.start.denominator, run.stop.denominator, step.denominator) != (1, 1, 1):
                 raise InputError(f"{quoted(text)} must be whole numbers")
+        self.smallest = float(min(min(run.start, run.stop) for run in self._runs))
         self.largest = float(max(max(run.start, run.stop) for run in self._runs))
         self._firsts = np.cumsum([0, *(run.size for run in self._runs)])
 

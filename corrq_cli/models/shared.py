@@ -78,7 +78,7 @@ P_NO_WAIT = Column("p_no_wait", Kind.CHANCE, "The chance that a packet finds the
 MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
 KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
 
-SOURCES_LOAD = Number("load", "The load, in place of --mean-rate or of --link-rate.", domain=POSITIVE)
+SOURCES_LOAD = Number("load", "The load, in place of --mean-rate or of --link-rate.", domain=POSITIVE, is_share=True)
 PEAK_RATE = Number("peak_rate", "A source's rate while it sends, as 25Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
 MEAN_RATE = Number("mean_rate", "Its rate on average, as 6Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
 BURST_SIZE = Number("burst_size", "Its mean burst, as 64kB.", kind=Kind.SIZE, domain=POSITIVE)

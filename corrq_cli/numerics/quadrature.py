@@ -7,6 +7,7 @@ import numpy as np
 
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import EPSILON, TINY, Array
+from corrq_cli.progress import task
 
 ORDER = 20
 """Nodes on a panel: exact to degree 39, and so to rounding for exp(x) on a panel up to about 30 wide."""
@@ -57,23 +58,25 @@ def adaptive(
     nodes, weights = gauss(ORDER)
     pending = list(zip(edges[-2::-1], edges[:0:-1], strict=True))
     total = error = size = np.zeros(())
-    while pending:
-        panels, pending = np.array(pending[-batch:]), pending[:-batch]
-        most_panels -= len(panels)
-        if most_panels < 0:
-            raise ConvergenceError("an integral needs more points than the solver allows")
-        widths = panels[:, 1] - panels[:, 0]
-        values, probes = f((panels[:, :1] + widths[:, None] * nodes).ravel())
-        series = np.abs(_analysis() @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
-        sizes, last, six_before = series.max(axis=1), series[:, -2:].max(axis=1), series[:, -8:-6].max(axis=1)
-        # Twelve degrees further on, at the pace of the last six. The rule's own error starts twenty further on.
-        misses = last * np.minimum(1, last / (six_before + TINY)) ** 2
-        tolerance = np.where(last > six_before / STILL_FALLING, NOISY_TOLERANCE, TOLERANCE)
-        good = (misses <= tolerance * (size + sizes)).all(axis=1) | (widths <= narrowest)
-        total = total + (weights * (widths * good)[:, None]).ravel() @ values
-        size = size + good @ sizes
-        error = error + good @ (misses / 10 + EPSILON * sizes)
-        for left, right in panels[~good]:
-            middle = (left + right) / 2
-            pending += [(middle, right), (left, middle)]
+    with task("integrating", float(edges[-1] - edges[0])) as current:
+        while pending:
+            panels, pending = np.array(pending[-batch:]), pending[:-batch]
+            most_panels -= len(panels)
+            if most_panels < 0:
+                raise ConvergenceError("an integral needs more points than the solver allows")
+            widths = panels[:, 1] - panels[:, 0]
+            values, probes = f((panels[:, :1] + widths[:, None] * nodes).ravel())
+            series = np.abs(_analysis() @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
+            sizes, last, six_before = series.max(axis=1), series[:, -2:].max(axis=1), series[:, -8:-6].max(axis=1)
+            # Twelve degrees further on, at the pace of the last six. The rule's own error starts twenty further on.
+            misses = last * np.minimum(1, last / (six_before + TINY)) ** 2
+            tolerance = np.where(last > six_before / STILL_FALLING, NOISY_TOLERANCE, TOLERANCE)
+            good = (misses <= tolerance * (size + sizes)).all(axis=1) | (widths <= narrowest)
+            total = total + (weights * (widths * good)[:, None]).ravel() @ values
+            current.done += float(good @ widths)
+            size = size + good @ sizes
+            error = error + good @ (misses / 10 + EPSILON * sizes)
+            for left, right in panels[~good]:
+                middle = (left + right) / 2
+                pending += [(middle, right), (left, middle)]
     return total, error

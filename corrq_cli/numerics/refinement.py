@@ -11,6 +11,7 @@ import numpy as np
 
 from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
 from corrq_cli.numerics.special import TINY, Array
+from corrq_cli.progress import task
 
 Functions = dict[str, Array]
 """Each function's values at the nodes of a mesh."""
@@ -88,26 +89,27 @@ def resolve(
     allowed_roughness = tolerance / 6
     narrowest_at_zero = edges[1] * ROUNDING
     last_error, stalls = np.inf, 0
-    while True:
-        mesh = Panels(edges, COARSE)
-        values = solve(mesh)
-        by_function = np.array([_relative_roughness(mesh, function, floor) for function in values.values()])
-        roughness = by_function.max(axis=0)
-        splittable = mesh.widths > np.maximum(NARROWEST * edges[1:], narrowest_at_zero)
-        room = MOST_PANELS - mesh.count
-        if room <= 0 or not (splittable & (roughness > allowed_roughness)).any():
-            resolved, drift = _against_finer(solve, mesh, values, floor)
-            error = max(float(misses[splittable].max()) for misses in resolved.errors.values())
-            allowed_roughness = min(allowed_roughness, float(roughness[splittable].max())) / 3
-            stalls += not error < last_error / 2
-            if not error > tolerance or stalls > MOST_STALLS or room <= 0 or allowed_roughness < ROUNDING:
-                return resolved
-            last_error = error
-            # A panel can look smooth and still be where the two orders part.
-            drift *= splittable
-            roughness = np.where(drift > drift.max() / 4, np.maximum(roughness, 10 * allowed_roughness), roughness)
-        panels = np.flatnonzero(splittable & (roughness > allowed_roughness))
-        panels = panels[roughness[panels] >= WORTH_SPLITTING * roughness[panels].max()]
-        panels = panels[np.argsort(-roughness[panels])[:room]]
-        places = np.choose(by_function.argmax(axis=0), [mesh.cut_places(function) for function in values.values()])
-        edges = distinct(np.append(edges, _cuts(mesh, panels, places, kinks)))
+    with task("refining a mesh", MOST_PANELS, "panels") as current:
+        while True:
+            mesh = Panels(edges, COARSE)
+            values, current.done = solve(mesh), mesh.count
+            by_function = np.array([_relative_roughness(mesh, function, floor) for function in values.values()])
+            roughness = by_function.max(axis=0)
+            splittable = mesh.widths > np.maximum(NARROWEST * edges[1:], narrowest_at_zero)
+            room = MOST_PANELS - mesh.count
+            if room <= 0 or not (splittable & (roughness > allowed_roughness)).any():
+                resolved, drift = _against_finer(solve, mesh, values, floor)
+                error = max(float(misses[splittable].max()) for misses in resolved.errors.values())
+                allowed_roughness = min(allowed_roughness, float(roughness[splittable].max())) / 3
+                stalls += not error < last_error / 2
+                if not error > tolerance or stalls > MOST_STALLS or room <= 0 or allowed_roughness < ROUNDING:
+                    return resolved
+                last_error = error
+                # A panel can look smooth and still be where the two orders part.
+                drift *= splittable
+                roughness = np.where(drift > drift.max() / 4, np.maximum(roughness, 10 * allowed_roughness), roughness)
+            panels = np.flatnonzero(splittable & (roughness > allowed_roughness))
+            panels = panels[roughness[panels] >= WORTH_SPLITTING * roughness[panels].max()]
+            panels = panels[np.argsort(-roughness[panels])[:room]]
+            places = np.choose(by_function.argmax(axis=0), [mesh.cut_places(function) for function in values.values()])
+            edges = distinct(np.append(edges, _cuts(mesh, panels, places, kinks)))

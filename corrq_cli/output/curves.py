@@ -1,61 +1,30 @@
-"""What a plot shows: which column runs along each axis, and how the rows fall into curves."""
+"""What a plot shows: which column runs along each axis, and how the rows fall into curves or into a heat map."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.columns import CDF, LOAD, LOSS, SIMULATION, TAIL, Column, percentile_column
+from corrq_cli.core.columns import CDF, LOAD, LOSS, TAIL, Column, percentile_column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.interface import AT, OF, SEED, TIME_UNIT, WARMUP
 from corrq_cli.core.parameters import Parameter
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import printable
 from corrq_cli.numerics.special import Array
+from corrq_cli.output.figures import Curve, Figure, HeatMap, Lines, Scale
 from corrq_cli.output.settings import PlotSettings
 from corrq_cli.output.texts import is_number
 from corrq_cli.output.units import Unit, Units
 from corrq_cli.sweep.job import Job
 
-MOST_POINTS, MOST_CURVES = 100_000, 60
+MOST_POINTS, MOST_CURVES, MOST_MAPS = 100_000, 60, 6
+FEW_CURVES = 8
+"""So many can be told apart. With more, the baselines are left out, and then two numeric options make a heat map."""
+LABEL_DIGITS = (4, 6, 10, 17)
+LONGEST_LABEL = 40
 RARE = (TAIL, LOSS)
 """These go on a log axis."""
 Values = Mapping[Column, Array]
-
-
-class Curve(NamedTuple):
-    x: Array
-    y: Array
-    interval: Array | None
-    group: str
-    """The values of the other swept options."""
-    subject: Column
-    source: str
-    """As in Column.source."""
-
-    @property
-    def is_simulation(self) -> bool:
-        return self.source == SIMULATION
-
-    @property
-    def is_baseline(self) -> bool:
-        return self.source not in ("", SIMULATION)
-
-
-class Figure(NamedTuple):
-    title: str
-    x_label: str
-    y_label: str
-    curves: list[Curve]
-    log_x: bool
-    log_y: bool
-    steps: bool
-
-    def label(self, curve: Curve) -> str:
-        several = len({other.subject for other in self.curves}) > 1
-        model = "model" if any(other.source for other in self.curves) else ""
-        source = "simulated" if curve.is_simulation else curve.source or model
-        return ", ".join(filter(None, (source, curve.subject.name * several, curve.group))) or curve.subject.name
 
 
 def _floats(values: Array) -> Array:
@@ -65,16 +34,21 @@ def _floats(values: Array) -> Array:
 
 
 def _texts(column: Column, units: Units) -> list[str]:
+    """With the fewest digits that tell the values apart."""
     values = units.values[column].tolist()
-    return [
-        unit.after(f"{value / unit.worth:.10g}") if isinstance(value, float) else printable(str(value))[:40]
-        for value, unit in zip(values, units.of_each(column) or [Unit()] * len(values), strict=True)
-    ]
+    pairs = list(zip(values, units.of_each(column) or [Unit()] * len(values), strict=True))
 
+    def text(value: object, unit: Unit, digits: int) -> str:
+        if isinstance(value, float):
+            return unit.after(f"{float(f'{value / unit.worth:.{digits}g}'):.{max(digits, 6)}g}")
+        whole = printable(str(value))
+        return whole if len(whole) <= LONGEST_LABEL or digits == LABEL_DIGITS[-1] else whole[:LONGEST_LABEL] + "..."
 
-def _in_units(curve: Curve, along: Unit, up: Unit) -> Curve:
-    interval = None if curve.interval is None else curve.interval / up.worth
-    return curve._replace(x=curve.x / along.worth, y=curve.y / up.worth, interval=interval)
+    for digits in LABEL_DIGITS:
+        texts = [text(value, unit, digits) for value, unit in pairs]
+        if len(set(texts)) >= len(set(map(str, values))):
+            break
+    return texts
 
 
 def _spans_decades(values: Array, ratio: float) -> bool:
@@ -82,11 +56,26 @@ def _spans_decades(values: Array, ratio: float) -> bool:
     return bool(values.min() > 0 and values.max() > ratio * values.min() and np.median(values) < 0.12 * values.max())
 
 
-def _axis_label(column: Column, values: Values, unit: Unit) -> str:
+def _axis_label(column: Column, units: Units, unit: Unit) -> str:
+    values = units.values
     of = Quantity(values[OF.column][0] or Quantity.DELAY) if OF.column in values else Quantity.DELAY
     special = {TAIL: f"P({of} > x)", CDF: f"P({of} <= x)", AT.column: f"{of} x"}
     text = f"{column.name} of {of}" if column.percentile else special.get(column, column.name.replace("_", " "))
-    return printable(f"{text} ({unit.name})" if unit.name else text)
+    name = unit.name or "packets" * (units.kind(column, 0) is Kind.PACKETS)
+    return printable(f"{text} ({name})" if name else text)
+
+
+def _without_repeats(curves: list[Curve]) -> list[Curve]:
+    """A baseline that is the same in every group is drawn once."""
+    kept = []
+    for curve in curves:
+        twins = [other for other in curves if (other.source, other.subject) == (curve.source, curve.subject)]
+        alike = all(np.array_equal([t.x, t.y], [curve.x, curve.y], equal_nan=True) for t in twins)
+        if not (curve.is_baseline and alike and len(twins) > 1):
+            kept.append(curve)
+        elif curve is twins[0]:
+            kept.append(curve._replace(group=""))
+    return kept
 
 
 class Plot:
@@ -94,17 +83,17 @@ class Plot:
 
     def __init__(self, title: str, job: Job, shown: Sequence[Column] | None, settings: PlotSettings) -> None:
         """`shown` are the columns of the output, if the user chose them."""
-        self._title, self._job, self._shown = title, job, shown or job.columns
-        self._x = next(iter(job.chosen(settings.x, "--plot-x")), None)
+        self.title, self.job, self.shown = title, job, shown or job.columns
+        self.x = next(iter(job.chosen(settings.x, "--plot-x")), None)
         if not (job.plan.swept() or job.sheet or job.model.part_parameters(job.plan.given)):
             raise InputError("a plot needs a swept option; give one a range, such as 0.1:0.9:0.1")
         if len(job.rows) > MOST_POINTS:
             raise InputError(f"a plot is limited to {MOST_POINTS:,} rows; use larger steps")
-        self._subjects = job.chosen(settings.y, "--plot-y") or self._usual_subjects(shown or ())
+        self.subjects = job.chosen(settings.y, "--plot-y") or self._usual_subjects(shown or ())
         self._blocks: list[Values] = []
 
     def _usual_subjects(self, chosen: Sequence[Column]) -> list[Column]:
-        job = self._job
+        job = self.job
         if job.goal:
             return [job.goal.parameter.column]
         numeric = [c for c in chosen if not (c.is_given or c.is_interval or c.kind is Kind.TEXT or c == LOAD)]
@@ -117,74 +106,144 @@ class Plot:
     def add(self, values: Values) -> None:
         self._blocks.append(values)
 
-    def _axis(self, values: Values, keys: Mapping[Parameter, list[str]]) -> tuple[Column, Column]:
+    def figures(self) -> list[Figure]:
+        """Heat maps; or else lines, with a figure for each kind of value, since a time and a load share no axis."""
+        values = {column: np.concatenate([block[column] for block in self._blocks]) for column in self._blocks[0]}
+        units = Units(values, self.job.plan.clock_is_named)
+        layout = _Layout(self, units)
+        if maps := layout.heat_maps():
+            return [*maps]
+        panels: dict[Kind, list[Column]] = {}
+        for subject in self.subjects:
+            panels.setdefault(units.kind(subject, 0), []).append(subject)
+        return [layout.lines(subjects) for subjects in panels.values()]
+
+
+class _Layout:
+    """The part that each option plays in a plot of these rows."""
+
+    def __init__(self, plot: Plot, units: Units) -> None:
+        self._plot, self._units, self._values, job = plot, units, units.values, plot.job
+        answers = [WARMUP, *([job.goal.parameter] if job.goal else [])]
+        self._keys = keys = {
+            parameter: _texts(parameter.column, units)
+            for parameter in job.parameters
+            if not (parameter in answers or parameter.reported or parameter.column in plot.subjects)
+        }
+        axis, self._along = self._axis()
+        self._x, places = _floats(self._values[self._along]), _texts(axis, units)
+        self._x_unit = units.of_axis(self._along, self._x)
+        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
+        self._others = [p for p in keys if len(set(zip(places, keys[p], strict=True))) > len(set(places))]
+        fixed = [f"{p.name} = {keys[p][0]}" for p in keys if len(set(keys[p])) == 1 and p not in (OF, SEED, TIME_UNIT)]
+        self._title = f"{plot.title}: {', '.join(fixed)}".removesuffix(": ")
+
+    def _count(self, parameter: Parameter) -> int:
+        return len(set(self._keys[parameter]))
+
+    def _axis(self) -> tuple[Column, Column]:
         """The column that orders the points, and the one that places them."""
-        if self._x:
-            named = next((parameter for parameter in keys if parameter.column == self._x), None)
-            return self._x, (named and named.plotted_as) or self._x
-        varying = [p for p in keys if len(set(keys[p])) > 1 and not np.isnan(_floats(values[p.column])).all()]
+        values, chosen = self._values, self._plot.x
+        if chosen:
+            named = next((parameter for parameter in self._keys if parameter.column == chosen), None)
+            return chosen, (named and named.plotted_as) or chosen
+        varying = [p for p in self._keys if self._count(p) > 1 and not np.isnan(_floats(values[p.column])).all()]
         if not varying:
             raise InputError(
                 "nothing numeric varies from row to row, so there is no axis to plot along; sweep an option"
             )
-        best = sorted(varying, key=lambda parameter: (parameter.axis, len(set(keys[parameter]))))[-1]
+        best = sorted(varying, key=lambda parameter: (parameter.axis, self._count(parameter)))[-1]
         return best.column, best.plotted_as if best.plotted_as and best.plotted_as in values else best.column
 
-    def _curves(self, subjects: list[Column], values: Values, x: Array, rows: Array, group: str) -> Iterator[Curve]:
+    def _groups(self, parameters: list[Parameter]) -> dict[str, Array]:
+        """The rows that share their values of these options, in order along the axis."""
+        groups: dict[str, list[int]] = {}
+        for row in np.flatnonzero(~np.isnan(self._x)).tolist():
+            groups.setdefault(", ".join(f"{p.name} = {self._keys[p][row]}" for p in parameters), []).append(row)
+        return {name: np.array(rows)[np.argsort(self._x[rows], kind="stable")] for name, rows in groups.items()}
+
+    def _option_scale(self, column: Column, values: Array, unit: Unit) -> Scale:
+        is_log = column != AT.column and _spans_decades(values[~np.isnan(values)], 99)
+        return Scale(_axis_label(column, self._units, unit), is_log)
+
+    def _result_scale(self, subjects: list[Column], heights: Array) -> tuple[Scale, Unit]:
+        unit = self._units.of_axis(subjects[0], heights)
+        label = ", ".join(_axis_label(subject, self._units, unit) for subject in subjects)
+        return Scale(label, subjects[0].subject in RARE or _spans_decades(heights, 60)), unit
+
+    def _heights(self, column: Column, rows: Array, is_rare: bool) -> Array:
+        heights = _floats(self._values[column])[rows]
+        return np.where(heights > 0, heights, np.nan) if is_rare else heights
+
+    # Heat maps.
+
+    def _heat_map(self, subject: Column, second: Column, group: str, rows: Array) -> HeatMap | None:
+        """None unless the rows lie on a grid, and fill most of it."""
+        x, y = self._x[rows], self._values[second][rows]
+        (columns, across), (lines, up) = np.unique(x, return_inverse=True), np.unique(y, return_inverse=True)
+        heights = self._heights(subject, rows, subject.subject in RARE)
+        fills = len(rows) == len(set(zip(across, up, strict=True))) > len(columns) * len(lines) / 2
+        if not fills or min(len(columns), len(lines)) < 2 or np.isnan(y).any() or np.isnan(heights).all():
+            return None
+        colour, unit = self._result_scale([subject], heights[~np.isnan(heights)])
+        grid, y_unit = np.full((len(lines), len(columns)), np.nan), self._units.of_axis(second, y)
+        grid[up, across] = heights / unit.worth
+        scales = self._option_scale(self._along, x, self._x_unit), self._option_scale(second, y, y_unit)
+        return HeatMap(self._title, *scales, colour, columns / self._x_unit.worth, lines / y_unit.worth, grid, group)
+
+    def heat_maps(self) -> list[HeatMap]:
+        """One for each result, and for each value of any third option. Empty if the rows are better off as lines."""
+        numeric = [p for p in self._others if self._values[p.column].dtype.kind == "f"]
+        second = max(numeric, key=self._count, default=None)
+        if second is None or self._count(second) <= FEW_CURVES:
+            return []
+        groups = self._groups([parameter for parameter in self._others if parameter != second])
+        subjects = [subject for subject in self._plot.subjects if subject in self._values]
+        if len(groups) * len(subjects) > MOST_MAPS:
+            return []
+        maps = [self._heat_map(s, second.column, group, rows) for s in subjects for group, rows in groups.items()]
+        return [one for one in maps if one] if all(maps) else []
+
+    # Lines.
+
+    def _curves(self, subjects: list[Column], rows: Array, group: str) -> Iterator[Curve]:
+        values, plot = self._values, self._plot
         for subject in subjects:
-            beside = [c for c in self._shown if c.subject == subject.subject and c.source and not c.is_interval]
+            beside = [c for c in plot.shown if c.subject == subject.subject and c.source and not c.is_interval]
             beside = [] if subject.source or subject.is_interval else beside
-            for column in (subject, *(c for c in beside if c not in self._subjects)):
+            for column in (subject, *(c for c in beside if c not in plot.subjects)):
                 if column not in values:
                     continue
-                y = _floats(values[column])[rows]
+                y = self._heights(column, rows, subjects[0].subject in RARE)
                 echo = column != subject and subject in values and np.array_equal(y, values[subject][rows])
-                y = np.where(y > 0, y, np.nan) if subjects[0].subject in RARE else y
                 if not np.isnan(y).all() and not (echo and column.simulated):
                     interval = values[column.interval][rows] if column.interval in values else None
                     source = column.source + " bound" * column.is_bound
-                    yield Curve(x[rows], y, interval, group, subject, "" if column == subject else source)
+                    yield Curve(self._x[rows], y, interval, group, subject, "" if column == subject else source)
 
-    def figures(self) -> list[Figure]:
-        """One for each kind of value that is plotted, since a time and a load cannot share an axis."""
-        values = {column: np.concatenate([block[column] for block in self._blocks]) for column in self._blocks[0]}
-        units = Units(values, self._job.plan.clock_is_named)
-        panels: dict[Kind, list[Column]] = {}
-        for subject in self._subjects:
-            panels.setdefault(units.kind(subject, 0), []).append(subject)
-        return [self._figure(subjects, units) for subjects in panels.values()]
+    def _is_flat_between(self, curves: list[Curve]) -> bool:
+        """Whether the curves are tails of whole numbers that skip none of those. Any other falls between its points."""
+        if self._along != AT.column:
+            return False
+        in_slots = self._plot.job.model.interface.whole_slots and not self._x_unit.name
+        is_whole = in_slots or self._units.kind(AT.column, 0) is Kind.PACKETS
+        return is_whole and all(set(np.ceil(c.x[:-1] + 1e-9)) <= set(c.x) for c in curves)
 
-    def _figure(self, subjects: list[Column], units: Units) -> Figure:
-        job, values = self._job, units.values
-        answers = [WARMUP, *([job.goal.parameter] if job.goal else [])]
-        keys = {
-            parameter: _texts(parameter.column, units)
-            for parameter in job.parameters
-            if not (parameter in answers or parameter.reported or parameter.column in self._subjects)
-        }
-        axis, along = self._axis(values, keys)
-        x, places = _floats(values[along]), _texts(axis, units)
-        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
-        others = [p for p in keys if len(set(zip(places, keys[p], strict=True))) > len(set(places))]
-        groups: dict[str, list[int]] = {}
-        for row in np.flatnonzero(~np.isnan(x)).tolist():
-            groups.setdefault(", ".join(f"{p.name} = {keys[p][row]}" for p in others), []).append(row)
-        curves = [
-            curve
-            for group, rows in groups.items()
-            for curve in self._curves(subjects, values, x, np.array(rows)[np.argsort(x[rows], kind="stable")], group)
-        ]
+    def lines(self, subjects: list[Column]) -> Lines:
+        job, groups = self._plot.job, self._groups(self._others)
+        curves = [curve for group, rows in groups.items() for curve in self._curves(subjects, rows, group)]
+        if len(groups) <= MOST_CURVES:
+            curves = _without_repeats(curves)
+        own = [curve for curve in curves if not curve.is_baseline]
+        if own and len(curves) > (MOST_CURVES if job.settings.compare else FEW_CURVES) and len(own) > 1:
+            curves = own
         if not 0 < len(curves) <= MOST_CURVES:
             raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")
-        fixed = [f"{p.name} = {keys[p][0]}" for p in keys if len(set(keys[p])) == 1 and p not in (OF, SEED, TIME_UNIT)]
-        heights = np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves])
-        x_unit, y_unit = units.of_axis(along, x), units.of_axis(subjects[0], heights)
-        return Figure(
-            title=f"{self._title}: {', '.join(fixed)}".removesuffix(": "),
-            x_label=_axis_label(along, values, x_unit),
-            y_label=", ".join(_axis_label(subject, values, y_unit) for subject in subjects),
-            curves=[_in_units(curve, x_unit, y_unit) for curve in curves],
-            log_x=along != AT.column and _spans_decades(x[~np.isnan(x)], 100),
-            log_y=subjects[0].subject in RARE or _spans_decades(heights, 60),
-            steps=along == AT.column and job.model.interface.atoms,
-        )
+        y_scale, unit = self._result_scale(subjects, np.concatenate([c.y[~np.isnan(c.y)] for c in curves]))
+
+        def in_units(curve: Curve) -> Curve:
+            interval = None if curve.interval is None else curve.interval / unit.worth
+            return curve._replace(x=curve.x / self._x_unit.worth, y=curve.y / unit.worth, interval=interval)
+
+        x_scale, steps = self._option_scale(self._along, self._x, self._x_unit), self._is_flat_between(curves)
+        return Lines(self._title, x_scale, y_scale, list(map(in_units, curves)), steps, job.model.interface.own_name)

@@ -4,16 +4,20 @@ import codecs
 import os
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import BinaryIO, TextIO
 
 from corrq_cli.core.columns import Column
 from corrq_cli.core.files import Form
-from corrq_cli.output.records import Delimited, Json, Style, Writer
-from corrq_cli.output.settings import Format, OutputSettings
+from corrq_cli.core.wording import counted
+from corrq_cli.numerics.special import Array
+from corrq_cli.output.messages import NARROWEST, say
+from corrq_cli.output.records import Delimited, Emit, Json, Style, Writer
+from corrq_cli.output.settings import Caption, Format, OutputSettings
 
 TABLE_DIGITS, RECORD_DIGITS = 6, 10
-PLAIN_WIDTH, NARROWEST = 80, 40
+PLAIN_WIDTH = 80
+LINES_BESIDE_A_PLOT = 25
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -44,13 +48,32 @@ class Destination:
         self._stream.flush()
 
 
+class _IfShort:
+    """A table that is left out if it would be too long to see together with the plot that follows it."""
+
+    def __init__(self, table: Callable[[Emit], Writer], emit: Emit) -> None:
+        self._texts: list[str] = []
+        self._table, self._emit, self._rows = table(self._texts.append), emit, 0
+
+    def write(self, values: Mapping[Column, Array]) -> None:
+        self._rows += len(next(iter(values.values())))
+        if self._rows <= LINES_BESIDE_A_PLOT:
+            self._table.write(values)
+
+    def close(self) -> None:
+        self._table.close()
+        if max(self._rows, (text := "".join(self._texts)).count("\n")) <= LINES_BESIDE_A_PLOT:
+            self._emit(text)
+        else:
+            say(f"the table of {counted(self._rows, 'row')} is left out; --format table prints it, and -o saves it")
+
+
 def writer_for(
     destination: Destination,
     settings: OutputSettings,
     form: Form,
     columns: list[Column],
-    title: str,
-    clock_is_named: bool,
+    caption: Caption,
 ) -> Writer:
     """`form` gives the delimiter and the decimal mark where the settings do not."""
     chosen = settings.chosen_format(is_terminal(destination.screen))
@@ -69,7 +92,10 @@ def writer_for(
         from corrq_cli.output.table import Table
 
         screen = Screen(width_of(destination.screen), has_colour(destination.screen), settings.header)
-        return Table(destination.emit, style, screen, title, bool(settings.columns), clock_is_named)
+        is_beside_a_plot = settings.plot and settings.plot.terminal and not settings.format
+        if is_beside_a_plot:
+            return _IfShort(lambda emit: Table(emit, style, screen, caption, bool(settings.columns)), destination.emit)
+        return Table(destination.emit, style, screen, caption, bool(settings.columns))
     if form.names_delimiter:
         destination.emit(f"sep={style.delimiter}\n")
     return Delimited(destination.emit, style)

@@ -1,5 +1,6 @@
 """--plot-file: a figure for a paper, drawn by matplotlib."""
 
+import math
 import os
 import textwrap
 from importlib.util import find_spec
@@ -8,12 +9,17 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.output.curves import Figure
+from corrq_cli.numerics.special import Array
+from corrq_cli.output.figures import Figure, HeatMap, Lines, Scale, round_ticks
 
 FORMATS = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # Okabe and Ito's colours stay apart for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_SHARED = "#444444"
+"""For a baseline that all the families have in common."""
 _DASHES = ("--", ":", "-.")
+MOST_TICKS, FEW_POINTS, LEGEND_INSIDE = 8, 15, 4
+"""On an axis; on a curve whose points are marked; and the curves whose legend fits among them."""
 
 
 def format_of(path: str) -> str:
@@ -25,54 +31,86 @@ def format_of(path: str) -> str:
     return extension
 
 
-def _draw_curves(figure: Figure, axes: Any) -> None:
+def _literal(text: str) -> str:
+    """Users' text must not be read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _log_ticks(axis: Any, low: float, high: float) -> None:
+    """Matplotlib's own are powers of ten, of which a short axis has too few."""
+    from matplotlib.ticker import NullFormatter
+
+    if high < 1000 * low:
+        ticks = round_ticks(math.log10(low), math.log10(high), True, MOST_TICKS)
+        axis.set_ticks([10**place for place in ticks], list(ticks.values()))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def _set_scale(axes: Any, name: str, scale: Scale, values: Array) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    families = list(dict.fromkeys((curve.group, curve.subject) for curve in figure.curves))
+    axis = getattr(axes, f"{name}axis")
+    axes.set(**{f"{name}label": _literal(scale.label), f"{name}scale": "log" if scale.is_log else "linear"})
+    if scale.is_log:
+        _log_ticks(axis, float(values.min()), float(values.max()))
+    else:
+        axis.set_major_locator(MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10], integer=bool((values % 1 == 0).all())))
+
+
+def _styles(figure: Lines) -> list[dict[str, Any]]:
+    """A colour for each family of curves, and dashes for each baseline. With one family the colours go to those."""
+    families = list(dict.fromkeys(figure.family_name(curve) for curve in figure.curves if not curve.is_baseline))
     baselines = list(dict.fromkeys(curve.source for curve in figure.curves if curve.is_baseline))
+    styles = []
     for curve in figure.curves:
-        rank = baselines.index(curve.source) if curve.source in baselines else -1
-        shade = families.index((curve.group, curve.subject)) if len(families) > 1 else rank + 1
-        style: dict[str, Any] = {"color": _COLOURS[shade % len(_COLOURS)], "label": _literal(figure.label(curve))}
-        line: dict[str, Any] = {
-            "linestyle": _DASHES[rank % 3] if rank >= 0 else "-",
-            "linewidth": 1.2 if rank >= 0 else 1.8,
-        }
+        rank, family = baselines.index(curve.source) if curve.is_baseline else -1, figure.family_name(curve)
+        shade = rank + 1 if len(families) < 2 else families.index(family) if family in families else None
+        styles.append(
+            {
+                "color": _SHARED if shade is None else _COLOURS[shade % len(_COLOURS)],
+                "linestyle": _DASHES[rank % len(_DASHES)] if curve.is_baseline else "-",
+                "linewidth": 1.2 if curve.is_baseline else 1.8,
+                "label": _literal(figure.label(curve)),
+            }
+        )
+    return styles
+
+
+def _draw_lines(figure: Lines, axes: Any) -> None:
+    for curve, style in zip(figure.curves, _styles(figure), strict=True):
         if curve.interval is not None and not np.isnan(curve.interval).all():
-            line = {"linestyle": "none"} if curve.source else line
-            axes.errorbar(
-                curve.x,
-                curve.y,
-                np.nan_to_num(curve.interval),
-                marker="o",
-                markersize=3,
-                capsize=2,
-                **line,
-                **style,
-            )
+            style |= {"linestyle": "none"} if curve.source else {}
+            axes.errorbar(curve.x, curve.y, np.nan_to_num(curve.interval), marker="o", markersize=3, capsize=2, **style)
         else:
-            marker = "o" if rank < 0 and len(curve.x) <= 15 else ""
-            axes.plot(
-                curve.x,
-                curve.y,
-                drawstyle="steps-post" if figure.steps else "default",
-                marker=marker,
-                markersize=3,
-                **line,
-                **style,
-            )
-    axes.set(xlabel=_literal(figure.x_label), ylabel=_literal(figure.y_label))
-    axes.set(xscale="log" if figure.log_x else "linear", yscale="log" if figure.log_y else "linear")
-    if not figure.log_x and all((curve.x % 1 == 0).all() for curve in figure.curves):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    lowest = min(np.nanmin(curve.y) for curve in figure.curves)
-    if figure.log_y:
-        # A baseline that falls much faster must not flatten the model's own curve.
-        own = min((np.nanmin(curve.y) for curve in figure.curves if not curve.is_baseline), default=lowest)
-        axes.set_ylim(max(lowest, own * 1e-3) / 1.5, max(np.nanmax(curve.y) for curve in figure.curves) * 1.5)
-    elif lowest >= 0:
+            marker = "o" if not curve.is_baseline and len(curve.x) <= FEW_POINTS else ""
+            drawstyle = "steps-post" if figure.steps else "default"
+            axes.plot(curve.x, curve.y, drawstyle=drawstyle, marker=marker, markersize=3, **style)
+    low, high = figure.heights
+    _set_scale(axes, "x", figure.x, np.concatenate([curve.x for curve in figure.curves]))
+    _set_scale(axes, "y", figure.y, np.array([low / 1.5, high * 1.5] if figure.y.is_log else [low, high]))
+    if figure.y.is_log:
+        axes.set_ylim(low / 1.5, high * 1.5)
+    elif low == 0:
         axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)
+
+
+def _edges(values: Array, scale: Scale) -> Array:
+    """Of the cells, half way between the values on their own scale."""
+    places = scale.place(values)
+    edges = np.concatenate([[3 * places[0] - places[1]], places[:-1] + places[1:], [3 * places[-1] - places[-2]]]) / 2
+    return np.asarray(10**edges if scale.is_log else edges)
+
+
+def _draw_heat_map(figure: HeatMap, axes: Any) -> None:
+    x, y = _edges(figure.columns, figure.x), _edges(figure.rows, figure.y)
+    mesh = axes.pcolormesh(x, y, figure.values, norm="log" if figure.colour.is_log else "linear", rasterized=True)
+    _set_scale(axes, "x", figure.x, figure.columns)
+    _set_scale(axes, "y", figure.y, figure.rows)
+    label = "\n".join(filter(None, (figure.colour.label, figure.group)))
+    bar = axes.figure.colorbar(mesh, ax=axes, label=_literal(label))
+    if figure.colour.is_log:
+        _log_ticks(bar.ax.yaxis, float(np.nanmin(figure.values)), float(np.nanmax(figure.values)))
 
 
 def draw(figures: list[Figure], stream: BinaryIO, extension: str) -> None:
@@ -80,23 +118,19 @@ def draw(figures: list[Figure], stream: BinaryIO, extension: str) -> None:
     import matplotlib
     from matplotlib.figure import Figure as Canvas
 
-    most = max(len(figure.curves) for figure in figures)
+    most = max(len(figure.curves) if isinstance(figure, Lines) else 0 for figure in figures)
     with matplotlib.rc_context({"text.parse_math": True, "svg.hashsalt": "corrq", "pdf.fonttype": 42, "font.size": 10}):
-        canvas = Canvas(figsize=(6.4 if most <= 4 else 8.6, 2.2 + 2 * len(figures)), layout="constrained")
+        canvas = Canvas(figsize=(6.4 if most <= LEGEND_INSIDE else 8.6, 2.2 + 2 * len(figures)), layout="constrained")
         panels = canvas.subplots(len(figures), sharex=True, squeeze=False)[:, 0]
         for figure, axes in zip(figures, panels, strict=True):
-            _draw_curves(figure, axes)
+            if isinstance(figure, HeatMap):
+                _draw_heat_map(figure, axes)
+            else:
+                _draw_lines(figure, axes)
+                beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + most // 24, "fontsize": 8}
+                axes.legend(frameon=False, **beside if most > LEGEND_INSIDE else {"fontsize": 9})
             axes.label_outer()
-            if most <= 4:
-                axes.legend(frameon=False, fontsize=9)
         # A line may break between two settings, and not within one.
         title = textwrap.fill(figures[0].title.replace(" ", "\0").replace(",\0", ", "), 80).replace("\0", " ")
         panels[0].set_title(_literal(title), fontsize=9)
-        if most > 4:
-            canvas.legend(loc="outside right center", frameon=False, fontsize=8, ncols=1 + most // 24)
         canvas.savefig(stream, format=extension, dpi=160, metadata=FORMATS[extension])
-
-
-def _literal(text: str) -> str:
-    """Users' text must not be read as mathematics."""
-    return text.replace("$", r"\$")

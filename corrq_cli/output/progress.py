@@ -6,6 +6,7 @@ import time
 from typing import TYPE_CHECKING
 
 from corrq_cli import progress
+from corrq_cli.core.wording import printable
 from corrq_cli.progress import Task
 
 if TYPE_CHECKING:
@@ -60,9 +61,11 @@ class Progress:
         from rich.text import Text
 
         table = Table.grid(padding=(0, 1))
-        for task in list(progress.under_way) or [Task("working", None, start=self._start)]:
+        lasting = [task for task in list(progress.under_way) if time.monotonic() - task.start > PATIENCE / 2]
+        for task in lasting or [Task("working", None, start=self._start)]:
+            task.done = task.watch() if task.watch else task.done
             bar = ProgressBar(task.total, task.done, BAR_WIDTH)
-            table.add_row(Text(task.title), bar, Text(_counts(task)), Text(self._times(task)))
+            table.add_row(Text(printable(task.title)), bar, Text(_counts(task)), Text(self._times(task)))
         return table
 
     def _show(self) -> None:

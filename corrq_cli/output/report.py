@@ -2,17 +2,11 @@
 
 from collections import Counter
 
-import click
-
 from corrq_cli.core.errors import Status
-from corrq_cli.core.wording import printable
+from corrq_cli.output.messages import say
 from corrq_cli.sweep.work import Block, Problem
 
 MOST_NOTES, MOST_BAD_LINES = 8, 20
-
-
-def say(message: str) -> None:
-    click.echo(f"corrq: {printable(message)}", err=True)
 
 
 class Report:

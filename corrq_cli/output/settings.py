@@ -23,6 +23,15 @@ class PlotSettings(NamedTuple):
     y: tuple[str, ...] = ()
 
 
+class Caption(NamedTuple):
+    """What a table needs to know of its run."""
+
+    title: str
+    own_name: str
+    """As in Interface."""
+    clock_is_named: bool
+
+
 class OutputSettings(NamedTuple):
     format: Format | None = None
     path: str | None = None

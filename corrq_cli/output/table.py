@@ -5,12 +5,13 @@ from collections.abc import Mapping
 
 from corrq_cli.core.columns import LOAD, LOSS_BOUND, STATUS, Column, Role
 from corrq_cli.core.errors import Status
-from corrq_cli.core.interface import SEED, TIME_UNIT, WARMUP
-from corrq_cli.core.units import Kind
+from corrq_cli.core.interface import OF, SEED, TIME_UNIT, WARMUP
+from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import example_lines, printable
 from corrq_cli.numerics.special import Array, significant
 from corrq_cli.output.records import Emit, Style
 from corrq_cli.output.screen import Screen, Strip
+from corrq_cli.output.settings import Caption
 from corrq_cli.output.texts import numbers
 from corrq_cli.output.units import Units
 
@@ -46,23 +47,26 @@ def _worth_showing(page: Page) -> Page:
     }
 
 
-def _strip(column: Column, cells: list[str]) -> Strip:
-    if column.role is Role.LABEL:
-        cells = [text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 3] + "..." for text in cells]
-    name = INTERVAL if column.is_interval else printable(LOSS_BOUND.name if column.is_bound else column.subject.name)
-    return Strip((column.source, name), cells, column.kind is not Kind.TEXT)
-
-
 class Table:
-    def __init__(
-        self, emit: Emit, style: Style, screen: Screen, title: str, as_listed: bool, clock_is_named: bool
-    ) -> None:
+    def __init__(self, emit: Emit, style: Style, screen: Screen, caption: Caption, as_listed: bool) -> None:
         """With `as_listed`, the user chose the columns: none is moved or left out."""
-        self._emit, self._style, self._screen, self._title = emit, style, screen, title
+        self._emit, self._style, self._screen, self._caption = emit, style, screen, caption
         self._as_listed = as_listed or not style.header
-        self._clock_is_named = clock_is_named
         self._page: Page = {column: [] for column in style.columns}
         self._pages = 0
+        self._quantities: set[str] = set()
+        """What the rows' percentiles describe."""
+
+    def _name(self, column: Column) -> str:
+        """Beside the delays, a bare p99 would be taken for one of them."""
+        is_of_queue = column.percentile and not column.is_interval and self._quantities == {Quantity.QUEUE}
+        return printable(column.name) + " queue" * bool(is_of_queue)
+
+    def _strip(self, column: Column, cells: list[str]) -> Strip:
+        if column.role is Role.LABEL:
+            cells = [text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 3] + "..." for text in cells]
+        name = INTERVAL if column.is_interval else self._name(LOSS_BOUND if column.is_bound else column.subject)
+        return Strip((column.source, name), cells, column.kind is not Kind.TEXT)
 
     def _numbers(self, column: Column, values: Array) -> list[str]:
         cells = self._style.texts(column, values, None, lambda text: printable(text or ""))
@@ -74,7 +78,7 @@ class Table:
 
     def _cells(self, column: Column, values: Mapping[Column, Array]) -> list[str]:
         """Without a header a table is for a script, and has plain numbers."""
-        units = Units(values, self._clock_is_named).of_each(column) if self._style.header else None
+        units = Units(values, self._caption.clock_is_named).of_each(column) if self._style.header else None
         if units is None:
             cells = self._numbers(column, values[column])
             return [cell and f"<= {cell}" for cell in cells] if column.is_bound and not self._as_listed else cells
@@ -83,6 +87,7 @@ class Table:
         return [unit.after(cell) for unit, cell in zip(units, self._numbers(column, scaled), strict=True)]
 
     def write(self, values: Mapping[Column, Array]) -> None:
+        self._quantities.update(filter(None, values.get(OF.column, ())))
         for column, cells in self._page.items():
             cells += self._cells(column, values)
         if len(cells) >= PAGE:
@@ -97,7 +102,7 @@ class Table:
 
     def _listed(self, page: Page) -> list[str]:
         strips = {
-            column: Strip(("", printable(column.name)), cells, column.kind is not Kind.TEXT)
+            column: Strip(("", self._name(column)), cells, column.kind is not Kind.TEXT)
             for column, cells in page.items()
         }
         if self._screen.fits(list(strips.values())) or not self._style.header:
@@ -109,7 +114,7 @@ class Table:
     def _heading(self, constants: Mapping[Column, str]) -> str:
         # A line may break between two settings, and not within one.
         stated = [f"{printable(column.name)} = {text}".replace(" ", "\0") for column, text in constants.items()]
-        line = f"{self._title}: {', '.join(stated)}".removesuffix(": ")
+        line = f"{self._caption.title}: {', '.join(stated)}".removesuffix(": ")
         wrapped = textwrap.fill(line, self._screen.width, subsequent_indent="  ", break_on_hyphens=False)
         return self._screen.bold(wrapped.replace("\0", " "))
 
@@ -137,11 +142,11 @@ class Table:
         )
         keys = [column for column in page if column.is_given and column not in constants]
         keys += [subject for subject in varying if subject.role is Role.HEADING]
-        groups = [[_strip(c, page[c]) for c in subjects[subject]] for subject in varying if subject not in keys]
+        groups = [[self._strip(c, page[c]) for c in subjects[subject]] for subject in varying if subject not in keys]
         return [
             self._heading({column: text for column, text in constants.items() if column.is_given}),
             *self._vertical(once, constants),
-            *self._screen.panels([_strip(column, page[column]) for column in keys], groups),
+            *self._screen.panels([self._strip(column, page[column]) for column in keys], groups),
             "\n".join(line for command in commands for line in example_lines(command, self._screen.width)),
         ]
 
@@ -156,7 +161,7 @@ class Table:
         sources = sorted(dict.fromkeys(key for line in lines.values() for key in line), key=lambda key: key[0] != "")
         groups: list[list[Strip]] = []
         for source, is_interval in sources:
-            heading = "" if len(sources) == 1 else INTERVAL if is_interval else source or "model"
+            heading = "" if len(sources) == 1 else INTERVAL if is_interval else source or self._caption.own_name
             strip = Strip(("", heading), [line.get((source, is_interval), "") for line in lines.values()])
             # An interval stays beside its value.
             if is_interval and groups:
@@ -164,5 +169,5 @@ class Table:
             else:
                 groups.append([strip])
         own = [next((c for c in subjects[subject] if c.is_bound and not c.source), subject) for subject in lines]
-        names = Strip(("", ""), [column.name for column in own], numeric=False)
+        names = Strip(("", ""), list(map(self._name, own)), numeric=False)
         return self._screen.panels([names], groups, sparse=True)

@@ -11,6 +11,7 @@ import numpy as np
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
+from corrq_cli.progress import each
 
 MOST_OPERATIONS, MOST_KEPT = 5e11, 3e7
 """Multiplications, which hold a point to about half a minute; and matrix entries in memory."""
@@ -71,7 +72,7 @@ def stationary(moves: Array, from_zero: Array, levels: int) -> Array:
     jumps = from_zero.transpose(1, 0, 2).reshape(states, -1)
     descents: list[Array] = []
     settling = Settling(states, reach + 3)
-    for level in range(1, levels):
+    for level in each("levels", range(1, levels)):
         higher = jumps[:, states:]
         descents.append(down @ markov.inverse(jumps[:, :states], higher.sum(axis=1)))
         jumps = up.copy()

@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 
 BATCH = 4096
 """Rows at a time, where they are cheap."""
-
-
 QUICK_CHUNK, MOST_POINTS = 0.5, 32
 """Seconds; and points, for a chunk whose rows each need a distribution."""
 
@@ -143,6 +141,8 @@ class Job:
             and not (self.model.estimates or self.settings.listing)
         ):
             raise InputError("--seed and --warmup belong to a simulation; add --simulate N")
+        for parameter, value in self.plan.like_percentages():
+            self._notes.warn(f"{parameter.flag} is a fraction: for {value:g}%, write {value / 100:g} or {value:g}%")
         for parameter in self.plan.bare_defaults():
             self._notes.warn(
                 f"{parameter.flag} has its default of {parameter.default}, with time in {self.plan.context.clock}; "

@@ -12,6 +12,7 @@ from corrq_cli.core.interface import AT, LINK_RATE, OF, SEED, SIMULATE, SLOT, TI
 from corrq_cli.core.model import Model
 from corrq_cli.core.parameters import Number, Parameter, Text, is_replaced, work_kind
 from corrq_cli.core.units import Kind
+from corrq_cli.core.wording import listed
 from corrq_cli.inputs.quantities import has_unit
 from corrq_cli.inputs.values import MOST_ROWS, Values
 from corrq_cli.numerics.special import Array
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 Axis = Values | TextColumn
 SHEET_CURVE = 64
 """So many rows of a sheet with an `at` column go to a model together, in the hope that they are one curve."""
+PERCENTAGES = (10, 200)
 
 
 def _length(axis: Axis) -> int:
@@ -56,13 +58,11 @@ class Plan:
         self.clock_is_named = TIME_UNIT in typed
         self.context = Context(None, model.interface.quantities[0].kind, work_kind(self._named))
         """For the rows that do not say their own unit of time or quantity."""
+        self._refuse_missing(catalogue)
         # The meaning of other values depends on these two, so they are read first.
         for parameter in sorted(catalogue, key=lambda parameter: parameter not in (TIME_UNIT, OF)):
             if parameter not in self._named and is_replaced(parameter, self._named):
                 continue
-            if parameter.required and parameter not in self._named:
-                column = f", or a column '{parameter.name}' in {sheet.name}" if sheet else ""
-                raise InputError(f"{parameter.flag} is needed{column}; see --help")
             if parameter in typed:
                 self._axes[parameter] = self._read(parameter, typed[parameter])
             elif parameter.default and parameter != solved and self._has_default(parameter, has_percentiles):
@@ -74,6 +74,14 @@ class Plan:
         self.count = math.prod(map(_length, self._axes.values())) * (sheet.count if sheet else 1)
         if self.count > MOST_ROWS:
             raise InputError(f"the sweep has {self.count:,} rows, and the limit is {MOST_ROWS:,}; use larger steps")
+
+    def _refuse_missing(self, catalogue: Catalogue) -> None:
+        missing = [p for p in catalogue if p.required and p not in self._named and not is_replaced(p, self._named)]
+        if missing:
+            first, sheet = missing[0], self._sheet
+            needed = f"{listed([p.flag for p in missing])} {'is' if len(missing) == 1 else 'are'} needed"
+            column = f", or a column '{first.name}' in {sheet.name}" if sheet else ""
+            raise InputError(needed + column + (f"; or in its place {first.otherwise}" if first.otherwise else ""))
 
     def _has_default(self, parameter: Parameter, has_percentiles: bool) -> bool:
         """Three shared parameters are left out of the runs in which they mean nothing."""
@@ -107,6 +115,15 @@ class Plan:
     def bare_defaults(self) -> list[Parameter]:
         """The times and rates that a run in physical units leaves at defaults, which were made for no unit."""
         return [p for p in self._defaults if self._physical and clock.may_have_units(p) and p not in self._named]
+
+    def like_percentages(self) -> list[tuple[Parameter, float]]:
+        """The shares whose typed values all look like percentages, each with the largest of those."""
+        return [
+            (parameter, axis.largest)
+            for parameter, axis in self._axes.items()
+            if isinstance(parameter, Number) and parameter.is_share and isinstance(axis, Values)
+            if PERCENTAGES[0] <= axis.smallest and axis.largest <= PERCENTAGES[1]
+        ]
 
     def swept(self) -> list[Parameter]:
         return [parameter for parameter, axis in self._axes.items() if _length(axis) > 1]

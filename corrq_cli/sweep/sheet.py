@@ -53,7 +53,8 @@ class Sheet:
             self.with_units = set(header.units)
             """The parameters of which some value has a unit."""
             self._decimals = Decimals(self._source, header.delimiter)
-            self.count = self._survey()
+            with self._source.being_read():
+                self.count = self._survey()
             self._account_for_skipped()
         except BaseException:
             self.close()

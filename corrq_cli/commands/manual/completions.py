@@ -6,6 +6,8 @@ from corrq_cli.commands.tree import PATHS, ClickCommand, ClickOption
 
 _HEAD = "# Generated from corrq's command tree by: python -m corrq_cli.commands.manual\n"
 
+OWN_FLAGS = {"help": "Print the help", "version": "Print the version"}
+
 
 def _brief(text: str | None) -> str:
     """The first phrase, without the characters that a shell would act on."""
@@ -61,11 +63,14 @@ def _zsh_case(command: ClickCommand) -> str:
 
 def zsh(commands: list[ClickCommand]) -> str:
     listed = "".join(f"        '{command.name}:{_brief(command.short_help)}'\n" for command in commands)
+    flags = "".join(f"        '--{name}:{words}'\n" for name, words in OWN_FLAGS.items())
     return f"""#compdef corrq
 {_HEAD}if ((CURRENT == 2)); then
     local -a names=(
 {listed}    )
-    _describe command names
+    local -a flags=(
+{flags}    )
+    if [[ $PREFIX == -* ]]; then _describe option flags; else _describe command names; fi
     return
 fi
 shift words
@@ -85,6 +90,8 @@ def _fish_option(option: ClickOption) -> str:
 def fish(commands: list[ClickCommand]) -> str:
     first = "complete -c corrq -n __fish_use_subcommand"
     lines = ["complete -c corrq -f", *(f"{first} -a {c.name} -d '{_brief(c.short_help)}'" for c in commands)]
+    lines += [f"{first} -l {name} -d '{words}'" for name, words in OWN_FLAGS.items()]
+    lines += [f"complete -c corrq -n 'not __fish_use_subcommand' -l help -d '{OWN_FLAGS['help']}'"]
     for command in commands:
         start = f"complete -c corrq -n '__corrq_runs {command.name}'"
         lines += [f"{start} -F"] if command.command.file else []

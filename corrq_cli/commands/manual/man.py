@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from corrq_cli import __version__
 from corrq_cli.commands.command import ModelCommand
+from corrq_cli.commands.registry import GROUPS
 from corrq_cli.commands.tree import EXAMPLES, ClickCommand, corrq
 from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STATUS, STD_DELAY
 from corrq_cli.core.wording import example_lines
@@ -14,6 +15,11 @@ COLUMNS = {
     "p99, cdf, tail": "With --percentiles and --at.",
     "NAME_...": "The same for a baseline; sim_... for the simulation, with its 95% half-width in ..._ci.",
     STATUS.name: STATUS.meaning,
+}
+ENVIRONMENT = {
+    "NO_COLOR": "No colour or bold type.",
+    "CORRQ_FAST": "With the extra 'fast', 1 always compiles the loops over packets, and 0 never does.",
+    "CORRQ_DEBUG": "Show where an internal error happened.",
 }
 EXIT_CODES = {
     "0": "At least one row is ok; with --strict, every row.",
@@ -65,17 +71,18 @@ def _page(
 
 
 def overview(commands: list[ClickCommand]) -> str:
-    listed = [(each.command.name, each.command.summary) for each in commands]
     sections = {
         "DESCRIPTION": _prose(corrq.help or ""),
-        "COMMANDS": _entries(listed),
+        "COMMANDS": [
+            line
+            for title, group in GROUPS.items()
+            for line in (f'.SS "{title}"', *_entries((command.name, command.summary) for command in group))
+        ],
         "OPTIONS": _entries([("--version", "Print the version."), ("-h, --help", "Print the help.")]),
         "COLUMNS": _entries(COLUMNS.items()),
-        "ENVIRONMENT": _entries(
-            [("NO_COLOR", "No colour or bold type."), ("CORRQ_DEBUG", "Show where an internal error happened.")]
-        ),
+        "ENVIRONMENT": _entries(ENVIRONMENT.items()),
     }
-    see = [f"corrq-{name}" for name, _ in listed]
+    see = [f"corrq-{command.name}" for command in commands]
     return _page(
         "corrq", "Exact delays for queues with correlated traffic", "corrq COMMAND [OPTIONS]", sections, EXAMPLES, see
     )

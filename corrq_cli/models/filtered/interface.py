@@ -46,5 +46,5 @@ INTERFACE = Interface(
     (MEAN_QUEUE, BATCH_QUEUE, ARRIVAL_VARIANCE, LOSS_BOUND),
     (POISSON, INDEPENDENT_SLOTS),
     SLOT_QUANTITIES,
-    atoms=True,
+    whole_slots=True,
 )

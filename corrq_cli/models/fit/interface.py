@@ -50,4 +50,4 @@ INTERFACE = Interface(
 )
 # Totals are compared by their queue, as in the slot models: their delays are in slots, which no --time-unit converts.
 FOR_PACKETS = INTERFACE._replace(quantities=(Quantity.DELAY, Quantity.WAIT))
-FOR_TOTALS = INTERFACE._replace(quantities=(Quantity.QUEUE,), atoms=True)
+FOR_TOTALS = INTERFACE._replace(quantities=(Quantity.QUEUE,))

@@ -51,5 +51,5 @@ INTERFACE = Interface(
     (MEAN_QUEUE, LOSS),
     (POISSON, INDEPENDENT_SLOTS),
     SLOT_QUANTITIES,
-    atoms=True,
+    whole_slots=True,
 )

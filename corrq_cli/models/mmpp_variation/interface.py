@@ -27,5 +27,5 @@ INTERFACE = Interface(
     (*EXTREMES, MEAN_QUEUE, *MEMBER, LOSS),
     (POISSON,),
     SLOT_QUANTITIES,
-    atoms=True,
+    whole_slots=True,
 )

@@ -39,12 +39,23 @@ GIM1 = Baseline("gim1", "The same gaps, and independent exponential service of t
 FLUID = Baseline("fluid", "The ON-OFF fluid queue, to a packet's last bit. Empty with a mix or an overhead.")
 
 _RESULTS = (P_NO_WAIT, MEAN_DELAY_NONEMPTY, LOSS)
-_PAPER = (ALPHA, RATE, MIX, OVERHEAD)
+_PAPER = (RATE, MIX, OVERHEAD)
+_ONOFF_ALPHA = replace(ALPHA, otherwise="--peak-rate, --burst-size and two of --link-rate, --mean-rate and --load")
 PROPORTIONAL = Interface(
-    (*_PAPER, LINK_RATE, PEAK_RATE, BURST_SIZE, *IN_WORK, TIME_UNIT), (*_RESULTS, *IMPLIED[:2]), (MG1,)
+    (
+        replace(ALPHA, otherwise="--link-rate, --peak-rate and --burst-size"),
+        *_PAPER,
+        LINK_RATE,
+        PEAK_RATE,
+        BURST_SIZE,
+        *IN_WORK,
+        TIME_UNIT,
+    ),
+    (*_RESULTS, *IMPLIED[:2]),
+    (MG1,),
 )
 ONOFF = Interface(
-    (LOAD, *_PAPER, OFF_RATE, P_OFF, LINK_RATE, PEAK_RATE, MEAN_RATE, BURST_SIZE, *IN_WORK, TIME_UNIT),
+    (LOAD, _ONOFF_ALPHA, *_PAPER, OFF_RATE, P_OFF, LINK_RATE, PEAK_RATE, MEAN_RATE, BURST_SIZE, *IN_WORK, TIME_UNIT),
     (*_RESULTS, *IMPLIED),
     (MG1, GIM1, FLUID),
 )

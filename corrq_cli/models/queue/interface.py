@@ -64,6 +64,7 @@ SERVERS = Number(
 LOAD = Number(
     "load",
     "Work offered to each server. Alone it gives Poisson arrivals; it rescales any others, or with --traffic the link.",
+    is_share=True,
     domain=POSITIVE,
     result_after=SERVERS.name,
 )

@@ -41,5 +41,4 @@ INTERFACE = Interface(
     (MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, MEAN_STEP, STEP_VARIANCE, STEP_COVARIANCE, LOSS_BOUND),
     (DISPERSED, BATCH, POISSON),
     (Quantity.DELAY, Quantity.WAIT, Quantity.MESSAGE, Quantity.WORK, Quantity.QUEUE, Quantity.STEP),
-    atoms=True,
 )

@@ -9,7 +9,11 @@ from corrq_cli.models.buffers import IN_WORK
 from corrq_cli.models.shared import MIX, P_NO_WAIT, implied, paper_rate
 
 ALPHA = Number(
-    "alpha", "The gap after a packet per unit of its service time (alpha).", required=True, result_after=TIME_UNIT.name
+    "alpha",
+    "The gap after a packet per unit of its service time (alpha).",
+    required=True,
+    otherwise="--link-rate, --spacer-rate and --burst-size",
+    result_after=TIME_UNIT.name,
 )
 SERVICE_RATE = paper_rate("service_rate", "One over the mean service time (mu).")
 JITTER_RATE = Number(

@@ -35,7 +35,11 @@ def _node(text: str, _: FileHints) -> int | str:
 
 
 LOAD = Number(
-    "load", "Work offered per unit of time to a node of speed 1 (rho).", domain=POSITIVE, result_after="arrivals"
+    "load",
+    "Work offered per unit of time to a node of speed 1 (rho).",
+    domain=POSITIVE,
+    is_share=True,
+    result_after="arrivals",
 )
 SIZE = time_law("size", "A message's service time at speed 1, or its size on --link-rate", "exp:mean=1")
 ARRIVALS = time_law(

@@ -9,7 +9,11 @@ from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 
 LINK_RATE = replace(shared.LINK_RATE, result_after="load")
 LOAD = Number(
-    "load", "Or the load: total service time over the trace's duration.", domain=POSITIVE, result_after="time_unit"
+    "load",
+    "Or the load: total service time over the trace's duration.",
+    domain=POSITIVE,
+    is_share=True,
+    result_after="time_unit",
 )
 SCALE = Number("scale", "The packets arrive so many times faster, as 1.3.", domain=POSITIVE)
 SERVERS = Number(
@@ -56,4 +60,5 @@ INTERFACE = Interface(
     (SHUFFLED, MG1, GIM1),
     simulates=False,
     samples=False,
+    own_name="replay",
 )

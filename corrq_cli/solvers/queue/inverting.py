@@ -8,6 +8,7 @@ from corrq_cli.core import laws
 from corrq_cli.core.distributions import Discrete, Distribution
 from corrq_cli.core.laws import ComputedLaw, Term
 from corrq_cli.numerics.special import Array, exp_remainder, exp_slope
+from corrq_cli.progress import each
 
 Transform = Callable[[Array], Array]
 CACHED_ENTRIES, MOST_ENTRIES = 200_000, 300_000_000
@@ -21,7 +22,7 @@ def most_terms(states: int) -> int:
 
 def in_blocks(transform: Transform, states: int) -> Transform:
     size = max(1, CACHED_ENTRIES // states**2)
-    return lambda t: np.concatenate([transform(t[k : k + size]) for k in range(0, len(t), size)])
+    return lambda t: np.concatenate([transform(t[k : k + size]) for k in each("a series", range(0, len(t), size))])
 
 
 def is_narrow(service: Distribution) -> bool:

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from corrq_cli.core.laws import ComputedLaw, snap
 from corrq_cli.numerics.special import Array, binomial_pmf, log_factorials, poisson_pmf, upper_sums
+from corrq_cli.progress import each
 from corrq_cli.solvers.slots.queue_law import independent_law
 
 NEGLIGIBLE = 1e-22
@@ -181,7 +182,7 @@ class CellWait(ComputedLaw):
     def _by_fraction(self, x: Array) -> Array:
         wholes, fractions = np.floor(x).astype(np.int64) + 1, x % 1
         result = np.empty(len(x))
-        for fraction in set(fractions.tolist()):
+        for fraction in each("tails", set(fractions.tolist())):
             rows = np.flatnonzero(fractions == fraction)
             for block in np.array_split(rows, math.ceil(len(rows) * self._cells**2 / 200_000)):
                 if len(block):

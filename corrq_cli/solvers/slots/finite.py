@@ -13,6 +13,7 @@ from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array, log_factorials, upper_sums
+from corrq_cli.progress import each
 from corrq_cli.solvers import levels
 from corrq_cli.solvers.levels import MOST_KEPT, MOST_OPERATIONS, TooLargeError
 
@@ -105,7 +106,7 @@ def of_cycle(counts: Counts, room: int) -> FiniteQueue:
     if by_period > min(room * (slots**3 * (reach + 3) + CALL_OPERATIONS * slots), MOST_OPERATIONS):
         return of_chain(counts, np.roll(np.eye(slots), 1, axis=1), room)
     period = np.eye(room)
-    for chances in counts.chances:
+    for chances in each("slots", counts.chances):
         period = _after_slot(period, chances)
         # Numbers next to underflow are slow, and can never matter.
         period[period < 1e-250] = 0

@@ -13,7 +13,7 @@ import numpy as np
 from corrq_cli.core.accuracy import TAIL_TOLERANCE
 from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.numerics.special import EPSILON, TINY, Array, upper_sums
-from corrq_cli.progress import task
+from corrq_cli.progress import each
 from corrq_cli.solvers.slots.first_passage import CUT, Passage
 
 LEVELS_A_STATE, MOST_LEVELS = 100, 10_000
@@ -46,13 +46,11 @@ class Ladder(ComputedLaw):
         self._left_out = CUT * slots * jumps
 
     def _climb(self, top: int) -> None:
-        with task("levels", top + 1 - len(self._tails)) as current:
-            for level in range(len(self._tails), top + 1):
-                source = self._sources[level] if level < len(self._sources) else 0.0
-                row = (source + self._latest @ self._ups) @ self._visits
-                self._latest = np.concatenate([row, self._latest[: -len(row)]])
-                self._tails.append(float(row.sum()))
-                current.done += 1
+        for level in each("levels", range(len(self._tails), top + 1)):
+            source = self._sources[level] if level < len(self._sources) else 0.0
+            row = (source + self._latest @ self._ups) @ self._visits
+            self._latest = np.concatenate([row, self._latest[: -len(row)]])
+            self._tails.append(float(row.sum()))
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         relative = self._error_of_rare_moves + self._error_a_level * (x + 1)

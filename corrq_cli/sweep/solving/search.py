@@ -16,6 +16,7 @@ from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.interface import OF, TIME_UNIT
 from corrq_cli.numerics.roots import first_whole, minimum, scalar_crossing
 from corrq_cli.numerics.special import LOG_SMALLEST, TINY, Array
+from corrq_cli.progress import Task, task
 from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.reading import Context
@@ -35,9 +36,11 @@ def _unsolved(reason: str) -> RowError:
 
 
 class _Search:
-    def __init__(self, evaluator: Evaluator, goal: Goal, row: Chunk, context: Context, warnings: list[str]) -> None:
+    def __init__(
+        self, evaluator: Evaluator, goal: Goal, row: Chunk, context: Context, warnings: list[str], shown: Task
+    ) -> None:
         self._evaluator, self._goal, self._row, self._warnings = evaluator, goal, row, warnings
-        self._aim = goal.aim(context)
+        self._aim, self._shown = goal.aim(context), shown
         self._option, self._name = goal.parameter.flag, goal.column.name
         self._seen: dict[float, float] = {}
         self._simulated: dict[float, Simulated] = {}
@@ -50,6 +53,7 @@ class _Search:
     def _result(self, value: float) -> float:
         """The target's column at this value of the option; NaN where there is none."""
         if value not in self._seen:
+            self._shown.title, self._shown.done = f"trying {self._option} {value:.6g}", len(self._seen)
             outcome, column = self._evaluator.evaluate(self._trial(np.array([value]))), self._goal.column
             self._seen[value] = float(outcome.values[column][0]) if column in outcome.values else math.nan
             if (sampled := TAIL if column == CDF else column) in outcome.sampling:
@@ -219,7 +223,8 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
         point = chunk.points(np.array([row]))
         own = Context(point.get(TIME_UNIT, None), point[OF].kind if OF in point else context.asked, context.work)
         try:
-            values[row] = _Search(lean, goal, chunk.take(np.array([row])), own, warnings).run()
+            with task("solving", None, "tried") as shown:
+                values[row] = _Search(lean, goal, chunk.take(np.array([row])), own, warnings, shown).run()
         except RowError as error:
             chunk.bad[row] = BadRow(str(error), error.status)
         except InputError as error:

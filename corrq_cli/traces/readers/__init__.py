@@ -42,4 +42,5 @@ def _fields(source: Source, reading: Reading) -> Fields:
 
 
 def read_records(source: Source, reading: Reading) -> Records:
-    return captures.read(source, reading) or read_fields(source, _fields(source, reading), reading)
+    with source.being_read():
+        return captures.read(source, reading) or read_fields(source, _fields(source, reading), reading)
