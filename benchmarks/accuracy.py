@@ -1,6 +1,6 @@
 """The accuracy map: random points of each exact model against an independent high-precision route.
 
-Prints the table of docs/accuracy.md, and exits with 1 if an `ok` row breaks the promise or 1% of rows are `inexact`.
+Prints the table of docs/accuracy.md, and exits with 1 if an `ok` row breaks the promise or 0.2% of rows are `inexact`.
 """
 
 import argparse
@@ -110,7 +110,7 @@ def main():
             )
             for c in refused + broken:
                 print(*c[1:], c.command[:600], file=sys.stderr)
-            failed |= bool(broken) or len(refused) >= 0.01 * len(checks)
+            failed |= bool(broken) or len(refused) >= 0.002 * len(checks)
     return int(failed)
 
 

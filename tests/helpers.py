@@ -1,5 +1,10 @@
+import contextlib
+import os
+import re
 import shlex
+import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +40,28 @@ WORKING = {
 def run(line):
     """The exit code, stdout and stderr."""
     return inprocess.capture(shlex.split(line))
+
+
+def on_a_terminal(line, columns=80, until=None):
+    """All that a process shows on a terminal. With `until`, a pattern, it is stopped once that has been shown."""
+    pty = pytest.importorskip("pty")
+    ours, theirs = pty.openpty()
+    environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "1", "COLUMNS": str(columns), "PYTHONUTF8": "1"}
+    process = subprocess.Popen([*PROCESS, *shlex.split(line)], stdout=theirs, stderr=theirs, env=environment)
+    os.close(theirs)
+    shown, deadline = b"", time.monotonic() + 60
+    try:
+        # Linux reports the end of a terminal's output as an error.
+        with contextlib.suppress(OSError):
+            while time.monotonic() < deadline and (more := os.read(ours, 65536)):
+                shown += more
+                if until and re.search(until, shown.decode(errors="replace")):
+                    break
+    finally:
+        process.kill()
+        process.wait()
+        os.close(ours)
+    return shown.decode(errors="replace").replace("\r\n", "\n")
 
 
 def rows(line):

@@ -1,13 +1,16 @@
 """Every example in the README, the docs and the help runs, and what is shown as output is what is printed."""
 
+import math
+import os
 import re
 import shutil
+import sysconfig
 
 import pytest
 
 from corrq_cli.commands.options import sections
 from corrq_cli.commands.tree import EXAMPLES
-from tests.helpers import MODELS, ROOT, run
+from tests.helpers import MODELS, ROOT, near, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MEASURED = ROOT.parent / "shared/traces"
@@ -44,6 +47,15 @@ def test_example(line, shown, tmp_path, monkeypatch):
     assert code == 0, err
     if shown:
         assert out.replace("\\", "").split() == shown.split()
+
+
+def test_the_pandas_recipe(monkeypatch):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.S)
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+    exec(code, names := {})
+    assert names["table"].loc[0.5, 1] == near(2 * math.log(100))
+    with pytest.raises(RuntimeError, match="unstable"):
+        names["corrq"]("queue", "--load", 2)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -1,7 +1,27 @@
+import math
+
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from corrq_cli.output import plot_file
-from tests.helpers import ROOT, refused, run
+from corrq_cli.output.figures import HeatMap, round_ticks
+from tests.helpers import ROOT, near, on_a_terminal, refused, row, run
+
+
+@pytest.fixture
+def figures(monkeypatch, tmp_path):
+    """Gives the figures that a command line draws."""
+
+    def of(line):
+        drawn = []
+        monkeypatch.setattr(plot_file, "draw", lambda figures, *_: drawn.extend(figures))
+        code, _, err = run(f"{line} --plot-file {tmp_path}/figure.png")
+        assert code == 0, err
+        return drawn
+
+    return of
 
 
 def test_a_terminal_plot_leaves_piped_data_alone():
@@ -49,3 +69,84 @@ def test_options_that_move_together_make_one_curve(tmp_path):
     assert run(f"onoff --from {tmp_path}/sheet.csv --compare none --plot --plot-x alpha")[2].endswith(
         "*** mean_delay\n"
     )
+
+
+GRID = "queue --load 0.05:1.2:0.05 --servers 1:10:1"
+
+
+def test_two_long_sweeps_give_a_heat_map_with_each_value_in_its_place(figures):
+    (figure,) = figures(GRID)
+    assert isinstance(figure, HeatMap)
+    assert (figure.x.label, figure.y.label, figure.colour.label) == ("load", "servers", "mean delay")
+    assert figure.values[0, :19] == near(1 / (1 - figure.columns[:19]))
+    assert figure.values[2, 9] == near(row("queue --load 0.5 --servers 3")["mean_delay"])
+    assert np.isnan(figure.values[:, 19:]).all(), "unstable rows stay blank"
+
+
+def test_a_heat_map_is_drawn_in_a_file_and_in_characters(tmp_path):
+    shown = run(f"{GRID} --plot --plot-file {tmp_path}/figure.svg")[2]
+    assert sum("|" in line for line in shown.splitlines()) == 10
+    assert "mean delay:" in shown
+    drawn = (tmp_path / "figure.svg").read_text()
+    assert "<image" in drawn
+    assert "legend" not in drawn
+
+
+def test_a_heat_map_has_units_and_a_log_scale_for_a_loss(figures):
+    (figure,) = figures(
+        "fluid --link-rate 10G --peak-rate 25G --burst-size 64kB --load 0.1:0.9:0.1 --buffer 100kB:1000kB:100kB"
+    )
+    assert {figure.x.label, figure.y.label} & {"buffer (kB)", "buffer (MB)"}
+    assert (figure.colour.label, figure.colour.is_log) == ("loss", True)
+
+
+def test_baselines_give_way_when_there_are_many_curves_unless_they_were_asked_for(figures):
+    line = "onoff --alpha 0.1:0.9:0.1 --off-rate 1,2,3,4"
+    assert [curve.source for curve in figures(line)[0].curves] == [""] * 4
+    assert len(figures(f"{line} --compare mg1,gim1")[0].curves) == 12
+
+
+def test_a_baseline_that_the_curves_share_is_drawn_once(figures):
+    (figure,) = figures("mmpp-variation --mean 0.5 --rate-variance 0.1 --correlation 0.5,0.9 --low-rate 0:0.3:0.1")
+    assert sorted(map(figure.label, figure.curves)) == [
+        "model, correlation = 0.5",
+        "model, correlation = 0.9",
+        "poisson",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "steps"),
+    [
+        ("mmpp --cycle 1.5,0 --at 0:10:1", True),
+        ("mmpp --cycle 1.5,0 --at 0:10:0.5", True),
+        ("mmpp --cycle 1.5,0 --at 0:40:10", False),
+        ("sdd1 --sources 4 --cells 2 --period 12 --at 1:6:1", False),
+        ("queue --load 0.5 --at 0:10:1", False),
+    ],
+)
+def test_a_tail_is_drawn_in_steps_only_where_it_is_flat_between_its_points(figures, line, steps):
+    assert figures(line)[0].steps == steps
+
+
+def test_labels_have_few_digits(figures):
+    (figure,) = figures("queue --load 1/3,2/3 --at 0:5:1 --compare none")
+    assert [curve.group for curve in figure.curves] == ["load = 0.3333", "load = 0.6667"]
+
+
+@given(st.floats(-12, 12), st.floats(0.01, 20), st.booleans(), st.integers(4, 10))
+def test_ticks_are_round_and_stand_where_they_say(low, span, is_log, most):
+    ticks = round_ticks(low, low + span, is_log, most)
+    assert 1 <= len(ticks) <= most + 2
+    for place, text in ticks.items():
+        assert low - 1e-6 <= place <= low + span + 1e-6
+        assert (math.log10(float(text)) if is_log else float(text)) == pytest.approx(place, abs=1e-9)
+        assert float(f"{float(text):.5g}") == float(text)
+
+
+def test_a_plot_on_a_terminal_follows_no_long_table():
+    line = "sdd1 --sources 8 --cells 8 --period 128 --cell 1,8 --at 1:50:0.25 --plot"
+    shown = on_a_terminal(line)
+    assert len(shown.splitlines()) < 40
+    assert all(words in shown for words in ("P(delay > x)", "394 rows is left out"))
+    assert len(on_a_terminal(f"{line} --format table").splitlines()) > 394

@@ -1,15 +1,17 @@
 """The papers' transform equation as printed, poles and all, in 80-digit arithmetic; tails by Euler's inversion.
 
 The unknown is E[exp(-s D)] itself. gmpy2, mpmath's own back end, is called directly because this route is the slow one.
+Where the inversion does not agree with itself, `proportional_in_time` gives the tails.
 """
 
 import gmpy2
 import numpy as np
 from gmpy2 import const_pi, cos, exp, log, mpc, mpfr
 
-from benchmarks.oracles import Oracle, agreed, euler_sum
+from benchmarks.oracles import Oracle, agreed, euler_sum, proportional_in_time
 
 gmpy2.get_context().precision = 270
+MOST_TERMS = 4000
 
 
 def overhead_transform(law, rate):
@@ -116,6 +118,13 @@ class _Transform:
         mean = (2.5 * one - 4 * two + 1.5 * three) / h
         return mean - self.service, mean, gmpy2.sqrt(abs(one - 2 * two + three)) / h, self.y_one
 
+    def terms_for_ripples(self, atoms, x):
+        """Many fixed services in a row ripple the tail. Two series that stop short of that agree, and are wrong."""
+        packets, decay = x / max(self.extra, 1e-300), self.decay()
+        frequencies = [2 * const_pi() * harmonic / atom for atom in atoms if atom for harmonic in (1, 2, 3)]
+        lasting = [w for w in frequencies if packets > 20 and abs(self.step(mpc(-decay, w))) ** packets > 1e-9]
+        return int(1.2 * max(lasting, default=0) * x / const_pi())
+
     def tails(self, of, points, terms):
         x, decay, transform = mpfr(points[0]), self.decay(), self.wait if of == "wait" else self.delay
         line = [mpc(12 / x - decay, k * const_pi() / x) for k in range(terms)]
@@ -137,12 +146,18 @@ def oracle(factors, rate, p_off, off_rate, overhead, of):
     units = [float(rate)] * 3 + [1]
     names = ("mean_wait", "mean_delay", "std_delay", "p_no_wait")
 
+    atoms = {mpfr(v) * rate: c for v, c in overhead[1]} if overhead and overhead[0] == "discrete" else {}
+
     def tails(points):
         if not points[0]:
-            return [1 - fine.y_one if of == "wait" else None] * len(points)
+            no_service = dict(factors).get(0, 0) * (atoms.get(0, 0) if overhead else 1)
+            return [1 - fine.y_one * (1 if of == "wait" else no_service)] * len(points)
         scaled = [mpfr(x) * rate for x in points]
-        return [
-            agreed(a, b, 1e-8) for a, b in zip(coarse.tails(of, scaled, 45), fine.tails(of, scaled, 70), strict=True)
-        ]
+        if (more := fine.terms_for_ripples(atoms, scaled[0])) < MOST_TERMS:
+            series = zip(coarse.tails(of, scaled, 45 + more), fine.tails(of, scaled, 70 + more), strict=True)
+            if None not in (inverted := [agreed(a, b, 1e-8) for a, b in series]):
+                return inverted
+        queue = proportional_in_time.Queue(factors, p_off, float(1 / mu), overhead, float(rate))
+        return proportional_in_time.tails(queue, of, list(map(float, scaled)), float(fine.decay()))
 
     return Oracle({name: value and value / unit for name, value, unit in zip(names, found, units, strict=True)}, tails)

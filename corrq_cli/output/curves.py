@@ -65,13 +65,18 @@ def _axis_label(column: Column, units: Units, unit: Unit) -> str:
     return printable(f"{text} ({name})" if name else text)
 
 
+def _look_alike(one: Curve, other: Curve) -> bool:
+    """Whether no eye could tell them apart."""
+    points, others = np.array([one.x, one.y]), np.array([other.x, other.y])
+    return points.shape == others.shape and np.allclose(points, others, rtol=1e-3, atol=0, equal_nan=True)
+
+
 def _without_repeats(curves: list[Curve]) -> list[Curve]:
     """A baseline that is the same in every group is drawn once."""
     kept = []
     for curve in curves:
         twins = [other for other in curves if (other.source, other.subject) == (curve.source, curve.subject)]
-        alike = all(np.array_equal([t.x, t.y], [curve.x, curve.y], equal_nan=True) for t in twins)
-        if not (curve.is_baseline and alike and len(twins) > 1):
+        if not (curve.is_baseline and len(twins) > 1 and all(_look_alike(twins[0], twin) for twin in twins)):
             kept.append(curve)
         elif curve is twins[0]:
             kept.append(curve._replace(group=""))

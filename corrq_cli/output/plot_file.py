@@ -18,6 +18,8 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _SHARED = "#444444"
 """For a baseline that all the families have in common."""
 _DASHES = ("--", ":", "-.")
+_MARKERS = "os^Dv<>p"
+"""Hollow, and a shape for each colour, so that curves which lie on one another still show."""
 MOST_TICKS, FEW_POINTS, LEGEND_INSIDE = 8, 15, 4
 """On an axis; on a curve whose points are marked; and the curves whose legend fits among them."""
 
@@ -68,6 +70,9 @@ def _styles(figure: Lines) -> list[dict[str, Any]]:
         styles.append(
             {
                 "color": _SHARED if shade is None else _COLOURS[shade % len(_COLOURS)],
+                "marker": _MARKERS[(shade or 0) % len(_MARKERS)],
+                "markersize": 4,
+                "fillstyle": "none",
                 "linestyle": _DASHES[rank % len(_DASHES)] if curve.is_baseline else "-",
                 "linewidth": 1.2 if curve.is_baseline else 1.8,
                 "label": _literal(figure.label(curve)),
@@ -80,11 +85,10 @@ def _draw_lines(figure: Lines, axes: Any) -> None:
     for curve, style in zip(figure.curves, _styles(figure), strict=True):
         if curve.interval is not None and not np.isnan(curve.interval).all():
             style |= {"linestyle": "none"} if curve.source else {}
-            axes.errorbar(curve.x, curve.y, np.nan_to_num(curve.interval), marker="o", markersize=3, capsize=2, **style)
+            axes.errorbar(curve.x, curve.y, np.nan_to_num(curve.interval), capsize=2, **style)
         else:
-            marker = "o" if not curve.is_baseline and len(curve.x) <= FEW_POINTS else ""
-            drawstyle = "steps-post" if figure.steps else "default"
-            axes.plot(curve.x, curve.y, drawstyle=drawstyle, marker=marker, markersize=3, **style)
+            style |= {"marker": ""} if curve.is_baseline or len(curve.x) > FEW_POINTS else {}
+            axes.plot(curve.x, curve.y, drawstyle="steps-post" if figure.steps else "default", **style)
     low, high = figure.heights
     _set_scale(axes, "x", figure.x, np.concatenate([curve.x for curve in figure.curves]))
     _set_scale(axes, "y", figure.y, np.array([low / 1.5, high * 1.5] if figure.y.is_log else [low, high]))
@@ -128,7 +132,8 @@ def draw(figures: list[Figure], stream: BinaryIO, extension: str) -> None:
             else:
                 _draw_lines(figure, axes)
                 beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + most // 24, "fontsize": 8}
-                axes.legend(frameon=False, **beside if most > LEGEND_INSIDE else {"fontsize": 9})
+                if len(figure.curves) > 1 or figure.curves[0].group or figure.curves[0].source:
+                    axes.legend(frameon=False, **beside if most > LEGEND_INSIDE else {"fontsize": 9})
             axes.label_outer()
         # A line may break between two settings, and not within one.
         title = textwrap.fill(figures[0].title.replace(" ", "\0").replace(",\0", ", "), 80).replace("\0", " ")
