@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.oracles import proportional, sdd1, slots, spacer, tandem
+from benchmarks.oracles import bursts, proportional, sdd1, slots, spacer, tandem
 
 
 def _log(rng, low, high):
@@ -161,6 +161,17 @@ def _mmpp(rng):
     return options, partial(slots.reversible_chain, rates.tolist(), chain.tolist())
 
 
+def _repeated_bursts(rng):
+    rates = [_log(rng, 40, 500) for _ in range(rng.choice([1, 1, 2, 3]))]
+    again, load = rng.uniform(0.4, 0.8), _log(rng, 1e-3, 0.6)
+    start, pause = load * (1 - again) / sum(rates), len(rates)
+    chain = np.eye(pause + 1, k=1)
+    chain[pause - 1, [0, pause]] = again, 1 - again
+    chain[pause, [0, pause]] = start, 1 - start
+    options = {"rates": _listed([*rates, 0]), "transitions": ";".join(map(_listed, chain))}
+    return options, partial(bursts.oracle, rates, start, again)
+
+
 def _filtered(rng):
     load, c, size = (
         _load(rng),
@@ -191,6 +202,7 @@ DRAWS = {
     "mmpp-variation": _mmpp_variation,
     "psmp-variation": _psmp_variation,
     "mmpp": _mmpp,
+    "mmpp with repeated bursts": _repeated_bursts,
     "filtered": _filtered,
     "tandem": _tandem,
 }

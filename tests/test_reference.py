@@ -6,6 +6,7 @@ from collections import defaultdict
 import pytest
 
 from benchmarks.accuracy import DRAWS, check
+from benchmarks.oracles import proportional, proportional_in_time
 from tests.helpers import ROOT, near, row
 
 CASES = defaultdict(list)
@@ -27,3 +28,13 @@ def test_random_points_against_high_precision(model, number):
     assert found.status == "ok"
     assert found.moment_error is not None
     assert not found.broken, found
+
+
+@pytest.mark.parametrize(("overhead", "of"), [(("gamma", 0.2, 0.4), "wait"), (("uniform", 0.1, 0.3), "delay")])
+def test_the_two_routes_to_an_onoff_tail_agree(overhead, of, monkeypatch):
+    factors, points = [(0.7, 0.75), (0.0, 0.25)], [9.0]
+    with monkeypatch.context() as without_fallback:
+        without_fallback.delattr(proportional_in_time, "tails")
+        by_transform = proportional.oracle(factors, 1.0, 0.5, 2.0, overhead, of).tails(points)
+    queue = proportional_in_time.Queue(factors, 0.5, 0.5, overhead, 1.0)
+    assert proportional_in_time.tails(queue, of, points, decay=0.8) == near(by_transform, 1e-7)

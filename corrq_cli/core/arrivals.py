@@ -53,6 +53,17 @@ class Markov:
         renews = np.allclose(self.arrivals, np.outer(self.arrivals.sum(axis=1), after), rtol=1e-12, atol=0)
         return np.asarray(after) if renews and self.has_independent_kinds else None
 
+    @cached_property
+    def stages(self) -> int:
+        """The steps of a round that may bring many packets, as a burst of Erlang length does. Renewals have none."""
+        return 1 if self.restart is not None else markov.stages(self.moves + self.arrivals)
+
+    @property
+    def train(self) -> int:
+        """The most packets that such a round can bring in a fixed number, each by a step of its own."""
+        moving = (self.arrivals - np.diag(self.arrivals.diagonal())).any(axis=1)
+        return max(1, min(self.stages, int(moving.sum())))
+
     def faster(self, factor: float) -> "Markov":
         return Markov(self.moves * factor, self.kinds * factor)
 

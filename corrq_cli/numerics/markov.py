@@ -5,6 +5,9 @@ import numpy as np
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 
+LASTING = 0.05
+"""A rhythm of which less outlasts a round has fallen by 1e-26 in twenty rounds."""
+
 
 def closed_classes(transitions: Array) -> list[Array]:
     """The states of each closed communicating class."""
@@ -80,3 +83,18 @@ def inverse(links: Array, sums: Array) -> Array:
     result = np.empty(links.shape, dtype=np.result_type(links, sums, float))
     _invert(links, sums, result)
     return result
+
+
+def stages(links: Array) -> int:
+    """The steps in the longest round that an irreducible chain makes over and over; 1 if it makes none.
+
+    `links` are rates or chances, and staying put is no step. A round of k steps gives the chain of jumps an eigenvalue
+    at the angle 2 pi / k, whose size to the power k says how much of the rhythm outlasts a round.
+    """
+    jumps = links - np.diag(links.diagonal())
+    if len(jumps) <= 2:
+        return len(jumps)
+    values = np.linalg.eigvals(jumps / jumps.sum(axis=1, keepdims=True))
+    turning = values[np.angle(values) > 0]
+    steps = 2 * np.pi / np.angle(turning)
+    return min(round(float(steps[np.abs(turning) ** steps > LASTING].max(initial=1))), len(jumps))

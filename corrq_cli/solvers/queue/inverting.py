@@ -1,14 +1,16 @@
 """What the Markov solvers share to turn the transform of a tail into a law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from corrq_cli.core import laws
+from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Discrete, Distribution
 from corrq_cli.core.laws import ComputedLaw, Term
 from corrq_cli.numerics.special import Array, exp_remainder, exp_slope
 from corrq_cli.progress import each
+from corrq_cli.solvers import ripples
 
 Transform = Callable[[Array], Array]
 CACHED_ENTRIES, MOST_ENTRIES = 200_000, 300_000_000
@@ -28,6 +30,13 @@ def in_blocks(transform: Transform, states: int) -> Transform:
 def is_narrow(service: Distribution) -> bool:
     """Whether it can leave a ripple on the wait's tail, as a constant does."""
     return service.mean > 0 and (isinstance(service, Discrete) or service.variance < NARROW * service.mean**2)
+
+
+def ripple_of_rounds(chain: Markov, services: Sequence[Distribution], x: float) -> float:
+    """The frequency of the ripple that the chain's rounds leave on a tail, as in `solvers.ripples`."""
+    # A fixed number of services varies less than as many exponential stages. Narrow ones have a ripple of their own.
+    least_scv = min(law.variance / law.mean**2 for law in services if law.mean > 0)
+    return ripples.of_stages(max(chain.stages, chain.train / max(least_scv, NARROW)), x)
 
 
 def kinked(

@@ -23,7 +23,7 @@ from corrq_cli.numerics.panels import distinct
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import levels
 from corrq_cli.solvers.queue.during_service import DuringService, during_service, early_comers
-from corrq_cli.solvers.queue.inverting import Transform, in_blocks, is_narrow, kinked
+from corrq_cli.solvers.queue.inverting import Transform, in_blocks, is_narrow, kinked, ripple_of_rounds
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
 
 RAREST_LEVEL = 1e-30
@@ -158,9 +158,14 @@ class MarkovBuffer:
     def _inverted(self, transform: Transform, at_zero: float) -> ComputedLaw:
         n, scale = self._chain.size, self._typical_wait
         abscissa = min(STEEPEST_TILT / scale, *(law.abscissa * 0.999 for _, law in self._services))
-        frequency = 6 * np.pi / self._mean * any(is_narrow(law) for _, law in self._services)
+        services = [law for _, law in self._services]
+        of_services = 6 * np.pi / self._mean * any(map(is_narrow, services))
+
+        def ripple(x: float) -> float:
+            return max(of_services, ripple_of_rounds(self._chain, services, x))
+
         terms = int(min(MOST_INVERSION_ENTRIES / (self._levels_reached * (n * n + 30) + n**3), 600_000))
-        inverter = Inverter(transform, abscissa, False, terms, leftmost=0.0, least_frequency=lambda _: frequency)
+        inverter = Inverter(transform, abscissa, False, terms, leftmost=0.0, least_frequency=ripple)
         return laws.Inverted(inverter, scale, at_zero)
 
     def _wait(self, transform: Transform) -> ComputedLaw:

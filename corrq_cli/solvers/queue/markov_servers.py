@@ -1,5 +1,7 @@
 """MAP/M/c, with or without a buffer: a chain whose level moves by one at a time."""
 
+from functools import partial
+
 import numpy as np
 
 from corrq_cli.core import laws
@@ -13,7 +15,7 @@ from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.solvers import levels
 from corrq_cli.solvers.queue.exponential import LEAST_CHANCE, from_found
-from corrq_cli.solvers.queue.inverting import in_blocks, most_terms
+from corrq_cli.solvers.queue.inverting import in_blocks, most_terms, ripple_of_rounds
 from corrq_cli.solvers.queue.system import Solution, System, own_law
 
 MOST_DOUBLINGS = 200
@@ -76,11 +78,12 @@ def _unlimited(chain: Markov, system: System) -> Solution:
         if mean == 0:
             return laws.ZERO if of is Quantity.WAIT else own_law(service)
         decay, wait = departures * slowest * (1 - 1e-6), in_blocks(wait_transform, chain.size)
+        terms, ripple = most_terms(chain.size), partial(ripple_of_rounds, chain, [service])
         if of is Quantity.WAIT:
-            return laws.Inverted(Inverter(wait, decay, False, most_terms(chain.size)), 1 / decay, waits)
+            return laws.Inverted(Inverter(wait, decay, False, terms, least_frequency=ripple), 1 / decay, waits)
         decay = min(decay, service.abscissa)
         inverter = Inverter(
-            lambda t: (service.mean + wait(t)) / (1 - t * service.mean), decay, False, most_terms(chain.size)
+            lambda t: (service.mean + wait(t)) / (1 - t * service.mean), decay, False, terms, least_frequency=ripple
         )
         return laws.Inverted(inverter, mean + service.mean, 1.0)
 

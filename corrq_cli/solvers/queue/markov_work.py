@@ -22,7 +22,7 @@ from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, Transform, kinked
+from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, Transform, kinked, ripple_of_rounds
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
 from corrq_cli.solvers.queue.work_matrix import WorkMatrix
 
@@ -149,12 +149,12 @@ class MarkovWork:
         return self._lines[key]
 
     def _least_frequency(self, x: float) -> float:
-        """That of the ripple from whole services, as far as it has not faded by x."""
+        """That of the ripple from whole services or from the chain's rounds, as far as it has not faded by x."""
         octave = 2.0 ** math.floor(math.log2(x))
         if octave not in self._ripples:
             t, fastest = self.decay + RIPPLE_FADED / octave, self._matrix.fastest_ripple
             self._ripples[octave] = self._matrix.highest_zero(t) if fastest and t < self._steepest else fastest
-        return self._ripples[octave]
+        return max(self._ripples[octave], ripple_of_rounds(self._chain, self._services, x))
 
     def _inverted(self, transform: Transform, at_zero: float) -> ComputedLaw:
         terms = self._matrix.most_terms

@@ -1,10 +1,11 @@
 """GI/G/1: Lindley's equation for the wait's tail, on an adaptive mesh, or on a lattice where both laws are atoms.
 
-Each tail is held multiplied by exp(decay * x), as in `solvers.proportional.tails`. Time is in mean services.
+Each tail is held as in `solvers.scaled_tails`. Time is in mean services.
 """
 
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -16,14 +17,13 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import convolution
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.panels import Panels, distinct
-from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.refinement import Functions, resolve
 from corrq_cli.numerics.roots import TO_ROUNDING, last_inside
 from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.solvers.proportional import operators
 from corrq_cli.solvers.proportional.queue import DECAY_RANGE, STEEPEST_DECAY
-from corrq_cli.solvers.proportional.tails import DECAY_LENGTHS, GROWTH, RELATIVE_DOWN_TO, ScaledLaw
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
+from corrq_cli.solvers.scaled_tails import ScaledLaw, corners_of, first_edges, floor, mesh_end, rule
 
 NEVER_WAITS = 1e-25
 """The laws' breaks leave out 1e-30, so a chance of waiting below this counts as 0."""
@@ -73,15 +73,11 @@ def _subtract(mesh: Panels, gaps: Distribution, decay: float) -> Array:
     return matrix
 
 
-def _corners(law: Distribution) -> Array:
-    return law.breaks() if isinstance(law, Discrete | Uniform) else np.zeros(1)
-
-
 def _kinks(gaps: Distribution, service: Distribution, end: float) -> Array:
     """Where the tails may jump or bend, the sharpest first."""
     found, latest = [], np.zeros(1)
     for _ in range(KINK_GENERATIONS):
-        for corners in (_corners(service), -_corners(gaps)):
+        for corners in (corners_of(service), -corners_of(gaps)):
             latest = np.add.outer(latest[: MOST_NEW_KINKS // len(corners) + 1], corners).ravel()
             latest = distinct(np.append(latest[(latest > 0) & (latest < end)], 0.0))
             found.append(latest[1:])
@@ -91,28 +87,21 @@ def _kinks(gaps: Distribution, service: Distribution, end: float) -> Array:
 def on_a_mesh(gaps: Distribution, service: Distribution) -> Solution:
     unit = service.mean
     own, gaps, service = service, gaps.scaled(1 / unit), service.scaled(1 / unit)
-    decay, corners = decay_of(gaps, service), _corners(service)
-    end, start = DECAY_LENGTHS / decay + 2 * corners[-1], min(1.0, 1 / decay) / 2
-    edges = np.geomspace(start, end, math.ceil(math.log(end / start, GROWTH)) + 1)
-    if corners[-1] > 0:
-        edges = edges[np.abs(np.log(edges[:, None] / corners[corners > 0])).min(axis=1) > 0.2]
+    decay = decay_of(gaps, service)
 
     def solve(mesh: Panels) -> Functions:
         (tail, add), subtract = operators.with_overhead(mesh, service, decay), _subtract(mesh, gaps, decay)
         wait = np.linalg.solve(operators.balance(convolution.product(mesh, subtract, add)), subtract @ tail)
         return {"wait": wait, "delay": tail + add @ wait}
 
-    def floor(x: Array, values: Array) -> Array:
-        return np.asarray(RELATIVE_DOWN_TO * abs(values[0]) * np.exp(decay * x))
-
     def moments(mesh: Panels, values: Functions) -> Array:
-        x, weights = composite(distinct(np.append(mesh.edges, np.arange(0, DECAY_LENGTHS, 6) / decay)))
-        weights = weights * np.exp(-decay * x) * mesh.evaluate(values["wait"], x)
+        x, weights = rule(mesh, decay)
+        weights = weights * mesh.evaluate(values["wait"], x)
         return np.array([weights.sum(), 2 * weights @ x, 1 - values["wait"][0]])
 
-    edges, kinks = distinct(np.concatenate([[0.0], edges, corners[:100]])), _kinks(gaps, service, end)
+    edges, kinks = first_edges(service, decay, min(1.0, 1 / decay)), _kinks(gaps, service, mesh_end(service, decay))
     for tolerance in (3 * MOMENT_TOLERANCE, MOMENT_TOLERANCE / 30):
-        found = resolve(solve, edges, kinks, floor, tolerance)
+        found = resolve(solve, edges, kinks, partial(floor, decay), tolerance)
         fine, coarse = moments(found.mesh, found.values), moments(found.coarse_mesh, found.coarse_values)
         if (np.abs(fine - coarse) <= MOMENT_TOLERANCE * fine).all():
             break

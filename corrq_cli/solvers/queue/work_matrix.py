@@ -134,14 +134,17 @@ class WorkMatrix:
         lowest, highest = self._ripple_range
         count = math.ceil((highest - lowest) * spread / SCAN_STEP)
         at_zero = 1 + t * self.tails(np.array([t]))
+        # A train of packets leaves a slower ripple, which outlasts that of single ones.
+        slower = lowest / 2.0 ** np.arange(math.ceil(math.log2(self._chain.train)), 0, -1)
         if count > MOST_SCANNED or not self._chain.has_independent_kinds:
-            return np.array([lowest]), at_zero
+            return np.append(slower, lowest), at_zero.repeat(len(slower) + 1, axis=0)
         frequencies = np.linspace(lowest, highest, count)
         s = t + 1j * frequencies
         # A peak between two frequencies is higher than either by under the square of the step.
         sizes = np.abs(1 + s * (self.tails(s) @ shares)) + SCAN_STEP**2 * (at_zero @ shares)
         bounds = np.minimum(np.maximum.accumulate(sizes[::-1])[::-1], at_zero @ shares)
-        return frequencies, np.outer(bounds, np.ones(len(shares)))
+        bounds = np.append(np.full(len(slower), at_zero @ shares), bounds)
+        return np.append(slower, frequencies), np.outer(bounds, np.ones(len(shares)))
 
     def highest_zero(self, t: float) -> float:
         """A frequency above which A has no zero of a ripple with a real part under t; 0 if it has none at all."""

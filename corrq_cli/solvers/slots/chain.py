@@ -15,11 +15,12 @@ import numpy as np
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.core.laws import ComputedLaw, WithFallback
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.markov import inverse
+from corrq_cli.numerics.markov import inverse, stages
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_slope
 from corrq_cli.progress import each
+from corrq_cli.solvers import ripples
 from corrq_cli.solvers.slots import first_passage
 from corrq_cli.solvers.slots.ladder import Ladder
 from corrq_cli.solvers.slots.queue_law import FINELY, SLOWEST_DECAY, queue_law
@@ -146,6 +147,20 @@ class Chain:
         ladder = Ladder(self._by_passage[0], self._transitions, self._stationary, mean)
         return WithFallback(ladder, lambda: self.inverted_law(idle))
 
+    @cached_property
+    def _stages(self) -> int:
+        return stages(self._transitions)
+
+    def _ripple(self, x: float) -> float:
+        """The same rise comes again and again from a state with a high rate that lasts, or from a round of states.
+
+        If the states of a round last under two slots, it rises by at most twice their excess rates. If they last
+        longer, their stays have at least half the variance of exponential ones.
+        """
+        rise = 2 * float(np.sort(np.maximum(self._rates - 1, 0))[-self._stages :].sum())
+        finest = ripples.of_counts(x)
+        return finest if x < ripples.reach_of_counts(rise) else min(finest, ripples.of_stages(2 * self._stages, x + 1))
+
     def inverted_law(self, idle: Array) -> ComputedLaw:
         """The same from its transform, for any chain, given x."""
 
@@ -165,6 +180,5 @@ class Chain:
                 [part(s[k : k + self._block]) for k in each("a series", range(0, len(s), self._block))]
             )
 
-        return queue_law(
-            transform, self.abscissa(FINELY), max(2000, min(2_000_000, MOST_INVERSION_ENTRIES // len(idle) ** 2))
-        )
+        most_terms = max(2000, min(2_000_000, MOST_INVERSION_ENTRIES // len(idle) ** 2))
+        return queue_law(transform, self.abscissa(FINELY), most_terms, self._ripple)

@@ -16,6 +16,7 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_remainder, log_factorials
+from corrq_cli.solvers import ripples
 from corrq_cli.solvers.slots import laps
 from corrq_cli.solvers.slots.queue_law import SLOWEST_DECAY, queue_law
 
@@ -158,6 +159,9 @@ def law(rates: Array, idle: Array) -> ComputedLaw:
 
     # Past the second bound the terms of a burst overflow.
     burst = float(np.ptp(np.cumsum(rates - load))) + load
+    abscissa = min(_abscissa(load), math.log1p(BURST_EXPONENT / burst))
+    # Like bursts within a lap put steps in the tail. It takes several laps to get far above them, and that evens out.
+    smooth_from = 2 * burst + 20 * math.sqrt(n)
     return queue_law(
-        transform, min(_abscissa(load), math.log1p(BURST_EXPONENT / burst)), max(20_000, 100_000_000 // n // 20)
+        transform, abscissa, max(20_000, 5_000_000 // n), lambda x: ripples.of_counts(x) * (x < smooth_from)
     )

@@ -17,9 +17,14 @@ FINELY = 24
 """Steps of bisection that find a rate of decay to a relative 3e-6, well inside the inversion's nearest line."""
 
 
-def queue_law(transform: Callable[[Array], Array], abscissa: float, most_terms: int = 300_000) -> ComputedLaw:
-    """The law with this transform of its tail, the sum of exp(s k) P(q > k)."""
-    return laws.Inverted(Inverter(transform, abscissa, lattice=True, most_terms=most_terms), 1 / abscissa)
+def queue_law(
+    transform: Callable[[Array], Array],
+    abscissa: float,
+    most_terms: int = 300_000,
+    ripple: Callable[[float], float] = lambda _: 0.0,
+) -> ComputedLaw:
+    """The law with this transform of its tail, the sum of exp(s k) P(q > k). `ripple` is as in `solvers.ripples`."""
+    return laws.Inverted(Inverter(transform, abscissa, True, most_terms, least_frequency=ripple), 1 / abscissa)
 
 
 def quantity_law(queue: ComputedLaw, load: float, of: Quantity) -> Law:

@@ -1,0 +1,74 @@
+"""Tails on a mesh, each held multiplied by exp(decay * x).
+
+That makes a tail nearly constant far out: panels can then grow without bound, and errors are relative however deep the
+tail.
+"""
+
+import math
+
+import numpy as np
+
+from corrq_cli.core.distributions import Discrete, Distribution, Uniform
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
+from corrq_cli.numerics.quadrature import composite
+from corrq_cli.numerics.refinement import Resolved
+from corrq_cli.numerics.special import Array
+
+DECAY_LENGTHS = 90
+"""The mesh reaches this many times 1 / decay, where the tail is about 1e-39 and its scaled form long since constant."""
+GROWTH = 2.5
+"""Of each first panel over the one before."""
+RELATIVE_DOWN_TO = 1e-13
+"""Tails below this share of their value at 0 are past the promise, and are held to an absolute accuracy."""
+
+
+def corners_of(law: Distribution) -> Array:
+    """Where its tail jumps or bends."""
+    return law.breaks() if isinstance(law, Discrete | Uniform) else np.zeros(1)
+
+
+def mesh_end(service: Distribution, decay: float) -> float:
+    return float(DECAY_LENGTHS / decay + 2 * corners_of(service)[-1])
+
+
+def first_edges(service: Distribution, decay: float, shortest: float) -> Array:
+    """The mesh that refinement starts from. `shortest` is the least of the queue's time scales."""
+    corners, start, end = corners_of(service), shortest / 2, mesh_end(service, decay)
+    edges = np.geomspace(start, end, math.ceil(math.log(end / start, GROWTH)) + 1)
+    if corners[-1] > 0:
+        # The mesh's own edges keep clear of the corners: a sliver beside one would only waste a panel.
+        edges = edges[np.abs(np.log(edges[:, None] / corners[corners > 0])).min(axis=1) > 0.2]
+    return distinct(np.concatenate([[0.0], edges, corners[:100]]))
+
+
+def floor(decay: float, x: Array, values: Array) -> Array:
+    """The scaled size below which errors need not be relative."""
+    return np.asarray(RELATIVE_DOWN_TO * abs(values[0]) * np.exp(decay * x))
+
+
+def rule(mesh: Panels, decay: float) -> tuple[Array, Array]:
+    """Nodes and weights that integrate a tail from its scaled form."""
+    x, weights = composite(distinct(np.append(mesh.edges, np.arange(0, DECAY_LENGTHS, 6) / decay)))
+    return x, weights * np.exp(-decay * x)
+
+
+class ScaledLaw(ComputedLaw):
+    """A tail that is held multiplied by exp(decay * x), in the caller's time, of which one unit is `rate` of its
+    own."""
+
+    def __init__(
+        self, resolved: Resolved, name: str, decay: float, rate: float, typical: float, bias: float = 0.0
+    ) -> None:
+        """`bias` is a relative error of the decay that both orders may share."""
+        self._resolved, self._name, self._decay, self._rate, self._bias = resolved, name, decay, rate, bias
+        self.scale = typical / rate
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        r, x = self._resolved, x * self._rate
+        scaling, miss = np.exp(-self._decay * x), r.errors[self._name][r.mesh.locate(x * (1 + SAME_POINT))]
+        value = r.mesh.evaluate(r.values[self._name], x) * scaling
+        coarse = r.coarse_mesh.evaluate(r.coarse_values[self._name], x) * scaling
+        # The panel's worst difference is the coarse order's error; the fine order's is far smaller.
+        relative = np.where(x > 0, miss / 10, 0.0) + self._bias * self._decay * x
+        return value, relative * np.abs(value) + np.abs(value - coarse)
