@@ -91,15 +91,9 @@ class Panels:
         matrix = self._weights / self._weights[:, None] / (self._nodes[:, None] - self._nodes + np.eye(self.order))
         return np.asarray(matrix - np.diag(matrix.sum(axis=1)))
 
-    def _rule(self) -> Array:
-        """The matrix from the same to the integrals between neighbouring nodes."""
-        nodes, weights = gauss(self.order)
-        steps = np.diff(self._nodes)[:, None]
-        return np.asarray(weights @ self.basis(self._nodes[:-1, None] + steps * nodes) * steps)
-
     def _pieces(self, values: Array) -> Array:
         """The integrals between neighbouring nodes, a row per panel."""
-        return np.asarray(values.reshape(-1, self.order) @ self._rule().T * self.widths[:, None])
+        return np.asarray(values.reshape(-1, self.order) @ _between_nodes(self.order).T * self.widths[:, None])
 
     def integral_to(self, values: Array) -> Array:
         """The integral from the first edge to each node."""
@@ -107,9 +101,17 @@ class Panels:
 
     def integrals_of_columns(self, matrix: Array) -> Array:
         """`integral_to` for each column of a matrix."""
-        pieces = self._rule() @ matrix.reshape(self.count, self.order, -1) * self.widths[:, None, None]
+        pieces = _between_nodes(self.order) @ matrix.reshape(self.count, self.order, -1) * self.widths[:, None, None]
         return np.cumsum(np.pad(pieces, ((0, 0), (1, 0), (0, 0))).reshape(matrix.shape), axis=0)
 
     def integral_from(self, values: Array) -> Array:
         """The integral from each node to the last edge."""
         return upper_sums(np.pad(self._pieces(values), ((0, 0), (0, 1))).ravel())
+
+
+@cache
+def _between_nodes(order: int) -> Array:
+    """The matrix from the values on a panel of width 1 to the integrals between neighbouring nodes."""
+    panel, (nodes, weights) = Panels(np.array([0.0, 1.0]), order), gauss(order)
+    steps = np.diff(panel.x)[:, None]
+    return np.asarray(weights @ panel.basis(panel.x[:-1, None] + steps * nodes) * steps)

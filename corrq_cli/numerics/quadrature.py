@@ -18,14 +18,22 @@ STILL_FALLING = 30
 """Coefficients that fall by less than this factor over six degrees have stopped."""
 
 
+def _legendre(degree: int, x: Array) -> tuple[Array, Array]:
+    """The polynomial and its slope. Importing numpy's own would add a twentieth to a one-liner's time."""
+    before, value, slope = np.zeros_like(x), np.ones_like(x), np.zeros_like(x)
+    for k in range(1, degree + 1):
+        before, value, slope = value, ((2 * k - 1) * x * value - (k - 1) * before) / k, k * value + x * slope
+    return value, slope
+
+
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
     """Nodes and weights on [0, 1]."""
-    from numpy.polynomial.legendre import Legendre, leggauss
-
-    nodes = leggauss(count)[0]
-    # numpy's own weights come from its nodes before their last correction, and are up to 1e-13 off near the ends.
-    weights = 1 / ((1 - nodes**2) * Legendre.basis(count).deriv()(nodes) ** 2)
+    degrees = np.arange(1, count)
+    nodes = np.linalg.eigvalsh(np.diag(degrees / np.sqrt(4 * degrees**2 - 1), -1))
+    # Those are the zeros of Legendre's polynomial, to 1e-15. Newton's step polishes them, and the weights follow.
+    nodes -= np.divide(*_legendre(count, nodes))
+    weights = 1 / ((1 - nodes**2) * _legendre(count, nodes)[1] ** 2)
     return (nodes + 1) / 2, weights / weights.sum()
 
 
@@ -39,10 +47,9 @@ def composite(edges: Array, count: int = ORDER) -> tuple[Array, Array]:
 @cache
 def _analysis() -> Array:
     """The matrix from the values at the nodes to the Legendre coefficients."""
-    from numpy.polynomial.legendre import legvander
-
     nodes, weights = gauss(ORDER)
-    return np.asarray(legvander(2 * nodes - 1, ORDER - 1).T * weights * (2 * np.arange(ORDER) + 1)[:, None])
+    polynomials = np.array([_legendre(degree, 2 * nodes - 1)[0] for degree in range(ORDER)])
+    return np.asarray(polynomials * weights * (2 * np.arange(ORDER) + 1)[:, None])
 
 
 def adaptive(

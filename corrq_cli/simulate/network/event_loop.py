@@ -29,8 +29,8 @@ COMING, WAITING, LEAVING, GONE = range(4)
     "choice_times",
     "choice_serials",
     "served",
-    "logged_hops",
-    "logged_messages",
+    "log_ends",
+    "logged_sizes",
     "logged_waits",
     "logged_totals",
 )
@@ -50,6 +50,8 @@ def run_events(
     is_last: Array,
     is_whole: Array,
     served: Array,
+    # Each hop has its own part of the log, and this is where that goes on.
+    log_ends: Array,
     # For each node. Its servers are those of `free_times` from its `first_servers` to the next node's.
     speeds: Array,
     is_ranked: Array,
@@ -60,15 +62,14 @@ def run_events(
     first_servers: Array,
     free_times: Array,
     # For each start of a service, and each loss, which has the wait NaN.
-    logged_hops: Array,
-    logged_messages: Array,
+    logged_sizes: Array,
     logged_waits: Array,
     logged_totals: Array,
     serial: int,
     end: float,
     tie: float,
-) -> tuple[int, int]:
-    """Run until just before `end`. Returns the last serial number, and the length of the log.
+) -> int:
+    """Run until just before `end`. Returns the last serial number.
 
     A node that is about to choose has the time of that in `choice_times`, and any other has infinity.
     """
@@ -78,6 +79,7 @@ def run_events(
     waiting = [[(0.0, 0, 0)][:0] for _ in every_node]
     departures = [[(0.0, 0.0)][:0] for _ in every_node]
     free = [[free_times[k] for k in range(first_servers[node], first_servers[node + 1])] for node in every_node]
+    # The top of each heap of servers is kept in `free_times` too, which is all that a lone server needs.
     held = [0.0 for _ in every_node]
     is_limited = [min(most_messages[node], most_bytes[node]) < math.inf for node in every_node]
 
@@ -97,7 +99,6 @@ def run_events(
             events.append((choice_times[node], ~node, choice_serials[node], 0))
     heapify(events)
 
-    logged = 0
     while True:
         # The next arrival at a node, or the next choice. Of two arrivals that tie, the earlier flow's goes first.
         is_inside = len(events) > 0 and events[0][0] < end
@@ -135,9 +136,9 @@ def run_events(
                     held[node] = 0.0
                 if present >= most_messages[node] or held[node] + sizes[message] > most_bytes[node]:
                     states[message] = GONE
-                    logged_hops[logged], logged_messages[logged] = hop, message
-                    logged_waits[logged], logged_totals[logged] = math.nan, waited[message]
-                    logged += 1
+                    k = log_ends[hop]
+                    logged_sizes[k], logged_waits[k], logged_totals[k] = sizes[message], math.nan, waited[message]
+                    log_ends[hop] += 1
                     continue
                 held[node] += sizes[message]
             if is_ranked[node]:
@@ -145,32 +146,41 @@ def run_events(
                 heappush(waiting[node], (ranks[first_ranks[message] + hop], serial, message))
                 if choice_times[node] == math.inf:
                     # The node chooses just after all that ties with this moment.
-                    choice_times[node], choice_serials[node] = max(free[node][0], time) + 2 * tie, serial
+                    choice_times[node], choice_serials[node] = (
+                        max(free_times[first_servers[node]], time) + 2 * tie,
+                        serial,
+                    )
                     heappush(events, (choice_times[node], ~node, serial, 0))
                 continue
 
         # The message is given the first server that falls free.
-        servers = free[node]
-        wait = servers[0] - time if servers[0] > time + tie else 0.0
+        first = first_servers[node]
+        wait = free_times[first] - time if free_times[first] > time + tie else 0.0
         service = sizes[message] / speeds[node]
         departure = time + wait + (float(round(service)) if is_whole[hop] else service)
-        if len(servers) == 1:
-            servers[0] = departure
+        if first_servers[node + 1] == first + 1:
+            free_times[first] = departure
         else:
-            heapreplace(servers, departure)
+            heapreplace(free[node], departure)
+            free_times[first] = free[node][0]
         waited[message] += wait
         states[message], times[message], serials[message] = LEAVING, departure, serial
-        logged_hops[logged], logged_messages[logged] = hop, message
-        logged_waits[logged], logged_totals[logged] = wait, waited[message]
-        logged += 1
-        heappush(events, (departure, hop, serial, message))
+        k = log_ends[hop]
+        logged_sizes[k], logged_waits[k], logged_totals[k] = sizes[message], wait, waited[message]
+        log_ends[hop] += 1
+        if is_last[hop] and departure < end:
+            # Nothing follows from this departure, so it need not wait its turn among the events.
+            served[hop] += 1
+            states[message] = GONE
+        else:
+            heappush(events, (departure, hop, serial, message))
         if is_limited[node]:
             heappush(departures[node], (departure, sizes[message]))
         if is_ranked[node] and len(waiting[node]) > 0:
-            choice_times[node], choice_serials[node] = max(servers[0], time + wait) + 2 * tie, serial
+            choice_times[node], choice_serials[node] = max(free_times[first], time + wait) + 2 * tie, serial
             heappush(events, (choice_times[node], ~node, serial, 0))
 
     for node in every_node:
-        for k, time in enumerate(free[node]):
+        for k, time in enumerate(free[node][1:], 1):
             free_times[first_servers[node] + k] = time
-    return serial, logged
+    return serial

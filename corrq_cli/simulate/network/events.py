@@ -11,7 +11,7 @@ import numpy as np
 
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.network.clock import Clock, Hop, tie_width
-from corrq_cli.simulate.network.engine import Passage, Window, hops_of
+from corrq_cli.simulate.network.engine import NONE, Passage, Window, hops_of
 from corrq_cli.simulate.network.event_loop import COMING, GONE, WAITING, run_events
 
 
@@ -28,10 +28,15 @@ class _Messages(NamedTuple):
 
 
 class _Log(NamedTuple):
-    hops: Array
-    messages: Array
+    sizes: Array
     waits: Array
     totals: Array
+
+    def passage(self, part: slice) -> Passage:
+        sizes, waits, totals = (column[part] for column in self)
+        if not (lost := np.isnan(waits)).any():
+            return Passage(waits, sizes, totals, NONE, NONE)
+        return Passage(waits[~lost], sizes[~lost], totals[~lost], sizes[lost], totals[lost])
 
 
 def _wholes(count: int) -> Array:
@@ -84,14 +89,15 @@ class Events:
         times, sizes = (np.concatenate(column) for column in zip(*window.entering, strict=True))
         hops = np.repeat(self._first_hops, [len(own) for own, _ in window.entering])
         states, waited = np.full(len(times), COMING), np.concatenate(window.first_waits())
-        messages = _Messages(times, states, hops, _wholes(len(times)), waited, sizes)
-        return messages if len(window.entering) == 1 else messages.take(np.argsort(times, kind="stable"))
+        order = np.argsort(times, kind="stable") if len(window.entering) > 1 else slice(None)
+        return _Messages(times[order], states, hops[order], _wholes(len(times)), waited[order], sizes[order])
 
     def _ranks(self, messages: _Messages) -> tuple[Array, Array]:
         """Each message's rank at each hop that it has left, and where in those its hop 0 would be."""
-        network, left = self._network, self._hops_left[messages.hops]
+        network = self._network
         if all(node.keeps_order for node in network.nodes):
-            return _wholes(len(left)), np.zeros(0)
+            return _wholes(len(messages.hops)), NONE
+        left = self._hops_left[messages.hops]
         firsts, ranks = np.cumsum(left) - left - messages.hops, np.zeros(left.sum())
         flows = self._flow_of_hop[messages.hops]
         for hop, (f, place) in enumerate(self._hops):
@@ -100,34 +106,23 @@ class Events:
                 ranks[firsts[own] + hop] = node.discipline(network.flows[f], messages.sizes[own])
         return firsts, ranks
 
-    def _passages(self, log: _Log, sizes: Array) -> dict[Hop, Passage]:
-        # Small whole numbers are sorted by counting.
-        order = np.argsort(log.hops.astype(np.min_scalar_type(len(self._hops))), kind="stable")
-        counts = np.bincount(log.hops, minlength=len(self._hops))
-        self._settled += counts
-        passages = {}
-        for place, own in zip(self._hops, np.split(order, np.cumsum(counts[:-1])), strict=True):
-            is_lost = np.isnan(log.waits[own])
-            begun, lost = own[~is_lost], own[is_lost]
-            passages[place] = Passage(
-                log.waits[begun],
-                sizes[log.messages[begun]],
-                log.totals[begun],
-                sizes[log.messages[lost]],
-                log.totals[lost],
-            )
-        return passages
+    def _most_passing(self, messages: _Messages) -> Array:
+        """For each hop, the messages that are at it or earlier on its route."""
+        before = np.append(0, np.cumsum(np.bincount(messages.hops, minlength=len(self._hops))))
+        return np.asarray(before[1:] - before[self._first_hops[self._flow_of_hop]])
 
     def advance(self, window: Window) -> dict[Hop, Passage]:
         horizon, tie = window.horizon, tie_width(window.horizon)
         messages = _Messages(*map(np.concatenate, zip(self._present, self._entering(window), strict=True)))
-        room = int(self._hops_left[messages.hops].sum())
-        log = _Log(_wholes(room), _wholes(room), np.zeros(room), np.zeros(room))
-        self._serial, length = run_events(
+        room = self._most_passing(messages)
+        starts = np.cumsum(room) - room
+        ends, log = starts.copy(), _Log(*np.empty((len(_Log._fields), room.sum())))
+        self._serial = run_events(
             *messages,
             *self._ranks(messages),
             *self._by_hop,
             self._served,
+            ends,
             *self._by_node,
             self._choice_times,
             self._choice_serials,
@@ -141,4 +136,5 @@ class Events:
         self._present = messages.take(np.flatnonzero(messages.states != GONE))
         for times in (self._present.times, self._free_times, self._choice_times):
             times -= horizon
-        return self._passages(_Log(*(column[:length] for column in log)), messages.sizes)
+        self._settled += ends - starts
+        return {hop: log.passage(slice(start, end)) for hop, start, end in zip(self._hops, starts, ends, strict=True)}

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from corrq_cli.core.laws import ComputedLaw, snap
 from corrq_cli.numerics.special import Array, binomial_pmf, log_factorials, poisson_pmf, upper_sums
@@ -48,8 +48,9 @@ def periodic_work(sources: int, span: float) -> Work:
         for k in range(0, len(y), size):
             first = int(min(y[k : k + size].min(), sources)) + 1
             share = np.maximum(b[first:] - y[k : k + size, None], 0) / span
-            log = log_choose[first:] + b[first:] * np.log(share) + (sources - 1 - b[first:]) * np.log1p(-share)
-            terms, rest = np.exp(np.maximum(log, LOG_UNDERFLOW)) * (log > LOG_UNDERFLOW), 1 / (1 - share)
+            rest = 1 / (1 - share)
+            log = log_choose[first:] + b[first:] * np.log(share) - (sources - 1 - b[first:]) * np.log(rest)
+            terms = np.exp(log, out=np.zeros_like(log), where=log > LOG_UNDERFLOW)
             for row in range(counts):
                 result[row, k : k + size] = terms @ fewer[row, first:]
                 terms *= rest
@@ -88,7 +89,9 @@ def _covered(ends: Array, length: int) -> Array:
 
 def _sheared(rows: Array, width: int) -> Array:
     """A view whose row l is rows[l, l : l + width]."""
-    return np.asarray(sliding_window_view(rows, width, axis=1).diagonal().T)
+    assert len(rows) - 1 + width <= rows.shape[1]
+    down, across = rows.strides
+    return as_strided(rows, (len(rows), width), (down + across, across), writeable=False)
 
 
 class CellWait(ComputedLaw):

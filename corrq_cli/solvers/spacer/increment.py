@@ -50,9 +50,14 @@ class Terms(NamedTuple):
             weight, total, product = (part[:, k : k + size, None] for part in self)
             rise = total - product * s[:, None] if product.any() else total
             term = weight / (1 - s[:, None] * rise)
-            value += term.sum(axis=1)
-            slope += (term * rise).sum(axis=1)
+            value += _over_terms(term)
+            slope += _over_terms(term * rise)
         return value, slope
+
+
+def _over_terms(block: Array) -> Array:
+    """The sum along the second axis, which numpy would copy even if it has one entry."""
+    return block[:, 0] if block.shape[1] == 1 else np.asarray(block.sum(axis=1))
 
 
 def _sum(values: Array) -> Array:
@@ -131,5 +136,6 @@ class Increment(NamedTuple):
         # The ratio is `whole`, and also 1 + `small`. Near 1 the second form keeps the digits of its logarithm.
         excess = small.real * (2 + small.real) + small.imag**2
         near = np.abs(excess) < 0.3
-        size = np.where(near, np.log1p(excess), np.log(whole.real**2 + whole.imag**2))
+        size = np.log(whole.real**2 + whole.imag**2, out=np.empty(s.shape), where=~near)
+        np.log1p(excess, out=size, where=near)
         return np.asarray(-size / 2 - 1j * np.arctan2(np.where(near, small.imag, whole.imag), whole.real))

@@ -42,9 +42,11 @@ def _integrals(u: Increment, centre: Array, count: int) -> tuple[Array, Array]:
     step = (bend + LAST_STRETCH) / count
     tau = step * np.arange(count)
     stretch = 2 * np.exp(-bend)
-    t = tau + stretch * np.sinh(tau)
-    z = centre[:, None] * (1 + 1j * np.sinh(t))
-    term = u.exponent(z) * (centre[:, None] * np.cosh(t) * (1 + stretch * np.cosh(tau)) * step / np.pi)
+    inner = np.sinh(tau)
+    outer = np.sinh(tau + stretch * inner)
+    z = centre[:, None] * (1 + 1j * outer)
+    pace = np.sqrt(1 + outer**2) * (1 + stretch * np.sqrt(1 + inner**2))
+    term = u.exponent(z) * (centre[:, None] * step / np.pi * pace)
     term[:, 0] /= 2
     inverse, parts = 1 / z, []
     for _ in range(3):

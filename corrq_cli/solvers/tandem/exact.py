@@ -67,7 +67,7 @@ class Downstream:
         else:
             longer, density = size.tail(w), size.density(mesh.inside if isinstance(size, Uniform) else w)
             excess = mesh.integral_from(w * density)
-            moments = np.array([mesh.integral_to(w**k * density) for k in orders])
+            moments = mesh.integrals_of_columns(w[:, None] ** orders * density[:, None]).T
         # The series of E[exp(-x) - 1 + x; size <= w] for x = load * size * u, which is at most 1 at the root.
         series = moments * np.array([(-load) ** k / math.factorial(k) for k in orders.tolist()])[:, None]
         free = 1 - load + load * excess
