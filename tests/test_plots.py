@@ -38,7 +38,7 @@ def test_a_terminal_plot_leaves_piped_data_alone():
         ("onoff --alpha 0.5:2:0.5 --simulate 1e4", ["alpha", "mean delay", "fluid", "simulated"]),
         (
             "sdd1 --sources 4 --cells 2 --cell 1,2 --period 1ms --link-rate 1Mbps --cell-size 9B --time-unit us "
-            "--at 0:400:20",
+            "--at 0:400:20 --compare batch",
             ["delay x (us)", "batch, cell = 2"],
         ),
         ("tandem --load 0.5 --nodes 4", ["node", "independent"]),

@@ -18,8 +18,10 @@ from corrq_cli.output.units import Unit, Units
 from corrq_cli.sweep.job import Job
 
 MOST_POINTS, MOST_CURVES, MOST_MAPS = 100_000, 60, 6
-FEW_CURVES = 8
-"""So many can be told apart. With more, the baselines are left out, and then two numeric options make a heat map."""
+FEW_WITH_BASELINES, FEW_CURVES = 6, 8
+"""So many can be told apart. With more, the baselines are left out; and two numeric options make a heat map."""
+LOG_OPTION, LOG_HEIGHT, LOG_COLOUR = 99, 60, 10
+"""The ratios from which a scale may be logarithmic. The eye tells fewer colours apart than heights."""
 LABEL_DIGITS = (4, 6, 10, 17)
 LONGEST_LABEL = 40
 RARE = (TAIL, LOSS)
@@ -168,13 +170,13 @@ class _Layout:
         return {name: np.array(rows)[np.argsort(self._x[rows], kind="stable")] for name, rows in groups.items()}
 
     def _option_scale(self, column: Column, values: Array, unit: Unit) -> Scale:
-        is_log = column != AT.column and _spans_decades(values[~np.isnan(values)], 99)
+        is_log = column != AT.column and _spans_decades(values[~np.isnan(values)], LOG_OPTION)
         return Scale(_axis_label(column, self._units, unit), is_log)
 
-    def _result_scale(self, subjects: list[Column], heights: Array) -> tuple[Scale, Unit]:
+    def _result_scale(self, subjects: list[Column], heights: Array, log_from: float) -> tuple[Scale, Unit]:
         unit = self._units.of_axis(subjects[0], heights)
         label = ", ".join(_axis_label(subject, self._units, unit) for subject in subjects)
-        return Scale(label, subjects[0].subject in RARE or _spans_decades(heights, 60)), unit
+        return Scale(label, subjects[0].subject in RARE or _spans_decades(heights, log_from)), unit
 
     def _heights(self, column: Column, rows: Array, is_rare: bool) -> Array:
         heights = _floats(self._values[column])[rows]
@@ -190,7 +192,7 @@ class _Layout:
         fills = len(rows) == len(set(zip(across, up, strict=True))) > len(columns) * len(lines) / 2
         if not fills or min(len(columns), len(lines)) < 2 or np.isnan(y).any() or np.isnan(heights).all():
             return None
-        colour, unit = self._result_scale([subject], heights[~np.isnan(heights)])
+        colour, unit = self._result_scale([subject], heights[~np.isnan(heights)], LOG_COLOUR)
         grid, y_unit = np.full((len(lines), len(columns)), np.nan), self._units.of_axis(second, y)
         grid[up, across] = heights / unit.worth
         scales = self._option_scale(self._along, x, self._x_unit), self._option_scale(second, y, y_unit)
@@ -240,11 +242,12 @@ class _Layout:
         if len(groups) <= MOST_CURVES:
             curves = _without_repeats(curves)
         own = [curve for curve in curves if not curve.is_baseline]
-        if own and len(curves) > (MOST_CURVES if job.settings.compare else FEW_CURVES) and len(own) > 1:
+        if own and len(curves) > (MOST_CURVES if job.settings.compare else FEW_WITH_BASELINES) and len(own) > 1:
             curves = own
         if not 0 < len(curves) <= MOST_CURVES:
             raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")
-        y_scale, unit = self._result_scale(subjects, np.concatenate([c.y[~np.isnan(c.y)] for c in curves]))
+        heights = np.concatenate([curve.y[~np.isnan(curve.y)] for curve in curves])
+        y_scale, unit = self._result_scale(subjects, heights, LOG_HEIGHT)
 
         def in_units(curve: Curve) -> Curve:
             interval = None if curve.interval is None else curve.interval / unit.worth

@@ -45,8 +45,9 @@ class Lines(NamedTuple):
     own_name: str
 
     def source_name(self, curve: Curve) -> str:
-        """Empty if all the curves are the model's."""
-        own = self.own_name if any(other.source for other in self.curves) else ""
+        """Empty if all the curves are the model's, or if the curve's group names its model."""
+        is_clear = curve.group.startswith(f"{self.own_name} = ") or not any(other.source for other in self.curves)
+        own = "" if is_clear else self.own_name
         return "simulated" if curve.is_simulation else curve.source or own
 
     def family_name(self, curve: Curve) -> str:

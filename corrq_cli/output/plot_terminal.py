@@ -32,11 +32,11 @@ def _lines(figure: Lines, width: int, colour: bool) -> list[str]:
         x, y = figure.x.place(curve.x[known]), figure.y.place(curve.y[known])
         if figure.steps and not curve.is_simulation:
             x, y = np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]
-        drawn.append((x, y, mark, shade, curve.is_simulation))
+        drawn.append((x, y, mark, shade, curve))
         legend.append(f"  {plotext.colorize(mark * 3, shade)} {figure.label(curve)}")
     # The model is drawn last, on top.
-    for x, y, mark, shade, dots in reversed(drawn):
-        (plotext.scatter if dots else plotext.plot)(x.tolist(), y.tolist(), marker=mark, color=shade)
+    for x, y, mark, shade, curve in sorted(drawn, key=lambda points: points[-1].is_baseline)[::-1]:
+        (plotext.scatter if curve.is_simulation else plotext.plot)(x.tolist(), y.tolist(), marker=mark, color=shade)
     every_x, (low, high) = np.concatenate([points[0] for points in drawn]), figure.y.place(np.array(figure.heights))
     if high > low:
         plotext.ylim(float(low), float(high))
@@ -81,7 +81,8 @@ def _heat_map(figure: HeatMap, width: int, colour: bool) -> list[str]:
     rule = " " * margin + " +" + "".join("+" if place in ticks else "-" for place in range(room))
     key = " ".join(f"{shade * 2} {text}" for shade, text in zip(shades, [*steps.values(), ""], strict=True))
     subject = ", ".join(filter(None, (figure.colour.label, figure.group)))
-    return [figure.y.label, *reversed(lines), rule, axis, figure.x.label.center(width), f"{subject}:", f"  {key}"]
+    legend = [f"{subject}: the shades, and the values between them", f"  {key}"]
+    return [figure.y.label, *reversed(lines), rule, axis, figure.x.label.center(width), *legend]
 
 
 def draw(figure: Figure, width: int, colour: bool) -> str:
