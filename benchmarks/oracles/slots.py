@@ -8,7 +8,8 @@ from benchmarks.oracles import Oracle, agreed, euler_sum
 precise = mpmath.workdps(100)
 
 
-def _from_generating_function(queue, load):
+def _from_generating_function(queue, load, highest_rate=0):
+    """A high rate puts steps in the tail, and the series must reach all that Poisson noise leaves of them."""
     h = mpf(10) ** -25
     below, above = (mpmath.re(queue(1 + step)) for step in (-h, h))
     mean = (above - below) / (2 * h)
@@ -20,12 +21,13 @@ def _from_generating_function(queue, load):
             return 1.0
         n = max(k, 13)
         radius = mpf(10) ** (-mpf(13) / n)
-        points = [radius * mpmath.expjpi(mpf(j) / n) for j in range(min(n + 1, 260))]
+        more = int(2.2 * n**0.5) * (n < highest_rate**2)
+        points = [radius * mpmath.expjpi(mpf(j) / n) for j in range(min(n + 1, 260 + more))]
         terms = [mpmath.re((1 - queue(z)) / (1 - z) / z**k) / n for z in points]
         terms[0] /= 2
         if len(terms) == n + 1:
             return float(sum(terms) - terms[-1] / 2)
-        return agreed(euler_sum(terms[:170], 70), euler_sum(terms, 100), 1e-8)
+        return agreed(euler_sum(terms[: 170 + more], 70), euler_sum(terms, 100), 1e-8)
 
     values = {"mean_queue": mean, "std_delay": mpmath.sqrt(square / load - (mean / load) ** 2)}
     return Oracle({name: float(value) for name, value in values.items()}, lambda points: [tail(int(k)) for k in points])
@@ -76,7 +78,7 @@ def reversible_chain(rates, transitions):
         system = z * mpmath.eye(n) - mpmath.diag([exp(rate * (z - 1)) for rate in rates]) * p
         return (z - 1) * mpmath.fdot(idle, mpmath.lu_solve(system, [1] * n))
 
-    return _from_generating_function(queue, load)
+    return _from_generating_function(queue, load, max(rates))
 
 
 @precise
