@@ -83,3 +83,8 @@ def test_a_replay_is_not_called_a_model():
 )
 def test_long_work_shows_how_far_it_is(line, pattern):
     assert re.search(pattern, on_a_terminal(line, 120, until=pattern))
+
+
+def test_a_long_setting_is_not_broken_in_a_table_s_heading():
+    service = "discrete:" + ",".join(f"0.{k}23456789@0.125" for k in range(8))
+    assert service in run(f"queue --load 0.5 --service {service} --format table")[1]

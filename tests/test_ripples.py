@@ -81,3 +81,11 @@ def test_only_a_chain_with_a_rhythm_has_stages():
     assert stages(np.roll(np.eye(40), 1, axis=1)) == 40
     assert stages(repeating(40, 0.5, 1e-9)) in (40, 41)
     assert stages(np.random.default_rng(0).random((40, 40)) + 1000 * np.eye(40)) == 1
+
+
+def test_the_search_for_ripples_survives_a_point_just_past_an_atom():
+    gaps = "hyperexp:mean=8.192467970226352e-05,scv=6.010712958974673"
+    service = "discrete:0@0.1640625,4.088173522266761e-05@0.02734375,9.985254989486569e-05@0.80859375"
+    line = f"queue --arrivals {gaps} --service {service} --compare none"
+    (median,) = column(f"{line} --percentiles 50", "p50")
+    assert column(f"{line} --at {median}", "tail") == near([0.5], 1e-6)

@@ -115,7 +115,9 @@ class Table:
         # A line may break between two settings, and not within one.
         stated = [f"{printable(column.name)} = {text}".replace(" ", "\0") for column, text in constants.items()]
         line = f"{self._caption.title}: {', '.join(stated)}".removesuffix(": ")
-        wrapped = textwrap.fill(line, self._screen.width, subsequent_indent="  ", break_on_hyphens=False)
+        wrapped = textwrap.fill(
+            line, self._screen.width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
         return self._screen.bold(wrapped.replace("\0", " "))
 
     def _arranged(self, page: Page, count: int) -> list[str]:

@@ -155,7 +155,13 @@ class WorkMatrix:
             """Whether the sizes of A's diagonal entries outweigh the rest, under some scaling."""
             diagonal = np.abs(chain.leaving + t + 1j * frequencies[place])
             links = chain.moves + np.tensordot(bounds[place], chain.kinds, 1)
-            return bool(np.linalg.solve(np.diag(diagonal) - links, np.ones(chain.size)).min() > 0)
+            # For a small x the links are so huge that the system would lose its diagonal in rounding.
+            if (links.diagonal() >= diagonal).any():
+                return False
+            try:
+                return bool(np.linalg.solve(np.diag(diagonal) - links, np.ones(chain.size)).min() > 0)
+            except np.linalg.LinAlgError:
+                return False
 
         first = bisect_left(range(len(frequencies)), True, key=is_dominant)
         if first == 0:
