@@ -66,6 +66,9 @@ def check(model, number, seed=0):
         return Check(command, row["status"])
     oracle = make_oracle()
     errors = {name: _error(row[name], value) for name, value in oracle.values.items() if value is not None}
+    if 0 < (oracle.values.get("std_delay") or 0) < 1e-140:
+        # The variance is what underflows.
+        errors["std_delay"] = _error(row["std_delay"] ** 2, oracle.values["std_delay"] ** 2)
     if "loss" in errors and max(row["loss"], oracle.values["loss"]) < 0.99e-12:
         errors["loss"] = 0.0
     loss_error = errors.pop("loss", None)

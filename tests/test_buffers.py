@@ -132,3 +132,17 @@ def test_reflection_between_two_walls(steps, top):
     for step in steps:
         expected.append(level := min(max(level + step, 0), top))
     assert reflect_within(0.0, np.array(steps, float), top).tolist() == expected
+
+
+@pytest.mark.parametrize("of", ["delay", "wait"])
+def test_a_factor_of_one_has_a_closed_form_that_its_neighbours_approach(of):
+    line = f"--rate 2 --buffer 2.5 --of {of} --at 1.5 --percentiles 90 --compare none"
+    closed, nearby = row(f"proportional --alpha 1 {line}"), row(f"proportional --alpha 0.999999999 {line}")
+    for name in ("loss", "mean_wait", "mean_delay", "std_delay", "p_no_wait", "tail", "p90"):
+        assert closed[name] == near(nearby[name], 1e-6), name
+
+
+def test_a_factor_of_one_stays_near_the_top_of_a_large_buffer():
+    found = row("proportional --alpha 1 --buffer 50 --percentiles 50")
+    assert (found["mean_delay"], found["std_delay"]) == (near(49), near(1))
+    assert (found["loss"], found["p50"]) == (near(math.exp(-50)), near(50 - math.log(2)))

@@ -77,7 +77,7 @@ class ComputedLaw(Law):
         return np.where(x < 0, 1.0, promised(value, error))
 
     def percentile(self, percentile: float) -> float:
-        with task(f"percentile {percentile:g}", None, "tails tried") as shown:
+        with task(f"percentile {percentile:.15g}", None, "tails tried") as shown:
             return _PercentileSearch(self, percentile, shown).run()
 
 
@@ -86,7 +86,7 @@ class _PercentileSearch:
         self._law, self._level, self._shown = law, level(percentile), shown
         self._seen: dict[float, tuple[float, float]] = {}
         self._unconfirmed = ConvergenceError(
-            f"percentile {percentile:g} could not be confirmed to a relative 1e-6 here"
+            f"percentile {percentile:.15g} could not be confirmed to a relative 1e-6 here"
         )
 
     def _tail_and_error(self, x: float) -> tuple[float, float]:
@@ -182,7 +182,7 @@ class _Exponential(Law):
     def percentile(self, percentile: float) -> float:
         excess = math.log(max(self._chance, TINY) / level(percentile))
         if not math.isfinite(self._mean * excess):
-            raise ConvergenceError(f"percentile {percentile:g} is beyond the range of numbers here")
+            raise ConvergenceError(f"percentile {percentile:.15g} is beyond the range of numbers here")
         return self._mean * excess if excess > INPUT_ROUNDING else 0.0
 
 

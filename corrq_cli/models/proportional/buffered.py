@@ -11,6 +11,7 @@ from corrq_cli.core.laws import Law, promised
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.buffers import loss_bound
 from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.solvers.proportional import running_maximum
 from corrq_cli.solvers.proportional.finite import FiniteLaw, FiniteMeans, FiniteTails
 from corrq_cli.solvers.proportional.queue import Queues
 from corrq_cli.solvers.proportional.tails import unlimited_law
@@ -26,6 +27,7 @@ class Buffered:
         self._room, self._solved = room * self._rate, dict[float, FiniteTails]()
         stable = queue.slack[0] > LOAD_ROUNDING * queue.gap[0]
         self._decay = queue.own_decay() if stable and queue.service[0] > 0 else 0.0
+        self._has_closed_form = running_maximum.suits(queue, self._room)
 
     @cached_property
     def never_fills(self) -> bool:
@@ -51,6 +53,8 @@ class Buffered:
         return bool(self._queue.own_overhead.tail(np.array([self._room * (1 + 1e-12)]))[0] >= 1 - 1e-15)
 
     def loss(self) -> float:
+        if self._has_closed_form:
+            return running_maximum.loss(self._room)
         if self.never_fills or self.takes_nothing:
             return float(self.takes_nothing)
         loss, error = self._tails(TAIL_TOLERANCE / 3).loss()
@@ -60,15 +64,22 @@ class Buffered:
         if self.takes_nothing:
             raise RowError("every packet is lost, since the overhead alone passes the buffer; raise --buffer")
 
+    def _own_means(self) -> FiniteMeans:
+        if self._has_closed_form:
+            return running_maximum.means(self._room)
+        for tolerance in (3 * MOMENT_TOLERANCE, MOMENT_TOLERANCE / 100):
+            if found := self._tails(tolerance).means():
+                return found
+        raise ConvergenceError("the solver could not confirm a relative 1e-8 for the delays with this buffer")
+
     def means(self) -> FiniteMeans:
         """In the caller's time."""
         self._check_some_are_taken()
-        for tolerance in (3 * MOMENT_TOLERANCE, MOMENT_TOLERANCE / 100):
-            if found := self._tails(tolerance).means():
-                wait, delay, std_delay, no_wait = found
-                return FiniteMeans(wait / self._rate, delay / self._rate, std_delay / self._rate, no_wait)
-        raise ConvergenceError("the solver could not confirm a relative 1e-8 for the delays with this buffer")
+        wait, delay, std_delay, no_wait = self._own_means()
+        return FiniteMeans(wait / self._rate, delay / self._rate, std_delay / self._rate, no_wait)
 
     def law(self, of: Quantity) -> Law:
         self._check_some_are_taken()
+        if self._has_closed_form:
+            return running_maximum.law(self._room, of, self._rate)
         return FiniteLaw(self._tails(3 * MOMENT_TOLERANCE), of, self._rate)
