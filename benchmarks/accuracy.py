@@ -69,6 +69,9 @@ def check(model, number, seed=0):
     if 0 < (oracle.values.get("std_delay") or 0) < 1e-140:
         # The variance is what underflows.
         errors["std_delay"] = _error(row["std_delay"] ** 2, oracle.values["std_delay"] ** 2)
+    if errors.get("p_no_wait", 0) > 1e-8 and oracle.values["p_no_wait"] < 1e-7:
+        # So small a cdf is promised only to an absolute accuracy, here 1e-12.
+        errors["p_no_wait"] = 0.0 if abs(row["p_no_wait"] - oracle.values["p_no_wait"]) < 1e-12 else math.inf
     if "loss" in errors and max(row["loss"], oracle.values["loss"]) < 0.99e-12:
         errors["loss"] = 0.0
     loss_error = errors.pop("loss", None)

@@ -247,3 +247,10 @@ def test_mistakes_in_a_traffic_file(tmp_path, right, wrong, words):
 def test_textbook_names_point_to_a_line_that_works(name):
     (line,) = re.findall(r"corrq (queue .*)", refused(name))
     assert run(line)[0] == 0
+
+
+def test_a_tiny_chance_of_no_wait_keeps_only_its_true_digits():
+    """It is 1.40184475e-11, by the root of the two-state transform in 800 bits."""
+    service = "discrete:16.62716839443533@0.14453125,79.01123551153115@0.53515625,237.9929631436403@0.3203125"
+    arrivals = "--rates 0,0.029428393566630216 --switching '0,2.241149390258254e-10;5.737245545054226e-10,0'"
+    assert row(f"queue {arrivals} --service {service} --compare none")["p_no_wait"] in (1.4018e-11, 1.4019e-11)

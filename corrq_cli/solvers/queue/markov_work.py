@@ -34,6 +34,8 @@ LARGEST_TERM = 100.0
 """Relative to its size at 0: two digits may be lost to cancellation on the contour."""
 FAINT_WAIT = 1e-4
 """In mean services."""
+HARDLY_IDLE, IDLE_DECIMALS = 1e-7, 12
+"""Both relative to the largest of the states' chances of being idle, which are all good to about 1e-13 of it."""
 UNCONFIRMED = "the solver could not confirm a relative 1e-8 for these arrivals"
 RIPPLE_FADED = 22.0
 """A ripple that has fallen by exp(-22) = 3e-10 more than the tail is lost in it."""
@@ -126,9 +128,17 @@ class MarkovWork:
         self._typical_delay = 2 * (wait + service)
         own = float(shares @ ([law.variance for law in self._services] + (means - service) ** 2))
         variance = second.sum() - wait**2 + own + 2 * first @ (means - service)
-        return Solution(
-            float(self._idle @ self._found.sum(axis=0)), wait, wait + service, math.sqrt(variance), self.law
+        return Solution(self._no_wait(), wait, wait + service, math.sqrt(variance), self.law)
+
+    def _no_wait(self) -> float:
+        """Without the digits that are rounding, if packets come only in states that are hardly ever idle."""
+        chance, largest = (
+            float(self._idle @ self._found.sum(axis=0)),
+            float((self._idle / self._chain.stationary).max()),
         )
+        if chance > HARDLY_IDLE * largest:
+            return chance
+        return abs(round(chance, IDLE_DECIMALS - math.ceil(math.log10(largest))))
 
     def with_idle_chance(self, chance: float) -> "MarkovWork":
         """In place of `solve`, for a chain of one state."""
