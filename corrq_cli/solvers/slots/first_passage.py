@@ -28,6 +28,8 @@ STRIDE = 4
 """A sum of 28 powers of G takes 11 products in groups of four, by Paterson and Stockmeyer's scheme."""
 SETTLED, NEAR = 3e-15, 1e-3
 """Sums of a row of residuals: rounding, and the size below which the correction no longer changes."""
+FAINT, NEARLY_SETTLED = 1e-5, 1e-13
+"""Counts whose chance is so small a share of the last residual are left out of a step, until the residual is this."""
 PATIENCE, SLOWEST_GAIN = 10, 0.03
 """The iteration is given up unless so many steps shrink the residual by this factor."""
 NEWTON_STEPS = 12
@@ -80,11 +82,13 @@ def passage(rates: Array, transitions: Array, stationary: Array) -> Passage | No
     column = (rates * unmoved)[:, None]
     boost = (1 - column * exp_slope(-column)) / (1 - column * exp_slope(rates[:, None] * (unmoved - unmoved[:, None])))
     matrix, mixer, sizes = np.diag(unmoved) + np.outer(1 - unmoved, stationary), Anderson(n * n), [np.inf] * PATIENCE
+    rests = upper_sums(grouped.sum(axis=2).max(axis=0))
     while True:
-        returns = _level_return(grouped, transitions, matrix)
+        groups = len(rests) if sizes[-1] < NEARLY_SETTLED else int((rests > FAINT * min(sizes[-1], 1)).sum())
+        returns = _level_return(grouped[:, : max(groups, 1)], transitions, matrix)
         residual = down + returns @ matrix - matrix
         sizes.append(float(np.abs(residual).sum(axis=1).max()))
-        if sizes[-1] <= SETTLED:
+        if sizes[-1] <= SETTLED and groups == len(rests):
             # The equation has other solutions, but none of them is stochastic.
             is_stochastic = matrix.min() >= -SETTLED and np.abs(matrix.sum(axis=1) - 1).max() <= n * SETTLED
             return Passage(counts, matrix, residual) if is_stochastic else None
