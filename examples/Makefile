@@ -2,7 +2,7 @@
 #
 #     make -j2              everything, into out/
 #     make QUICK=1          short simulations and coarse sweeps
-#     make FIGURE=pdf       another format
+#     make FIGURE=pdf       another format; FIGURE=text draws in the terminal, and needs no extra
 #
 # Where a paper's text leaves a range or a curve's parameter to its figure, the values here are our own.
 
@@ -69,7 +69,7 @@ NAMES := $(sort $(filter correlated-% spacer-% periodic-% variation-% tandem-%,$
 all: $(NAMES:%=$(OUT)/%.csv)
 
 $(OUT)/%.csv: Makefile $(wildcard *.toml) $(OUT)/spacer.sheet $(OUT)/variation.sheet $(OUT)/shares.sheet
-	$(CORRQ) $($*) --strict -o $@ --plot-file $(OUT)/$*.$(FIGURE)
+	$(CORRQ) $($*) --strict -o $@ $(if $(filter text,$(FIGURE)),--plot,--plot-file $(OUT)/$*.$(FIGURE))
 
 # Sheets hold the sweeps in which two options move together.
 $(OUT)/spacer.sheet: Makefile | $(OUT)

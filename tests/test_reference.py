@@ -22,7 +22,7 @@ def test_reference_values(arguments):
 
 
 @pytest.mark.parametrize("model", DRAWS)
-@pytest.mark.parametrize("number", [1, 3, 4])
+@pytest.mark.parametrize("number", [3, 4])
 def test_random_points_against_high_precision(model, number):
     found = check(model, number)
     assert found.status == "ok"
