@@ -49,3 +49,8 @@ def each(title: str, items: Collection[Item]) -> Iterator[Item]:
         for item in items:
             yield item
             current.done += 1
+
+
+def series_blocks(terms: int, size: int) -> Iterator[slice]:
+    """The terms of a series in blocks of this size, as a task."""
+    return (slice(start, start + size) for start in each("a series", range(0, terms, size)))

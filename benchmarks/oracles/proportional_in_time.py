@@ -69,7 +69,7 @@ class Queue:
         return sum(chance * mesh.plus_exponential(tail, mean / (2 * chance)) for chance in (q, 1 - q))
 
     def _step(self, mesh, own):
-        """From the tail of one packet's X: those of its delay, and of the next packet's wait and X."""
+        """From the tail of one packet's X: those of its delay, of the work V after any pause, and of the next X."""
         delay = left = self._plus_overhead(mesh, own)
         if self.p_off:
             left = (1 - self.p_off) * delay + self.p_off * mesh.plus_exponential(delay, -self.mean_off)

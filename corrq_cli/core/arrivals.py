@@ -58,7 +58,7 @@ class Markov:
         """The steps of a round that may bring many packets, as a burst of Erlang length does. Renewals have none."""
         return 1 if self.restart is not None else markov.stages(self.moves + self.arrivals)
 
-    @property
+    @cached_property
     def train(self) -> int:
         """The most packets that such a round can bring in a fixed number, each by a step of its own."""
         moving = (self.arrivals - np.diag(self.arrivals.diagonal())).any(axis=1)

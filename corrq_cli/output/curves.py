@@ -46,9 +46,10 @@ def _texts(column: Column, units: Units) -> list[str]:
         whole = printable(str(value))
         return whole if len(whole) <= LONGEST_LABEL or digits == LABEL_DIGITS[-1] else whole[:LONGEST_LABEL] + "..."
 
+    different = len(set(map(str, values)))
     for digits in LABEL_DIGITS:
         texts = [text(value, unit, digits) for value, unit in pairs]
-        if len(set(texts)) >= len(set(map(str, values))):
+        if len(set(texts)) >= different:
             break
     return texts
 
@@ -242,7 +243,7 @@ class _Layout:
         if len(groups) <= MOST_CURVES:
             curves = _without_repeats(curves)
         own = [curve for curve in curves if not curve.is_baseline]
-        if own and len(curves) > (MOST_CURVES if job.settings.compare else FEW_WITH_BASELINES) and len(own) > 1:
+        if len(own) > 1 and len(curves) > (MOST_CURVES if job.settings.compare else FEW_WITH_BASELINES):
             curves = own
         if not 0 < len(curves) <= MOST_CURVES:
             raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import BinaryIO, TextIO
 
 from corrq_cli.core.columns import Column
@@ -92,10 +93,9 @@ def writer_for(
         from corrq_cli.output.table import Table
 
         screen = Screen(width_of(destination.screen), has_colour(destination.screen), settings.header)
+        table = partial(Table, style=style, screen=screen, caption=caption, as_listed=bool(settings.columns))
         is_beside_a_plot = settings.plot and settings.plot.terminal and not settings.format
-        if is_beside_a_plot:
-            return _IfShort(lambda emit: Table(emit, style, screen, caption, bool(settings.columns)), destination.emit)
-        return Table(destination.emit, style, screen, caption, bool(settings.columns))
+        return _IfShort(table, destination.emit) if is_beside_a_plot else table(destination.emit)
     if form.names_delimiter:
         destination.emit(f"sep={style.delimiter}\n")
     return Delimited(destination.emit, style)

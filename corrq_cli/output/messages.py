@@ -11,7 +11,8 @@ from corrq_cli.core.wording import printable
 NARROWEST = 40
 
 
-def _wrapped(line: str, width: int) -> str:
+def wrapped(line: str, width: int) -> str:
+    """Broken only at spaces."""
     # An indented line is an exhibit, such as a line of a file or a command to paste.
     if line.startswith(" "):
         return line
@@ -22,7 +23,7 @@ def tell(*lines: str) -> None:
     shown = list(map(printable, lines))
     if sys.stderr.isatty():
         width = max(shutil.get_terminal_size().columns, NARROWEST)
-        shown = [_wrapped(line, width) for line in shown]
+        shown = [wrapped(line, width) for line in shown]
     click.echo("\n".join(shown), err=True)
 
 

@@ -1,6 +1,5 @@
 """Tables for people: what is constant is stated once, and each result stands beside its baselines."""
 
-import textwrap
 from collections.abc import Mapping
 
 from corrq_cli.core.columns import LOAD, LOSS_BOUND, STATUS, Column, Role
@@ -9,6 +8,7 @@ from corrq_cli.core.interface import OF, SEED, TIME_UNIT, WARMUP
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import example_lines, printable
 from corrq_cli.numerics.special import Array, significant
+from corrq_cli.output.messages import wrapped
 from corrq_cli.output.records import Emit, Style
 from corrq_cli.output.screen import Screen, Strip
 from corrq_cli.output.settings import Caption
@@ -115,10 +115,7 @@ class Table:
         # A line may break between two settings, and not within one.
         stated = [f"{printable(column.name)} = {text}".replace(" ", "\0") for column, text in constants.items()]
         line = f"{self._caption.title}: {', '.join(stated)}".removesuffix(": ")
-        wrapped = textwrap.fill(
-            line, self._screen.width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-        )
-        return self._screen.bold(wrapped.replace("\0", " "))
+        return self._screen.bold(wrapped(line, self._screen.width).replace("\0", " "))
 
     def _arranged(self, page: Page, count: int) -> list[str]:
         # The rows of one curve share their command.

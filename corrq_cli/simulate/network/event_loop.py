@@ -78,8 +78,8 @@ def run_events(
     events = [(0.0, 0, 0, 0)][:0]
     waiting = [[(0.0, 0, 0)][:0] for _ in every_node]
     departures = [[(0.0, 0.0)][:0] for _ in every_node]
-    free = [[free_times[k] for k in range(first_servers[node], first_servers[node + 1])] for node in every_node]
     # The top of each heap of servers is kept in `free_times` too, which is all that a lone server needs.
+    free = [[free_times[k] for k in range(first_servers[node], first_servers[node + 1])] for node in every_node]
     held = [0.0 for _ in every_node]
     is_limited = [min(most_messages[node], most_bytes[node]) < math.inf for node in every_node]
 
@@ -146,10 +146,8 @@ def run_events(
                 heappush(waiting[node], (ranks[first_ranks[message] + hop], serial, message))
                 if choice_times[node] == math.inf:
                     # The node chooses just after all that ties with this moment.
-                    choice_times[node], choice_serials[node] = (
-                        max(free_times[first_servers[node]], time) + 2 * tie,
-                        serial,
-                    )
+                    choice_times[node] = max(free_times[first_servers[node]], time) + 2 * tie
+                    choice_serials[node] = serial
                     heappush(events, (choice_times[node], ~node, serial, 0))
                 continue
 

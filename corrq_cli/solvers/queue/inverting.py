@@ -9,7 +9,7 @@ from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Discrete, Distribution
 from corrq_cli.core.laws import ComputedLaw, Term
 from corrq_cli.numerics.special import Array, exp_remainder, exp_slope
-from corrq_cli.progress import each
+from corrq_cli.progress import series_blocks
 from corrq_cli.solvers import ripples
 
 Transform = Callable[[Array], Array]
@@ -24,7 +24,7 @@ def most_terms(states: int) -> int:
 
 def in_blocks(transform: Transform, states: int) -> Transform:
     size = max(1, CACHED_ENTRIES // states**2)
-    return lambda t: np.concatenate([transform(t[k : k + size]) for k in each("a series", range(0, len(t), size))])
+    return lambda t: np.concatenate([transform(t[block]) for block in series_blocks(len(t), size)])
 
 
 def is_narrow(service: Distribution) -> bool:

@@ -132,10 +132,8 @@ class MarkovWork:
 
     def _no_wait(self) -> float:
         """Without the digits that are rounding, if packets come only in states that are hardly ever idle."""
-        chance, largest = (
-            float(self._idle @ self._found.sum(axis=0)),
-            float((self._idle / self._chain.stationary).max()),
-        )
+        chance = float(self._idle @ self._found.sum(axis=0))
+        largest = float((self._idle / self._chain.stationary).max())
         if chance > HARDLY_IDLE * largest:
             return chance
         return abs(round(chance, IDLE_DECIMALS - math.ceil(math.log10(largest))))

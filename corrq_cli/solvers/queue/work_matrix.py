@@ -15,7 +15,7 @@ from corrq_cli.core.distributions import Distribution
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.sparse import Elimination
 from corrq_cli.numerics.special import Array
-from corrq_cli.progress import each
+from corrq_cli.progress import series_blocks
 from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, is_narrow, most_terms
 
 WELL_APART = 1e-4
@@ -98,7 +98,7 @@ class WorkMatrix:
         """left A(t)^-1 right, with a row for each t."""
         plan = self._sparse
         size = SPARSE_BLOCK if plan else max(1, CACHED_ENTRIES // self._chain.size**2)
-        blocks = (t[start : start + size] for start in each("a series", range(0, len(t), size)))
+        blocks = (t[block] for block in series_blocks(len(t), size))
         solved = (self._solved_sparsely(plan, b, left) if plan else self._solved_densely(b, left) for b in blocks)
         return np.concatenate([x @ right for x in solved])
 

@@ -19,7 +19,7 @@ from corrq_cli.numerics.markov import inverse, stages
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_slope
-from corrq_cli.progress import each
+from corrq_cli.progress import series_blocks
 from corrq_cli.solvers import ripples
 from corrq_cli.solvers.slots import first_passage
 from corrq_cli.solvers.slots.ladder import Ladder
@@ -176,9 +176,7 @@ class Chain:
             return np.asarray(solution[:, :, 0] @ idle - self._load / w)
 
         def transform(s: Array) -> Array:
-            return np.concatenate(
-                [part(s[k : k + self._block]) for k in each("a series", range(0, len(s), self._block))]
-            )
+            return np.concatenate([part(s[block]) for block in series_blocks(len(s), self._block)])
 
         most_terms = max(2000, min(2_000_000, MOST_INVERSION_ENTRIES // len(idle) ** 2))
         return queue_law(transform, self.abscissa(FINELY), most_terms, self._ripple)
