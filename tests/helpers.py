@@ -85,6 +85,11 @@ def refused(line, code=2):
     return err
 
 
+def typed(matrix):
+    """A matrix or a list, as a command line takes it."""
+    return "'" + ";".join(",".join(map(repr, line)) for line in np.atleast_2d(matrix).tolist()) + "'"
+
+
 def near(value, rel=1e-8):
     return pytest.approx(value, rel=rel, abs=0)
 

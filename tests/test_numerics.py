@@ -154,7 +154,7 @@ def test_the_inverse_of_a_nearly_singular_matrix_against_fractions():
 def test_panels_interpolate_and_integrate():
     x, values = np.linspace(0, 7, 30), np.exp(-MESH.x)
     assert MESH.evaluate(values, x) == near(np.exp(-x), 1e-12)
-    assert MESH.integral_to(values) == pytest.approx(1 - values, abs=1e-14)
+    assert MESH.integrals_of_columns(values[:, None])[:, 0] == pytest.approx(1 - values, abs=1e-14)
     assert MESH.integral_from(values) == pytest.approx(values - math.exp(-7), abs=1e-14)
 
 

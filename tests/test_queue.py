@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.oracles.queue import two_states, unlimited
-from tests.helpers import column, covers, near, refused, row, rows, run
+from tests.helpers import column, covers, near, refused, row, rows, run, typed
 from tests.trace_files import saved
 
 MMPP = "queue --rates 0.2,1.5 --switching '-0.02,0.02;0.1,-0.1'"
@@ -116,10 +116,6 @@ def test_the_middle_of_a_jump_is_never_given_as_the_tail():
     line = f"{BATCHES} --service discrete:1@0.5,2@0.5 --compare none --at 12,12.000001 --columns tail,status"
     on_it, after = rows(line)
     assert on_it["status"] == "inexact" or on_it["tail"] == near(after["tail"], 1e-6)
-
-
-def typed(matrix):
-    return "'" + ";".join(",".join(map(repr, line)) for line in matrix.tolist()) + "'"
 
 
 def erlang(phases):

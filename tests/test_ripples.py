@@ -7,15 +7,7 @@ from scipy.stats import gamma, poisson
 
 from benchmarks.oracles import bursts
 from corrq_cli.numerics.markov import stages
-from tests.helpers import column, near
-
-
-def listed(values):
-    return ",".join(map(repr, np.asarray(values).tolist()))
-
-
-def matrix(rows):
-    return "'" + ";".join(map(listed, rows)) + "'"
+from tests.helpers import column, near, typed
 
 
 def repeating(length, again, start):
@@ -30,7 +22,7 @@ def repeating(length, again, start):
 def test_bursts_of_a_slot_chain(rates, again):
     links, points = repeating(len(rates), again, 1e-5), [int(sum(rates) * n) for n in (33.3, 40.3)]
     links[-1, -1] = 1 - 1e-5
-    line = f"mmpp --rates {listed([*rates, 0])} --transitions {matrix(links)} --compare none --at {listed(points)}"
+    line = f"mmpp --rates {typed([*rates, 0])} --transitions {typed(links)} --compare none --at {typed(points)}"
     assert column(line, "tail") == near(bursts.oracle(rates, 1e-5, again).tails(points), 1e-7)
 
 
@@ -39,13 +31,13 @@ def test_like_bursts_within_a_cycle():
     # The queue never empties during the bursts, and then has all but surely drained by the end of the cycle.
     slots = np.arange(1, len(rates) + 1)[:, None]
     expected = poisson.sf(points + slots, np.cumsum(rates)[:, None]).mean(axis=0)
-    assert column(f"mmpp --cycle {listed(rates)} --compare none --at {listed(points)}", "tail") == near(expected, 1e-7)
+    assert column(f"mmpp --cycle {typed(rates)} --compare none --at {typed(points)}", "tail") == near(expected, 1e-7)
 
 
 def test_bursts_of_erlang_length():
     phases, arrivals, service_rate, x = 120, 1e5, 5e3, 19 * 31.3
     generator, rates = phases * repeating(phases, 0.6, 1e-6), np.append(np.full(phases, arrivals), 0)
-    line = f"queue --rates {listed(rates)} --switching {matrix(generator)} --service exp:rate={service_rate} --of wait"
+    line = f"queue --rates {typed(rates)} --switching {typed(generator)} --service exp:rate={service_rate} --of wait"
     # The levels are matrix-geometric. Cyclic reduction gives the matrix R, and the work's tail is an exponential of it.
     generator -= np.diag(generator.sum(axis=1))
     same = np.eye(phases + 1)

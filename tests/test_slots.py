@@ -9,7 +9,7 @@ from corrq_cli.numerics.markov import stationary
 from corrq_cli.solvers.slots import cycle, first_passage, laps
 from corrq_cli.solvers.slots.chain import Chain
 from corrq_cli.solvers.slots.ladder import Ladder
-from tests.helpers import column, covers, near, refused, row, rows
+from tests.helpers import column, covers, near, refused, row, rows, typed
 
 FAMILY = "mmpp-variation --mean 0.25 --rate-variance 0.0625 --correlation 0.9"
 
@@ -22,10 +22,6 @@ def cut_chain(rates, transitions, levels=120):
     matrix = (moves[:, :, :, None] * np.array(transitions)[:, None, :]).reshape(levels * n, -1)
     law = np.linalg.solve(np.eye(len(matrix)) - matrix.T + 1, np.ones(len(matrix))).reshape(levels, n).sum(axis=1)
     return law / law.sum()
-
-
-def typed(matrix):
-    return "'" + ";".join(",".join(map(repr, line)) for line in np.atleast_2d(matrix).tolist()) + "'"
 
 
 def test_an_irreversible_chain_against_its_cut_transition_matrix():

@@ -95,12 +95,8 @@ class Panels:
         """The integrals between neighbouring nodes, a row per panel."""
         return np.asarray(values.reshape(-1, self.order) @ _between_nodes(self.order).T * self.widths[:, None])
 
-    def integral_to(self, values: Array) -> Array:
-        """The integral from the first edge to each node."""
-        return np.cumsum(np.pad(self._pieces(values), ((0, 0), (1, 0))))
-
     def integrals_of_columns(self, matrix: Array) -> Array:
-        """`integral_to` for each column of a matrix."""
+        """The integral from the first edge to each node, for each column of a matrix."""
         pieces = _between_nodes(self.order) @ matrix.reshape(self.count, self.order, -1) * self.widths[:, None, None]
         return np.cumsum(np.pad(pieces, ((0, 0), (1, 0), (0, 0))).reshape(matrix.shape), axis=0)
 
