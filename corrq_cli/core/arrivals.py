@@ -25,8 +25,18 @@ class Markov:
         """For each kind and state."""
         self.leaving: Array = moves.sum(axis=1) + self.arrivals.sum(axis=1)
 
-    def __repr__(self) -> str:
+    @cached_property
+    def _digest(self) -> str:
         return hashlib.sha256(self.moves.tobytes() + self.kinds.tobytes()).hexdigest()
+
+    def __repr__(self) -> str:
+        return self._digest
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Markov) and other._digest == self._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
 
     @cached_property
     def stationary(self) -> Array:

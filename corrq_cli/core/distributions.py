@@ -92,6 +92,10 @@ class Distribution(ABC):
     def tail_transform(self, s: Array) -> Array:
         """The Laplace transform of the tail, (1 - E[exp(-s X)]) / s, right of -abscissa."""
 
+    def log_mgf(self, z: Array) -> Array:
+        """A logarithm of E[exp(z X)], for complex z left of `abscissa`. It stays finite where that overflows."""
+        return log_one_plus(z * self.tail_transform(-z))
+
     @abstractmethod
     def breaks(self) -> Array:
         """Points between which the law is smooth enough for one Gauss rule; under 1e-30 of it lies past the last."""
@@ -136,6 +140,11 @@ class Discrete(Distribution):
 
     def tail_transform(self, s: Array) -> Array:
         return sum((p * v * exp_slope(-v * s) for v, p in zip(self.values, self.chances, strict=True)), 0 * s)
+
+    def log_mgf(self, z: Array) -> Array:
+        dominant = np.where(z.real > 0, self.values[-1], self.values[0])
+        pairs = zip(self.values, self.chances, strict=True)
+        return np.asarray(z * dominant + np.log(sum(p * np.exp(z * (v - dominant)) for v, p in pairs)))
 
     def breaks(self) -> Array:
         return np.array(self.values)
@@ -203,6 +212,9 @@ class Exponentials(Distribution):
     def tail_transform(self, s: Array) -> Array:
         return sum((p * m / (1 + m * s) for m, p in zip(self.means, self.chances, strict=True)), 0 * s)
 
+    def log_mgf(self, z: Array) -> Array:
+        return np.asarray(np.log(sum(p / (1 - m * z) for m, p in zip(self.means, self.chances, strict=True))))
+
     def breaks(self) -> Array:
         # Each phase in steps of 4 means up to 76, where exp(-x) is 1e-33; and steps of a factor 4 between the phases.
         steps = np.append([0, 1, 2], np.arange(4, 80, 4.0))
@@ -260,6 +272,9 @@ class Gamma(Distribution):
     def tail_transform(self, s: Array) -> Array:
         return np.asarray(self.mean * log_slope(self.unit * s) * exp_slope(-self.shape * log_one_plus(self.unit * s)))
 
+    def log_mgf(self, z: Array) -> Array:
+        return -self.shape * log_one_plus(-self.unit * z)
+
     def breaks(self) -> Array:
         k, deviation = self.shape, max(math.sqrt(self.shape), 2.0)
         # Twelve deviations leave 1e-33 of a normal law. The right side also allows for an exponential tail.
@@ -306,6 +321,10 @@ class Uniform(Distribution):
         return np.asarray(
             self.low * exp_slope(-self.low * s) + np.exp(-self.low * s) * width * exp_remainder(-y) / y**2
         )
+
+    def log_mgf(self, z: Array) -> Array:
+        dominant, other = np.where(z.real > 0, self.high, self.low), np.where(z.real > 0, self.low, self.high)
+        return np.asarray(z * dominant + np.log(exp_slope(z * (other - dominant))))
 
     def breaks(self) -> Array:
         return np.array([self.low, self.high])

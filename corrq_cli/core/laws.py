@@ -5,13 +5,12 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from corrq_cli.core.accuracy import DEEPEST_TAIL, INPUT_ROUNDING, TAIL_TOLERANCE
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.inversion import Inverter, Tabulated
 from corrq_cli.numerics.roots import scalar_crossing, whole_crossing
 from corrq_cli.numerics.special import EPSILON, TINY, Array, exp_slope, upper_sums
 from corrq_cli.progress import Task, each, task
@@ -204,10 +203,15 @@ def two_exponentials(mean: float, extra: float, chance: float) -> Law:
     return Formula(tail, slow)
 
 
+class Inversion(Protocol):
+    def value(self, x: float) -> tuple[float, float]:
+        """A tail at x, and an estimate of its absolute error."""
+
+
 class Inverted(ComputedLaw):
     """A tail found from its transform."""
 
-    def __init__(self, inverter: Inverter | Tabulated, scale: float, at_zero: float | None = None) -> None:
+    def __init__(self, inverter: Inversion, scale: float, at_zero: float | None = None) -> None:
         """A continuous law is given its tail at 0, where inversion fails; a lattice law needs none."""
         self._inverter, self.scale, self._at_zero = inverter, scale, at_zero
         self.lattice = self.whole_atoms = at_zero is None

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.numerics.special import LOG_SMALLEST, Array
+from corrq_cli.numerics.special import LOG_SMALLEST, Array, upper_sums
 
 DAMPING = 32.0
 """The line lies this many periods' reciprocals left of the tilt, which shrinks the aliasing by exp(-32) = 1e-14."""
@@ -43,9 +43,12 @@ NEGLIGIBLE_ERROR = 1e-21
 
 
 @lru_cache(maxsize=32)
-def _window(terms: int) -> Array:
-    """Weights that fall smoothly from 1 to 0. A sharp cut would make the jump of f at 0 ring at every x."""
-    return np.array([math.erfc((j / terms - 0.5) * WINDOW_STEEPNESS) / 2 for j in range(terms)])
+def window(terms: int) -> Array:
+    """Weights that fall from 1 to 0 like erfc. A sharp cut would make the jump of f at 0 ring at every x."""
+    bell = np.exp(-(((np.arange(terms) / terms - 0.5) * WINDOW_STEEPNESS) ** 2))
+    # Each half is summed from its small end, so that the weights near 1 are as true as those near 0.
+    rising, falling = (np.cumsum(bell) - bell) / bell.sum(), upper_sums(bell) / bell.sum()
+    return np.asarray(np.where(falling < 0.5, falling, 1 - rising))
 
 
 class _Sum(NamedTuple):
@@ -59,10 +62,6 @@ def _distance(found: _Sum, other: _Sum, may_jump: bool) -> float:
     """On a jump every series gives its midpoint, and only their slopes disagree."""
     slopes = JUMP_PER_SLOPE * abs(found.slope - other.slope) / found.frequency if may_jump else 0.0
     return abs(found.value - other.value) + slopes
-
-
-def _is_close(error: float, found: _Sum) -> bool:
-    return error <= AGREEMENT * found.value or error < NEGLIGIBLE_ERROR
 
 
 class Inverter:
@@ -80,13 +79,14 @@ class Inverter:
         most_terms: int,
         leftmost: float = -math.inf,
         least_frequency: Callable[[float], float] = lambda _: 0.0,
+        added_to: Callable[[float], float] = lambda _: 0.0,
     ) -> None:
         """The transform is never asked for an s whose real part is below `leftmost`, which is at most 0.
 
         `least_frequency` is the highest of any ripple that f may have near x. Two series that both missed it would
-        agree.
+        agree. `added_to` is what the caller will add to f(x), so that a small part of a sum needs few digits.
         """
-        self._leftmost, self._least_frequency = leftmost, least_frequency
+        self._leftmost, self._least_frequency, self._added_to = leftmost, least_frequency, added_to
         self._transform, self._lattice, self._most_terms = transform, lattice, most_terms
         # The candidates for the saddle point: three to an octave, and two next to the abscissa for the far tail.
         self._tilts = abscissa * np.append(2.0 ** (-np.arange(36, 0, -1) / 3), [0.9, 0.999])
@@ -105,7 +105,7 @@ class Inverter:
         if len(line) < terms:
             line = np.append(line, self._transform(shift + 1j * frequencies[len(line) :]))
             self._lines[tilt, period] = line
-        waves = line[:terms] * np.exp(-1j * frequencies * x) * (1.0 if complete else _window(terms))
+        waves = line[:terms] * np.exp(-1j * frequencies * x) * (1.0 if complete else window(terms))
         value, slope = (
             2 / period * np.exp(-shift * x) * np.array([waves.sum(), waves @ (shift + 1j * frequencies)]).real
         )
@@ -128,12 +128,12 @@ class Inverter:
         terms = max(terms, math.ceil(ripple * period / (2 * np.pi * PASSED)))
         # Chernoff's bound: f decreases, so the part of T up to x is at least what the constant f(x) would give.
         bounds = np.exp(log_bounds) / -np.expm1(-self._tilts * (x + self._lattice))
-        best, doublings = (0.0, float(bounds.min())), 0
+        best, doublings, added = (0.0, float(bounds.min())), 0, self._added_to(x)
         while doublings <= MOST_DOUBLINGS and self._is_affordable(2 * period, 3 * terms):
             # Only two periods check each other for aliasing and rounding, so no other comparison gives an error.
             found = self._series(x, tilt, 2 * period, 3 * terms)
             error = _distance(found, self._series(x, tilt, period, terms), may_jump)
-            if _is_close(error, found):
+            if error <= AGREEMENT * (found.value + added) or error < NEGLIGIBLE_ERROR:
                 return found.value, error
             if error < best[1]:
                 best = found.value, error

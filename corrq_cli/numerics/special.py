@@ -36,8 +36,10 @@ def log_one_plus(x: Array) -> Array:
     """log(1 + x). numpy's own loses the digits of a small complex x."""
     if not np.iscomplexobj(x):
         return np.asarray(np.log1p(x))
-    small = np.log1p(x.real * (2 + x.real) + x.imag**2) / 2 + 1j * np.arctan2(x.imag, 1 + x.real)
-    return np.asarray(np.where(np.abs(x) < 0.5, small, np.log(1 + x)))
+    real, small = 1 + x.real, np.abs(x) < 0.5
+    near = np.where(small, x, 0.0)
+    log_size = np.where(small, np.log1p(near.real * (2 + near.real) + near.imag**2) / 2, np.log(np.hypot(real, x.imag)))
+    return np.asarray(log_size + 1j * np.arctan2(x.imag, real))
 
 
 def log_slope(x: Array) -> Array:

@@ -60,23 +60,34 @@ def from_the_top(top: Array, descents: list[Array], levels: int) -> Array:
     return np.asarray(joint / joint.sum())
 
 
-def stationary(moves: Array, from_zero: Array, levels: int) -> Array:
-    """The chance of each level and state. A jump that would pass the top level ends there.
+class LevelReduction:
+    """The levels of an M/G/1-type chain, censored out from the lowest up. Chains that differ in height share them."""
 
-    `moves[m]` takes the level up by m - 1, and `from_zero[m]` takes level 0 to level m.
-    """
-    reach, states = from_zero.shape[:2]
-    down = moves[0]
-    up = np.pad(moves[1:], ((0, reach + 1 - len(moves)), (0, 0), (0, 0))).transpose(1, 0, 2).reshape(states, -1)
-    # From the lowest level left, to itself and to each level above it.
-    jumps = from_zero.transpose(1, 0, 2).reshape(states, -1)
-    descents: list[Array] = []
-    settling = Settling(states, reach + 3)
-    for level in each("levels", range(1, levels)):
-        higher = jumps[:, states:]
-        descents.append(down @ markov.inverse(jumps[:, :states], higher.sum(axis=1)))
-        jumps = up.copy()
-        jumps[:, :-states] += descents[-1] @ higher
-        if settling.is_settled(level, level, jumps):
-            break
-    return from_the_top(jumps.reshape(states, -1, states).sum(axis=1), descents, levels)
+    def __init__(self, moves: Array, from_zero: Array) -> None:
+        """`moves[m]` takes the level up by m - 1, and `from_zero[m]` takes level 0 to level m."""
+        reach, self._states = from_zero.shape[:2]
+        self._down = moves[0]
+        padded = np.pad(moves[1:], ((0, reach + 1 - len(moves)), (0, 0), (0, 0)))
+        self._up = padded.transpose(1, 0, 2).reshape(self._states, -1)
+        # From the lowest level left, to itself and to each level above it.
+        self._jumps = from_zero.transpose(1, 0, 2).reshape(self._states, -1)
+        self._descents, self._tops = list[Array](), [from_zero.sum(axis=0)]
+        self._settling, self._is_settled = Settling(self._states, reach + 3), False
+
+    def _censor_lowest(self) -> None:
+        states, level = self._states, len(self._tops)
+        higher = self._jumps[:, states:]
+        descent = self._down @ markov.inverse(self._jumps[:, :states], higher.sum(axis=1))
+        jumps = self._up.copy()
+        jumps[:, :-states] += descent @ higher
+        self._is_settled, self._jumps = self._settling.is_settled(level, level, jumps), jumps
+        self._descents.append(descent)
+        self._tops.append(jumps.reshape(states, -1, states).sum(axis=1))
+
+    def stationary(self, levels: int) -> Array:
+        """The probability of each level and state. A jump that would pass the top level ends there."""
+        for _ in each("levels", range(len(self._tops), levels)):
+            if self._is_settled:
+                break
+            self._censor_lowest()
+        return from_the_top(self._tops[min(levels, len(self._tops)) - 1], self._descents, levels)

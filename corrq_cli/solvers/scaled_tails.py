@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from corrq_cli.core.distributions import Discrete, Distribution, Uniform
+from corrq_cli.core.distributions import Discrete, Distribution, Gamma, Uniform
 from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
 from corrq_cli.numerics.quadrature import composite
@@ -16,7 +16,11 @@ from corrq_cli.numerics.refinement import Resolved
 from corrq_cli.numerics.special import Array
 
 DECAY_LENGTHS = 90
-"""The mesh reaches this many times 1 / decay, where the tail is about 1e-39 and its scaled form long since constant."""
+"""The mesh reaches this many times 1 / decay past the service, where the tail has fallen by 1e-39."""
+BULK_DEVIATIONS = 12
+"""A narrow law is nearly normal, and leaves 1e-33 beyond so many standard deviations."""
+NARROW_SCV = 0.1
+"""Below this squared coefficient of variation a law's bulk could fall between the nodes of one of the first panels."""
 GROWTH = 2.5
 """Of each first panel over the one before."""
 RELATIVE_DOWN_TO = 1e-13
@@ -29,17 +33,26 @@ def corners_of(law: Distribution) -> Array:
 
 
 def mesh_end(service: Distribution, decay: float) -> float:
-    return float(DECAY_LENGTHS / decay + 2 * corners_of(service)[-1])
+    """The place past which the tails are negligible. They only begin to decay once the service's bulk is behind."""
+    bulk_end = service.mean + BULK_DEVIATIONS * math.sqrt(service.variance)
+    return float(DECAY_LENGTHS / decay + (2 * service.longest if service.longest < math.inf else bulk_end))
+
+
+def _landmarks(service: Distribution) -> Array:
+    """The places at which the service's tail changes abruptly: its corners, or the flanks of a narrow peak."""
+    if isinstance(service, Gamma) and service.variance < NARROW_SCV * service.mean**2:
+        return np.asarray(np.maximum(service.mean + math.sqrt(service.variance) * np.array([-6, -2, 2, 6]), 0))
+    return corners_of(service)
 
 
 def first_edges(service: Distribution, decay: float, shortest: float) -> Array:
     """The mesh that refinement starts from. `shortest` is the least of the queue's time scales."""
-    corners, start, end = corners_of(service), shortest / 2, mesh_end(service, decay)
+    landmarks, start, end = _landmarks(service), shortest / 2, mesh_end(service, decay)
     edges = np.geomspace(start, end, math.ceil(math.log(end / start, GROWTH)) + 1)
-    if corners[-1] > 0:
-        # The mesh's own edges keep clear of the corners: a sliver beside one would only waste a panel.
-        edges = edges[np.abs(np.log(edges[:, None] / corners[corners > 0])).min(axis=1) > 0.2]
-    return distinct(np.concatenate([[0.0], edges, corners[:100]]))
+    if landmarks[-1] > 0:
+        # The inner edges keep clear of the landmarks: a sliver beside one would only waste a panel.
+        edges = edges[np.abs(np.log(edges[:, None] / landmarks[landmarks > 0])).min(axis=1) > 0.2]
+    return distinct(np.concatenate([[0.0, end], edges, landmarks[:100]]))
 
 
 def floor(decay: float, x: Array, values: Array) -> Array:
@@ -49,7 +62,7 @@ def floor(decay: float, x: Array, values: Array) -> Array:
 
 def rule(mesh: Panels, decay: float) -> tuple[Array, Array]:
     """Nodes and weights that integrate a tail from its scaled form."""
-    x, weights = composite(distinct(np.append(mesh.edges, np.arange(0, DECAY_LENGTHS, 6) / decay)))
+    x, weights = composite(distinct(np.append(mesh.edges, np.arange(0, mesh.edges[-1], 6 / decay))))
     return x, weights * np.exp(-decay * x)
 
 

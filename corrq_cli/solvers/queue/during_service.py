@@ -37,7 +37,7 @@ class DuringService(NamedTuple):
     left of the service, to that power."""
 
 
-def _one_tick(chain: Markov) -> tuple[Array, Array]:
+def one_tick(chain: Markov) -> tuple[Array, Array]:
     """The chances of each change of state: with no packet, and with one."""
     fastest = chain.leaving.max()
     return (chain.moves + np.diag(fastest - chain.leaving)) / fastest, chain.arrivals / fastest
@@ -45,7 +45,7 @@ def _one_tick(chain: Markov) -> tuple[Array, Array]:
 
 def _powers(chain: Markov, cap: int, steps: int) -> Iterator[Array]:
     """The chances of each count and state after 0, 1, 2, ... ticks. Counts that cannot yet be reached are left out."""
-    quiet, coming = _one_tick(chain)
+    quiet, coming = one_tick(chain)
     now = np.eye(chain.size)[None]
     for _ in range(steps):
         yield now
@@ -169,10 +169,14 @@ def _trimmed(found: DuringService) -> DuringService:
     )
 
 
+def most_arrivals(chain: Markov, law: Distribution) -> int:
+    """A count that the arrivals during one service all but never pass."""
+    return math.ceil(most_ticks(law, float(chain.arrivals.sum(axis=1).max())))
+
+
 def _steps_and_cap(chain: Markov, law: Distribution, room: int) -> tuple[float, int]:
     """The ticks that a service may last, and the packets that may come in it and matter."""
-    most_packets = most_ticks(law, float(chain.arrivals.sum(axis=1).max()))
-    return most_ticks(law, float(chain.leaving.max())), max(math.ceil(min(most_packets, room)), 2)
+    return most_ticks(law, float(chain.leaving.max())), max(min(most_arrivals(chain, law), room), 2)
 
 
 def early_comers(chain: Markov, longest: float, room: int) -> Callable[[float], Array]:
@@ -184,7 +188,7 @@ def early_comers(chain: Markov, longest: float, room: int) -> Callable[[float], 
     if steps > MOST_TICKS or steps * cap * chain.size > MOST_KEPT:
         return lambda time: during_service(chain, constant(time), room).comers[0]
     fastest = float(chain.leaving.max())
-    quiet, coming = _one_tick(chain)
+    quiet, coming = one_tick(chain)
     # The rate of packets so many ticks on, jointly with the count by then.
     rates = np.zeros((math.ceil(steps) + 1, cap + 1, chain.size))
     rates[0, 0] = chain.arrivals.sum(axis=1)

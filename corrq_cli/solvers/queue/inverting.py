@@ -16,6 +16,8 @@ Transform = Callable[[Array], Array]
 CACHED_ENTRIES, MOST_ENTRIES = 200_000, 300_000_000
 """Matrix entries that stay in the processor's cache; and those that one series may work through, in about a minute."""
 NARROW = 0.1
+HARMONICS, FADED = 3, 30.0
+"""Of the ripple that narrow services leave, the harmonics that count; and exp(-30) = 1e-13 of one is none."""
 
 
 def most_terms(states: int) -> int:
@@ -30,6 +32,18 @@ def in_blocks(transform: Transform, states: int) -> Transform:
 def is_narrow(service: Distribution) -> bool:
     """Whether it can leave a ripple on the wait's tail, as a constant does."""
     return service.mean > 0 and (isinstance(service, Discrete) or service.variance < NARROW * service.mean**2)
+
+
+def ripple_of_services(services: Sequence[Distribution], mean: float, count: float) -> float:
+    """The highest frequency of the ripple on a sum of about `count` services, whose mean is `mean`.
+
+    The sum's transform at the k-th harmonic is at most about exp(-2 pi^2 k^2 scv count), so many services smooth it.
+    """
+    if not any(map(is_narrow, services)):
+        return 0.0
+    least_scv = min(0.0 if isinstance(law, Discrete) else law.variance / law.mean**2 for law in services)
+    fading = 2 * np.pi**2 * least_scv * count
+    return 2 * np.pi / mean * sum(fading * k**2 < FADED for k in range(1, HARMONICS + 1))
 
 
 def ripple_of_rounds(chain: Markov, services: Sequence[Distribution], x: float) -> float:

@@ -5,25 +5,29 @@ come from those that come during a service, in positive terms.
 """
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
+from itertools import islice
 
 import numpy as np
 
 from corrq_cli.core import laws
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE, SUM_ROUNDING
 from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, Distribution
+from corrq_cli.core.distributions import Discrete, Distribution, Exponentials, Gamma
 from corrq_cli.core.laws import ComputedLaw, Term
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
-from corrq_cli.numerics.panels import distinct
+from corrq_cli.numerics.ray_inversion import RayInverter
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import levels
-from corrq_cli.solvers.queue.during_service import DuringService, during_service, early_comers
-from corrq_cli.solvers.queue.inverting import Transform, in_blocks, is_narrow, kinked, ripple_of_rounds
+from corrq_cli.solvers.queue import discrete_wait
+from corrq_cli.solvers.queue.during_service import DuringService, during_service, early_comers, most_arrivals
+from corrq_cli.solvers.queue.inverting import Transform, in_blocks, kinked, ripple_of_rounds, ripple_of_services
+from corrq_cli.solvers.queue.service_sums import successive_sums
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
 
 RAREST_LEVEL = 1e-30
@@ -31,6 +35,7 @@ RAREST_LEVEL = 1e-30
 STEEPEST_TILT = 2000.0
 """Per mean wait. The inverter's gentlest tilt is 4,096 times less."""
 MOST_INVERSION_ENTRIES, MOST_KINKS = 2e9, 200
+Added = Callable[[float], float]
 Services = list[tuple[float, Distribution]]
 """A service has each of these laws with its chance, whatever the state."""
 
@@ -43,31 +48,78 @@ def _mixed(parts: list[tuple[float, DuringService]]) -> DuringService:
     return DuringService(np.asarray(counts), np.asarray(comers))
 
 
+def _as_discrete(services: Services) -> Discrete | None:
+    """The law of a service of any kind, if every kind's is discrete."""
+    probabilities = defaultdict[float, float](float)
+    for share, law in services:
+        if not isinstance(law, Discrete):
+            return None
+        for value, probability in zip(law.values, law.chances, strict=True):
+            probabilities[value] += share * probability
+    values = sorted(probabilities)
+    return Discrete(tuple(values), tuple(probabilities[value] for value in values))
+
+
+def _is_mixture_of_exponentials(law: Distribution) -> bool:
+    """Such a law's transform is singular on the positive real axis alone, and stays small beside it."""
+    return isinstance(law, Exponentials) or (isinstance(law, Gamma) and law.shape <= 1)
+
+
 def _sum_of(service: Distribution, count: int) -> Discrete | None:
     """The law of so many services, if it has few enough atoms to matter."""
     if not isinstance(service, Discrete) or len(service.values) == 1:
         return None
-    values: Array = np.zeros(1)
-    chances: Array = np.ones(1)
-    for _ in range(count):
-        sums = np.add.outer(values, service.values).ravel()
-        values = distinct(sums)
-        chances = np.bincount(
-            np.searchsorted(values, sums, side="right") - 1, np.outer(chances, service.chances).ravel()
-        )
+    for values, probabilities in islice(successive_sums(service), count + 1):
         if len(values) > MOST_KINKS:
             return None
-    return Discrete(tuple(values.tolist()), tuple(chances.tolist()))
+        last = Discrete(tuple(values.tolist()), tuple(probabilities.tolist()))
+    return last
 
 
-def _left_behind(counts: Array, from_empty: Array, room: int) -> Array:
-    """The chance of each number and state after a departure."""
-    if from_empty[1:].sum(axis=(0, 2)).max() > RAREST_LEVEL:
-        return levels.stationary(counts, from_empty, room)
-    # With very regular gaps no packet comes during a service, and no level above 0 can be reached.
-    left = np.zeros((room, counts.shape[1]))
-    left[0] = markov.long_run(from_empty[0])
-    return left
+class _EmbeddedChain:
+    """The number and the state after each departure. Every buffer of `cap` packets or more has the same transitions."""
+
+    def __init__(self, chain: Markov, services: Sequence[tuple[float, Distribution]], cap: int) -> None:
+        # The longest service is the likeliest to be too much work, and is refused before any is spent on the others.
+        longest_first = sorted(services, key=lambda service: -service[1].mean)
+        self.during = _mixed([(share, during_service(chain, law, cap)) for share, law in longest_first])
+        self.idling = markov.inverse(chain.moves, chain.arrivals.sum(axis=1))
+        self._from_empty = self.idling @ chain.arrivals @ self.during.counts
+        self._reduction = levels.LevelReduction(self.during.counts, self._from_empty)
+
+    def left_behind(self, room: int) -> Array:
+        """The probability of each number and state after a departure."""
+        if self._from_empty[1:].sum(axis=(0, 2)).max() > RAREST_LEVEL:
+            return self._reduction.stationary(room)
+        # With very regular gaps no packet comes during a service, and no level above 0 can be reached.
+        left = np.zeros((room, len(self.idling)))
+        left[0] = markov.long_run(self._from_empty[0])
+        return left
+
+
+_latest_embedded_chain = lru_cache(maxsize=1)(_EmbeddedChain)
+"""A sweep or a search over buffers then costs no more than its largest buffer."""
+
+
+def _to_next_arrival(chain: Markov, t: Array) -> Array:
+    """E[exp(-t gap)] from each state, as (states, len(t))."""
+    rates = chain.arrivals.sum(axis=1)
+    if np.tril(chain.moves).any():
+        return np.asarray((_staying(chain, t) @ rates).T)
+    # The phases of an Erlang or hyperexponential gap never lead back, so each follows from the later ones.
+    transforms = np.zeros((chain.size, len(t)), complex)
+    for state in reversed(range(chain.size)):
+        onward = np.flatnonzero(chain.moves[state])
+        transforms[state] = (rates[state] + chain.moves[state, onward] @ transforms[onward]) / (
+            chain.leaving[state] + t
+        )
+    return transforms
+
+
+def _staying(chain: Markov, t: Array) -> Array:
+    """(t I - D0)^-1 for each t."""
+    moves = np.broadcast_to(chain.moves, (len(t), *chain.moves.shape)) + 0j
+    return markov.inverse(moves, chain.arrivals.sum(axis=1) + t[:, None])
 
 
 class MarkovBuffer:
@@ -76,11 +128,9 @@ class MarkovBuffer:
         self._rates = chain.arrivals.sum(axis=1)
         self._mean = sum(share * law.mean for share, law in services)
         self._longest = max(law.longest for _, law in services)
-        # The longest service is the likeliest to be too much work, and is refused before any is spent on the others.
-        longest_first = sorted(services, key=lambda service: -service[1].mean)
-        self._during = _mixed([(share, during_service(chain, law, room)) for share, law in longest_first])
-        idling = markov.inverse(chain.moves, self._rates)
-        self._left = _left_behind(self._during.counts, idling @ chain.arrivals @ self._during.counts, room)
+        cap = min(room, max(most_arrivals(chain, law) for _, law in services))
+        embedded = _latest_embedded_chain(chain, tuple(services), cap)
+        self._during, self._left, idling = embedded.during, embedded.left_behind(room), embedded.idling
         self._idle = float((self._left[0] @ idling).sum())
         # The chance that a service starts with 1, 2, ... present.
         self._starts = self._left[1:].copy() if room > 1 else np.zeros((1, chain.size))
@@ -142,36 +192,71 @@ class MarkovBuffer:
     def _service_tail(self, t: Array) -> Array:
         return np.asarray(sum(share * law.tail_transform(-t) for share, law in self._services))
 
-    def _wait_transform(self, t: Array) -> Array:
-        """Of the wait's tail. Level by level, `now` is E[exp(t wait)] by state, over the time spent at the level."""
-        chain, service = self._chain, 1 + t * self._service_tail(t)
-        staying = markov.inverse(
-            np.broadcast_to(chain.moves, (len(t), *chain.moves.shape)) + 0j, self._rates + t[:, None]
-        )
-        now, whole, total = np.zeros((len(t), chain.size), complex), np.ones_like(service), np.zeros_like(service)
+    def _summed_over_levels(self, t: Array, service: Array) -> Array:
+        """E[exp(t wait); wait > 0]. At each level, `now` is that by state, over the time spent at the level."""
+        chain, staying = self._chain, np.ascontiguousarray(_staying(self._chain, t).transpose(1, 2, 0))
+        now, whole, total = np.zeros((chain.size, len(t)), complex), np.ones_like(service), np.zeros_like(service)
         for start, left in zip(self._starts[: self._levels_reached], self._left, strict=False):
-            entering = (now @ chain.arrivals + whole[:, None] * start) * service[:, None] - whole[:, None] * left
-            now, whole = np.einsum("pi,pij->pj", entering, staying), whole * service
-            total += now @ self._rates
+            entering = (chain.arrivals.T @ now + start[:, None] * whole) * service - left[:, None] * whole
+            now, whole = np.einsum("ip,ijp->jp", entering, staying), whole * service
+            total += self._rates @ now
+        return total
+
+    def _summed_over_renewals(self, t: Array, service: Array, restart: Array) -> Array:
+        """The same where every gap starts afresh, so that only the rate of arrivals is carried from level to level."""
+        gap, reached = _to_next_arrival(self._chain, t), self._levels_reached
+        afresh, whole, arriving, total = restart @ gap, np.ones_like(service), *np.zeros((2, len(t)), complex)
+        for start, left in zip(self._starts[:reached], self._left, strict=False):
+            arriving = (arriving * afresh + whole * (start @ gap)) * service - whole * (left @ gap)
+            whole = whole * service
+            total += arriving
+        return np.asarray(total)
+
+    def _wait_transform(self, t: Array) -> Array:
+        """The transform of the wait's tail."""
+        service, restart = 1 + t * self._service_tail(t), self._chain.restart
+        if restart is None:
+            total = self._summed_over_levels(t, service)
+        else:
+            total = self._summed_over_renewals(t, service, restart)
         return np.asarray((total - self._chances.sum()) / t)
 
-    def _inverted(self, transform: Transform, at_zero: float) -> ComputedLaw:
+    def _inverted(self, transform: Transform, at_zero: float, added_to: Added = lambda _: 0.0) -> ComputedLaw:
+        """Widely varied services go along rays first, since a series would have to span their shortest and longest."""
+        services, by_series = [law for _, law in self._services], partial(self._by_series, transform, at_zero, added_to)
+        if not all(map(_is_mixture_of_exponentials, services)):
+            return by_series()
+        longest_scale = max(self._typical_wait, *(1 / law.abscissa for law in services))
+        along_rays = laws.Inverted(RayInverter(transform, longest_scale), self._typical_wait, at_zero)
+        return laws.WithFallback(along_rays, by_series)
+
+    def _by_series(self, transform: Transform, at_zero: float, added_to: Added) -> ComputedLaw:
         n, scale = self._chain.size, self._typical_wait
         abscissa = min(STEEPEST_TILT / scale, *(law.abscissa * 0.999 for _, law in self._services))
         services = [law for _, law in self._services]
-        of_services = 6 * np.pi / self._mean * any(map(is_narrow, services))
+        longest_mean = max(law.mean for law in services)
 
         def ripple(x: float) -> float:
+            whole_services = min(x / longest_mean, self._room) - 2
+            of_services = ripple_of_services(services, self._mean, whole_services)
             return max(of_services, ripple_of_rounds(self._chain, services, x))
 
         terms = int(min(MOST_INVERSION_ENTRIES / (self._levels_reached * (n * n + 30) + n**3), 600_000))
-        inverter = Inverter(transform, abscissa, False, terms, leftmost=0.0, least_frequency=ripple)
+        inverter = Inverter(transform, abscissa, False, terms, 0.0, ripple, added_to)
         return laws.Inverted(inverter, scale, at_zero)
 
     def _wait(self, transform: Transform) -> ComputedLaw:
-        (_, service), *others = self._services
-        if not others and service.variance == 0:
+        service = _as_discrete(self._services)
+        if service and len(service.values) == 1:
             return laws.Formula(np.vectorize(self._with_constant_service, otypes=[float]), self._typical_wait)
+        if service and discrete_wait.suits(self._chain, service):
+            finding = self._chances[: self._levels_reached]
+            summed = discrete_wait.DiscreteWait(self._chain, service, self._starts, finding, self._typical_wait)
+            return laws.WithFallback(summed, lambda: self._inverted_wait(transform))
+        return self._inverted_wait(transform)
+
+    def _inverted_wait(self, transform: Transform) -> ComputedLaw:
+        (_, service), *others = self._services
         # A packet that comes just after a service has begun waits for the whole of it. That is the longest wait of
         # those who come second in a busy period, and of those who take the last place.
         drops = [(law, share * float(self._after_idling @ self._rates)) for share, law in self._services]
@@ -199,6 +284,10 @@ class MarkovBuffer:
                 tail = law.tail_transform(-t)
                 return np.asarray(waits * tail + (1 + t * tail) * transform(t))
 
-            later = laws.Truncated(self._inverted(after_waiting, waits), self._longest * self._room, RAREST_LEVEL)
+            def without_waiting(x: float, law: Distribution = law) -> float:
+                return (1 - waits) * float(law.tail(np.array([x]))[0])
+
+            inverted = self._inverted(after_waiting, waits, without_waiting)
+            later = laws.Truncated(inverted, self._longest * self._room, RAREST_LEVEL)
             parts += [Term(share * (1 - waits), own_law(law)), Term(share, later)]
         return laws.Sum(parts, self._typical_wait * waits + self._mean)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.arrivals import Markov, poisson
-from corrq_cli.core.distributions import Discrete, Distribution, Lognormal
+from corrq_cli.core.distributions import Discrete, Distribution, Gamma, Lognormal
 from corrq_cli.core.laws import Law, Truncated
 from corrq_cli.core.units import Quantity
 from corrq_cli.solvers.queue import exponential
@@ -114,14 +114,16 @@ def _with_a_buffer(system: System, room: int) -> Route:
 
 
 def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
-    from corrq_cli.solvers.queue import renewal_work
+    from corrq_cli.solvers.queue.renewal import lattice, methods
+    from corrq_cli.solvers.queue.renewal.walk import RandomWalk
 
-    if renewal_work.never_waits(gaps, service):
-        return partial(renewal_work.without_waiting, service)
+    walk = RandomWalk(gaps, service)
+    if walk.never_rises:
+        return partial(methods.without_waiting, service)
     if not (isinstance(gaps, Discrete) and isinstance(service, Discrete)):
-        return partial(renewal_work.on_a_mesh, gaps, service)
-    if step := renewal_work.lattice_step(gaps, service):
-        return partial(renewal_work.on_a_lattice, gaps, service, step)
+        return partial(methods.solve, service, methods.methods(walk))
+    if step := lattice.common_step(gaps, service):
+        return partial(methods.solve, service, [partial(lattice.on_a_lattice, gaps, service, step)])
     return "discrete gaps and services that share no step"
 
 
@@ -138,7 +140,9 @@ def route(system: System) -> Route:
     if system.room:
         return _with_a_buffer(system, system.room)
     chain = system.chain
-    if chain and (chain is system.arrivals or system.load > HEAVY_LOAD):
+    # A density that is infinite at 0 is no trouble to a transform, and much to a mesh.
+    is_steep = isinstance(service := system.services[0], Gamma) and service.shape < 1
+    if chain and (chain is system.arrivals or system.load > HEAVY_LOAD or (is_steep and chain.size <= FEW_STATES)):
         return partial(_with_markov_arrivals, chain, system.services)
     assert not isinstance(system.arrivals, Markov)
     return _with_renewal_arrivals(system.arrivals, system.services[0])

@@ -82,7 +82,7 @@ def of_chain(counts: Counts, transitions: Array, room: int) -> FiniteQueue:
     moves = counts.chances.T[:, :, None] * transitions
     from_zero = moves[1:].copy()
     from_zero[0] += moves[0]
-    return _summed_up(levels.stationary(moves, from_zero, room), counts)
+    return _summed_up(levels.LevelReduction(moves, from_zero).stationary(room), counts)
 
 
 def _after_slot(before: Array, chances: Array) -> Array:

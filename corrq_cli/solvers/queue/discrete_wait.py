@@ -1,0 +1,94 @@
+"""The wait in a MAP/G/1 queue with a buffer, where a service has one of a few values. It is summed, not inverted.
+
+A packet that comes at the time u of a service of length v, and finds j present, waits v - u and then for j - 1 whole
+services. If those sum to s, its wait is over x when u < v + s - x. So the tail is a sum, over j, s and v, of
+
+    E_j(t) = the packets that come within the first t of a service and find j present, per departure,
+
+which follows by uniformization, and is tabulated as a piecewise polynomial in t. Every term is positive.
+"""
+
+import math
+
+import numpy as np
+
+from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.distributions import Discrete, constant
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.numerics.panels import Panels
+from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
+from corrq_cli.progress import each
+from corrq_cli.solvers.queue.during_service import one_tick
+from corrq_cli.solvers.queue.service_sums import RAREST_SUM, Sums, successive_sums
+from corrq_cli.solvers.queue.ticks import most_ticks
+
+MOST_SUMS, MOST_LEVELS = 400_000, 2000
+"""Three values have so many sums up to about 130 services. Longer waits are smooth enough to be inverted."""
+MOST_TICKS = 1000
+"""Of the uniformized chain in the longest service, on average. A stiffer chain would need too large a table."""
+TICKS_PER_PANEL, ORDER = 2.0, 16
+"""On such a panel the polynomial's error is below rounding."""
+
+
+def suits(chain: Markov, service: Discrete) -> bool:
+    return bool(chain.leaving.max() * service.longest <= MOST_TICKS)
+
+
+def _early_arrivals(chain: Markov, starts: Array, times: Array) -> Array:
+    """E_j(t), with a row for each j from 1. `starts` has the probabilities of starting with j present, by state."""
+    fastest, (quiet, coming) = float(chain.leaving.max()), one_tick(chain)
+    steps = math.ceil(most_ticks(constant(float(times.max())), fastest))
+    now, at_tick = starts, np.zeros((steps, len(starts)))
+    for step in range(steps):
+        came, now = now @ coming, now @ quiet
+        now[1:] += came[:-1]
+        at_tick[step] = came.sum(axis=1)
+    means = np.maximum(fastest * times, TINY)[:, None]
+    poisson = np.exp(np.arange(steps + 1) * np.log(means) - means - log_factorials(steps + 1))
+    return np.asarray(at_tick.T @ upper_sums(poisson)[:, 1:].T)
+
+
+def _sums_ahead(service: Discrete, levels: int) -> list[Sums]:
+    """The laws of 0, 1, ... whole services: one for each level, or as many as the limits allow."""
+    found, total = list[Sums](), 0
+    for sums in successive_sums(service):
+        found.append(sums)
+        total += len(sums.values)
+        if len(found) == min(levels, MOST_LEVELS) or total > MOST_SUMS:
+            break
+    return found
+
+
+class DiscreteWait(ComputedLaw):
+    """P(wait > x). Packets that find more than the sums reach all count as waiting, and as an error if they may not."""
+
+    def __init__(self, chain: Markov, service: Discrete, starts: Array, finding: Array, scale: float) -> None:
+        """`finding` has the probabilities that a packet which is taken finds 1, 2, ... present."""
+        self._service, self.scale, ahead = service, scale, _sums_ahead(service, len(finding))
+        self._beyond, self._last = float(finding[len(ahead) :].sum()), ahead[-1]
+        levels = np.repeat(np.arange(len(ahead)), [len(sums.values) for sums in ahead])
+        values, probabilities = (np.concatenate(part) for part in zip(*ahead, strict=True))
+        order = np.argsort(values, kind="stable")
+        self._levels, self._values, self._probabilities = levels[order], values[order], probabilities[order]
+        self._whole = np.append(upper_sums(self._probabilities * finding[self._levels]), 0.0)
+        panels = math.ceil(chain.leaving.max() * service.longest / TICKS_PER_PANEL)
+        self._mesh = Panels(np.linspace(0, service.longest, panels + 1), ORDER)
+        self._table = _early_arrivals(chain, starts[: len(ahead)], self._mesh.x).reshape(len(ahead), panels, ORDER)
+
+    def _at(self, x: float) -> tuple[float, float]:
+        end = int(np.searchsorted(self._values, x))
+        tail = float(self._whole[end]) + self._beyond
+        for length, probability in zip(self._service.values, self._service.chances, strict=True):
+            partly = slice(int(np.searchsorted(self._values, x * (1 + INPUT_ROUNDING) - length)), end)
+            times = self._values[partly] + length - x
+            panels = self._mesh.locate(times)
+            basis = self._mesh.basis(self._mesh.place(times, panels))
+            early = np.einsum("ij,ij->i", basis, self._table[self._levels[partly], panels])
+            tail += probability * float(self._probabilities[partly] @ early)
+        short = float(self._last.probabilities[self._last.values <= x].sum())
+        return tail, self._beyond * short + MOST_SUMS * RAREST_SUM * (tail > 0)
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        values, errors = np.array([self._at(place) for place in each("tails", x.tolist())]).reshape(-1, 2).T
+        return values, errors

@@ -1,0 +1,73 @@
+"""GI/G/1 where the gaps and the services are both discrete, and the wait lies on a lattice."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from corrq_cli.core import laws
+from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
+from corrq_cli.core.distributions import Discrete
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.panels import distinct
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
+from corrq_cli.solvers.queue.system import plus_atoms
+
+MOST_STEPS, LATTICE_LENGTHS = 1 << 22, 160
+"""Points of the lattice's Fourier transform; and its period, in lengths over which the tail falls by a factor e."""
+STEEPEST_DECAY = 200.0
+"""Per longest service. The probabilities are tilted by half of the decay, and a steeper one could overflow."""
+
+
+def _decay(gaps: Discrete, service: Discrete) -> float:
+    return min(RandomWalk(gaps, service).decay, STEEPEST_DECAY / service.longest)
+
+
+def common_step(gaps: Discrete, service: Discrete) -> float | None:
+    """A step of which every service less every gap is a multiple, if it is long enough to work with."""
+    steps = np.subtract.outer(service.values, gaps.values).ravel()
+    sizes, parts = distinct(np.abs(steps)), 1
+    for size in (sizes / sizes[-1]).tolist():
+        fraction = Fraction(size).limit_denominator(1_000_000)
+        parts = math.lcm(parts, fraction.denominator)
+        if abs(fraction - size) > INPUT_ROUNDING / 10 or parts > MOST_STEPS:
+            return None
+    step = float(sizes[-1]) / parts
+    return step if LATTICE_LENGTHS / (_decay(gaps, service) * step) + 16 * parts <= MOST_STEPS else None
+
+
+def on_a_lattice(gaps: Discrete, service: Discrete, step: float) -> Wait:
+    """By Spitzer's identity: the logarithm of the wait's transform is the positive half of that of 1 / (1 - E[z^U])."""
+    jumps = np.rint(np.subtract.outer(service.values, gaps.values).ravel() / step).astype(int)
+    tilt = _decay(gaps, service) * step / 2
+    size = 1 << math.ceil(math.log2(LATTICE_LENGTHS / (2 * tilt) + 16 * np.abs(jumps).max()))
+    places, half = np.arange(size), size // 2
+    tilted = np.bincount(jumps % size, np.outer(service.chances, gaps.chances).ravel() * np.exp(tilt * jumps), size)
+    weights = np.fft.irfft(-np.log(1 - np.fft.rfft(tilted))) * ((places > 0) & (places < half))
+    plain = weights * np.exp(-tilt * places)
+    total, mean, variance = (float(plain @ places.astype(float) ** k) for k in range(3))
+    ring = np.exp(tilt - 2j * np.pi * places[: half + 1] / size)
+    tails = np.fft.irfft(np.expm1(np.fft.rfft(weights) - total) / (ring - 1))
+    noise, error = float(np.abs(weights[half * 7 // 8 : half]).max()), 2 * float(np.abs(tails[half:-1]).max())
+    if not noise / math.expm1(tilt) ** 2 * math.exp(tilt) <= MOMENT_TOLERANCE * mean:
+        raise UnconfirmedError
+    wait = _Steps(tails[:half], error, tilt, step)
+    return Wait(
+        math.exp(-total),
+        mean * step,
+        variance * step**2,
+        lambda of: wait if of is Quantity.WAIT else plus_atoms(wait, service),
+    )
+
+
+class _Steps(ComputedLaw):
+    def __init__(self, tilted: Array, error: float, tilt: float, step: float) -> None:
+        self._tilted, self._error, self._tilt, self._step = tilted, error, tilt, step
+        self.scale = step / tilt
+
+    def estimate(self, x: Array) -> tuple[Array, Array]:
+        k = np.floor(laws.snap(x / self._step))
+        damping = np.exp(-self._tilt * k)
+        return self._tilted[np.minimum(k, len(self._tilted) - 1).astype(int)] * damping, self._error * damping

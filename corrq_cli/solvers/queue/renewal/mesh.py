@@ -1,0 +1,109 @@
+"""GI/G/1 by Lindley's integral equation for the wait's tail, collocated on an adaptive mesh.
+
+Each tail is held as in `solvers.scaled_tails`. Time is in mean services.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from corrq_cli.core.accuracy import MOMENT_TOLERANCE
+from corrq_cli.core.distributions import Discrete, Distribution, Exponentials, Uniform
+from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics import convolution
+from corrq_cli.numerics.panels import Panels, distinct
+from corrq_cli.numerics.quadrature import composite
+from corrq_cli.numerics.refinement import Functions, Resolved, resolve
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.proportional import operators
+from corrq_cli.solvers.proportional.queue import STEEPEST_DECAY
+from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
+from corrq_cli.solvers.queue.system import plus_atoms
+from corrq_cli.solvers.scaled_tails import ScaledLaw, corners_of, first_edges, floor, mesh_end, rule
+
+KINK_GENERATIONS, MOST_NEW_KINKS = 40, 2000
+IDLE_TOLERANCE = 1e-6
+"""For the balance of idle time, relative to the mean gap. It rests on the delay's tail, which is promised no better."""
+
+
+def _subtract(mesh: Panels, gaps: Distribution, decay: float) -> Array:
+    """From the tail of D to that of max(D - A, 0)."""
+    if isinstance(gaps, Discrete):
+        values = np.array(gaps.values)
+        return convolution.shifts(mesh, -values, np.exp(-decay * values) * gaps.chances)
+    if isinstance(gaps, Exponentials):
+        pairs = zip(gaps.means, gaps.chances, strict=True)
+        return np.asarray(sum(chance * operators.subtract(mesh, mean, decay) for mean, chance in pairs))
+    if isinstance(gaps, Uniform):
+        width = gaps.high - gaps.low
+        window = convolution.exponential(mesh, mesh.x + gaps.low, np.full(len(mesh.x), width), decay, 1)
+        return window * (math.exp(-decay * gaps.low) / width)
+    breaks, cuts = gaps.breaks(), np.arange(0, 120, 8) / decay
+    breaks = np.union1d(breaks, (breaks[0] + cuts)[breaks[0] + cuts < breaks[-1]])
+    matrix = convolution.forward(mesh, lambda t: gaps.density(t) * np.exp(-decay * t), breaks)
+    # The mass next to 0 goes on the diagonal. That also makes the row sums exact, which matters at high load.
+    total = 1 - decay * gaps.tail_transform(np.array([decay]))[0]
+    matrix[np.diag_indices(len(matrix))] += total - matrix.sum(axis=1) if total > 0.01 else gaps.cdf(breaks[:1])
+    return matrix
+
+
+def _kinks(gaps: Distribution, service: Distribution, end: float) -> Array:
+    """Where the tails may jump or bend, the sharpest first."""
+    found, latest = [], np.zeros(1)
+    for _ in range(KINK_GENERATIONS):
+        for corners in (corners_of(service), -corners_of(gaps)):
+            latest = np.add.outer(latest[: MOST_NEW_KINKS // len(corners) + 1], corners).ravel()
+            latest = distinct(np.append(latest[(latest > 0) & (latest < end)], 0.0))
+            found.append(latest[1:])
+    return np.concatenate(found)
+
+
+def _check_idle_time(walk: RandomWalk, found: Resolved, decay: float) -> None:
+    """The server idles for max(A - D, 0) before each packet, whose mean must be the mean gap less the mean service.
+
+    Both orders share one mesh. This balance does not, so it exposes a mesh that is too short or passes over the law.
+    """
+    breaks = walk.gaps.breaks()
+    x, weights = composite(distinct(np.concatenate([found.mesh.edges, breaks, np.arange(0, 90, 6) / decay])))
+    delay_tail = found.mesh.evaluate(found.values["delay"], x) * np.exp(-decay * x)
+    busy = weights @ (walk.gaps.tail(x) * delay_tail)
+    if not abs(busy - walk.service.mean) <= IDLE_TOLERANCE * walk.gaps.mean:
+        raise UnconfirmedError
+
+
+def on_a_mesh(own: RandomWalk) -> Wait:
+    """The wait, for any laws of which at least one has a density."""
+    unit = own.service.mean
+    walk = RandomWalk(own.gaps.scaled(1 / unit), own.service.scaled(1 / unit))
+    gaps, service = walk.gaps, walk.service
+    decay = min(walk.decay, STEEPEST_DECAY / (service.longest if service.longest < math.inf else 1.0))
+
+    def solve(mesh: Panels) -> Functions:
+        (tail, add), subtract = operators.with_overhead(mesh, service, decay), _subtract(mesh, gaps, decay)
+        wait = np.linalg.solve(operators.balance(convolution.product(mesh, subtract, add)), subtract @ tail)
+        return {"wait": wait, "delay": tail + add @ wait}
+
+    def moments(mesh: Panels, values: Functions) -> Array:
+        x, weights = rule(mesh, decay)
+        weights = weights * mesh.evaluate(values["wait"], x)
+        return np.array([weights.sum(), 2 * weights @ x, 1 - values["wait"][0]])
+
+    edges, kinks = first_edges(service, decay, min(1.0, 1 / decay)), _kinks(gaps, service, mesh_end(service, decay))
+    for tolerance in (3 * MOMENT_TOLERANCE, MOMENT_TOLERANCE / 30):
+        found = resolve(solve, edges, kinks, partial(floor, decay), tolerance)
+        fine, coarse = moments(found.mesh, found.values), moments(found.coarse_mesh, found.coarse_values)
+        if (np.abs(fine - coarse) <= MOMENT_TOLERANCE * fine).all():
+            break
+    else:
+        raise UnconfirmedError
+    _check_idle_time(walk, found, decay)
+
+    def law(of: Quantity) -> ComputedLaw:
+        if of is Quantity.DELAY and isinstance(own.service, Discrete):
+            return plus_atoms(ScaledLaw(found, "wait", decay, 1 / unit, 1 / decay), own.service)
+        return ScaledLaw(found, of.value, decay, 1 / unit, max(1.0, 1 / decay))
+
+    mean, square, no_wait = fine.tolist()
+    return Wait(no_wait, mean * unit, (square - mean**2) * unit**2, law)

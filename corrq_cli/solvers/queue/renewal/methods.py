@@ -1,0 +1,68 @@
+"""The methods for GI/G/1, in the order in which they are tried. Each stands in where the one before is in doubt."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from corrq_cli.core import laws
+from corrq_cli.core.distributions import Discrete, Distribution, Gamma, Uniform
+from corrq_cli.core.laws import ComputedLaw, WithFallback
+from corrq_cli.core.units import Quantity
+from corrq_cli.solvers.queue.renewal import branch_cut, mesh, spitzer
+from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
+from corrq_cli.solvers.queue.system import Solution, own_law
+from corrq_cli.solvers.scaled_tails import NARROW_SCV
+
+Method = Callable[[], Wait]
+QUICK_TERMS = 1 << 17
+"""A line of so many terms takes about as long as a small mesh."""
+
+
+def _is_sharp(law: Distribution) -> bool:
+    """Whether it has corners or a narrow peak, which the sums of many packets repeat all along the wait's tail."""
+    return isinstance(law, Discrete | Uniform) or law.variance < NARROW_SCV * law.mean**2
+
+
+def methods(walk: RandomWalk) -> list[Method]:
+    """For laws of which at least one has a density."""
+    gaps, service = walk.gaps, walk.service
+    line, on_a_mesh = partial(spitzer.on_a_line, walk), partial(mesh.on_a_mesh, walk)
+    has_empty_packets = isinstance(service, Discrete) and service.values[0] == 0
+    # The cut's inversion could miss the ripples that a narrow density leaves.
+    suits_the_cut = not has_empty_packets and (isinstance(service, Discrete) or not _is_sharp(service))
+    if isinstance(gaps, Gamma) and gaps.shape < 1 and suits_the_cut:
+        return [partial(branch_cut.along_the_cut, gaps, service), line]
+    if _is_sharp(gaps) or _is_sharp(service):
+        return [line, on_a_mesh]
+    return [partial(line, QUICK_TERMS), on_a_mesh, line]
+
+
+def _first_confirmed(ordered: Sequence[Method]) -> Wait:
+    """The wait by the first method that confirms its moments. The later ones are kept for tails that it cannot."""
+    first, *later = ordered
+    if not later:
+        return first()
+    with suppress(UnconfirmedError):
+        wait = first()
+
+        def law(of: Quantity) -> ComputedLaw:
+            own = wait.law(of)
+
+            def fallback() -> ComputedLaw:
+                with suppress(UnconfirmedError):
+                    return _first_confirmed(later).law(of)
+                return own
+
+            return WithFallback(own, fallback)
+
+        return wait._replace(law=law)
+    return _first_confirmed(later)
+
+
+def solve(service: Distribution, ordered: Sequence[Method]) -> Solution:
+    no_wait, mean, variance, law = _first_confirmed(ordered)
+    return Solution.of_wait(no_wait, mean, variance, service, law)
+
+
+def without_waiting(service: Distribution) -> Solution:
+    return Solution.of_wait(1.0, 0.0, 0.0, service, lambda of: laws.ZERO if of is Quantity.WAIT else own_law(service))
