@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import buffer_draws, draws, queue_draws
+from benchmarks import buffer_draws, draws, everyday_draws, queue_draws
 from benchmarks.inprocess import rows
 
-DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS
+DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS | everyday_draws.DRAWS
 LATTICE = ("mmpp-variation", "psmp-variation", "mmpp", "filtered")
 MEANS_ALONE = ("filtered", "onoff --buffer")
 
@@ -49,8 +49,8 @@ def _error(found, true):
     return abs(found / true - 1) if abs(true) > 1e-280 else 0.0 if abs(found) < 1e-30 else math.inf
 
 
-def check(model, number, seed=0):
-    options, make_oracle, percentile = draw(model, number, seed)
+def command_line(model, options, percentile):
+    """The arguments of a draw. They ask for the percentile if the oracle has tails."""
     arguments = [
         model.split()[0],
         *(word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))),
@@ -58,9 +58,13 @@ def check(model, number, seed=0):
     has_law = model not in MEANS_ALONE and (
         model != "tandem" or (options["node"] == 2 and options["given-size"] is None)
     )
-    if has_law:
-        arguments += ["--percentiles", percentile]
-    command = shlex.join(["corrq", *arguments])
+    return [*arguments, "--percentiles", percentile] if has_law else arguments
+
+
+def check(model, number, seed=0):
+    options, make_oracle, percentile = draw(model, number, seed)
+    arguments = command_line(model, options, percentile)
+    has_law, command = "--percentiles" in arguments, shlex.join(["corrq", *arguments])
     (row,) = rows([*arguments, "--compare", "none"])
     if row["status"] != "ok":
         return Check(command, row["status"])

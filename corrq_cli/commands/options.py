@@ -11,7 +11,7 @@ from corrq_cli.core.interface import LONGEST_RUN
 from corrq_cli.core.parameters import Number, Parameter
 from corrq_cli.core.wording import quoted
 from corrq_cli.output.settings import Format
-from corrq_cli.sweep.settings import Shard, Target
+from corrq_cli.sweep.settings import Relation, Shard, Target
 
 MOST_JOBS, MOST_PERCENTILES = 256, 1000
 
@@ -55,11 +55,11 @@ def _sample_length(text: str) -> int:
 
 
 def _target(text: str) -> Target:
-    match = re.fullmatch(r"\s*([^<>=≤,]+?)\s*(<=|==|[=<≤])\s*([^<>=]+)", text)
+    plain = text.replace("≤", "<=").replace("≥", ">=").replace("==", "=")
+    match = re.fullmatch(r"\s*([^<>=,]+?)\s*(<=|>=|[=<>])\s*([^<>=]+)", plain)
     if not match:
-        turned = "; a target is an upper limit, so for cdf > 0.99 write tail<0.01" if ">" in text else ""
-        raise InputError(f"it should be COLUMN=VALUE or COLUMN<VALUE, such as mean_delay=5 or 'p99.9<30'{turned}")
-    return Target(match[1], match[3], strict=match[2] == "<")
+        raise InputError("it should be a column, one of = < <= > >=, and a value, as in mean_delay=5 or 'p99.9<30'")
+    return Target(match[1], match[3], Relation(match[2]))
 
 
 def _between(text: str) -> tuple[str, str]:
@@ -104,7 +104,9 @@ INPUT_DELIMITER = Setting(
 INPUT_DECIMAL = Setting(
     "input_decimal", "The decimal mark of input files, where they leave it open.", str, choices=(".", ",")
 )
-TARGET = Setting("target", "What --solve must meet, as mean_delay=5 or 'p99.9<30'.", _target, "COLUMN=X")
+TARGET = Setting(
+    "target", "What --solve must meet, as p99=5 (this good or better), 'p99<5' or 'cdf>=0.8'.", _target, "COLUMN=X"
+)
 BETWEEN = Setting("between", "Where --solve may look. [default: the whole stable range]", _between, "LO:HI")
 JOBS = Setting("jobs", "Worker processes for slow rows.", partial(_whole, low=1, high=MOST_JOBS), "N")
 SHARD = Setting("shard", "Compute only the K-th of N parts of the sweep.", _shard, "K/N")

@@ -56,6 +56,11 @@ class Markov:
         """Whether each packet's kind is drawn afresh, whatever the states."""
         return bool(np.allclose(self.kinds, self.shares[:, None, None] * self.arrivals, rtol=1e-12, atol=0))
 
+    @property
+    def is_modulated(self) -> bool:
+        """Whether no packet changes the state, which makes it a Markov-modulated Poisson process."""
+        return not np.any(self.arrivals * (1 - np.eye(self.size)))
+
     @cached_property
     def restart(self) -> Array | None:
         """The chance of each state after a packet, if neither that nor its kind depends on the state before."""

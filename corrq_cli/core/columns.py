@@ -45,6 +45,8 @@ class Column:
     """It holds the half-width of a 95% interval."""
     is_bound: bool = False
     """It is an upper bound on the column that it is derived from."""
+    more_is_better: bool = False
+    """A target of `=` then asks for at least its value, and otherwise for at most."""
     derived_from: "Column | None" = None
 
     def __eq__(self, other: object) -> bool:
@@ -66,7 +68,7 @@ class Column:
 
     @property
     def interval(self) -> "Column":
-        return replace(self, name=f"{self.name}_ci", is_interval=True, derived_from=self)
+        return replace(self, name=f"{self.name}_ci", is_interval=True, more_is_better=False, derived_from=self)
 
     @property
     def subject(self) -> "Column":
@@ -99,7 +101,8 @@ LOSS_BOUND = Column(
     is_bound=True,
     derived_from=LOSS,
 )
-CDF = Column("cdf", Kind.CHANCE)
+P_NO_WAIT = Column("p_no_wait", Kind.CHANCE, "The chance that a packet finds the queue empty.", more_is_better=True)
+CDF = Column("cdf", Kind.CHANCE, more_is_better=True)
 TAIL = Column("tail", Kind.CHANCE)
 STATUS = Column(
     "status",

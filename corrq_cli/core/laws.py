@@ -56,6 +56,10 @@ class Law(ABC):
     def percentile(self, percentile: float) -> float:
         """The least x with P(X <= x) >= percentile / 100. Raises ConvergenceError if it cannot be confirmed."""
 
+    def integral(self) -> float:
+        """The integral of the tail, which is the mean; NaN unless it costs next to nothing."""
+        return math.nan
+
 
 class ComputedLaw(Law):
     """A law that can estimate its tail and the error of that. The verdicts on accuracy are passed here alone."""
@@ -249,6 +253,9 @@ class Sum(ComputedLaw):
             doubt += abs(weight) * (past >= 0) * (error + 4 * EPSILON * np.abs(value))
         return total, doubt
 
+    def integral(self) -> float:
+        return sum(weight * (shift + law.integral()) for weight, law, shift in self._terms)
+
 
 class Truncated(ComputedLaw):
     """A law that ends at `longest`, and from whose tail as much as `left_out` is missing."""
@@ -282,6 +289,9 @@ class WithFallback(ComputedLaw):
             error[doubtful] = np.where(better, its_error, error[doubtful])
         return value, error
 
+    def integral(self) -> float:
+        return math.nan if self._fallback.cache_info().currsize else self._law.integral()
+
 
 class Affine(Law):
     """The law of (X + shift) * unit."""
@@ -295,6 +305,9 @@ class Affine(Law):
 
     def percentile(self, percentile: float) -> float:
         return (self._law.percentile(percentile) + self._shift) * self._unit
+
+    def integral(self) -> float:
+        return (self._law.integral() + self._shift) * self._unit
 
 
 class OnLattice(ComputedLaw):

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column
+from corrq_cli.core.distributions import Distribution
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
+from corrq_cli.core.invariants import Bounds
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.parameters import Given, Parameter
@@ -40,6 +42,8 @@ class Model(ABC):
     """Whether a point takes long enough that points should be handed out one at a time."""
     physical = False
     """Whether its times are in seconds even when no option has a unit."""
+    is_measured = False
+    """Whether its results describe one finite sample, and so are not held to `core.invariants`."""
     estimates = False
     """Whether its own results may come from `estimate`, and so carry intervals."""
 
@@ -110,6 +114,14 @@ class Model(ABC):
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         """The exact distribution of the quantity, where there is one."""
         return None
+
+    def bounds(self, points: Points, results: Results) -> Mapping[Column, Bounds]:
+        """What theory says of the results without solving the queue. A row that lies outside is `inexact`."""
+        return {}
+
+    def own_services(self, point: Point) -> Sequence[tuple[float, Distribution]]:
+        """Laws with their shares, such that a packet's delay is at least a draw from their mixture."""
+        return ()
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         """A baseline's values of the `compared` results; NaN where it is undefined."""

@@ -134,6 +134,8 @@ class Number(Parameter):
     solvable: bool = True
     is_resource: bool = False
     """More of it costs more, as with a buffer: where any amount meets a target, --solve gives the least."""
+    is_costly: bool = False
+    """It is whole, and a row's work grows with it: --solve raises it with care, and not a decade at a time."""
     is_share: bool = False
     """It is a fraction that people also quote in percent."""
     with_unit: "Number | None" = None

@@ -101,6 +101,10 @@ class SolvedPoint(Point):
     def result(self, column: Column) -> float:
         return float(self._results[column])
 
+    def result_or_nan(self, column: Column) -> float:
+        """A result that the model may not have, or may have left out."""
+        return float(self._results.get(column, np.nan))
+
     @property
     def stream(self) -> str:
         """Names the point's random stream. Its form is fixed, so that a seed gives the same run in every release."""

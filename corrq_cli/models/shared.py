@@ -74,7 +74,6 @@ MIX = Text(
 )
 MIXED_METHOD = "exact+simulate"
 """What a row says whose means are exact and whose distribution points are simulated."""
-P_NO_WAIT = Column("p_no_wait", Kind.CHANCE, "The chance that a packet finds the queue empty.")
 MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
 KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from corrq_cli.core.accuracy import NEGLIGIBLE_LOSS
 from corrq_cli.core.columns import LOAD, LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.distributions import Distribution, constant
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, SLOT, TIME_UNIT
+from corrq_cli.core.invariants import Bounds, least_loss
 from corrq_cli.core.laws import Affine, ComputedLaw, Law, counts
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results, stacked
@@ -98,6 +100,9 @@ class SlotModel(Lossy):
             faults.overloaded(load, lambda _: cure)
         return load
 
+    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+        return [(1.0, constant(1.0))]
+
     def unlimited_law(self, point: Point, of: Quantity) -> Law | None:
         queue = self.queue(point)
         return queue and quantity_law(queue, float(self.load(point.as_batch())[0]), of)
@@ -179,6 +184,14 @@ class ModulatedSlots(SlotModel):
                 faults.absorb(alone, np.array([len(rows)]))
                 rows.append({LOSS: 0.0, **{column: float(results[column][0]) for column in MOMENT_COLUMNS}})
         return stacked(rows)
+
+    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
+        load = self.load(points)
+        if has_buffer(points):
+            rooms = np.array([packet_room(point) for point in points.each()])
+            return {LOSS: least_loss(load), MEAN_QUEUE: Bounds(high=rooms - 1)}
+        # Rolski's theorem: Poisson arrivals whose rate varies queue at least as much as steady ones.
+        return {MEAN_QUEUE: Bounds(independent_mean(load, load**2))}
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         return _finite_law(found, of) if (found := self._finite(point)) else self.unlimited_law(point, of)

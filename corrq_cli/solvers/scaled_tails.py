@@ -85,3 +85,8 @@ class ScaledLaw(ComputedLaw):
         # The panel's worst difference is the coarse order's error; the fine order's is far smaller.
         relative = np.where(x > 0, miss / 10, 0.0) + self._bias * self._decay * x
         return value, relative * np.abs(value) + np.abs(value - coarse)
+
+    def integral(self) -> float:
+        mesh, values = self._resolved.mesh, self._resolved.values[self._name]
+        x, weights = rule(mesh, self._decay)
+        return float(mesh.evaluate(values, x) @ weights) / self._rate

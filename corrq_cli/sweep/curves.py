@@ -4,11 +4,23 @@ from collections.abc import Collection
 
 import numpy as np
 
-from corrq_cli.core.columns import CDF, TAIL, Baseline, Column, percentile_column
+from corrq_cli.core.columns import (
+    CDF,
+    MEAN_DELAY,
+    MEAN_QUEUE,
+    MEAN_WAIT,
+    P_NO_WAIT,
+    STD_DELAY,
+    TAIL,
+    Baseline,
+    Column,
+    percentile_column,
+)
 from corrq_cli.core.errors import Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
+from corrq_cli.core.invariants import Known, check_distribution
 from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Model
 from corrq_cli.core.points import Points, SolvedPoint
@@ -16,6 +28,8 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.columns import Request
 from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, empty_baseline
+
+_MEANS = {Quantity.DELAY: MEAN_DELAY, Quantity.WAIT: MEAN_WAIT, Quantity.QUEUE: MEAN_QUEUE}
 
 
 class Curves:
@@ -38,6 +52,17 @@ class Curves:
             self._laws[baseline] = model.baseline_law(baseline, point, of) if baseline else model.law(point, of)
         return self._laws[baseline]
 
+    def _known(self, baseline: Baseline | None, point: SolvedPoint, of: Quantity) -> Known:
+        """What the row's means, and the model, say of the quantity."""
+        if of not in _MEANS:
+            return Known()
+        if baseline:
+            return Known(point.result_or_nan(_MEANS[of].of_baseline(baseline)))
+        mean = point.result_or_nan(_MEANS[of])
+        if of is Quantity.DELAY:
+            return Known(mean, point.result_or_nan(STD_DELAY), services=self._model.own_services(point))
+        return Known(mean, positive=1 - point.result_or_nan(P_NO_WAIT)) if of is Quantity.WAIT else Known(mean)
+
     def _distribution(self, baseline: Baseline | None, point: SolvedPoint, query: Query) -> dict[Column, Array | float]:
         def named(column: Column) -> Column:
             return column.of_baseline(baseline) if baseline else column
@@ -49,10 +74,13 @@ class Curves:
             return {}
         if (law := self._law(baseline, point, query.of)) is None:
             return {}
-        found: dict[Column, Array | float] = {column: law.percentile(p) for column, p in percentiles.items()}
-        if tails:
-            found[named(TAIL)] = law.tail(np.array(query.at))
-        return found
+        at = np.array(query.at if tails else ())
+        quantiles = {p: law.percentile(p) for p in percentiles.values()}
+        at_places = law.tail(at) if tails else at
+        if not self._model.is_measured:
+            check_distribution(law, quantiles, at, at_places, self._known(baseline, point, query.of))
+        found: dict[Column, Array | float] = {column: quantiles[p] for column, p in percentiles.items()}
+        return found | ({named(TAIL): at_places} if tails else {})
 
     def _exact(self, point: SolvedPoint, query: Query, rows: Array, outcome: Outcome) -> None:
         for column, values in self._distribution(None, point, query).items():

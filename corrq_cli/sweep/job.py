@@ -155,7 +155,11 @@ class Job:
     def _goal(self, solve: SolveSettings, parameter: Number) -> "Goal":
         from corrq_cli.sweep.solving.goal import Goal
 
-        (column,) = self.chosen([solve.target.column], "--target")
+        name = solve.target.column
+        if name == LOSS.name and LOSS not in self.available and LOSS_BOUND in self.available:
+            self._notes.warn("this model has only an upper bound on the loss, so the target is met by loss_bound")
+            name = LOSS_BOUND.name
+        (column,) = self.chosen([name], "--target")
         if column.is_given or column.kind is Kind.TEXT:
             raise InputError(f"--target: {quoted(column.name)} is not a numeric result")
         goal = Goal(parameter, column, solve)

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from corrq_cli.core.columns import LOAD, LOSS, Baseline, Column
+from corrq_cli.core.columns import LOAD, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
 from corrq_cli.core.errors import InputError, Status
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.invariants import Bounds, contradiction
 from corrq_cli.core.model import Model, Results
 from corrq_cli.core.parameters import Number, Parameter, is_replaced, refuse_both_ways
 from corrq_cli.core.points import Points
@@ -88,6 +89,16 @@ def _vetted(results: Results, faults: Faults) -> Results:
     return vetted
 
 
+def _hold_to_bounds(model: Model, points: Points, results: Results, faults: Faults) -> None:
+    """Mark the points whose results break what holds for every queue, or for every queue of this model."""
+    limits = [(column, Bounds(0.0, 1.0)) for column in results if column.kind is Kind.CHANCE]
+    if MEAN_DELAY in results:
+        limits.append((MEAN_WAIT, Bounds(high=results[MEAN_DELAY])))
+    for column, bounds in [*limits, *model.bounds(points, results).items()]:
+        if column in results and (outside := bounds.exclude(results[column])).any():
+            faults.add(outside, Status.INEXACT, contradiction(f"{column.name} is beyond its known bounds"))
+
+
 def _baseline(model: Model, baseline: Baseline, points: Points, faults: Faults) -> Results:
     """A baseline that cannot be solved costs its own cells, and not the row."""
     try:
@@ -106,6 +117,8 @@ def solve(
 
     def step(points: Points, faults: Faults) -> Results:
         results = _vetted(model.solve(points, faults, wanted), faults)
+        if not model.is_measured:
+            _hold_to_bounds(model, points, results, faults)
         for baseline in baselines:
             if any(column.of_baseline(baseline) in wanted for column in model.compared(points, baseline)):
                 found = _baseline(model, baseline, points, faults)

@@ -1,18 +1,28 @@
 """What the command line says about the rows of a run."""
 
 from collections.abc import Mapping
+from enum import Enum
 from typing import NamedTuple
 
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.parameters import Parameter
 
 
+class Relation(Enum):
+    """How a column must stand to its target."""
+
+    AS_GOOD = "="
+    AT_MOST = "<="
+    BELOW = "<"
+    AT_LEAST = ">="
+    ABOVE = ">"
+
+
 class Target(NamedTuple):
     column: str
     value: str
     """As typed, since its unit is that of the column."""
-    strict: bool = False
-    """The column must stay below the value, and not only at or below it."""
+    relation: Relation = Relation.AS_GOOD
 
 
 class SolveSettings(NamedTuple):

@@ -6,6 +6,7 @@ from corrq_cli.core.columns import LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.invariants import Bounds, least_loss
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
@@ -87,6 +88,10 @@ class Fluid(Lossy):
             queue, delay, std_delay = np.array([one.means() for one in links]).T
             results |= {MEAN_BYTES: queue, MEAN_WAIT: delay, MEAN_DELAY: delay, STD_DELAY: std_delay}
         return results
+
+    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
+        rooms = np.array([_link(point).room for point in points.each()])
+        return {LOSS: least_loss(_rates(points)[2]), MEAN_DELAY: Bounds(high=rooms)}
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law:
         return _link(point).law()

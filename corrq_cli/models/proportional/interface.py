@@ -1,13 +1,13 @@
 from dataclasses import replace
 
 from corrq_cli.core import interface
-from corrq_cli.core.columns import LOSS, Baseline, Column
+from corrq_cli.core.columns import LOSS, P_NO_WAIT, Baseline, Column
 from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import PROBABILITY, Number
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
 from corrq_cli.models.buffers import IN_WORK
-from corrq_cli.models.shared import MG1, MIX, P_NO_WAIT, implied, paper_rate, time_law
+from corrq_cli.models.shared import MG1, MIX, implied, paper_rate, time_law
 
 ALPHA = Number(
     "alpha", "Service time per unit of the gap before the packet (alpha).", required=True, result_after=TIME_UNIT.name

@@ -7,10 +7,12 @@ import numpy as np
 
 from corrq_cli.core import laws
 from corrq_cli.core.accuracy import INPUT_ROUNDING, LOAD_ROUNDING
-from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.distributions import Distribution, Exponentials
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.invariants import Bounds
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE, average
@@ -36,7 +38,7 @@ from corrq_cli.models.proportional.interface import (
     PROPORTIONAL,
 )
 from corrq_cli.models.proportional.traffic import queues, traffic
-from corrq_cli.models.shared import MG1, MIX, P_NO_WAIT
+from corrq_cli.models.shared import MG1, MIX
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.proportional import baselines
@@ -191,6 +193,23 @@ class Proportional(Lossy):
             found = _limited(points, wanted) if has_buffer(points) else _unlimited(points, faults)
         implied = zip(IMPLIED, traffic(points), strict=True) if PEAK_RATE in points else ()
         return found | {column: values for column, values in implied if values is not None}
+
+    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
+        if has_buffer(points):
+            return {MEAN_DELAY: Bounds(high=np.array([_room(point) for point in points.each()]))}
+        q = queues(points)
+        return {MEAN_DELAY: Bounds(q.service / q.rate, q.most_delay / q.rate)}
+
+    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+        if has_buffer(point):
+            # The longer packets are the likelier to be lost.
+            return []
+        q = queues(point.as_batch())
+        rate = float(q.rate[0])
+        if q.overhead.mean > 0:
+            return [(1.0, q.own_overhead.scaled(1 / rate))]
+        pairs = zip(q.chances.tolist(), q.factors[0].tolist(), strict=True)
+        return [(share, Exponentials((factor / rate,))) for share, factor in pairs if factor > 0]
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         from corrq_cli.solvers.proportional.tails import unlimited_law

@@ -3,13 +3,13 @@ from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from corrq_cli.core import interface as shared
-from corrq_cli.core.columns import LOSS, Baseline, Column, Role
+from corrq_cli.core.columns import LOSS, P_NO_WAIT, Baseline, Column, Role
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import buffers
-from corrq_cli.models.shared import MG1, P_NO_WAIT, implied, method_choice, time_law
+from corrq_cli.models.shared import MG1, implied, method_choice, time_law
 
 if TYPE_CHECKING:
     from corrq_cli.core.arrivals import Traffic
@@ -90,7 +90,9 @@ TRAFFIC = Text(
     replaces=(SERVICE,),
     is_physical=True,
 )
-BUFFER = replace(buffers.IN_PACKETS[0], help="Room for so many packets, those in service included.", with_unit=None)
+BUFFER = replace(
+    buffers.IN_PACKETS[0], help="Room for so many packets, those in service included.", with_unit=None, is_costly=True
+)
 LINK_RATE = replace(shared.LINK_RATE, help="Each server's speed, as 10Gbit/s.", result_after=TIME_UNIT.name)
 METHOD = method_choice(Method.AUTO)
 

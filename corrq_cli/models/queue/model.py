@@ -6,10 +6,12 @@ import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.distributions import Distribution
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.invariants import Bounds, least_loss
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
@@ -39,8 +41,9 @@ from corrq_cli.models.queue.interface import (
     Method,
 )
 from corrq_cli.models.queue.systems import link_rate, system_of
-from corrq_cli.models.shared import MG1, MIXED_METHOD, P_NO_WAIT
+from corrq_cli.models.shared import MG1, MIXED_METHOD
 from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.queue import bounds
 from corrq_cli.solvers.queue.routes import route
 from corrq_cli.solvers.queue.system import Solution, System
 
@@ -164,6 +167,15 @@ class Queue(Lossy):
             IMPLIED_RATE: np.array([system.rate for system in systems]),
             IMPLIED_LINK_RATE: np.array(links, dtype=float),
         }
+
+    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
+        systems = [system_of(point) for point in points.each()]
+        low, high = np.array([bounds.mean_wait(system) for system in systems]).T
+        return {MEAN_WAIT: Bounds(low, high), LOSS: least_loss(np.array([system.load for system in systems]))}
+
+    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+        system = system_of(point)
+        return list(zip(system.shares, system.services, strict=True))
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         solution = _solved(point)

@@ -4,10 +4,12 @@ from collections.abc import Collection
 import numpy as np
 
 from corrq_cli.core.columns import LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.distributions import Distribution, constant
 from corrq_cli.core.errors import InputError, Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, MODEL_SECONDS, TIME_UNIT
+from corrq_cli.core.invariants import Bounds
 from corrq_cli.core.laws import Law, snap
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
@@ -107,6 +109,12 @@ class PeriodicTrains(LossBounded):
             STEP_VARIANCE: others * share * (1 - share),
             STEP_COVARIANCE: others * ((cells - lag) / period - share**2),
         }
+
+    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
+        return {MEAN_DELAY: Bounds(1.0, results.get(MAX_DELAY, np.inf))}
+
+    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+        return [(1.0, constant(1.0))]
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         return systems.law(System.TRAINS, _sources(point), of)

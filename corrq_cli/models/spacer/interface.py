@@ -1,12 +1,12 @@
 from dataclasses import replace
 
-from corrq_cli.core.columns import LOSS_BOUND, Baseline, Column
+from corrq_cli.core.columns import LOSS_BOUND, P_NO_WAIT, Baseline, Column
 from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import POSITIVE, PROBABILITY, Number
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
 from corrq_cli.models.buffers import IN_WORK
-from corrq_cli.models.shared import MIX, P_NO_WAIT, implied, paper_rate
+from corrq_cli.models.shared import MIX, implied, paper_rate
 
 ALPHA = Number(
     "alpha",

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core import laws
-from corrq_cli.core.columns import LOAD, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOAD, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.distributions import Distribution, Exponentials
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import LINK_RATE
+from corrq_cli.core.invariants import Bounds
 from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE
@@ -18,7 +20,7 @@ from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import LossBounded
 from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, work_room
-from corrq_cli.models.shared import MIX, P_NO_WAIT
+from corrq_cli.models.shared import MIX
 from corrq_cli.models.spacer.interface import (
     ALPHA,
     BURST_SIZE,
@@ -158,6 +160,12 @@ class Spacer(LossBounded):
             bounds = [loss_bound(_law(p, Quantity.DELAY, *waits) if ok else None, _room(p)) for p, *waits, ok in solved]
             results[LOSS_BOUND] = np.array(bounds)
         return results
+
+    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
+        return {MEAN_WAIT: Bounds(results[WAIT_LOWER_BOUND], results[WAIT_UPPER_BOUND])}
+
+    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+        return [(1.0, Exponentials((1 / float(_service_rate(point.as_batch())[0]),)))]
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law:
         return _law(point, of, point.result(P_WAIT), point.result(MEAN_WAIT))

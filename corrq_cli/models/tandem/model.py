@@ -6,7 +6,7 @@ import numpy as np
 
 from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.disciplines import first_come
-from corrq_cli.core.distributions import Exponentials, constant
+from corrq_cli.core.distributions import Distribution, Exponentials, constant
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
@@ -146,6 +146,14 @@ class Tandem(Model):
             METHOD.column: np.array([route.value for route in routes]),
             UTILISATION: np.array([_utilisation(point) for point in each]),
         }
+
+    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+        if _route(point) is not Method.EXACT:
+            # The lattice rounds the sizes.
+            return []
+        line, given = _line(point), _given(point)
+        size = line.size if given is None else constant(given)
+        return [(1.0, size.scaled(1 / line.speeds[_nodes(point).start]))]
 
     def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
         if not _has_law(point):

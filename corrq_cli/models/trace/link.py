@@ -19,7 +19,7 @@ SANE_LOADS = (0.002, 10)
 
 
 class TraceModel(Model):
-    slow = physical = True
+    slow = physical = is_measured = True
 
     def __init__(self, trace: Trace) -> None:
         self.trace, self.count, self.duration = trace, len(trace.sizes), trace.duration

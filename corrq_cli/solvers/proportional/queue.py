@@ -86,6 +86,16 @@ class Queues(NamedTuple):
             average(1 - self.factors, self.chances) + self.p_off / self.off_rate - self.overhead_moment(1)
         )
 
+    @property
+    def most_delay(self) -> Array:
+        """A bound on the mean delay, after Kingman.
+
+        With the idle time I before a packet, the squares of D' - I = D + service - gap balance. In that balance I is
+        at most the gap, and its mean square is at least the square of its mean, the slack.
+        """
+        gap_square = 2 * (self.gap + self.p_off / self.off_rate**2)
+        return np.asarray((self.service_square + gap_square - self.slack**2) / (2 * self.slack))
+
     def decay(self, steps: int) -> Array:
         """The rate at which the delay's tail falls, from below: Cramer's root or the service's own rate."""
         return last_inside(*self._decay_search(False), steps)

@@ -6,9 +6,9 @@ many, the other builds up each stretch of time by doubling.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,15 +16,27 @@ from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Discrete, Distribution, Uniform, constant
 from corrq_cli.numerics.quadrature import gauss
 from corrq_cli.numerics.special import Array, log_factorials, upper_sums
+from corrq_cli.progress import each
 from corrq_cli.solvers.levels import MOST_KEPT, MOST_OPERATIONS, TooLargeError
 from corrq_cli.solvers.queue.ticks import most_ticks, ticks
 
-MOST_TICKS = 30_000
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MOST_TICKS, TICKS_AS_A_LAST_RESORT = 30_000, 300_000
+"""Beyond the first, doubling is the quicker if its matrices fit."""
 NEGLIGIBLE = 1e-30
+UNREACHED = 1e-42
+"""A count is not begun while less than this reaches it in a tick. A million ticks keep that far below NEGLIGIBLE."""
+SPARSE_FROM, SPARSE_COST, WORTH_AN_IMPORT = 24, 6, 1e7
+"""The states from which sparse products pay; the cost of an entry in one, in dense entries; and the entries of all the
+products that take as long as importing scipy."""
 NODES, SHORT_TICKS = 16, 32
 """On each stretch of time; and the ticks that matter in a stretch that has one on average."""
 FIRST_CAP, MOST_ROWS = 64, 1600
 """The cap is doubled until nothing reaches it, or it has so many rows with the states."""
+Services = Sequence[tuple[float, Distribution]]
+"""A service has each of these laws with its probability, whatever the state."""
 
 
 class DuringService(NamedTuple):
@@ -43,34 +55,52 @@ def one_tick(chain: Markov) -> tuple[Array, Array]:
     return (chain.moves + np.diag(fastest - chain.leaving)) / fastest, chain.arrivals / fastest
 
 
+def _is_sparse(chain: Markov) -> bool:
+    """Whether sparse products would be the quicker, as they are for a fitted model, whose states have few links."""
+    links = np.count_nonzero(chain.moves) + np.count_nonzero(chain.arrivals) + chain.size
+    return bool(chain.size >= SPARSE_FROM and links * SPARSE_COST <= chain.size**2)
+
+
 def _powers(chain: Markov, cap: int, steps: int) -> Iterator[Array]:
-    """The chances of each count and state after 0, 1, 2, ... ticks. Counts that cannot yet be reached are left out."""
-    quiet, coming = one_tick(chain)
-    now = np.eye(chain.size)[None]
+    """The probabilities after 0, 1, 2, ... ticks, as (last state, count, first state).
+
+    Counts that are still all but impossible are left out.
+    """
+    n, (quiet, coming) = chain.size, one_tick(chain)
+    stay: Array | csr_array[np.float64] = quiet.T
+    arrive: Array | csr_array[np.float64] = coming.T
+    if _is_sparse(chain) and steps * cap * n**2 >= WORTH_AN_IMPORT:
+        from scipy import sparse
+
+        stay, arrive = sparse.csr_array(quiet.T), sparse.csr_array(coming.T)
+    now: Array = np.eye(n)[:, None]
     for _ in range(steps):
         yield now
-        rows = now.reshape(-1, chain.size)
-        stayed, came = (rows @ quiet).reshape(now.shape), (rows @ coming).reshape(now.shape)
-        now = np.concatenate([stayed, came[-1:]])
-        now[1:-1] += came[:-1]
-        if len(now) > cap + 1:
-            now[-2] += now[-1]
-            now = now[:-1]
+        columns = now.reshape(n, -1)
+        now, came = (stay @ columns).reshape(now.shape), (arrive @ columns).reshape(now.shape)
+        now[:, 1:] += came[:, :-1]
+        if now.shape[1] > cap or (now.shape[1] > 2 and came[:, -1].max() < UNREACHED):
+            now[:, -1] += came[:, -1]
+        else:
+            now = np.concatenate([now, came[:, -1:]], axis=1)
 
 
-def _by_ticks(chain: Markov, law: Distribution, cap: int) -> DuringService:
-    fastest, rates = float(chain.leaving.max()), chain.arrivals.sum(axis=1)
-    chances = ticks(law, fastest)
+def _by_ticks(chain: Markov, services: Services, cap: int) -> DuringService:
+    """All the kinds share one pass, since they differ only in the probabilities of each number of ticks."""
+    fastest, rates, n = float(chain.leaving.max()), chain.arrivals.sum(axis=1), chain.size
+    by_kind = [share * ticks(law, fastest) for share, law in services]
+    chances = np.sum([np.pad(own, (0, max(map(len, by_kind)) - len(own))) for own in by_kind], axis=0)
     weights = [chances]
     for _ in range(3):
         weights.append(np.append(upper_sums(weights[-1])[1:], 0.0) / fastest)
     left = np.array([weights[1], weights[2], 2 * weights[3]])
-    steps = int(np.count_nonzero(upper_sums(chances) > NEGLIGIBLE / 1e6))
-    counts, comers = np.zeros((cap + 1, chain.size, chain.size)), np.zeros((3, cap + 1, chain.size))
-    for step, now in enumerate(_powers(chain, cap, steps)):
-        counts[: len(now)] += chances[step] * now
-        comers[:, : len(now)] += left[:, step, None, None] * (now @ rates)
-    return DuringService(counts, comers)
+    steps = int(np.count_nonzero(upper_sums(chances) > NEGLIGIBLE / 1e6 * chances.sum()))
+    counts, comers = np.zeros((n, cap + 1, n)), np.zeros((3, cap + 1, n))
+    for step, now in zip(each("steps of a service", range(steps)), _powers(chain, cap, steps), strict=True):
+        reached = now.shape[1]
+        counts[:, :reached] += chances[step] * now
+        comers[:, :reached] += left[:, step, None, None] * (rates @ now.reshape(n, -1)).reshape(reached, n)
+    return DuringService(np.ascontiguousarray(counts.transpose(1, 2, 0)), comers)
 
 
 def _then(first: Array, others: Array) -> Array:
@@ -99,7 +129,7 @@ class _Stretches:
         self._fastest, self._known = float(chain.leaving.max()), dict[float, Array]()
         self._powers = np.zeros((SHORT_TICKS, cap + 1, chain.size, chain.size))
         for step, now in enumerate(_powers(chain, cap, SHORT_TICKS)):
-            self._powers[step, : len(now)] = now
+            self._powers[step, : now.shape[1]] = now.transpose(1, 2, 0)
 
     def __call__(self, length: float) -> Array:
         if length not in self._known:
@@ -186,7 +216,7 @@ def early_comers(chain: Markov, longest: float, room: int) -> Callable[[float], 
     """
     steps, cap = _steps_and_cap(chain, constant(longest), room)
     if steps > MOST_TICKS or steps * cap * chain.size > MOST_KEPT:
-        return lambda time: during_service(chain, constant(time), room).comers[0]
+        return lambda time: during_service(chain, [(1.0, constant(time))], room).comers[0]
     fastest = float(chain.leaving.max())
     quiet, coming = one_tick(chain)
     # The rate of packets so many ticks on, jointly with the count by then.
@@ -205,15 +235,47 @@ def early_comers(chain: Markov, longest: float, room: int) -> Callable[[float], 
     return within
 
 
-def during_service(chain: Markov, law: Distribution, room: int) -> DuringService:
+def _suits_ticks(chain: Markov, law: Distribution, room: int, most_steps: int = MOST_TICKS) -> bool:
     steps, cap = _steps_and_cap(chain, law, room)
-    entries = cap * chain.size**2
-    if steps <= MOST_TICKS and entries <= MOST_KEPT and steps * entries * (chain.size + 100) <= 2 * MOST_OPERATIONS:
-        return _trimmed(_by_ticks(chain, law, cap))
+    entries, per_entry = cap * chain.size**2, 100 + (0 if _is_sparse(chain) else chain.size)
+    return steps <= most_steps and entries <= MOST_KEPT and steps * entries * per_entry <= 2 * MOST_OPERATIONS
+
+
+def shared_cap(chain: Markov, services: Services, room: int) -> int:
+    """A cap that serves this buffer and many others: a power of 2, or the most that a service can bring."""
+    rounded = 1 << (room - 1).bit_length()
+    is_affordable = all(_suits_ticks(chain, law, rounded, TICKS_AS_A_LAST_RESORT) for _, law in services)
+    return min(rounded if is_affordable else room, max(most_arrivals(chain, law) for _, law in services))
+
+
+def _with_many_ticks(chain: Markov, law: Distribution, room: int) -> DuringService:
+    _, cap = _steps_and_cap(chain, law, room)
+    can_tick = _suits_ticks(chain, law, room, TICKS_AS_A_LAST_RESORT)
     tried = min(FIRST_CAP, cap)
     while tried * chain.size <= MOST_ROWS:
         found = _by_doubling(chain, law, tried)
         if tried == cap or np.abs(found.counts[-1]).max() < NEGLIGIBLE:
-            return _trimmed(DuringService(*(np.maximum(part, 0) for part in found)))
+            return DuringService(*(np.maximum(part, 0) for part in found))
         tried = min(2 * tried, cap)
-    raise TooLargeError
+    if not can_tick:
+        raise TooLargeError
+    return _by_ticks(chain, [(1.0, law)], cap)
+
+
+def _mixed(parts: list[tuple[float, DuringService]]) -> DuringService:
+    """The last count of a shorter part is negligible, so it may stay where it is."""
+    reach = max(len(part.counts) for _, part in parts)
+    counts = sum(share * np.pad(p.counts, ((0, reach - len(p.counts)), (0, 0), (0, 0))) for share, p in parts)
+    comers = sum(share * np.pad(p.comers, ((0, 0), (0, reach - len(p.counts)), (0, 0))) for share, p in parts)
+    return DuringService(np.asarray(counts), np.asarray(comers))
+
+
+def during_service(chain: Markov, services: Services, room: int) -> DuringService:
+    """The arrivals during one service of any kind, counted as far as a buffer of `room` packets needs."""
+    short = [(share, law) for share, law in services if _suits_ticks(chain, law, room)]
+    # The longest service is the likeliest to be too much work, and is refused before any is spent on the others.
+    long = sorted((service for service in services if service not in short), key=lambda service: -service[1].mean)
+    parts = [(share, _with_many_ticks(chain, law, room)) for share, law in long]
+    if short:
+        parts.append((1.0, _by_ticks(chain, short, max(_steps_and_cap(chain, law, room)[1] for _, law in short))))
+    return _trimmed(_mixed(parts))

@@ -6,7 +6,7 @@ come from those that come during a service, in positive terms.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 
@@ -25,7 +25,7 @@ from corrq_cli.numerics.ray_inversion import RayInverter
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import levels
 from corrq_cli.solvers.queue import discrete_wait
-from corrq_cli.solvers.queue.during_service import DuringService, during_service, early_comers, most_arrivals
+from corrq_cli.solvers.queue.during_service import Services, during_service, early_comers, shared_cap
 from corrq_cli.solvers.queue.inverting import Transform, in_blocks, kinked, ripple_of_rounds, ripple_of_services
 from corrq_cli.solvers.queue.service_sums import successive_sums
 from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
@@ -36,16 +36,6 @@ STEEPEST_TILT = 2000.0
 """Per mean wait. The inverter's gentlest tilt is 4,096 times less."""
 MOST_INVERSION_ENTRIES, MOST_KINKS = 2e9, 200
 Added = Callable[[float], float]
-Services = list[tuple[float, Distribution]]
-"""A service has each of these laws with its chance, whatever the state."""
-
-
-def _mixed(parts: list[tuple[float, DuringService]]) -> DuringService:
-    """The last count of a shorter part is negligible, so it may stay where it is."""
-    reach = max(len(part.counts) for _, part in parts)
-    counts = sum(share * np.pad(p.counts, ((0, reach - len(p.counts)), (0, 0), (0, 0))) for share, p in parts)
-    comers = sum(share * np.pad(p.comers, ((0, 0), (0, reach - len(p.counts)), (0, 0))) for share, p in parts)
-    return DuringService(np.asarray(counts), np.asarray(comers))
 
 
 def _as_discrete(services: Services) -> Discrete | None:
@@ -79,10 +69,8 @@ def _sum_of(service: Distribution, count: int) -> Discrete | None:
 class _EmbeddedChain:
     """The number and the state after each departure. Every buffer of `cap` packets or more has the same transitions."""
 
-    def __init__(self, chain: Markov, services: Sequence[tuple[float, Distribution]], cap: int) -> None:
-        # The longest service is the likeliest to be too much work, and is refused before any is spent on the others.
-        longest_first = sorted(services, key=lambda service: -service[1].mean)
-        self.during = _mixed([(share, during_service(chain, law, cap)) for share, law in longest_first])
+    def __init__(self, chain: Markov, services: Services, cap: int) -> None:
+        self.during = during_service(chain, services, cap)
         self.idling = markov.inverse(chain.moves, chain.arrivals.sum(axis=1))
         self._from_empty = self.idling @ chain.arrivals @ self.during.counts
         self._reduction = levels.LevelReduction(self.during.counts, self._from_empty)
@@ -97,7 +85,7 @@ class _EmbeddedChain:
         return left
 
 
-_latest_embedded_chain = lru_cache(maxsize=1)(_EmbeddedChain)
+_recent_embedded_chain = lru_cache(maxsize=2)(_EmbeddedChain)
 """A sweep or a search over buffers then costs no more than its largest buffer."""
 
 
@@ -128,8 +116,7 @@ class MarkovBuffer:
         self._rates = chain.arrivals.sum(axis=1)
         self._mean = sum(share * law.mean for share, law in services)
         self._longest = max(law.longest for _, law in services)
-        cap = min(room, max(most_arrivals(chain, law) for _, law in services))
-        embedded = _latest_embedded_chain(chain, tuple(services), cap)
+        embedded = _recent_embedded_chain(chain, tuple(services), shared_cap(chain, services, room))
         self._during, self._left, idling = embedded.during, embedded.left_behind(room), embedded.idling
         self._idle = float((self._left[0] @ idling).sum())
         # The chance that a service starts with 1, 2, ... present.

@@ -68,8 +68,7 @@ class System(NamedTuple):
         elif self.is_poisson:
             first = "M"
         else:
-            modulated = not np.any(self.arrivals.arrivals * (1 - np.eye(self.arrivals.size)))
-            first = "MMAP" if len(self.services) > 1 else "MMPP" if modulated else "MAP"
+            first = "MMAP" if len(self.services) > 1 else "MMPP" if self.arrivals.is_modulated else "MAP"
         second = _letter(self.services[0]) if len(self.services) == 1 else "G"
         return f"{first}/{second}/{self.servers}" + (f"/{self.room}" if self.room else "")
 

@@ -8,7 +8,9 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.parameters import Number
 from corrq_cli.core.units import Kind
 from corrq_cli.sweep.reading import Context
-from corrq_cli.sweep.settings import SolveSettings
+from corrq_cli.sweep.settings import Relation, SolveSettings
+
+_LOWER_LIMITS = (Relation.AT_LEAST, Relation.ABOVE)
 
 
 class Aim(NamedTuple):
@@ -27,6 +29,17 @@ class Goal(NamedTuple):
     @property
     def whole(self) -> bool:
         return self.parameter.kind is Kind.WHOLE
+
+    @property
+    def is_lower_limit(self) -> bool:
+        """Whether the column must be at least the target. `=` asks for the target or better."""
+        relation = self.settings.target.relation
+        return self.column.more_is_better if relation is Relation.AS_GOOD else relation in _LOWER_LIMITS
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether a column that equals the target misses it."""
+        return self.settings.target.relation in (Relation.BELOW, Relation.ABOVE)
 
     def _range(self, context: Context) -> tuple[float, float]:
         parameter, limit = self.parameter, self.parameter.limit or math.inf

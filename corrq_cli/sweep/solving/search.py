@@ -11,24 +11,28 @@ from itertools import pairwise
 import numpy as np
 
 from corrq_cli.core.accuracy import TAIL_TOLERANCE
-from corrq_cli.core.columns import CDF, LOSS, TAIL
+from corrq_cli.core.columns import LOSS
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.interface import OF, TIME_UNIT
-from corrq_cli.numerics.roots import first_whole, minimum, scalar_crossing
-from corrq_cli.numerics.special import LOG_SMALLEST, TINY, Array
-from corrq_cli.progress import Task, task
+from corrq_cli.numerics.roots import first_whole, minimum, scalar_crossing, whole_crossing
+from corrq_cli.progress import task
 from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.reading import Context
 from corrq_cli.sweep.solving.goal import Goal
 from corrq_cli.sweep.solving.probes import LARGEST, Probes
-from corrq_cli.sweep.solving.resolution import Simulated, unresolved
+from corrq_cli.sweep.solving.resolution import unresolved
+from corrq_cli.sweep.solving.trials import Trials
 
 EXACT_TOLERANCE = 1e-13
 LOSS_TOLERANCE = 1e-10
 """A loss is costly, and is known to fewer digits."""
 NOISY_DIGITS = 4
 """For a simulated column, closing in on more digits than these would be a waste."""
+OVERSHOOT, LEAST_GROWTH = 1.1, 1.1
+"""A costly option goes so much further than its trend asks for, and grows by at least this factor a step."""
+STEPS_TOWARDS_FAILURE = 6
+"""Bisections between the last value that could be computed and the first that could not."""
 
 
 def _unsolved(reason: str) -> RowError:
@@ -36,118 +40,125 @@ def _unsolved(reason: str) -> RowError:
 
 
 class _Search:
-    def __init__(
-        self, evaluator: Evaluator, goal: Goal, row: Chunk, context: Context, warnings: list[str], shown: Task
-    ) -> None:
-        self._evaluator, self._goal, self._row, self._warnings = evaluator, goal, row, warnings
-        self._aim, self._shown = goal.aim(context), shown
-        self._option, self._name = goal.parameter.flag, goal.column.name
-        self._seen: dict[float, float] = {}
-        self._simulated: dict[float, Simulated] = {}
-        self._trouble = ""
-        """Why the first value that gave no result gave none."""
+    def __init__(self, trials: Trials, goal: Goal, probes: Probes, warnings: list[str]) -> None:
+        self._trials, self._goal, self._probes, self._warnings = trials, goal, probes, warnings
+        self._option, self._name, self._target = goal.parameter.flag, trials.name, trials.target
+        self._lost_at: tuple[float, float] | None = None
+        """The last value that was computed while the column was heading for the target, and the next."""
 
-    def _trial(self, values: Array) -> Chunk:
-        return self._row.take(np.zeros(len(values), dtype=int)).with_numbers(self._goal.parameter, values)
-
-    def _result(self, value: float) -> float:
-        """The target's column at this value of the option; NaN where there is none."""
-        if value not in self._seen:
-            self._shown.title, self._shown.done = f"trying {self._option} {value:.6g}", len(self._seen)
-            outcome, column = self._evaluator.evaluate(self._trial(np.array([value]))), self._goal.column
-            self._seen[value] = float(outcome.values[column][0]) if column in outcome.values else math.nan
-            if (sampled := TAIL if column == CDF else column) in outcome.sampling:
-                self._simulated[value] = Simulated(
-                    float(outcome.values[sampled.interval][0]), outcome.sampling[sampled]
-                )
-            if outcome.faults.failures and not self._trouble:
-                self._trouble = f": {outcome.faults.failures[0].reason()}"
-        return self._seen[value]
-
-    def _excess(self, value: float) -> float:
-        """Positive where the column misses the target.
-
-        It is a logarithm where it can be, which makes a tail nearly linear. A column at or below 0 comes before any
-        logarithm that a double can give.
-        """
-        target = self._aim.value
-        ratio = (self._result(value) - target) / (abs(target) or 1.0)
-        if ratio == 0 and self._goal.settings.target.strict:
-            return TINY
-        if ratio < -0.5 and min(self._result(value), target) > 0:
-            return math.log(self._result(value)) - math.log(target)
-        return math.log1p(ratio) if ratio > -1 else ratio + LOG_SMALLEST
-
-    def _known(self) -> list[float]:
-        return sorted(value for value, result in self._seen.items() if not math.isnan(result))
+    @property
+    def _is_costly(self) -> bool:
+        """Whether the work grows with the option's value, so that it pays to pass the answer by little."""
+        return self._goal.parameter.is_costly and not self._trials.simulated
 
     def _crossed(self, misses: Callable[[float], bool]) -> tuple[float, float] | None:
         """Two neighbouring values of which only the first misses."""
-        for a, b in pairwise(self._known()):
+        for a, b in pairwise(self._trials.known()):
             if misses(a) != misses(b):
                 return (a, b) if misses(a) else (b, a)
         return None
 
-    def _misses(self, value: float) -> bool:
-        return self._excess(value) > 0
+    def _follow_the_trend(self, next_probe: float) -> None:
+        """Try the values at which the last two results point, while those are short of the next probe."""
+        trials = self._trials
+        while len(known := trials.known()) >= 2:
+            before, last = known[-2:]
+            if not 0 < trials.excess(last) < trials.excess(before):
+                return
+            further = (last - before) * trials.excess(last) / (trials.excess(before) - trials.excess(last))
+            value = float(math.ceil(max(last + OVERSHOOT * further, LEAST_GROWTH * last)))
+            if value >= next_probe or math.isnan(trials.result(value)):
+                return
 
-    def _bracket(self, probes: Probes) -> tuple[float, float] | None:
-        start = probes.values[probes.first]
-        sides = [probes.values[probes.first + 1 :], probes.values[: probes.first][::-1]]
-        if sides[0] and not abs(self._excess(sides[0][0])) <= abs(self._excess(start)):
+    def _bracket(self) -> tuple[float, float] | None:
+        trials, values, first = self._trials, self._probes.values, self._probes.first
+        sides = [values[first + 1 :], values[:first][::-1]]
+        if sides[0] and not abs(trials.excess(sides[0][0])) <= abs(trials.excess(values[first])):
             sides.reverse()
-        for value in [start, *sides[0], *sides[1]]:
-            self._result(value)
-            if found := self._crossed(self._misses):
+        for value in [values[first], *sides[0], *sides[1]]:
+            if self._is_costly:
+                self._follow_the_trend(value)
+            if not self._crossed(trials.misses):
+                trials.result(value)
+            if found := self._crossed(trials.misses):
                 return found
-        if not self._goal.whole and not self._simulated:
+        if not self._goal.whole and not trials.simulated:
             self._look_between_probes()
-        return self._crossed(self._misses)
+        self._look_towards_failure()
+        return self._crossed(trials.misses)
 
     def _look_between_probes(self) -> None:
         """A peak or a dip may reach the target although no probe does."""
-        known = self._known()
-        sign = 1 if known and self._misses(known[0]) else -1
-        best = min(range(len(known)), key=lambda k: sign * self._result(known[k]), default=0)
+        trials, known = self._trials, self._trials.known()
+        sign = 1 if known and trials.misses(known[0]) else -1
+        best = min(range(len(known)), key=lambda k: sign * trials.badness(known[k]), default=0)
         if 0 < best < len(known) - 1:
-            points = [(value, sign * self._result(value)) for value in known[best - 1 : best + 2]]
-            minimum(lambda value: sign * self._result(value), points, 1e-4 * (points[2][0] - points[0][0]))
+            points = [(value, sign * trials.badness(value)) for value in known[best - 1 : best + 2]]
+            minimum(lambda value: sign * trials.badness(value), points, 1e-4 * (points[2][0] - points[0][0]))
+
+    def _look_towards_failure(self) -> None:
+        """The target may be passed between the last probe that could be computed and the first that could not."""
+        trials = self._trials
+        edge = trials.edge_of_the_computable()
+        if edge is None or trials.has_levelled_off(*edge):
+            return
+        for _ in range(STEPS_TOWARDS_FAILURE):
+            if edge is None or self._crossed(trials.misses):
+                break
+            middle = math.sqrt(edge[0] * edge[1]) if min(edge) > 0 else sum(edge) / 2
+            trials.result(float(round(middle)) if self._goal.whole else middle)
+            edge = trials.edge_of_the_computable()
+        self._lost_at = edge
+
+    def _without_result(self, what: str) -> RowError:
+        """The row is `unsolved` only if no value was lost to the solver."""
+        if reasons := list(self._trials.uncomputed.values()):
+            return RowError(f"{what}: {reasons[-1]}", Status.INEXACT)
+        trouble = self._probes.trouble or self._trials.trouble
+        return _unsolved(f"{what}: {trouble}" if trouble else what)
 
     def _incomputable(self) -> RowError:
-        return _unsolved(f"{self._name} passes {self._aim.value:g} where it cannot be computed{self._trouble}")
+        return self._without_result(f"{self._name} passes {self._target:g} where it cannot be computed")
 
     def _whole_crossing(self, missing: float, meeting: float) -> float:
-        found = float(first_whole(lambda value: self._excess(float(value)) <= 0, int(missing), int(meeting)))
-        if math.isnan(self._result(found + math.copysign(1, missing - found))):
+        trials = self._trials
+        if self._is_costly and missing < meeting:
+            found = float(whole_crossing(lambda value: trials.excess(float(value)), int(missing), int(meeting)))
+        else:
+            found = float(first_whole(lambda value: trials.excess(float(value)) <= 0, int(missing), int(meeting)))
+        if math.isnan(trials.result(found) + trials.result(found + math.copysign(1, missing - found))):
             raise self._incomputable()
         return found
 
     def _crossing(self, missing: float, meeting: float) -> float:
-        noisy = missing in self._simulated
-        exact = LOSS_TOLERANCE if self._goal.column.subject == LOSS else EXACT_TOLERANCE
-        found = scalar_crossing(self._excess, missing, meeting, 10.0**-NOISY_DIGITS if noisy else exact)
+        trials = self._trials
+        noisy = missing in trials.simulated
+        exact = LOSS_TOLERANCE if trials.column.subject == LOSS else EXACT_TOLERANCE
+        found = scalar_crossing(trials.excess, missing, meeting, 10.0**-NOISY_DIGITS if noisy else exact)
         if math.isnan(found):
             raise self._incomputable()
         if noisy:
             return float(f"{found:.{NOISY_DIGITS}g}")
-        if self._excess(found) < -TAIL_TOLERANCE and self._result(found) != self._aim.value:
+        if trials.is_tail_at_zero:
+            return found
+        if trials.excess(found) < -TAIL_TOLERANCE and trials.result(found) != self._target:
             self._warnings.append(
-                f"{self._name} jumps past {self._aim.value:g}; {self._option} is at the jump, "
+                f"{self._name} jumps past {self._target:g}; {self._option} is at the jump, "
                 "on the side within the target"
             )
         # The fewest digits that give the same result, as far as the ten printed ones show.
         for digits in (10, 11, 12):
-            excess = self._excess(tidy := float(f"{found:.{digits}g}"))
-            if abs(excess - self._excess(found)) <= 1e-9 and excess <= 1e-11:
+            excess = trials.excess(tidy := float(f"{found:.{digits}g}"))
+            if abs(excess - trials.excess(found)) <= 1e-9 and excess <= 1e-11:
                 return tidy
         return found
 
-    def _whole_when_all_meet(self, known: list[float], probes: Probes) -> float | None:
-        """The last value if the column rises to an end of the option's range, and otherwise the first."""
-        first, last = self._result(known[0]), self._result(known[-1])
+    def _whole_when_all_meet(self, known: list[float]) -> float | None:
+        """The last value if the column worsens to an end of the option's range, and otherwise the first."""
+        first, last = self._trials.badness(known[0]), self._trials.badness(known[-1])
         if last < first or (last == first and self._goal.parameter.is_resource):
-            return known[0] if known[0] == probes.values[0] else None
-        if known[-1] != probes.values[-1]:
+            return known[0] if known[0] == self._probes.values[0] else None
+        if known[-1] != self._probes.values[-1]:
             return None
         if known[-1] < LARGEST or self._goal.settings.between:
             return known[-1]
@@ -156,55 +167,66 @@ class _Search:
 
     def _start_of_plateau(self) -> float | None:
         """Where the column reaches a target that it never passes, as a cdf reaches 1."""
-        target = self._aim.value
-        if (ends := self._crossed(lambda value: self._result(value) != target)) is None:
+        result = self._trials.result
+        if (ends := self._crossed(lambda value: result(value) != self._target)) is None:
             return None
-        found = scalar_crossing(lambda value: float(self._result(value) != target), *ends, 1e-10)
+        found = scalar_crossing(lambda value: float(result(value) != self._target), *ends, 1e-10)
         return ends[1] if abs(found - ends[1]) <= 1e-9 * abs(found) else found
 
-    def _uncrossed(self, known: list[float], probes: Probes) -> float:
-        if not self._misses(known[0]):
+    def _uncrossed(self, known: list[float]) -> float:
+        trials = self._trials
+        if not trials.misses(known[0]):
             if self._goal.parameter.is_resource and known[0] == 0:
                 return 0.0
-            found = self._whole_when_all_meet(known, probes) if self._goal.whole else self._start_of_plateau()
+            found = self._whole_when_all_meet(known) if self._goal.whole else self._start_of_plateau()
             if found is not None:
                 return found
-        reached = [self._result(value) for value in known]
+        reached = [trials.result(value) for value in known]
         span = f"as {self._option} goes from {known[0]:.8g} to {known[-1]:.8g}"
+        if self._lost_at:
+            last, beyond = self._lost_at
+            raise RowError(
+                f"{self._name} is {trials.result(last):.6g} at {self._option} {last:.8g}, and may reach "
+                f"{self._target:g} beyond that, where it could not be computed: {trials.uncomputed[beyond]}",
+                Status.INEXACT,
+            )
         if min(reached) == max(reached):
             raise _unsolved(f"{self._name} stays at {reached[0]:.6g} {span}, so the target picks no value")
         raise _unsolved(
-            f"{self._name} cannot be {self._aim.value:g}: it runs from {min(reached):.6g} to {max(reached):.6g} {span}"
+            f"{self._name} cannot be {self._target:g}: it runs from {min(reached):.6g} to {max(reached):.6g} {span}"
         )
 
     def _vouch_for(self, value: float) -> None:
         """A simulated answer stands only if its run could have seen the target missed."""
-        result, target = self._result(value), self._aim.value
-        if (found := self._simulated.get(value)) is None:
+        trials = self._trials
+        badness = trials.badness(value)
+        if (found := trials.simulated.get(value)) is None:
             return
-        if reason := unresolved(self._goal.column, target, found):
+        if reason := unresolved(trials.column, self._target, found):
             raise _unsolved(reason)
-        if self._goal.whole and result + found.half_width > target:
+        if self._goal.whole and badness + found.half_width > trials.sign * self._target:
             self._warnings.append(
                 f"at {self._option} {value:g} the interval of {self._name} reaches past the target, which may be "
                 "missed; raise --simulate to be sure"
             )
 
     def run(self) -> float:
-        neighbours = np.array([column[0] for column in self._row.numbers.values()])
-        probes = Probes(
-            lambda values: self._evaluator.screen(self._trial(values)), self._aim, self._goal.whole, neighbours
-        )
-        bracket = self._bracket(probes) if probes.values else None
-        if not (known := self._known()):
-            trouble = f": {probes.trouble}" if probes.trouble else self._trouble
-            raise _unsolved(f"no value of {self._option} gives a {self._name}{trouble}")
+        bracket = self._bracket() if self._probes.values else None
+        if not (known := self._trials.known()):
+            raise self._without_result(f"no value of {self._option} gives a {self._goal.column.name}")
         if bracket is None:
-            found = self._uncrossed(known, probes)
+            found = self._uncrossed(known)
         else:
             found = self._whole_crossing(*bracket) if self._goal.whole else self._crossing(*bracket)
         self._vouch_for(found)
         return found
+
+
+def _solved(evaluator: Evaluator, goal: Goal, row: Chunk, context: Context, warnings: list[str]) -> float:
+    aim, neighbours = goal.aim(context), np.array([column[0] for column in row.numbers.values()])
+    with task("solving", None, "tried") as shown:
+        trials = Trials(evaluator, goal, row, aim.value, shown)
+        return _Search(trials, goal, Probes(trials.screen, aim, goal.whole, neighbours), warnings).run()
 
 
 def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warnings: list[str]) -> Chunk:
@@ -215,7 +237,7 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
     _, low, high = goal.aim(context)
     # The parts of a point are found once, at any value of the option.
     chunk = chunk.with_numbers(goal.parameter, np.full(chunk.size, np.clip(1.0 if goal.whole else 0.5, low, high)))
-    chunk, lean = evaluator.with_parts(chunk), evaluator.only(goal.column)
+    chunk = evaluator.with_parts(chunk)
     values = np.full(chunk.size, np.nan)
     for row in range(chunk.size):
         if row in chunk.bad:
@@ -223,8 +245,7 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
         point = chunk.points(np.array([row]))
         own = Context(point.get(TIME_UNIT, None), point[OF].kind if OF in point else context.asked, context.work)
         try:
-            with task("solving", None, "tried") as shown:
-                values[row] = _Search(lean, goal, chunk.take(np.array([row])), own, warnings, shown).run()
+            values[row] = _solved(evaluator, goal, chunk.take(np.array([row])), own, warnings)
         except RowError as error:
             chunk.bad[row] = BadRow(str(error), error.status)
         except InputError as error:

@@ -71,3 +71,6 @@ class _Steps(ComputedLaw):
         k = np.floor(laws.snap(x / self._step))
         damping = np.exp(-self._tilt * k)
         return self._tilted[np.minimum(k, len(self._tilted) - 1).astype(int)] * damping, self._error * damping
+
+    def integral(self) -> float:
+        return float(self._tilted @ np.exp(-self._tilt * np.arange(len(self._tilted)))) * self._step

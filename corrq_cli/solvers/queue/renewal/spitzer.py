@@ -118,7 +118,7 @@ class _Lines:
         smallness = -float(walk.log_mgf(np.array([tilt]))[0])
         self._period = 2 * (ALIASING + smallness) / tilt
         terms = FIRST_FREQUENCY / walk.widest_density * self._period / (2 * np.pi)
-        self._first_terms = max(FEWEST_TERMS, 1 << math.ceil(math.log2(terms)))
+        self._first_terms = 1 << math.ceil(math.log2(max(terms, FEWEST_TERMS)))
         self.count = (most_terms // self._first_terms).bit_length()
         self.first = 1
         """The coarsest that is worth comparing with the one before it."""

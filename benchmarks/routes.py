@@ -1,0 +1,74 @@
+"""Which of corrq's routes the accuracy map draws. The routes are read from the source, so a new one cannot be missed.
+
+A route is a module of `solvers`, a class there that gives a tail, or a function of `solvers/queue/routes.py`. Run this
+to find a small set of draws that reaches them all, for `SAMPLE` in tests/test_reference.py.
+"""
+
+import ast
+import sys
+from pathlib import Path
+
+from benchmarks.accuracy import DRAWS, check, command_line, draw
+from benchmarks.inprocess import rows
+from corrq_cli import solvers
+
+SOLVERS = Path(solvers.__file__).parent
+POINTS_SEARCHED = 60
+
+
+def _name(path, part=""):
+    return f"{Path(path).relative_to(SOLVERS).as_posix()} {part}".strip()
+
+
+def all_routes():
+    found = set()
+    for path in SOLVERS.rglob("*.py"):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                found.add(_name(path))
+            if isinstance(node, ast.FunctionDef) and path.name == "routes.py":
+                found.add(_name(path, node.name))
+            if isinstance(node, ast.ClassDef) and any(getattr(item, "name", "") == "estimate" for item in node.body):
+                found.add(_name(path, node.name))
+    return found
+
+
+def _forget_solutions():
+    """A solution that is still kept would hide its route."""
+    for name, module in list(sys.modules.items()):
+        for kept in vars(module).values() if name.startswith(("corrq_cli.models", "corrq_cli.solvers")) else ():
+            if hasattr(kept, "cache_clear"):
+                kept.cache_clear()
+
+
+def reached(model, number):
+    """The routes that corrq takes at one point of the map, and other names from the same modules."""
+    options, _, percentile = draw(model, number)
+    called = set()
+    _forget_solutions()
+    sys.setprofile(lambda frame, event, _: called.add(frame.f_code))
+    try:
+        rows([*command_line(model, options, percentile), "--compare", "none"])
+    finally:
+        sys.setprofile(None)
+    found = set()
+    for code in called:
+        # The bodies of modules and classes run at import, and have no arguments.
+        if code.co_argcount and code.co_name[0] != "<" and Path(code.co_filename).is_relative_to(SOLVERS):
+            found |= {_name(code.co_filename), _name(code.co_filename, code.co_qualname.removesuffix(".estimate"))}
+    return found
+
+
+def main():
+    left, sample = all_routes(), []
+    for number in range(POINTS_SEARCHED):
+        for model in DRAWS:
+            if (new := reached(model, number) & left) and check(model, number).moment_error is not None:
+                left -= new
+                sample.append((model, number))
+    print(*sample, sep=",\n")
+    print("not drawn:", *sorted(left), sep="\n  ")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""Bounds on a queue's mean wait that follow from its laws alone, to hold the solvers to."""
+
+import math
+
+import numpy as np
+
+from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.distributions import Distribution
+from corrq_cli.solvers.queue.system import System
+
+NEGLIGIBLE_WAIT = 1e-18
+"""Per mean service. The solvers may give a shorter wait as 0."""
+OVERLAPS = np.array([0.03, 0.1, 0.3, 1.0, 2.0])
+"""By how many of the service's deviations, or of its means if it is constant, it may outlast a gap."""
+
+
+def _least_renewal_wait(gaps: Distribution, service: Distribution) -> float:
+    """Kingman's E[max(U, 0)^2] / (-2 E[U]), for U = service - gap, from below.
+
+    The mean square is at least x^2 P(gap <= a) P(service > a + x), for any a and x.
+    """
+    a, x = np.append(gaps.breaks(), gaps.mean)[:, None], OVERLAPS * (math.sqrt(service.variance) or service.mean)
+    square = float((x**2 * gaps.cdf(a) * service.tail(a + x)).max())
+    return square / (2 * (gaps.mean - service.mean)) - NEGLIGIBLE_WAIT * service.mean
+
+
+def _most_renewal_wait(gaps: Distribution, service: Distribution, servers: int) -> float:
+    """Kingman's bound for GI/G/c."""
+    variance = gaps.variance + service.variance / servers + (servers - 1) * (service.mean / servers) ** 2
+    return variance / (2 * (gaps.mean - service.mean / servers))
+
+
+def mean_wait(system: System) -> tuple[float, float]:
+    """The least and the most that the mean wait can be."""
+    arrivals, service, alone = system.arrivals, system.services[0], system.servers == 1
+    if system.room is not None:
+        ahead = service.mean if system.has_exponential_service else max(law.longest for law in system.services)
+        places = system.room - system.servers
+        return 0.0, places * ahead / system.servers if places else 0.0
+    if not isinstance(arrivals, Markov):
+        # With Poisson arrivals the mean is a formula itself, and the tails would cost an import.
+        least = _least_renewal_wait(arrivals, service) if alone and not system.is_poisson else 0.0
+        return least, _most_renewal_wait(arrivals, service, system.servers)
+    if alone and arrivals.is_modulated and len(system.services) == 1:
+        # Rolski's theorem: a Poisson stream whose rate varies waits at least as long as a steady one.
+        return system.rate * service.moment(2) / (2 * (1 - system.load)), math.inf
+    return 0.0, math.inf
