@@ -40,3 +40,5 @@ class Estimates(NamedTuple):
     """Results that have no interval, such as counts."""
     may_be_empty: bool = False
     """Whether the row can stand with nothing measured in it, as a bin of sizes that no message has can."""
+    doubts: Mapping[Column, str] = {}
+    """Warnings that concern one value alone, and are given only if it is printed."""

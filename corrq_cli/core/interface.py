@@ -52,7 +52,7 @@ SIMULATE = Number(
 )
 WARMUP = Number(
     "warmup",
-    "Simulate and discard this many first. [default: a tenth of the run]",
+    "Simulate and discard this many first. [default: a tenth of the run, or more if the system needs it]",
     kind=Kind.WHOLE,
     limit=LONGEST_RUN,
     solvable=False,

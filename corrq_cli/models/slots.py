@@ -78,6 +78,10 @@ class SlotModel(Lossy):
     def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
         """The process itself, for the simulation."""
 
+    def memory(self, point: Point) -> float:
+        """The slots in which the process forgets its past, if they can be many."""
+        return 0.0
+
     def arrival_pairs(self, points: Points) -> Array:
         """E[A (A - 1)] of a slot picked at random, for the `independent` baseline."""
         return np.full(points.count, np.nan)
@@ -135,7 +139,9 @@ class SlotModel(Lossy):
         from corrq_cli.simulate.streams import generator
 
         arrivals = self.arrivals(point, generator(query.seed, point.stream))
-        return measure(slot_queue(arrivals, query.of, point.result(LOAD), packet_room(point)), query)
+        return measure(
+            slot_queue(arrivals, query.of, point.result(LOAD), packet_room(point), self.memory(point)), query
+        )
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         from corrq_cli.models import samples
@@ -156,6 +162,12 @@ class ModulatedSlots(SlotModel):
 
         rates, transitions = self.modulation(point)
         return cycle_arrivals(rates, rng) if transitions is None else chain_arrivals(rates, transitions, rng)
+
+    def memory(self, point: Point) -> float:
+        from corrq_cli.simulate.demands import chain_memory
+
+        rates, transitions = self.modulation(point)
+        return len(rates) if transitions is None else chain_memory(transitions)
 
     def _never_fills(self, point: Point, room: int) -> bool:
         stable = self.load(point.as_batch())[0] < 1 - 1e-6

@@ -6,11 +6,14 @@ over the number of neighbouring values that are, in effect, one trial.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.estimates import Estimate
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.streams import BATCHES, SLICES
 
 STUDENT = 2.093
@@ -23,7 +26,15 @@ HIGHEST_CORRELATION = 0.45
 """Between neighbouring slices. At this, neighbouring batches are correlated by about 0.08."""
 FEWEST_MEMORIES = 400
 """A queue forgets its past in about 1 / (1 - load)^2 packets, and each batch should span 20 such times."""
+HIGHEST_SKEWNESS = 2.0
+"""Of the mean over a whole run, as the law of the services gives it. Beyond this, the mean owes so much to services
+which most runs never meet that the intervals hold it in 9 runs of 10 or fewer."""
 LONGER = "raise --simulate"
+
+
+def longer(length: float) -> str:
+    """The advice to run at least so long."""
+    return f"{LONGER} to 1e{math.ceil(math.log10(length))}"
 
 
 def ratio(sums: Array, counts: Array) -> Estimate:
@@ -89,7 +100,8 @@ class Mean:
         trials = variance / (half_width / STUDENT) ** 2 if min(variance, half_width) > 1e-9 * mean else self.count
         return RULE_OF_THREE / max(min(trials, self.count), RULE_OF_THREE)
 
-    def _is_doubtful(self) -> bool:
+    def is_doubtful(self) -> bool:
+        """Whether the batch means vary too much, or hang together too much, for Student's t."""
         mean, half_width, _ = self.estimate()
         if half_width <= 1e-9 * mean:
             return False
@@ -97,8 +109,30 @@ class Mean:
         uncorrelated = misses[1:] @ misses[:-1] <= HIGHEST_CORRELATION * misses @ misses
         return not (half_width <= WIDEST_INTERVAL * mean and uncorrelated)
 
-    def warnings(self, load: float) -> tuple[str, ...]:
-        """A warning if the batches cannot be trusted, for a queue that is unlimited and has this load."""
-        if self._is_doubtful() or self.count * (1 - load) ** 2 < FEWEST_MEMORIES:
-            return (f"the run is too short for this load and traffic, so its intervals may be too narrow; {LONGER}",)
-        return ()
+
+def run_warnings(main: Mean, demands: Demands, length: int) -> tuple[str, ...]:
+    """What is wrong with every interval of a run of this length. `main` is its mean delay or queue."""
+    if demands.memory > length / BATCHES:
+        return (
+            "the run is too short for the longest services or bursts, so its intervals may be too narrow; "
+            + longer(demands.memory * BATCHES),
+        )
+    if main.is_doubtful() or main.count * (1 - demands.load) ** 2 < FEWEST_MEMORIES:
+        return (f"the run is too short for this load and traffic, so its intervals may be too narrow; {LONGER}",)
+    return ()
+
+
+def doubts(means: Mapping[Column, Mean], demands: Demands, length: int) -> dict[Column, str]:
+    """A warning for each of these means whose own interval cannot be trusted."""
+    found = {}
+    for column, mean in means.items():
+        if column != LOSS and demands.skewness > HIGHEST_SKEWNESS * math.sqrt(length):
+            found[column] = (
+                "the services have so heavy a tail that the run probably missed long ones which matter, "
+                f"so the true means may lie above their intervals; {LONGER}"
+            )
+        elif mean.is_doubtful():
+            found[column] = (
+                f"{column.name} rests on few events in this run, so its interval may be too narrow; {LONGER}"
+            )
+    return found

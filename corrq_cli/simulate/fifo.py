@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
-from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.accuracy import INPUT_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.loops import loop
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import EPSILON, Array
+
+WALK_ROUNDING = 16 * EPSILON
+"""Of a wait, relative to the walk whose rise it is."""
 
 
 def reflect(steps: Array) -> Array:
@@ -21,18 +24,37 @@ def reflect(steps: Array) -> Array:
     return steps
 
 
+def reflect_with_ties(steps: Array, gaps: Array | float, service: float) -> Array:
+    """Like `reflect`, where what rounding leaves of a tie is no wait. Each step is a service less one of the `gaps`.
+
+    `service` is the size of a typical one.
+    """
+    # Otherwise the rounding would add up along a train of back-to-back packets.
+    steps[np.abs(steps) <= INPUT_ROUNDING * gaps] = 0.0
+    resolution = SUM_ROUNDING * service
+    if (rounding := -WALK_ROUNDING * float(steps.sum())) > resolution:
+        # Long idle times take the walk so far down that it loses digits. A rough pass shows how far each can be cut.
+        rough = reflect(steps.copy())
+        np.maximum(steps[1:], -2 * (rough[:-1] + rounding), out=steps[1:])
+        steps[0] = max(steps[0], 0.0)
+    waits = reflect(steps)
+    waits[waits <= resolution] = 0.0
+    return waits
+
+
 class Fifo:
     """Carries the last packet's delay from one block to the next."""
 
-    def __init__(self) -> None:
-        self.delay = 0.0
+    def __init__(self, has_ties: bool = False) -> None:
+        """`has_ties` says that a packet may come just as the one before it leaves, as on a lattice or in a trace."""
+        self.delay, self._has_ties = 0.0, has_ties
 
     def waits(self, gaps: Array, services: Array) -> Array:
         """Each packet's wait, given the gap before it and its service time."""
         steps = np.empty(len(gaps))
         steps[0] = self.delay - gaps[0]
         np.subtract(services[:-1], gaps[1:], out=steps[1:])
-        waits = reflect(steps)
+        waits = reflect_with_ties(steps, gaps, float(services.mean())) if self._has_ties else reflect(steps)
         self.delay = float(waits[-1] + services[-1])
         return waits
 

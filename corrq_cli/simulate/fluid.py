@@ -9,6 +9,7 @@ import numpy as np
 
 from corrq_cli.core.columns import MEAN_DELAY
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.fifo import reflect, reflect_within
 from corrq_cli.simulate.measure import Recursion, Stretch
 
@@ -60,4 +61,4 @@ def fluid_queue(
         delays = found[taken] * (on_period / link)
         return Stretch(delays, delays, len(found) * limited, len(found) - len(delays))
 
-    return Recursion(advance, MEAN_DELAY, 0.0 if limited else offered / link, least_value=on_period / link)
+    return Recursion(advance, MEAN_DELAY, Demands(0.0 if limited else offered / link), least_value=on_period / link)

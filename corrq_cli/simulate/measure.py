@@ -7,7 +7,8 @@ from corrq_cli.core.columns import LOSS, MEAN_WAIT, Column
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import task
-from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, Mean
+from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, Mean, doubts, run_warnings
+from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.histogram import Histogram
 from corrq_cli.simulate.streams import WARMUP, blocks, lengths_of
 
@@ -30,8 +31,7 @@ class Recursion(NamedTuple):
     """Runs so many more steps."""
     mean: Column
     """What the averaged values are."""
-    load: float
-    """The load, if the queue is slow to forget its past as that nears 1; otherwise 0."""
+    demands: Demands
     least_value: float = 0.0
     """If the averaged values can be 0 nearly always, the size of one that is not."""
 
@@ -44,7 +44,7 @@ class Plan(NamedTuple):
 
 
 def measure(recursion: Recursion, query: Query, plan: Plan | None = None) -> Estimates:
-    warmup, length = lengths_of(query)
+    warmup, length = lengths_of(query, recursion.demands.memory)
     mean, waits, losses, histogram = Mean(), Mean(), Mean(), Histogram(query)
     total = warmup + length if plan is None else plan.steps
     with task("simulating", total, is_loop=True) as current:
@@ -65,9 +65,12 @@ def measure(recursion: Recursion, query: Query, plan: Plan | None = None) -> Est
         points[LOSS] = losses.as_chance(max(unseen, RULE_OF_THREE / losses.count))
         if points[LOSS].unseen:
             warnings.append(f"the run saw few or no losses, so its loss is rough; {LONGER}")
+    of_run = run_warnings(mean, recursion.demands, length)
+    means = {recursion.mean: mean, MEAN_WAIT: waits, LOSS: losses}
     return Estimates(
         {recursion.mean: mean.as_amount(unseen, recursion.least_value), **points},
         length,
         warmup if plan is None else 0,
-        (*mean.warnings(recursion.load), *warnings),
+        (*of_run, *warnings),
+        doubts={} if of_run else doubts({c: own for c, own in means.items() if own.count}, recursion.demands, length),
     )

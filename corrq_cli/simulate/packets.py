@@ -10,6 +10,7 @@ from corrq_cli.core.distributions import Distribution, pick
 from corrq_cli.core.mix import Mix
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.demands import Demands, Services, skewness
 from corrq_cli.simulate.fifo import Fifo, LimitedFifo
 from corrq_cli.simulate.measure import Recursion, Stretch
 
@@ -79,8 +80,10 @@ def spacer_traffic(
     return draw
 
 
-def packet_queue(traffic: Traffic, of: Quantity, load: float, room: float = math.inf) -> Recursion:
-    """`room` is the longest delay that the buffer allows."""
+def packet_queue(
+    traffic: Traffic, of: Quantity, load: float, room: float = math.inf, own_services: Services = ()
+) -> Recursion:
+    """`room` is the longest delay that the buffer allows. `own_services` are given if they may be heavy-tailed."""
     limited = room < math.inf
     fifo = LimitedFifo(room) if limited else Fifo()
 
@@ -94,4 +97,5 @@ def packet_queue(traffic: Traffic, of: Quantity, load: float, room: float = math
         return Stretch(delays, waits if of is Quantity.WAIT else delays, count * limited, count - len(waits))
 
     # A spacer at load 1 is stable if nobody ever waits, and then has no past to forget.
-    return Recursion(advance, MEAN_DELAY, load if load < 1 and not limited else 0.0)
+    demands = Demands(load if load < 1 and not limited else 0.0, skewness=skewness(own_services, 1 - load))
+    return Recursion(advance, MEAN_DELAY, demands)

@@ -10,6 +10,7 @@ from corrq_cli.core.errors import RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.fifo import reflect
 from corrq_cli.simulate.measure import Plan, Recursion, Stretch, measure
 from corrq_cli.simulate.packets import Traffic
@@ -115,7 +116,7 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ro
     periods = -(-lengths_of(query)[1] // (number * cells))
     steps = max(periods, BATCHES)
     plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if room is None else LIMITED_BLOCK) // len(work))))
-    found = measure(Recursion(advance, MEAN_DELAY, load=0.0), query, plan)
+    found = measure(Recursion(advance, MEAN_DELAY, Demands()), query, plan)
     if periods < FEWEST_PERIODS:
         short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise --simulate"
         return found._replace(warnings=(short,))

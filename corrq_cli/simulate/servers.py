@@ -8,15 +8,17 @@ import numpy as np
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.columns import MEAN_DELAY
-from corrq_cli.core.distributions import Distribution, pick
+from corrq_cli.core.distributions import Discrete, Distribution, pick
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.loops import loop
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.demands import Demands, chain_memory, longest_service, skewness
 from corrq_cli.simulate.fifo import Fifo
 from corrq_cli.simulate.measure import Recursion, Stretch
 from corrq_cli.simulate.packets import Traffic
 from corrq_cli.simulate.walks import Walk
+from corrq_cli.solvers.queue.system import System
 
 MOST_MOVES = 300
 """Changes of state for each packet."""
@@ -117,8 +119,21 @@ class Servers:
         return waits
 
 
-def shared_line(traffic: Traffic, of: Quantity, load: float, servers: int, room: int | None) -> Recursion:
-    line = Fifo() if servers == 1 and room is None else Servers(servers, room or math.inf)
+def _demands(system: System) -> Demands:
+    services, arrivals = list(zip(system.shares, system.services, strict=True)), system.arrivals
+    bursts = chain_memory(arrivals.moves + arrivals.arrivals) if isinstance(arrivals, Markov) else 0.0
+    return Demands(
+        0.0 if system.room or system.load >= 1 else system.load,
+        system.rate * max(longest_service(services), bursts),
+        skewness(services, math.inf if system.room else system.servers * (1 - system.load)),
+    )
+
+
+def shared_line(traffic: Traffic, of: Quantity, system: System) -> Recursion:
+    """`traffic` draws the system's packets."""
+    servers, room = system.servers, system.room
+    has_ties = isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
+    line = Fifo(has_ties) if servers == 1 and room is None else Servers(servers, room or math.inf)
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
@@ -128,4 +143,4 @@ def shared_line(traffic: Traffic, of: Quantity, load: float, servers: int, room:
         delays = waits + services
         return Stretch(delays, waits if of is Quantity.WAIT else delays, count * bool(room), count - len(waits), waits)
 
-    return Recursion(advance, MEAN_DELAY, 0.0 if room or load >= 1 else load)
+    return Recursion(advance, MEAN_DELAY, _demands(system))

@@ -8,6 +8,7 @@ from corrq_cli.core.columns import MEAN_QUEUE
 from corrq_cli.core.distributions import Variate, pick
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import TINY, Array
+from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.fifo import reflect, reflect_within
 from corrq_cli.simulate.measure import Recursion, Stretch
 from corrq_cli.simulate.walks import Walk
@@ -20,7 +21,10 @@ LONGEST_MEAN_STAY = 1e15
 """Far longer than any run, and its draws still fit in a whole number."""
 
 
-def slot_queue(arrivals: Arrivals, of: Quantity, load: float, room: int | None = None) -> Recursion:
+def slot_queue(
+    arrivals: Arrivals, of: Quantity, load: float, room: int | None = None, memory: float = 0.0
+) -> Recursion:
+    """`memory` is the slots in which the arrivals forget their past."""
     last = 0.0
 
     def advance(count: int) -> Stretch:
@@ -43,7 +47,7 @@ def slot_queue(arrivals: Arrivals, of: Quantity, load: float, room: int | None =
         waits = np.repeat(before - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
         return Stretch(queue, waits + (of is Quantity.DELAY), offered, lost)
 
-    return Recursion(advance, MEAN_QUEUE, load if room is None else 0.0, least_value=1.0)
+    return Recursion(advance, MEAN_QUEUE, Demands(load if room is None else 0.0, memory), least_value=1.0)
 
 
 def chain_arrivals(rates: Array, transitions: Array, rng: np.random.Generator) -> Arrivals:

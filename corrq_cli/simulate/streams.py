@@ -21,10 +21,13 @@ def generator(seed: int, stream: str) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
 
 
-def lengths_of(query: Query) -> tuple[int, int]:
-    """How much is run and discarded first, and how much is then measured."""
+def lengths_of(query: Query, memory: float = 0.0) -> tuple[int, int]:
+    """How much is run and discarded first, and how much is then measured. For `memory`, see simulate.demands."""
     length = query.length or DEFAULT_LENGTH
-    return length // 10 if query.warmup is None else query.warmup, length
+    if query.warmup is not None:
+        return query.warmup, length
+    # A run that is shorter than its system's memory is warned of, so it is not worth more than doubling its time.
+    return max(length // 10, int(min(memory, length))), length
 
 
 def blocks(warmup: int, count: int, size: int = BLOCK) -> Iterator[tuple[int, int]]:

@@ -101,6 +101,8 @@ class Curves:
         outcome.put(WARMUP.column, rows, found.warmup)
         for subject, estimate in found.values.items():
             column = subject.of_simulation if beside_exact else subject
+            if subject in found.doubts and column in self._wanted:
+                outcome.faults.warnings.append(found.doubts[subject])
             outcome.put(column, rows, estimate.value)
             outcome.put(column.interval, rows, estimate.half_width)
             outcome.sampling[column] = Sampling(found.length, float(np.max(estimate.unseen)))

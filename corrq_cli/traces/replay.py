@@ -20,7 +20,7 @@ from corrq_cli.traces.trace import Link, Summary, Trace
 
 
 def _unlimited(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    fifo = Fifo()
+    fifo = Fifo(has_ties=True)
     for start in range(0, len(trace.sizes), BLOCK):
         services = trace.sizes[start : start + BLOCK] / link.speed
         # A gap longer than all the work in sight empties the queue anyhow, and cutting it keeps the sums small.

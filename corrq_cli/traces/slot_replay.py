@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
+from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.laws import Affine, ComputedLaw, Law
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.fifo import reflect
+from corrq_cli.simulate.fifo import reflect_with_ties
 from corrq_cli.traces.trace import Link, Summary
 
 DECIMALS = 9
@@ -29,12 +30,12 @@ class SlotReplay(ComputedLaw):
         arrivals, lost = totals / capacity, 0.0
         self._slot, self._admitted = slot, float(arrivals.sum())
         if link.bytes == math.inf:
-            queues = reflect(arrivals - 1)
+            queues = reflect_with_ties(arrivals - 1, gaps=1.0, service=1.0)
         else:
             queues, queue, self._admitted = np.empty(len(arrivals)), 0.0, 0.0
             for k, offered in enumerate(arrivals.tolist()):
                 taken = min(offered, link.bytes / capacity - queue)
-                queues[k] = queue = max(queue + taken - 1, 0.0)
+                queues[k] = queue = queue + taken - 1 if queue + taken > 1 + INPUT_ROUNDING else 0.0
                 self._admitted += taken
                 lost += offered - taken
         self._loss = round(lost / float(arrivals.sum()), 12)

@@ -42,9 +42,8 @@ from corrq_cli.models.network.interface import (
     as_typed,
 )
 from corrq_cli.numerics.special import Array, significant
-from corrq_cli.simulate.network.run import run
+from corrq_cli.simulate.network.run import network_lengths, run
 from corrq_cli.simulate.network.tallies import END_TO_END, Place
-from corrq_cli.simulate.streams import lengths_of
 from corrq_cli.solvers.independence import independent
 
 
@@ -209,7 +208,8 @@ class NetworkModel(Model):
         return None if BY_SIZE in point else independent(row.network).law(row.nodes, of)
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
-        row, (warmup, length) = self._row(point), lengths_of(query)
+        row = self._row(point)
+        warmup, length = network_lengths(row.network, query)
         bins = tuple(_edges(flow.size, point[BY_SIZE]) for flow in row.network.flows) if BY_SIZE in point else None
         found = run(row.network, query, bins)[row.place]
         facts = {
@@ -222,7 +222,7 @@ class NetworkModel(Model):
         }
         # A bin may hold no size of its flow, and a flow may lose every message.
         may_be_empty = BY_SIZE in point or found.values[LOSS].value == 1
-        return Estimates(found.values, length, warmup, found.warnings, facts, may_be_empty)
+        return Estimates(found.values, length, warmup, found.warnings, facts, may_be_empty, found.doubts)
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates:
         return self.simulate(point, query)

@@ -243,7 +243,8 @@ class Proportional(Lossy):
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.packets import packet_queue
 
-        return measure(packet_queue(_source(point, query.seed), query.of, point.result(LOAD), _room(point)), query)
+        traffic, services = _source(point, query.seed), self.own_services(point)
+        return measure(packet_queue(traffic, query.of, point.result(LOAD), _room(point), services), query)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         from corrq_cli.models import samples

@@ -193,10 +193,7 @@ class Queue(Lossy):
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.servers import shared_line
 
-        system = system_of(point)
-        return measure(
-            shared_line(_source(point, query.seed), query.of, system.load, system.servers, system.room), query
-        )
+        return measure(shared_line(_source(point, query.seed), query.of, system_of(point)), query)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         from corrq_cli.models import samples

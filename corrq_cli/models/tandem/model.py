@@ -178,11 +178,11 @@ class Tandem(Model):
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.network.given_size import run_given_size
-        from corrq_cli.simulate.network.run import run
+        from corrq_cli.simulate.network.run import network_lengths, run
         from corrq_cli.simulate.network.tallies import END_TO_END, Place
-        from corrq_cli.simulate.streams import lengths_of
 
-        line, (warmup, length) = _line(point), lengths_of(query)
+        line = _line(point)
+        warmup, length = network_lengths(line.network, query)
         if (given := _given(point)) is None:
             results = run(line.network, query)
         elif line.discipline is first_come:
@@ -191,7 +191,7 @@ class Tandem(Model):
             raise RowError("--given-size needs FIFO; for shortest first, use corrq network with --by-size")
         found = results[Place(0, END_TO_END if point[NODE] == ALL else _nodes(point).start)]
         values = {column: value for column, value in found.values.items() if column != LOSS}
-        return Estimates(values, length, warmup, found.warnings)
+        return Estimates(values, length, warmup, found.warnings, doubts=found.doubts)
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
         if _route(point) is Method.SIMULATE:

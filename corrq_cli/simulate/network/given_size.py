@@ -10,9 +10,11 @@ import numpy as np
 from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.estimates import Query
 from corrq_cli.core.network import Network
+from corrq_cli.simulate.demands import of_network
 from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.network.run import network_lengths
 from corrq_cli.simulate.network.tallies import END_TO_END, Measured, Place, Tally
-from corrq_cli.simulate.streams import WARMUP, blocks, generator, lengths_of
+from corrq_cli.simulate.streams import WARMUP, blocks, generator
 
 
 @lru_cache(maxsize=2)
@@ -20,8 +22,8 @@ def run_given_size(line: Network, query: Query, size: float) -> dict[Place, Meas
     flow, rng = line.flows[0], generator(query.seed, line.stream)
     paces = [1 / node.speed for node in line.nodes]
     tallies = {hop: Tally(query, len(paces) + 1, pace) for hop, pace in (*enumerate(paces), (END_TO_END, sum(paces)))}
-    queues = [Fifo() for _ in paces]
-    for number, count in blocks(*lengths_of(query)):
+    queues, (warmup, length) = [Fifo() for _ in paces], network_lengths(line, query)
+    for number, count in blocks(warmup, length):
         gaps, sizes, given = flow.gaps.sample(rng, count), flow.size.sample(rng, count), np.full(count, size)
         # `behind` is how much later than the real message the trial one reaches the node.
         behind, waited = np.zeros(count), np.zeros(count)
@@ -38,4 +40,4 @@ def run_given_size(line: Network, query: Query, size: float) -> dict[Place, Meas
                 tallies[hop].add(number, waits, given)
         if number != WARMUP:
             tallies[END_TO_END].add(number, waited, given)
-    return {Place(0, hop): tally.measured(max(line.loads())) for hop, tally in tallies.items()}
+    return {Place(0, hop): tally.measured(of_network(line), length) for hop, tally in tallies.items()}

@@ -11,6 +11,8 @@ from corrq_cli.core.estimates import Query
 from corrq_cli.core.network import Network
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import task
+from corrq_cli.simulate import demands
+from corrq_cli.simulate.batches import longer
 from corrq_cli.simulate.network.clock import Clock, Hop
 from corrq_cli.simulate.network.copies import Epochs
 from corrq_cli.simulate.network.engine import Engine, Passage, hops_of
@@ -23,6 +25,12 @@ from corrq_cli.simulate.streams import BATCHES, WARMUP, blocks, generator, lengt
 MOST_QUEUED, LONGEST_EPOCH, ENOUGH_DRAWS = 1_000_000, 20_000_000, 200
 Bins = tuple[tuple[float, ...], ...] | None
 """For each flow, the edges of its size bins."""
+
+
+@lru_cache(maxsize=2)
+def network_lengths(network: Network, query: Query) -> tuple[int, int]:
+    """The messages of the warm-up, and those that are measured."""
+    return lengths_of(query, demands.of_network(network).memory)
 
 
 def _in_bin(sizes: Array, low: float, high: float) -> Array:
@@ -86,9 +94,7 @@ class _Run:
         each = epochs.length * sum(flow.rate for flow in self._clock.network.flows)
         if each > LONGEST_EPOCH:
             raise RowError(f"one draw of the phases takes {each:.3g} messages, and the limit is {LONGEST_EPOCH:,}")
-        advice = f"raise --simulate to {10 ** math.ceil(math.log10(each * ENOUGH_DRAWS)):.0e}".replace(
-            "+0", ""
-        ).replace("+", "")
+        advice = longer(each * ENOUGH_DRAWS)
         if length < each * BATCHES:
             raise RowError(f"the run has fewer than {BATCHES} draws of the phases; {advice}", Status.INEXACT)
         return (f"the run has few draws of the phases, so its intervals may be too narrow; {advice}",) * (
@@ -105,7 +111,7 @@ class _Run:
         self._check_backlog(MOST_QUEUED)
 
     def run(self) -> dict[Place, Measured]:
-        network, (warmup, length) = self._network, lengths_of(self._query)
+        network, (warmup, length) = self._network, network_lengths(self._network, self._query)
         sources = Sources(self._clock, generator(self._query.seed, network.stream))
         warnings = self._check_draws(sources.epochs, length)
         with task("simulating", warmup + length, is_loop=True) as current:
@@ -117,19 +123,21 @@ class _Run:
             # Only the run can show overload here. A stable queue stays within some deviations of a random walk; where
             # every offered load is below 1, the evidence must be far stronger.
             self._check_backlog(100 + (5 * math.sqrt(length + warmup) if max(loads) >= 1 else length / 20))
-        results = self._measured(loads, saw_everything=max(loads) <= 1 and self._clock.repeats_within(length / BATCHES))
+        results = self._measured(length, max(loads) <= 1 and self._clock.repeats_within(length / BATCHES))
         return {place: found._replace(warnings=warnings + found.warnings) for place, found in results.items()}
 
-    def _measured(self, loads: list[float], saw_everything: bool) -> dict[Place, Measured]:
+    def _measured(self, length: int, saw_everything: bool) -> dict[Place, Measured]:
         arrived, served, remaining = self._engine.arrived, self._engine.served, self._engine.remaining()
-        results = {}
+        results, of_nodes = {}, demands.of_nodes(self._network)
         for place, tally in self._tallies.items():
             hops, nodes = self._hops(place), self._nodes(place)
-            unlimited = [node for node in nodes if not self._network.nodes[node].is_limited]
-            # Only an unlimited queue is slow to forget its past as the load nears 1. A bin has too few of its messages.
-            load = max((loads[node] for node in unlimited if loads[node] < 1 and not self._binned), default=0.0)
+            own = demands.along([of_nodes[node] for node in nodes])
+            if self._binned:
+                # A bin has too few of the queue's messages for their number to be held to its load.
+                own = own._replace(load=0.0)
+            can_lose = any(self._network.nodes[node].is_limited for node in nodes)
             lost, left = (sum(counts[hop] for hop in hops) for counts in (self._lost, remaining))
-            results[place] = tally.measured(load, len(unlimited) < len(nodes), saw_everything)._replace(
+            results[place] = tally.measured(own, length, can_lose, saw_everything)._replace(
                 counts=Counts(arrived[hops[0]], served[hops[-1]], lost, left)
             )
         return results

@@ -6,7 +6,8 @@ from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, Column
 from corrq_cli.core.estimates import Estimate, Query
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.batches import Mean
+from corrq_cli.simulate.batches import Mean, doubts, run_warnings
+from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.histogram import COARSE_BITS, FINE_BITS, Histogram
 
 END_TO_END = -1
@@ -33,6 +34,7 @@ class Counts(NamedTuple):
 class Measured(NamedTuple):
     values: dict[Column, Estimate]
     warnings: tuple[str, ...]
+    doubts: dict[Column, str]
     mean_size: float
     messages: float
     counts: Counts = Counts()
@@ -60,8 +62,8 @@ class Tally:
     def lose(self, number: int, count: int) -> None:
         self._loss.add(number, count, count)
 
-    def measured(self, load: float, can_lose: bool = False, saw_everything: bool = False) -> Measured:
-        """`load` is as in `Mean.warnings`. A run that went through all of a periodic system's states missed nothing."""
+    def measured(self, demands: Demands, length: int, can_lose: bool = False, saw_everything: bool = False) -> Measured:
+        """`length` is the whole run's. A run that went through all of a periodic system's states missed nothing."""
         unseen = 0.0 if saw_everything else self._wait.unseen()
         points, warnings = self._histogram.estimates(unseen) if self._histogram else ({}, [])
         mean_size = self._size.estimate().value
@@ -70,5 +72,7 @@ class Tally:
             MEAN_DELAY: self._delay.estimate(),
             LOSS: self._loss.as_chance(unseen if can_lose else 0.0),
         }
-        too_short = () if saw_everything else self._delay.warnings(load)
-        return Measured(means | points, (*too_short, *warnings), mean_size, self._wait.count)
+        of_run = () if saw_everything else run_warnings(self._delay, demands, length)
+        own = {MEAN_WAIT: self._wait, MEAN_DELAY: self._delay, LOSS: self._loss}
+        doubted = {} if saw_everything or of_run else doubts(own, demands, length)
+        return Measured(means | points, (*of_run, *warnings), doubted, mean_size, self._wait.count)

@@ -1,0 +1,91 @@
+"""What a system's parameters demand of a run. The run itself cannot show what it has not met.
+
+A run that missed the rare long services, or in which a slow chain never switched, looks steady and has narrow
+intervals. So these are worked out beforehand, and set the warm-up and the warnings.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.network import Network
+from corrq_cli.numerics.special import TINY, Array, upper_sums
+
+FORGOTTEN = 1e-3
+"""The start is forgotten when this share of its effect is left."""
+
+Services = Sequence[tuple[float, Distribution]]
+"""The laws of the service times, each with its share of the packets."""
+
+
+class Demands(NamedTuple):
+    load: float = 0.0
+    """The load, if the queue is slow to forget its past as that nears 1; otherwise 0."""
+    memory: float = 0.0
+    """The packets or slots that pass during the longest services, or while the arrivals' chain forgets its state."""
+    skewness: float = 0.0
+    """Of what one packet adds to the mean wait. That of a mean over n packets is smaller by the root of n."""
+
+
+def longest_service(services: Services) -> float:
+    """The length that bounds the services which bring all but a FORGOTTEN share of the work."""
+    rules = [(share, *law.quadrature(np.zeros(0))) for share, law in services]
+    lengths = np.concatenate([nodes for _, nodes, _ in rules])
+    order = np.argsort(lengths)
+    work = upper_sums(np.concatenate([share * weights * nodes for share, nodes, weights in rules])[order])
+    return float(lengths[order][work >= FORGOTTEN * work[0]][-1])
+
+
+def skewness(services: Services, spare_servers: float) -> float:
+    """With at most one server to spare, one long service holds up all who come, and adds its square to their waits.
+
+    A queue that a buffer limits has the `spare_servers` infinity.
+    """
+    power, mean = 2 if spare_servers <= 1 else 1, sum(share * law.mean for share, law in services)
+    if not mean > 0:
+        return 0.0
+    second, third = (sum(share * law.scaled(1 / mean).moment(k * power) for share, law in services) for k in (2, 3))
+    return float(third / second**1.5)
+
+
+def chain_memory(links: Array) -> float:
+    """The time in which a chain forgets its state, given its transition rates; or the slots, given probabilities."""
+    moves = links - np.diag(np.diag(links))
+    speeds = np.sort(np.abs(np.linalg.eigvals(moves - np.diag(moves.sum(axis=1)))))
+    return -math.log(FORGOTTEN) / max(float(speeds[1]), TINY) if len(speeds) > 1 else 0.0
+
+
+def of_nodes(network: Network) -> list[Demands]:
+    """For each node, counted in the messages of the whole network."""
+    rate, found = sum(flow.rate for flow in network.flows), []
+    for index, (node, load) in enumerate(zip(network.nodes, network.loads(), strict=True)):
+        flows = [flow for flow in network.flows if index in flow.route]
+        own_rate = sum(flow.rate for flow in flows)
+        services = [(flow.rate / own_rate, flow.size.scaled(1 / node.speed)) for flow in flows]
+        if not services:
+            found.append(Demands())
+            continue
+        spare = math.inf if node.is_limited else node.servers * (1 - load)
+        found.append(
+            Demands(
+                load if load < 1 and not node.is_limited else 0.0,
+                rate * longest_service(services),
+                skewness(services, spare) * math.sqrt(rate / own_rate),
+            )
+        )
+    return found
+
+
+def along(nodes: Sequence[Demands]) -> Demands:
+    """Of nodes that a message passes one after the other."""
+    loads, memories, skewnesses = zip(*nodes, strict=True)
+    return Demands(max(loads), sum(memories), max(skewnesses))
+
+
+def of_network(network: Network) -> Demands:
+    """Of the route with the longest memory."""
+    nodes = of_nodes(network)
+    return max((along([nodes[node] for node in flow.route]) for flow in network.flows), key=lambda own: own.memory)
