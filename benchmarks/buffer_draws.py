@@ -26,15 +26,15 @@ def _slots(rng):
     return options | {"buffer": room}, partial(finite_slots.oracle, rates.tolist(), chain.tolist(), room)
 
 
-def _work(rng):
+def _work(rng, most_factors=2, most_packets=60):
     values = {rng.choice([0.0, 1.0, rng.random(), 1 + 3 * rng.random(), _log(rng, 0.05, 30)]) for _ in range(2)}
-    values = sorted(values, reverse=True)[: rng.choice([1, 1, 2])]
+    values = sorted(values, reverse=True)[: rng.choice([1, 1, most_factors])]
     factors = list(zip(values, _shares(rng, len(values)), strict=True))
     stages, mean = rng.choice([0, 1, 2, 5]), _log(rng, 0.1, 3) if rng.random() < 0.5 or not values[0] else 0.0
     service = sum(a * g for a, g in factors) + mean
     pause, p_off = service / max(_any_load(rng), 0.02) - 1, rng.choice([1.0, rng.uniform(0.05, 1)])
     p_off, off_rate = (p_off, p_off / pause) if pause > 0.01 else (0.0, 1.0)
-    room, stages = mean + service * _log(rng, 0.3, 60), stages if mean else 0
+    room, stages = mean + service * _log(rng, 0.3, most_packets), stages if mean else 0
     overhead = f"gamma:mean={mean!r},scv=1/{stages}" if stages else mean or None
     options = {**_mix(factors), "p-off": p_off, "off-rate": off_rate, "overhead": overhead, "buffer": room}
     return options, partial(finite_work.oracle, factors, p_off, off_rate, (stages, mean), room)
@@ -69,4 +69,10 @@ def _filtered(rng):
     return {"messages": messages, **options}, partial(filtered.oracle, rate, poisson, message)
 
 
-DRAWS = {"mmpp --buffer": _slots, "onoff --buffer": _work, "fluid": _fluid, "filtered --percentiles": _filtered}
+DRAWS = {
+    "mmpp --buffer": _slots,
+    "onoff --buffer": _work,
+    "onoff --buffer --percentiles": partial(_work, most_factors=1, most_packets=12),
+    "fluid": _fluid,
+    "filtered --percentiles": _filtered,
+}

@@ -172,6 +172,14 @@ def _repeated_bursts(rng):
     return options, partial(bursts.oracle, rates, start, again)
 
 
+def _long_cycle(rng):
+    """A short cycle, typed many times over, is the same queue."""
+    rates = np.array([rng.choice([0, rng.random(), _log(rng, 1e-3, 10)]) for _ in range(rng.randint(1, 9))] + [1.0])
+    rates *= rng.uniform(0.02, 0.9) / rates.mean()
+    repeats = math.ceil(_log(rng, 600, 2000) / len(rates))
+    return {"cycle": _listed(np.tile(rates, repeats))}, partial(slots.cycle, rates.tolist())
+
+
 def _filtered(rng):
     load, c, size = (
         _load(rng),
@@ -203,6 +211,7 @@ DRAWS = {
     "psmp-variation": _psmp_variation,
     "mmpp": _mmpp,
     "mmpp with repeated bursts": _repeated_bursts,
+    "mmpp with a long cycle": _long_cycle,
     "filtered": _filtered,
     "tandem": _tandem,
 }

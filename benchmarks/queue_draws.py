@@ -84,4 +84,19 @@ def _one_server(rng):
     return options | {"service": service}, partial(queue.two_states, (moves[0, 1], moves[1, 0]), [arrivals], [size])
 
 
-DRAWS = {"queue": _one_server, "queue --buffer": _finite, "queue --servers": _servers}
+def _seldom_waiting(rng):
+    """Nearly regular gaps, typed as a chain, at so light a load that hardly a packet waits."""
+    mean, stages = _log(rng, 1e-6, 1e3), rng.randint(3, 6)
+    service, start, phases = _phase_type(rng, mean, 3)
+    pace = stages * _log(rng, 1e-4, 0.03) / mean
+    moves, arrivals = pace * np.eye(stages, k=1), pace * np.eye(stages, k=1 - stages)
+    options = {"d0": _typed(moves), "d1": _typed(arrivals), "service": service}
+    return options, partial(queue.unlimited, moves, arrivals, start, phases, 1, 40)
+
+
+DRAWS = {
+    "queue": _one_server,
+    "queue --buffer": _finite,
+    "queue --servers": _servers,
+    "queue where few wait": _seldom_waiting,
+}

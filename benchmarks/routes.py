@@ -5,6 +5,7 @@ to find a small set of draws that reaches them all, for `SAMPLE` in tests/test_r
 """
 
 import ast
+import itertools
 import sys
 from pathlib import Path
 
@@ -14,6 +15,14 @@ from corrq_cli import solvers
 
 SOLVERS = Path(solvers.__file__).parent
 POINTS_SEARCHED = 60
+EXEMPT = {
+    "independence.py": "a baseline",
+    "proportional/baselines.py": "a baseline",
+    "spacer/baselines.py": "a baseline",
+    "sdd1/systems.py _Batches": "a baseline",
+    "tandem/lattice.py": "the paper's approximation, which makes no promise",
+}
+"""What the map leaves to the tests."""
 
 
 def _name(path, part=""):
@@ -30,7 +39,7 @@ def all_routes():
                 found.add(_name(path, node.name))
             if isinstance(node, ast.ClassDef) and any(getattr(item, "name", "") == "estimate" for item in node.body):
                 found.add(_name(path, node.name))
-    return found
+    return found - set(EXEMPT)
 
 
 def _forget_solutions():
@@ -60,13 +69,11 @@ def reached(model, number):
 
 
 def main():
-    left, sample = all_routes(), []
-    for number in range(POINTS_SEARCHED):
-        for model in DRAWS:
-            if (new := reached(model, number) & left) and check(model, number).moment_error is not None:
-                left -= new
-                sample.append((model, number))
-    print(*sample, sep=",\n")
+    left = all_routes()
+    for number, model in itertools.product(range(POINTS_SEARCHED), DRAWS):
+        if left and (new := reached(model, number) & left) and check(model, number).moment_error is not None:
+            left -= new
+            print((model, number), *sorted(new), flush=True)
     print("not drawn:", *sorted(left), sep="\n  ")
 
 

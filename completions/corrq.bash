@@ -19,8 +19,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--window|--start|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --window --start --time-unit --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--window|--start|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --window --start --time-unit --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -36,8 +36,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --save|--from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         queue) case $before in
             --method) words='auto exact simulate' ;;
@@ -49,8 +49,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
-            --load|--rate|--arrivals|--service|--servers|--buffer|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --method --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--rate|--arrivals|--service|--servers|--buffer|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --method --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         onoff) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -61,8 +61,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --load|--alpha|--rate|--mix|--overhead|--off-rate|--p-off|--link-rate|--peak-rate|--mean-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --alpha --rate --mix --overhead --off-rate --p-off --link-rate --peak-rate --mean-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--alpha|--rate|--mix|--overhead|--off-rate|--p-off|--link-rate|--peak-rate|--mean-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --alpha --rate --mix --overhead --off-rate --p-off --link-rate --peak-rate --mean-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fluid) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -73,8 +73,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --load|--sources|--peak-rate|--mean-rate|--burst-size|--link-rate|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --sources --peak-rate --mean-rate --burst-size --link-rate --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--sources|--peak-rate|--mean-rate|--burst-size|--link-rate|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --sources --peak-rate --mean-rate --burst-size --link-rate --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         sdd1) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -85,8 +85,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --sources|--cells|--period|--cell|--lag|--buffer|--buffer-bytes|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--sources --cells --period --cell --lag --buffer --buffer-bytes --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --sources|--cells|--period|--cell|--lag|--buffer|--buffer-bytes|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--sources --cells --period --cell --lag --buffer --buffer-bytes --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         proportional) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -97,8 +97,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --alpha|--rate|--mix|--overhead|--link-rate|--peak-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--alpha --rate --mix --overhead --link-rate --peak-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --alpha|--rate|--mix|--overhead|--link-rate|--peak-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --rate --mix --overhead --link-rate --peak-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         spacer) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -109,8 +109,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--link-rate|--spacer-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--link-rate|--spacer-rate|--burst-size|--buffer|--buffer-time|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -121,8 +121,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --rates|--transitions|--cycle|--from|-o|--output|--plot-file) files=1 ;;
-            --buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--rates --transitions --cycle --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--rates --transitions --cycle --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         filtered) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -133,8 +133,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --mean|--variance|--messages|--burst|--correlation|--response|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--mean --variance --messages --burst --correlation --response --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --mean|--variance|--messages|--burst|--correlation|--response|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --variance --messages --burst --correlation --response --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp-variation) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -145,8 +145,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --mean|--rate-variance|--correlation|--low-rate|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--mean --rate-variance --correlation --low-rate --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --mean|--rate-variance|--correlation|--low-rate|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--mean --rate-variance --correlation --low-rate --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         psmp-variation) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -157,8 +157,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --period|--mean|--base-rate|--harmonic|--phase|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--period --mean --base-rate --harmonic --phase --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --period|--mean|--base-rate|--harmonic|--phase|--buffer|--buffer-bytes|--slot|--link-rate|--cell-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--period --mean --base-rate --harmonic --phase --buffer --buffer-bytes --slot --link-rate --cell-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         tandem) case $before in
             --discipline) words='fifo spt' ;;
@@ -171,8 +171,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --load|--size|--arrivals|--nodes|--speeds|--given-size|--step|--grade|--node|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --size --arrivals --nodes --speeds --discipline --given-size --method --step --grade --node --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--size|--arrivals|--nodes|--speeds|--given-size|--step|--grade|--node|--link-rate|--percentiles|--at|--simulate|--warmup|--seed|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --size --arrivals --nodes --speeds --discipline --given-size --method --step --grade --node --link-rate --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         network) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -183,8 +183,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--cell-size|--by-size|--flow|--node|--size-bin|--set|--percentiles|--at|--simulate|--warmup|--seed|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --cell-size --time-unit --by-size --flow --node --size-bin --set --percentiles --of --at --simulate --warmup --seed --compare --from --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--cell-size|--by-size|--flow|--node|--size-bin|--set|--percentiles|--at|--simulate|--warmup|--seed|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --cell-size --time-unit --by-size --flow --node --size-bin --set --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         install-manual) case $before in
             --into) files=1 ;;

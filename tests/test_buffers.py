@@ -62,7 +62,9 @@ def test_the_bound_is_the_unlimited_tail_and_holds(queue):
     assert found["loss_bound"] / 10 < found["sim_loss"] < found["loss_bound"]
     assert "mean_delay" not in found
     assert "--simulate" in refused(f"{queue} --buffer 5 --percentiles 99")
-    assert "loss_bound" in refused(f"{queue} --solve buffer --target loss=1e-6")
+    sizing = f"{queue} --solve buffer --target"
+    assert row(f"{sizing} loss=1e-6") == row(f"{sizing} loss_bound=1e-6")
+    assert "met by loss_bound" in run(f"{sizing} loss=1e-6")[2]
 
 
 @given(st.floats(0.05, 3), st.floats(0.1, 15))

@@ -1,14 +1,16 @@
 """The loops give the same digits in Python and compiled, and a slow run without numba says so once."""
 
 import importlib
+import os
 import pkgutil
+import subprocess
 
 import pytest
 
 import corrq_cli.simulate
 import corrq_cli.traces
 from corrq_cli.core import loops
-from tests.helpers import CASES, ROOT, run
+from tests.helpers import CASES, PROCESS, ROOT, run
 
 EXAMPLES, RELEASED = ROOT / "examples", ROOT / "tests/release/files"
 SIMULATED = "--simulate 30000 --percentiles 99"
@@ -61,7 +63,24 @@ def test_every_loop_gives_the_same_digits_when_it_is_compiled(monkeypatch):
 def test_only_a_long_run_without_numba_mentions_the_extra(seconds, has_numba, mentions, monkeypatch):
     monkeypatch.delenv("CORRQ_FAST")
     monkeypatch.setattr(loops, "_seconds_in_python", seconds)
-    monkeypatch.setattr(loops, "_compiler", lambda: (lambda function: function) if has_numba else None)
+    monkeypatch.setattr(loops, "_compiler", lambda: (lambda function, is_cached: function) if has_numba else None)
     monkeypatch.setattr(loops.Loop, "_should_compile", lambda _: False)
     code, _, err = run("queue --load 0.1:0.9:0.1 --buffer 5 --simulate 1000")
     assert (code, err.count("'fast'")) == (0, mentions)
+
+
+def test_a_damaged_cache_of_machine_code_is_compiled_afresh(tmp_path):
+    def compiled():
+        environment = os.environ | {"CORRQ_FAST": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run([*PROCESS, *LINES[0].split()], env=environment, capture_output=True, text=True)
+        return done.returncode, done.stdout
+
+    first = compiled()
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert compiled() == first == (0, run(LINES[0])[1])
+    assert index.stat().st_size
+    # A folder in the file's place can be neither read nor written, even by an administrator.
+    index.unlink()
+    index.mkdir()
+    assert compiled() == first

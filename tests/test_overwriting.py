@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
+from corrq_cli.inputs.source import Source
 from corrq_cli.output import files
-from corrq_cli.sweep.sheet import Sheet
 from tests.helpers import PROCESS, ROOT, refused, rows, run
 
 SHEET = "site,alpha\nZürich,0.5\nOslo,0.75\n"
@@ -91,8 +91,35 @@ def test_options_override_the_form_and_what_is_dropped_is_named(folder):
 
 
 def test_the_sheet_is_closed_before_it_is_replaced(monkeypatch):
-    events, close, replace = [], Sheet.close, os.replace
-    monkeypatch.setattr(Sheet, "close", lambda sheet: (events.append("close"), close(sheet)))
+    events, close, replace = [], Source.close, os.replace
+    monkeypatch.setattr(Source, "close", lambda sheet: (events.append("close"), close(sheet)))
     monkeypatch.setattr(files.os, "replace", lambda *paths: (events.append("replace"), replace(*paths)))
     assert run("onoff --from sheet.csv -o sheet.csv")[0] == 0
     assert events[:2] == ["close", "replace"]
+
+
+@pytest.mark.parametrize("name", ["p.csv", "p.toml"])
+def test_save_replaces_only_a_traffic_file(tmp_path, name):
+    path, content = tmp_path / name, (ROOT / "examples/packets.csv").read_bytes()
+    path.write_bytes(content)
+    line = [*PROCESS, "fit", "-", "--model", "markov", "--save", path]
+    done = subprocess.run(line, input=content, capture_output=True)
+    assert (done.returncode, b"not a traffic file" in done.stderr, path.read_bytes()) == (2, True, content)
+
+
+@pytest.mark.parametrize(
+    ("line", "start"),
+    [
+        (f"fit {ROOT}/tests/release/files/packets.csv --model markov --load 0.5 --save FILE.toml", "#"),
+        ("onoff --alpha lin:0.1:1:5000 --plot --plot-file FILE.svg", "<?xml"),
+        ("onoff --alpha 1,9 --plot -o FILE.csv", "alpha"),
+    ],
+)
+def test_files_are_written_although_nobody_reads_the_pipes(tmp_path, line, start):
+    path = tmp_path / line.split()[-1]
+    path.write_text("format = 1\nd0 = [[-1]]\n")
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as closed:
+        done = subprocess.run([*PROCESS, *line.split()], stdout=closed, stderr=closed, cwd=tmp_path)
+    assert (done.returncode, path.read_text()[: len(start)]) == (0, start)

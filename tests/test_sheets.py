@@ -3,8 +3,7 @@ import subprocess
 
 import pytest
 
-from corrq_cli.commands.former_labels import FORMER_LABELS
-from tests.helpers import PROCESS, ROOT, WORKING, refused, row, rows, run
+from tests.helpers import PROCESS, ROOT, refused, row, rows, run
 
 CLEAN = "site,alpha,off_rate\nZürich,1.25,0.5\nOslo,1.5,1\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -182,26 +181,3 @@ def test_matrix_files(tmp_path, rates, matrix):
 @pytest.mark.parametrize("cell", ["NaN", "#DIV/0!", "about 0.5"])
 def test_a_damaged_first_rate_is_not_taken_for_a_header(tmp_path, cell):
     assert "line 1" in refused(f"mmpp --cycle {sheet(tmp_path, cell + chr(10) + '0.5' + chr(10) + '0.2')}")
-
-
-@pytest.mark.parametrize(
-    ("command", "label"), [(name, label) for name in FORMER_LABELS for label in FORMER_LABELS[name]]
-)
-def test_a_label_named_like_a_newer_option_stays_a_label(tmp_path, command, label):
-    line = f"{command} {WORKING[command]}"
-    path = sheet(tmp_path, f"site,{label}\nOslo,B2\n")
-    found = rows(f"{line} --from {path}")
-    assert found[0]["status"] == "ok"
-    assert found == [{"site": "Oslo", label: "B2", **plain} for plain in rows(line)]
-
-
-@pytest.mark.parametrize("cell", ["3 pakets", "-1", "#REF!"])
-def test_a_bad_number_under_a_newer_option_is_no_label(tmp_path, cell):
-    path = sheet(tmp_path, f"alpha,buffer\n0.5,small\n0.5,{cell}\n")
-    assert [found["status"] for found in rows(f"onoff --from {path}")] == ["invalid", "invalid"]
-
-
-def test_such_a_label_draws_a_warning_and_cannot_share_a_run_with_its_option(tmp_path):
-    path = sheet(tmp_path, "alpha,buffer\n0.5,small\n")
-    assert "does not set --buffer" in run(f"onoff --from {path}")[2]
-    assert "rename the column" in refused(f"onoff --from {path} --buffer 3")

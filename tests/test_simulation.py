@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.oracles.pools import erlang_b
 from corrq_cli.core.estimates import Query
 from corrq_cli.core.units import Quantity
 from corrq_cli.simulate.fifo import Fifo
@@ -70,8 +71,14 @@ def test_streams_depend_on_the_seed_and_the_row_alone():
         ("onoff --alpha 1.99 --simulate 1e5", "too short for this load"),
         (
             "mmpp-variation --mean 0.5 --rate-variance 0.5 --correlation 0.9999 --low-rate 0 --simulate 1e5",
-            "too short for this load",
+            "too short for the longest services or bursts",
         ),
+        # The chain does not switch once, so the run itself looks steady.
+        ("queue --rates 0.1,0.9 --switching 0,1e-9;1e-9,0 --simulate 1e5", "longest services or bursts"),
+        ("queue --load 0.5 --servers 16 --service hyperexp:mean=1,scv=100", "mean_wait rests on few events"),
+        ("queue --load 0.5 --service lognormal:mean=1,scv=6 --method simulate", "so heavy a tail"),
+        ("tandem --load 0.3 --size lognormal:mean=1,scv=6 --method simulate --node 1", "so heavy a tail"),
+        ("onoff --alpha 0.1 --overhead lognormal:mean=0.5,scv=6 --simulate 1e6", "so heavy a tail"),
         ("onoff --alpha 1 --simulate 1e5 --percentiles 99.999", "too short for percentile 99.999"),
         ("onoff --alpha 1 --simulate 1e5 --at 50", "few or no values"),
         (
@@ -84,8 +91,48 @@ def test_warnings(line, words):
     assert words in run(line)[2]
 
 
-def test_a_long_enough_run_draws_no_warning():
-    assert run("onoff --alpha 1.5 --simulate 1e6 --percentiles 99")[2] == ""
+@pytest.mark.parametrize(
+    "line",
+    [
+        "onoff --alpha 1.5 --simulate 1e6 --percentiles 99",
+        "queue --load 0.5 --service lognormal:mean=1,scv=1 --method simulate --simulate 1e5 --seed 1:24:1",
+        # The means are exact here, and the heavy tail does the percentile no harm.
+        "queue --load 0.5 --service lognormal:mean=1,scv=6 --percentiles 90",
+    ],
+)
+def test_a_long_enough_run_draws_no_warning(line):
+    assert run(line)[2] == ""
+
+
+def test_the_warmup_outlasts_the_longest_services():
+    """With no waiting room the loss is Erlang's for any law of service. The long services have the mean 25."""
+    line = "queue --load 1 --servers 500 --buffer 500 --service hyperexp:mean=1,scv=25 --simulate 2e5 --compare none"
+    found = row(line)
+    assert 500 * 25 * 7 < found["warmup"] < 500 * 25 * 10
+    assert covers(found, "loss", erlang_b(500, 500), prefix="")
+    assert "raise --simulate to 1e7" in run(line)[2]
+
+
+def test_ties_on_a_lattice_are_no_waits():
+    """The wait is a walk of one step up or two down, which is positive with the golden ratio's probability."""
+    found = row("queue --arrivals discrete:0.1@0.5,0.4@0.5 --service 0.2 --of wait --at 0 --method simulate")
+    assert covers(found, "tail", (5**0.5 - 1) / 2, prefix="")
+
+
+@pytest.mark.parametrize("pause", [0.3, 3e4, 3e9])
+def test_ties_are_exact_however_long_the_pauses(pause):
+    """Three packets come together, and the fourth just as they have gone. The fifth is early by a ten-millionth."""
+    gaps = np.tile([pause, 0, 0, 0.3, 0.1 - 1e-8], 3000)
+    waits = Fifo(has_ties=True).waits(gaps, np.full(len(gaps), 0.1))
+    assert waits.tolist() == near([0, 0.1, 0.2, 0, 1e-8] * 3000, 0.01)
+
+
+@pytest.mark.parametrize("options", ["", "--buffer 5", "--buffer 9kB", "--servers 2 --link-rate 5M"])
+def test_back_to_back_frames_do_not_wait(tmp_path, options):
+    (tmp_path / "frames.csv").write_text("time,size\n" + "".join(f"{0.0012 * k:.4f},1500\n" for k in range(40_000)))
+    link = "" if "link" in options else "--link-rate 10M"
+    found = row(f"trace {tmp_path}/frames.csv {link} {options} --of wait --at 0 --compare none")
+    assert (found["tail"], found["mean_wait"]) == (0, 0)
 
 
 @pytest.mark.parametrize(

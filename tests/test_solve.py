@@ -68,7 +68,7 @@ def test_less_than_is_the_same_target_except_on_a_step():
     assert (row(f"{line} 'p99<10'")["p99"], row(f"{line} 'p99<=10'")["p99"]) == (9, 10)
     line = "sdd1 --period 100 --solve sources --target"
     assert (row(f"{line} 'max_queue<7'")["sources"], row(f"{line} max_queue=7")["sources"]) == (6, 7)
-    assert "upper limit" in refused(f"{line} 'max_queue>7'")
+    assert (row(f"{line} 'max_queue>7'")["sources"], row(f"{line} 'max_queue>=7'")["sources"]) == (8, 7)
 
 
 @pytest.mark.parametrize(

@@ -35,12 +35,12 @@ class _Mesh:
         return (row @ self._coefficients).ravel()
 
 
-def _edges(factors, constant, room):
-    kinks, latest = {0.0, room}, {room}
+def _edges(factors, constant, room, limit):
+    kinks, latest = {0.0, room, limit}, {room, limit}
     for _ in range(5 if constant or len(factors) > 1 else 9):
         shifted = {x - constant for x in latest}
         latest = {x for x in shifted | {x / a for x in shifted for a, _ in factors if a} if 0 < x < room}
-        latest = set(sorted(latest)[-8:])
+        latest = set(sorted(latest)[-8 if limit == room else -16 :])
         kinks |= latest
     # With a factor of 1, a constant overhead carries the jump at the buffer all the way down.
     kinks |= {*np.arange(room, 0, -constant)[:30]} if constant else set()
@@ -49,10 +49,11 @@ def _edges(factors, constant, room):
     return edges[np.append(True, np.diff(edges) > 1e-9)]
 
 
-def _means(factors, p_off, off_rate, overhead, room, order):
+def _means(factors, p_off, off_rate, overhead, room, order, limit):
+    """The loss, the delay's mean and deviation, and its tail at the limit."""
     stages, mean = overhead
     constant = 0.0 if stages else mean
-    mesh = _Mesh(_edges(factors, constant, room), order)
+    mesh = _Mesh(_edges(factors, constant, room, limit), order)
 
     def beyond(slack):
         if not stages:
@@ -94,13 +95,26 @@ def _means(factors, p_off, off_rate, overhead, room, order):
     before = (1 - p_off) * identity + p_off * np.array([pause(x) for x in mesh.x]) if p_off else identity
     system = identity - before @ (taken + lost)
     system[:, 0] = 1
-    rewards = np.column_stack([lost.sum(axis=1), taken @ mesh.x, taken @ mesh.x**2])
-    loss, first, second = np.linalg.solve(system, before @ rewards)[0]
-    return loss, first / (1 - loss), math.sqrt(abs(second / (1 - loss) - (first / (1 - loss)) ** 2))
+    rewards = np.column_stack([lost.sum(axis=1), taken @ mesh.x, taken @ mesh.x**2, taken @ (mesh.x > limit)])
+    loss, first, second, beyond_limit = np.linalg.solve(system, before @ rewards)[0]
+    return (
+        loss,
+        first / (1 - loss),
+        math.sqrt(abs(second / (1 - loss) - (first / (1 - loss)) ** 2)),
+        beyond_limit / (1 - loss),
+    )
 
 
 def oracle(factors, p_off, off_rate, overhead, room):
     """`overhead` is its number of stages (0 for a constant) and its mean."""
-    rough, fine = (_means(factors, p_off, off_rate, overhead, room, order) for order in (11, 16))
+
+    def twice(limit):
+        found = (_means(factors, p_off, off_rate, overhead, room, order, limit) for order in (11, 16))
+        return list(zip(*found, strict=True))
+
+    def tails(points):
+        return [agreed(*twice(x)[-1], 2e-7) if 0 < x < room else None for x in points]
+
     tolerances = {"loss": 2e-7, "mean_delay": 2e-9, "std_delay": 2e-9}
-    return Oracle({name: agreed(a, b, tolerances[name]) for name, a, b in zip(tolerances, rough, fine, strict=True)})
+    pairs = zip(tolerances, twice(room), strict=False)
+    return Oracle({name: agreed(*pair, tolerances[name]) for name, pair in pairs}, tails)

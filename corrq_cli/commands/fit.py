@@ -1,12 +1,13 @@
 """corrq fit"""
 
+import os
 from typing import TYPE_CHECKING
 
 from corrq_cli.commands.arguments import Arguments, Setting
 from corrq_cli.commands.command import Invocation, ModelCommand
 from corrq_cli.commands.trace_options import FILE, READING, read
 from corrq_cli.core.columns import Column
-from corrq_cli.core.errors import InputError
+from corrq_cli.core.errors import InputError, OverwriteError
 from corrq_cli.core.files import Notes
 from corrq_cli.models.fit.interface import INTERFACE, MODEL, Candidate
 from corrq_cli.sweep.settings import SweepSettings
@@ -26,6 +27,16 @@ SAVE = Setting(
 )
 
 
+def _refuse_to_replace_other_files(path: str) -> None:
+    """The trace itself may come through a pipe, so that nothing shows it to be this file."""
+    from corrq_cli.inputs.markov_arrivals import is_traffic_file
+
+    if os.path.isfile(path) and os.path.getsize(path) and not path.startswith("/dev/") and not is_traffic_file(path):
+        raise OverwriteError(
+            f"--save would destroy {path}, which is not a traffic file; name another file, such as model.toml"
+        )
+
+
 def _predict(candidate: Candidate, options: dict[str, str], column: Column) -> list[float]:
     """Run the fitted command as it will be printed, so that pasting it gives the same numbers."""
     from corrq_cli.commands.registry import COMMANDS
@@ -43,6 +54,8 @@ def _build(invocation: Invocation) -> "Model":
     is_markov = any(Candidate.MARKOV in text.lower() for text in arguments.typed(MODEL))
     if arguments.has(SAVE) and not is_markov:
         raise InputError("--save writes the Markov model, so add --model markov; the others are their printed commands")
+    if path := arguments[SAVE]:
+        _refuse_to_replace_other_files(path)
     return Fitted(read(invocation, needs_link=not is_markov), _predict, is_markov, arguments[SAVE])
 
 

@@ -97,6 +97,7 @@ FROM = Setting(
     str,
     "FILE",
 )
+LABELS = Setting("labels", "The columns of --from that are labels, whatever they are called.", _names, "A,B")
 ENCODING = Setting("encoding", "The code page of input files that are not Unicode. [default: cp1252]", str, "NAME")
 INPUT_DELIMITER = Setting(
     "input_delimiter", "The delimiter of input files, where they leave it open.", _delimiter, "CHAR"
@@ -142,7 +143,7 @@ def sections(command: Command) -> dict[str, Sequence[Parameter | Option]]:
         results.append(compare_option((*(baseline.name for baseline in interface.baselines), "none")))
     numbers = [p for p in (*interface.parameters, *interface.asking) if isinstance(p, Number) and p.solvable]
     solve = solve_option(tuple(parameter.flag.removeprefix("--") for parameter in numbers))
-    reading = (FROM, ENCODING, INPUT_DELIMITER, INPUT_DECIMAL)
+    reading = (FROM, LABELS, ENCODING, INPUT_DELIMITER, INPUT_DECIMAL)
     writing = (FORMAT, OUTPUT, COLUMNS, NO_HEADER, DIGITS, DELIMITER, DECIMAL)
     return {
         "Model (a number may be a list 1,2 or a range START:STOP:STEP)": [*interface.parameters, *command.options],

@@ -72,7 +72,8 @@ class _Run:
 
     def _write_rows(self, file: BinaryIO | None, progress: Progress) -> None:
         job, plot = self._job, self._plot
-        destination = Destination(file, self._form, before_terminal_write=progress.close)
+        has_files = bool(self._output.saved or (self._output.plot and self._output.plot.path))
+        destination = Destination(file, self._form, before_terminal_write=progress.close, must_finish=has_files)
         caption = Caption(self._title, job.model.interface.own_name, job.plan.clock_is_named)
         writer = writer_for(destination, self._output, self._form, self._shown, caption)
         needed = list(dict.fromkeys([*self._shown, *(job.columns if plot else job.unit_columns)]))

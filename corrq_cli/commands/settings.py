@@ -6,7 +6,6 @@ import os
 from corrq_cli.commands import options
 from corrq_cli.commands.arguments import Arguments
 from corrq_cli.commands.command import ModelCommand
-from corrq_cli.commands.former_labels import FORMER_LABELS
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import AT, SIMULATE
@@ -74,6 +73,8 @@ def sweep_settings(command: ModelCommand, arguments: Arguments, output: OutputSe
     sheet = arguments[options.FROM]
     if command.file and arguments.file == sheet == "-":
         raise InputError("FILE and --from cannot both come from standard input")
+    if arguments.has(options.LABELS) and not sheet:
+        raise InputError("--labels names columns of a sheet; add --from FILE")
     return SweepSettings(
         typed={parameter: texts for parameter in parameters if (texts := arguments.typed(parameter))},
         keys=arguments.each(command.keys) if command.keys else (),
@@ -86,5 +87,6 @@ def sweep_settings(command: ModelCommand, arguments: Arguments, output: OutputSe
         jobs=arguments[options.JOBS] or 1,
         output=output.path,
         listing=_listing(arguments),
-        former_labels=FORMER_LABELS.get(command.name, ()),
+        labels=arguments[options.LABELS] or (),
+        command=command.name,
     )

@@ -1,6 +1,5 @@
 """The click command tree, built from the commands' descriptions."""
 
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +16,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import example_lines
+from corrq_cli.output.messages import discard, is_closed_pipe
 
 EXAMPLES = (
     "corrq onoff --link-rate 10G --peak-rate 25G --mean-rate 6G --burst-size 64kB --percentiles 99.9",
@@ -147,10 +147,12 @@ class ClickCommand(click.Command):
             if any(ctx.params.values()):
                 raise
             raise self._with_a_start(error) from None
-        except BrokenPipeError:
-            # The reader has what it wanted. Python must not try the pipe again as it exits.
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise
+            # The reader has what it wanted.
             if sys.stdout is not None:
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                discard(sys.stdout)
             return 0
 
 

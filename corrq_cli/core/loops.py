@@ -9,11 +9,13 @@ A loop may use what both understand: numbers, indexing, `math`, local lists, `he
 
 import inspect
 import os
+import pickle
 import time
 from bisect import bisect_right
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -27,12 +29,14 @@ WORTH_COMPILING, WORTH_MENTIONING = 0.5, 4.0
 FEWEST_TIMED = 1000
 """Steps. The time of a shorter call is mostly that of the call itself."""
 ADVICE = "this run would be several times faster with the extra 'fast': in corrq's folder, pip install '.[fast]'"
+CACHE_FAILURES = (EOFError, pickle.UnpicklingError, OSError)
+"""What numba raises when its files of machine code are empty, damaged or cannot be written."""
 
 _seconds_in_python = 0.0
 
 
 @cache
-def _compiler() -> Callable[[Callable[..., Any]], Callable[..., Any]] | None:
+def _compiler() -> Callable[[Callable[..., Any], bool], Callable[..., Any]] | None:
     """None without numba, or with one that does not suit this numpy."""
     try:
         import numba
@@ -48,9 +52,9 @@ def _compiler() -> Callable[[Callable[..., Any]], Callable[..., Any]] | None:
 
     overload(bisect_right)(on_an_array)
 
-    def compile_(function: Callable[..., Any]) -> Any:
+    def compile_(function: Callable[..., Any], is_cached: bool) -> Any:
         try:
-            return numba.njit(cache=True)(function)
+            return numba.njit(cache=is_cached)(function)
         except RuntimeError:
             # There is no folder in which it may keep the machine code.
             return numba.njit(function)
@@ -99,8 +103,15 @@ class Loop(Generic[Parameters, Result]):
     def __call__(self, *arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
         assert not keywords
         if self._should_compile() and (compile_ := _compiler()):
-            self._compiled = self._compiled or compile_(self._function)
-            return self._compiled(*arguments)
+            self._compiled = self._compiled or compile_(self._function, True)
+            try:
+                return self._compiled(*arguments)
+            except CACHE_FAILURES:
+                # They come before the loop has begun. Forgetting the cache lets the next run fill it again.
+                with suppress(OSError):
+                    cast(Any, self._compiled).recompile()
+                self._compiled = compile_(self._function, False)
+                return self._compiled(*arguments)
         return self._in_python(arguments)
 
 

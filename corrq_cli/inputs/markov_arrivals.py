@@ -156,5 +156,14 @@ class _TrafficFile:
         return Traffic(Markov(chain.moves, chain.kinds[seen]), sizes, Kind.SIZE in units, Kind.NUMBER not in units)
 
 
+def is_traffic_file(path: str) -> bool:
+    """Whether a file is meant as one, right or not."""
+    try:
+        tables = TomlFile(path, FileHints(), Notes(), "a traffic file", LARGEST_FILE).tables
+    except InputError:
+        return False
+    return "format" in tables and "d0" in tables
+
+
 def traffic_file(path: str, hints: FileHints) -> Traffic:
     return _TrafficFile(path, hints).read()

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import BinaryIO, TextIO
 
@@ -12,7 +13,7 @@ from corrq_cli.core.columns import Column
 from corrq_cli.core.files import Form
 from corrq_cli.core.wording import counted
 from corrq_cli.numerics.special import Array
-from corrq_cli.output.messages import NARROWEST, say
+from corrq_cli.output.messages import NARROWEST, even_if_unread, say
 from corrq_cli.output.records import Delimited, Emit, Json, Style, Writer
 from corrq_cli.output.settings import Caption, Format, OutputSettings
 
@@ -36,17 +37,22 @@ def width_of(stream: TextIO | None) -> int:
 class Destination:
     """A file, or else standard output."""
 
-    def __init__(self, file: BinaryIO | None, form: Form, before_terminal_write: Callable[[], None]) -> None:
+    def __init__(
+        self, file: BinaryIO | None, form: Form, before_terminal_write: Callable[[], None], must_finish: bool = False
+    ) -> None:
+        """`must_finish` says that the run has files to write, and so goes on if its pipe is closed."""
         self.screen = None if file else sys.stdout
         self._stream, self._line_end = file or sys.stdout.buffer, form.line_end
         self._encoder = codecs.getincrementalencoder(form.encoding)("replace")
         self._before_terminal_write = before_terminal_write
+        self._must_finish = must_finish
 
     def emit(self, text: str) -> None:
         if is_terminal(self.screen):
             self._before_terminal_write()
-        self._stream.write(self._encoder.encode(text.replace("\n", self._line_end)))
-        self._stream.flush()
+        with even_if_unread(self.screen) if self.screen and self._must_finish else nullcontext():
+            self._stream.write(self._encoder.encode(text.replace("\n", self._line_end)))
+            self._stream.flush()
 
 
 class _IfShort:

@@ -10,6 +10,7 @@ import plotext
 from corrq_cli.numerics.special import Array
 from corrq_cli.output.destination import has_colour, is_terminal, width_of
 from corrq_cli.output.figures import Figure, HeatMap, Lines, round_ticks
+from corrq_cli.output.messages import even_if_unread
 
 WIDEST, HEIGHT = 120, 22
 MOST_Y_TICKS, X_TICK_WIDTH = 6, 10
@@ -94,5 +95,6 @@ def show(figure: Figure) -> None:
     # Piped data stays clean: the plot then goes to stderr.
     stream = sys.stdout if is_terminal(sys.stdout) else sys.stderr
     text = "\n" + draw(figure, min(width_of(stream), WIDEST), has_colour(stream))
-    stream.write(text.encode(stream.encoding, "replace").decode(stream.encoding))
-    stream.flush()
+    with even_if_unread(stream):
+        stream.write(text.encode(stream.encoding, "replace").decode(stream.encoding))
+        stream.flush()

@@ -1,6 +1,7 @@
 """From a chunk of rows to their results, both in the user's units."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,21 +91,26 @@ class Evaluator:
         outcome.values = {column: scale.to_user(values, column.kind) for column, values in outcome.values.items()}
         return outcome
 
-    def _by_batch(self, chunk: Chunk, solve: bool) -> Outcome:
+    def _by_batch(self, chunk: Chunk, stage: Callable[[Points], Outcome]) -> Outcome:
         outcome = Outcome(chunk.size)
         for row, bad in chunk.bad.items():
             outcome.faults.fail(np.array([row]), bad.status, bad.reason)
         for rows in chunk.batches(np.flatnonzero(outcome.faults.ok)):
-            typed = chunk.points(rows)
-            outcome.absorb(self._solved(typed) if solve else means.screened(self._model, self._parameters, typed), rows)
+            outcome.absorb(stage(chunk.points(rows)), rows)
         return outcome
+
+    def check(self, chunk: Chunk) -> Outcome:
+        """Only which rows have options that make no sense, alone or together."""
+        return self._by_batch(
+            chunk, lambda typed: Outcome(typed.count, means.check(self._model, self._parameters, typed))
+        )
 
     def screen(self, chunk: Chunk) -> Outcome:
         """Only the loads, and which rows are invalid or unstable."""
-        return self._by_batch(chunk, solve=False)
+        return self._by_batch(chunk, partial(means.screened, self._model, self._parameters))
 
     def evaluate(self, chunk: Chunk) -> Outcome:
-        outcome = self._by_batch(chunk, solve=True)
+        outcome = self._by_batch(chunk, self._solved)
         if TAIL in outcome.values:
             outcome.values[CDF] = np.round(1 - outcome.values[TAIL], CDF_DECIMALS)
         for column, values in outcome.values.items():

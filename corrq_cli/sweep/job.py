@@ -25,6 +25,7 @@ from corrq_cli.sweep.settings import SolveSettings, SweepSettings
 from corrq_cli.sweep.work import Work
 
 if TYPE_CHECKING:
+    from corrq_cli.inputs.source import Source
     from corrq_cli.sweep.sheet import Sheet
     from corrq_cli.sweep.solving.goal import Goal
 
@@ -42,19 +43,66 @@ class Job:
         self._catalogue = Catalogue(model)
         typed = self._typed()
         self.sheet: Sheet | None = None
-        if settings.sheet:
-            from corrq_cli.sweep import sheet
-
-            self.sheet = sheet.Sheet(settings.sheet, settings, self._catalogue, model.interface, notes)
+        self._source: Source | None = None
         try:
-            self._lay_out(typed)
+            if settings.sheet:
+                self._lay_out_sheet(settings.sheet, typed)
+            else:
+                self._lay_out(typed)
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
         if self.sheet:
-            self.sheet.close()
+            self.sheet.rewind()
+        if self._source:
+            self._source.close()
+
+    def _lay_out_sheet(self, path: str, typed: dict[Parameter, tuple[str, ...]]) -> None:
+        """With the fewest columns given up as labels that let its rows work. See sweep.former_labels."""
+        from corrq_cli.inputs.source import Source
+        from corrq_cli.sweep import former_labels
+        from corrq_cli.sweep.sheet import Sheet
+
+        settings, catalogue, notes = self.settings, self._catalogue, self._notes
+        source = Source(path, settings.hints, notes, lambda cells: any(map(catalogue.knows, cells)), settings.output)
+        self._source = source
+        # What is said of the encoding is said once, and holds for every reading.
+        source.head(1)
+        said = len(notes)
+
+        def read(unworkable: Mapping[int, str]) -> Sheet:
+            del notes[said:]
+            self.sheet = Sheet(source, settings, catalogue, self.model.interface, unworkable)
+            return self.sheet
+
+        sheet = read({})
+        if doubtful := sheet.former_labels:
+            if (why := self._obstacle(sheet, typed)) is None:
+                return
+            for places in former_labels.choices_of_labels(doubtful):
+                if self._obstacle(read(dict.fromkeys(places, why)), typed) is None:
+                    return
+            sheet = read({})
+        sheet.survey()
+        self._lay_out(typed)
+
+    def _obstacle(self, sheet: "Sheet", typed: dict[Parameter, tuple[str, ...]]) -> str | None:
+        """Lay the run out, and try its first rows. Returns why they cannot work, if they cannot."""
+        from corrq_cli.sweep import former_labels
+
+        try:
+            sheet.survey()
+            self._lay_out(typed)
+            filled = sheet.lines_filled(sheet.former_labels, former_labels.ROWS_TRIED)
+            chunk = self.plan.sample(former_labels.ROWS_TRIED)
+        except InputError as error:
+            return str(error)
+        finally:
+            sheet.rewind()
+        solved = self.goal.parameter if self.goal else None
+        return former_labels.obstacle(self.work([]).evaluator, chunk, solved, filled)
 
     def _lay_out(self, typed: dict[Parameter, tuple[str, ...]]) -> None:
         model, settings = self.model, self.settings
@@ -70,11 +118,12 @@ class Job:
         present = {*given, *model.part_parameters(given), *([WARMUP] if SEED in given else [])}
         self.parameters = [parameter for parameter in self._catalogue if parameter in present]
         """Those that are printed."""
-        labels = list(self.sheet.labels.values()) if self.sheet else []
-        if twice := next((parameter for parameter in self.parameters if parameter.column in labels), None):
-            raise InputError(f"the sheet has a label named {quoted(twice.name)}, as {twice.flag} is; rename the column")
-        inputs = [*labels, *(parameter.column for parameter in self.parameters)]
+        inputs = [parameter.column for parameter in self.parameters]
         results = [column for column in result_columns(model, given, self.request) if column not in inputs]
+        if self.sheet:
+            self.sheet.rename_labels(inputs + results)
+            self.sheet.tell_roles()
+            inputs = [*self.sheet.labels.values(), *inputs]
         self.available = inputs + results
         self.columns = inputs + [column for column in results if model.is_printed(given, column)]
         """Those that are printed unless the user chooses."""

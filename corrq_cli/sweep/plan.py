@@ -139,6 +139,12 @@ class Plan:
             yield self._chunk(np.arange(first, end))
             first = end
 
+    def sample(self, count: int) -> Chunk:
+        """The sheet's first rows, each with the first, the middle and the last of the swept values."""
+        each = math.prod(map(_length, self._axes.values()))
+        firsts = each * np.arange(min(count, self.count // each))
+        return self._chunk(np.unique(np.add.outer(firsts, [0, each // 2, each - 1])))
+
     def _chunk(self, places: Array) -> Chunk:
         numbers: dict[Number, Array] = {}
         texts: dict[Text[Any], TextColumn] = {}

@@ -58,5 +58,6 @@ class SweepSettings(NamedTuple):
     output: str | None = None
     """The one output file that may be the sheet itself."""
     listing: ListingSettings | None = None
-    former_labels: tuple[str, ...] = ()
-    """The names of options that a stored sheet may use for labels."""
+    labels: tuple[str, ...] = ()
+    """The sheet's columns that are labels, whatever they are called."""
+    command: str = ""

@@ -1,13 +1,17 @@
 """A sheet of parameter points, read twice: once to check and count it, and once as the rows are needed."""
 
 import re
-from collections.abc import Generator, Iterable
+from collections.abc import Collection, Generator, Iterable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError, OverwriteError
-from corrq_cli.core.files import Form, Notes
+from corrq_cli.core.files import Form
 from corrq_cli.core.interface import OF, TIME_UNIT, Interface
 from corrq_cli.core.parameters import Number, Parameter, Repeats, Text
 from corrq_cli.core.wording import counted, quoted
@@ -17,6 +21,7 @@ from corrq_cli.inputs.quantities import has_unit
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.inputs.values import MOST_ROWS
+from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn
 from corrq_cli.sweep.clock import may_have_units
@@ -26,43 +31,77 @@ from corrq_cli.sweep.sheet_header import MISSING, Header
 
 LABEL_ROWS_OBSERVED = 1000
 """Labels can show the decimal mark too, and so many rows of them are enough."""
-MOST_PARSED, MOST_TOTALS = 10_000, 5
+MOST_PARSED, MOST_TOTALS, MOST_NAMED = 10_000, 5, 30
 
 
 class Sheet:
     """Its columns are parameters, results of an earlier run (which are computed afresh), or labels."""
 
     def __init__(
-        self, path: str, settings: SweepSettings, catalogue: Catalogue, interface: Interface, notes: Notes
+        self,
+        source: Source,
+        settings: SweepSettings,
+        catalogue: Catalogue,
+        interface: Interface,
+        unworkable: Mapping[int, str],
     ) -> None:
-        self._hints, self._notes = settings.hints, notes
-        self._source = Source(
-            path, settings.hints, notes, lambda cells: any(map(catalogue.knows, cells)), replaceable_by=settings.output
-        )
-        self.name, self.is_output, self.is_packed = self._source.name, self._source.is_output, self._source.is_packed
+        """For `unworkable`, see Header. Whoever opened the source closes it, after `rewind`."""
+        self._source, self._hints, self._notes = source, settings.hints, source.notes
+        self.name, self.is_output, self.is_packed = source.name, source.is_output, source.is_packed
         self.replaced: list[Parameter] = []
         """Those whose columns the command line overrides."""
         self.skipped: list[Row] = []
         """The titles and comments."""
         self._stream, self._next, self._last = self._rows(), 0, Row(0, [])
         self._parsed: dict[tuple[Parameter, str], Parsed] = {}
-        try:
-            self._header = header = Header(self._source, catalogue, interface, settings)
-            self.parameters, self.labels, self.results = header.parameters, header.labels, header.results
-            self.own = header.own
-            self.with_units = set(header.units)
-            """The parameters of which some value has a unit."""
-            self._decimals = Decimals(self._source, header.delimiter)
-            with self._source.being_read():
-                self.count = self._survey()
-            self._account_for_skipped()
-        except BaseException:
-            self.close()
-            raise
+        self._header = header = Header(source, catalogue, interface, settings, unworkable)
+        self.parameters, self.labels, self.results = header.parameters, header.labels, header.results
+        self.own, self.former_labels = header.own, header.former_labels
+        self.with_units = set(header.units)
+        """The parameters of which some value has a unit."""
+        self._decimals = Decimals(source, header.delimiter)
+        self.count = 0
+        """The rows, once they have been surveyed."""
 
-    def close(self) -> None:
+    def survey(self) -> None:
+        """The first reading."""
+        with self._source.being_read():
+            self.count = self._survey()
+        self._account_for_skipped()
+
+    def rewind(self) -> None:
+        """Let go of the source. The next `read` starts from the first row."""
         self._stream.close()
-        self._source.close()
+        self._stream, self._next = self._rows(), 0
+
+    def lines_filled(self, places: Iterable[int], count: int) -> dict[int, Array]:
+        """For each of these columns, the lines among the first rows in which it has a value."""
+        with closing(self._rows()) as stream:
+            first = list(islice(stream, count))
+        return {
+            place: np.array([line for line, cells in first if "".join(cells[place : place + 1]).lower() not in MISSING])
+            for place in places
+        }
+
+    def rename_labels(self, taken: Collection[Column]) -> None:
+        """Give way to the columns of the run that have the same names."""
+        for place, label in self.labels.items():
+            if label in taken:
+                while self.labels[place] in [*taken, *(own for k, own in self.labels.items() if k != place)]:
+                    self.labels[place] = replace(label, name=f"{self.labels[place].name}_label")
+                self._notes.warn(
+                    f"{self.name}: the run has a column {quoted(label.name)} of its own, "
+                    f"so the label is printed as {quoted(self.labels[place].name)}"
+                )
+
+    def tell_roles(self) -> None:
+        """Say what each column was taken for."""
+
+        def named(places: Collection[int]) -> str:
+            names = [quoted(self._header.cells[place] or self.labels[place].name) for place in sorted(places)]
+            return ", ".join(names[:MOST_NAMED] or ["none"]) + (", ..." if len(names) > MOST_NAMED else "")
+
+        self._notes.tell(f"{self.name}: options: {named(set(self.parameters.values()))}; labels: {named(self.labels)}")
 
     def form(self) -> Form:
         """How it was saved."""

@@ -1,16 +1,19 @@
 """A sheet's header: where it is, and what each column is."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 from corrq_cli.core.columns import LOAD, STATUS, Column, Role
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import Note
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.units import Kind
-from corrq_cli.core.wording import closest, plain, quoted
+from corrq_cli.core.wording import closest, nearest, plain, quoted
 from corrq_cli.inputs import rows
 from corrq_cli.inputs.headers import unit_in, without_brackets
 from corrq_cli.inputs.source import Source
+from corrq_cli.sweep import releases
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.columns import result_named
@@ -23,13 +26,19 @@ NEARLY = 0.74
 """How like an option's name a header must be to draw a warning, by difflib's measure."""
 _BARE_UNIT = re.compile(r"(.{1,60}?) *[(\[](?:1(?=/))?(%|/[^\W\d_]+|[kMG]?pps|[kMG]?Hz)[)\]]")
 """A header whose unit is a per cent or that of a rate."""
-_MEANT_AS_NUMBER = re.compile(r"\W*\d|#")
-"""The start of a number, even a mistyped one, or of a spreadsheet's error cell."""
 
 
 class Header:
-    def __init__(self, source: Source, catalogue: Catalogue, interface: Interface, settings: SweepSettings) -> None:
-        self._source, self._catalogue, typed = source, catalogue, settings.typed
+    def __init__(
+        self,
+        source: Source,
+        catalogue: Catalogue,
+        interface: Interface,
+        settings: SweepSettings,
+        unworkable: Mapping[int, str],
+    ) -> None:
+        """`unworkable` has the columns that cannot work as the options that they name, each with the reason."""
+        self._source, self._catalogue, self._interface, self._command = source, catalogue, interface, settings.command
         self.delimiter, self.line, self.cells = self._find()
         self.parameters: dict[Parameter, int] = {}
         """The place of each one's column. A parameter and its twin for values with a unit may share one."""
@@ -37,38 +46,85 @@ class Header:
         """The units that the header names, for the cells that name none."""
         self.labels: dict[int, Column] = {}
         self.results: list[Column] = []
-        names = [re.sub(r"[\s-]+", "_", cell).lower() for cell in self.cells]
-        self.own = STATUS.name in names and LOAD.name in names
+        self.former_labels: list[int] = []
+        """The columns of options that the first release would not have taken as such."""
+        self._names = [re.sub(r"[\s-]+", "_", cell).lower() for cell in self.cells]
+        self.own = STATUS.name in self._names and LOAD.name in self._names
         """Whether the sheet is corrq's own output."""
-        named = [*typed, *filter(None, (catalogue.find(cell.lstrip("#")) for cell in self.cells))]
-        found = [self._parameter(cell, named, names[:place]) for place, cell in enumerate(self.cells)]
-        inputs = [*typed, *(one[0] for one in found if one)]
-        for place, (cell, one) in enumerate(zip(self.cells, found, strict=True)):
-            # Beside the paper's parameters, the rates that they were worked out from are labels.
-            ruling = next((other for other in one[0].replaces if other in inputs), None) if one else None
-            if one and not ruling and one[0].name in settings.former_labels and self._holds_words(place):
+        declared = self._declared_labels(settings.labels)
+        found = self._options_named(settings.typed, declared)
+        unused = self._unused(found, settings.typed, unworkable)
+        for place, cell in enumerate(self.cells):
+            if place in declared:
                 self.add_label(place, cell)
-                source.notes.warn(
-                    f"{source.name}: column {quoted(cell)} holds words, so it is a label and does not set {one[0].flag}"
-                )
-            elif one and not ruling:
-                self._add_parameter(one[0], place)
-                self.units |= {one[0]: one[1]} if one[1] else {}
-            elif (result := result_named(names[place], interface)) and (self.own or not ruling or result == LOAD):
-                self._add_result(result, cell)
-            elif cell:
-                self.add_label(place, cell)
-                if ruling:
-                    source.notes.tell(f"{source.name}: {ruling.name} is given, so column {quoted(cell)} is a label")
-                else:
-                    self._warn_if_nearly_an_option(cell)
+            elif place in found and place not in unused:
+                self._add_parameter(*found[place], place)
+            else:
+                self._add_other(place, unused.get(place))
 
-    def _holds_words(self, place: int) -> bool:
-        """Whether a column starts with words, and with nothing that was meant as a number."""
-        head = rows.rows(self._source.head(LINES_LOOKED_AT), self.delimiter, None)
-        cells = [row[place] for line, row in head if line > self.line and place < len(row) and not rows.is_comment(row)]
-        filled = [cell for cell in cells if cell.lower() not in MISSING and cell != self.cells[place]]
-        return bool(filled) and not any(map(_MEANT_AS_NUMBER.match, filled))
+    def _declared_labels(self, names: Sequence[str]) -> set[int]:
+        """The places of the columns that --labels names."""
+        known = [plain(cell) for cell in self.cells]
+        for name in names:
+            if not name or plain(name) not in known:
+                others = nearest(name, filter(None, self.cells))
+                raise InputError(f"--labels: {self._source.name} has no column {quoted(name)}{others}")
+        return {place for place, name in enumerate(known) if name in map(plain, names)}
+
+    def _options_named(self, typed: Given, declared: set[int]) -> dict[int, tuple[Parameter, str]]:
+        """For each column that names an option, that and the unit."""
+        cells = {place: cell for place, cell in enumerate(self.cells) if place not in declared}
+        named = [*typed, *filter(None, (self._catalogue.find(cell.lstrip("#")) for cell in cells.values()))]
+        found = {place: self._parameter(cell, named, self._names[:place]) for place, cell in cells.items()}
+        return {place: one for place, one in found.items() if one}
+
+    def _unused(
+        self, found: Mapping[int, tuple[Parameter, str]], typed: Given, unworkable: Mapping[int, str]
+    ) -> dict[int, Note]:
+        """The columns that name an option and do not set it, each with the reason."""
+        unused = {}
+        for place, (parameter, _) in found.items():
+            cell = quoted(self.cells[place])
+            if place in unworkable:
+                why = f"column {cell} does not set {parameter.flag}, since no row would be valid: {unworkable[place]}"
+                unused[place] = Note(why, is_warning=True)
+            elif self._is_too_new(parameter, place) and not self._was_written_as_an_option(place, found):
+                why = (
+                    f"column {cell} does not set {parameter.flag}, since older sheets may have a label of that name; "
+                    f"head it '{parameter.flag}' to set the option, or name it in --labels"
+                )
+                unused[place] = Note(why, is_warning=True)
+        inputs = [*typed, *(parameter for place, (parameter, _) in found.items() if place not in unused)]
+        for place, (parameter, _) in found.items():
+            # Beside the paper's parameters, the rates that they were worked out from are labels.
+            if place not in unused and (ruling := next((p for p in parameter.replaces if p in inputs), None)):
+                why = f"{ruling.name} is given, so column {quoted(self.cells[place])} is a label"
+                unused[place] = Note(why, is_warning=False)
+        return unused
+
+    def _is_too_new(self, parameter: Parameter, place: int) -> bool:
+        is_newer = releases.is_newer(parameter, self._command, releases.LAST_TO_CLAIM_LABELS)
+        return is_newer and not self.cells[place].startswith("--")
+
+    def _was_written_as_an_option(self, place: int, found: Mapping[int, tuple[Parameter, str]]) -> bool:
+        """corrq writes the labels, then the options, with a released one first, and then the results."""
+        before = range(place)
+        follows_an_option = any(k in found and not self._is_too_new(found[k][0], k) for k in before)
+        return self.own and follows_an_option and STATUS.name not in self._names[:place]
+
+    def _add_other(self, place: int, unused: Note | None) -> None:
+        """A column that sets no option is a result or a label."""
+        cell, result = self.cells[place], result_named(self._names[place], self._interface)
+        if result and (self.own or not unused or result == LOAD):
+            self._add_result(result, cell)
+            if self.own or not (unused and unused.is_warning):
+                return
+        elif cell:
+            self.add_label(place, cell)
+            if not unused:
+                self._warn_if_nearly_an_option(cell)
+        if unused:
+            self._source.notes.append(unused._replace(text=f"{self._source.name}: {unused.text}"))
 
     def _parameter(self, cell: str, named: Given, before: list[str]) -> tuple[Parameter, str] | None:
         """The parameter that a header sets, and the unit that it names."""
@@ -132,12 +188,19 @@ class Header:
         longer = (name for name in names if len(name) > 3 and plain(bare).startswith(plain(name)))
         return closest(bare, names, NEARLY) or next(longer, None)
 
-    def _add_parameter(self, parameter: Parameter, place: int) -> None:
+    def _add_parameter(self, parameter: Parameter, unit: str, place: int) -> None:
         if parameter in self.parameters:
             raise InputError(
                 f"{self._source.name}, line {self.line}: two columns are named {quoted(self.cells[place])}; keep one"
             )
         self.parameters[parameter] = place
+        if unit:
+            self.units[parameter] = unit
+        # The first release read no units in headers.
+        had_no_such_header = unit or releases.is_newer(parameter, self._command, releases.FIRST)
+        is_marked = self.cells[place].startswith("--")
+        if had_no_such_header and releases.had_command(releases.FIRST, self._command) and not is_marked:
+            self.former_labels.append(place)
 
     def _add_result(self, result: Column, cell: str) -> None:
         self.results.append(result)
@@ -152,7 +215,8 @@ class Header:
 
     def _warn_if_nearly_an_option(self, cell: str) -> None:
         if (match := self._near(cell)) and (meant := self._catalogue.find(match)):
+            is_newer = releases.is_newer(meant, self._command, releases.LAST_TO_CLAIM_LABELS)
             self._source.notes.warn(
                 f"{self._source.name}: column {quoted(cell)} passes through as a label; "
-                f"if it is meant to set {meant.flag}, name it '{match}'"
+                f"if it is meant to set {meant.flag}, name it '{meant.flag if is_newer else match}'"
             )

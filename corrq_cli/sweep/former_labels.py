@@ -1,0 +1,53 @@
+"""Columns that the first release took as labels and the second as options. Each is the option if it can work as one.
+
+A sheet does not say for which release it was stored, so its first rows are tried.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from corrq_cli.core.errors import Status
+from corrq_cli.core.parameters import Number
+from corrq_cli.numerics.special import Array
+from corrq_cli.sweep.chunk import Chunk
+from corrq_cli.sweep.evaluate import Evaluator
+from corrq_cli.sweep.outcome import Outcome
+
+ROWS_TRIED = 100
+MOST_GIVEN_UP = 4
+"""So many columns may turn out to be labels together. Each combination costs a reading of the sheet."""
+
+
+def choices_of_labels(places: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    """The sets of these columns that might be labels, the smallest first."""
+    for count in range(1, min(len(places), MOST_GIVEN_UP) + 1):
+        yield from combinations(places, count)
+
+
+def _tried(evaluator: Evaluator, chunk: Chunk, solved: Number | None) -> tuple[Chunk, Outcome]:
+    if solved:
+        # The value is not known yet, so any in its domain stands for it.
+        low, high = max(solved.domain.low, 0.0), solved.domain.high
+        return chunk, evaluator.check(chunk.with_numbers(solved, np.full(chunk.size, min(low + 1, (low + high) / 2))))
+    chunk = evaluator.with_parts(chunk)
+    return chunk, evaluator.screen(chunk)
+
+
+def obstacle(evaluator: Evaluator, chunk: Chunk, solved: Number | None, filled: Mapping[int, Array]) -> str | None:
+    """Why the rows cannot be read in this way; None if they can.
+
+    `filled` has the lines in which each doubtful column has a value. One of each column's must give a valid row.
+    """
+    with np.errstate(all="ignore"):
+        chunk, outcome = _tried(evaluator, chunk, solved)
+    invalid = [failure for failure in outcome.faults.failures if failure.status is Status.INVALID]
+    is_valid = np.ones(chunk.size, dtype=bool)
+    for failure in invalid:
+        is_valid[failure.rows] = False
+    for lines in (chunk.lines, *filled.values()):
+        rows = np.flatnonzero(np.isin(chunk.lines, lines))
+        if len(rows) and not is_valid[rows].any():
+            return next(failure.reason() for failure in invalid if rows[0] in failure.rows)
+    return None
