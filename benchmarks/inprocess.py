@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 from contextlib import redirect_stderr, redirect_stdout
 
 from corrq_cli.__main__ import execute
@@ -23,3 +24,12 @@ def rows(arguments):
     if code > 1:
         raise RuntimeError(f"corrq {' '.join(map(str, arguments))}: exit {code}: {err}")
     return json.loads(out)
+
+
+def forget_results():
+    """Drop the solutions and the simulations that corrq keeps, so that the next run works them out again."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith(("corrq_cli.models", "corrq_cli.solvers", "corrq_cli.simulate", "corrq_cli.traces")):
+            for kept in vars(module).values():
+                if hasattr(kept, "cache_clear"):
+                    kept.cache_clear()

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.accuracy import DRAWS, check, command_line, draw
-from benchmarks.inprocess import rows
+from benchmarks.inprocess import forget_results, rows
 from corrq_cli import solvers
 
 SOLVERS = Path(solvers.__file__).parent
@@ -42,19 +42,11 @@ def all_routes():
     return found - set(EXEMPT)
 
 
-def _forget_solutions():
-    """A solution that is still kept would hide its route."""
-    for name, module in list(sys.modules.items()):
-        for kept in vars(module).values() if name.startswith(("corrq_cli.models", "corrq_cli.solvers")) else ():
-            if hasattr(kept, "cache_clear"):
-                kept.cache_clear()
-
-
 def reached(model, number):
     """The routes that corrq takes at one point of the map, and other names from the same modules."""
     options, _, percentile = draw(model, number)
     called = set()
-    _forget_solutions()
+    forget_results()
     sys.setprofile(lambda frame, event, _: called.add(frame.f_code))
     try:
         rows([*command_line(model, options, percentile), "--compare", "none"])

@@ -54,7 +54,7 @@ def test_a_flow_that_the_run_never_saw_is_not_ok(tmp_path):
 @pytest.mark.parametrize("model", ["", "--model onoff"])
 def test_a_fit_to_mostly_equal_times_gives_true_reasons(model):
     code, _, err = run(f"fit {CASES}/flag-as-time.txt --time-column 1 --size-column 2 --load 0.5 {model}")
-    assert code in (0, 1)
+    assert (code, "inexact" in err) == (1 if model else 0, False)
     assert "double precision" not in err
 
 

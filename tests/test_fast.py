@@ -9,6 +9,7 @@ import pytest
 
 import corrq_cli.simulate
 import corrq_cli.traces
+from benchmarks.inprocess import forget_results
 from corrq_cli.core import loops
 from tests.helpers import CASES, PROCESS, ROOT, run
 
@@ -38,14 +39,6 @@ def every_loop():
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             members = vars(importlib.import_module(module.name)).values()
             yield from (member for member in members if isinstance(member, loops.Loop))
-
-
-def forget_results():
-    for module in pkgutil.walk_packages(corrq_cli.__path__, "corrq_cli."):
-        if "__main__" not in module.name:
-            for member in vars(importlib.import_module(module.name)).values():
-                if hasattr(member, "cache_clear") and member is not loops._compiler:
-                    member.cache_clear()
 
 
 def test_every_loop_gives_the_same_digits_when_it_is_compiled(monkeypatch):

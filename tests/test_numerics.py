@@ -183,3 +183,8 @@ def test_refinement_finds_a_kink_and_a_boundary_layer():
     x = np.geomspace(1e-7, 1, 200)
     assert found.mesh.evaluate(found.values["f"], x) == near(f(x), 1e-9)
     assert 0.3 in found.mesh.edges
+
+
+def test_a_chain_that_falls_apart_in_double_precision_is_refused():
+    with pytest.raises(ConvergenceError, match="falls apart"):
+        markov.long_run(np.array([[1, 1e-300], [1e-300, 1]]))

@@ -113,9 +113,15 @@ def test_a_very_fast_state_is_a_batch():
 
 
 def test_the_middle_of_a_jump_is_never_given_as_the_tail():
-    line = f"{BATCHES} --service discrete:1@0.5,2@0.5 --compare none --at 12,12.000001 --columns tail,status"
-    on_it, after = rows(line)
-    assert on_it["status"] == "inexact" or on_it["tail"] == near(after["tail"], 1e-6)
+    """The packets of a batch have delays a billionth short of whole services, and an inversion lands between."""
+    line = f"{BATCHES} --compare none --at 11.9,12,12.1 --columns tail,status --service"
+    before, on_it, after = rows(f"{line} discrete:1@0.5,2@0.5")
+    assert [found["status"] for found in (before, on_it, after)] == ["ok", "inexact", "ok"]
+    assert on_it["tail"] is None
+    # A constant service has a route without inversion, which gives the jump's foot.
+    before, on_it, after = column(f"{BATCHES} --compare none --at 11.999,12,12.000001 --service 1", "tail")
+    assert before > 1.01 * on_it
+    assert on_it == near(after, 1e-6)
 
 
 def erlang(phases):
@@ -250,3 +256,14 @@ def test_a_tiny_chance_of_no_wait_keeps_only_its_true_digits():
     service = "discrete:16.62716839443533@0.14453125,79.01123551153115@0.53515625,237.9929631436403@0.3203125"
     arrivals = "--rates 0,0.029428393566630216 --switching '0,2.241149390258254e-10;5.737245545054226e-10,0'"
     assert row(f"queue {arrivals} --service {service} --compare none")["p_no_wait"] in (1.4018e-11, 1.4019e-11)
+
+
+def test_littles_law_counts_only_the_packets_that_are_taken():
+    probabilities = 1.5 ** np.arange(5) / (1.5 ** np.arange(5)).sum()
+    assert row("queue --load 1.5 --buffer 4")["mean_number"] == near(probabilities @ np.arange(5))
+
+
+def test_a_buffer_with_varied_service_has_a_median():
+    """From the matrix exponential of the chain of phases that a packet waits through."""
+    found = row("queue --load 0.8 --service hyperexp:mean=1,scv=8 --buffer 7 --of wait --percentiles 50 --at 0.1")
+    assert [found["p50"], found["tail"]] == near([0.29427313041, 0.55345853525], 1e-6)

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import pytest
 
+from benchmarks import routes
 from benchmarks.accuracy import DRAWS, check
 from benchmarks.oracles import proportional, proportional_in_time
 from tests.helpers import ROOT, near, row
@@ -21,8 +22,24 @@ def test_reference_values(arguments):
         assert found[case["column"]] == near(float(case["value"]), float(case["rtol"])), case["column"]
 
 
-@pytest.mark.parametrize("model", DRAWS)
-@pytest.mark.parametrize("number", [3, 4])
+SAMPLE = [
+    *((model, 0) for model in DRAWS),
+    ("queue with gamma and constant laws", 2),
+    ("queue with any gaps", 4),
+    ("mmpp", 9),
+]
+"""Points of the accuracy map that between them take every route. `python -m benchmarks.routes` finds such points."""
+
+
+def test_the_map_draws_every_route():
+    left = routes.all_routes()
+    assert {"queue/renewal/mesh.py", "queue/routes.py _with_ample_room", "slots/ladder.py Ladder"} < left
+    for point in SAMPLE:
+        left -= routes.reached(*point)
+    assert left == set()
+
+
+@pytest.mark.parametrize(("model", "number"), SAMPLE)
 def test_random_points_against_high_precision(model, number):
     found = check(model, number)
     assert found.status == "ok"

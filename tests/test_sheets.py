@@ -181,3 +181,11 @@ def test_matrix_files(tmp_path, rates, matrix):
 @pytest.mark.parametrize("cell", ["NaN", "#DIV/0!", "about 0.5"])
 def test_a_damaged_first_rate_is_not_taken_for_a_header(tmp_path, cell):
     assert "line 1" in refused(f"mmpp --cycle {sheet(tmp_path, cell + chr(10) + '0.5' + chr(10) + '0.2')}")
+
+
+@pytest.mark.parametrize("label", ['6" rack', '"A", and B', "a,b"])
+def test_a_label_with_quotation_marks_comes_out_as_it_went_in(tmp_path, label):
+    with (tmp_path / "sheet.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([["site", "alpha"], [label, 1]])
+    out = run(f"onoff --from {tmp_path}/sheet.csv --columns site,alpha")[1]
+    assert list(csv.reader(out.splitlines(), strict=True)) == [["site", "alpha"], [label, "1"]]

@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import numpy as np
 import pytest
 
@@ -127,11 +129,15 @@ def test_ties_are_exact_however_long_the_pauses(pause):
     assert waits.tolist() == near([0, 0.1, 0.2, 0, 1e-8] * 3000, 0.01)
 
 
-@pytest.mark.parametrize("options", ["", "--buffer 5", "--buffer 9kB", "--servers 2 --link-rate 5M"])
-def test_back_to_back_frames_do_not_wait(tmp_path, options):
-    (tmp_path / "frames.csv").write_text("time,size\n" + "".join(f"{0.0012 * k:.4f},1500\n" for k in range(40_000)))
-    link = "" if "link" in options else "--link-rate 10M"
-    found = row(f"trace {tmp_path}/frames.csv {link} {options} --of wait --at 0 --compare none")
+@pytest.mark.parametrize("options", ["", "--buffer 5", "--buffer 9kB", "--servers 2"])
+@pytest.mark.parametrize(
+    ("start", "gap", "size", "link"), [(0, "0.0012", 1500, 1e7), (1_700_000_000, "6e-9", 75, 1e11)]
+)
+def test_back_to_back_frames_do_not_wait(tmp_path, options, start, gap, size, link):
+    lines = [f"{start + Decimal(gap) * k:f},{size}\n" for k in range(25_000)]
+    (tmp_path / "frames.csv").write_text("time,size\n" + "".join(lines))
+    link /= 2 if "servers" in options else 1
+    found = row(f"trace {tmp_path}/frames.csv --link-rate {link} {options} --of wait --at 0 --compare none")
     assert (found["tail"], found["mean_wait"]) == (0, 0)
 
 

@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from benchmarks.inprocess import forget_results
+from corrq_cli.solvers import levels
 from tests.helpers import CASES, ROOT, near, refused, row, rows, run
 
 THREE = f"trace {CASES}/three-packets.csv"
@@ -106,3 +108,34 @@ def test_no_random_run_shows_a_loss_of_zero_but_a_periodic_one_does():
 def test_a_trace_warns_of_a_target_rarer_than_it_can_show(target):
     assert "3,000 packets" in run(f"{PACKETS} --buffer 9 --solve load --target {target}")[2]
     assert "warning" not in run(f"{PACKETS} --buffer 9 --solve load --between 0.1:0.99 --target loss=0.01")[2]
+
+
+CALLS = "queue --rate 200/h --service exp:mean=3min"
+
+
+@pytest.mark.parametrize("target", ["cdf=0.8", "'cdf>=0.8'", "'cdf>80%'", "cdf≥0.8", "tail=0.2"])
+def test_a_target_of_equals_means_this_good_or_better(target):
+    """By Erlang's C, 13 agents answer 79.6% of these calls within 20 s, and 14 answer 88.8%."""
+    found = row(f"{CALLS} --solve servers --of wait --at 20s --target {target}")
+    assert (found["servers"], found["cdf"]) == (14, pytest.approx(0.888, abs=1e-3))
+
+
+def test_at_most_keeps_its_meaning_where_more_is_better():
+    assert row(f"{CALLS} --solve servers --of wait --at 20s --target 'cdf<=0.8'")["servers"] == 13
+    assert row(f"{CALLS} --solve servers --target p_no_wait=0.9")["servers"] == 16
+    assert 0.7 <= row("queue --solve load --target p_no_wait=0.7")["p_no_wait"] == near(0.7)
+
+
+def test_a_percentile_can_be_held_on_the_atom_at_zero():
+    found = row("queue --service 1 --of wait --solve load --target p90=0")
+    assert (found["load"], found["p90"]) == (near(0.1, 1e-6), 0)
+
+
+def test_a_value_that_could_not_be_computed_is_no_evidence_against_a_target(monkeypatch):
+    line = "queue --rates 0.2,1.5 --switching '0,0.02;0.1,0' --service 1 --compare none --solve buffer --target"
+    assert row(f"{line} loss=1e-9")["buffer"] > 100
+    monkeypatch.setattr(levels, "MOST_OPERATIONS", 8 * 20 * 60)
+    forget_results()
+    assert [found["status"] for found in rows(f"{line} loss=1e-9")] == ["inexact"]
+    assert row(f"{line} loss=0.01")["loss"] <= 0.01
+    forget_results()

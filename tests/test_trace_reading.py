@@ -145,3 +145,17 @@ def test_a_sound_file_draws_no_warning(tmp_path, content):
 )
 def test_what_is_refused(tmp_path, content, options, expected):
     assert expected in refused(f"{trace(tmp_path, content)} {options} {LINK}")
+
+
+@pytest.mark.parametrize(("offset", "later"), [("+05:30", "15:30"), ("-0345", "06:15"), ("+02", "12:00")])
+def test_an_offset_from_utc_has_hours_and_minutes(tmp_path, offset, later):
+    content = f"time,size\n2025-06-09T10:00:00Z,1\n2025-06-09T{later}:07{offset},1\n"
+    assert row(f"{trace(tmp_path, content)} {LINK}")["duration"] == 7
+
+
+@pytest.mark.parametrize(("resolution", "ticks"), [(0x80 | 10, 1024), (3, 1000)])
+def test_a_pcapng_clock_may_tick_in_powers_of_two(tmp_path, resolution, ticks):
+    section = block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
+    interface = block(1, struct.pack("<HHI HHB3x HH", 1, 0, 0, 9, 1, resolution, 0, 0))
+    packets = [block(6, struct.pack("<5I", 0, 0, time, 0, 100)) for time in (0, 1536)]
+    assert row(f"{trace(tmp_path, b''.join([section, interface, *packets]))} {LINK}")["duration"] == near(1536 / ticks)

@@ -127,3 +127,11 @@ def test_mistakes_are_named_in_the_users_terms(line, code, words):
 
 def test_a_default_that_was_made_for_no_unit_draws_a_warning():
     assert "--off-rate has its default" in run("onoff --alpha 1 --rate 500/s")[2]
+
+
+@pytest.mark.parametrize(
+    ("size", "in_bytes"),
+    [("1kB", 1e3), ("1KiB", 1024), ("1MB", 1e6), ("1MiB", 2**20), ("1GiB", 2**30), ("8kbit", 1e3), ("8Mbit", 1e6)],
+)
+def test_sizes_have_their_standard_values(size, in_bytes):
+    assert row(f"queue --load 0.5 --service {size} --link-rate 8bit/s")["mean_delay"] == near(1.5 * in_bytes)

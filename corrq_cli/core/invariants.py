@@ -80,7 +80,7 @@ def _beyond_cantelli(x: Array, t: Array, mean: float, deviation: float) -> bool:
     return _exceeds(beyond, 1 / (1 + (distance[distance > 0] / (deviation + SLACK * mean)) ** 2))
 
 
-def _broken(x: Array, t: Array, known: Known) -> str | None:
+def _broken(x: Array, t: Array, is_tail: Array, known: Known) -> str | None:
     """The first law that these points break. The x are in order."""
     if _out_of_order(x, t):
         return "the tail rises, or the percentiles fall"
@@ -90,7 +90,8 @@ def _broken(x: Array, t: Array, known: Known) -> str | None:
         return "the tail is too long for the mean"
     if _beyond_cantelli(x, t, known.mean, known.deviation):
         return "a point is too far from the mean for the standard deviation"
-    if _exceeds(t[x > 0], known.positive + SLACK) or _exceeds(known.positive - SLACK, t[x == 0]):
+    most_beyond_zero = t[(x > 0) | is_tail]
+    if _exceeds(most_beyond_zero, known.positive + SLACK) or _exceeds(known.positive - SLACK, t[x == 0]):
         return "the distribution disagrees with the share of packets that wait"
     return None
 
@@ -101,7 +102,7 @@ def check_distribution(law: Law, percentiles: Mapping[float, float], at: Array, 
     t = np.append([level(percentile) for percentile in percentiles], tails)
     order = np.lexsort((-t, x))
     order = order[(x[order] >= 0) & np.isfinite(x[order] + t[order])]
-    if broken := _broken(x[order], t[order], known):
+    if broken := _broken(x[order], t[order], order >= len(percentiles), known):
         raise ConvergenceError(contradiction(broken))
     if abs(law.integral() - known.mean) > INTEGRAL_TOLERANCE * known.mean > 0:
         raise ConvergenceError(contradiction("the tail does not integrate to the mean"))

@@ -11,15 +11,29 @@ from corrq_cli.core.wording import counted, quoted
 from corrq_cli.inputs.headers import HeaderUnit, unit_in
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces import sense
-from corrq_cli.traces.reading import Clock, FileUnit, Origin, Packets, Reading, Records, Timing
+from corrq_cli.traces.reading import LONG_TIME, Clock, FileUnit, Origin, Packets, Reading, Records, Timing
 from corrq_cli.traces.totals import slotted
 from corrq_cli.traces.trace import BLOCK, Trace
 
 SECONDS, BYTES = FileUnit("s", Fraction(1)), FileUnit("bytes", Fraction(1))
+USUAL_DECIMALS = (9, 12)
 
 
 def _steps(packets: Packets, block: slice) -> Array:
     return np.asarray(np.diff(packets.coarse[block]) + np.diff(packets.fine[block]))
+
+
+def _as_written(steps: Array, latest: float) -> Array:
+    """Without the rounding of binary times, if all the steps show that the file has no more than so many decimals.
+
+    A packet that comes just as the one before it leaves would otherwise wait for that rounding.
+    """
+    rounding = 2 * np.spacing(min(max(abs(latest), 1.0), LONG_TIME))
+    for decimals in USUAL_DECIMALS:
+        rounded = np.round(steps, decimals)
+        if np.abs(steps - rounded).max() <= rounding < 0.1 * 10.0**-decimals:
+            return rounded
+    return steps
 
 
 def _in_blocks(count: int) -> list[slice]:
@@ -159,7 +173,8 @@ class _Assembly:
                     column[:] = column[places]
         # The gaps take the place of the fine parts, from the end back.
         for block in reversed(_in_blocks(count)):
-            packets.fine[block][1:] = np.maximum(_steps(packets, block), 0) * float(unit.worth)
+            steps = _as_written(_steps(packets, block), np.abs(packets.coarse[block][[0, -1]]).max())
+            packets.fine[block][1:] = np.maximum(steps, 0) * float(unit.worth)
         packets.fine[0] = 0
         return packets.fine
 

@@ -13,6 +13,8 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.traces.conditions import Condition
 
 MOST_PACKETS = 100_000_000
+LONG_TIME = 1e4
+"""From here on, a time in one double may blur the thousandth of a nanosecond, so it is read digit by digit."""
 
 
 class Timing(Enum):

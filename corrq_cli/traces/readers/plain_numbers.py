@@ -12,10 +12,8 @@ import numpy as np
 from corrq_cli.inputs.rows import BLANKS
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.readers.fields import EXACT_DIGITS, LARGEST, Converter
-from corrq_cli.traces.reading import Packets, Timing
+from corrq_cli.traces.reading import LONG_TIME, Packets, Timing
 
-LONG_TIME = 1e4
-"""From here on, a time in one double may blur the thousandth of a nanosecond, so it is read digit by digit."""
 WIDTH = 40
 LONGEST_WHOLE_PART = 19
 

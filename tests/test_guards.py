@@ -1,0 +1,247 @@
+"""Every check of a solver fires: at a point beyond its limit, or when a small fault is planted in what it checks."""
+
+import ast
+import pkgutil
+import traceback
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import corrq_cli
+from benchmarks.inprocess import forget_results
+from corrq_cli.numerics.errors import ConvergenceError
+from tests.helpers import row, run, typed
+
+PACKAGE = Path(corrq_cli.__file__).parent
+ERRORS = {"ConvergenceError", "TooLargeError", "UnconfirmedError", "FaintWaitError"}
+ELSEWHERE = ("core/laws.py", "core/invariants.py", "numerics/markov.py")
+"""Their checks need no model, and are fired by test_laws.py, test_invariants.py and test_numerics.py."""
+
+
+def guards():
+    """The name of each statement that raises one of the errors, by its file and line."""
+    found = {}
+    for path in PACKAGE.rglob("*.py"):
+        file = path.relative_to(PACKAGE).as_posix()
+        for function in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(function, ast.FunctionDef) and file not in ELSEWHERE:
+                raises = [node for node in ast.walk(function) if isinstance(node, ast.Raise) and node.exc]
+                lines = sorted(
+                    node.lineno for node in raises if ast.unparse(getattr(node.exc, "func", node.exc)) in ERRORS
+                )
+                for count, line in enumerate(lines, 1):
+                    found[path, line] = f"{file.removeprefix('solvers/')} {function.name}" + f" {count}" * (count > 1)
+    return found
+
+
+GUARDS = guards()
+
+
+def limit(name, value):
+    """Lower a limit, so that an ordinary point is beyond it."""
+    return lambda patch: patch.setattr(f"corrq_cli.{name}", value)
+
+
+def changed(name, change):
+    """Change what a function returns."""
+
+    def plant(patch):
+        function = pkgutil.resolve_name(f"corrq_cli.{name}")
+        patch.setattr(f"corrq_cli.{name}", lambda *arguments, **keywords: change(function(*arguments, **keywords)))
+
+    return plant
+
+
+def skewed(name, size=1e-6, part=None):
+    """Make each entry of a function's result, or of one part of it, wrong by up to this relative size."""
+
+    def skew(values):
+        return values * (1 + size * np.cos(np.arange(np.size(values))).reshape(np.shape(values)))
+
+    def change(found):
+        return skew(found) if part is None else (*found[:part], skew(found[part]), *found[part + 1 :])
+
+    return changed(name, change)
+
+
+def skewed_coarse_mesh(name):
+    def change(found):
+        return found._replace(coarse_values={key: values * (1 + 1e-6) for key, values in found.coarse_values.items()})
+
+    return changed(name, change)
+
+
+def nothing(patch):
+    pass
+
+
+CHAIN = "mmpp --rates 0.1,0.5,2 --transitions '0.9,0.1,0;0.05,0.9,0.05;0,0.3,0.7'"
+NINE_STATES = f"mmpp --rates {typed(np.full(9, 0.9))} --transitions {typed(np.full((9, 9), 1 / 9))}"
+BURSTS = "queue --rates 0.2,1.5 --switching '0,0.02;0.1,0'"
+FLUID = "fluid --link-rate 10G --peak-rate 4G --load 0.5 --burst-size 1kB --sources 5 --buffer 3kB"
+MESH = "queue --arrivals gamma:mean=1,scv=0.4 --service gamma:mean=0.7,scv=0.6"
+LINE = "queue --arrivals 1 --service gamma:mean=0.9,scv=0.01"
+GRID = "tandem --load 0.5 --method discrete --node 1"
+POOL = "queue --arrivals 1 --load 0.9 --servers 30"
+ONLY_THE_MESH = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[1:2])
+ONLY_THE_FIRST = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[:1])
+WITHOUT_PASSAGE = changed("solvers.slots.first_passage.passage", lambda _: None)
+FIRINGS = [
+    (
+        "core/distributions.py _whole_numbers",
+        "filtered --messages poisson:mean=1e-6 --burst geometric:mean=1e5 --correlation 0.5 --percentiles 99",
+        nothing,
+    ),
+    (
+        "numerics/quadrature.py adaptive",
+        "mmpp --rates 0.1,0.5,2 --transitions '0.99999,1e-5,0;1e-5,0.99998,1e-5;0,1e-4,0.9999'",
+        WITHOUT_PASSAGE,
+        skewed("solvers.slots.chain.Chain._inverse", 0.1, part=1),
+        limit("solvers.slots.chain.MOST_INTEGRAL_ENTRIES", 1),
+    ),
+    (
+        "models/proportional/buffered.py _own_means",
+        "onoff --alpha 0.7 --buffer 4",
+        skewed_coarse_mesh("solvers.proportional.finite.resolve"),
+    ),
+    (
+        "proportional/finite.py __init__",
+        "onoff --alpha 4 --buffer 200",
+        limit("solvers.proportional.finite.NEVER_EMPTY", 0.1),
+    ),
+    (
+        "proportional/finite.py _first_edges",
+        "onoff --alpha 0.7 --buffer 4",
+        limit("solvers.proportional.finite.MOST_PANELS", 1),
+    ),
+    ("slots/cycle.py by_system", "mmpp --cycle 1,0,0.5", skewed("solvers.slots.cycle._one_lap")),
+    ("slots/chain.py integrate", CHAIN, WITHOUT_PASSAGE, skewed("solvers.slots.chain.adaptive", part=0)),
+    (
+        "slots/chain.py integrate",
+        CHAIN,
+        WITHOUT_PASSAGE,
+        changed("solvers.slots.chain.adaptive", lambda found: (found[0], found[1] + 1e-6)),
+    ),
+    ("slots/finite.py _summed_up", f"{CHAIN} --buffer 5", skewed("solvers.levels.from_the_top")),
+    ("slots/finite.py poisson", "mmpp --cycle 300,0 --buffer 500", limit("solvers.slots.finite.MOST_KEPT", 100)),
+    (
+        "slots/finite.py of_chain",
+        f"{NINE_STATES} --buffer 30",
+        limit("solvers.slots.finite.MOST_KEPT", 1000),
+    ),
+    (
+        "slots/filtered_law.py law",
+        "filtered --messages poisson:mean=0.2 --burst 2 --correlation 0.5 --percentiles 99",
+        changed("solvers.slots.filtered_law.Tabulated.terms", lambda _: 10**12),
+        limit("solvers.slots.filtered_law.DAMPING", 1e12),
+    ),
+    ("levels.py is_settled", f"{CHAIN} --buffer 50", limit("solvers.levels.MOST_OPERATIONS", 1000)),
+    (
+        "queue/during_service.py _with_many_ticks",
+        f"{BURSTS} --service 1 --buffer 50",
+        limit("solvers.queue.during_service.MOST_ROWS", 1),
+        changed("solvers.queue.during_service._suits_ticks", lambda _: False),
+    ),
+    ("queue/markov_buffer.py solve", f"{BURSTS} --service 1 --buffer 5", skewed("solvers.levels.from_the_top")),
+    ("queue/markov_work.py solve 2", f"{BURSTS} --service 1", skewed("solvers.queue.markov_work.adaptive", part=0)),
+    (
+        "queue/markov_work.py solve",
+        f"{BURSTS} --service 1",
+        changed("solvers.queue.markov_work.adaptive", lambda found: (found[0], found[1] + 1e-5)),
+        limit("solvers.queue.markov_work.FAINT_WAIT", 1e9),
+        limit("solvers.queue.routes.AMPLE_ROOMS", (8,)),
+    ),
+    (
+        "queue/markov_servers.py _first_passage",
+        f"{BURSTS} --servers 2",
+        limit("solvers.queue.markov_servers.MOST_DOUBLINGS", 2),
+    ),
+    (
+        "queue/markov_servers.py _unlimited",
+        f"{BURSTS} --servers 2",
+        skewed("solvers.queue.markov_servers._first_passage", 1e-4),
+    ),
+    ("queue/markov_servers.py _unlimited", "queue --rates 0.2,5 --switching '0,1e-10;1e-9,0' --servers 2", nothing),
+    ("queue/markov_servers.py solve", f"{BURSTS} --servers 2 --buffer 5", skewed("solvers.levels.from_the_top")),
+    ("queue/renewal_servers.py _some_idle", POOL, limit("solvers.queue.renewal_servers.MOST_ENTRIES", 1000)),
+    (
+        "queue/renewal_servers.py _check_balance",
+        POOL,
+        changed("solvers.queue.renewal_servers._some_idle", lambda found: (found[0] * 1.00001, found[1])),
+    ),
+    ("queue/renewal_servers.py solve", POOL, limit("solvers.queue.renewal_servers.MOST_TICKS", 10)),
+    (
+        "queue/renewal/branch_cut.py along_the_cut",
+        "queue --arrivals gamma:mean=1,scv=4 --service 0.6",
+        ONLY_THE_FIRST,
+        skewed("solvers.queue.renewal.branch_cut._Factor.moments"),
+    ),
+    ("queue/renewal/mesh.py on_a_mesh", MESH, ONLY_THE_MESH, skewed_coarse_mesh("solvers.queue.renewal.mesh.resolve")),
+    # Both orders share a mesh that ends too soon, and agree.
+    (
+        "queue/renewal/mesh.py _check_idle_time",
+        LINE,
+        ONLY_THE_MESH,
+        changed("solvers.queue.renewal.mesh.first_edges", lambda edges: edges[edges < 1]),
+    ),
+    (
+        "queue/renewal/lattice.py on_a_lattice",
+        "queue --arrivals discrete:1@0.5,4@0.5 --service 2",
+        limit("solvers.queue.renewal.lattice.LATTICE_LENGTHS", 10),
+    ),
+    (
+        "queue/renewal/spitzer.py _check_fixed_point",
+        LINE,
+        ONLY_THE_FIRST,
+        changed("solvers.queue.renewal.walk.RandomWalk.step_tail", lambda tail: tail * 1.0001),
+    ),
+    (
+        "queue/renewal/spitzer.py _first_confirmed",
+        LINE,
+        ONLY_THE_FIRST,
+        limit("solvers.queue.renewal.spitzer.ALIASING", 3.0),
+    ),
+    ("fluid/queue.py _solve", FLUID, skewed("solvers.fluid.queue.np.linalg.solve", 1e-4)),
+    (
+        "fluid/queue.py means",
+        FLUID,
+        changed("solvers.fluid.queue._Stable.tail", lambda found: (found[0], found[1] + 1e-6)),
+    ),
+    ("tandem/exact.py _integral", "tandem --load 0.5 --node 2", skewed_coarse_mesh("solvers.tandem.exact.resolve")),
+    ("tandem/lattice.py first_wait", GRID, limit("solvers.tandem.lattice.MOST_FREQUENCIES", 16)),
+    ("tandem/lattice.py first_wait 2", GRID, skewed("solvers.tandem.lattice.np.fft.irfft")),
+]
+
+
+@pytest.fixture
+def errors(monkeypatch):
+    """All that are made, whether they are raised or not. No solution is kept from before a fault, or with one."""
+    made = []
+
+    def remember(error, *arguments):
+        made.append(error)
+        Exception.__init__(error, *arguments)
+
+    monkeypatch.setattr(ConvergenceError, "__init__", remember)
+    yield made
+    forget_results()
+
+
+@pytest.mark.parametrize("firing", FIRINGS, ids=lambda firing: firing[0])
+def test_the_guard_fires_and_the_row_is_inexact(firing, errors, monkeypatch):
+    guard, line, *faults = firing
+    line += " --compare none"
+    if faults != [nothing]:
+        row(line)
+    forget_results()
+    for plant in faults:
+        plant(monkeypatch)
+    code, out, err = run(line)
+    places = [traceback.extract_tb(error.__traceback__)[-1] for error in errors if error.__traceback__]
+    assert guard in [GUARDS.get((Path(place.filename), place.lineno)) for place in places], err
+    assert (code, out.split(",")[-1]) == (1, "inexact\n")
+
+
+def test_every_guard_is_fired():
+    assert set(GUARDS.values()) == {guard for guard, *_ in FIRINGS}
