@@ -1,10 +1,13 @@
 """How often the simulation's 95% intervals hold the exact value, over many seeds."""
 
+import json
 import os
 import shlex
 import sys
 
-from benchmarks.inprocess import rows
+from benchmarks.inprocess import capture, rows
+from benchmarks.oracles.pools import erlang_b, hyperexponential_wait
+from benchmarks.oracles.renewal import balanced_phases
 
 SEEDS = 200
 MODELS = {
@@ -17,9 +20,40 @@ MODELS = {
     ),
     "tandem": lambda load: f"tandem --load {load} --node 2 --at 5",
 }
+HARD_SEEDS, MOST_SILENT_MISSES = 24, 3
+HARD_CASES = {
+    "--load 0.5 --servers 16 --service hyperexp:mean=1,scv=100": (
+        "mean_wait",
+        lambda: hyperexponential_wait(8, *balanced_phases(1, 100), 16),
+    ),
+    "--load 1 --servers 5000 --buffer 5000 --service hyperexp:mean=1,scv=25": ("loss", lambda: erlang_b(5000, 5000)),
+    "--load 0.5 --service lognormal:mean=1,scv=25": ("mean_wait", lambda: 13.0),
+    "--load 0.5 --service lognormal:mean=1,scv=2": ("mean_wait", lambda: 1.5),
+    "--load 0.5 --service lognormal:mean=1,scv=1": ("mean_wait", lambda: 1.0),
+}
+"""Options of queue, each with a column and its true value. A lognormal's is Pollaczek and Khinchin's."""
 
 
-def main():
+def hard_cases():
+    """Whether few enough intervals miss with no warning."""
+    print("| Options of `queue` | Column | Warned | Missed | Missed in silence |\n|---|---|--:|--:|--:|")
+    worst = 0
+    for options, (column, truth) in HARD_CASES.items():
+        true, warned, missed = truth(), set(), set()
+        for seed in range(HARD_SEEDS):
+            _, out, err = capture(
+                f"queue {options} --method simulate --compare none --format json --seed {seed}".split()
+            )
+            (row,) = json.loads(out)
+            warned |= {seed} if "--simulate" in err else set()
+            missed |= {seed} if abs(row[column] - true) > row[f"{column}_ci"] else set()
+        print(f"| `{options}` | `{column}` | {len(warned)} | {len(missed)} | {len(missed - warned)} |", flush=True)
+        worst = max(worst, len(missed - warned))
+    return worst <= MOST_SILENT_MISSES
+
+
+def ordinary_cases():
+    """Whether at least 90 of 100 intervals hold in every cell."""
     print("| Model | Load | Mean | `p99` | Tail |\n|---|--:|--:|--:|--:|")
     lowest = 100
     for name, line in MODELS.items():
@@ -32,7 +66,12 @@ def main():
             ]
             lowest = min(lowest, *shares)
             print(f"| `{name}` | {load} | " + " | ".join(f"{share:g}" for share in shares) + " |", flush=True)
-    return int(lowest < 90)
+    return lowest >= 90
+
+
+def main():
+    passed = [ordinary_cases(), hard_cases()]
+    return int(not all(passed))
 
 
 if __name__ == "__main__":
