@@ -11,7 +11,7 @@ _corrq() {
             --input-time-unit) words='ns us ms s min h d' ;;
             --size-unit) words='byte bit kB' ;;
             --service-unit) words='ns us ms s min h' ;;
-            --date-order) words='dmy mdy' ;;
+            --date-order) words='dmy mdy ymd' ;;
             --of) words='delay wait' ;;
             --compare) words='shuffled mg1 gim1 none' ;;
             --input-decimal) words='. ,' ;;
@@ -19,8 +19,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--window|--start|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --window --start --time-unit --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--window|--start|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --window --start --time-unit --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -28,7 +28,7 @@ _corrq() {
             --input-time-unit) words='ns us ms s min h d' ;;
             --size-unit) words='byte bit kB' ;;
             --service-unit) words='ns us ms s min h' ;;
-            --date-order) words='dmy mdy' ;;
+            --date-order) words='dmy mdy ymd' ;;
             --of) words='delay wait queue' ;;
             --compare) words='replay none' ;;
             --input-decimal) words='. ,' ;;
@@ -36,8 +36,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --save|--from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         queue) case $before in
             --method) words='auto exact simulate' ;;

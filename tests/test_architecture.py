@@ -22,7 +22,7 @@ LAYERS = {
     "solvers": {"numpy", "scipy"},
     "simulate": {"numpy"},
     "inputs": {"numpy", "python_calamine", "backports", "compression", "_typeshed"},
-    "traces": {"numpy"},
+    "traces": {"numpy", "msgspec"},
     "models": {"numpy"},
     "sweep": {"numpy"},
     "output": {"numpy", "click", "rich", "matplotlib", "plotext"},

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from corrq_cli.traces.readers import delimited, json_records
+from corrq_cli.traces.readers import fields, json_records, json_scanner
 from tests.helpers import near, refused, row, run
 from tests.test_trace import LINK, PACKETS, replay
 from tests.trace_files import FORMS, PACKINGS, pcap, trace
@@ -37,8 +37,9 @@ def test_every_form_gives_the_same_replay_to_the_nanosecond(tmp_path, form, pack
 @pytest.mark.parametrize("form", FORMS)
 def test_nothing_is_lost_between_blocks(tmp_path, monkeypatch, form):
     """Small blocks also send plain numbers down the fast path."""
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 150)
-    monkeypatch.setattr(json_records, "PIECE", 7)
+    monkeypatch.setattr(fields, "BLOCK_CHARACTERS", 150)
+    monkeypatch.setattr(json_records, "BLOCK_CHARACTERS", 150)
+    monkeypatch.setattr(json_scanner, "PIECE", 7)
     assert_replays(tmp_path, form, PACKETS)
 
 

@@ -37,6 +37,8 @@ class ModelCommand(NamedTuple):
     """The one of its options that sets keys of its file."""
     saves: Setting[str] | None = None
     """The one of its options that names a file for `Model.saved`."""
+    preview: Callable[[Invocation], list[str] | None] | None = None
+    """Gives lines to print in place of rows, if the options ask for that."""
 
 
 class Action(NamedTuple):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from corrq_cli.commands.arguments import Arguments, Setting
 from corrq_cli.commands.command import Invocation, ModelCommand
-from corrq_cli.commands.trace_options import FILE, READING, read
+from corrq_cli.commands.trace_options import FILE, READING, preview, read
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError, OverwriteError
 from corrq_cli.core.files import Notes
@@ -66,7 +66,7 @@ COMMAND = ModelCommand(
     (--counts), and prints a row for each that suits the traffic, best first. FILE is {FILE}.
 
     Their parameters come from the traffic's statistics and never from its delay, so the error against the replay is a
-    real test. With --counts, delays are in slots, and a packet is what the link serves in one slot.
+    real test. With --counts, a packet is what the link serves in one slot.
 
     --model markov fits one Markov chain of up to 64 states for all links, which comes much nearer on real traffic.
     It is tuned to the replay, so its error is no independent test. With no link it reports on four loads.
@@ -84,4 +84,5 @@ COMMAND = ModelCommand(
     file=FILE,
     options=(SAVE, *READING),
     saves=SAVE,
+    preview=preview,
 )

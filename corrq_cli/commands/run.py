@@ -11,6 +11,7 @@ from corrq_cli.commands.settings import output_settings, sweep_settings
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import RunError
 from corrq_cli.core.files import Form, Notes
+from corrq_cli.core.wording import printable
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
 from corrq_cli.output.messages import say
@@ -108,13 +109,22 @@ class _Run:
         except _Failed:
             for path in filter(None, reversed(paths)):
                 say(f"{path} was not written")
-            return 1
+            return 2 if report.all_beyond_limits else 1
         return 0
 
 
 def _say(notes: Notes) -> None:
     for note in notes:
         say(f"warning: {note.text}" if note.is_warning else note.text)
+
+
+def _write_preview(lines: list[str]) -> None:
+    """To standard output even with -o, whose file is for results."""
+    if sys.stdout is None:
+        raise RunError("standard output is closed, and --preview writes there")
+    Destination(None, Form(), before_terminal_write=lambda: None).emit(
+        "".join(f"{printable(line)}\n" for line in lines)
+    )
 
 
 def run(command: ModelCommand, arguments: Arguments) -> int:
@@ -127,8 +137,15 @@ def run(command: ModelCommand, arguments: Arguments) -> int:
         from corrq_cli.output.plot_file import format_of
 
         format_of(output.plot.path)
+    invocation = Invocation(arguments, sweep, notes)
     with Progress():
-        job = Job(command.build(Invocation(arguments, sweep, notes)), sweep, notes)
+        lines = command.preview(invocation) if command.preview else None
+    if lines:
+        _write_preview(lines)
+        _say(notes)
+        return 0
+    with Progress():
+        job = Job(command.build(invocation), sweep, notes)
     with closing(job):
         if sweep.listing:
             from corrq_cli.commands.listing import write_listing

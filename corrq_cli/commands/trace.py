@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from corrq_cli.commands.command import Invocation, ModelCommand
 from corrq_cli.commands.options import PER_PACKET
-from corrq_cli.commands.trace_options import FILE, READING, read
+from corrq_cli.commands.trace_options import FILE, READING, preview, read
 from corrq_cli.models.trace.interface import INTERFACE
 
 if TYPE_CHECKING:
@@ -29,10 +29,12 @@ COMMAND = ModelCommand(
         "corrq trace examples/packets.csv --link-rate 10Mbit/s --percentiles 99 --time-unit ms",
         "corrq trace examples/packets.csv --load 0.8 --buffer 4,8,16",
         "corrq trace examples/packets.csv --solve link-rate --target p99=5ms",
+        "corrq trace examples/packets.csv --preview",
         "corrq trace examples/requests.csv --service-column duration_ms --scale 1.3 --solve servers --target p99=200ms",
     ),
     interface=INTERFACE,
     build=_build,
     file=FILE,
     options=(*READING, PER_PACKET),
+    preview=preview,
 )

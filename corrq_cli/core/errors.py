@@ -31,3 +31,7 @@ class RowError(Exception):
     def __init__(self, reason: str, status: Status = Status.INVALID) -> None:
         super().__init__(reason)
         self.status = status
+
+
+class LimitError(RowError):
+    """A row that is beyond a stated limit. If every row is, the exit code is 2."""

@@ -1,7 +1,7 @@
 """Markov arrivals from matrices, and from traffic files."""
 
 import hashlib
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -86,30 +86,35 @@ def of_matrices(d0: Array, d1: Array) -> Markov:
 class _TrafficFile:
     def __init__(self, path: str, hints: FileHints) -> None:
         self._file = TomlFile(path, hints, Notes(), "a traffic file", LARGEST_FILE)
+        self._table = 0
+        """The table [[packets]] that is being read, from 1."""
+
+    def _fail(self, place: tuple[str, ...], message: str) -> NoReturn:
+        self._file.fail(place, f"in table {self._table}, {message}" if self._table else message, self._table)
 
     def _check_keys(self, place: tuple[str, ...], table: dict[str, Any], keys: tuple[str, ...]) -> None:
         for key in table:
             if key not in keys:
-                self._file.fail((*place, key), f"there is no such key{nearest(key, keys)}")
+                self._fail((*place, key), f"there is no such key{nearest(key, keys)}")
         for key in keys:
             if key not in table:
-                self._file.fail(place or (key,), f"{key} is missing; see corrq queue --help")
+                self._fail(place or (key,), f"{key} is missing; see corrq queue --help")
 
-    def _matrix(self, place: tuple[str, ...], rows: Any, size: int | None, which: str = "") -> Array:
+    def _matrix(self, place: tuple[str, ...], rows: Any, size: int | None) -> Array:
         size = size or (len(rows) if isinstance(rows, list) else 0)
         if size > MOST_STATES:
-            self._file.fail(place, f"the chain has {size} states, and the limit is {MOST_STATES}")
+            self._fail(place, f"the chain has {size} states, and the limit is {MOST_STATES}")
         if not (size and isinstance(rows, list) and len(rows) == size):
-            self._file.fail(place, f"{which}it should be a list of {size or 'some'} rows, as in [[-2, 1], [3, -4]]")
+            self._fail(place, f"it should be a list of {size or 'some'} rows, as in [[-2, 1], [3, -4]]")
         matrix = np.empty((size, size))
         for number, row in enumerate(rows):
             if not (isinstance(row, list) and len(row) == size):
-                self._file.fail(place, f"{which}row {number + 1} should be a list of {size} rates")
+                self._fail(place, f"row {number + 1} should be a list of {size} rates")
             try:
                 plain = [type(cell) in (int, float) and abs(cell) <= LARGEST for cell in row]
                 matrix[number] = [cell if ok else quantity(str(cell)) for cell, ok in zip(row, plain, strict=True)]
             except InputError as error:
-                self._file.fail(place, f"{which}row {number + 1}: {error}")
+                self._fail(place, f"row {number + 1}: {error}")
         return matrix
 
     def _check_format(self) -> None:
@@ -135,13 +140,17 @@ class _TrafficFile:
         kinds: dict[Distribution, Array] = {}
         units: set[Kind] = set()
         for number, packet in enumerate(packets, 1):
+            self._table = number
             self._check_keys(("packets",), packet, ("d1", "size"))
-            d1 = self._matrix(("packets", "d1"), packet["d1"], len(d0), f"in table {number}, ")
+            d1 = self._matrix(("packets", "d1"), packet["d1"], len(d0))
             try:
                 _refuse_negative(d1, "d1")
+            except InputError as error:
+                self._fail(("packets", "d1"), str(error))
+            try:
                 size = amounts(str(packet["size"]))
             except InputError as error:
-                self._file.fail(("packets",), f"in table {number}, {error}")
+                self._fail(("packets", "size"), str(error))
             units |= {size.kind} if size.law.mean else set()
             kinds[size.law] = kinds.get(size.law, 0) + d1
         if len(units) != 1:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple, Protocol
 
 from corrq_cli.core.errors import InputError
 
@@ -11,14 +11,53 @@ if TYPE_CHECKING:
 
 ALWAYS_ALLOWED, LARGEST_RATIO = 100_000_000, 500
 """Past so many bytes, a file may grow by this factor. Traces shrink by 5 to 50; only one pattern repeated does more."""
+PIECE, PADDING = 1 << 13, b"\0\r\n"
 
 
 class CutShortError(InputError):
     """The packed data end early, or are damaged. What was read before that is good."""
 
 
+class _Decompressor(Protocol):
+    @property
+    def eof(self) -> bool: ...
+
+    @property
+    def needs_input(self) -> bool: ...
+
+    @property
+    def unused_data(self) -> bytes: ...
+
+    def decompress(self, data: bytes, max_length: int) -> bytes: ...
+
+
+class _Streams:
+    """Packed streams, one after another. Python's readers of xz and bzip2 drop all that follows padding or damage."""
+
+    def __init__(self, file: IO[bytes], new: Callable[[], _Decompressor]) -> None:
+        self._file, self._new, self._current = file, new, new()
+
+    def _after_the_padding(self) -> bytes:
+        data = self._current.unused_data.lstrip(PADDING)
+        while not data and (more := self._file.read(PIECE)):
+            data = more.lstrip(PADDING)
+        return data
+
+    def read1(self, size: int, /) -> bytes:
+        while True:
+            data = b""
+            if self._current.eof:
+                if not (data := self._after_the_padding()):
+                    return b""
+                self._current = self._new()
+            elif self._current.needs_input and not (data := self._file.read(PIECE)):
+                raise EOFError("the data end before their stream does")
+            if unpacked := self._current.decompress(data, size):
+                return unpacked
+
+
 class _Unpacker(NamedTuple):
-    stream: io.BufferedIOBase
+    stream: io.BufferedIOBase | _Streams
     error: type[Exception] = OSError
     """How it reports damage, besides OSError and EOFError."""
 
@@ -33,13 +72,13 @@ def _gzip(file: IO[bytes]) -> _Unpacker:
 def _bzip2(file: IO[bytes]) -> _Unpacker:
     import bz2
 
-    return _Unpacker(bz2.BZ2File(file))
+    return _Unpacker(_Streams(file, bz2.BZ2Decompressor))
 
 
 def _xz(file: IO[bytes]) -> _Unpacker:
     import lzma
 
-    return _Unpacker(lzma.LZMAFile(file), lzma.LZMAError)
+    return _Unpacker(_Streams(file, lzma.LZMADecompressor), lzma.LZMAError)
 
 
 def _zstd(file: IO[bytes]) -> _Unpacker:

@@ -7,14 +7,17 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from corrq_cli.core.errors import InputError, OverwriteError
 from corrq_cli.core.files import OLD_WORKBOOK, ZIP, FileHints, Form, Notes
 from corrq_cli.inputs import packing
 from corrq_cli.progress import task
+
+if TYPE_CHECKING:
+    from corrq_cli.inputs.workbooks import Suits
 
 LONGEST_LINE = 1 << 20
 _MARKS = {
@@ -24,18 +27,20 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+FROM_PARQUET = """duckdb -csv -c "select * from read_parquet('FILE')\""""
+FROM_SQLITE = 'sqlite3 -csv -header FILE "select * from TABLE_NAME"'
+FROM_DUCKDB = 'duckdb -csv FILE -c "select * from TABLE_NAME"'
 _NOT_TEXT = {
     OLD_WORKBOOK: "is a workbook in the old .xls format, or has a password; save it as .xlsx or CSV",
     ZIP: "is a zip file inside a packed one; unpack it first",
     b"\x04\x22\x4d\x18": "is packed with lz4; unpack it with lz4 -d",
     b"7z\xbc\xaf\x27\x1c": "is a 7z archive; take the file out of it",
-    b"PAR1": "is a Parquet file; save it as CSV",
-    b"SQLite format 3\x00": "is an SQLite database; export the table as CSV",
+    b"PAR1": f"is a Parquet file; save it as CSV, or pipe it in: {FROM_PARQUET} | corrq trace -",
+    b"SQLite format 3\x00": f"is an SQLite database; save a table as CSV, or pipe it: {FROM_SQLITE} | corrq trace -",
+    b"ARROW1": "is an Arrow or Feather file; save it as CSV",
     b"%PDF-": "is a PDF document; save the table as CSV",
 }
-TAR_MARK = slice(257, 262)
-Suits = Callable[[list[str]], bool]
-"""Whether a row of cells shows that its worksheet is the kind of table that is wanted."""
+TAR_MARK, DUCKDB_MARK = slice(257, 262), slice(8, 12)
 
 
 class NotTextError(InputError):
@@ -53,8 +58,9 @@ def _is_same_file(file: IO[bytes], path: str) -> bool:
 
 def split_path(path: str) -> tuple[str, str | None]:
     """A file's path and, from a name such as book.xlsx#Links, the worksheet in it."""
-    file, mark, worksheet = path.rpartition("#")
-    return (file, worksheet) if mark and not os.path.exists(path) and os.path.isfile(file) else (path, None)
+    marks = [] if os.path.exists(path) else [place for place, char in enumerate(path) if char == "#"]
+    # Both the file and the worksheet may have a # in their names.
+    return next(((path[:k], path[k + 1 :]) for k in reversed(marks) if os.path.isfile(path[:k])), (path, None))
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -68,7 +74,7 @@ class Source:
     """
 
     def __init__(
-        self, path: str, hints: FileHints, notes: Notes, suits: Suits = any, replaceable_by: str | None = None
+        self, path: str, hints: FileHints, notes: Notes, suits: "Suits" = any, replaceable_by: str | None = None
     ) -> None:
         """It must be none of the run's outputs, except the one that is named here."""
         self.name, self.hints, self.notes = "standard input" if path == "-" else path, hints, notes
@@ -109,7 +115,7 @@ class Source:
         spool.seek(0)
         self._file = spool
 
-    def _take_worksheet(self, worksheet: str | None, suits: Suits) -> None:
+    def _take_worksheet(self, worksheet: str | None, suits: "Suits") -> None:
         from corrq_cli.inputs.workbooks import worksheet_text
 
         self._file = io.BytesIO(worksheet_text(self._file, self.name, worksheet, suits, self.notes).encode())
@@ -162,6 +168,8 @@ class Source:
                 raise InputError(f"{self.name} {words}")
         if start[TAR_MARK] == b"ustar":
             raise InputError(f"{self.name} is a tar archive; take the file out of it")
+        if start[DUCKDB_MARK] == b"DUCK" and 0 in start:
+            raise InputError(f"{self.name} is a DuckDB database; pipe a table in: {FROM_DUCKDB} | corrq trace -")
         if marked := _marked_encoding(start):
             return marked
         for name, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):

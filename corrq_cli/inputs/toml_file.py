@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from typing import Any, NoReturn
 
 from corrq_cli.core.errors import InputError
@@ -55,10 +56,40 @@ class TomlFile:
                     "limit; values must lie between 1e-30 and 1e30"
                 )
 
-    def fail(self, place: tuple[str, ...], message: str) -> NoReturn:
-        """Blame the key with these parts, at the line where it seems to stand."""
-        position = 0
-        for part in place:
-            found = re.compile(rf"^[^#\n]*?(?<![\w-]){re.escape(part)}(?![\w-])", re.M).search(self._text, position)
-            position = found.start() if found else position
-        raise InputError(f"{self._line(position)}, {'.'.join(place)}: {message}")
+    def _keys(self) -> Iterator[tuple[tuple[str, ...], int, bool]]:
+        """Each key and each table's header: its whole path, its position, and whether it is a header."""
+        table: tuple[str, ...] = ()
+        # What each open bracket belongs to, and the words since the last mark that was no dot.
+        within: list[tuple[str, ...]] = []
+        words: list[re.Match[str]] = []
+        path, is_value = table, False
+        for token in _TOKEN.finditer(self._text):
+            mark, names = token["mark"], tuple(word[0].strip("\"'") for word in words)
+            if mark == "=" and words:
+                path, is_value = (*(within[-1] if within else table), *names), True
+                yield path, words[0].start(), False
+            elif mark == "]" and words and not is_value:
+                table = names
+                yield table, words[0].start(), True
+            elif is_value and mark in ("[", "{"):
+                within.append(path)
+            elif within and mark in ("]", "}"):
+                path = within.pop()
+            elif mark == "\n" and not within:
+                is_value = False
+            words = [*words, token] if token["word"] else words if mark == "." else []
+
+    def _position(self, place: tuple[str, ...], table: int) -> int:
+        """Of the key that shares the longest start with this place."""
+        best, position, headers = 0, 0, 0
+        for path, start, is_header in self._keys():
+            headers += is_header and path == place[:1]
+            shared = max(count for count in range(len(place) + 1) if path[:count] == place[:count])
+            # An array of tables that is written inline has no headers to count.
+            if shared > best and (not table or headers in (0, table)):
+                best, position = shared, start
+        return position
+
+    def fail(self, place: tuple[str, ...], message: str, table: int = 0) -> NoReturn:
+        """Blame the key with these parts. `table` says in which of an array of tables it is, counted from 1."""
+        raise InputError(f"{self._line(self._position(place, table))}, {'.'.join(place)}: {message}")

@@ -1,19 +1,14 @@
-"""xlsx and ods workbooks, read by calamine.
-
-calamine holds a worksheet as one dense block, and reports an error cell or a formula that was never calculated as
-empty. So the XML is looked over first: for a block too large to hold, and for those cells, which must not pass for
-empty ones and take a default.
-"""
+"""xlsx and ods workbooks, read by calamine and put right from `workbook_survey`."""
 
 import csv
 import datetime
 import io
-import posixpath
-import re
+import mmap
 import zipfile
 import zlib
-from collections.abc import Iterator
-from typing import IO, Any, NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import IO, Any
 from xml.etree import ElementTree
 
 import python_calamine
@@ -22,13 +17,15 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.packing import check_growth
-from corrq_cli.inputs.source import Suits
+from corrq_cli.inputs.workbook_survey import DAY, Merged, Survey, duration_text, ods_without, survey_ods, survey_xlsx
 
 MOST_CELLS = 20_000_000
 """In the block from A1 to a worksheet's last row and column."""
+BYTES_A_CELL, BYTES_A_VALUE = 34, 100
+"""What calamine needs for each cell of that block, and on top of that for each that is filled."""
 ROWS_LOOKED_AT = 100
-UNCALCULATED = "#UNCALCULATED!"
-_REFERENCE = re.compile(r"([A-Z]{1,3})([0-9]{1,7})")
+Suits = Callable[[list[str]], bool]
+"""Whether a row of cells shows that its worksheet is the kind of table that is wanted."""
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -40,101 +37,43 @@ _DAMAGE = (
 )
 
 
-class _Survey(NamedTuple):
-    height: int
-    width: int
-    spoilt: dict[tuple[int, int], str]
-    """The error cells, by row and column from 0."""
+class _TooLargeError(InputError):
+    pass
 
 
-def _local(name: str) -> str:
-    return name.rpartition("}")[2]
-
-
-def _attributes(element: ElementTree.Element) -> dict[str, str]:
-    return {_local(name): value for name, value in element.attrib.items()}
-
-
-def _count(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,12}", text):
-        raise ElementTree.ParseError(f"{quoted(text)} is not a count")
-    return int(text)
-
-
-def _xml_rows(part: IO[bytes], *names: str) -> Iterator[ElementTree.Element]:
-    """The elements with these names, each forgotten once it has been looked at."""
-    for _, element in ElementTree.iterparse(part):
-        if _local(element.tag) in names:
-            yield element
-            element.clear()
-
-
-def _survey_xlsx_sheet(part: IO[bytes]) -> _Survey:
-    height = width = number = 0
-    spoilt = {}
-    for row in _xml_rows(part, "row"):
-        number, column = _count(row.get("r", str(number + 1))), 0
-        for cell in row:
-            column += 1
-            if reference := cell.get("r"):
-                if not (match := _REFERENCE.fullmatch(reference.upper())):
-                    raise ElementTree.ParseError(f"{quoted(reference)} is not a cell")
-                number = int(match[2])
-                column = sum((ord(letter) - ord("A") + 1) * 26**k for k, letter in enumerate(reversed(match[1])))
-            if len(cell):
-                height, width = max(height, number), max(width, column)
-                parts = {_local(child.tag): child.text for child in cell}
-                if cell.get("t") == "e":
-                    spoilt[number - 1, column - 1] = parts.get("v") or "#N/A"
-                elif "f" in parts and not parts.get("v") and cell.get("t", "n") == "n":
-                    spoilt[number - 1, column - 1] = UNCALCULATED
-    return _Survey(height, width, spoilt)
-
-
-def _survey_xlsx(archive: zipfile.ZipFile, worksheet: str) -> _Survey:
-    sheets = map(_attributes, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"))
-    link = {sheet["name"]: sheet["id"] for sheet in sheets}[worksheet]
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = {entry.attrib["Id"]: entry.attrib["Target"] for entry in links}[link]
-    with archive.open(posixpath.normpath(posixpath.join("xl", target)).lstrip("/")) as part:
-        return _survey_xlsx_sheet(part)
-
-
-def _survey_ods(archive: zipfile.ZipFile) -> dict[str, _Survey]:
-    surveys: dict[str, _Survey] = {}
-    height = width = number = 0
-    spoilt: dict[tuple[int, int], str] = {}
-    with archive.open("content.xml") as part:
-        for element in _xml_rows(part, "table-row", "table"):
-            if _local(element.tag) == "table":
-                surveys[_attributes(element).get("name", "")] = _Survey(height, width, spoilt)
-                height, width, number, spoilt = 0, 0, 0, {}
-                continue
-            first, column = number, 0
-            number += _count(_attributes(element).get("number-rows-repeated", "1"))
-            for cell in element:
-                found = _attributes(cell)
-                start, column = column, column + _count(found.get("number-columns-repeated", "1"))
-                if len(cell) or "value-type" in found or "formula" in found:
-                    height, width = number, max(width, column)
-                    if "error" in [value for name, value in cell.attrib.items() if _local(name) == "value-type"]:
-                        spoilt[first, start] = "".join(cell.itertext()).strip() or "#N/A"
-                    elif "formula" in found and "value-type" not in found and not len(cell):
-                        spoilt[first, start] = UNCALCULATED
-    return surveys
-
-
-def _text(value: Any) -> str:
+def _text(value: Any, days: float | None) -> str:
+    """`days` is the cell's own number, if that has digits which calamine's times lack."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
+    if days is not None and isinstance(value, datetime.datetime):
+        lost = (days * DAY - value.microsecond / 1e6 + 0.5) % 1 - 0.5
+        return str(value + datetime.timedelta(seconds=lost))
+    if days is not None and isinstance(value, datetime.timedelta | datetime.time):
+        return duration_text(days * DAY)
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        return duration_text(value.total_seconds())
     return " ".join(str(value).splitlines())
 
 
+def _with_merged_cells(rows: Iterator[list[str]], merged: list[Merged]) -> Iterator[list[str]]:
+    """A merged cell's value holds in each of its rows. Across columns only a number does, and not a title."""
+    coming, open_ranges = sorted(merged, key=lambda one: -one.rows.start), list[tuple[Merged, str]]()
+    for number, row in enumerate(rows):
+        while coming and coming[-1].rows.start == number:
+            one = coming.pop()
+            open_ranges.append((one, "".join(row[one.columns.start : one.columns.start + 1])))
+        open_ranges = [(one, text) for one, text in open_ranges if number in one.rows and text]
+        for one, text in open_ranges if any(row) else ():
+            is_number = text.replace(".", "", 1).isdecimal()
+            for column in range(
+                one.columns.start, min(one.columns.stop if is_number else one.columns.start + 1, len(row))
+            ):
+                row[column] = text
+        yield row
+
+
 class _Workbook:
-    def __init__(self, file: IO[bytes], name: str) -> None:
+    def __init__(self, file: IO[bytes], name: str, worksheet: str | None) -> None:
         self._name, self._archive = name, zipfile.ZipFile(file)
         members = self._archive.infolist()
         names = {member.filename for member in members}
@@ -146,11 +85,18 @@ class _Workbook:
         # Reading each member to its end confirms the size that it claims.
         if damaged := self._archive.testzip():
             raise zipfile.BadZipFile(f"{damaged} fails its check")
-        # calamine reads all of an ods file as it opens it, and an xlsx file a worksheet at a time.
-        self._surveys = {} if "xl/workbook.xml" in names else _survey_ods(self._archive)
-        self._check_size(list(self._surveys.values()))
+        self._is_ods = "xl/workbook.xml" not in names
+        self._surveys = survey_ods(self._archive, MOST_CELLS) if self._is_ods else {}
+        unread = [
+            place
+            for place, (own, survey) in enumerate(self._surveys.items())
+            if survey.size > MOST_CELLS or worksheet not in (None, own)
+        ]
+        self._check_size(name, [survey for place, survey in enumerate(self._surveys.values()) if place not in unread])
         file.seek(0)
-        self._book = python_calamine.CalamineWorkbook.from_filelike(file)
+        self._book = python_calamine.CalamineWorkbook.from_filelike(
+            ods_without(self._archive, unread) if unread else file
+        )
         self.names = self._book.sheet_names
         self.visible = [
             sheet.name
@@ -159,53 +105,85 @@ class _Workbook:
             and sheet.typ == python_calamine.SheetTypeEnum.WorkSheet
         ]
 
-    def _check_size(self, surveys: list[_Survey]) -> None:
-        if sum(survey.height * survey.width for survey in surveys) > MOST_CELLS:
-            raise InputError(
-                f"{self._name} spans over {MOST_CELLS:,} cells, which is the limit; clear stray cells, "
-                "or save it as CSV"
-            )
+    @staticmethod
+    def _check_size(name: str, surveys: list[Survey]) -> None:
+        cure = "clear stray cells, or save it as CSV"
+        if (cells := sum(survey.size for survey in surveys)) > MOST_CELLS:
+            raise _TooLargeError(f"{name} spans over {MOST_CELLS:,} cells, which is the limit; {cure}")
+        needed = BYTES_A_CELL * cells + BYTES_A_VALUE * sum(survey.filled for survey in surveys)
+        try:
+            # calamine ends the whole process if it gets no memory, so that is tried first.
+            mmap.mmap(-1, needed + 1).close()
+        except OSError as error:
+            raise _TooLargeError(
+                f"{name} spans {cells:,} cells, and the {needed / 1e6:,.0f} MB that they need are not free; {cure}"
+            ) from error
 
-    def rows(self, worksheet: str) -> list[list[str]]:
-        survey = self._surveys.get(worksheet) or _survey_xlsx(self._archive, worksheet)
-        self._check_size([survey])
-        found = self._book.get_sheet_by_name(worksheet).to_python(skip_empty_area=False)
-        rows = [[_text(value) for value in row] for row in found]
-        for (row, column), text in survey.spoilt.items():
-            rows += [[] for _ in range(row + 1 - len(rows))]
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = text
-        return rows
+    def rows(self, worksheet: str) -> Iterator[list[str]]:
+        survey = self._surveys[worksheet] if self._is_ods else survey_xlsx(self._archive, worksheet)
+        if not self._is_ods or survey.size > MOST_CELLS:
+            self._check_size(f"the worksheet {quoted(worksheet)} of {self._name}", [survey])
+        return _with_merged_cells(self._texts(self._book.get_sheet_by_name(worksheet), survey), survey.merged)
+
+    @staticmethod
+    def _texts(sheet: python_calamine.CalamineSheet, survey: Survey) -> Iterator[list[str]]:
+        # calamine's rows start with the sheet's first, and at the first column that has a value.
+        found, left = (sheet.iter_rows(), sheet.start[1]) if sheet.start else (iter(()), 0)
+        replaced: dict[int, list[tuple[int, str]]] = {}
+        for (number, column), text in survey.texts.items():
+            replaced.setdefault(number, []).append((column, text))
+        for number in range(survey.height):
+            row = [""] * survey.width
+            for column, value in enumerate(next(found, []), left):
+                if value != "":
+                    row[column] = _text(value, survey.days.get((number, column)))
+            for column, text in replaced.get(number, ()):
+                row[column] = text
+            yield row
 
 
-def _chosen_rows(book: _Workbook, name: str, worksheet: str | None, suits: Suits, notes: Notes) -> list[list[str]]:
-    if worksheet is not None:
-        if worksheet not in book.names:
-            raise InputError(f"{name}: there is no worksheet {quoted(worksheet)}{nearest(worksheet, book.names)}")
-        return book.rows(worksheet)
-    first: list[list[str]] = []
-    suitable: list[str] = []
+def _as_text(rows: Iterator[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row if any(row) else [] for row in rows)
+    return text.getvalue()
+
+
+def _suitable_text(book: _Workbook, name: str, suits: Suits, notes: Notes) -> str:
+    """The first visible worksheet that suits, or else the first."""
+    text, suitable, too_large = "", list[str](), list[InputError]()
     for candidate in book.visible:
-        rows = book.rows(candidate)
-        if any(map(suits, rows[:ROWS_LOOKED_AT])):
+        try:
+            rows = book.rows(candidate)
+        except _TooLargeError as error:
+            too_large.append(error)
+            continue
+        head = list(islice(rows, ROWS_LOOKED_AT))
+        if any(map(suits, head)):
             suitable.append(candidate)
-        if not first or suitable == [candidate]:
-            first = rows
+        if not text or suitable == [candidate]:
+            text = _as_text(iter(head)) + _as_text(rows)
+        del rows
+    if too_large and not suitable:
+        raise too_large[0]
+    for reason in too_large:
+        notes.warn(f"the worksheet {quoted(suitable[0])} is read; {reason}")
     if len(suitable) > 1:
         others = ", ".join(map(quoted, suitable[1:6]))
         notes.warn(
             f"{name}: the worksheet {quoted(suitable[0])} is read, and not {others}; "
             f"to pick one, name the file as '{name}#{suitable[1]}'"
         )
-    return first
+    return text
 
 
 def worksheet_text(file: IO[bytes], name: str, worksheet: str | None, suits: Suits, notes: Notes) -> str:
     """The named worksheet, or else the first visible one that suits, as tab-separated text."""
     try:
-        rows = _chosen_rows(_Workbook(file, name), name, worksheet, suits, notes)
+        book = _Workbook(file, name, worksheet)
+        if worksheet is None:
+            return _suitable_text(book, name, suits, notes)
+        if worksheet not in book.names:
+            raise InputError(f"{name}: there is no worksheet {quoted(worksheet)}{nearest(worksheet, book.names)}")
+        return _as_text(book.rows(worksheet))
     except (*_DAMAGE, OSError, ValueError, python_calamine.CalamineError) as error:
         raise InputError(f"{name} is not a readable workbook ({error}); save it again, or as CSV") from error
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
-    return text.getvalue()

@@ -12,13 +12,14 @@ MOST_NOTES, MOST_BAD_LINES = 8, 20
 class Report:
     def __init__(self, sheet: str | None) -> None:
         self._sheet = sheet
-        self._rows = 0
+        self._rows = self._beyond_limits = 0
         self._counts: Counter[Status] = Counter()
         self._examples: dict[Status, dict[int, Problem]] = {}
         self._notes: dict[str, None] = {}
 
     def add(self, block: Block) -> None:
         self._rows += block.size
+        self._beyond_limits += block.beyond_limits
         if len(self._notes) <= MOST_NOTES:
             self._notes.update(dict.fromkeys(block.warnings))
         for problem in block.problems:
@@ -37,6 +38,10 @@ class Report:
     @property
     def all_failed(self) -> bool:
         return 0 < self.failed == self._rows
+
+    @property
+    def all_beyond_limits(self) -> bool:
+        return 0 < self._beyond_limits == self._rows
 
     def _describe(self, problem: Problem) -> str:
         places = [f"{self._sheet}, line {problem.line}" if problem.line else "", problem.where]

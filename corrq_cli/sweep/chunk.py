@@ -37,6 +37,7 @@ class BadRow(NamedTuple):
     reason: str
     status: Status = Status.INVALID
     cells: Mapping[Parameter, str] = {}
+    is_beyond_limit: bool = False
 
 
 def _changes(columns: list[Array], count: int) -> Array:

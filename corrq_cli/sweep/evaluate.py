@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from corrq_cli.core.columns import CDF, LOAD, TAIL, Column
+from corrq_cli.core.errors import LimitError
 from corrq_cli.core.model import Model, Part
 from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.points import Points
@@ -51,7 +52,7 @@ class Evaluator:
             return [{p: _as_typed(p, value, scale.at(0)) for p, value in part.items()} for part in parts]
         except ROW_FAILURES as error:
             status, reason = verdict(error)
-            chunk.bad.update(dict.fromkeys(rows.tolist(), BadRow(reason, status)))
+            chunk.bad.update(dict.fromkeys(rows.tolist(), BadRow(reason, status, {}, isinstance(error, LimitError))))
             return [{}]
 
     def with_parts(self, chunk: Chunk) -> Chunk:

@@ -40,6 +40,8 @@ class Block(NamedTuple):
     """How many of the plan's rows these stand for."""
     problems: list[Problem]
     warnings: list[str]
+    beyond_limits: int
+    """How many of the rows were refused for a stated limit."""
 
 
 class Work(NamedTuple):
@@ -67,7 +69,8 @@ class Work(NamedTuple):
             problems = [self._problem(failure, chunk, inputs, k < MOST_WORDED) for k, failure in enumerate(failures)]
         columns = {column: self._values(column, inputs, outcome) for column in self.columns}
         warnings += outcome.faults.warnings + loops.advice()
-        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings)))
+        beyond_limits = sum(bad.is_beyond_limit for bad in chunk.bad.values())
+        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings)), beyond_limits)
 
     def _values(self, column: Column, inputs: dict[Column, Array], outcome: Outcome) -> Array:
         if column == STATUS:

@@ -1,21 +1,28 @@
 """From a reader's records to a trace. Units, gaps and counts are applied here, once, whatever the format."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Note, Notes
-from corrq_cli.core.units import BITS_PER_BYTE
-from corrq_cli.core.wording import counted, quoted
-from corrq_cli.inputs.headers import HeaderUnit, unit_in
+from corrq_cli.core.wording import counted
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces import sense
-from corrq_cli.traces.reading import LONG_TIME, Clock, FileUnit, Origin, Packets, Reading, Records, Timing
+from corrq_cli.traces.account import Account
+from corrq_cli.traces.file_units import FileUnits
+from corrq_cli.traces.reading import (
+    BILLION,
+    EXACT_DIGITS,
+    LONG_TIME,
+    Clock,
+    FileUnit,
+    Packets,
+    Reading,
+    Records,
+    Timing,
+)
 from corrq_cli.traces.totals import slotted
 from corrq_cli.traces.trace import BLOCK, Trace
 
-SECONDS, BYTES = FileUnit("s", Fraction(1)), FileUnit("bytes", Fraction(1))
 USUAL_DECIMALS = (9, 12)
 
 
@@ -52,125 +59,38 @@ class _Assembly:
     def __init__(self, name: str, records: Records, reading: Reading, notes: Notes) -> None:
         self._name, self._records, self._reading, self._notes = name, records, reading, notes
         self._packets = records.packets
-        self._assumed: list[str] = []
-        """The options that would name the units which nothing in the file does."""
-        self._sizes_are_rates = False
+        self._units = FileUnits(name, records, reading, notes)
+        self._start: float | None = None
+        """The first time, in seconds."""
 
-    def _overruled(self, origin: Origin, stated: Fraction | None, given: FileUnit, option: str) -> FileUnit:
-        if stated is not None and stated != given.worth:
-            self._notes.warn(f"{self._name}: {option} {given.text} overrules the unit in the header of {origin.title}")
-        return given
-
-    def _stated_time(self, origin: Origin, stated: HeaderUnit, option: str) -> FileUnit:
-        if stated.seconds is None:
-            raise InputError(
-                f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of time that corrq knows; "
-                f"say what one is worth with {option}, such as 100ns"
-            )
-        return FileUnit(stated.text, stated.seconds)
-
-    def _time_unit(self) -> FileUnit:
-        origin, given = self._records.time, self._reading.time_unit
-        if origin is None:
-            return given or SECONDS
-        if self._records.clock is not Clock.NUMBERS:
-            return SECONDS
-        stated = unit_in(origin.header)
-        if given:
-            return self._overruled(origin, stated and stated.seconds, given, "--input-time-unit")
-        if stated is None:
-            self._assumed.append("--input-time-unit")
-            return SECONDS
-        return self._stated_time(origin, stated, "--input-time-unit")
-
-    def _service_unit(self, origin: Origin) -> FileUnit:
-        stated, given = unit_in(origin.header), self._reading.size_unit
-        if origin.has_unit:
-            return SECONDS
-        if given:
-            return self._overruled(origin, stated and stated.seconds, given, "--service-unit")
-        if stated is None:
-            self._notes.warn(
-                f"{self._name}: {origin.title} names no unit, and is read in "
-                f"{(self._reading.time_unit or SECONDS).text}; --service-unit names another"
-            )
-            return self._reading.time_unit or SECONDS
-        return self._stated_time(origin, stated, "--service-unit")
-
-    def _size_unit(self) -> FileUnit:
-        origin, reading = self._records.size, self._reading
-        if origin and reading.sizes_are_services:
-            return self._service_unit(origin)
-        if origin is None or origin.has_unit:
-            return BYTES
-        stated = unit_in(origin.header)
-        if stated and stated.seconds and not (reading.sizes_are_relative or reading.counts):
-            raise InputError(f"{self._name}: {origin.title} holds times, not sizes; name it with --service-column")
-        if reading.packet_size:
-            if stated and stated.bytes:
-                self._notes.warn(
-                    f"{self._name}: {origin.title} is read as packets of --packet-size, despite its header"
-                )
-            self._sizes_are_rates = bool(stated and stated.text.lower().endswith(("pps", "/s")))
-            return FileUnit("packets", Fraction(reading.packet_size))
-        self._sizes_are_rates = bool(stated and stated.bits_a_second and reading.counts and not reading.cumulative)
-        if reading.size_unit:
-            return self._overruled(origin, stated and stated.bytes, reading.size_unit, "--size-unit")
-        if stated is None:
-            self._assumed.append("--size-unit")
-            return BYTES
-        if stated.bytes:
-            return FileUnit(stated.text, stated.bytes)
-        if stated.bits_a_second and self._sizes_are_rates:
-            return FileUnit(stated.text, stated.bits_a_second / BITS_PER_BYTE)
-        problem = f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of size that corrq knows"
-        if stated.bits_a_second:
-            raise InputError(
-                f"{self._name}: {origin.title} holds rates, not sizes; if there is one a slot, add --counts"
-            )
-        if not reading.sizes_are_relative:
-            raise InputError(f"{problem}; say what one is worth with --size-unit, such as 512B, kB or kbit")
-        self._notes.warn(f"{problem}; link_rate takes one for a byte, and the delays do not depend on it")
-        return BYTES
-
-    def _tell_what_was_read(self, time_unit: FileUnit, size_unit: FileUnit) -> None:
-        records, reading, taken = self._records, self._reading, []
-        if records.time:
-            numbers = f"{'times' if reading.timing is Timing.ARRIVALS else 'gaps'} in {time_unit.text}"
-            kind = {Clock.NUMBERS: numbers, Clock.SECONDS: "times", Clock.TIMES_OF_DAY: "times of day"}
-            taken.append(f"{kind.get(records.clock, 'dates')} from {records.time.title}")
-        if records.size:
-            kind_of_size = (
-                "counter readings"
-                if reading.cumulative
-                else "totals per slot"
-                if reading.counts
-                else "services"
-                if reading.sizes_are_services
-                else "sizes"
-            )
-            taken.append(
-                f"{'rates' if self._sizes_are_rates else kind_of_size} in {size_unit.text} from {records.size.title}"
-            )
-        text = f"read {np.count_nonzero(self._packets.sizes >= 0):,} {records.unit} of {self._name}: {', '.join(taken)}"
-        if skipped := [counted(count, reason) for reason, count in records.skipped.items() if count]:
-            text += f"; skipped {', '.join(skipped)}"
-        self._notes.insert(0, Note(text, is_warning=False))
+    def _go_back_to_starts(self) -> None:
+        """From each request's end by its service, in such a way that the two parts of a time still sort."""
+        packets, units = self._packets, self._units
+        packets.fine[:] -= packets.sizes * float(units.size.worth / units.time.worth)
+        step = BILLION if np.abs(packets.coarse).max() >= 10**EXACT_DIGITS else 1
+        carried = np.floor(packets.fine / step) * step
+        packets.coarse[:] += carried
+        packets.fine[:] -= carried
 
     def _sorted_gaps(self, unit: FileUnit) -> Array:
         """Puts the packets in order of time, and returns the gap before each, in seconds."""
         packets, count = self._packets, len(self._packets.sizes)
-        if "--input-time-unit" in self._assumed:
+        if "--input-time-unit" in self._units.assumed:
             sense.check_size_of_times(self._name, packets, self._notes)
+        if self._reading.times_are_ends:
+            self._go_back_to_starts()
         order = sense.Order(self._records.clock, float(unit.worth))
         for block in _in_blocks(count):
             order.add(block.start, _steps(packets, block))
-        order.report(self._name, count, self._notes)
+        # Requests that are logged as they end do not start in order.
+        if not self._reading.end_column:
+            order.report(self._name, count, self._notes)
         if order.early:
             places = np.lexsort((packets.fine, packets.coarse))
             for column in packets:
                 if column is not None:
                     column[:] = column[places]
+        self._start = float(packets.coarse[0] + packets.fine[0]) * float(unit.worth)
         # The gaps take the place of the fine parts, from the end back.
         for block in reversed(_in_blocks(count)):
             steps = _as_written(_steps(packets, block), np.abs(packets.coarse[block][[0, -1]]).max())
@@ -200,16 +120,19 @@ class _Assembly:
 
     def trace(self) -> Trace:
         reading, packets, name = self._reading, self._packets, self._name
-        if len(packets.sizes) < 2:
-            raise InputError(f"{name} has {counted(len(packets.sizes), 'packet')}; a trace needs 2 or more")
-        time_unit, size_unit = self._time_unit(), self._size_unit()
-        self._tell_what_was_read(time_unit, size_unit)
+        time_unit, size_unit = self._units.time, self._units.size
+        if reading.sizes_are_services and reading.timing is Timing.ARRIVALS and not reading.end_column:
+            sense.check_services_are_not_ends(name, self._records, time_unit, size_unit, self._notes)
         gaps = None
         if self._records.time:
             gaps = self._sorted_gaps(time_unit) if reading.timing is Timing.ARRIVALS else self._given_gaps(time_unit)
         if gaps is not None and reading.where and reading.timing is not Timing.ARRIVALS:
             gaps, packets = _picked(gaps, packets)
-        if self._records.size and not self._records.size.has_unit and not reading.cumulative:
+        if (
+            self._records.size
+            and not self._records.size.unit
+            and not (reading.cumulative or reading.sizes_are_services)
+        ):
             sense.check_sizes_are_not_readings(name, packets.sizes, reading.counts, self._notes)
         if reading.counts or gaps is None:
             trace = slotted(name, packets, gaps, reading, time_unit, self._notes)
@@ -219,17 +142,29 @@ class _Assembly:
                 raise InputError(
                     f"all the packets of {name} have the same time, so it has no load; check --time-column"
                 )
-            sense.check_gaps(name, gaps, "--input-time-unit" in self._assumed, self._notes)
+            sense.check_gaps(name, gaps, "--input-time-unit" in self._units.assumed, self._notes)
         if reading.packet_size and not reading.counts:
             trace.sizes[:] = reading.packet_size
         else:
-            trace.sizes[:] *= float(size_unit.worth) * (trace.slot if trace.slot and self._sizes_are_rates else 1)
+            trace.sizes[:] *= float(size_unit.worth) * (trace.slot if trace.slot and size_unit.is_rate else 1)
         self._add_overhead(trace)
         if not trace.sizes.any():
             raise InputError(f"all the sizes in {name} are 0; check --size-column, or give one with --packet-size")
         slot_assumed = ["--slot"] if trace.slot and not (reading.slot or self._records.time) else []
-        return trace._replace(assumed_units=(*slot_assumed, *self._assumed), has_services=reading.sizes_are_services)
+        return trace._replace(
+            assumed_units=(*slot_assumed, *self._units.assumed), has_services=reading.sizes_are_services
+        )
+
+    def account(self, trace: Trace, count: int) -> Account:
+        return Account(self._name, self._records, self._reading, self._units, trace, count, self._start)
 
 
-def assemble(name: str, records: Records, reading: Reading, notes: Notes) -> Trace:
-    return _Assembly(name, records, reading, notes).trace()
+def assemble(name: str, records: Records, reading: Reading, notes: Notes) -> tuple[Trace, Account]:
+    """The trace, and what can be told of how it was read. The first of the notes sums that up."""
+    if len(records.packets.sizes) < 2:
+        raise InputError(f"{name} has {counted(len(records.packets.sizes), 'packet')}; a trace needs 2 or more")
+    assembly, count = _Assembly(name, records, reading, notes), int(np.count_nonzero(records.packets.sizes >= 0))
+    trace = assembly.trace()
+    account = assembly.account(trace, count)
+    notes.insert(0, Note(account.summary(), is_warning=False))
+    return trace, account

@@ -2,6 +2,7 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple
@@ -9,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.units import Kind
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.conditions import Condition
 
 MOST_PACKETS = 100_000_000
+EXACT_DIGITS, BILLION = 15, 10**9
+"""A whole number of so many digits is exact in a double. A longer time is split at its billions."""
 LONG_TIME = 1e4
 """From here on, a time in one double may blur the thousandth of a nanosecond, so it is read digit by digit."""
 
@@ -28,12 +32,14 @@ class Timing(Enum):
 class FileUnit(NamedTuple):
     text: str
     worth: Fraction
-    """In seconds or in bytes."""
+    """In seconds or in bytes; for a rate, in bytes a second."""
+    is_rate: bool = False
 
 
 class Reading(NamedTuple):
     time_column: str | None = None
     size_column: str | None = None
+    end_column: str | None = None
     time_unit: FileUnit | None = None
     size_unit: FileUnit | None = None
     packet_size: float | None = None
@@ -47,13 +53,23 @@ class Reading(NamedTuple):
     sizes_are_relative: bool = False
     """The link is set by its load alone, so the unit of the sizes changes no delay."""
     sizes_are_services: bool = False
-    """`size_column` holds durations, and `size_unit` is one of time."""
+    """`size_column` holds durations, and `size_unit` is one of time; or the ends give them."""
     frame_overhead: float = 0.0
     where: tuple[Condition, ...] = ()
 
     @property
     def needs_sizes(self) -> bool:
-        return self.counts or self.packet_size is None
+        """Whether a column must hold them."""
+        return not self.end_column and (self.counts or self.packet_size is None)
+
+    @property
+    def named_columns(self) -> list[str]:
+        return [name for name in (self.time_column, self.size_column, self.end_column) if name]
+
+    @property
+    def times_are_ends(self) -> bool:
+        """Whether the starts follow from the ends and the services."""
+        return bool(self.end_column and self.size_column)
 
 
 class Clock(Enum):
@@ -73,8 +89,18 @@ class Origin(NamedTuple):
     title: str
     header: str = ""
     """It may name a unit."""
-    has_unit: bool = False
-    """The format or the cells fix the unit: these sizes are in bytes, or these services in seconds."""
+    unit: Kind | None = None
+    """If the format or the cells fix the unit: the values are sizes in bytes, rates in bytes a second, or seconds."""
+
+
+class ColumnUse(NamedTuple):
+    """What one column of a file was taken for."""
+
+    number: int
+    header: str
+    roles: list[str]
+    evidence: str
+    first_cell: str
 
 
 class Packets(NamedTuple):
@@ -97,6 +123,10 @@ class Records(NamedTuple):
     """The lines that were left out, by the reason."""
     unit: str = "rows"
     """What the file calls a record."""
+    epoch: float | None = None
+    """For dates that show it, what their seconds lack to count from 1970."""
+    is_in_utc: bool = False
+    columns: Sequence[ColumnUse] = ()
 
 
 class Collector:

@@ -4,9 +4,10 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
+from corrq_cli.core.units import SECONDS, Kind
 from corrq_cli.core.wording import counted
 from corrq_cli.numerics.special import Array
-from corrq_cli.traces.reading import Clock, Packets
+from corrq_cli.traces.reading import Clock, FileUnit, Packets, Records
 
 LOOKED_AT = 100_000
 """The checks on the look of the values need only so many of them."""
@@ -18,6 +19,10 @@ EPOCHS = (
     (2e17, np.inf, "nanoseconds since 1970", "ns"),
 )
 """What times of each size usually are. As seconds, the least of them would be past the year 5000."""
+RECENT = (1e9, 2.2e9)
+"""2001 to 2039, in seconds since 1970."""
+SINCE_1970 = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+ALMOST_ALL = 0.9
 SPREADSHEET_DAYS = (32_874, 54_789)
 """1990 to 2050, as spreadsheets count days."""
 HOUR = 3600.0
@@ -25,9 +30,56 @@ MOSTLY = 0.3
 """Of the steps between rows. Half of them go back if the values are gaps; a merged capture has far fewer."""
 
 
+def _first_times(packets: Packets) -> Array:
+    return np.asarray(packets.coarse[:LOOKED_AT] + packets.fine[:LOOKED_AT])
+
+
+def typical_time(packets: Packets) -> float:
+    """The median of the first times, if they lie near one another as those of a calendar do; otherwise 0."""
+    times = _first_times(packets)
+    return float(middle) if np.percentile(times, 1) > 0.9 * (middle := np.median(times)) else 0.0
+
+
+def is_recent(seconds: float) -> bool:
+    """Whether so many seconds since 1970 are a date of our time."""
+    return RECENT[0] <= seconds < RECENT[1]
+
+
+def check_stated_unit(name: str, title: str, typical: float, unit: FileUnit, notes: Notes) -> None:
+    """For times whose header names a unit, and whose size may tell of another."""
+    shown = next((short for short in SINCE_1970 if is_recent(typical * SECONDS[short])), None)
+    if shown is None or SECONDS[shown] == unit.worth:
+        return
+    looks = f"times like {typical:.0f} look like {SINCE_1970[shown]} since 1970"
+    doubt = f"{name}: {title} is headed as {unit.text}, but {looks}"
+    if unit.worth > SECONDS[shown]:
+        raise InputError(f"{doubt}; say which with --input-time-unit {shown} or --input-time-unit {unit.text}")
+    # A clock that counts from a machine's start can be this large too.
+    notes.warn(f"{doubt}. They are read as {unit.text}; if they are not, add --input-time-unit {shown}")
+
+
+def check_services_are_not_ends(name: str, records: Records, time: FileUnit, service: FileUnit, notes: Notes) -> None:
+    """Ends follow their starts closely, and durations have nothing to do with them."""
+    assert records.size
+    starts, services = _first_times(records.packets), records.packets.sizes[:LOOKED_AT]
+    is_on_a_clock = records.clock is not Clock.NUMBERS and records.size.unit is Kind.TIME
+    if is_on_a_clock:
+        starts = starts % (24 * HOUR)
+    elif time.worth != service.worth and records.size.unit:
+        return
+    after = services - starts
+    if np.mean(after >= 0) < ALMOST_ALL or np.median(after) > np.median(starts) / 2:
+        return
+    doubt = f"{name}: {records.size.title} looks like the times at which the requests end, and not like durations"
+    if (is_on_a_clock and np.median(starts) > HOUR) or np.median(starts) > RECENT[0]:
+        raise InputError(f"{doubt}; name it with --end-column in place of --service-column")
+    if only_rises(services):
+        notes.warn(f"{doubt}; if it is, name it with --end-column")
+
+
 def check_size_of_times(name: str, packets: Packets, notes: Notes) -> None:
     """For times whose unit nothing has named."""
-    times = packets.coarse[:LOOKED_AT] + packets.fine[:LOOKED_AT]
+    times = _first_times(packets)
     typical = float(np.median(times))
     for low, high, meaning, unit in EPOCHS:
         if low <= typical < high:

@@ -36,7 +36,9 @@ MIN_QUEUE = shared.MIN_QUEUE.explained(
     "With --counts, the least mean queue of two-state sources with this mean and autocorrelation."
 )
 MAX_QUEUE = shared.MAX_QUEUE
-COMMAND = Column("command", Kind.TEXT, "The command that gives the prediction; for packets, in seconds.", Role.COMMAND)
+COMMAND = Column(
+    "command", Kind.TEXT, "The command that gives the prediction; in seconds, or for totals in slots.", Role.COMMAND
+)
 
 REPLAY = Baseline("replay", "The trace itself, beside --percentiles and --at.")
 
@@ -48,6 +50,6 @@ INTERFACE = Interface(
     simulates=False,
     samples=False,
 )
-# Totals are compared by their queue, as in the slot models: their delays are in slots, which no --time-unit converts.
+# Totals are compared by their queue, as in the slot models.
 FOR_PACKETS = INTERFACE._replace(quantities=(Quantity.DELAY, Quantity.WAIT))
 FOR_TOTALS = INTERFACE._replace(quantities=(Quantity.QUEUE,))

@@ -1,5 +1,4 @@
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -92,9 +91,6 @@ class Fitted(TraceModel):
         self._predict, self._reports_loads, self._save = predict, is_markov, save
         self._replayed_laws: dict[tuple[Link, Quantity], Law | None] = {}
         self._rankings: dict[Link, _Ranking] = {}
-        # The slot models count in slots, which no --time-unit converts.
-        kind = Kind.NUMBER if trace.slot else Kind.TIME
-        self._predicted, self._replayed = replace(PREDICTED, kind=kind), replace(REPLAYED, kind=kind)
 
     @property
     def interface(self) -> Interface:
@@ -125,10 +121,10 @@ class Fitted(TraceModel):
 
     def columns(self, given: Given) -> list[Column]:
         queues = [REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE] if self.trace.slot else []
-        return [*self.link_columns(), self._predicted, self._replayed, ERROR, *queues, COMMAND]
+        return [*self.link_columns(), PREDICTED, REPLAYED, ERROR, *queues, COMMAND]
 
     def plotted(self, given: Given) -> list[Column]:
-        return [self._predicted]
+        return [PREDICTED]
 
     def _ranked(self, fits: dict[Candidate, Callable[[], fitting.Options]], replayed: float) -> _Ranking:
         predictions, left_out = {}, {}
@@ -141,7 +137,7 @@ class Fitted(TraceModel):
         return _Ranking(replayed, {candidate: predictions[candidate] for candidate in order}, left_out)
 
     def _time_unit(self, link: Link) -> float:
-        """The seconds in one unit of a row's delays."""
+        """The seconds in one unit of the models' delays. The slot models count in slots."""
         return self.trace.slot / link.scale if self.trace.slot else 1.0
 
     def _replay(self, link: Link) -> float:
@@ -213,8 +209,8 @@ class Fitted(TraceModel):
         found = self._by_the_tuned_model(link, faults) if is_tuned else self._by_a_papers_model(point, faults)
         row: dict[Column, float | str | None] = {
             SPEED: link.speed,
-            self._predicted: found.predicted,
-            self._replayed: found.replayed,
+            PREDICTED: found.predicted * self._time_unit(link),
+            REPLAYED: found.replayed * self._time_unit(link),
             ERROR: found.error,
             COMMAND: found.command,
         }

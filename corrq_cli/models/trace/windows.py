@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from corrq_cli.core.accuracy import SUM_ROUNDING
-from corrq_cli.core.errors import RowError
+from corrq_cli.core.errors import LimitError
 from corrq_cli.core.laws import Law
 from corrq_cli.core.units import Quantity
 from corrq_cli.traces import replay
@@ -16,7 +16,7 @@ MOST_WINDOWS = 100_000
 
 def starts(duration: float, window: float) -> list[float]:
     if (count := math.floor(duration / window + SUM_ROUNDING) + 1) > MOST_WINDOWS:
-        raise RowError(f"this --window gives {count:,} rows, and the limit is {MOST_WINDOWS:,}; make it longer")
+        raise LimitError(f"this --window gives {count:,} rows, and the limit is {MOST_WINDOWS:,}; make it longer")
     return [k * window for k in range(count)]
 
 

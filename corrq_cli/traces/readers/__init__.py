@@ -14,7 +14,7 @@ from corrq_cli.traces.reading import Reading, Records
 class TextFormat(NamedTuple):
     recognises: Callable[[list[str]], bool]
     """From the first lines."""
-    fields: Callable[[Source, list[str]], Fields]
+    fields: Callable[[Source, list[str], Reading], Fields]
     is_also_a_table: bool = True
     """Its lines can be split at blanks too, which is what a user who counts columns means."""
 
@@ -34,13 +34,13 @@ def _fields(source: Source, reading: Reading) -> Fields:
         raise NotTextError(f"{error}. If it is a capture of some other format, {conversion(source)}") from error
     if not head:
         raise InputError(f"{source.name} is empty")
-    numbered = any(column and column.isdecimal() for column in (reading.time_column, reading.size_column))
+    numbered = any(column and column.isdecimal() for column in reading.named_columns)
     for candidate in () if source.hints.delimiter else TEXT_FORMATS:
         if not (numbered and candidate.is_also_a_table) and candidate.recognises(head):
-            return candidate.fields(source, head)
+            return candidate.fields(source, head, reading)
     return delimited.Delimited(source, head, reading)
 
 
 def read_records(source: Source, reading: Reading) -> Records:
     with source.being_read():
-        return captures.read(source, reading) or read_fields(source, _fields(source, reading), reading)
+        return captures.read(source, reading) or read_fields(_fields(source, reading))

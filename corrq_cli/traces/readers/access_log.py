@@ -1,33 +1,102 @@
-"""Web servers' access logs, in the common and the combined format."""
+"""Web servers' access logs, in the common and the combined format, with any further fields after those."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
 
+from corrq_cli.core.errors import InputError
+from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
+from corrq_cli.traces.readers import by_column
 from corrq_cli.traces.readers.columns import Selection
+from corrq_cli.traces.readers.converter import Converter
 from corrq_cli.traces.readers.logs import Log, first_records, mostly
+from corrq_cli.traces.reading import Packets, Reading
 
 _LINE = re.compile(
     r"(?P<before>[^\[]{1,500}) \[(?P<time>\d\d?/[A-Za-z]{3}/\d{4}:[^\]]{1,40})\] "
     r'"(?P<request>.*?)" (?P<status>\d{3}|-) (?P<bytes>\d+|-)(?P<rest>(?: .*)?)'
 )
-_FURTHER = re.compile(r'"((?:[^"\\]|\\.)*+)"|(\S+)')
+_NAME = r"(?:(?P<name>[A-Za-z_][\w.-]{0,40})=)?"
+_QUOTED = r'"(?P<quoted>(?:[^"\\]|\\.)*+)"'
+_FURTHER = re.compile(rf"{_NAME}(?:{_QUOTED}|(?P<bare>\S+))")
+_WITH_ATTEMPTS = re.compile(rf"{_NAME}(?:{_QUOTED}|(?P<bare>(?:[^\s,]+(?:, | : )(?=[\d-]))*\S+))")
+"""A request that went to several upstream servers has a value for each, as in `5.0, 0.1`."""
 FIELDS = ["host", "user", "time", "method", "path", "protocol", "status", "bytes"]
+TIME, BYTES = FIELDS.index("time"), FIELDS.index("bytes")
+COMBINED = ["referer", "agent"]
+MOST_FURTHER = 100
 
 
 def recognises(head: list[str]) -> bool:
     return mostly([bool(_LINE.fullmatch(line)) for line in first_records(head)])
 
 
+@lru_cache(maxsize=1)
+def _plain_line(further: tuple[tuple[str, bool], ...], wanted: tuple[int, ...]) -> re.Pattern[str]:
+    """A line with no escape and no retry, with a group for each wanted column.
+
+    `further` has the name of each further field, and whether it is quoted. If it is empty, any may follow.
+    """
+
+    def field(column: int, pattern: str) -> str:
+        return f"({pattern})" if column in wanted else pattern
+
+    word = r'[^\s"\\\[]++'
+    host, user, time, method, path, protocol, status, size = (
+        field(column, pattern)
+        for column, pattern in enumerate(
+            (rf"(?!#){word}", word, r"\d[^\]\n]{19,50}+", word, r'[^ "\n]++', word, r"\d{3}", r"\d++|-")
+        )
+    )
+    rest = "".join(
+        f" {name and re.escape(name) + '='}"
+        + (f'''"{field(column, '[^"]*+')}"''' if is_quoted else field(column, word))
+        for column, (name, is_quoted) in enumerate(further, len(FIELDS))
+    )
+    start = rf'^{host} {word} {user} \[{time}\] "{method} {path} {protocol}" {status} (?:{size})'
+    return re.compile(start + (f"{rest}$" if further else r"(?: .*+)?$"), re.MULTILINE)
+
+
 class AccessLog(Log):
     description = "a request in the common or the combined log format"
     unit = "requests"
-    known = Selection((FIELDS.index("time"),), FIELDS.index("bytes"))
+    known = Selection((TIME,), (BYTES,))
     known_titles = ("the access log", "its responses, without their headers")
 
-    def __init__(self, source: Source, head: list[str]) -> None:
-        super().__init__(source, head)
-        further = max(len(cells) for _, cells in self.sample) - len(FIELDS)
-        self.header = [*FIELDS, "referer", "agent", *(f"extra{k}" for k in range(1, further - 1))]
+    def __init__(self, source: Source, head: list[str], reading: Reading) -> None:
+        rests = [match["rest"] for line in head if (match := _LINE.fullmatch(line.rstrip()))]
+        # If every line has such a comma, it parts the fields.
+        has_commas = [_FURTHER.findall(rest) != _WITH_ATTEMPTS.findall(rest) for rest in rests]
+        self._field = _FURTHER if len(rests) > 1 and all(has_commas) else _WITH_ATTEMPTS
+        found = [self._further(rest) for rest in rests]
+        self._names = list(dict.fromkeys(name for fields in found for name, _, _ in fields if name))[:MOST_FURTHER]
+        self._places = min(max([len(COMBINED), *map(len, found)]), MOST_FURTHER)
+        counts = Counter(map(len, found))
+        self._usual_count = counts.most_common(1)[0][0] if found else 0
+        forms = Counter(
+            tuple((match["name"] or "", match["quoted"] is not None) for match in self._field.finditer(rest))
+            for rest in rests
+            if '"' in rest
+        )
+        self._usual_form = forms.most_common(1)[0][0] if forms else ()
+        self._last_count = 0
+        """The further fields of the line that was read last."""
+        extras = [f"extra{k}" for k in range(1, self._places - len(COMBINED) + 1)]
+        named = [f"{name}=" if name in (*FIELDS, *COMBINED) else name for name in self._names]
+        self.header = [*FIELDS, *COMBINED, *extras, *named]
+        super().__init__(source, head, reading)
+
+    def _further(self, rest: str) -> list[tuple[str, str, str]]:
+        """The name, if any, the value and the whole text of each field after the size."""
+        fields = [
+            (match["name"] or "", value, match[0] if match["name"] else value)
+            for match in self._field.finditer(rest)
+            for value in [match["bare"] or match["quoted"]]
+        ]
+        is_combined = rest.lstrip().startswith('"') or ('"' in rest and not any(name for name, _, _ in fields))
+        return fields if is_combined or not fields else [("", "", "")] * len(COMBINED) + fields
 
     def record(self, line: str) -> list[str] | None:
         if not (match := _LINE.fullmatch(line)):
@@ -35,8 +104,53 @@ class AccessLog(Log):
         # A virtual host may come before the client, its identity and its user.
         host, _, user = ["-", "-", "-", *match["before"].split()][-3:]
         method, path, protocol = [*match["request"].split(" ", 2), "", ""][:3]
-        further = [quoted or bare for quoted, bare in _FURTHER.findall(match["rest"])]
-        if '"' not in match["rest"]:
-            further = ["", "", *further]
+        further = self._further(match["rest"])
+        by_place = [*(text for _, _, text in further), *[""] * self._places][: self._places]
+        by_name = {name: value.rstrip(",") for name, value, _ in further}
         size = "0" if match["bytes"] == "-" else match["bytes"]
-        return [host, user, match["time"], method, path, protocol, match["status"], size, *further]
+        own = [host, user, match["time"], method, path, protocol, match["status"], size]
+        self._last_count = len(further)
+        return [*own, *by_place, *(by_name.get(name, "") for name in self._names)]
+
+    def checked(self, rows: Iterator[Row], chosen: Selection) -> Iterator[Row]:
+        by_place = [k for k in chosen.all if self.header[k].startswith("extra") and k < len(FIELDS) + self._places]
+        for row in rows:
+            # The rows are made one at a time, so the count is this one's.
+            if by_place and self._last_count > self._usual_count:
+                raise InputError(
+                    f"{self.source.name}, line {row.line} has more fields than the lines around it, so "
+                    f"{self.header[by_place[0]]} may be another of them; mend or delete it, or quote the field that "
+                    "has a blank in it"
+                )
+            yield row
+
+    def _place(self, column: int) -> int | None:
+        """Where a column stands in a line of the usual form, if it is there as it is."""
+        names = [name for name, _ in self._usual_form]
+        if (named := column - len(FIELDS) - self._places) >= 0:
+            return len(FIELDS) + names.index(self._names[named]) if self._names[named] in names else None
+        further = column - len(FIELDS)
+        return column if further < 0 or (further < len(names) and not names[further]) else None
+
+    def plain_block(self, block: str, converter: Converter) -> Packets | None:
+        places = {column: self._place(column) for column in (*converter.chosen.all, *converter.tested)}
+        wanted = sorted({TIME, BYTES, *(place for place in places.values() if place is not None)})
+        has_further = wanted[-1] >= len(FIELDS)
+        is_combined = self._usual_form[:1] == (("", True),) and '\\"' not in block
+        if not converter.takes_columns or None in places.values() or (has_further and not is_combined):
+            return None
+        found = _plain_line(self._usual_form if has_further else (), tuple(wanted)).findall(block)
+        if len(found) != block.count("\n") + (not block.endswith("\n")):
+            return None
+        texts = {place: list(column) for place, column in zip(wanted, zip(*found, strict=True), strict=True)}
+        texts[BYTES] = ["0" if size == "-" else size for size in texts[BYTES]]
+        by_own = {column: texts[place] for column, place in places.items() if place is not None}
+        cells = {column: by_column.cells_of(by_own[column]) for column in converter.chosen.all}
+        return converter.convert_columns(cells, by_own.__getitem__)
+
+    def finish(self, chosen: Selection) -> None:
+        if self.reading.sizes_are_services and not (self.reading.time_column or self.reading.end_column):
+            self.source.notes.warn(
+                f"{self.source.name}: its times are read as the requests' starts, as Apache writes them. nginx writes "
+                "their ends, and replaying those invents waits; say which with --time-column time or --end-column time"
+            )

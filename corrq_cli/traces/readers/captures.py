@@ -3,6 +3,7 @@
 from collections import Counter
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.units import Kind
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers import pcap, pcapng
 from corrq_cli.traces.readers.frames import conversion
@@ -44,6 +45,7 @@ def _refuse_options(name: str, reading: Reading) -> None:
     options = {
         "--time-column": reading.time_column,
         "--service-column" if reading.sizes_are_services else "--size-column": reading.size_column,
+        "--end-column": reading.end_column,
         "--input-time-unit": reading.time_unit,
         "--size-unit": reading.size_unit,
         "--gaps": reading.timing is not Timing.ARRIVALS,
@@ -73,7 +75,7 @@ def read(source: Source, reading: Reading) -> Records | None:
     packets = reader.read()
     if reading.packet_size is None:
         reader.warn_of_sizes(packets.sizes)
-    sizes = Origin("the frames' lengths on the wire", has_unit=True)
+    sizes = Origin("the frames' lengths on the wire", unit=Kind.SIZE)
     return Records(
         packets,
         Origin("the capture"),

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import IO
+from collections.abc import Generator, Iterable, Iterator
+from itertools import islice
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.wording import counted, quoted
@@ -13,12 +13,13 @@ from corrq_cli.inputs.rows import BLANKS, Row, is_comment, is_total
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers.behaviour import is_value
 from corrq_cli.traces.readers.columns import Selection
-from corrq_cli.traces.readers.fields import Converter, Fields
+from corrq_cli.traces.readers.converter import Converter
+from corrq_cli.traces.readers.fields import Fields
 from corrq_cli.traces.readers.layout import find_layout, is_ruler, split
-from corrq_cli.traces.readers.plain_numbers import PlainNumbers
+from corrq_cli.traces.readers.plain_table import PlainTable
+from corrq_cli.traces.readers.stamps import held_together, is_stamp
 from corrq_cli.traces.reading import Packets, Reading
 
-BLOCK_CHARACTERS = 1 << 18
 MOST_TOTALS = 5
 """Rows at a table's end that may sum up the others."""
 RAGGED = 0.1
@@ -35,16 +36,17 @@ def _without_remark(cells: list[str]) -> list[str]:
 
 class Delimited(Fields):
     def __init__(self, source: Source, head: list[str], reading: Reading) -> None:
-        super().__init__(source)
+        super().__init__(source, reading)
         source.check_length(max(head, key=len))
         self._layout = layout = find_layout(source, head, reading)
-        self._reading, self.delimiter, self.header = reading, layout.delimiter, layout.header
+        self.delimiter, self.header = layout.delimiter, layout.header
         self.sample = [row for row in layout.data if not self._is_total(row)] or layout.data
         self._first_line, self._blank_lines, self._rows = layout.data[0].line, 0, 0
         self._width = layout.width
         if any(len(cells) == len(self.header) for _, cells in self.sample):
             self._width = len(self.header)
         self._same_widths = len({len(cells) for _, cells in self.sample}) == 1
+        self._splits_dates = any(held_together(line, self.delimiter) != line for line in head)
         self._usual_count = self._count_if_ending_with_a_number()
         """If the rows end with a number, their cells. Any more would mean that a row's cells have shifted."""
 
@@ -73,7 +75,7 @@ class Delimited(Fields):
         """The rows that are data. The others are counted, each under its reason."""
         rows, header = list(rows), self._layout.header_row
         last_data = max((row.line for row in rows[-MOST_TOTALS - 1 :] if not self._is_total(row)), default=0)
-        key = chosen.time[0] if chosen.time else chosen.size or 0
+        key = chosen.all[0]
         for row in rows:
             cells = row.cells
             if cells[0][:1].isdigit() and len(cells) == self._width:
@@ -97,23 +99,18 @@ class Delimited(Fields):
         """Whether a row that starts with # is data all the same, with a label such as #7 in a column of labels."""
         if 0 in self._layout.values or len(cells) != self._width or not re.fullmatch(r"#\S+", cells[0]):
             return False
-        return all(is_value(cells[column]) for column in (*chosen.time, chosen.size) if column is not None)
+        return all(is_value(cells[column]) for column in chosen.all if column in self._layout.values)
 
-    def _text_blocks(self, reader: IO[str]) -> Iterator[tuple[str, bool]]:
-        """Whole lines, and whether they are the last."""
-        lines = self.source.lines_of(reader)
-        for _ in range(self._first_line - 1):
-            next(lines)
-        while block := reader.read(BLOCK_CHARACTERS):
-            at_end = len(block) < BLOCK_CHARACTERS
-            if not block.endswith("\n"):
-                block += next(lines, "")
-            self.source.check_length(block)
-            yield block, at_end
+    def first_rows(self) -> Generator[Row, None, None]:
+        with self.source.text() as reader:
+            lines = islice(self.source.lines_of(reader), self._first_line - 1, None)
+            for row in split(lines, self.delimiter, self.source.name, self._first_line):
+                if not (is_comment(row.cells) or self._is_total(row) or row.cells == self.header):
+                    yield row
 
     def blocks(self, converter: Converter) -> Iterator[Packets]:
-        plain = PlainNumbers(converter, self.delimiter, self._width if self._same_widths or self._usual_count else None)
-        line = self._first_line
+        width = self._width if self._same_widths or self._usual_count else None
+        plain, line = PlainTable(converter, self.delimiter, width, self._splits_dates), self._first_line
         with self.source.text() as reader:
             further = 0
 
@@ -123,10 +120,10 @@ class Delimited(Fields):
                     further += 1
                     yield text
 
-            for block, at_end in self._text_blocks(reader):
+            for block, at_end in self.text_blocks(reader, skip=line - 1):
                 # A row of totals has plain numbers too, so the block that may end with one goes the general way.
                 if packets := None if at_end else plain.read(block):
-                    line += len(packets.sizes)
+                    line += block.count("\n")
                 else:
                     lines = [f"{text}\n" for text in block.removesuffix("\n").split("\n")]
                     rows = split(lines, self.delimiter, self.source.name, line, beyond())
@@ -147,14 +144,14 @@ class Delimited(Fields):
 
     def _check_unit_in_titles(self, chosen: Selection) -> None:
         """A header that does not line up with the columns is taken for a title. Its unit must not be lost with it."""
-        if self.header or not self._layout.above or chosen.stamped:
+        if self.header or not self._layout.above or any(is_stamp(self.sample[0].cell(k)) for k in chosen.time):
             return
         line, cells = self._layout.above[-1]
         for text in re.findall(r"(?:[(\[_]|\bin )([^\W\d_]+)", " ".join(cells)):
             unit = unit_in(f"({text})")
             for worth, given, option in (
-                (unit and unit.seconds, self._reading.time_unit or not chosen.time, "--input-time-unit"),
-                (unit and unit.bytes, self._reading.size_unit or chosen.size is None, "--size-unit"),
+                (unit and unit.seconds, self.reading.time_unit or not chosen.time, "--input-time-unit"),
+                (unit and unit.bytes, self.reading.size_unit or not chosen.size, "--size-unit"),
             ):
                 if worth and worth != 1 and not given:
                     raise InputError(

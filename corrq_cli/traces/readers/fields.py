@@ -1,158 +1,29 @@
-"""What the text formats have in common: rows of named fields, and the general way from those to numbers."""
+"""What the text formats have in common: rows of named fields, and the way from those to records."""
 
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from decimal import Decimal
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from itertools import islice
-
-import numpy as np
+from typing import IO
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.units import SECOND, Kind
-from corrq_cli.core.wording import quoted
-from corrq_cli.inputs.decimals import Decimals, is_number
-from corrq_cli.inputs.headers import unit_in
-from corrq_cli.inputs.quantities import has_time_unit, quantity
-from corrq_cli.inputs.rows import Row, is_spoilt
+from corrq_cli.core.units import Kind
+from corrq_cli.inputs.decimals import Decimals
+from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
-from corrq_cli.traces.conditions import Filter
-from corrq_cli.traces.readers.columns import Columns, Selection
-from corrq_cli.traces.readers.stamps import Stamps
-from corrq_cli.traces.reading import Clock, Collector, Origin, Packets, Reading, Records, Timing
+from corrq_cli.traces.conditions import Condition, Filter, Values
+from corrq_cli.traces.readers import kinds, roles
+from corrq_cli.traces.readers.columns import Columns, Joined, Selection
+from corrq_cli.traces.readers.converter import Converter
+from corrq_cli.traces.reading import Clock, Collector, ColumnUse, Origin, Packets, Reading, Records
 
 SAMPLE_LINES = 300
+MOST_SEARCHED = 30_000
+"""Rows that are looked through for a sample of those that --where picks."""
 BLOCK_ROWS = 20_000
-EXACT_DIGITS = 15
-"""A whole number of so many digits is exact in a double."""
-LARGEST = 10**24
-BILLION = 10**9
-COUNTER_REST = 1 << 32
-_DURATION = re.compile(r"(?:(\d{1,5})(?:-| days?,? ))?(\d{1,6}):(\d\d):(\d\d(?:[.,]\d{1,20})?)")
-
-
-def _decimal(cell: str) -> Decimal:
-    try:
-        value = Decimal(cell)
-        if "_" not in cell and abs(value) < LARGEST:
-            return value
-    except ArithmeticError:
-        pass
-    raise InputError("is not a number")
-
-
-class Converter:
-    """Turns the chosen cells of rows into numbers, and blames the line of any that is none."""
-
-    def __init__(self, source: Source, fields: "Fields", columns: Columns, chosen: Selection, reading: Reading) -> None:
-        self._name, self._columns, self.chosen, self.reading = source.name, columns, chosen, reading
-        self.decimals = Decimals(source, fields.delimiter)
-        numeric = [*(() if chosen.stamped else chosen.time), *(() if chosen.size is None else (chosen.size,))]
-        for line, cells in fields.sample:
-            for column in numeric:
-                if column < len(cells):
-                    self.decimals.observe(cells[column], line)
-        self.decimals.settle()
-        self._stamps = None
-        if chosen.stamped:
-            self._stamps = Stamps(reading.date_order, [self._time_text(cells) for _, cells in fields.sample])
-        self.filter = Filter(reading.where)
-        self._tested = [columns.named(one.field, "--where") for one in reading.where]
-        self.services_have_units: bool | None = None
-        """Whether the durations name their own units, once one has been read. They are then given in seconds."""
-        rest = unit_in(columns.heading(chosen.time[-1])) if len(chosen.time) > 1 and not chosen.stamped else None
-        self._part_of_second = float(rest.seconds) if rest and rest.seconds else None
-        if len(chosen.time) > 1 and not (self._stamps or self._part_of_second):
-            raise InputError("--time-column: several columns must be a date and a time, or seconds and their parts")
-
-    @property
-    def clock(self) -> Clock:
-        return self._stamps.clock if self._stamps else Clock.NUMBERS
-
-    def _time_text(self, cells: list[str]) -> str:
-        return " ".join([cells[column] for column in self.chosen.time if column < len(cells)])
-
-    def _number(self, cell: str) -> tuple[float, float]:
-        """A number as its whole part (or, when that has too many digits, its billions) and the rest."""
-        whole, point, fraction = cell.partition(".")
-        if whole.isdecimal() and len(whole) <= EXACT_DIGITS:
-            if not point:
-                return float(whole), 0.0
-            if fraction.isdecimal() and self.decimals.mark == ".":
-                return float(whole), float("." + fraction)
-        value = _decimal(self.decimals.standard(cell))
-        coarse = int(value) if abs(value) < 10**EXACT_DIGITS else int(value) // BILLION * BILLION
-        return float(coarse), float(value - coarse)
-
-    def _time(self, cells: list[str]) -> tuple[float, float]:
-        if self._stamps:
-            return self._stamps.parts(self._time_text(cells))
-        coarse, fine = self._number(cells[self.chosen.time[0]])
-        if self._part_of_second:
-            fine += sum(self._number(cells[self.chosen.time[1]])) * self._part_of_second
-        if self.reading.timing is not Timing.ARRIVALS and coarse + fine < 0:
-            raise InputError("is negative")
-        return coarse, fine
-
-    def _service(self, cell: str) -> float:
-        clock, has_units = _DURATION.fullmatch(cell), ":" in cell or has_time_unit(cell)
-        if self.services_have_units not in (None, has_units):
-            raise InputError("is not written as the durations before it are")
-        self.services_have_units = has_units
-        if clock:
-            days, hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in clock.groups())
-            return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-        if ":" in cell:
-            raise InputError("is no duration of hours, minutes and seconds, such as 00:02:23")
-        return float(quantity(cell, Kind.TIME, SECOND)) if has_units else sum(self._number(cell))
-
-    def _is_picked(self, row: Row) -> bool:
-        cells = [row.cell(column) for column in self._tested]
-        try:
-            return self.filter.passes([self.decimals.standard(c) if is_number(c) and "," in c else c for c in cells])
-        except InputError as error:
-            raise self._blamed(row, tuple(self._tested), str(error)) from error
-
-    def _size(self, cell: str) -> tuple[float, float]:
-        if self.reading.sizes_are_services:
-            parts = self._service(cell), 0.0
-        elif self.reading.cumulative:
-            value = _decimal(self.decimals.standard(cell))
-            parts = float(value - value % COUNTER_REST), float(value % COUNTER_REST)
-        else:
-            parts = sum(self._number(cell)), 0.0
-        if parts[0] + parts[1] < 0:
-            raise InputError("is negative")
-        return parts
-
-    def _blamed(self, row: Row, columns: tuple[int, ...], problem: str) -> InputError:
-        cells = [row.cell(column) for column in columns]
-        found = f"{quoted(' '.join(cells))} {problem}" if all(cells) else "it is empty"
-        cure = "; mend the cell or delete its row" if not all(cells) or any(map(is_spoilt, cells)) else ""
-        place = " and ".join(map(self._columns.title, columns))
-        return InputError(f"{self._name}, line {row.line}, {place}: {found}{cure}")
-
-    def convert(self, rows: Iterable[Row]) -> Packets:
-        time_columns, size_column, values = self.chosen.time, self.chosen.size, []
-        for row in rows:
-            picked, columns = not self._tested or self._is_picked(row), time_columns
-            if not picked and self.reading.timing is Timing.ARRIVALS:
-                continue
-            try:
-                if time_columns and not all(row.cells[column] for column in time_columns):
-                    raise IndexError
-                time, size = self._time(row.cells) if time_columns else (0.0, 0.0), (0.0, 0.0)
-                if not picked:
-                    size = (np.nan, 0.0)
-                elif size_column is not None:
-                    columns = (size_column,)
-                    size = self._size(row.cells[size_column])
-            except (InputError, IndexError) as error:
-                raise self._blamed(row, columns, str(error)) from error
-            values.append(time + size)
-        coarse, fine, sizes, rests = np.array(values).reshape(-1, 4).T
-        return Packets(coarse, fine, sizes, rests if self.reading.cumulative else None)
+BLOCK_CHARACTERS = 1 << 18
 
 
 class Fields(ABC):
@@ -168,13 +39,39 @@ class Fields(ABC):
     known_titles = ("", "")
     """How to speak of those two."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self.source, self.reading = source, reading
         self.skipped: Counter[str] = Counter()
+
+    @abstractmethod
+    def first_rows(self) -> Generator[Row, None, None]:
+        """The rows from the start, for a look at them. Nothing is counted."""
 
     @abstractmethod
     def blocks(self, converter: Converter) -> Iterator[Packets]:
         """All the packets. Each line is read, counted in `skipped`, or blamed in an error."""
+
+    def text_blocks(self, reader: IO[str], skip: int = 0) -> Iterator[tuple[str, bool]]:
+        """Whole lines, after so many, and whether they are the last."""
+        lines = self.source.lines_of(reader)
+        for _ in range(skip):
+            next(lines)
+        while block := reader.read(BLOCK_CHARACTERS):
+            at_end = len(block) < BLOCK_CHARACTERS
+            if not block.endswith("\n"):
+                block += next(lines, "")
+            self.source.check_length(block)
+            yield block, at_end
+
+    def values_of(self, column: int) -> Values:
+        """How --where compares a column."""
+        cells = {cell for row in self.sample if (cell := row.cell(column))}
+        if not cells or not all(re.fullmatch(r"[0-9a-f]+|[0-9A-F]+", cell) for cell in cells):
+            return Values.PLAIN
+        # 1e5 alone may be a number, but 1E2 beside 100 is not.
+        has_letters = any(re.search("[a-df]", cell, re.IGNORECASE) for cell in cells)
+        are_codes = len(set(map(len, cells))) == 1 and not all(map(str.isdecimal, cells))
+        return Values.HEXADECIMAL if has_letters or are_codes else Values.PLAIN
 
     def finish(self, chosen: Selection) -> None:  # noqa: B027
         """Say what the user should know about this file, now that it has been read."""
@@ -185,22 +82,77 @@ def in_blocks(rows: Iterator[Row], converter: Converter) -> Iterator[Packets]:
         yield converter.convert(block)
 
 
-def read_fields(source: Source, fields: Fields, reading: Reading) -> Records:
-    columns, known = Columns(source.name, fields.header, fields.sample), fields.known
-    chosen = columns.select(reading, known)
-    converter, collector = Converter(source, fields, columns, chosen, reading), Collector(source.name)
-    for packets in fields.blocks(converter):
-        collector.add(packets)
-    converter.filter.check_some_passed(source.name)
-    fields.skipped["row outside --where"] = converter.filter.left_out
-    fields.finish(chosen)
-    time, size, clock = None, None, converter.clock
-    if known and chosen.time == known.time:
-        time, clock = Origin(fields.known_titles[0]), Clock.SECONDS if clock is Clock.NUMBERS else clock
-    elif chosen.time:
-        time = Origin(" and ".join(map(columns.title, chosen.time)), columns.heading(chosen.time[0]))
-    if known and chosen.size == known.size and not reading.sizes_are_services:
-        size = Origin(fields.known_titles[1], has_unit=True)
-    elif chosen.size is not None:
-        size = Origin(columns.title(chosen.size), columns.heading(chosen.size), bool(converter.services_have_units))
-    return Records(collector.packets(), time, size, clock, fields.skipped, fields.unit)
+def _picked_sample(fields: Fields, conditions: list[Condition], tested: Joined) -> list[Row]:
+    """The evidence is that of the rows that are read. A mistake in them is blamed later, when all are."""
+    sample, trial = list[Row](), Filter(conditions)
+    with closing(fields.first_rows()) as rows, suppress(InputError):
+        for row in islice(rows, MOST_SEARCHED):
+            if trial.passes([row.cell(column) for column in tested]):
+                sample.append(row)
+            if len(sample) == SAMPLE_LINES:
+                break
+    return sample or fields.sample
+
+
+def _check_kinds(columns: Columns, chosen: Selection, fields: Fields) -> None:
+    if fields.known or not (mixed := kinds.mixture(columns, chosen)):
+        return
+    if mixed.has_several_quantities and not fields.reading.size_column:
+        raise columns.question(f"{mixed.worded(columns)}; or take them all with --size-column")
+    fields.source.notes.warn(f"{columns.name}: {mixed.worded(columns)}")
+
+
+def _origins(fields: Fields, columns: Columns, converter: Converter) -> tuple[Origin | None, Origin | None]:
+    chosen, known, time, size = converter.chosen, fields.known, None, None
+    if known and (chosen.time or chosen.end) == known.time:
+        time = Origin(fields.known_titles[0])
+    elif clock := chosen.time or chosen.end:
+        time = Origin(columns.title(*clock), columns.heading(clock[0]))
+    if chosen.time and chosen.end:
+        size = Origin(f"there to {columns.title(*chosen.end)}", columns.heading(chosen.end[0]))
+    elif known and chosen.size == known.size and not fields.reading.sizes_are_services:
+        size = Origin(fields.known_titles[1], unit=Kind.SIZE)
+    elif chosen.size:
+        unit = None if converter.unit_in_cells is Kind.NUMBER else converter.unit_in_cells
+        size = Origin(columns.title(*chosen.size), columns.heading(chosen.size[0]), unit)
+    return time, size
+
+
+def _uses(columns: Columns, decision: roles.Decision, tested: Joined) -> list[ColumnUse]:
+    chosen, found = decision.chosen, []
+    places = {"time": chosen.time, "end": chosen.end, "size": chosen.size, "service": chosen.size}
+    for k in columns.filled:
+        own = [role for role in decision.reasons if k in places[role]]
+        why = (
+            decision.reasons[own[0]] if own else decision.passed_over.get(k, "--where tests it" if k in tested else "")
+        )
+        found.append(ColumnUse(k + 1, columns.heading(k), own, why, columns.values[k].cells[0]))
+    return found
+
+
+def read_fields(fields: Fields) -> Records:
+    source, reading = fields.source, fields.reading
+    columns = Columns(source.name, fields.header, fields.sample, reading.date_order)
+    tested = tuple(columns.named(one.field, "--where") for one in reading.where)
+    conditions = [one._replace(values=fields.values_of(k)) for one, k in zip(reading.where, tested, strict=True)]
+    if conditions:
+        columns = Columns(source.name, fields.header, _picked_sample(fields, conditions, tested), reading.date_order)
+    collector, where = Collector(source.name), Filter(conditions)
+    try:
+        decision = roles.decide(columns, reading, fields.known, source.notes)
+        converter = Converter(columns, decision.chosen, reading, Decimals(source, fields.delimiter), where, tested)
+        _check_kinds(columns, decision.chosen, fields)
+        for packets in fields.blocks(converter):
+            collector.add(packets)
+    except InputError as error:
+        if not fields.known and "splits the rows" not in str(error) and (mixed := kinds.mixture(columns, None)):
+            error.add_note(f"Perhaps the cause: {mixed.worded(columns)}")
+        raise
+    where.check(source.name, source.notes)
+    fields.skipped["row outside --where"] = where.left_out
+    fields.finish(decision.chosen)
+    time, size = _origins(fields, columns, converter)
+    is_known = fields.known and (decision.chosen.time or decision.chosen.end) == fields.known.time
+    clock = Clock.SECONDS if is_known and converter.clock is Clock.NUMBERS else converter.clock
+    uses = _uses(columns, decision, tested)
+    return Records(collector.packets(), time, size, clock, fields.skipped, fields.unit, *converter.calendar, uses)

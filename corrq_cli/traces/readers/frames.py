@@ -134,7 +134,7 @@ class FrameReader(ABC):
             data, self.offset = data[used:], self.offset + used
             collector.add(Packets(*np.array(self.numbers).reshape(-1, 3).T))
             self.numbers.clear()
-        self.filter.check_some_passed(self._source.name)
+        self.filter.check(self._source.name, self._source.notes)
         self._warn(collector.count, bool(data) or cut)
         return collector.packets()
 

@@ -18,6 +18,8 @@ from corrq_cli.traces.reading import Reading
 CANDIDATES = ("\t", ";", "|", BLANKS, ",")
 UNMISTAKABLE = CANDIDATES[:3]
 """Blanks and commas also occur inside dates, numbers and words."""
+_FIELDS = re.compile(r"#\s?[Ff]ields:?\s")
+"""How Zeek and the W3C's log format start the line of their columns' names."""
 CELLS_LOOKED_AT = 200
 """Of a row."""
 
@@ -71,8 +73,9 @@ def _shape(head: list[str], delimiter: str) -> Layout:
             like_data = any(
                 k in found[table[place].line] or is_damaged_number(cells[k]) for k in values if k < len(cells)
             )
+            in_values = [cells[k] for k in values if k < len(cells)]
             beside_comment = not cells[0].strip("#") and any(is_comment(row.cells, True) for row in table[:start])
-            if len(cells) != len(whole.cells) or not like_data or beside_comment or _names_columns(cells):
+            if len(cells) != len(whole.cells) or not like_data or beside_comment or _names_columns(in_values):
                 break
             start = place
     later = [row for row in data if row.line > whole.line]
@@ -85,15 +88,17 @@ def _shape(head: list[str], delimiter: str) -> Layout:
 
 
 def _names_columns(cells: list[str]) -> bool:
-    """Whether a row names a time and a size, and so is a header even if some other column is headed by a number."""
-    meanings = {meaning_of(cell) for cell in cells[:CELLS_LOOKED_AT]}
-    return Meaning.CLOCK in meanings and Meaning.SIZE in meanings
+    """Whether a row names a time, and so is a header even if other columns are headed by numbers such as 50%."""
+    return any(meaning_of(cell) in (Meaning.CLOCK, Meaning.LIKE_A_CLOCK) for cell in cells)
 
 
 def _readings_as_header(row: Row, layout: Layout, line: str) -> Iterator[list[str]]:
     """The ways in which a row above the data could be its header."""
     cells = row.cells
-    if cells[0].startswith(("#", "%", "//")) and (cells[0] != "#" or layout.delimiter == BLANKS):
+    if declared := _FIELDS.match(line):
+        names = line[declared.end() :].strip()
+        cells, line = names.split("\t") if "\t" in names else names.split(), names
+    elif cells[0].startswith(("#", "%", "//")) and (cells[0] != "#" or layout.delimiter == BLANKS):
         # A commented header, which may start with a word of its own such as #fields.
         first = cells[0].lstrip("#%/ ")
         if first:
@@ -125,16 +130,22 @@ def _with_header(layout: Layout, head: list[str]) -> Layout:
         if _fits(header, layout)
     ]
 
-    def merit(candidate: tuple[Row, list[str]]) -> tuple[int, bool, int]:
+    def merit(candidate: tuple[Row, list[str]]) -> tuple[bool, int, bool, int]:
         row, header = candidate
         meant = sum(meaning_of(header[k]) is not Meaning.UNKNOWN and not _is_unit(header[k]) for k in layout.values)
-        return meant, not is_comment(row.cells), row.line
+        return bool(_FIELDS.match(head[row.line - 1])), meant, not is_comment(row.cells), row.line
 
     if not candidates:
         return layout
     row, header = max(candidates, key=merit)
     used = [row]
-    if (below := layout.above[-1]) != row and any(map(_is_unit, below.cells)) and len(below.cells) <= len(header):
+    is_declared = _FIELDS.match(head[row.line - 1])
+    if (
+        (below := layout.above[-1]) != row
+        and not is_declared
+        and any(map(_is_unit, below.cells))
+        and len(below.cells) <= len(header)
+    ):
         # A row of units under the names.
         units = [*(cell.strip("#()[] ") for cell in below.cells), *[""] * len(header)]
         header = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(header, units, strict=False)]

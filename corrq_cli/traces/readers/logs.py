@@ -3,14 +3,16 @@
 import re
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.wording import quoted
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
-from corrq_cli.traces.readers.fields import Converter, Fields, in_blocks
-from corrq_cli.traces.reading import Packets
+from corrq_cli.traces.readers.columns import Selection
+from corrq_cli.traces.readers.converter import Converter
+from corrq_cli.traces.readers.fields import Fields
+from corrq_cli.traces.reading import Packets, Reading
 
 LONGEST_RECORD = 20_000
 """Characters of a line that are looked at, which bounds the time that a pattern can take."""
@@ -35,8 +37,8 @@ class Log(Fields):
     description: str
     """What a line should be."""
 
-    def __init__(self, source: Source, head: list[str]) -> None:
-        super().__init__(source)
+    def __init__(self, source: Source, head: list[str], reading: Reading) -> None:
+        super().__init__(source, reading)
         self.sample = list(self._rows(head, Counter()))
 
     @abstractmethod
@@ -47,8 +49,8 @@ class Log(Fields):
         """What a line is that the format has besides its records, as a reason to skip it."""
         return None
 
-    def _rows(self, lines: Iterable[str], skipped: Counter[str]) -> Iterator[Row]:
-        for number, whole in enumerate(lines, 1):
+    def _rows(self, lines: Iterable[str], skipped: Counter[str], first: int = 1) -> Iterator[Row]:
+        for number, whole in enumerate(lines, first):
             line = _cleaned(whole)
             if not line:
                 continue
@@ -61,5 +63,24 @@ class Log(Fields):
                     f"{self.source.name}, line {number}: {quoted(line)} is not {self.description}; mend or delete it"
                 )
 
+    def plain_block(self, block: str, converter: Converter) -> Packets | None:
+        """The packets of whole lines, if the format has a quicker way than `record` and all the lines suit it."""
+        return None
+
+    def checked(self, rows: Iterator[Row], chosen: Selection) -> Iterator[Row]:
+        """The rows, less any that the format must leave out. Raises InputError for one that it would misread."""
+        return rows
+
+    def first_rows(self) -> Generator[Row, None, None]:
+        with self.source.text() as reader:
+            yield from self._rows(self.source.lines_of(reader), Counter())
+
     def blocks(self, converter: Converter) -> Iterator[Packets]:
-        return in_blocks(self._rows(self.source.lines(), self.skipped), converter)
+        line = 1
+        with self.source.text() as reader:
+            for block, _ in self.text_blocks(reader):
+                if (packets := self.plain_block(block, converter)) is None:
+                    rows = self._rows(block.split("\n"), self.skipped, line)
+                    packets = converter.convert(self.checked(rows, converter.chosen))
+                yield packets
+                line += block.count("\n")

@@ -11,6 +11,8 @@ class Meaning(Enum):
     CLOCK = auto()
     LIKE_A_CLOCK = auto()
     """The name has to do with time, and the values must confirm it."""
+    END = auto()
+    """The same, and it suggests when something ended."""
     GAP = auto()
     GAP_AFTER = auto()
     DURATION = auto()
@@ -19,6 +21,10 @@ class Meaning(Enum):
     OTHER = auto()
     """Surely no time and no size."""
     UNKNOWN = auto()
+
+    @property
+    def is_length_of_time(self) -> bool:
+        return self in (Meaning.GAP, Meaning.GAP_AFTER, Meaning.DURATION)
 
 
 def _set(text: str) -> frozenset[str]:
@@ -35,9 +41,10 @@ _TIME_WORDS = _set(
     "time times timestamp stamp ts date datetime epoch arrival arrived start started created when clock elapsed "
     "zeit uhrzeit zeitstempel datum temps heure tiempo hora tempo tijd время 时间 時刻"
 )
+_END_WORDS = _set("end ended finish finished stop stopped complete completed completion left departure departed done")
 _GAP_WORDS = _set("gap gaps delta interarrival inter iat ipg ifg dt diff previous prev next")
 _DURATION_WORDS = _set("duration dur latency delay rtt jitter runtime timeout ttl")
-_DURATION_TIMES = _set("response service processing wait waiting taken execution exec run cpu")
+_DURATION_TIMES = _set("response service processing wait waiting talk hold handle idle taken execution exec run cpu")
 _SIZE_WORDS = _set("size sizes len length bytes octets bits größe groesse länge taille tamaño размер 大小 サイズ")
 _SIZES_OF_OTHER_THINGS = _set("window win buffer queue header hdr mtu mss cap captured batch")
 _OTHER_WORDS = _set(
@@ -57,6 +64,8 @@ def _by_words(found: frozenset[str], has_time_unit: bool, has_size_unit: bool) -
         return Meaning.GAP_AFTER if found & {"next", "after"} else Meaning.GAP
     if found & _DURATION_WORDS or (timed and found & _DURATION_TIMES):
         return Meaning.DURATION
+    if found & _END_WORDS and not found & {"front", "back"} and not found & _OTHER_WORDS:
+        return Meaning.END
     if timed:
         return Meaning.LIKE_A_CLOCK
     return Meaning.OTHER if found & _OTHER_WORDS else Meaning.UNKNOWN
@@ -75,3 +84,8 @@ def meaning_of(header: str) -> Meaning:
         return Meaning.SIZE
     found = frozenset(words(name)) | frozenset(re.findall("delta|interarrival|timestamp", bare))
     return _by_words(found, bool(unit and unit.seconds), bool(unit and (unit.bytes or unit.bits_a_second)))
+
+
+def is_wiresharks(header: str) -> bool:
+    """Whether a header is one of Wireshark's fields of the whole frame, such as frame.len."""
+    return bool(re.search(r"frame[._]", header.lower()))

@@ -1,43 +1,48 @@
 """Dates and times of day. Each is read as whole seconds and their fraction, so that it keeps its nanoseconds."""
 
-import calendar
+import copy
 import re
-from datetime import datetime
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.traces.readers import by_column
+from corrq_cli.traces.readers.dates import DAY, MONTHS, Dates
 from corrq_cli.traces.readers.zones import ABBREVIATION, ZONE, hours_ahead
 from corrq_cli.traces.reading import Clock
 
-DAY = 86_400
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?i:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
+_MONTH = rf"(?i:{'|'.join(MONTHS)})[a-z]{{0,6}}\.?"
+_BLANK = "[ \u00a0\u202f]"
+HALF_OF_THE_DAY = r"[AaPp](?:[Mm]\b|\. ?[Mm]\.)"
 _BASIC_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
 _DATE = (
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}[-/]\d{3}"
     rf"|{_MONTH}[ _]{{1,2}}\d{{1,2}},?[ _]\d{{4}}|\d{{1,2}}[-/ _]{_MONTH}[-/ _]\d{{4}}"
+    # Syslog's dates have no year.
+    rf"|{_MONTH}[ _]{{1,2}}\d{{1,2}}(?=[ _]\d\d?:)"
 )
 _OFFSET = r"[+-]\d\d(?::?\d\d)?"
 _STAMP = re.compile(
     r"\[?(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]{0,6},?[ _])?"
-    rf"(?:(?P<date>{_DATE}|{_BASIC_DATE})(?:[T_:, ]{{1,3}}|$|(?<=\d{{8}})(?=\d{{6}})))?"
+    rf"(?:(?P<date>{_DATE}|{_BASIC_DATE})(?:[T_:,@ ]{{1,3}}|$|(?<=\d{{8}})(?=\d{{6}})))?"
     r"(?:(?:(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d))?|(?(date)(?P<basic>\d{6})|(?!)))"
     r"(?:[.,](?P<fraction>\d{1,30}))?"
-    r"[ _]?(?P<half>[AaPp][Mm]\b)?"
+    rf"(?:{_BLANK}|_)?(?P<half>{HALF_OF_THE_DAY}|[AaPp][Mm](?=_))?"
     rf"[ _]?(?P<zone>{ZONE})?[ _]?(?P<offset>{_OFFSET})?(?:[ _]?[A-Z]{{3,5}}|\[[\w/+-]+\])?)?\]?"
 )
 _ELAPSED = re.compile(r"(?:(\d{1,9})d )?(?:(\d{1,9})h )?(?:(\d{1,9})m )?(\d{1,15})(?:[.,](\d{1,30}))?s")
 """Wireshark's seconds with hours and minutes: 1h 2m 3.5s."""
 _FRACTION = re.compile(r"(?<=:\d\d:\d\d)[.,](\d{1,30})")
 _SPREAD_OUT = re.compile(
-    rf"(?<![\w/.-])(?:{_DATE})[ :]{{1,3}}\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M\b)?"
+    rf"(?<![\w/.-])(?:{_DATE})[ :@]{{1,3}}\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:{_BLANK}{HALF_OF_THE_DAY})?"
     rf"(?: [+-]\d\d:?\d\d\b| (?:UTC|GMT)\b|(?= (?P<zone>{ABBREVIATION})(?:\s|$)))?"
 )
-_COMMA_IN_DATE = re.compile(rf"\b({_MONTH} {{1,2}}\d{{1,2}}),( \d{{4}} \d\d?:\d\d)")
+_COMMA_IN_DATE = re.compile(rf"\b({_MONTH} {{1,2}}\d{{1,2}}),( \d{{4}} (?:@ )?\d\d?:\d\d)")
 
 
 def _as_one_word(stamp: re.Match[str]) -> str:
     """A zone such as EST also stays where it is, since users' --size-column numbers count it as a column."""
-    return "_".join(re.split(",? +", stamp[0]) + ([stamp["zone"]] if stamp["zone"] else []))
+    return "_".join(
+        re.split(f",?{_BLANK}+", stamp[0].replace(". m.", ".m.")) + ([stamp["zone"]] if stamp["zone"] else [])
+    )
 
 
 def held_together(line: str, delimiter: str) -> str:
@@ -74,6 +79,16 @@ def is_date_alone(cell: str) -> bool:
     return bool(match and not (match["h"] or match["basic"]))
 
 
+def has_date(cell: str) -> bool:
+    match = _match(cell)
+    return bool(match and match["date"])
+
+
+def has_zone(cell: str) -> bool:
+    match = _match(cell)
+    return bool(match and (match["zone"] or match["offset"]))
+
+
 def is_time_alone(cell: str) -> bool:
     match = _match(cell)
     return bool(match and not match["date"])
@@ -83,11 +98,8 @@ class Stamps:
     """Reads a file's stamps, in its order."""
 
     def __init__(self, order: str | None, samples: list[str]) -> None:
-        """`order` is dmy or mdy. Without it the samples may show which a date like 13/02/2024 is."""
-        pairs = [(int(m[1]), int(m[2])) for cell in samples if (m := re.match(r"(\d\d?)[-/](\d\d?)[-/]\d", cell))]
-        shown = "dmy" if any(a > 12 for a, _ in pairs) else "mdy" if any(b > 12 for _, b in pairs) else None
-        self._order = order or shown
-        self._days: dict[str, int] = {}
+        """For `order`, see Dates."""
+        self._dates = Dates(order, samples)
         self._first: re.Match[str] | None = None
         self._last_time_of_day: int | None = None
         self._last_second = ("", 0.0)
@@ -102,38 +114,22 @@ class Stamps:
         named = self._first["zone"] and "/" not in self._first["zone"]
         return Clock.ZONED_DATES if named or self._first["offset"] else Clock.LOCAL_DATES
 
-    def _year_month_day(self, date: str) -> tuple[int, int, int]:
-        if date.isdigit():
-            return int(date[:4]), int(date[4:6]), int(date[6:])
-        a, b, c = re.findall(r"[A-Za-z]+|\d+", date)
-        if a.isalpha() or b.isalpha():
-            month, day = (a, b) if a.isalpha() else (b, a)
-            return int(c), _MONTHS.index(month[:3].lower()) + 1, int(day)
-        if len(a) == 4:
-            return int(a), int(b), int(c)
-        if (order := self._order or ("dmy" if "." in date else None)) is None:
-            raise InputError("could have its day or its month first; say which with --date-order dmy or mdy")
-        day, month = (a, b) if order == "dmy" else (b, a)
-        return int(c) + (2000 if len(c) == 2 else 0), int(month), int(day)
+    @property
+    def epoch(self) -> float | None:
+        """What the seconds lack to be those since 1970, on the file's clock or in UTC; None if that is not known."""
+        is_dated = self._first and self._first["date"]
+        return self._dates.shift * DAY if is_dated and self._dates.shift is not None else None
 
-    def _midnight(self, date: str) -> int:
-        if date not in self._days:
-            try:
-                if re.fullmatch(r"\d{4}[-/]\d{3}", date):
-                    moment = datetime.strptime(date[:4] + date[5:], "%Y%j")
-                else:
-                    moment = datetime(*self._year_month_day(date))
-            except ValueError as error:
-                raise InputError("is not a date in the calendar") from error
-            self._days[date] = calendar.timegm(moment.timetuple())
-        return self._days[date]
+    @property
+    def is_in_utc(self) -> bool:
+        return bool(self._first and (self._first["offset"] or self._first["zone"] in ("Z", "UTC", "GMT")))
 
     def _time_of_day(self, match: re.Match[str]) -> int:
         basic = match["basic"]
         fields = (basic[:2], basic[2:4], basic[4:]) if basic else (match["h"], match["m"], match["s"])
         hour, minute, second = (int(field or 0) for field in fields)
         if match["half"]:
-            hour = hour % 12 + 12 * (match["half"].lower() == "pm")
+            hour = hour % 12 + 12 * (match["half"][0] in "Pp")
         # With no date, the hours may count on past a day.
         if (hour > 24 and match["date"]) or minute > 59 or second > 60:
             raise InputError("is not a time of day")
@@ -159,24 +155,39 @@ class Stamps:
         self._last_time_of_day = seconds
         return seconds
 
-    def _parsed(self, cell: str) -> tuple[float, float]:
+    def _parsed(self, cell: str, is_end: bool) -> tuple[float, float]:
         if elapsed := _ELAPSED.fullmatch(cell):
             days, hours, minutes, whole = (int(field or 0) for field in elapsed.groups()[:4])
             return float(days * DAY + hours * 3600 + minutes * 60 + whole), float("." + (elapsed[5] or "0"))
         if not (match := _match(cell)):
             raise InputError("is not a date and time")
         self._first = self._first or match
-        if bool(match["date"]) != bool(self._first["date"]):
+        if bool(match["date"]) != bool(self._first["date"]) and not is_end:
             raise InputError(f"has {'a' if match['date'] else 'no'} date, unlike the first time")
         seconds = self._time_of_day(match) - self._ahead_of_first(match, self._first)
-        seconds = seconds + self._midnight(match["date"]) if match["date"] else self._nearest_day(seconds)
+        if match["date"]:
+            seconds += DAY * self._dates.day(match["date"])
+        elif not is_end:
+            seconds = self._nearest_day(seconds)
         return float(seconds), float("." + (match["fraction"] or "0"))
 
-    def parts(self, cell: str) -> tuple[float, float]:
-        if not (fraction := _FRACTION.search(cell)):
+    def parts(self, cell: str, is_end: bool = False) -> tuple[float, float]:
+        """The whole seconds and their fraction. An end may lack the date that the starts have, and moves no day on."""
+        if is_end or not (fraction := _FRACTION.search(cell)):
             self._last_second = ("", 0.0)
-            return self._parsed(cell)
+            return self._parsed(cell, is_end)
         second = cell[: fraction.start()] + cell[fraction.end() :]
         if second != self._last_second[0]:
-            self._last_second = (second, self._parsed(cell)[0])
+            self._last_second = (second, self._parsed(cell, is_end)[0])
         return self._last_second[1], float("." + fraction[1])
+
+    def copy(self) -> "Stamps":
+        """One that goes on from here, and leaves this one as it is."""
+        other = copy.copy(self)
+        other._dates = copy.deepcopy(self._dates)
+        return other
+
+    def column(self, cells: by_column.Cells, is_end: bool = False) -> by_column.Parts | None:
+        """The parts of many stamps, if they are plain."""
+        is_dated = has_date(cells[0].decode("latin-1"))
+        return by_column.stamps(cells, lambda cell: self.parts(cell, is_end)[0], by_the_minute=not is_dated)

@@ -1,0 +1,123 @@
+"""The units of a file's times and sizes: from an option, from the format or the cells, from a header, or assumed."""
+
+from fractions import Fraction
+
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import Notes
+from corrq_cli.core.units import BITS_PER_BYTE, Kind
+from corrq_cli.core.wording import plain, quoted
+from corrq_cli.inputs.headers import HeaderUnit, unit_in
+from corrq_cli.traces import sense
+from corrq_cli.traces.reading import Clock, FileUnit, Origin, Reading, Records, Timing
+
+SECONDS, BYTES = FileUnit("s", Fraction(1)), FileUnit("bytes", Fraction(1))
+BYTES_A_SECOND = FileUnit("B/s", Fraction(1), is_rate=True)
+
+
+class FileUnits:
+    def __init__(self, name: str, records: Records, reading: Reading, notes: Notes) -> None:
+        self._name, self._records, self._reading, self._notes = name, records, reading, notes
+        self.assumed: list[str] = []
+        """The options that would name the units which nothing in the file does."""
+        self.time = self._time_unit()
+        self.size = self._size_unit()
+
+    def _overruled(self, origin: Origin, stated: Fraction | None, given: FileUnit, option: str) -> FileUnit:
+        if stated is not None and stated != given.worth:
+            self._notes.warn(f"{self._name}: {option} {given.text} overrules the unit in the header of {origin.title}")
+        return given
+
+    def _stated_time(self, origin: Origin, stated: HeaderUnit, option: str) -> FileUnit:
+        if stated.seconds is None:
+            raise InputError(
+                f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of time that corrq knows; "
+                f"say what one is worth with {option}, such as 100ns"
+            )
+        return FileUnit(stated.text, stated.seconds)
+
+    def _time_unit(self) -> FileUnit:
+        origin, given = self._records.time, self._reading.time_unit
+        if origin is None:
+            return given or SECONDS
+        if self._records.clock is not Clock.NUMBERS:
+            return SECONDS
+        stated = unit_in(origin.header)
+        if given:
+            return self._overruled(origin, stated and stated.seconds, given, "--input-time-unit")
+        are_times = self._reading.timing is Timing.ARRIVALS
+        typical = sense.typical_time(self._records.packets) if are_times else 0.0
+        if stated is None:
+            self.assumed.append("--input-time-unit")
+            return SECONDS
+        # nginx's $msec is in seconds, with milliseconds after the point.
+        if plain(origin.header).lstrip("$") == "msec" and sense.is_recent(typical):
+            return SECONDS
+        unit = self._stated_time(origin, stated, "--input-time-unit")
+        sense.check_stated_unit(self._name, origin.title, typical, unit, self._notes)
+        return unit
+
+    def _between_two_times(self, end: Origin) -> FileUnit:
+        stated = None if self._reading.time_unit or self._records.clock is not Clock.NUMBERS else unit_in(end.header)
+        if stated and stated.seconds != self.time.worth and plain(end.header).lstrip("$") != "msec":
+            raise InputError(
+                f"{self._name}: the starts are in {self.time.text} and the ends in {stated.text}; if one unit holds "
+                "for both, give it with --input-time-unit"
+            )
+        return self.time
+
+    def _service_unit(self, origin: Origin) -> FileUnit:
+        stated, given = unit_in(origin.header), self._reading.size_unit
+        if not self._reading.size_column:
+            return self._between_two_times(origin)
+        if origin.unit:
+            return SECONDS
+        if given:
+            return self._overruled(origin, stated and stated.seconds, given, "--service-unit")
+        if stated is None:
+            self._notes.warn(
+                f"{self._name}: {origin.title} names no unit, and is read in "
+                f"{(self._reading.time_unit or SECONDS).text}; --service-unit names another"
+            )
+            return self._reading.time_unit or SECONDS
+        return self._stated_time(origin, stated, "--service-unit")
+
+    def _as_rates(self, origin: Origin, unit: FileUnit) -> FileUnit:
+        if unit.is_rate and (self._reading.cumulative or not self._reading.counts):
+            cure = "leave out --cumulative" if self._reading.cumulative else "if there is one a slot, add --counts"
+            raise InputError(f"{self._name}: {origin.title} holds rates, not sizes; {cure}")
+        return unit
+
+    def _size_unit(self) -> FileUnit:
+        origin, reading = self._records.size, self._reading
+        if origin and reading.sizes_are_services:
+            return self._service_unit(origin)
+        if origin is None or origin.unit is Kind.SIZE:
+            return BYTES
+        if origin.unit:
+            return self._as_rates(origin, BYTES_A_SECOND)
+        stated = unit_in(origin.header)
+        if stated and stated.seconds and not (reading.sizes_are_relative or reading.counts):
+            raise InputError(f"{self._name}: {origin.title} holds times, not sizes; name it with --service-column")
+        if reading.packet_size:
+            if stated and stated.bytes:
+                self._notes.warn(
+                    f"{self._name}: {origin.title} is read as packets of --packet-size, despite its header"
+                )
+            are_rates = bool(stated and stated.text.lower().endswith(("pps", "/s")))
+            return FileUnit("packets", Fraction(reading.packet_size), are_rates)
+        are_rates = bool(stated and stated.bits_a_second and reading.counts and not reading.cumulative)
+        if given := reading.size_unit:
+            self._overruled(origin, stated and stated.bytes, given, "--size-unit")
+            return self._as_rates(origin, given._replace(is_rate=given.is_rate or are_rates))
+        if stated is None:
+            self.assumed.append("--size-unit")
+            return BYTES
+        if stated.bytes:
+            return FileUnit(stated.text, stated.bytes)
+        if stated.bits_a_second:
+            return self._as_rates(origin, FileUnit(stated.text, stated.bits_a_second / BITS_PER_BYTE, is_rate=True))
+        problem = f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of size that corrq knows"
+        if not reading.sizes_are_relative:
+            raise InputError(f"{problem}; say what one is worth with --size-unit, such as 512B, kB or kbit")
+        self._notes.warn(f"{problem}; link_rate takes one for a byte, and the delays do not depend on it")
+        return BYTES

@@ -1,0 +1,100 @@
+"""Files that mix kinds of record, such as several metrics, or the start and the end of each request."""
+
+import shlex
+from collections import defaultdict
+from typing import NamedTuple
+
+from corrq_cli.core.wording import quoted
+from corrq_cli.inputs.headers import words
+from corrq_cli.inputs.rows import Row
+from corrq_cli.traces.readers.behaviour import is_value
+from corrq_cli.traces.readers.columns import Columns, Selection
+
+MOST_KINDS, MOST_LISTED, MOST_FIELDS = 60, 5, 60
+ALIKE = 0.9
+"""The share of a kind's rows that must have one shape."""
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_NAMES_A_KIND = _set("type kind event metric record action phase ph")
+_NAMES_A_QUANTITY = _set("metric measure measurement variable field series sensor counter name key unit units")
+_ANY_QUANTITY = _set("value val amount reading measurement")
+_STAGES = (
+    (
+        _set("start started begin enter issue insert request enqueue submit"),
+        _set("end ended finish exit complete response dequeue done"),
+    ),
+    # blktrace, and the ns simulators.
+    (_set("q d"), _set("c")),
+    (_set("+"), _set("- r")),
+)
+"""Words for the beginning and for the end of one piece of work."""
+
+
+class Mixture(NamedTuple):
+    field: int
+    kinds: list[str]
+    difference: str
+    has_several_quantities: bool = False
+
+    def worded(self, columns: Columns) -> str:
+        listed = ", ".join(map(quoted, self.kinds[:MOST_LISTED])) + (", ..." if len(self.kinds) > MOST_LISTED else "")
+        example = shlex.quote(f"{columns.name_to_type(self.field)}={self.kinds[0][:60]}")
+        return (
+            f"{columns.title(self.field)} splits the rows into kinds ({listed}) that {self.difference}; "
+            f"pick one with --where, such as --where {example}"
+        )
+
+
+def _last_name(heading: str) -> set[str]:
+    return set(words(heading.rpartition(".")[2]))
+
+
+def _usual(shapes: list[tuple[bool | None, ...]]) -> tuple[bool | None, ...] | None:
+    usual = max(set(shapes), key=shapes.count)
+    return usual if shapes.count(usual) >= ALIKE * len(shapes) else None
+
+
+def _differ_in_shape(kinds: list[list[Row]], empty_cells_count: bool) -> bool:
+    """Whether the kinds have rows of different lengths, or words where others have numbers."""
+    shapes = [_usual([tuple(is_value(cell) if cell else None for cell in row.cells) for row in rows]) for rows in kinds]
+    known = {shape for shape in shapes if shape is not None}
+    if None in shapes or len(known) < 2:
+        return False
+    if empty_cells_count or len(set(map(len, known))) > 1:
+        return True
+    return any({True, False} <= set(place) for place in zip(*known, strict=True))
+
+
+def _are_stages(kinds: list[str]) -> bool:
+    found = {word for kind in kinds for word in words(kind)[-1:] or [kind]}
+    return any(found & begins and found & ends for begins, ends in _STAGES)
+
+
+def _split_by(columns: Columns, field: int, chosen: Selection | None) -> Mixture | None:
+    by_kind = defaultdict(list)
+    for row in columns.sample:
+        by_kind[row.cell(field)].append(row)
+    kinds, name = sorted(by_kind, key=lambda kind: -len(by_kind[kind])), _last_name(columns.heading(field))
+    # A field with a value of its own in every row is a name, and no kind.
+    if not 1 < len(kinds) <= MOST_KINDS or "" in kinds or len(kinds) == len(columns.sample) > 2:
+        return None
+    quantity = _last_name(columns.heading(chosen.size[0])) if chosen and chosen.size else set()
+    if quantity and quantity <= _ANY_QUANTITY and name & _NAMES_A_QUANTITY:
+        return Mixture(field, kinds, "may measure different quantities", has_several_quantities=True)
+    if _differ_in_shape(list(by_kind.values()), empty_cells_count=bool(name & _NAMES_A_KIND) or chosen is None):
+        return Mixture(field, kinds, "differ in shape")
+    if _are_stages(kinds) and (name & _NAMES_A_KIND or not name):
+        return Mixture(field, kinds, "may be stages of the same requests, each of which then counts more than once")
+    return None
+
+
+def mixture(columns: Columns, chosen: Selection | None) -> Mixture | None:
+    """The field that shows the first rows to be of several kinds, if one does. With no `chosen`, reading has failed."""
+    used = chosen.all if chosen else ()
+    fields = [k for k in columns.filled if k not in (*columns.numbers, *columns.stamps, *used)][:MOST_FIELDS]
+    found = [one for field in fields if (one := _split_by(columns, field, chosen))]
+    return min(found, key=lambda one: (not one.has_several_quantities, len(one.kinds)), default=None)

@@ -1,0 +1,262 @@
+"""Which columns hold the times, the ends and the sizes or services. All of that is decided here.
+
+An option settles a role, and so does a format. Otherwise the candidates are gathered, each with the evidence of its
+header and of its values. One is taken if it beats every other on both; if rivals remain, the user is asked.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import Notes
+from corrq_cli.core.wording import plain
+from corrq_cli.traces.readers import evidence
+from corrq_cli.traces.readers.columns import Columns, Joined, Selection
+from corrq_cli.traces.readers.evidence import Candidate, Strength
+from corrq_cli.traces.readers.names import Meaning, is_wiresharks
+from corrq_cli.traces.reading import Reading, Timing
+
+MOST_NAMED = 8
+
+
+class Decision(NamedTuple):
+    chosen: Selection
+    reasons: dict[str, str]
+    """For each role that a column has, why."""
+    passed_over: dict[int, str]
+    """The other columns that had some evidence, with it."""
+
+
+class _Decider:
+    def __init__(self, columns: Columns, reading: Reading, notes: Notes) -> None:
+        self._columns, self._reading, self._notes = columns, reading, notes
+        self.reasons: dict[str, str] = {}
+        self.passed_over: dict[int, str] = {}
+
+    def _main(self, candidate: Candidate) -> int:
+        """The column by which a user names it."""
+        return next((k for k in candidate.columns if self._columns.values[k].is_times_alone), candidate.columns[0])
+
+    def _ask(self, rivals: list[Candidate], role: str, option: str) -> InputError:
+        listed = " or ".join(self._columns.title(*one.columns) for one in rivals[:MOST_NAMED])
+        has_several_dates = len({self._main(one) for one in rivals}) < len(rivals)
+        cure = f"{option} DATE,TIME" if has_several_dates else option
+        remarks = {self._main(one): one.evidence for one in rivals[:MOST_NAMED]}
+        return self._columns.question(f"the {role} could be {listed}; say which with {cure}", remarks)
+
+    def _best(self, candidates: list[Candidate], role: str, option: str) -> Candidate:
+        """The one that no other is as good as."""
+        rivals = [one for one in candidates if not any(other.beats(one) for other in candidates)]
+        if len(rivals) > 1:
+            raise self._ask(rivals, role, option)
+        self.reasons[role] = rivals[0].evidence
+        self.passed_over |= {
+            self._main(one): f"not the {role}, though {one.evidence}" for one in candidates if one != rivals[0]
+        }
+        return rivals[0]
+
+    def _warn_of_runners_up(self, best: Candidate, others: list[Candidate], role: str, option: str) -> None:
+        if others:
+            columns = self._columns
+            listed = " or ".join(columns.title(*one.columns) for one in others[:MOST_NAMED])
+            self._notes.warn(
+                f"{columns.name}: the {role} is taken from {columns.title(*best.columns)}, and not from {listed}; "
+                f"{option} says which"
+            )
+
+    def _named_clock(self, asked: str, role: str, option: str) -> Joined:
+        columns = self._columns
+        self.reasons[role] = f"{option} names it"
+        if "," in asked and plain(asked) not in map(plain, columns.header):
+            return tuple(columns.named(part.strip(), option) for part in asked.split(","))
+        clocks = columns.clocks(column := columns.named(asked, option))
+        # A date that is named goes with the times that stand beside it.
+        clocks = [clock for clock in clocks if clock[:2] == (column, column + 1)] or clocks
+        if len(clocks) > 1:
+            raise self._ask(
+                [Candidate(clock, Strength.SOME, Strength.SOME, "it fits") for clock in clocks], role, option
+            )
+        return clocks[0]
+
+    def _without_copies(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Without the clocks that only repeat another, which is named as well."""
+        columns = self._columns
+        # Several of Wireshark's clocks in one export all tell the same time, and its numbers have every digit.
+        frames = [
+            one
+            for one in candidates
+            if one.by_header is Strength.STRONG and is_wiresharks(columns.heading(one.columns[0]))
+        ]
+        if len(frames) > 1:
+            kept = min(frames, key=lambda one: columns.is_stamped(one.columns))
+            candidates = [one for one in candidates if one == kept or one not in frames]
+        distinct: list[Candidate] = []
+        for one in sorted(candidates, key=lambda one: -one.by_header)[: 4 * MOST_NAMED]:
+            same = next(
+                (
+                    k
+                    for k, kept in enumerate(distinct)
+                    if evidence.tell_the_same_time(columns, kept.columns, one.columns)
+                ),
+                None,
+            )
+            if same is None:
+                distinct.append(one)
+            else:
+                distinct[same] = distinct[same]._replace(by_values=max(distinct[same].by_values, one.by_values))
+        return sorted(distinct, key=lambda one: one.columns)
+
+    def _beside_dates(self, candidates: list[Candidate]) -> list[Candidate]:
+        """The candidates, with what a column of dates changes in the evidence for columns of numbers."""
+        columns = self._columns
+        stamped = [one for one in candidates if columns.is_stamped(one.columns)]
+        bare = [one for one in stamped if all(columns.values[k].is_dates_alone for k in one.columns)]
+        timed = [one for one in stamped if one not in bare and one.by_values]
+        found = []
+        for one in candidates:
+            is_small_number = one not in stamped and not columns.values[one.columns[0]].is_epoch
+            if is_small_number and bare and not timed and one.by_header is Strength.STRONG:
+                # These may be the times within each day, which would fold the days onto one another.
+                raise self._ask([*bare, one], "time", "--time-column")
+            if one not in stamped and timed and (one.by_header is Strength.SOME or not one.by_values):
+                # A duration is often called `time` too.
+                one = one._replace(
+                    by_header=min(one.by_header, Strength.SOME), by_values=min(one.by_values, Strength.SOME)
+                )
+            if not (one in bare and timed):
+                found.append(one)
+        return found
+
+    def _clock(self, candidates: list[Candidate]) -> Joined:
+        columns = self._columns
+        ends = [one for one in candidates if columns.meanings[self._main(one)] is Meaning.END]
+        if ends and any(one.by_header and one not in ends for one in candidates):
+            candidates = [one for one in candidates if one not in ends]
+            self.passed_over |= {self._main(one): f"not the time, since {one.evidence}" for one in ends}
+        candidates = self._beside_dates(self._without_copies(candidates))
+        best = self._best(candidates, "time", "--time-column")
+        close = [one for one in candidates if one != best and one.by_header and one.by_values]
+        close += [
+            one for one in candidates if one not in (best, *close) and columns.meanings[one.columns[0]] is Meaning.CLOCK
+        ]
+        self._warn_of_runners_up(best, close, "time", "--time-column")
+        if columns.meanings[self._main(best)] is Meaning.END and not self._reading.counts:
+            self._notes.warn(
+                f"{columns.name}: {columns.title(*best.columns)} is read as times of arrival, but is named like ends; "
+                "if it is, name it with --end-column beside a --service-column, and otherwise with --time-column"
+            )
+        return best.columns
+
+    def _arrivals(self, taken: Collection[int]) -> Joined:
+        columns = self._columns
+        if named := evidence.named_times(columns, taken):
+            used = [*taken, *(k for one in named for k in one.columns)]
+            return self._clock(named + evidence.unnamed_times(columns, used, by_custom=False))
+        if gaps := columns.with_meaning(Meaning.GAP, Meaning.GAP_AFTER):
+            option = "--gaps-after" if columns.meanings[gaps[0]] is Meaning.GAP_AFTER else "--gaps"
+            raise InputError(
+                f"{columns.name}: {columns.title(gaps[0])} looks like inter-arrival times; add {option}, or name it "
+                "with --time-column if it is not"
+            )
+        if found := evidence.unnamed_times(columns, taken, by_custom=True):
+            return self._best(found, "time", "--time-column").columns
+        raise columns.question(
+            "no column's header or values show it to hold times of arrival; name one with --time-column, add --gaps "
+            "for inter-arrival times, or --counts for totals per slot"
+        )
+
+    def _gaps(self, taken: Collection[int]) -> Joined:
+        columns = self._columns
+        if not (found := evidence.gaps(columns, taken)):
+            raise columns.question("no column could hold the gaps; name one with --time-column")
+        are_after = all(columns.meanings[one.columns[0]] is Meaning.GAP_AFTER for one in found)
+        if are_after and self._reading.timing is Timing.GAPS_BEFORE:
+            raise InputError(
+                f"{columns.name}: {columns.title(*found[0].columns)} looks like the gap after each packet; use "
+                "--gaps-after, or name it with --time-column if it is not"
+            )
+        return self._best(found, "time", "--time-column").columns
+
+    def _slot_times(self, taken: Collection[int]) -> Joined:
+        """Totals per slot need no times. But a column that could be theirs is not passed over for slots of a second."""
+        columns = self._columns
+        if len(columns.filled) == 1:
+            return ()
+        if named := evidence.named_times(columns, taken):
+            return self._clock(named)
+        steady = evidence.steady_steps(columns, taken)
+        if sure := [one for one in steady if one.by_values is Strength.STRONG]:
+            return self._best(sure, "time", "--time-column").columns
+        if steady and not self._reading.slot and (taken or len(columns.numbers) > 1):
+            raise columns.question(
+                f"{columns.title(*steady[0].columns)} could hold the slots' times; name it with --time-column, or else "
+                "give the slot's length with --slot",
+                {one.columns[0]: one.evidence for one in steady},
+            )
+        return ()
+
+    def _size(self, taken: Collection[int]) -> int:
+        columns, counts = self._columns, self._reading.counts
+        cure = "name one with --size-column" + ("" if counts else ", or give every packet a size with --packet-size")
+        if ends := [k for k in columns.with_meaning(Meaning.END) if k not in taken]:
+            cure = f"if {columns.title(ends[0])} holds the requests' ends, name it with --end-column; or else {cure}"
+        elif lengths := [k for k in columns.with_meaning(Meaning.DURATION, Meaning.LIKE_A_CLOCK) if k not in taken]:
+            cure = f"if {columns.title(lengths[0])} holds service times, name it with --service-column; or else {cure}"
+        if not (found := evidence.sizes(columns, taken, counts)):
+            totals = "" if counts else "; for totals per slot add --counts"
+            raise columns.question(f"no column's header or values show it to hold sizes; {cure}{totals}")
+        best = self._best(found, "size", "--size-column")
+        (size,) = best.columns
+        if best.by_values is not Strength.STRONG:
+            self._warn_of_runners_up(
+                best, [one for one in found if one != best and one.by_header], "size", "--size-column"
+            )
+        among_text = any(k not in columns.numbers and k not in columns.stamps for k in columns.filled)
+        doubt = columns.values[size].doubt_as_sizes(among_text and not columns.heading(size), counts)
+        if doubt and not best.by_header:
+            raise columns.question(
+                f"{columns.title(size)} is the only one left for the sizes, and looks like {doubt}; {cure}"
+            )
+        return size
+
+    def _time(self, known: Selection | None, taken: Collection[int]) -> Joined:
+        reading = self._reading
+        if reading.time_column:
+            return self._named_clock(reading.time_column, "time", "--time-column")
+        if reading.end_column and reading.size_column:
+            return ()
+        if known:
+            self.reasons["time"] = "the format has it there"
+            return known.time
+        if reading.counts:
+            return self._slot_times(taken)
+        return self._arrivals(taken) if reading.timing is Timing.ARRIVALS else self._gaps(taken)
+
+    def selection(self, known: Selection | None) -> Selection:
+        columns, reading = self._columns, self._reading
+        role, size = "service" if reading.sizes_are_services else "size", list[int]()
+        end = self._named_clock(reading.end_column, "end", "--end-column") if reading.end_column else ()
+        if reading.size_column:
+            size, self.reasons[role] = (
+                [columns.named(reading.size_column, f"--{role}-column")],
+                f"--{role}-column names it",
+            )
+        elif known and reading.needs_sizes:
+            size, self.reasons[role] = list(known.size), "the format has it there"
+        own_end = [k for k in end if len(end) == 1 or not columns.values[k].is_dates_alone]
+        time = self._time(known, [*size, *own_end])
+        if not size and reading.needs_sizes:
+            size = [self._size(time)]
+        for option, other in (("--time-column", time), ("--end-column", end)):
+            if size and size[0] in other:
+                raise InputError(f"{option} and --{role}-column name the same column")
+        if end and time == end:
+            raise InputError("--end-column names the column of the times; add --service-column, or name the starts")
+        has_own_units = size and not (reading.size_unit or reading.cumulative or reading.packet_size)
+        return Selection(time, columns.with_its_unit(size[0]) if has_own_units else tuple(size), end)
+
+
+def decide(columns: Columns, reading: Reading, known: Selection | None, notes: Notes) -> Decision:
+    """`known` are the columns that the format itself names."""
+    decider = _Decider(columns, reading, notes)
+    return Decision(decider.selection(known), decider.reasons, decider.passed_over)
