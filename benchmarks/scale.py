@@ -19,6 +19,29 @@ with open(sys.argv[1], "w") as file:
         rows = zip((start + times // 10**9).tolist(), (times % 10**9).tolist(), sizes.tolist())
         file.writelines("%d.%09d %d\\n" % row for row in rows)
 """
+ROWS = 1_000_000
+WRITE_LOG = """
+import sys, datetime, numpy as np
+rng, start = np.random.default_rng(0), datetime.datetime(2025, 6, 9)
+times, sizes = np.cumsum(rng.exponential(0.01, int(sys.argv[3]))), rng.integers(64, 90_000, int(sys.argv[3]))
+with open(sys.argv[1], "w") as file:
+    for k, (time, size) in enumerate(zip(times.tolist(), sizes.tolist())):
+        print(sys.argv[2].format(start + datetime.timedelta(seconds=time), size, k % 250, k % 977), file=file)
+"""
+LOGS = {
+    "CSV with ISO dates": ("{0:%Y-%m-%dT%H:%M:%S.%f}Z,192.0.2.{2},{1},/items/{3}", 12),
+    "JSON Lines": (
+        '{{"time":"{0:%Y-%m-%dT%H:%M:%S.%f}Z","host":"192.0.2.{2}","request":{{"method":"GET","path":"/items/{3}"}},'
+        '"status":200,"bytes":{1}}}',
+        20,
+    ),
+    "an access log": (
+        '192.0.2.{2} - - [{0:%d/%b/%Y:%H:%M:%S} +0200] "GET /items/{3} HTTP/1.1" 200 {1} "https://example.org/" '
+        '"Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Firefox/128.0"',
+        20,
+    ),
+}
+"""Each form's line, and its target in units."""
 BEYOND_LIMITS = [
     "onoff --alpha 0:1:1e-12",
     "onoff --alpha lin:0:1:10000 --rate lin:1:2:10000",
@@ -75,6 +98,15 @@ def traces(table, folder):
         )
 
 
+def logs(table, folder):
+    path = str(Path(folder, "log"))
+    for form, (line, target) in LOGS.items():
+        subprocess.run([sys.executable, "-c", WRITE_LOG, path, line, str(ROWS)], check=True)
+        replay = corrq(f"trace {path} --load 0.8")
+        table.add(f"a million rows of {form}: units", ratio(replay, repeats=3), target)
+        table.add("the same: megabytes", measure(replay)[1], 150)
+
+
 def limits(table, _):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
@@ -92,7 +124,7 @@ def limits(table, _):
 def main():
     table = Verdicts("Measured")
     with tempfile.TemporaryDirectory() as folder:
-        for part in (sweeps, traces, limits):
+        for part in (sweeps, traces, logs, limits):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(table, folder)
     return int(table.missed)

@@ -167,7 +167,7 @@ def test_it_is_suggested_but_never_fitted_unasked(tmp_path):
 def test_a_run_that_fails_changes_no_file(tmp_path, monkeypatch, few_states, options, code, words):
     monkeypatch.chdir(tmp_path)
     shutil.copy(PACKETS, "trace.csv")
-    (tmp_path / "old.toml").write_text("old")
+    (tmp_path / "old.toml").write_text("format = 1\nd0 = [[-1]]\n")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert words in refused(f"fit trace.csv {options}", code)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -14,7 +14,7 @@ from corrq_cli.traces.reading import Clock, ColumnUse, Reading, Records, Timing
 from corrq_cli.traces.trace import Trace
 
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_WIDTH = 5, 60, 32
-DAY = 86_400
+DAY, SELDOM = 86_400, 0.1
 TIMES = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
 SIZES = {"B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
 RATES = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9, "Tbit/s": 1e12}
@@ -22,8 +22,9 @@ _NEW_YEAR_1970 = datetime(1970, 1, 1)
 
 
 def _with_unit(value: float, units: dict[str, float]) -> str:
-    """In the largest unit that leaves it at 1 or more."""
-    name = next((name for name in reversed(units) if value >= units[name]), next(iter(units)))
+    """In the largest unit that leaves it at 1 or more; but 90 s reads better than 1.5 min."""
+    fitting = (name for name in reversed(units) if value >= units[name] * (2 if name in ("min", "h", "d") else 1))
+    name = next(fitting, next(iter(units)))
     return f"{value / units[name]:.4g} {name}"
 
 
@@ -97,6 +98,7 @@ class Account(NamedTuple):
             slots = f"{counted(len(trace.sizes), 'slot')} of {_with_unit(trace.slot, TIMES)}"
             return [self._span(), slots, f"mean total {_with_unit(mean, SIZES)}", bits]
         rate = f"{float(f'{each_second:.4g}'):,.12g} a second"
+        rate += f" ({each_second * TIMES['h']:.4g} an hour)" if each_second < SELDOM else ""
         if trace.has_services:
             return [self._span(), rate, f"mean service {_with_unit(mean, TIMES)}"]
         return [self._span(), rate, f"mean size {_with_unit(mean, SIZES)}", bits]

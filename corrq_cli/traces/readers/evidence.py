@@ -13,7 +13,7 @@ from corrq_cli.traces.readers.names import Meaning, is_wiresharks
 from corrq_cli.traces.readers.stamps import Stamps
 
 DISORDER = 0.3
-"""Times of day of which this share go back are durations, or no arrivals."""
+"""Times of which this share go back, and as many forward, are out of order."""
 
 
 class Strength(IntEnum):
@@ -65,20 +65,19 @@ def tell_the_same_time(columns: Columns, one: Joined, other: Joined) -> bool:
     return bool(np.abs(own / unit - its).max() < min(grain, np.abs(its).max() / 2))
 
 
+def is_bare_date(columns: Columns, clock: Joined) -> bool:
+    return columns.is_stamped(clock) and all(columns.values[k].is_dates_alone for k in clock)
+
+
 def _stamped(columns: Columns, clock: Joined) -> tuple[Strength, str]:
-    if all(columns.values[k].is_dates_alone for k in clock):
+    if is_bare_date(columns, clock):
         return Strength.SOME, "it holds dates with no time of day"
-    times, is_dated = first_times(columns, clock), not all(columns.values[k].is_times_alone for k in clock[:1])
-    kind = "dates" if is_dated else "times of day"
-    if times is not None and not times.any():
+    kind = "times of day" if any(columns.values[k].is_times_alone for k in clock) else "dates"
+    if (times := first_times(columns, clock)) is None:
+        return Strength.STRONG, f"it holds {kind}"
+    if not times.any():
         return Strength.NONE, f"its {kind} are all the same"
-    has_own_dates = is_dated and not columns.values[clock[0]].is_dates_alone
-    if (
-        times is not None
-        and not has_own_dates
-        and np.mean(np.diff(times) < 0) > DISORDER
-        and (np.diff(times) > 0).any()
-    ):
+    if min(np.mean(np.diff(times) < 0), np.mean(np.diff(times) > 0)) > DISORDER:
         return Strength.NONE, f"its {kind} are out of order"
     return Strength.STRONG, f"it holds {kind}"
 

@@ -41,6 +41,7 @@ _TIME_WORDS = _set(
     "time times timestamp stamp ts date datetime epoch arrival arrived start started created when clock elapsed "
     "zeit uhrzeit zeitstempel datum temps heure tiempo hora tempo tijd время 时间 時刻"
 )
+_START_WORDS = _set("start started begin began arrival arrived")
 _END_WORDS = _set("end ended finish finished stop stopped complete completed completion left departure departed done")
 _GAP_WORDS = _set("gap gaps delta interarrival inter iat ipg ifg dt diff previous prev next")
 _DURATION_WORDS = _set("duration dur latency delay rtt jitter runtime timeout ttl")
@@ -89,3 +90,12 @@ def meaning_of(header: str) -> Meaning:
 def is_wiresharks(header: str) -> bool:
     """Whether a header is one of Wireshark's fields of the whole frame, such as frame.len."""
     return bool(re.search(r"frame[._]", header.lower()))
+
+
+def names_a_start(header: str) -> bool:
+    return not _START_WORDS.isdisjoint(words(header))
+
+
+def names_an_instant(header: str) -> bool:
+    """Whether a header has a word for a point in time. `time` and `elapsed` serve for lengths of time as well."""
+    return not (_TIME_WORDS - {"time", "times", "elapsed"}).isdisjoint(words(header))

@@ -1,7 +1,7 @@
 """Which columns hold the times, the ends and the sizes or services. All of that is decided here.
 
 An option settles a role, and so does a format. Otherwise the candidates are gathered, each with the evidence of its
-header and of its values. One is taken if it beats every other on both; if rivals remain, the user is asked.
+header and of its values. One is taken only if the evidence rules the others out; if rivals remain, the user is asked.
 """
 
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from corrq_cli.core.wording import plain
 from corrq_cli.traces.readers import evidence
 from corrq_cli.traces.readers.columns import Columns, Joined, Selection
 from corrq_cli.traces.readers.evidence import Candidate, Strength
-from corrq_cli.traces.readers.names import Meaning, is_wiresharks
+from corrq_cli.traces.readers.names import Meaning, is_wiresharks, names_a_start, names_an_instant
 from corrq_cli.traces.reading import Reading, Timing
 
 MOST_NAMED = 8
@@ -44,16 +44,19 @@ class _Decider:
         remarks = {self._main(one): one.evidence for one in rivals[:MOST_NAMED]}
         return self._columns.question(f"the {role} could be {listed}; say which with {cure}", remarks)
 
-    def _best(self, candidates: list[Candidate], role: str, option: str) -> Candidate:
-        """The one that no other is as good as."""
-        rivals = [one for one in candidates if not any(other.beats(one) for other in candidates)]
+    def _only(self, rivals: list[Candidate], candidates: list[Candidate], role: str, option: str) -> Candidate:
+        """The one that is left of the candidates. If several are, the user is asked."""
         if len(rivals) > 1:
             raise self._ask(rivals, role, option)
         self.reasons[role] = rivals[0].evidence
         self.passed_over |= {
-            self._main(one): f"not the {role}, though {one.evidence}" for one in candidates if one != rivals[0]
+            self._main(one): f"not the {role}: {one.evidence}" for one in candidates if one not in rivals
         }
         return rivals[0]
+
+    def _best(self, candidates: list[Candidate], role: str, option: str) -> Candidate:
+        rivals = [one for one in candidates if not any(other.beats(one) for other in candidates)]
+        return self._only(rivals, candidates, role, option)
 
     def _warn_of_runners_up(self, best: Candidate, others: list[Candidate], role: str, option: str) -> None:
         if others:
@@ -106,40 +109,42 @@ class _Decider:
                 distinct[same] = distinct[same]._replace(by_values=max(distinct[same].by_values, one.by_values))
         return sorted(distinct, key=lambda one: one.columns)
 
-    def _beside_dates(self, candidates: list[Candidate]) -> list[Candidate]:
-        """The candidates, with what a column of dates changes in the evidence for columns of numbers."""
-        columns = self._columns
-        stamped = [one for one in candidates if columns.is_stamped(one.columns)]
-        bare = [one for one in stamped if all(columns.values[k].is_dates_alone for k in one.columns)]
-        timed = [one for one in stamped if one not in bare and one.by_values]
-        found = []
-        for one in candidates:
-            is_small_number = one not in stamped and not columns.values[one.columns[0]].is_epoch
-            if is_small_number and bare and not timed and one.by_header is Strength.STRONG:
-                # These may be the times within each day, which would fold the days onto one another.
-                raise self._ask([*bare, one], "time", "--time-column")
-            if one not in stamped and timed and (one.by_header is Strength.SOME or not one.by_values):
-                # A duration is often called `time` too.
-                one = one._replace(
-                    by_header=min(one.by_header, Strength.SOME), by_values=min(one.by_values, Strength.SOME)
-                )
-            if not (one in bare and timed):
-                found.append(one)
-        return found
+    def _is_on_a_calendar(self, candidate: Candidate) -> bool:
+        return self._columns.is_stamped(candidate.columns) or self._columns.values[candidate.columns[0]].is_epoch
+
+    def _gives_way(self, one: Candidate, other: Candidate) -> bool:
+        """Whether a clock is no rival to another. A better name alone never settles it between two that both fit."""
+        columns, heading = self._columns, self._columns.heading(self._main(one))
+        if not (other.by_header and other.by_values) or evidence.is_bare_date(columns, other.columns):
+            return other.beats(one) and not one.by_values and not evidence.is_bare_date(columns, one.columns)
+        if evidence.is_bare_date(columns, one.columns):
+            # Small numbers may be the times within each day, and would fold the days onto one another.
+            return self._is_on_a_calendar(other)
+        if columns.meanings[self._main(one)] is Meaning.END:
+            return columns.meanings[self._main(other)] is not Meaning.END
+        if not one.by_header:
+            return other.by_values is Strength.STRONG or not self._is_on_a_calendar(one)
+        if len(set(columns.texts(one.columns))) == 1:
+            return True
+        if one.by_values is Strength.STRONG or names_a_start(heading):
+            return False
+        if one.by_values:
+            # Durations rise by chance in a short file.
+            return one.by_header < other.by_header and not names_an_instant(heading)
+        # A duration is often called `time` too.
+        is_duration = self._is_on_a_calendar(other) and not self._is_on_a_calendar(one)
+        return one.by_header <= other.by_header or is_duration
 
     def _clock(self, candidates: list[Candidate]) -> Joined:
-        columns = self._columns
-        ends = [one for one in candidates if columns.meanings[self._main(one)] is Meaning.END]
-        if ends and any(one.by_header and one not in ends for one in candidates):
-            candidates = [one for one in candidates if one not in ends]
-            self.passed_over |= {self._main(one): f"not the time, since {one.evidence}" for one in ends}
-        candidates = self._beside_dates(self._without_copies(candidates))
-        best = self._best(candidates, "time", "--time-column")
-        close = [one for one in candidates if one != best and one.by_header and one.by_values]
-        close += [
-            one for one in candidates if one not in (best, *close) and columns.meanings[one.columns[0]] is Meaning.CLOCK
+        columns, candidates = self._columns, self._without_copies(candidates)
+        rivals = [
+            one for one in candidates if not any(self._gives_way(one, other) for other in candidates if other != one)
         ]
-        self._warn_of_runners_up(best, close, "time", "--time-column")
+        best = self._only(rivals or candidates, candidates, "time", "--time-column")
+        named = [one for one in candidates if one != best and one.by_header is Strength.STRONG]
+        self._warn_of_runners_up(
+            best, [one for one in named if not evidence.is_bare_date(columns, one.columns)], "time", "--time-column"
+        )
         if columns.meanings[self._main(best)] is Meaning.END and not self._reading.counts:
             self._notes.warn(
                 f"{columns.name}: {columns.title(*best.columns)} is read as times of arrival, but is named like ends; "
@@ -198,9 +203,11 @@ class _Decider:
     def _size(self, taken: Collection[int]) -> int:
         columns, counts = self._columns, self._reading.counts
         cure = "name one with --size-column" + ("" if counts else ", or give every packet a size with --packet-size")
-        if ends := [k for k in columns.with_meaning(Meaning.END) if k not in taken]:
+        ends = [k for k in columns.with_meaning(Meaning.END) if k not in taken]
+        lengths = [k for k in columns.with_meaning(Meaning.DURATION, Meaning.LIKE_A_CLOCK) if k not in taken]
+        if ends:
             cure = f"if {columns.title(ends[0])} holds the requests' ends, name it with --end-column; or else {cure}"
-        elif lengths := [k for k in columns.with_meaning(Meaning.DURATION, Meaning.LIKE_A_CLOCK) if k not in taken]:
+        elif lengths:
             cure = f"if {columns.title(lengths[0])} holds service times, name it with --service-column; or else {cure}"
         if not (found := evidence.sizes(columns, taken, counts)):
             totals = "" if counts else "; for totals per slot add --counts"
@@ -208,14 +215,17 @@ class _Decider:
         best = self._best(found, "size", "--size-column")
         (size,) = best.columns
         if best.by_values is not Strength.STRONG:
-            self._warn_of_runners_up(
-                best, [one for one in found if one != best and one.by_header], "size", "--size-column"
-            )
+            close = [one for one in found if one != best and best.by_header - one.by_header <= 1]
+            self._warn_of_runners_up(best, close, "size", "--size-column")
         among_text = any(k not in columns.numbers and k not in columns.stamps for k in columns.filled)
         doubt = columns.values[size].doubt_as_sizes(among_text and not columns.heading(size), counts)
         if doubt and not best.by_header:
             raise columns.question(
                 f"{columns.title(size)} is the only one left for the sizes, and looks like {doubt}; {cure}"
+            )
+        if (ends or lengths) and columns.heading(size) and not (best.by_header or counts):
+            self._notes.warn(
+                f"{columns.name}: {columns.title(size)} is read as sizes only because no other column is left; {cure}"
             )
         return size
 
