@@ -130,3 +130,10 @@ def test_a_curve_falls_and_its_command_is_printed_once():
     line = f"fit {PACKETS} --model onoff --at 1ms,2ms,3ms"
     assert (np.diff(column(line, "tail")) < 0).all()
     assert run(f"{line} --format table")[1].count("corrq onoff") == 1
+
+
+def test_a_fit_to_totals_has_its_delays_in_the_unit_of_time():
+    options = f"{TOTALS} --slot 300s --time-unit min"
+    found = row(f"fit {options} --model mmpp")
+    assert found["replay_mean_delay"] == near(row(f"trace {options}")["mean_delay"])
+    assert found["mean_delay"] == near(5 * row(found["command"].removeprefix("corrq "))["mean_delay"])

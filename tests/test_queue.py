@@ -267,3 +267,18 @@ def test_a_buffer_with_varied_service_has_a_median():
     """From the matrix exponential of the chain of phases that a packet waits through."""
     found = row("queue --load 0.8 --service hyperexp:mean=1,scv=8 --buffer 7 --of wait --percentiles 50 --at 0.1")
     assert [found["p50"], found["tail"]] == near([0.29427313041, 0.55345853525], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "right", "line"),
+    [
+        ('size = "x"', 'size = "9B"', 11),
+        ("d1 = [[-1]]", "d1 = [[2]]", 12),
+        ('sise = "9B"', 'size = "9B"', 11),
+        ("", "d1 = [[2]]", 10),
+    ],
+)
+def test_a_mistake_in_a_traffic_file_is_blamed_on_its_own_line(tmp_path, wrong, right, line):
+    first = '# size = 1\nformat = 1\nd0 = [\n  [-3],\n]\n[[packets]]\nsize = "5B"  # d1\nd1 = [[1]]\n\n'
+    (tmp_path / "t.toml").write_text(first + '[[packets]]\nsize = "9B"\nd1 = [[2]]\n'.replace(right, wrong))
+    assert f"t.toml, line {line}, packets" in refused(f"queue --traffic {tmp_path}/t.toml --load 0.5")

@@ -1,6 +1,9 @@
 """The same packets give the same answer in every format, and any bytes give an answer or a refusal."""
 
+import json
 import random
+import shutil
+import subprocess
 import tracemalloc
 from itertools import accumulate
 
@@ -8,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from corrq_cli.traces.readers import fields, json_records, json_scanner
+from corrq_cli.inputs import source
+from corrq_cli.traces.readers import converter, fields, json_records, json_scanner
 from tests.helpers import near, refused, row, run
 from tests.test_trace import LINK, PACKETS, replay
 from tests.trace_files import FORMS, PACKINGS, pcap, trace
@@ -41,6 +45,29 @@ def test_nothing_is_lost_between_blocks(tmp_path, monkeypatch, form):
     monkeypatch.setattr(json_records, "BLOCK_CHARACTERS", 150)
     monkeypatch.setattr(json_scanner, "PIECE", 7)
     assert_replays(tmp_path, form, PACKETS)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_row_by_row_gives_the_same(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(converter.Converter, "takes_columns", False)
+    assert_replays(tmp_path, form, PACKETS[:30])
+
+
+@pytest.mark.parametrize("form", ["iso", "date and time apart", "json with dates", "an access log with more fields"])
+def test_plain_rows_do_not_go_one_by_one(tmp_path, monkeypatch, form):
+    monkeypatch.delattr(converter.Converter, "_by_row")
+    assert_replays(tmp_path, form, PACKETS)
+
+
+def test_a_block_that_goes_the_slow_way_loses_no_line_and_no_day(tmp_path, monkeypatch):
+    monkeypatch.setattr(json_records, "BLOCK_CHARACTERS", 200)
+    monkeypatch.setattr(json_scanner, "PIECE", 30)
+    monkeypatch.setattr("corrq_cli.traces.readers.SAMPLE_LINES", 4)
+    records = [{"time": f"{5 * k % 24:02}:00:00", "size": 1e-5 if k % 7 == 6 else 5} for k in range(60)]
+    lines = [json.dumps(record, indent=1 if k % 11 == 10 else None) + "\n" for k, record in enumerate(records)]
+    found = row(f"{trace(tmp_path, ''.join(lines))} {LINK} --compare none")
+    assert (found["packets"], found["duration"]) == (60, near(59 * 5 * 3600e9))
+    assert f"line {''.join(lines).count(chr(10)) + 1}," in refused(f"{trace(tmp_path, ''.join(lines) + '{}')} {LINK}")
 
 
 def answers_or_refuses(line):
@@ -117,3 +144,38 @@ def test_packed_files_may_not_grow_without_bound(tmp_path, monkeypatch, packing)
 @pytest.mark.parametrize("packing", PACKINGS)
 def test_packed_text_that_is_cut_short_is_refused(tmp_path, packing):
     assert "cut short" in refused(f"{trace(tmp_path, PACKINGS[packing](FORMS['epoch'][0](PACKETS))[:-20])} --load 0.5")
+
+
+@pytest.mark.parametrize("packing", ["xz", "bzip2", "gzip"])
+def test_every_packed_stream_is_read_or_blamed(tmp_path, packing):
+    first, second = (PACKINGS[packing](text) for text in (b"0 1\n1 1\n", b"2 1\n3 1\n"))
+    assert row(f"{trace(tmp_path, first + bytes(20_000) + second + bytes(4))} --load 0.5")["packets"] == 4
+    assert "damaged" in refused(f"{trace(tmp_path, first + b'?' + second[1:])} --load 0.5")
+
+
+@pytest.mark.parametrize("spare", [0, -1])
+def test_the_limit_on_a_json_value_is_exact(tmp_path, monkeypatch, spare):
+    content = json.dumps({"time": list(range(300)), "size": [5] * 300})
+    monkeypatch.setattr(json_scanner, "PIECE", 100)
+    monkeypatch.setattr(json_scanner, "LARGEST_VALUE", len(content) + spare)
+    code, _, err = run(f"{trace(tmp_path, content)} --load 0.5")
+    assert (code, "which is the limit" in err) == ((2, True) if spare else (0, False))
+
+
+@pytest.mark.parametrize(
+    ("program", "making", "cure"),
+    [
+        ("duckdb", "duckdb -c \"copy (from 'p.csv') to 'FILE' (format parquet)\"", source.FROM_PARQUET),
+        ("duckdb", "duckdb FILE -c \"create table TABLE_NAME as from 'p.csv'\"", source.FROM_DUCKDB),
+        ("sqlite3", "sqlite3 FILE '.import --csv p.csv TABLE_NAME'", source.FROM_SQLITE),
+        ("jq", "jq -n '[{t: 0, size: 5}, {t: 4, size: 5}] | {PATH: ., other: .}' > FILE", json_scanner.FROM_NESTED),
+    ],
+)
+def test_the_line_that_an_error_gives_for_another_format_works(tmp_path, program, making, cure):
+    if not (shutil.which(program) and shutil.which("sh")):
+        pytest.skip(f"needs {program}")
+    (tmp_path / "p.csv").write_text("time,size\n0,5\n4,5\n")
+    subprocess.run(["sh", "-c", making], cwd=tmp_path, check=True)
+    assert f"{cure} | corrq trace -" in refused(f"trace {tmp_path}/FILE --load 0.5")
+    piped = subprocess.check_output(["sh", "-c", cure], cwd=tmp_path)
+    assert row(f"{trace(tmp_path, piped)} --load 0.5")["duration"] == 4

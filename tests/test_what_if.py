@@ -196,3 +196,9 @@ def test_halves_that_differ_draw_a_warning():
 def test_fit_takes_services_and_a_scale():
     line = f"{LOG[6:]} --scale 0.2 --where path=/page"
     assert row(f"fit {line} --model proportional")["replay_mean_delay"] == near(row(f"trace {line}")["mean_delay"])
+
+
+def test_too_many_windows_are_refused_as_a_limit_unless_other_rows_stand():
+    line = f"trace {ROOT}/examples/packets.csv --load 0.5 --window"
+    assert "the limit is 100,000" in refused(f"{line} 1ns")
+    assert [found["status"] for found in rows(f"{line} 1ns,1h")] == ["invalid", "ok"]

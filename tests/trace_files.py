@@ -100,13 +100,16 @@ def xlsx(**worksheets):
 
 
 def _ods_cell(value):
+    if isinstance(value, bytes):
+        return value.decode()
     if not isinstance(value, str):
         return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
     error = ' calcext:value-type="error" table:formula="of:=1/0"' if value.startswith("#") else ""
     return f'<table:table-cell office:value-type="string"{error}><text:p>{value}</text:p></table:table-cell>'
 
 
-def ods(rows, repeated=1):
+def ods(rows, repeated=1, more_tables=""):
+    """A cell of bytes is its own XML."""
     spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
     body = "".join(
         f'<table:table-row table:number-rows-repeated="{repeated}">{"".join(map(_ods_cell, row))}</table:table-row>'
@@ -118,7 +121,7 @@ def ods(rows, repeated=1):
         archive.writestr(
             "content.xml",
             f'<office:document-content {spaces} xmlns:calcext="urn:calcext"><office:body><office:spreadsheet>'
-            f'<table:table table:name="Sheet1">{body}</table:table>'
+            f'<table:table table:name="Sheet1">{body}</table:table>{more_tables}'
             "</office:spreadsheet></office:body></office:document-content>",
         )
     return file.getvalue()
@@ -211,6 +214,20 @@ FORMS = {
     "access log": (
         lines(lambda _, t, s: f'::1 - - [{dated(t, "%d/%b/%Y:%H:%M:%S.FRACTION +0000")}] "GET / HTTP/1.1" 200 {s}'),
         "",
+    ),
+    "an access log with more fields": (
+        lines(
+            lambda k, t, s: (
+                f'::1 - - [{dated(t, "%d/%b/%Y:%H:%M:%S.FRACTION -0330")}] "GET /{k} HTTP/2" 200 - "-" "a b" 7 n="{s}"'
+            )
+        ),
+        "--size-column n --where method=GET --size-unit B",
+    ),
+    "twelve hours": (stamped("%m/%d/%Y %I:%M:%S.FRACTION %p", ","), "--date-order mdy"),
+    "syslog": (stamped("%b %d %H:%M:%S.FRACTION", " "), ""),
+    "json with dates": (
+        lines(lambda k, t, s: json.dumps({"at": dated(t, "%Y-%m-%dT%H:%M:%S.FRACTIONZ"), "a.b": {"c": "x", "len": s}})),
+        "--where a.b.c=x",
     ),
     "tcpdump": (lines(lambda _, t, s: f"{dated(t, '%H:%M:%S.FRACTION')} IP {_UDP} {s}"), ""),
     "tcpdump -e -tt -x": (

@@ -46,6 +46,10 @@ def numbers(cells: Cells) -> Parts | None:
     others = np.count_nonzero(chars) - np.count_nonzero(chars >= _ZERO) - np.count_nonzero(has_point)
     if others or digits.max() > 9:
         return None
+    if width <= EXACT_DIGITS and not has_point.any():
+        # The zeros that pad a short cell multiply it by a power of ten.
+        wholes = digits.astype(float) @ 10.0 ** np.arange(width)[::-1] / (10.0 ** np.arange(width))[width - lengths]
+        return wholes, np.zeros(len(cells))
     parts = np.empty((len(cells), 2))
     for point in range(points.min(), points.max() + 1):
         rows = points == point if points.min() < points.max() else slice(None)
