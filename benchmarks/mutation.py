@@ -14,9 +14,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
+from contextlib import suppress
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
-from queue import Queue
+from queue import Empty, Queue
 from typing import NamedTuple
 from xml.etree import ElementTree
 
@@ -39,16 +41,29 @@ SWAPS = {
     ast.NotIn: ast.In,
 }
 CALLS = {"min": "max", "max": "min", "any": "all", "all": "any"}
-PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+PYTEST = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "-p", "chosen"]
 PLUGIN = """
-import coverage
+import os
+from pathlib import Path
+
+def name(item):
+    return item.nodeid.replace(str(item.config.rootpath), "")
+
+def pytest_collection_modifyitems(items):
+    if Path("chosen.txt").exists():
+        known = {name(item): item for item in items}
+        items[:] = [known[test] for test in Path("chosen.txt").read_text(encoding="utf-8").splitlines()]
 
 def pytest_runtest_setup(item):
     from benchmarks.inprocess import forget_results
 
     forget_results()
-    coverage.Coverage.current().switch_context(item.nodeid)
+    if os.environ.get("COVERAGE_RUN"):
+        import coverage
+
+        coverage.Coverage.current().switch_context(name(item))
 """
+"""It runs the chosen tests in their order. A test's name may hold the project's path, which differs between copies."""
 
 
 class Mutant(NamedTuple):
@@ -105,25 +120,46 @@ def _copy(project, folder):
     for name in files.splitlines():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(project / name, folder / name)
-    return folder
+    (folder / "chosen.py").write_text(PLUGIN)
+    return folder.resolve()
 
 
-def _reach(project):
+def _python(project, arguments, **options):
+    """The processes that the tests start must import this copy too."""
+    return subprocess.run(
+        [sys.executable, *arguments], cwd=project, env=os.environ | {"PYTHONPATH": str(project)}, **options
+    )
+
+
+def _reach(copies):
     """The seconds of each test that passes, and for each file and line the tests that reach it."""
     import coverage
 
-    (project / "reach.py").write_text(PLUGIN)
-    command = [sys.executable, "-m", "coverage", "run", "--source", "corrq_cli", *PYTEST[1:], "-p", "reach"]
-    subprocess.run([*command, "--junitxml", "times.xml"], cwd=project, stdout=sys.stderr)
-    seconds = {
-        f"{case.get('classname').replace('.', '/')}.py::{case.get('name')}": float(case.get("time"))
-        for case in ElementTree.parse(project / "times.xml").iter("testcase")
-        if not len(case)
-    }
-    data = coverage.CoverageData(project / ".coverage")
-    data.read()
-    files = {Path(file).relative_to(project.resolve()).as_posix(): file for file in data.measured_files()}
-    return {"seconds": seconds, "lines": {name: data.contexts_by_lineno(file) for name, file in files.items()}}
+    files = Queue()
+    for path in sorted((copies[0] / "tests").rglob("test_*.py")):
+        files.put(path.relative_to(copies[0]))
+    seconds, lines = {}, defaultdict(lambda: defaultdict(list))
+
+    def work(project):
+        with suppress(Empty):
+            while file := files.get_nowait():
+                command = ["-m", "coverage", "run", "--source", "corrq_cli", *PYTEST, "--junitxml", "times.xml", file]
+                _python(project, command, stdout=sys.stderr)
+                for case in ElementTree.parse(project / "times.xml").iter("testcase"):
+                    if not len(case):
+                        seconds[f"{file.as_posix()}::{case.get('name')}".replace(str(project), "")] = float(
+                            case.get("time")
+                        )
+                data = coverage.CoverageData(project / ".coverage")
+                data.read()
+                for source in data.measured_files():
+                    for line, tests in data.contexts_by_lineno(source).items():
+                        lines[Path(source).relative_to(project).as_posix()][line] += tests
+                data.erase()
+
+    with ThreadPool(len(copies)) as pool:
+        pool.map(work, copies)
+    return {"seconds": seconds, "lines": lines}
 
 
 def _tests(mutant, reach, budget):
@@ -153,13 +189,14 @@ def _is_killed(mutant, project, reach, budget):
     path.write_text(mutant.applied(source), encoding="utf-8")
     (project / "chosen.txt").write_text("\n".join(tests), encoding="utf-8")
     try:
-        done = subprocess.run([*PYTEST, "-x", "@chosen.txt"], cwd=project, capture_output=True, timeout=2 * budget + 40)
+        files = dict.fromkeys(test.partition("::")[0] for test in tests)
+        done = _python(project, [*PYTEST, "-x", *files], capture_output=True, timeout=3 * budget + 60)
     except subprocess.TimeoutExpired:
         return True
     finally:
         path.write_text(source, encoding="utf-8")
-    if done.returncode == 4 and b"not found" in done.stderr:
-        raise RuntimeError(f"the record of what the tests reach is out of date: {done.stderr.decode()[:500]}")
+    if b"INTERNALERROR> KeyError" in done.stdout:
+        raise RuntimeError("the record of what the tests reach is out of date")
     return done.returncode != 0
 
 
@@ -174,7 +211,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         copies = [_copy(ROOT, Path(folder, str(number))) for number in range(options.jobs)]
         is_kept = options.reach and options.reach.exists()
-        text = options.reach.read_text() if is_kept else json.dumps(_reach(copies[0]))
+        text = options.reach.read_text() if is_kept else json.dumps(_reach(copies))
         if options.reach:
             options.reach.write_text(text)
         reach, free, every = json.loads(text), Queue(), list(mutants(copies[0]))
