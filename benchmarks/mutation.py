@@ -7,6 +7,7 @@ change no behaviour, such as a tuning constant or a choice between two routes th
 
 import argparse
 import ast
+import hashlib
 import json
 import os
 import random
@@ -15,10 +16,9 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from contextlib import suppress
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
-from queue import Empty, Queue
+from queue import Queue
 from typing import NamedTuple
 from xml.etree import ElementTree
 
@@ -131,34 +131,39 @@ def _python(project, arguments, **options):
     )
 
 
-def _reach(copies):
-    """The seconds of each test that passes, and for each file and line the tests that reach it."""
+def _reach_of(file, project):
+    """The seconds of each test in a file that passes, and for each source and line the tests that reach it."""
     import coverage
 
-    files = Queue()
-    for path in sorted((copies[0] / "tests").rglob("test_*.py")):
-        files.put(path.relative_to(copies[0]))
+    command = ["-m", "coverage", "run", "--source", "corrq_cli", *PYTEST, "--junitxml", "times.xml", file]
+    _python(project, command, stdout=sys.stderr)
+    passed = [case for case in ElementTree.parse(project / "times.xml").iter("testcase") if not len(case)]
+    seconds = {f"{file}::{case.get('name')}".replace(str(project), ""): float(case.get("time")) for case in passed}
+    data = coverage.CoverageData(project / ".coverage")
+    data.read()
+    lines = {
+        Path(path).relative_to(project).as_posix(): data.contexts_by_lineno(path) for path in data.measured_files()
+    }
+    data.erase()
+    return {"seconds": seconds, "lines": lines}
+
+
+def _reach(project, with_a_copy, pool, kept):
+    """The same for all the tests. The folder `kept` has what is known of those that have not changed."""
+    sources = b"".join(path.read_bytes() for path in sorted((project / "corrq_cli").rglob("*.py")))
+
+    def of_file(path):
+        record = kept / f"{hashlib.sha256(sources + path.read_bytes()).hexdigest()}.json"
+        if not record.exists():
+            record.write_text(json.dumps(with_a_copy(_reach_of, path.relative_to(project).as_posix())))
+        return json.loads(record.read_text())
+
     seconds, lines = {}, defaultdict(lambda: defaultdict(list))
-
-    def work(project):
-        with suppress(Empty):
-            while file := files.get_nowait():
-                command = ["-m", "coverage", "run", "--source", "corrq_cli", *PYTEST, "--junitxml", "times.xml", file]
-                _python(project, command, stdout=sys.stderr)
-                for case in ElementTree.parse(project / "times.xml").iter("testcase"):
-                    if not len(case):
-                        seconds[f"{file.as_posix()}::{case.get('name')}".replace(str(project), "")] = float(
-                            case.get("time")
-                        )
-                data = coverage.CoverageData(project / ".coverage")
-                data.read()
-                for source in data.measured_files():
-                    for line, tests in data.contexts_by_lineno(source).items():
-                        lines[Path(source).relative_to(project).as_posix()][line] += tests
-                data.erase()
-
-    with ThreadPool(len(copies)) as pool:
-        pool.map(work, copies)
+    for found in pool.imap_unordered(of_file, sorted((project / "tests").rglob("test_*.py"))):
+        seconds |= found["seconds"]
+        for source, reaching in found["lines"].items():
+            for line, tests in reaching.items():
+                lines[source][line] += tests
     return {"seconds": seconds, "lines": lines}
 
 
@@ -206,29 +211,28 @@ def main():
     parser.add_argument("--count", type=int, default=150)
     parser.add_argument("--seconds", type=float, default=40, help="of tests for each mutant")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--reach", type=Path, help="a file that keeps what the tests reach, while nothing changes")
+    parser.add_argument("--keep", type=Path, help="a folder in which to keep what the tests reach, for the next run")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        copies = [_copy(ROOT, Path(folder, str(number))) for number in range(options.jobs)]
-        is_kept = options.reach and options.reach.exists()
-        text = options.reach.read_text() if is_kept else json.dumps(_reach(copies))
-        if options.reach:
-            options.reach.write_text(text)
-        reach, free, every = json.loads(text), Queue(), list(mutants(copies[0]))
+    with tempfile.TemporaryDirectory() as folder, ThreadPool(options.jobs) as pool:
+        copies, free = [_copy(ROOT, Path(folder, str(number))) for number in range(options.jobs)], Queue()
         for copy in copies:
             free.put(copy)
 
-        def trial(mutant):
+        def with_a_copy(function, subject, *more):
             copy = free.get()
             try:
-                is_killed = _is_killed(mutant, copy, reach, options.seconds)
+                return function(subject, copy, *more)
             finally:
                 free.put(copy)
+
+        every, reach = list(mutants(copies[0])), _reach(copies[0], with_a_copy, pool, options.keep or Path(folder))
+
+        def trial(mutant):
+            is_killed = with_a_copy(_is_killed, mutant, reach, options.seconds)
             print("killed  " if is_killed else "survived", mutant, flush=True)
             return is_killed
 
-        with ThreadPool(options.jobs) as pool:
-            killed = sum(pool.imap_unordered(trial, random.Random(options.seed).sample(every, options.count)))
+        killed = sum(pool.imap_unordered(trial, random.Random(options.seed).sample(every, options.count)))
     print(f"{killed} of {options.count} mutants were killed, out of {len(every)} that could be made")
 
 

@@ -128,7 +128,7 @@ def test_totals_per_slot(tmp_path, few_states):
     assert found["p99"] == near(found["replay_p99"], 0.25)
     pasted = row(f"{found['command'].removeprefix('corrq ')} --compare none")
     assert (pasted["kendall"], pasted["load"]) == ("MMPP/M/1", near(0.7))
-    assert pasted["mean_wait"] / 0.01 + 1 == near(found["mean_delay"])
+    assert pasted["mean_wait"] + 0.01 == near(found["mean_delay"])
 
 
 def test_the_work_at_a_random_time_is_the_wait_of_poisson_arrivals():

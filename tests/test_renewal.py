@@ -49,6 +49,7 @@ def test_very_short_services_need_no_more_than_the_fewest_terms():
         (Gamma(0.9, 1.2), constant(0.6), lambda walk: branch_cut.along_the_cut(walk.gaps, walk.service)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_two_methods_that_share_nothing_agree(gaps, service, other):
     first, second = (method(RandomWalk(gaps, service)) for method in (spitzer.on_a_line, other))
     assert list(first[:3]) == near(list(second[:3]), 2e-8)

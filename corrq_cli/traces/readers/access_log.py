@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import starmap
+from operator import itemgetter
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.inputs.rows import Row
@@ -25,6 +27,7 @@ _WITH_ATTEMPTS = re.compile(rf"{_NAME}(?:{_QUOTED}|(?P<bare>(?:[^\s,]+(?:, | : )
 """A request that went to several upstream servers has a value for each, as in `5.0, 0.1`."""
 FIELDS = ["host", "user", "time", "method", "path", "protocol", "status", "bytes"]
 TIME, BYTES = FIELDS.index("time"), FIELDS.index("bytes")
+REQUEST = range(FIELDS.index("method"), FIELDS.index("status"))
 COMBINED = ["referer", "agent"]
 MOST_FURTHER = 100
 
@@ -43,20 +46,17 @@ def _plain_line(further: tuple[tuple[str, bool], ...], wanted: tuple[int, ...]) 
     def field(column: int, pattern: str) -> str:
         return f"({pattern})" if column in wanted else pattern
 
-    word = r'[^\s"\\\[]++'
-    host, user, time, method, path, protocol, status, size = (
-        field(column, pattern)
-        for column, pattern in enumerate(
-            (rf"(?!#){word}", word, r"\d[^\]\n]{19,50}+", word, r'[^ "\n]++', word, r"\d{3}", r"\d++|-")
-        )
-    )
-    rest = "".join(
-        f" {name and re.escape(name) + '='}"
-        + (f'''"{field(column, '[^"]*+')}"''' if is_quoted else field(column, word))
-        for column, (name, is_quoted) in enumerate(further, len(FIELDS))
-    )
-    start = rf'^{host} {word} {user} \[{time}\] "{method} {path} {protocol}" {status} (?:{size})'
-    return re.compile(start + (f"{rest}$" if further else r"(?: .*+)?$"), re.MULTILINE)
+    # A class of one character is the quickest. A match that runs over a line's end leaves too few, and so does no harm.
+    word = "[^ ]++"
+    patterns = (f"(?!#){word}", word, r"\d[^\]]++", word, word, '[^"]++', r"\d\d\d", r"\d++|-")
+    host, user, time, method, path, protocol, status, size = starmap(field, enumerate(patterns))
+    request = f"{method} {path} {protocol}" if set(wanted) & set(REQUEST) else '[^"]*+'
+    rest = ""
+    for column, (name, is_quoted) in enumerate(further, len(FIELDS)):
+        value = '"' + field(column, '[^"]*+') + '"' if is_quoted else field(column, r'[^\s",]++')
+        rest += f" {re.escape(name)}={value}" if name else f" {value}"
+    start = rf'^{host} {word} {user} \[{time}\] "{request}" {status} (?:{size})'
+    return re.compile(start + (f"{rest}$" if further else "(?: .*+)?$"), re.MULTILINE)
 
 
 class AccessLog(Log):
@@ -132,18 +132,20 @@ class AccessLog(Log):
         further = column - len(FIELDS)
         return column if further < 0 or (further < len(names) and not names[further]) else None
 
-    def plain_block(self, block: str, converter: Converter) -> Packets | None:
+    def plain_block(self, block: str, lines: int, converter: Converter) -> Packets | None:
         places = {column: self._place(column) for column in (*converter.chosen.all, *converter.tested)}
         wanted = sorted({TIME, BYTES, *(place for place in places.values() if place is not None)})
         has_further = wanted[-1] >= len(FIELDS)
-        is_combined = self._usual_form[:1] == (("", True),) and '\\"' not in block
-        if not converter.takes_columns or None in places.values() or (has_further and not is_combined):
+        if not converter.takes_columns or None in places.values() or "\x1b" in block:
+            return None
+        if has_further and (self._usual_form[:1] != (("", True),) or '\\"' in block):
             return None
         found = _plain_line(self._usual_form if has_further else (), tuple(wanted)).findall(block)
-        if len(found) != block.count("\n") + (not block.endswith("\n")):
+        if len(found) != lines:
             return None
-        texts = {place: list(column) for place, column in zip(wanted, zip(*found, strict=True), strict=True)}
-        texts[BYTES] = ["0" if size == "-" else size for size in texts[BYTES]]
+        texts = {place: list(map(itemgetter(group), found)) for group, place in enumerate(wanted)}
+        if "-" in texts[BYTES]:
+            texts[BYTES] = ["0" if size == "-" else size for size in texts[BYTES]]
         by_own = {column: texts[place] for column, place in places.items() if place is not None}
         cells = {column: by_column.cells_of(by_own[column]) for column in converter.chosen.all}
         return converter.convert_columns(cells, by_own.__getitem__)

@@ -84,8 +84,8 @@ class Converter:
         self._parts_of_a_second = {clock: self._part_of_a_second(clock) for clock in (chosen.time, chosen.end)}
         if self._has_both_ends and self.is_stamped != columns.is_stamped(chosen.end):
             raise columns.question(
-                f"the starts in {columns.title(*chosen.time)} and the ends in {columns.title(*chosen.end)} must both be "
-                "dates or times of day, or both numbers; for durations use --service-column"
+                f"the starts in {columns.title(*chosen.time)} and the ends in {columns.title(*chosen.end)} must both "
+                "be dates or times of day, or both numbers; for durations use --service-column"
             )
         is_dated = [not any(columns.values[k].is_times_alone for k in clock[:1]) for clock in (chosen.time, chosen.end)]
         self._ends_lack_a_date = self.is_stamped and not (all(is_dated) and chosen.time[:1] != chosen.end[:1])

@@ -63,8 +63,8 @@ class Log(Fields):
                     f"{self.source.name}, line {number}: {quoted(line)} is not {self.description}; mend or delete it"
                 )
 
-    def plain_block(self, block: str, converter: Converter) -> Packets | None:
-        """The packets of whole lines, if the format has a quicker way than `record` and all the lines suit it."""
+    def plain_block(self, block: str, lines: int, converter: Converter) -> Packets | None:
+        """The packets of so many lines, if the format has a quicker way than `record` and all the lines suit it."""
         return None
 
     def checked(self, rows: Iterator[Row], chosen: Selection) -> Iterator[Row]:
@@ -79,8 +79,9 @@ class Log(Fields):
         line = 1
         with self.source.text() as reader:
             for block, _ in self.text_blocks(reader):
-                if (packets := self.plain_block(block, converter)) is None:
+                lines = block.count("\n") + (not block.endswith("\n"))
+                if (packets := self.plain_block(block, lines, converter)) is None:
                     rows = self._rows(block.split("\n"), self.skipped, line)
                     packets = converter.convert(self.checked(rows, converter.chosen))
                 yield packets
-                line += block.count("\n")
+                line += lines

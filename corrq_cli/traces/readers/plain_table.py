@@ -26,7 +26,9 @@ def _cells(column: Array) -> Array | None:
     """None if any may have been cut short."""
     if column.dtype == object:
         return by_column.cells_of([cell.strip() for cell in column.tolist()])
-    return np.strings.strip(column) if np.strings.str_len(column).max() < LONGEST_CELL else None
+    if (longest := int(np.strings.str_len(column).max())) == LONGEST_CELL:
+        return None
+    return np.strings.strip(column.astype(f"S{max(longest, 1)}"))
 
 
 class PlainTable:
