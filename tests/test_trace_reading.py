@@ -159,3 +159,54 @@ def test_a_pcapng_clock_may_tick_in_powers_of_two(tmp_path, resolution, ticks):
     interface = block(1, struct.pack("<HHI HHB3x HH", 1, 0, 0, 9, 1, resolution, 0, 0))
     packets = [block(6, struct.pack("<5I", 0, 0, time, 0, 100)) for time in (0, 1536)]
     assert row(f"{trace(tmp_path, b''.join([section, interface, *packets]))} {LINK}")["duration"] == near(1536 / ticks)
+
+
+@cases(
+    {
+        "the 29th of February itself": ("Feb 28 10:00:00 1\nFeb 29 10:00:00 1\n", "", {"duration": 86_400}),
+        "a long year last": ("13/06/2009 23:59:59,1\n13/06/2010 23:59:59,1\n", "", {"duration": 365 * 86_400}),
+        "eight digits beside a time": (
+            "Day Date,Time,size\n20250609,10:00:00,1\n20250610,10:00:01,1\n",
+            "",
+            {"duration": 86_401},
+        ),
+        "eight digits alone": ("time,size\n20250609,1\n20250611,1\n", "--input-time-unit s", {"duration": 2}),
+        "Wireshark's finest clock": (
+            "frame.time\tframe.time_epoch\tframe.len\n10:00:00\t36000.25\t1\n10:00:02\t36002.5\t1\n",
+            "",
+            {"duration": 2.25},
+        ),
+        "totals under a name that is no size": ("flags\n500\n300\n", "--counts", {"load": 0.4}),
+        "totals beside such a name": ("flags,n\n1,500\n0,300\n", "--counts", {"load": 0.4}),
+        "remarks and empty cells": ("time,size\n0,1,,\n1,1,# late\n2,1\n3,1,\n", "", {"packets": 4}),
+        "a number among words": ("a,0,5\nb,1,5\n7,2,5\nc,3,5\n", "", {"packets": 4}),
+        "UTF-16 with no mark": ("0 1\n4 1\n".encode("utf-16-le"), "", {"duration": 4}),
+    }
+)
+def test_more_that_is_read(tmp_path, content, options, expected):
+    test_what_is_read(tmp_path, content, options, expected)
+
+
+def statistics(interface, drops):
+    return block(5, struct.pack("<I8xHHQ4x", interface, 5, 8, drops))
+
+
+@cases(
+    {
+        "each interface's drops": (
+            pcapng(SLOW) + statistics(0, 3) + statistics(1, 4) + statistics(1, 6),
+            "",
+            " 9 dropped",
+        ),
+        "a counter that was not kept": (pcapng(SLOW) + statistics(0, 2**64 - 1) + statistics(1, 4), "", " 4 dropped"),
+        "the frames that are too long": (pcap([*SLOW, (99 * 10**9, 30_000)]), "", "has 1 frame too long"),
+    }
+)
+def test_what_is_counted(tmp_path, content, options, expected):
+    test_what_is_said(tmp_path, content, options, expected)
+
+
+def test_a_cell_that_runs_over_a_blocks_end_does_not_shift_the_lines_numbers(tmp_path, monkeypatch):
+    monkeypatch.setattr("corrq_cli.traces.readers.fields.BLOCK_CHARACTERS", 8)
+    content = 'time,size,info\n0,1,"a long\nremark\nends"\n1,1,b\n2,-1,c\n3,1,d\n'
+    assert "line 6," in refused(f"{trace(tmp_path, content)} {LINK}")

@@ -1,6 +1,7 @@
 import datetime
 import io
 import random
+import re
 import zipfile
 
 import openpyxl
@@ -143,3 +144,18 @@ def test_a_worksheet_that_is_not_read_may_be_over_the_limit(tmp_path, monkeypatc
 def test_a_workbook_that_the_memory_cannot_hold_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(workbooks, "BYTES_A_CELL", 10**17)
     assert "are not free" in refused(f"onoff --from {saved(tmp_path, xlsx(Sheet=[['alpha'], [0.5]]))}")
+
+
+def test_an_uncalculated_formula_in_ods_does_not_take_the_default(tmp_path):
+    book = saved(
+        tmp_path, ods([["alpha", "p off"], [0.5, b'<table:table-cell table:formula="of:=1/4"/>'], [0.5, 0.25]])
+    )
+    assert [found["status"] for found in rows(f"onoff --from {book}")] == ["invalid", "ok"]
+
+
+def test_cells_need_not_say_where_they_are(tmp_path):
+    whole = zipfile.ZipFile(io.BytesIO(xlsx(Sheet=[["alpha", "rate", "p off"], [0.5, "#N/A", 1], [0.5, 2, 0.25]])))
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as archive:
+        for name in whole.namelist():
+            archive.writestr(name, re.sub(rb' r="[A-Z]*\d+"', b"", whole.read(name)))
+    assert [(r["rate"], r["p_off"]) for r in rows(f"onoff --from {tmp_path}/book.xlsx")] == [("#N/A", 1), (2, 0.25)]
