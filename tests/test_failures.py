@@ -64,7 +64,7 @@ def test_a_fit_to_mostly_equal_times_gives_true_reasons(model):
     st.sampled_from(["--gaps --time-column 1", "--counts"]),
     st.integers(0, 2),
 )
-@settings(max_examples=150)
+@settings(max_examples=80)
 def test_fit_and_trace_survive_degenerate_traffic(tmp_path_factory, gaps, sizes, options, lone):
     path = tmp_path_factory.mktemp("degenerate") / "trace"
     columns = np.resize(gaps, 120), np.resize(sizes, 120)

@@ -97,7 +97,7 @@ def test_the_baseline_end_to_end_is_erlang():
 
 def test_shortest_first_at_the_first_node_is_phippss_formula():
     for size in ("exp:mean=1", "discrete:1@0.5,3@0.5"):
-        found = row(f"tandem --load 0.7 --size {size} --discipline spt --node 1")
+        found = row(f"tandem --load 0.7 --size {size} --discipline spt --node 1 --simulate 3e5")
         assert found["method"] == "simulate"
         assert covers(found, "mean_delay", found["independent_mean_delay"], prefix="")
 

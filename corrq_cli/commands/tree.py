@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import click
@@ -156,6 +157,11 @@ class ClickCommand(click.Command):
             return 0
 
 
+@cache
+def _click_command(name: str) -> ClickCommand:
+    return ClickCommand(COMMANDS[name])
+
+
 class _Corrq(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -168,7 +174,7 @@ class _Corrq(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            return ClickCommand(COMMANDS[cmd_name])
+            return _click_command(cmd_name)
         if not ctx.resilient_parsing:
             ctx.fail(hints.unknown_command(cmd_name))
         return None

@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
@@ -105,6 +106,7 @@ def words(header: str) -> list[str]:
     return [word.lower() for token in _TOKEN.findall(header) for word in _HUMP.split(token) if word]
 
 
+@lru_cache(maxsize=1024)
 def _known(text: str) -> HeaderUnit | None:
     if text in _UNITS_OF_NO_FIXED_SIZE or text == "b":
         return None
