@@ -7,6 +7,7 @@ from scipy import integrate, stats
 from corrq_cli.core.arrivals import Markov
 from corrq_cli.core.distributions import Discrete, Exponentials, Gamma, Geometric, Lognormal, Poisson, Uniform, constant
 from corrq_cli.solvers.queue import bounds, during_service
+from corrq_cli.solvers.queue.inverting import ripple_of_services
 from corrq_cli.solvers.queue.system import System
 from corrq_cli.solvers.slots import first_passage
 from corrq_cli.solvers.slots.chain import Chain
@@ -129,3 +130,49 @@ def test_a_spacers_delay_keeps_its_own_service_where_waits_are_short():
 
 def test_one_speed_of_zero_is_refused():
     assert "above 0" in refused("tandem --load 0.5 --speeds 1,0")
+
+
+def test_the_textbook_baselines_waits():
+    """The service is exponential, and absent for a quarter of the packets."""
+    line = "onoff --alpha 0.8 --mix 0@0.25 --compare mg1 --at 2"
+    load = row(line)["load"]
+    decay = np.exp(-2 * (1 - load) / 0.8)
+    assert row(f"{line} --of wait")["mg1_tail"] == near(load * decay)
+    assert row(line)["mg1_tail"] == near((1 - 0.25 * (1 - load)) * decay)
+    # Two exponential periods make Erlang gaps, for which GI/M/1 has a root in closed form.
+    root = 1 - np.sqrt(3) / 2
+    found = row("onoff --alpha 0.5 --compare gim1 --of wait --at 2")
+    assert found["gim1_tail"] == near(root * np.exp(-2 * (1 - root) / 0.5))
+
+
+def test_a_fluid_buffer_passes_smoothly_through_a_load_of_one():
+    line = "fluid --link-rate 10G --peak-rate 4G --burst-size 1kB --sources 5 --buffer 30kB --compare none --load"
+    loads = 1 + np.array([-3e-3, -2e-3, -1e-3, -1e-5, 0, 1e-5, 1e-3, 2e-3, 3e-3])
+    losses = column(f"{line} {','.join(map(repr, loads.tolist()))}", "loss")
+    far = np.abs(loads - 1) > 1e-4
+    assert losses[~far].tolist() == near(
+        np.polyval(np.polyfit(loads[far] - 1, losses[far], 5), loads[~far] - 1).tolist()
+    )
+
+
+def test_the_ripple_of_whole_services_is_kept_until_it_has_faded():
+    assert ripple_of_services([constant(2.0)], 2.0, 1000) >= np.pi
+    assert ripple_of_services([Gamma(2.0, 1.0)], 2.0, 1000) == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("sdd1 --sources 5000 --cells 250 --period 1e7 --percentiles 99", "1,000,000 cells a period"),
+        ("sdd1 --sources 3 --cells 1 --period 9 --of step --at 1", "has no step"),
+        ("onoff --alpha 1 --p-off 2", "must be at least 0 and at most 1"),
+        ("onoff --alpha -1", "must be at least 0\n"),
+    ],
+)
+def test_what_a_row_cannot_have_is_said(line, words):
+    assert words in refused(line, 1)
+
+
+def test_a_traffic_files_rates_may_be_fractions(tmp_path):
+    (tmp_path / "t.toml").write_text('format = 1\nd0 = [["-1/4"]]\n[[packets]]\nsize = 2\nd1 = [["1/4"]]\n')
+    assert row(f"queue --traffic {tmp_path}/t.toml")["mean_wait"] == near(1)

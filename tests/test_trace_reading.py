@@ -124,6 +124,12 @@ def test_a_sound_file_draws_no_warning(tmp_path, content):
         "two open quotes": ('time,size,info\n0,1,"a\n1,1,b\n2,1,c"\n3,1,d\n', "", "line 2: a quotation mark"),
         "a shifted row": ("time,size\n0,1\n1,1\n2,1,500\n3,1\n", "", "line 4 has 3 cells"),
         "bare separators of thousands": ("time,size\n0,1,500\n1,60\n2,1,500\n3,60\n", "", "line 2 has 3 cells"),
+        "a unit in a title": ("arrival time of the frame (ms) and its length\n0 100\n5 100\n", "", "does not line up"),
+        "two shifted rows": (
+            "".join(f"{k},1{',500' * (k in (9, 19))}\n" for k in range(40)),
+            "",
+            "line 10 has 3 cells",
+        ),
         "an unknown unit": ("time (ticks),size\n0,1\n1,1\n", "", "'ticks'"),
         "gaps": ("delta,size\n1,2\n1,2\n", "", "--gaps"),
         "gaps after": ("size,gap to next\n1,2\n1,2\n", "--gaps", "--gaps-after"),
@@ -163,6 +169,15 @@ def test_a_pcapng_clock_may_tick_in_powers_of_two(tmp_path, resolution, ticks):
 
 @cases(
     {
+        "one hour, twice": ("2025-10-26T02:10:00+02:00,1\n2025-10-26T02:10:00+01:00,1\n", "", {"duration": 3600}),
+        "one hour, before and after noon": (
+            "2025-06-09 01:00:00 AM,1\n2025-06-09 01:00:00 PM,1\n",
+            "",
+            {"duration": 43_200},
+        ),
+        "a day that shows the order": ("12/02/2024 10:00:00,1\n13/02/2024 10:00:00,1\n", "", {"duration": 86_400}),
+        "sizes like statuses, with no words beside them": ("0.5 200\n1.5 404\n2.5 200\n", "", {"packets": 3}),
+        "a name like a total's": ("name,time,size\nSum Inc,0,1\nb,1,1\nc,2,1\n", "", {"packets": 3}),
         "the 29th of February itself": ("Feb 28 10:00:00 1\nFeb 29 10:00:00 1\n", "", {"duration": 86_400}),
         "a long year last": ("13/06/2009 23:59:59,1\n13/06/2010 23:59:59,1\n", "", {"duration": 365 * 86_400}),
         "eight digits beside a time": (
@@ -193,6 +208,16 @@ def statistics(interface, drops):
 
 @cases(
     {
+        "drops after a comment": (
+            pcapng(SLOW) + block(5, struct.pack("<12x HH4s HHQ4x", 1, 4, b"note", 5, 8, 17)),
+            "",
+            " 17 dropped",
+        ),
+        "a kind with an odd row": (
+            "GET\t1\t9\n" * 20 + "GET\t2\n" + "GET\t3\t9\nUSER\t3\n",
+            "--time-column 2 --packet-size 1B",
+            "differ in shape",
+        ),
         "each interface's drops": (
             pcapng(SLOW) + statistics(0, 3) + statistics(1, 4) + statistics(1, 6),
             "",
