@@ -60,8 +60,8 @@ def tell_the_same_time(columns: Columns, one: Joined, other: Joined) -> bool:
     if own is None or its is None or not (own.any() and its.any()):
         return False
     unit = 1000.0 ** round(np.log10(np.abs(own).max() / np.abs(its).max()) / 3)
-    # The other may be cut to whole seconds or milliseconds.
-    grain = next((grain for grain in (1.0, 1e-3) if np.allclose(its / grain, np.round(its / grain), 0, 1e-3)), 1e-6)
+    # The other may be cut to whole seconds or milliseconds, and both may be rounded to microseconds.
+    grain = next((grain for grain in (1.0, 1e-3) if np.allclose(its / grain, np.round(its / grain), 0, 1e-3)), 1e-5)
     return bool(np.abs(own / unit - its).max() < min(grain, np.abs(its).max() / 2))
 
 
