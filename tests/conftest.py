@@ -2,8 +2,6 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["CORRQ_DEBUG"] = "1"
-# The loops run in Python, except in the tests that compare the two ways.
-os.environ.setdefault("CORRQ_FAST", "0")
 
 from hypothesis import HealthCheck, settings
 

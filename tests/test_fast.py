@@ -54,7 +54,7 @@ def test_every_loop_gives_the_same_digits_when_it_is_compiled(monkeypatch):
 
 @pytest.mark.parametrize(("seconds", "has_numba", "mentions"), [(9.0, False, 1), (0.0, False, 0), (9.0, True, 0)])
 def test_only_a_long_run_without_numba_mentions_the_extra(seconds, has_numba, mentions, monkeypatch):
-    monkeypatch.delenv("CORRQ_FAST")
+    monkeypatch.delenv("CORRQ_FAST", raising=False)
     monkeypatch.setattr(loops, "_seconds_in_python", seconds)
     monkeypatch.setattr(loops, "_compiler", lambda: (lambda function, is_cached: function) if has_numba else None)
     monkeypatch.setattr(loops.Loop, "_should_compile", lambda _: False)

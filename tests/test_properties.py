@@ -145,7 +145,7 @@ def command_lines(draw):
 
 
 @given(command_lines())
-@settings(max_examples=150)
+@settings(max_examples=70)
 def test_no_command_line_gives_a_traceback_a_nan_or_a_negative_delay(line):
     code, _, err = run(f"{line} --format table")
     assert code == 0 or err

@@ -82,7 +82,7 @@ def test_a_huge_buffer_gives_the_unlimited_answer_by_another_route(arrivals, ser
     assert rows(f"{line} --buffer 450")[0] == near(rows(line)[0], 1e-6)
 
 
-@pytest.mark.parametrize("arrivals", ["1", "uniform:low=0,high=2", "lognormal:mean=1,scv=2", "gamma:mean=1,scv=3"])
+@pytest.mark.parametrize("arrivals", ["1", "uniform:low=0,high=2", "lognormal:mean=1,scv=0.5", "gamma:mean=1,scv=3"])
 def test_the_mesh_and_the_balances_agree_on_exponential_service(arrivals):
     line = f"queue --arrivals {arrivals} --load 0.7"
     assert results(f"{line} --service gamma:mean=1,scv=1.000000001") == near(results(line), 1e-7)

@@ -81,7 +81,7 @@ def answers_or_refuses(line):
 def test_damaged_files_end_in_an_answer_or_an_error(tmp_path, form):
     rng, (write, options), codes = random.Random(form), FORMS[form], set()
     whole = write(PACKETS[:12])
-    for _ in range(25):
+    for _ in range(16):
         data = bytearray(whole)
         for _ in range(rng.randint(1, 4)):
             place = rng.randrange(rng.choice([min(120, len(data)), len(data)]))

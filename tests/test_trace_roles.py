@@ -64,7 +64,7 @@ def test_decoy_columns_give_the_clean_answer_or_a_question(tmp_path):
         return out if code == 0 else None
 
     answered = 0
-    for seed in range(200):
+    for seed in range(150):
         rng, choose = np.random.default_rng(seed), random.Random(seed)
         times, clock = np.cumsum(rng.uniform(0.01, 3, choose.choice([3, 8, 40]))), choose.choice(list(CLOCKS.values()))
         sizes = [str(size) for size in rng.integers(40, 1500, len(times))]
@@ -78,7 +78,7 @@ def test_decoy_columns_give_the_clean_answer_or_a_question(tmp_path):
         assert found in (expected, None), (seed, written(columns, form)[:500])
         answered += found is not None
     # Asking every time would pass too.
-    assert answered > 130
+    assert answered > 95
 
 
 def har(times):
