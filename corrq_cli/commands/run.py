@@ -138,12 +138,13 @@ def run(command: ModelCommand, arguments: Arguments) -> int:
 
         format_of(output.plot.path)
     invocation = Invocation(arguments, sweep, notes)
-    with Progress():
-        lines = command.preview(invocation) if command.preview else None
-    if lines:
-        _write_preview(lines)
-        _say(notes)
-        return 0
+    if command.preview:
+        with Progress():
+            lines = command.preview(invocation)
+        if lines:
+            _write_preview(lines)
+            _say(notes)
+            return 0
     with Progress():
         job = Job(command.build(invocation), sweep, notes)
     with closing(job):

@@ -67,7 +67,9 @@ SECONDS = {
     "h": Fraction(3600),
 }
 """The units in which results can be given."""
-_OTHER_SECONDS = {"ps": Fraction(1, 10**12), "d": Fraction(86_400)}
+DAY = 86_400
+"""In seconds."""
+_OTHER_SECONDS = {"ps": Fraction(1, 10**12), "d": Fraction(DAY)}
 _TIME_WORDS = {
     word: name
     for name, words in {

@@ -5,6 +5,7 @@ lower cells of a merged range as empty, and rounds times to milliseconds. So the
 """
 
 import io
+import itertools
 import posixpath
 import re
 import zipfile
@@ -13,10 +14,10 @@ from dataclasses import dataclass, field
 from typing import IO, NamedTuple
 from xml.etree import ElementTree
 
+from corrq_cli.core.units import DAY
 from corrq_cli.core.wording import quoted
 
 UNCALCULATED = "#UNCALCULATED!"
-DAY = 86_400
 _REFERENCE = re.compile(r"([A-Z]{1,3})([0-9]{1,7})")
 _FRACTION = re.compile(r"\d{0,9}\.\d{6,30}|\d(?:\.\d{1,30})?[eE]-\d\d?")
 _ODS_DURATION = re.compile(r"P(?:(\d{1,9})D)?T(\d{1,9})H(\d{1,9})M(\d{1,9}(?:\.\d{1,30})?)S")
@@ -171,7 +172,7 @@ def survey_ods(archive: zipfile.ZipFile, most_cells: int) -> dict[str, Survey]:
 
 def ods_without(archive: zipfile.ZipFile, emptied: Collection[int]) -> IO[bytes]:
     """The workbook with the worksheets at these places left empty, since calamine reads all of an ods file at once."""
-    places = iter(range(1 << 30))
+    places = itertools.count()
     content = _ODS_TABLE.sub(
         lambda table: table[1] + table[3] if next(places) in emptied else table[0], archive.read("content.xml")
     )

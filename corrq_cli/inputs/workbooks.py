@@ -15,9 +15,10 @@ import python_calamine
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
+from corrq_cli.core.units import DAY
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.packing import check_growth
-from corrq_cli.inputs.workbook_survey import DAY, Merged, Survey, duration_text, ods_without, survey_ods, survey_xlsx
+from corrq_cli.inputs.workbook_survey import Merged, Survey, duration_text, ods_without, survey_ods, survey_xlsx
 
 MOST_CELLS = 20_000_000
 """In the block from A1 to a worksheet's last row and column."""

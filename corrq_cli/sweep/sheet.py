@@ -79,8 +79,7 @@ class Sheet:
         with closing(self._rows()) as stream:
             first = list(islice(stream, count))
         return {
-            place: np.array([line for line, cells in first if "".join(cells[place : place + 1]).lower() not in MISSING])
-            for place in places
+            place: np.array([row.line for row in first if row.cell(place).lower() not in MISSING]) for place in places
         }
 
     def rename_labels(self, taken: Collection[Column]) -> None:

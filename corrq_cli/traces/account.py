@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.units import BITS_PER_BYTE
+from corrq_cli.core.units import BITS_PER_BYTE, DAY, SECONDS
 from corrq_cli.core.wording import counted
 from corrq_cli.traces import sense
 from corrq_cli.traces.file_units import FileUnits
@@ -14,8 +14,8 @@ from corrq_cli.traces.reading import Clock, ColumnUse, Reading, Records, Timing
 from corrq_cli.traces.trace import Trace
 
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_WIDTH = 5, 60, 32
-DAY, SELDOM = 86_400, 0.1
-TIMES = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
+SELDOM = 0.1
+TIMES = {name: float(seconds) for name, seconds in SECONDS.items()} | {"d": float(DAY)}
 SIZES = {"B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
 RATES = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9, "Tbit/s": 1e12}
 _NEW_YEAR_1970 = datetime(1970, 1, 1)

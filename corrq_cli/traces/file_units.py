@@ -44,11 +44,11 @@ class FileUnits:
         stated = unit_in(origin.header)
         if given:
             return self._overruled(origin, stated and stated.seconds, given, "--input-time-unit")
-        are_times = self._reading.timing is Timing.ARRIVALS
-        typical = sense.typical_time(self._records.packets) if are_times else 0.0
         if stated is None:
             self.assumed.append("--input-time-unit")
             return SECONDS
+        are_times = self._reading.timing is Timing.ARRIVALS
+        typical = sense.typical_time(self._records.packets) if are_times else 0.0
         # nginx's $msec is in seconds, with milliseconds after the point.
         if plain(origin.header).lstrip("$") == "msec" and sense.is_recent(typical):
             return SECONDS

@@ -40,4 +40,5 @@ def run_given_size(line: Network, query: Query, size: float) -> dict[Place, Meas
                 tallies[hop].add(number, waits, given)
         if number != WARMUP:
             tallies[END_TO_END].add(number, waited, given)
-    return {Place(0, hop): tally.measured(of_network(line), length) for hop, tally in tallies.items()}
+    demands = of_network(line)
+    return {Place(0, hop): tally.measured(demands, length) for hop, tally in tallies.items()}

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.units import BITS_PER_BYTE, SECOND, Kind
+from corrq_cli.core.units import BITS_PER_BYTE, DAY, SECOND, Kind
 from corrq_cli.core.wording import quoted
 from corrq_cli.inputs.decimals import Decimals, is_number
 from corrq_cli.inputs.headers import unit_in
@@ -21,7 +21,6 @@ from corrq_cli.traces.readers import by_column, stamps
 from corrq_cli.traces.readers.behaviour import AMOUNT
 from corrq_cli.traces.readers.by_column import Cells, Parts
 from corrq_cli.traces.readers.columns import Columns, Joined, Selection
-from corrq_cli.traces.readers.dates import DAY
 from corrq_cli.traces.reading import BILLION, EXACT_DIGITS, Clock, Packets, Reading, Timing
 
 LARGEST = 10**24

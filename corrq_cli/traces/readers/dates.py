@@ -7,7 +7,7 @@ from datetime import datetime
 
 from corrq_cli.core.errors import InputError
 
-DAY, SHORTEST_MONTH = 86_400, 28
+SHORTEST_MONTH = 28
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 FIRST_DAY = Date(1970, 1, 1).toordinal()
 COMMON_YEAR, LEAP_DAY = 1970, (2, 29)

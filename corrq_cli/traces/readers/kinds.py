@@ -9,27 +9,24 @@ from corrq_cli.inputs.headers import words
 from corrq_cli.inputs.rows import Row
 from corrq_cli.traces.readers.behaviour import is_value
 from corrq_cli.traces.readers.columns import Columns, Selection
+from corrq_cli.traces.readers.names import word_set
 
 MOST_KINDS, MOST_LISTED, MOST_FIELDS = 60, 5, 60
 ALIKE = 0.9
 """The share of a kind's rows that must have one shape."""
 
 
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_NAMES_A_KIND = _set("type kind event metric record action phase ph")
-_NAMES_A_QUANTITY = _set("metric measure measurement variable field series sensor counter name key unit units")
-_ANY_QUANTITY = _set("value val amount reading measurement")
+_NAMES_A_KIND = word_set("type kind event metric record action phase ph")
+_NAMES_A_QUANTITY = word_set("metric measure measurement variable field series sensor counter name key unit units")
+_ANY_QUANTITY = word_set("value val amount reading measurement")
 _STAGES = (
     (
-        _set("start started begin enter issue insert request enqueue submit"),
-        _set("end ended finish exit complete response dequeue done"),
+        word_set("start started begin enter issue insert request enqueue submit"),
+        word_set("end ended finish exit complete response dequeue done"),
     ),
     # blktrace, and the ns simulators.
-    (_set("q d"), _set("c")),
-    (_set("+"), _set("- r")),
+    (word_set("q d"), word_set("c")),
+    (word_set("+"), word_set("- r")),
 )
 """Words for the beginning and for the end of one piece of work."""
 

@@ -27,7 +27,7 @@ class Meaning(Enum):
         return self in (Meaning.GAP, Meaning.GAP_AFTER, Meaning.DURATION)
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
@@ -37,18 +37,22 @@ _CLOCK = re.compile(
     r"(?:t|ts|time|timestamp|date|seconds|sec|epoch|arrival)s?(?:epoch|relative|utc)?"
 )
 _SIZE = re.compile(rf"(?:{_WIRESHARK}|packet|pkt|frame|wire){{0,3}}(?:len|length|size|bytes|bits|octets)")
-_TIME_WORDS = _set(
+_TIME_WORDS = word_set(
     "time times timestamp stamp ts date datetime epoch arrival arrived start started created when clock elapsed "
     "zeit uhrzeit zeitstempel datum temps heure tiempo hora tempo tijd время 时间 時刻"
 )
-_START_WORDS = _set("start started begin began arrival arrived")
-_END_WORDS = _set("end ended finish finished stop stopped complete completed completion left departure departed done")
-_GAP_WORDS = _set("gap gaps delta interarrival inter iat ipg ifg dt diff previous prev next")
-_DURATION_WORDS = _set("duration dur latency delay rtt jitter runtime timeout ttl")
-_DURATION_TIMES = _set("response service processing wait waiting talk hold handle idle taken execution exec run cpu")
-_SIZE_WORDS = _set("size sizes len length bytes octets bits größe groesse länge taille tamaño размер 大小 サイズ")
-_SIZES_OF_OTHER_THINGS = _set("window win buffer queue header hdr mtu mss cap captured batch")
-_OTHER_WORDS = _set(
+_START_WORDS = word_set("start started begin began arrival arrived")
+_END_WORDS = word_set(
+    "end ended finish finished stop stopped complete completed completion left departure departed done"
+)
+_GAP_WORDS = word_set("gap gaps delta interarrival inter iat ipg ifg dt diff previous prev next")
+_DURATION_WORDS = word_set("duration dur latency delay rtt jitter runtime timeout ttl")
+_DURATION_TIMES = word_set(
+    "response service processing wait waiting talk hold handle idle taken execution exec run cpu"
+)
+_SIZE_WORDS = word_set("size sizes len length bytes octets bits größe groesse länge taille tamaño размер 大小 サイズ")
+_SIZES_OF_OTHER_THINGS = word_set("window win buffer queue header hdr mtu mss cap captured batch")
+_OTHER_WORDS = word_set(
     "no nr id index idx seq sequence port sport dport srcport dstport status code flag flags proto protocol type pid "
     "tid year month version vlan stream offset lba priority src dst source destination"
 )

@@ -4,8 +4,9 @@ import copy
 import re
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.units import DAY
 from corrq_cli.traces.readers import by_column
-from corrq_cli.traces.readers.dates import DAY, MONTHS, Dates
+from corrq_cli.traces.readers.dates import MONTHS, Dates
 from corrq_cli.traces.readers.zones import ABBREVIATION, ZONE, hours_ahead
 from corrq_cli.traces.reading import Clock
 
