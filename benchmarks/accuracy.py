@@ -55,16 +55,16 @@ def command_line(model, options, percentile):
         model.split()[0],
         *(word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))),
     ]
-    has_law = model not in MEANS_ALONE and (
+    has_ccdf = model not in MEANS_ALONE and (
         model != "tandem" or (options["node"] == 2 and options["given-size"] is None)
     )
-    return [*arguments, "--percentiles", percentile] if has_law else arguments
+    return [*arguments, "--percentiles", percentile] if has_ccdf else arguments
 
 
 def check(model, number, seed=0):
     options, make_oracle, percentile = draw(model, number, seed)
     arguments = command_line(model, options, percentile)
-    has_law, command = "--percentiles" in arguments, shlex.join(["corrq", *arguments])
+    has_ccdf, command = "--percentiles" in arguments, shlex.join(["corrq", *arguments])
     (row,) = rows([*arguments, "--compare", "none"])
     if row["status"] != "ok":
         return Check(command, row["status"])
@@ -80,7 +80,7 @@ def check(model, number, seed=0):
         errors["loss"] = 0.0
     loss_error = errors.pop("loss", None)
     found = Check(command, "ok", max(errors.values(), default=None), loss_error)
-    if not has_law:
+    if not has_ccdf:
         return found
     x, level = row[f"p{percentile}"], float((100 - Decimal(percentile)) / 100)
     # The tail is checked just before the percentile, where it is still within the promise's depth.

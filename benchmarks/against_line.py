@@ -14,8 +14,9 @@ from line_solver.lib.thirdparty.butools.queues.mtfcfs import MMAPPH1FCFS
 from scipy.stats import poisson
 
 from benchmarks.timing import Verdicts, best, dense_chain
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Exponentials, Gamma, constant
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
+from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.numerics.markov import stationary
 from corrq_cli.solvers.fluid.queue import FluidQueue
 from corrq_cli.solvers.queue.routes import route
@@ -57,16 +58,16 @@ def compared(theirs, ours, tolerance=1e-7):
     return their_time / our_time
 
 
-def with_a_buffer(room=1000):
+def with_a_buffer(capacity=1000):
     """The loss, about 1e-4, and the mean number present."""
     moves, rates = np.array([[0, 0.002], [0.004, 0]]), np.diag([0.7, 1.4])
 
     def theirs():
-        found = qsys_mapg1k(moves - np.diag(moves.sum(axis=1)) - rates, rates, {"type": "det", "d": 1.0}, room)
+        found = qsys_mapg1k(moves - np.diag(moves.sum(axis=1)) - rates, rates, {"type": "det", "d": 1.0}, capacity)
         return found["lossProbability"], found["meanQueueLength"]
 
     def ours():
-        system = System(Markov(moves, rates[None]), (constant(1.0),), room=room)
+        system = System(MarkovArrivals(moves, rates[None]), (constant(1.0),), capacity=capacity)
         found = route(system)()
         return found.loss, system.rate * (1 - found.loss) * found.delay
 
@@ -80,15 +81,15 @@ def with_kinds(states=64):
     kinds = np.array([np.diag(rng.uniform(0, 1, states)) for _ in range(2)])
     kinds *= 0.8 / (kinds.sum(axis=2) @ stationary(moves) @ [0.5, 1.5])
     d0 = moves - np.diag(moves.sum(axis=1) + kinds.sum(axis=(0, 2)))
-    shares = Markov(moves, kinds).shares
+    shares = MarkovArrivals(moves, kinds).shares
 
     def theirs():
         starts, phases = [[[1.0]], [[1.0, 0, 0]]], [[[-2.0]], 2 * (np.eye(3, k=1) - np.eye(3))]
         matrices = ([np.matrix(matrix) for matrix in part] for part in ([d0, *kinds], starts, phases))
         return shares @ np.ravel(MMAPPH1FCFS(*matrices, "stMoms", 1))
 
-    services = Exponentials((0.5,)), Gamma(3.0, 0.5)
-    return compared(theirs, lambda: route(System(Markov(moves, kinds), services))().delay)
+    services = Hyperexponential((0.5,)), Gamma(3.0, 0.5)
+    return compared(theirs, lambda: route(System(MarkovArrivals(moves, kinds), services))().delay)
 
 
 def with_fluid(sources=300, switching_on=0.4, link=95.5):

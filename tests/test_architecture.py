@@ -9,7 +9,8 @@ import sys
 
 import pytest
 
-from corrq_cli.core.laws import ComputedLaw, Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.model import Model
 from tests.helpers import ROOT
 
@@ -60,7 +61,7 @@ def test_shared_code_imports_no_model_and_nothing_is_imported_by_a_string():
             assert [name for name in modules if re.match(r"corrq_cli\.(models|solvers|simulate|traces)", name)] == []
 
 
-@pytest.mark.parametrize("base", [Model, Law, ComputedLaw])
+@pytest.mark.parametrize("base", [Model, Ccdf, ComputedCcdf])
 def test_the_bases_are_abstract(base):
     with pytest.raises(TypeError, match="abstract"):
         base()

@@ -22,7 +22,7 @@ def raising(error):
     return fail
 
 
-@pytest.mark.parametrize("place", [(wait, "moments"), (wait, "law"), (spacer.textbook, "memoryless_law")])
+@pytest.mark.parametrize("place", [(wait, "moments"), (wait, "ccdf"), (spacer.textbook, "gim1_ccdf")])
 @pytest.mark.parametrize("error", [ValueError, ZeroDivisionError, IndexError])
 def test_a_programming_error_is_an_internal_error(monkeypatch, place, error):
     monkeypatch.setattr(*place, raising(error))

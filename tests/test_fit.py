@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 import pytest
 
-from corrq_cli.core.distributions import Geometric, Poisson
+from corrq_cli.core.distributions.counts import Geometric, Poisson
 from corrq_cli.inputs.structures import distribution, mix
 from corrq_cli.simulate import packets, slots
 from tests.helpers import ROOT, column, near, refused, row, rows, run

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Gamma
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.continuous import Gamma
 from corrq_cli.core.units import Quantity
-from corrq_cli.solvers.queue.markov_work import MarkovWork
+from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 from corrq_cli.traces.markov import quick_queue, search
 from corrq_cli.traces.markov.shapes import Layer, Shape, matrices
 from corrq_cli.traces.markov.sizes import MOST_KINDS, kinds_of
@@ -40,15 +40,15 @@ def chain_of(shape, seed):
 
 
 def markov(d0, d1):
-    return Markov(d0 - np.diag(np.diag(d0)), d1[None])
+    return MarkovArrivals(d0 - np.diag(np.diag(d0)), d1[None])
 
 
 @given(SHAPES, st.integers(0, 1000))
 def test_every_chain_is_valid_and_has_the_rate_one(shape, seed):
     d0, d1 = chain_of(shape, seed)
     chain = markov(d0, d1)
-    assert (chain.size, chain.moves.min(), d1.min() >= 0) == (shape.states, 0, True)
-    assert (chain.rate, -np.diag(d0)) == (near(1), near(chain.leaving))
+    assert (chain.size, chain.hidden.min(), d1.min() >= 0) == (shape.states, 0, True)
+    assert (chain.rate, -np.diag(d0)) == (near(1), near(chain.exit_rates))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -56,17 +56,21 @@ def test_every_chain_is_valid_and_has_the_rate_one(shape, seed):
 @given(SHAPES, st.integers(0, 1000), st.floats(0.4, 0.9), st.integers(1, 3))
 def test_the_quick_queue_is_exact_for_an_erlang_service(shape, seed, load, phases):
     d0, d1 = load * np.array(chain_of(shape, seed))
-    exact = MarkovWork(markov(d0, d1), (Gamma(phases, 1 / phases),)).solve()
+    exact = MarkovWorkload(markov(d0, d1), (Gamma(phases, 1 / phases),)).solve()
     mean, percentile = quick_queue.waits(d0[None], d1[None], np.array([load]), 1 / phases, phases, 0.01, np.ones(1))
     assert mean[0] == near(exact.wait, 1e-6)
-    assert percentile[0] == pytest.approx(exact.law(Quantity.WAIT).percentile(99), rel=0.01, abs=0.05)
+    assert percentile[0] == pytest.approx(exact.ccdf(Quantity.WAIT).percentile(99), rel=0.01, abs=0.05)
 
 
 @given(st.lists(st.integers(0, 10**7), min_size=1, max_size=60).filter(any))
 def test_the_kinds_keep_the_mean_size_and_nearly_the_variance(sizes):
     sizes = np.array(sizes, dtype=float)
     kinds = kinds_of(sizes, hardly_queue=False)
-    assert (len(kinds.laws) <= MOST_KINDS, sum(kinds.shares), kinds.mean) == (True, near(1), near(sizes.mean()))
+    assert (len(kinds.distributions) <= MOST_KINDS, sum(kinds.shares), kinds.mean) == (
+        True,
+        near(1),
+        near(sizes.mean()),
+    )
     assert 1 + kinds.scv == near((sizes**2).mean() / sizes.mean() ** 2, 0.002)
 
 
@@ -132,7 +136,7 @@ def test_totals_per_slot(tmp_path, few_states):
 
 
 def test_the_work_at_a_random_time_is_the_wait_of_poisson_arrivals():
-    work = MarkovWork(Markov(np.array([[0, 1.0], [3, 0]]), 0.6 * np.eye(2)[None]), (Gamma(1, 1),))
+    work = MarkovWorkload(MarkovArrivals(np.array([[0, 1.0], [3, 0]]), 0.6 * np.eye(2)[None]), (Gamma(1, 1),))
     work.solve()
     assert work.at_a_random_time().tail(np.array([0, 5.0])) == near(0.6 * np.exp([0, -2]), 1e-6)
 

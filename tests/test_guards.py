@@ -15,7 +15,7 @@ from tests.helpers import row, run, typed
 
 PACKAGE = Path(corrq_cli.__file__).parent
 ERRORS = {"ConvergenceError", "TooLargeError", "UnconfirmedError", "FaintWaitError"}
-ELSEWHERE = ("core/laws.py", "core/invariants.py", "numerics/markov.py")
+ELSEWHERE = ("core/ccdf/computed.py", "core/ccdf/closed_forms.py", "core/invariants.py", "numerics/markov.py")
 """Their checks need no model, and are fired by test_laws.py, test_invariants.py and test_numerics.py."""
 
 
@@ -89,7 +89,7 @@ ONLY_THE_FIRST = changed("solvers.queue.renewal.methods.methods", lambda methods
 WITHOUT_PASSAGE = changed("solvers.slots.first_passage.passage", lambda _: None)
 FIRINGS = [
     (
-        "core/distributions.py _whole_numbers",
+        "core/distributions/counts.py _whole_numbers",
         "filtered --messages poisson:mean=1e-6 --burst geometric:mean=1e5 --correlation 0.5 --percentiles 99",
         nothing,
     ),
@@ -123,7 +123,7 @@ FIRINGS = [
         WITHOUT_PASSAGE,
         changed("solvers.slots.chain.adaptive", lambda found: (found[0], found[1] + 1e-6)),
     ),
-    ("slots/finite.py _summed_up", f"{CHAIN} --buffer 5", skewed("solvers.levels.from_the_top")),
+    ("slots/finite.py _summed_up", f"{CHAIN} --buffer 5", skewed("numerics.level_reduction.from_the_top")),
     ("slots/finite.py poisson", "mmpp --cycle 300,0 --buffer 500", limit("solvers.slots.finite.MOST_KEPT", 100)),
     (
         "slots/finite.py of_chain",
@@ -131,26 +131,38 @@ FIRINGS = [
         limit("solvers.slots.finite.MOST_KEPT", 1000),
     ),
     (
-        "slots/filtered_law.py law",
+        "slots/filtered_ccdf.py law",
         "filtered --messages poisson:mean=0.2 --burst 2 --correlation 0.5 --percentiles 99",
-        changed("solvers.slots.filtered_law.Tabulated.terms", lambda _: 10**12),
-        limit("solvers.slots.filtered_law.DAMPING", 1e12),
+        changed("solvers.slots.filtered_ccdf.Tabulated.terms", lambda _: 10**12),
+        limit("solvers.slots.filtered_ccdf.DAMPING", 1e12),
     ),
-    ("levels.py is_settled", f"{CHAIN} --buffer 50", limit("solvers.levels.MOST_OPERATIONS", 1000)),
+    (
+        "numerics/level_reduction.py is_settled",
+        f"{CHAIN} --buffer 50",
+        limit("numerics.level_reduction.MOST_OPERATIONS", 1000),
+    ),
     (
         "queue/during_service.py _with_many_ticks",
         f"{BURSTS} --service 1 --buffer 50",
         limit("solvers.queue.during_service.MOST_ROWS", 1),
         changed("solvers.queue.during_service._suits_ticks", lambda _: False),
     ),
-    ("queue/markov_buffer.py solve", f"{BURSTS} --service 1 --buffer 5", skewed("solvers.levels.from_the_top")),
-    ("queue/markov_work.py solve 2", f"{BURSTS} --service 1", skewed("solvers.queue.markov_work.adaptive", part=0)),
     (
-        "queue/markov_work.py solve",
+        "queue/markov_buffer.py solve",
+        f"{BURSTS} --service 1 --buffer 5",
+        skewed("numerics.level_reduction.from_the_top"),
+    ),
+    (
+        "queue/markov_workload.py solve 2",
         f"{BURSTS} --service 1",
-        changed("solvers.queue.markov_work.adaptive", lambda found: (found[0], found[1] + 1e-5)),
-        limit("solvers.queue.markov_work.FAINT_WAIT", 1e9),
-        limit("solvers.queue.routes.AMPLE_ROOMS", (8,)),
+        skewed("solvers.queue.markov_workload.adaptive", part=0),
+    ),
+    (
+        "queue/markov_workload.py solve",
+        f"{BURSTS} --service 1",
+        changed("solvers.queue.markov_workload.adaptive", lambda found: (found[0], found[1] + 1e-5)),
+        limit("solvers.queue.markov_workload.FAINT_WAIT", 1e9),
+        limit("solvers.queue.routes.AMPLE_CAPACITIES", (8,)),
     ),
     (
         "queue/markov_servers.py _first_passage",
@@ -163,7 +175,11 @@ FIRINGS = [
         skewed("solvers.queue.markov_servers._first_passage", 1e-4),
     ),
     ("queue/markov_servers.py _unlimited", "queue --rates 0.2,5 --switching '0,1e-10;1e-9,0' --servers 2", nothing),
-    ("queue/markov_servers.py solve", f"{BURSTS} --servers 2 --buffer 5", skewed("solvers.levels.from_the_top")),
+    (
+        "queue/markov_servers.py solve",
+        f"{BURSTS} --servers 2 --buffer 5",
+        skewed("numerics.level_reduction.from_the_top"),
+    ),
     ("queue/renewal_servers.py _some_idle", POOL, limit("solvers.queue.renewal_servers.MOST_ENTRIES", 1000)),
     (
         "queue/renewal_servers.py _check_balance",

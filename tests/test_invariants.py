@@ -3,20 +3,20 @@
 import numpy as np
 import pytest
 
-from corrq_cli.core import laws
-from corrq_cli.core.distributions import Exponentials
+from corrq_cli.core.ccdf.closed_forms import ZERO, exponential_ccdf
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.invariants import Bounds, Known, check_distribution
 from corrq_cli.models.queue import model as queue
 from corrq_cli.numerics.errors import ConvergenceError
 from tests.helpers import refused, row
 from tests.test_guards import changed
 
-EXPONENTIAL = Known(mean=1.0, deviation=1.0, positive=1.0, services=[(1.0, Exponentials((1.0,)))])
+EXPONENTIAL = Known(mean=1.0, deviation=1.0, positive=1.0, services=[(1.0, Hyperexponential((1.0,)))])
 
 
 def check(known, percentiles=(), tails=()):
     at, values = np.array(list(tails), dtype=float).reshape(-1, 2).T
-    check_distribution(laws.ZERO, dict(percentiles), at, values, known)
+    check_distribution(ZERO, dict(percentiles), at, values, known)
 
 
 def test_a_true_law_passes_even_where_it_meets_a_bound():
@@ -34,7 +34,7 @@ def test_a_true_law_passes_even_where_it_meets_a_bound():
         (Known(), {99: 5.0}, [(4, 0.0099)], "tail rises"),
         (Known(), {}, [(1, 1.001)], "tail rises"),
         (Known(services=EXPONENTIAL.services), {99: 4.6}, [], "own service"),
-        (Known(services=[(0.5, Exponentials((1.0,)))]), {}, [(1, 0.183)], "own service"),
+        (Known(services=[(0.5, Hyperexponential((1.0,)))]), {}, [(1, 0.183)], "own service"),
         (Known(1.0), {90: 10.01}, [], "too long for the mean"),
         (Known(1.0), {}, [(1, 0.6), (2, 0.401)], "too long for the mean"),
         (Known(10.0, 1.0), {90: 13.01}, [], "standard deviation"),
@@ -80,7 +80,7 @@ def solved_wrongly(**factors):
         ),
         (
             "--arrivals 20 --service gamma:mean=14,scv=0.005 --percentiles 99",
-            changed("core.laws.ComputedLaw.percentile", lambda _: 12.4),
+            changed("core.ccdf.computed.ComputedCcdf.percentile", lambda _: 12.4),
             "own service",
         ),
     ],
@@ -106,13 +106,13 @@ def test_a_wrong_row_of_queue_is_withheld(line, plant, words, monkeypatch):
 )
 def test_every_model_is_held_to_the_laws(line, monkeypatch):
     row(line)
-    for law in ("ComputedLaw", "_Exponential"):
-        changed(f"core.laws.{law}.percentile", lambda found: 1000 * found)(monkeypatch)
+    for law in ("computed.ComputedCcdf", "closed_forms._Exponential"):
+        changed(f"core.ccdf.{law}.percentile", lambda found: 1000 * found)(monkeypatch)
     assert "failed a check" in refused(line, 1)
 
 
 def test_a_baseline_that_breaks_a_law_is_empty_and_says_so(monkeypatch):
-    monkeypatch.setattr(queue.Queue, "baseline_law", lambda *_: laws.exponential(1000.0))
+    monkeypatch.setattr(queue.Queue, "baseline_law", lambda *_: exponential_ccdf(1000.0))
     line = "queue --arrivals 2 --percentiles 99 --compare mg1"
     assert row(line)["mg1_p99"] is None
     assert "some cells of the mg1 baseline are empty" in refused(line, 0)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, Exponentials, Gamma, Geometric, Lognormal, Poisson, Uniform, constant
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, Lognormal, Uniform
+from corrq_cli.core.distributions.counts import Geometric, Poisson
+from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.solvers.queue import bounds, during_service
 from corrq_cli.solvers.queue.inverting import ripple_of_services
 from corrq_cli.solvers.queue.system import System
@@ -14,7 +16,7 @@ from corrq_cli.solvers.slots.chain import Chain
 from tests.helpers import column, near, refused, row
 
 CONTINUOUS = [
-    (Exponentials((2.5,)), stats.expon(scale=2.5)),
+    (Hyperexponential((2.5,)), stats.expon(scale=2.5)),
     (Gamma(3.5, 0.7), stats.gamma(3.5, scale=0.7)),
     (Gamma(0.6, 3.0), stats.gamma(0.6, scale=3.0)),
     (Uniform(0.5, 3.0), stats.uniform(0.5, 2.5)),
@@ -42,7 +44,7 @@ def test_a_count_against_scipys(law, known):
     values, probabilities = law.support()
     assert probabilities.tolist() == near(known.pmf(values).tolist())
     assert [probabilities.sum(), law.mean, law.variance] == near([1, known.mean(), known.var()])
-    assert law.generating(np.array([-0.3]))[0] == near(probabilities @ 0.7**values - 1)
+    assert law.pgf_less_one(np.array([-0.3]))[0] == near(probabilities @ 0.7**values - 1)
 
 
 def in_units(law, unit):
@@ -79,7 +81,7 @@ def test_every_route_gives_the_same_in_another_unit_of_time(line):
 
 @pytest.mark.parametrize("law", [Gamma(2.5, 0.8), Uniform(0.5, 3.0), Discrete((0.75, 2.0), (0.25, 0.75))])
 def test_doubling_counts_the_arrivals_in_a_service_as_uniformization_does(law):
-    chain = Markov(np.array([[0, 0.3], [0.7, 0]]), np.array([[[0.2, 0.1], [0, 2.5]]]))
+    chain = MarkovArrivals(np.array([[0, 0.3], [0.7, 0]]), np.array([[[0.2, 0.1], [0, 2.5]]]))
     by_doubling, by_ticks = during_service._by_doubling(chain, law, 6), during_service._by_ticks(chain, [(1.0, law)], 6)
     for one, other in zip(by_doubling, by_ticks, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-9, atol=1e-15)
@@ -96,7 +98,7 @@ def test_the_first_passage_route_stands_without_the_integrals_behind_it():
 def test_kingmans_upper_bound():
     system = System(Uniform(0.0, 2.0), (Gamma(2.0, 1.25),), servers=4)
     assert bounds.mean_wait(system)[1] == near((1 / 3 + 3.125 / 4 + 3 * 2.5**2 / 16) / (2 * (1 - 2.5 / 4)))
-    assert bounds.mean_wait(System(constant(2.0), (constant(1.5),), room=4)) == (0, 4.5)
+    assert bounds.mean_wait(System(constant(2.0), (constant(1.5),), capacity=4)) == (0, 4.5)
 
 
 def test_a_slot_queue_with_one_place_loses_all_but_the_first_of_each_slot():

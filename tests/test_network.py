@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corrq_cli.core.disciplines import DISCIPLINES
-from corrq_cli.core.distributions import Discrete, Exponentials, constant
+from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.core.network import Flow, Network, Node
 from corrq_cli.simulate.network.clock import Clock
 from corrq_cli.simulate.network.events import Events
@@ -35,8 +36,8 @@ def networks(draw):
     shared = [node._replace(servers=draw(st.integers(1, 3))) for node in nodes]
     nodes = [several if suits(several) else node for node, several in zip(nodes, shared, strict=True)]
     # Whole gaps and sizes make ties common.
-    gaps = st.sampled_from([Exponentials((3.0,)), constant(3.0), Discrete((0.0, 2.0, 7.0), (0.25, 0.5, 0.25))])
-    sizes = st.sampled_from([Exponentials((0.9,)), constant(1.0), Discrete((1.0, 2.0), (0.75, 0.25))])
+    gaps = st.sampled_from([Hyperexponential((3.0,)), constant(3.0), Discrete((0.0, 2.0, 7.0), (0.25, 0.5, 0.25))])
+    sizes = st.sampled_from([Hyperexponential((0.9,)), constant(1.0), Discrete((1.0, 2.0), (0.75, 0.25))])
     routes = st.sets(st.integers(0, 2), min_size=1).map(sorted).map(tuple)
     return Network(tuple(nodes), tuple(Flow(name, draw(gaps), draw(sizes), draw(routes)) for name in "xy"))
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from corrq_cli.core.distributions import Gamma, Uniform, constant
+from corrq_cli.core.distributions.continuous import Gamma, Uniform
+from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.units import Quantity
 from corrq_cli.solvers.queue.renewal import branch_cut, mesh, spitzer
 from corrq_cli.solvers.queue.renewal.walk import RandomWalk
@@ -55,4 +56,4 @@ def test_two_methods_that_share_nothing_agree(gaps, service, other):
     assert list(first[:3]) == near(list(second[:3]), 2e-8)
     for of in (Quantity.WAIT, Quantity.DELAY):
         x = np.array([0.0, 0.25, 1.0, 9.0])
-        assert first.law(of).tail(x).tolist() == near(second.law(of).tail(x).tolist(), 2e-6)
+        assert first.ccdf(of).tail(x).tolist() == near(second.ccdf(of).tail(x).tolist(), 2e-6)

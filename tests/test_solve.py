@@ -5,7 +5,7 @@ import re
 import pytest
 
 from benchmarks.inprocess import forget_results
-from corrq_cli.solvers import levels
+from corrq_cli.numerics import level_reduction
 from tests.helpers import CASES, ROOT, near, refused, row, rows, run
 
 THREE = f"trace {CASES}/three-packets.csv"
@@ -134,7 +134,7 @@ def test_a_percentile_can_be_held_on_the_atom_at_zero():
 def test_a_value_that_could_not_be_computed_is_no_evidence_against_a_target(monkeypatch):
     line = "queue --rates 0.2,1.5 --switching '0,0.02;0.1,0' --service 1 --compare none --solve buffer --target"
     assert row(f"{line} loss=1e-9")["buffer"] > 100
-    monkeypatch.setattr(levels, "MOST_OPERATIONS", 8 * 20 * 60)
+    monkeypatch.setattr(level_reduction, "MOST_OPERATIONS", 8 * 20 * 60)
     forget_results()
     assert [found["status"] for found in rows(f"{line} loss=1e-9")] == ["inexact"]
     assert row(f"{line} loss=0.01")["loss"] <= 0.01

@@ -2,24 +2,24 @@
 
 from typing import Any, NamedTuple
 
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.units import Kind, Scale
 
 
 class Amounts(NamedTuple):
-    law: Distribution
+    distribution: Distribution
     kind: Kind = Kind.NUMBER
     """TIME for seconds, and SIZE for bytes. Bare numbers are times in the user's unit."""
 
     def __repr__(self) -> str:
         """A bare law keeps the text that names its random stream."""
-        return repr(self.law) + ("" if self.kind is Kind.NUMBER else self.kind.name)
+        return repr(self.distribution) + ("" if self.kind is Kind.NUMBER else self.kind.name)
 
     def in_model_units(self, scale: Scale) -> "Amounts":
         if self.kind is not Kind.NUMBER or scale.clock is None:
             return self
-        return Amounts(self.law.scaled(scale.to_model(1.0, Kind.TIME)), Kind.TIME)
+        return Amounts(self.distribution.scaled(scale.to_model(1.0, Kind.TIME)), Kind.TIME)
 
     def time_of_one(self, link_rate: Any) -> Any:
         """The time that one of its units takes. `link_rate` is in the model's units, or None if there is none."""
@@ -30,4 +30,4 @@ class Amounts(NamedTuple):
         return 1 / link_rate
 
     def times(self, link_rate: float | None) -> Distribution:
-        return self.law.scaled(self.time_of_one(link_rate)) if self.kind is Kind.SIZE else self.law
+        return self.distribution.scaled(self.time_of_one(link_rate)) if self.kind is Kind.SIZE else self.distribution

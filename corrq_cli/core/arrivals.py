@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.distributions import Distribution, Exponentials, Gamma
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.special import Array
 
@@ -14,33 +15,33 @@ MOST_PHASES = 50
 """An Erlang law of more phases is not turned into a chain."""
 
 
-class Markov:
+class MarkovArrivals:
     """An irreducible chain. It holds no diagonal of D0, since forming one would lose the slow rates' digits."""
 
-    def __init__(self, moves: Array, kinds: Array) -> None:
-        """`moves` are the rates of changing state with no arrival, and `kinds` has a matrix D1 for each kind."""
-        self.moves, self.kinds, self.size = moves, kinds, len(moves)
-        self.arrivals: Array = kinds.sum(axis=0)
-        self.rates: Array = kinds.sum(axis=2)
+    def __init__(self, hidden: Array, d1_by_kind: Array) -> None:
+        """`hidden` are the rates of changing state with no arrival, and `d1_by_kind` has a matrix D1 for each kind."""
+        self.hidden, self.d1_by_kind, self.size = hidden, d1_by_kind, len(hidden)
+        self.d1: Array = d1_by_kind.sum(axis=0)
+        self.rates: Array = d1_by_kind.sum(axis=2)
         """For each kind and state."""
-        self.leaving: Array = moves.sum(axis=1) + self.arrivals.sum(axis=1)
+        self.exit_rates: Array = hidden.sum(axis=1) + self.d1.sum(axis=1)
 
     @cached_property
     def _digest(self) -> str:
-        return hashlib.sha256(self.moves.tobytes() + self.kinds.tobytes()).hexdigest()
+        return hashlib.sha256(self.hidden.tobytes() + self.d1_by_kind.tobytes()).hexdigest()
 
     def __repr__(self) -> str:
         return self._digest
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Markov) and other._digest == self._digest
+        return isinstance(other, MarkovArrivals) and other._digest == self._digest
 
     def __hash__(self) -> int:
         return hash(self._digest)
 
     @cached_property
     def stationary(self) -> Array:
-        return markov.stationary(self.moves + self.arrivals)
+        return markov.stationary(self.hidden + self.d1)
 
     @property
     def rate(self) -> float:
@@ -54,61 +55,63 @@ class Markov:
     @cached_property
     def has_independent_kinds(self) -> bool:
         """Whether each packet's kind is drawn afresh, whatever the states."""
-        return bool(np.allclose(self.kinds, self.shares[:, None, None] * self.arrivals, rtol=1e-12, atol=0))
+        return bool(np.allclose(self.d1_by_kind, self.shares[:, None, None] * self.d1, rtol=1e-12, atol=0))
 
     @property
     def is_modulated(self) -> bool:
         """Whether no packet changes the state, which makes it a Markov-modulated Poisson process."""
-        return not np.any(self.arrivals * (1 - np.eye(self.size)))
+        return not np.any(self.d1 * (1 - np.eye(self.size)))
 
     @cached_property
-    def restart(self) -> Array | None:
-        """The chance of each state after a packet, if neither that nor its kind depends on the state before."""
-        after = self.stationary @ self.arrivals / self.rate
-        renews = np.allclose(self.arrivals, np.outer(self.arrivals.sum(axis=1), after), rtol=1e-12, atol=0)
+    def renewal_phase(self) -> Array | None:
+        """The probability of each state after a packet, if neither that nor its kind depends on the state before."""
+        after = self.stationary @ self.d1 / self.rate
+        renews = np.allclose(self.d1, np.outer(self.d1.sum(axis=1), after), rtol=1e-12, atol=0)
         return np.asarray(after) if renews and self.has_independent_kinds else None
 
     @cached_property
     def stages(self) -> int:
         """The steps of a round that may bring many packets, as a burst of Erlang length does. Renewals have none."""
-        return 1 if self.restart is not None else markov.stages(self.moves + self.arrivals)
+        return 1 if self.renewal_phase is not None else markov.stages(self.hidden + self.d1)
 
     @cached_property
     def train(self) -> int:
         """The most packets that such a round can bring in a fixed number, each by a step of its own."""
-        moving = (self.arrivals - np.diag(self.arrivals.diagonal())).any(axis=1)
+        moving = (self.d1 - np.diag(self.d1.diagonal())).any(axis=1)
         return max(1, min(self.stages, int(moving.sum())))
 
-    def faster(self, factor: float) -> "Markov":
-        return Markov(self.moves * factor, self.kinds * factor)
+    def faster(self, factor: float) -> "MarkovArrivals":
+        return MarkovArrivals(self.hidden * factor, self.d1_by_kind * factor)
 
-    def of_one_kind(self) -> "Markov":
-        return Markov(self.moves, self.arrivals[None])
+    def of_one_kind(self) -> "MarkovArrivals":
+        return MarkovArrivals(self.hidden, self.d1[None])
 
-    def renewed(self) -> "Markov":
+    def renewed(self) -> "MarkovArrivals":
         """The same law of gaps and the same shares, all drawn independently."""
-        after = self.stationary @ self.arrivals / self.rate
-        return Markov(self.moves, self.shares[:, None, None] * np.outer(self.rates.sum(axis=0), after))
+        after = self.stationary @ self.d1 / self.rate
+        return MarkovArrivals(self.hidden, self.shares[:, None, None] * np.outer(self.rates.sum(axis=0), after))
 
 
-def poisson(rates: Array) -> Markov:
+def poisson_arrivals(rates: Array) -> MarkovArrivals:
     """With a rate for each kind."""
-    return Markov(np.zeros((1, 1)), rates.reshape(-1, 1, 1))
+    return MarkovArrivals(np.zeros((1, 1)), rates.reshape(-1, 1, 1))
 
 
-def as_markov(gaps: Distribution) -> Markov | None:
+def as_markov(gaps: Distribution) -> MarkovArrivals | None:
     """Renewal arrivals as a chain, if their gaps are made of exponential phases."""
-    if isinstance(gaps, Exponentials):
-        return Markov(np.zeros((len(gaps.means),) * 2), np.outer(1 / np.array(gaps.means), gaps.chances)[None])
+    if isinstance(gaps, Hyperexponential):
+        return MarkovArrivals(
+            np.zeros((len(gaps.means),) * 2), np.outer(1 / np.array(gaps.means), gaps.probabilities)[None]
+        )
     if isinstance(gaps, Gamma) and (phases := gaps.phases) and phases <= MOST_PHASES:
-        return Markov(np.eye(phases, k=1) / gaps.unit, np.eye(phases, k=1 - phases)[None] / gaps.unit)
+        return MarkovArrivals(np.eye(phases, k=1) / gaps.scale, np.eye(phases, k=1 - phases)[None] / gaps.scale)
     return None
 
 
 class Traffic(NamedTuple):
     """A traffic file."""
 
-    arrivals: Markov
+    arrivals: MarkovArrivals
     sizes: tuple[Distribution, ...]
     """For each kind."""
     in_bytes: bool

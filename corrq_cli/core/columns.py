@@ -93,17 +93,19 @@ MEAN_WAIT = Column("mean_wait", Kind.TIME, "From arrival to the start of service
 MEAN_DELAY = Column("mean_delay", Kind.TIME, "The wait and the packet's own service.")
 STD_DELAY = Column("std_delay", Kind.TIME, "The delay's standard deviation, where its distribution is known.")
 MEAN_QUEUE = Column("mean_queue", Kind.PACKETS, "Mean packets left after the slot's packet has gone.")
-LOSS = Column("loss", Kind.CHANCE, "The share of packets lost. Delays are those of the rest.")
+LOSS = Column("loss", Kind.PROBABILITY, "The share of packets lost. Delays are those of the rest.")
 LOSS_BOUND = Column(
     "loss_bound",
-    Kind.CHANCE,
+    Kind.PROBABILITY,
     "With --buffer, P(delay > buffer) if there were no limit. The loss is at most this.",
     is_bound=True,
     derived_from=LOSS,
 )
-P_NO_WAIT = Column("p_no_wait", Kind.CHANCE, "The chance that a packet finds the queue empty.", more_is_better=True)
-CDF = Column("cdf", Kind.CHANCE, more_is_better=True)
-TAIL = Column("tail", Kind.CHANCE)
+P_NO_WAIT = Column(
+    "p_no_wait", Kind.PROBABILITY, "The chance that a packet finds the queue empty.", more_is_better=True
+)
+CDF = Column("cdf", Kind.PROBABILITY, more_is_better=True)
+TAIL = Column("tail", Kind.PROBABILITY)
 STATUS = Column(
     "status",
     Kind.TEXT,

@@ -5,23 +5,28 @@ in order of arrival, and no service is interrupted. The simulators and the textb
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from corrq_cli.core.network import Flow
-
-Discipline = Callable[["Flow", Any], Any]
+from typing import Any, Protocol
 
 
-def first_come(flow: "Flow", sizes: Any) -> Any:
+class Ranked(Protocol):
+    """What a discipline may ask of a flow."""
+
+    @property
+    def priority(self) -> float: ...
+
+
+Discipline = Callable[[Ranked, Any], Any]
+
+
+def first_come(flow: Ranked, sizes: Any) -> Any:
     return 0 * sizes
 
 
-def shortest_first(flow: "Flow", sizes: Any) -> Any:
+def shortest_first(flow: Ranked, sizes: Any) -> Any:
     return sizes
 
 
-def by_priority(flow: "Flow", sizes: Any) -> Any:
+def by_priority(flow: Ranked, sizes: Any) -> Any:
     return 0 * sizes - flow.priority
 
 

@@ -26,7 +26,8 @@ class Estimate(NamedTuple):
     half_width: Any
     """Of the 95% interval; NaN if the run gives no bound."""
     unseen: Any = 0.0
-    """If the event behind the value was seldom or never seen: the chance of an event that such a run could miss."""
+    """If the event behind the value was seldom or never seen: the probability of an event that such a run could miss.
+    """
 
 
 class Estimates(NamedTuple):

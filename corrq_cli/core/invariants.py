@@ -8,14 +8,14 @@ and its level t. The checks are written for such pairs, so that they hold tails 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.accuracy import DEEPEST_TAIL, TAIL_TOLERANCE
-from corrq_cli.core.distributions import Distribution
-from corrq_cli.core.laws import Law, level
+from corrq_cli.core.ccdf.base import Ccdf, tail_level
+from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 
@@ -32,7 +32,7 @@ class Known(NamedTuple):
     deviation: float = math.nan
     positive: float = math.nan
     """P(X > 0)."""
-    services: Sequence[tuple[float, Distribution]] = ()
+    services: Mixture = ()
     """A mixture, with shares that sum to at most 1, whose tail is nowhere above that of X."""
 
 
@@ -84,7 +84,7 @@ def _broken(x: Array, t: Array, is_tail: Array, known: Known) -> str | None:
     """The first law that these points break. The x are in order."""
     if _out_of_order(x, t):
         return "the tail rises, or the percentiles fall"
-    if _exceeds(sum(share * law.tail(x * (1 + SLACK)) for share, law in known.services), t):
+    if _exceeds(sum(share * distribution.tail(x * (1 + SLACK)) for share, distribution in known.services), t):
         return "the delay is shorter than the packet's own service"
     if _beyond_the_mean(x, t, known.mean):
         return "the tail is too long for the mean"
@@ -96,13 +96,13 @@ def _broken(x: Array, t: Array, is_tail: Array, known: Known) -> str | None:
     return None
 
 
-def check_distribution(law: Law, percentiles: Mapping[float, float], at: Array, tails: Array, known: Known) -> None:
+def check_distribution(ccdf: Ccdf, percentiles: Mapping[float, float], at: Array, tails: Array, known: Known) -> None:
     """Raise ConvergenceError if the percentiles, or the tails at these places, cannot be right."""
     x = np.append(list(percentiles.values()), at)
-    t = np.append([level(percentile) for percentile in percentiles], tails)
+    t = np.append([tail_level(percentile) for percentile in percentiles], tails)
     order = np.lexsort((-t, x))
     order = order[(x[order] >= 0) & np.isfinite(x[order] + t[order])]
     if broken := _broken(x[order], t[order], order >= len(percentiles), known):
         raise ConvergenceError(contradiction(broken))
-    if abs(law.integral() - known.mean) > INTEGRAL_TOLERANCE * known.mean > 0:
+    if abs(ccdf.integral() - known.mean) > INTEGRAL_TOLERANCE * known.mean > 0:
         raise ConvergenceError(contradiction("the tail does not integrate to the mean"))

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.invariants import Bounds
-from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
@@ -73,7 +73,7 @@ class Model(ABC):
     def columns(self, given: Given) -> list[Column]:
         """The results after `load` and before the distribution points."""
 
-    def has_law(self, given: Given, baseline: Baseline | None) -> bool:
+    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
         """Whether the model, or this baseline, has columns for the distribution points."""
         return True
 
@@ -111,7 +111,7 @@ class Model(ABC):
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         """Results at points that passed `screen`. Those not `wanted` may be left out."""
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
         """The exact distribution of the quantity, where there is one."""
         return None
 
@@ -119,7 +119,7 @@ class Model(ABC):
         """What theory says of the results without solving the queue. A row that lies outside is `inexact`."""
         return {}
 
-    def own_services(self, point: Point) -> Sequence[tuple[float, Distribution]]:
+    def own_services(self, point: Point) -> Mixture:
         """Laws with their shares, such that a packet's delay is at least a draw from their mixture."""
         return ()
 
@@ -127,7 +127,7 @@ class Model(ABC):
         """A baseline's values of the `compared` results; NaN where it is undefined."""
         return {}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         """A baseline's distribution of the quantity, where it has one."""
         return None
 
@@ -136,11 +136,11 @@ class Model(ABC):
         return None
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
-        """For a model that `estimates`, the results that `solve` and `law` leave open."""
+        """For a model that `estimates`, the results that `solve` and `ccdf` leave open."""
         return None
 
-    def sample_warning(self, chance: float, subject: str) -> str | None:
-        """If the model is one finite sample that is too short to show an event of this chance, the words for that."""
+    def sample_warning(self, probability: float, subject: str) -> str | None:
+        """The warning, if the model is one finite sample that is too short to show an event of this probability."""
         return None
 
     def saved(self) -> str:

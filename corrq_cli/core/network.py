@@ -4,7 +4,8 @@ from collections import Counter
 from typing import Final, Literal, NamedTuple
 
 from corrq_cli.core.disciplines import Discipline, first_come, shortest_first
-from corrq_cli.core.distributions import Discrete, Distribution
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete
 
 RANDOM: Final = "random"
 

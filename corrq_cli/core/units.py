@@ -29,7 +29,7 @@ class Kind(Enum):
     NUMBER = auto()
     WHOLE = auto()
     ANGLE = auto()
-    CHANCE = auto()
+    PROBABILITY = auto()
     PACKETS = auto()
     TIME = auto()
     TIME_SQUARED = auto()

@@ -5,8 +5,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from corrq_cli.core.arrivals import Markov, Traffic
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.arrivals import MarkovArrivals, Traffic
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
 from corrq_cli.core.units import Kind
@@ -57,16 +57,16 @@ def moves_of(matrix: Array, arrivals: Array, name: str, together: str) -> Array:
     return np.asarray(moves)
 
 
-def markov(moves: Array, kinds: Array) -> Markov:
+def markov(moves: Array, kinds: Array) -> MarkovArrivals:
     """The chain on the states that are seen in the long run."""
     states = recurrent_states(moves + kinds.sum(axis=0))
     kinds = kinds[:, states][:, :, states]
     if not kinds.any():
         raise InputError("no packet ever arrives in the long run; give some state a rate of arrivals above 0")
-    return Markov(moves[np.ix_(states, states)], kinds)
+    return MarkovArrivals(moves[np.ix_(states, states)], kinds)
 
 
-def modulated(rates: Array, switching: Array) -> Markov:
+def modulated(rates: Array, switching: Array) -> MarkovArrivals:
     if len(rates) != len(switching):
         raise InputError(
             f"--rates has {len(rates)} values but --switching has {len(switching)} states; give one rate per state"
@@ -74,7 +74,7 @@ def modulated(rates: Array, switching: Array) -> Markov:
     return markov(moves_of(switching, 0 * rates, "--switching", "--switching"), np.diag(rates)[None])
 
 
-def of_matrices(d0: Array, d1: Array) -> Markov:
+def of_matrices(d0: Array, d1: Array) -> MarkovArrivals:
     if len(d0) != len(d1):
         raise InputError(f"--d0 has {len(d0)} states but --d1 has {len(d1)}")
     if np.diag(d1).min() < 0 <= d0.min():
@@ -151,8 +151,8 @@ class _TrafficFile:
                 size = amounts(str(packet["size"]))
             except InputError as error:
                 self._fail(("packets", "size"), str(error))
-            units |= {size.kind} if size.law.mean else set()
-            kinds[size.law] = kinds.get(size.law, 0) + d1
+            units |= {size.kind} if size.distribution.mean else set()
+            kinds[size.distribution] = kinds.get(size.distribution, 0) + d1
         if len(units) != 1:
             self._file.fail(("packets", "size"), "give the sizes all in bytes, all as times or all bare, and not all 0")
         matrices = np.array(list(kinds.values()))
@@ -161,8 +161,10 @@ class _TrafficFile:
         except InputError as error:
             self._file.fail(("d0",), str(error))
         seen = np.flatnonzero(chain.rates.any(axis=1)).tolist()
-        sizes = tuple(law for place, law in enumerate(kinds) if place in seen)
-        return Traffic(Markov(chain.moves, chain.kinds[seen]), sizes, Kind.SIZE in units, Kind.NUMBER not in units)
+        sizes = tuple(distribution for place, distribution in enumerate(kinds) if place in seen)
+        return Traffic(
+            MarkovArrivals(chain.hidden, chain.d1_by_kind[seen]), sizes, Kind.SIZE in units, Kind.NUMBER not in units
+        )
 
 
 def is_traffic_file(path: str) -> bool:

@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from corrq_cli.core.disciplines import DISCIPLINES
-from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
 from corrq_cli.core.network import RANDOM, Flow, Network, Node
@@ -108,7 +109,7 @@ class NetworkFile:
             self._file.fail(key, f"{value} must be above 0")
         return float(Scale().to_model(number, kind))
 
-    def _law(self, key: Key, entry: Entry, kind: Kind) -> Distribution:
+    def _distribution(self, key: Key, entry: Entry, kind: Kind) -> Distribution:
         def read(text: str) -> Fraction:
             value = quantity(text, kind, SECOND if self.physical else None)
             if self.physical and value and not has_unit(text):
@@ -116,12 +117,12 @@ class NetworkFile:
             return value
 
         try:
-            law = distribution(str(entry[key.field]), read)
+            found = distribution(str(entry[key.field]), read)
         except InputError as error:
             self._file.fail(key, str(error))
-        if not law.mean > 0:
+        if not found.mean > 0:
             self._file.fail(key, "the mean must be above 0")
-        return law.scaled(entry.get(f"{key.field}.mean", law.mean) / law.mean)
+        return found.scaled(entry.get(f"{key.field}.mean", found.mean) / found.mean)
 
     def _speed(self, key: Key, speed: Any, link_speed: float | None) -> float:
         if isinstance(speed, _Speed):
@@ -139,9 +140,9 @@ class NetworkFile:
     def _buffer(self, key: Key, buffer: Any) -> int | None:
         if buffer in ("unlimited", math.inf):
             return None
-        if (room := self._positive(key, buffer)) % 1:
+        if (capacity := self._positive(key, buffer)) % 1:
             self._file.fail(key, 'a buffer is a whole number of messages, or "unlimited"')
-        return int(room)
+        return int(capacity)
 
     def _whole(self, key: Key, entry: Entry) -> int:
         if (value := self._positive(key, entry.get(key.field, 1))) % 1 or value > LIMITS[key.field]:
@@ -178,13 +179,13 @@ class NetworkFile:
             choices = " or ".join(f'"{choice}"' for choice in DISCIPLINES)
             self._file.fail(("nodes", name, "discipline"), f"{quoted(discipline)} should be {choices}")
         key, servers = Key("nodes", name, "buffer"), self._whole(Key("nodes", name, "servers"), entry)
-        room = self._in_bytes(key, entry, Kind.SIZE)
-        buffer = None if room else self._buffer(key, entry.get("buffer", "unlimited"))
+        buffer_bytes = self._in_bytes(key, entry, Kind.SIZE)
+        buffer = None if buffer_bytes else self._buffer(key, entry.get("buffer", "unlimited"))
         if buffer and buffer < servers:
             self._file.fail(
                 key, "a buffer counts the messages in service, so it must hold as many as there are servers"
             )
-        return Node(name, speed, DISCIPLINES[discipline], buffer, room, servers)
+        return Node(name, speed, DISCIPLINES[discipline], buffer, buffer_bytes, servers)
 
     def _route(self, key: Key, route: Any) -> tuple[int, ...]:
         places = {node: index for index, node in enumerate(self._tables["nodes"])}
@@ -206,7 +207,7 @@ class NetworkFile:
             self._file.fail(("flows", name), 'a flow needs a size, such as size = "exp:mean=1"')
         route = self._route(Key("flows", name, "route"), entry.get("route"))
         gaps: Distribution
-        size = self._law(Key("flows", name, "size"), entry, Kind.SIZE)
+        size = self._distribution(Key("flows", name, "size"), entry, Kind.SIZE)
         count, train = (self._whole(Key("flows", name, field), entry) for field in ("count", "train"))
         if count * train > MOST_AT_ONCE:
             self._file.fail(("flows", name), f"count times train may be {MOST_AT_ONCE:,} at most")
@@ -214,9 +215,9 @@ class NetworkFile:
             key = Key("flows", name, "rate")
             speed = self._in_bytes(key, entry, Kind.LINK_RATE)
             rate = speed / (train * size.mean) if speed else self._positive(key, entry["rate"], Kind.PER_SECOND)
-            gaps = Exponentials((entry.get("arrivals.mean", 1 / rate),))
+            gaps = Hyperexponential((entry.get("arrivals.mean", 1 / rate),))
         else:
-            gaps = self._law(Key("flows", name, "arrivals"), entry, Kind.TIME)
+            gaps = self._distribution(Key("flows", name, "arrivals"), entry, Kind.TIME)
         if type(priority := entry.get("priority", 0)) not in (int, float) or not abs(priority) <= LARGEST:
             self._file.fail(("flows", name, "priority"), "it should be a number; the higher goes first")
         phase = self._phase(Key("flows", name, "phase"), entry, gaps)

@@ -5,8 +5,11 @@ import re
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from corrq_cli.core import distributions as d
 from corrq_cli.core.amounts import Amounts
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, Lognormal, Uniform
+from corrq_cli.core.distributions.counts import Count, Geometric, Poisson
+from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.mix import Mix
 from corrq_cli.core.units import SECOND, Kind
@@ -46,20 +49,20 @@ def _weighted(text: str, read: Reader, example: str) -> dict[Fraction, Fraction]
     items = text.split(",")
     if len(items) > MOST_VALUES:
         raise InputError(f"{len(items):,} values are given, and the limit is {MOST_VALUES:,}")
-    chances: dict[Fraction, Fraction] = {}
+    probabilities: dict[Fraction, Fraction] = {}
     for item in items:
         if item.count("@") != 1:
             raise InputError(f"{quoted(item)} should be VALUE@PROBABILITY, as in {example}")
-        value, chance = _not_negative(item.split("@")[0], read), _not_negative(item.split("@")[1])
-        chances[value] = chances.get(value, Fraction(0)) + chance
-    return {value: chances[value] for value in sorted(chances) if chances[value]}
+        value, probability = _not_negative(item.split("@")[0], read), _not_negative(item.split("@")[1])
+        probabilities[value] = probabilities.get(value, Fraction(0)) + probability
+    return {value: probabilities[value] for value in sorted(probabilities) if probabilities[value]}
 
 
-def _normalised(chances: list[Fraction]) -> tuple[float, ...]:
-    total = sum(chances, Fraction(0))
+def _normalised(probabilities: list[Fraction]) -> tuple[float, ...]:
+    total = sum(probabilities, Fraction(0))
     if abs(total - 1) > _SLOP:
         raise InputError(f"the probabilities sum to {float(total):.10g}, not 1; fractions such as 1/3 are allowed")
-    return tuple(float(chance / total) for chance in chances)
+    return tuple(float(probability / total) for probability in probabilities)
 
 
 def _named(kind: str, text: str, *choices: tuple[str, ...]) -> dict[str, str]:
@@ -79,16 +82,16 @@ def _kind(text: str, kinds: tuple[str, ...]) -> tuple[str, str]:
     return kind.lower(), rest
 
 
-def _discrete(text: str, read: Reader) -> d.Discrete:
-    chances = _weighted(text, read, FORMS["discrete"])
-    return d.Discrete(tuple(map(float, chances)), _normalised(list(chances.values())))
+def _discrete(text: str, read: Reader) -> Discrete:
+    probabilities = _weighted(text, read, FORMS["discrete"])
+    return Discrete(tuple(map(float, probabilities)), _normalised(list(probabilities.values())))
 
 
 def _rate(text: str) -> Fraction:
     return quantity(text, Kind.PER_SECOND)
 
 
-def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) -> d.Distribution:
+def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) -> Distribution:
     """The law of a time or a size. `read` reads its values, which may carry units."""
     kind, rest = _kind(text, _TIMES)
     if kind == "discrete":
@@ -98,7 +101,7 @@ def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) 
         low, high = (float(_not_negative(named[end], read)) for end in ("low", "high"))
         if low > high:
             raise InputError(f"{quoted(text)} has low above high")
-        return d.Uniform(low, high) if low < high else d.constant(low)
+        return Uniform(low, high) if low < high else constant(low)
     shape = "k" if kind == "erlang" else "scv"
     named = _named(kind, rest, ("mean",), ("rate",)) if kind == "exp" else _named(kind, rest, ("mean", shape))
     if "rate" in named and read_rate(named["rate"]) <= 0:
@@ -112,18 +115,18 @@ def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) 
     if kind == "lognormal" and mean and scv:
         if not 1e-6 <= scv <= 1e4:
             raise InputError(f"{quoted(text)} needs an scv of 0, or from 1e-6 to 10000")
-        return d.Lognormal(mean / math.sqrt(1 + scv), math.sqrt(math.log1p(scv)))
+        return Lognormal(mean / math.sqrt(1 + scv), math.sqrt(math.log1p(scv)))
     if kind == "hyperexp" and not 1 <= scv <= 1e4:
         raise InputError(f"{quoted(text)} needs an scv from 1 to 10000; gamma covers those below 1")
     if mean == 0 or scv in (0, 1):
-        return d.Exponentials((mean,)) if mean and scv else d.constant(mean)
+        return Hyperexponential((mean,)) if mean and scv else constant(mean)
     if kind == "gamma":
         if not 1e-6 <= scv <= 1e4:
             raise InputError(f"{quoted(text)} needs an scv of 0, or from 1e-6 to 10000")
-        return d.Gamma(1 / scv, mean * scv)
+        return Gamma(1 / scv, mean * scv)
     # Two phases with balanced means.
     rare = 1 / (scv + 1) / (1 + math.sqrt((scv - 1) / (scv + 1)))
-    return d.Exponentials((mean / (2 * (1 - rare)), mean / (2 * rare)), (1 - rare, rare))
+    return Hyperexponential((mean / (2 * (1 - rare)), mean / (2 * rare)), (1 - rare, rare))
 
 
 def amounts(text: str) -> Amounts:
@@ -140,34 +143,34 @@ def amounts(text: str) -> Amounts:
         kinds.add(Kind.TIME if has_unit(value) else Kind.NUMBER)
         return _rate(value)
 
-    law = distribution(text, read, read_rate)
+    found = distribution(text, read, read_rate)
     if len(kinds) > 1:
         raise InputError(f"{quoted(text)} mixes kinds of value; give them all as times, all as sizes, or all bare")
-    return Amounts(law, *kinds)
+    return Amounts(found, *kinds)
 
 
-def count(text: str) -> d.Count:
+def count(text: str) -> Count:
     """The law of a count."""
     kind, rest = _kind(text, _COUNTS)
     if kind == "discrete":
-        law = _discrete(rest, quantity)
-        if any(value % 1 for value in law.values):
+        found = _discrete(rest, quantity)
+        if any(value % 1 for value in found.values):
             raise InputError(f"{quoted(text)} must have whole values; for a mean use {FORMS['poisson']}")
-        return law
+        return found
     mean = float(_not_negative(_named(kind, rest, ("mean",))["mean"]))
     if kind == "geometric" and mean < 1:
         raise InputError(f"{quoted(text)} needs a mean of 1 or more: it counts 1, 2, ...")
-    return d.Poisson(mean) if kind == "poisson" else d.Geometric(mean)
+    return Poisson(mean) if kind == "poisson" else Geometric(mean)
 
 
 def mix(text: str) -> Mix:
-    chances = _weighted(text, quantity, "0@0.1,1.5@0.4")
-    total = sum(chances.values(), Fraction(0))
+    probabilities = _weighted(text, quantity, "0@0.1,1.5@0.4")
+    total = sum(probabilities.values(), Fraction(0))
     if total > 1 + _SLOP:
         raise InputError(f"the probabilities sum to {float(total):.10g}; they must leave --alpha its share of 1")
     return Mix(
-        tuple(map(float, chances)),
-        tuple(float(p / max(total, Fraction(1))) for p in chances.values()),
+        tuple(map(float, probabilities)),
+        tuple(float(p / max(total, Fraction(1))) for p in probabilities.values()),
         float(max(1 - total, Fraction(0))),
     )
 
@@ -176,18 +179,18 @@ def responses(text: str) -> "Responses":
     """Responses such as 2,0,1@0.5, separated by semicolons. A lone one needs no probability."""
     from corrq_cli.solvers.slots.filtered import Responses
 
-    packets, chances = [], []
+    packets, probabilities = [], []
     for item in text.split(";"):
-        counts, _, chance = item.partition("@")
+        counts, _, probability = item.partition("@")
         row = [_not_negative(part) for part in counts.split(",")]
         if any(value.denominator != 1 for value in row) or len(row) > MOST_VALUES:
             raise InputError(
                 f"{quoted(item)} should be up to {MOST_VALUES:,} whole numbers of packets, as in 2,0,1@0.5"
             )
-        if share := _not_negative(chance or "1"):
+        if share := _not_negative(probability or "1"):
             packets.append(tuple(map(int, row)))
-            chances.append(share)
-    return Responses(tuple(packets), _normalised(chances))
+            probabilities.append(share)
+    return Responses(tuple(packets), _normalised(probabilities))
 
 
 def speeds(text: str) -> tuple[float, ...]:

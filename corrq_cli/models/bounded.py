@@ -25,7 +25,7 @@ class Lossy(Model):
 class LossBounded(Lossy):
     """Its finite queue is not solved: with --buffer it gives the safe bound on the loss, and can be simulated."""
 
-    def has_law(self, given: Given, baseline: Baseline | None) -> bool:
+    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
         return not has_buffer(given)
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:

@@ -10,7 +10,7 @@ from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Given, Number
 from corrq_cli.core.units import Kind
 
 if TYPE_CHECKING:
-    from corrq_cli.core.laws import Law
+    from corrq_cli.core.ccdf.base import Ccdf
     from corrq_cli.core.points import Point
 
 MOST_PACKETS = 100_000
@@ -57,25 +57,25 @@ def check_buffer(given: Given, bound_only: bool = False) -> None:
         )
 
 
-def packet_room(point: "Point") -> int | None:
+def packet_capacity(point: "Point") -> int | None:
     """The packets that the buffer holds; None if it has no limit."""
     if BUFFER_BYTES not in point:
         return int(point[BUFFER]) if BUFFER in point else None
-    room = math.floor(point[BUFFER_BYTES] / point[CELL_SIZE] * (1 + 1e-12))
-    if not 1 <= room <= MOST_PACKETS:
-        raise RowError(f"the buffer holds {room:,} of --cell-size; it must hold from 1 to {MOST_PACKETS:,}")
-    return room
+    capacity = math.floor(point[BUFFER_BYTES] / point[CELL_SIZE] * (1 + 1e-12))
+    if not 1 <= capacity <= MOST_PACKETS:
+        raise RowError(f"the buffer holds {capacity:,} of --cell-size; it must hold from 1 to {MOST_PACKETS:,}")
+    return capacity
 
 
-def work_room(point: "Point", link_rate: float | None) -> float:
+def buffer_time(point: "Point", link_rate: float | None) -> float:
     """The longest delay that the buffer allows."""
     if WORK_BUFFER in point:
         return point[WORK_BUFFER] / (link_rate or 1.0)
     return point.get(BUFFER_TIME, math.inf)
 
 
-def loss_bound(unlimited_delay: "Law | None", room: float) -> float:
+def loss_bound(unlimited_delay: "Ccdf | None", buffer: float) -> float:
     """A finite buffer never holds more than an unlimited one, so each packet that it loses would wait past it there."""
     import numpy as np
 
-    return math.nan if unlimited_delay is None else float(unlimited_delay.tail(np.array([room], dtype=float))[0])
+    return math.nan if unlimited_delay is None else float(unlimited_delay.tail(np.array([buffer], dtype=float))[0])

@@ -14,7 +14,7 @@ from corrq_cli.models.buffers import IN_PACKETS, has_buffer
 
 if TYPE_CHECKING:
     from corrq_cli.core.amounts import Amounts
-    from corrq_cli.core.distributions import Count
+    from corrq_cli.core.distributions.counts import Count
     from corrq_cli.core.faults import Faults
     from corrq_cli.core.mix import Mix
     from corrq_cli.core.points import Points
@@ -42,7 +42,7 @@ def _mix(text: str, _: FileHints) -> "Mix":
     return mix(text)
 
 
-def time_law(name: str, meaning: str, default: str | None = None) -> Text["Amounts"]:
+def time_distribution(name: str, meaning: str, default: str | None = None) -> Text["Amounts"]:
     """A parameter that takes the DIST of a time or a size."""
     forms = (
         "a number, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, "
@@ -60,7 +60,7 @@ def time_law(name: str, meaning: str, default: str | None = None) -> Text["Amoun
     )
 
 
-def count_law(name: str, meaning: str) -> Text["Count"]:
+def count_distribution(name: str, meaning: str) -> Text["Count"]:
     """A parameter that takes the DIST of a count."""
     forms = "a whole number, poisson:mean=M, geometric:mean=M or discrete:V@P,..."
     return Text(name, f"{meaning}: {forms}", parse=_count, metavar="DIST", repeats=Repeats.SWEEP_WITH_RANGES)

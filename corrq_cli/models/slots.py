@@ -7,26 +7,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.accuracy import NEGLIGIBLE_LOSS
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.columns import LOAD, LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions import Distribution, constant
+from corrq_cli.core.distributions.base import Mixture
+from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, SLOT, TIME_UNIT
 from corrq_cli.core.invariants import Bounds, least_loss
-from corrq_cli.core.laws import Affine, ComputedLaw, Law, counts
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results, stacked
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_room
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_capacity
 from corrq_cli.models.shared import POISSON
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import finite
 from corrq_cli.solvers.slots.finite import Counts, FiniteQueue
-from corrq_cli.solvers.slots.queue_law import independent_law, independent_mean, quantity_law
+from corrq_cli.solvers.slots.queue_ccdf import independent_ccdf, independent_mean, quantity_ccdf
 
 if TYPE_CHECKING:
     from corrq_cli.simulate.slots import Arrivals
@@ -53,8 +57,12 @@ def _finite_results(found: FiniteQueue) -> dict[Column, float]:
     return {LOSS: found.loss, MEAN_QUEUE: queue, MEAN_WAIT: wait, MEAN_DELAY: wait + 1, STD_DELAY: deviation}
 
 
-def _finite_law(found: FiniteQueue, of: Quantity) -> Law:
-    return counts(found.queue) if of is Quantity.QUEUE else Affine(counts(found.wait), float(of is Quantity.DELAY))
+def _finite_ccdf(found: FiniteQueue, of: Quantity) -> Ccdf:
+    return (
+        lattice_ccdf(found.queue)
+        if of is Quantity.QUEUE
+        else Affine(lattice_ccdf(found.wait), float(of is Quantity.DELAY))
+    )
 
 
 class SlotModel(Lossy):
@@ -71,7 +79,7 @@ class SlotModel(Lossy):
         """The results with no limit on the buffer."""
 
     @abstractmethod
-    def queue(self, point: Point) -> ComputedLaw | None:
+    def queue(self, point: Point) -> ComputedCcdf | None:
         """The law of q, with no limit on the buffer."""
 
     @abstractmethod
@@ -104,21 +112,21 @@ class SlotModel(Lossy):
             faults.overloaded(load, lambda _: cure)
         return load
 
-    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+    def own_services(self, point: Point) -> Mixture:
         return [(1.0, constant(1.0))]
 
-    def unlimited_law(self, point: Point, of: Quantity) -> Law | None:
+    def unlimited_ccdf(self, point: Point, of: Quantity) -> Ccdf | None:
         queue = self.queue(point)
-        return queue and quantity_law(queue, float(self.load(point.as_batch())[0]), of)
+        return queue and quantity_ccdf(queue, float(self.load(point.as_batch())[0]), of)
 
     def _baseline_marginal(self, baseline: Baseline, point: Point) -> tuple[Array, Array] | None:
         return (self.load(point.as_batch()), np.ones(1)) if baseline == POISSON else self.marginal(point)
 
     def _finite_baseline(self, baseline: Baseline, point: Point) -> FiniteQueue | None:
-        marginal, room = self._baseline_marginal(baseline, point), packet_room(point)
-        if not (marginal and room):
+        marginal, capacity = self._baseline_marginal(baseline, point), packet_capacity(point)
+        if not (marginal and capacity):
             return None
-        return finite.of_chain(Counts.poisson(marginal[0], room).mixed(marginal[1]), np.ones((1, 1)), room)
+        return finite.of_chain(Counts.poisson(marginal[0], capacity).mixed(marginal[1]), np.ones((1, 1)), capacity)
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         if has_buffer(points):
@@ -127,11 +135,11 @@ class SlotModel(Lossy):
         load = self.load(points)
         return {MEAN_QUEUE: independent_mean(load, load**2 if baseline == POISSON else self.arrival_pairs(points))}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         if found := self._finite_baseline(baseline, point):
-            return _finite_law(found, of)
+            return _finite_ccdf(found, of)
         marginal = self._baseline_marginal(baseline, point)
-        return marginal and quantity_law(independent_law(*marginal), float(self.load(point.as_batch())[0]), of)
+        return marginal and quantity_ccdf(independent_ccdf(*marginal), float(self.load(point.as_batch())[0]), of)
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
@@ -140,7 +148,7 @@ class SlotModel(Lossy):
 
         arrivals = self.arrivals(point, generator(query.seed, point.stream))
         return measure(
-            slot_queue(arrivals, query.of, point.result(LOAD), packet_room(point), self.memory(point)), query
+            slot_queue(arrivals, query.of, point.result(LOAD), packet_capacity(point), self.memory(point)), query
         )
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
@@ -169,19 +177,25 @@ class ModulatedSlots(SlotModel):
         rates, transitions = self.modulation(point)
         return len(rates) if transitions is None else chain_memory(transitions)
 
-    def _never_fills(self, point: Point, room: int) -> bool:
+    def _never_fills(self, point: Point, capacity: int) -> bool:
         stable = self.load(point.as_batch())[0] < 1 - 1e-6
-        return bool(stable and loss_bound(self.unlimited_law(point, Quantity.DELAY), room) < NEGLIGIBLE_LOSS)
+        return bool(stable and loss_bound(self.unlimited_ccdf(point, Quantity.DELAY), capacity) < NEGLIGIBLE_LOSS)
 
     def _finite(self, point: Point) -> FiniteQueue | None:
         """None where the answer is that of an unlimited buffer."""
-        if (room := packet_room(point)) is None:
+        if (capacity := packet_capacity(point)) is None:
             return None
         rates, transitions = self.modulation(point)
-        if room * len(rates) ** 3 * (30 + min(rates.max(), room)) > QUICK and self._never_fills(point, room):
+        if capacity * len(rates) ** 3 * (30 + min(rates.max(), capacity)) > QUICK and self._never_fills(
+            point, capacity
+        ):
             return None
-        arrivals = Counts.poisson(rates, room)
-        return finite.of_cycle(arrivals, room) if transitions is None else finite.of_chain(arrivals, transitions, room)
+        arrivals = Counts.poisson(rates, capacity)
+        return (
+            finite.of_cycle(arrivals, capacity)
+            if transitions is None
+            else finite.of_chain(arrivals, transitions, capacity)
+        )
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         if not has_buffer(points):
@@ -200,10 +214,10 @@ class ModulatedSlots(SlotModel):
     def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
         load = self.load(points)
         if has_buffer(points):
-            rooms = np.array([packet_room(point) for point in points.each()])
-            return {LOSS: least_loss(load), MEAN_QUEUE: Bounds(high=rooms - 1)}
+            capacities = np.array([packet_capacity(point) for point in points.each()])
+            return {LOSS: least_loss(load), MEAN_QUEUE: Bounds(high=capacities - 1)}
         # Rolski's theorem: Poisson arrivals whose rate varies queue at least as much as steady ones.
         return {MEAN_QUEUE: Bounds(independent_mean(load, load**2))}
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
-        return _finite_law(found, of) if (found := self._finite(point)) else self.unlimited_law(point, of)
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
+        return _finite_ccdf(found, of) if (found := self._finite(point)) else self.unlimited_ccdf(point, of)

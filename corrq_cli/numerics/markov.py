@@ -47,9 +47,9 @@ def long_run(transitions: Array) -> Array:
         raise ConvergenceError("the chain falls apart into classes whose links are too weak for double precision")
     # A likely state is eliminated last, so that every other can reach it without underflow.
     states = classes[0][np.argsort(-transitions.sum(axis=0)[classes[0]], kind="stable")]
-    chances = np.zeros(len(transitions))
-    chances[states] = stationary(transitions[np.ix_(states, states)])
-    return chances
+    probabilities = np.zeros(len(transitions))
+    probabilities[states] = stationary(transitions[np.ix_(states, states)])
+    return probabilities
 
 
 def _invert(links: Array, sums: Array, result: Array) -> None:
@@ -88,8 +88,8 @@ def inverse(links: Array, sums: Array) -> Array:
 def stages(links: Array) -> int:
     """The steps in the longest round that an irreducible chain makes over and over; 1 if it makes none.
 
-    `links` are rates or chances, and staying put is no step. A round of k steps gives the chain of jumps an eigenvalue
-    at the angle 2 pi / k, whose size to the power k says how much of the rhythm outlasts a round.
+    `links` are rates or probabilities, and staying put is no step. A round of k steps gives the chain of jumps an
+    eigenvalue at the angle 2 pi / k, whose size to the power k says how much of the rhythm outlasts a round.
     """
     jumps = links - np.diag(links.diagonal())
     if len(jumps) <= 2:

@@ -96,13 +96,13 @@ def resolve(
             by_function = np.array([_relative_roughness(mesh, function, floor) for function in values.values()])
             roughness = by_function.max(axis=0)
             splittable = mesh.widths > np.maximum(NARROWEST * edges[1:], narrowest_at_zero)
-            room = MOST_PANELS - mesh.count
-            if room <= 0 or not (splittable & (roughness > allowed_roughness)).any():
+            spare_panels = MOST_PANELS - mesh.count
+            if spare_panels <= 0 or not (splittable & (roughness > allowed_roughness)).any():
                 resolved, drift = _against_finer(solve, mesh, values, floor)
                 error = max(float(misses[splittable].max()) for misses in resolved.errors.values())
                 allowed_roughness = min(allowed_roughness, float(roughness[splittable].max())) / 3
                 stalls += not error < last_error / 2
-                if not error > tolerance or stalls > MOST_STALLS or room <= 0 or allowed_roughness < ROUNDING:
+                if not error > tolerance or stalls > MOST_STALLS or spare_panels <= 0 or allowed_roughness < ROUNDING:
                     return resolved
                 last_error = error
                 # A panel can look smooth and still be where the two orders part.
@@ -110,6 +110,6 @@ def resolve(
                 roughness = np.where(drift > drift.max() / 4, np.maximum(roughness, 10 * allowed_roughness), roughness)
             panels = np.flatnonzero(splittable & (roughness > allowed_roughness))
             panels = panels[roughness[panels] >= WORTH_SPLITTING * roughness[panels].max()]
-            panels = panels[np.argsort(-roughness[panels])[:room]]
+            panels = panels[np.argsort(-roughness[panels])[:spare_panels]]
             places = np.choose(by_function.argmax(axis=0), [mesh.cut_places(function) for function in values.values()])
             edges = distinct(np.append(edges, _cuts(mesh, panels, places, kinks)))

@@ -68,11 +68,11 @@ def poisson_pmf(mean: float, count: int) -> Array:
     return np.cumprod(np.append(math.exp(-mean), mean / np.arange(1, count)))
 
 
-def binomial_pmf(trials: int, chance: float, count: int) -> Array:
-    """The first `count` binomial probabilities, for a chance below 1 and a small mean."""
+def binomial_pmf(trials: int, probability: float, count: int) -> Array:
+    """The first `count` binomial probabilities, for a probability below 1 and a small mean."""
     k = np.arange(1, count)
-    ratios = np.maximum(trials - k + 1, 0) / k * chance / (1 - chance)
-    return np.cumprod(np.append(math.exp(trials * math.log1p(-chance)), ratios))
+    ratios = np.maximum(trials - k + 1, 0) / k * probability / (1 - probability)
+    return np.cumprod(np.append(math.exp(trials * math.log1p(-probability)), ratios))
 
 
 def upper_sums(values: Array) -> Array:

@@ -1,8 +1,8 @@
-"""Means and chances of a correlated series, with 95% intervals by batch means, in constant memory.
+"""Means and probabilities of a correlated series, with 95% intervals by batch means, in constant memory.
 
-Batch means cannot speak of an event that most batches never saw. There the interval is at least the chance of an event
-that the whole run could have missed: 3 / n for n independent trials (the rule of three), where n is the run's length
-over the number of neighbouring values that are, in effect, one trial.
+Batch means cannot speak of an event that most batches never saw. There the interval is at least the probability of an
+event that the whole run could have missed: 3 / n for n independent trials (the rule of three), where n is the run's
+length over the number of neighbouring values that are, in effect, one trial.
 """
 
 import math
@@ -45,8 +45,10 @@ def ratio(sums: Array, counts: Array) -> Estimate:
     return Estimate(value, STUDENT * float(np.std(sums - value * counts, ddof=1) / counts.mean()) / math.sqrt(BATCHES))
 
 
-def chance(events: Array, trials: Array, unseen: float) -> Estimate:
-    """The share of the trials in which an event came. `unseen` is the chance of one that the run could have missed."""
+def probability(events: Array, trials: Array, unseen: float) -> Estimate:
+    """The share of the trials in which an event came. `unseen` is the probability of one that the run could have
+    missed.
+    """
     found = ratio(events, trials)
     if min(np.count_nonzero(events), np.count_nonzero(trials - events)) >= BATCHES / 2:
         return found
@@ -81,9 +83,9 @@ class Mean:
     def estimate(self) -> Estimate:
         return ratio(*self._by_batch())
 
-    def as_chance(self, unseen: float) -> Estimate:
+    def as_probability(self, unseen: float) -> Estimate:
         """The estimate, where the values are 0 or 1."""
-        return chance(*self._by_batch(), unseen)
+        return probability(*self._by_batch(), unseen)
 
     def as_amount(self, unseen: float, typical: float) -> Estimate:
         """The estimate, where values other than 0 may be rare. `typical` is the size of one."""
@@ -93,7 +95,7 @@ class Mean:
         return Estimate(found.value, float(np.maximum(found.half_width, unseen * typical)), unseen)
 
     def unseen(self) -> float:
-        """The chance of an event that this run could have missed, given how slowly its values change."""
+        """The probability of an event that this run could have missed, given how slowly its values change."""
         mean, half_width, _ = self.estimate()
         variance = self._squares / max(self.count, 1) - mean**2
         # So many independent values would give a mean as good as this one.

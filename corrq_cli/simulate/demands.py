@@ -10,15 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.network import Network
 from corrq_cli.numerics.special import TINY, Array, upper_sums
 
 FORGOTTEN = 1e-3
 """The start is forgotten when this share of its effect is left."""
-
-Services = Sequence[tuple[float, Distribution]]
-"""The laws of the service times, each with its share of the packets."""
 
 
 class Demands(NamedTuple):
@@ -30,24 +27,26 @@ class Demands(NamedTuple):
     """Of what one packet adds to the mean wait. That of a mean over n packets is smaller by the root of n."""
 
 
-def longest_service(services: Services) -> float:
+def longest_service(services: Mixture) -> float:
     """The length that bounds the services which bring all but a FORGOTTEN share of the work."""
-    rules = [(share, *law.quadrature(np.zeros(0))) for share, law in services]
+    rules = [(share, *distribution.quadrature(np.zeros(0))) for share, distribution in services]
     lengths = np.concatenate([nodes for _, nodes, _ in rules])
     order = np.argsort(lengths)
     work = upper_sums(np.concatenate([share * weights * nodes for share, nodes, weights in rules])[order])
     return float(lengths[order][work >= FORGOTTEN * work[0]][-1])
 
 
-def skewness(services: Services, spare_servers: float) -> float:
+def skewness(services: Mixture, spare_servers: float) -> float:
     """With at most one server to spare, one long service holds up all who come, and adds its square to their waits.
 
     A queue that a buffer limits has the `spare_servers` infinity.
     """
-    power, mean = 2 if spare_servers <= 1 else 1, sum(share * law.mean for share, law in services)
+    power, mean = 2 if spare_servers <= 1 else 1, sum(share * distribution.mean for share, distribution in services)
     if not mean > 0:
         return 0.0
-    second, third = (sum(share * law.scaled(1 / mean).moment(k * power) for share, law in services) for k in (2, 3))
+    second, third = (
+        sum(share * distribution.scaled(1 / mean).moment(k * power) for share, distribution in services) for k in (2, 3)
+    )
     return float(third / second**1.5)
 
 

@@ -80,10 +80,10 @@ def reflect_within(start: float, steps: Array, top: float) -> Array:
 
 
 @loop("waits")
-def _within_room(gaps: Array, services: Array, work: float, room: float, waits: Array) -> float:
+def _within_buffer(gaps: Array, services: Array, work: float, buffer: float, waits: Array) -> float:
     for k, gap in enumerate(gaps):
         work = work - gap if work > gap else 0.0
-        if work + services[k] <= room:
+        if work + services[k] <= buffer:
             waits[k] = work
             work += services[k]
     return work
@@ -92,11 +92,11 @@ def _within_room(gaps: Array, services: Array, work: float, room: float, waits: 
 class LimitedFifo:
     """A packet whose delay would pass the room is lost whole."""
 
-    def __init__(self, room: float) -> None:
-        self._room, self._work = room * (1 + INPUT_ROUNDING), 0.0
+    def __init__(self, buffer: float) -> None:
+        self._buffer, self._work = buffer * (1 + INPUT_ROUNDING), 0.0
 
     def waits(self, gaps: Array, services: Array) -> Array:
         """Each packet's wait; NaN if it is lost."""
         waits = np.full(len(gaps), np.nan)
-        self._work = _within_room(gaps, services, self._work, self._room, waits)
+        self._work = _within_buffer(gaps, services, self._work, self._buffer, waits)
         return waits

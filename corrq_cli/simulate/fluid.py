@@ -37,10 +37,10 @@ def _switches(rng: np.random.Generator, on: Array, on_rate: float, span: float) 
 
 
 def fluid_queue(
-    rng: np.random.Generator, count: int, on_rate: float, link: float, room: float, on_period: float
+    rng: np.random.Generator, count: int, on_rate: float, link: float, buffer: float, on_period: float
 ) -> Recursion:
     """A step is the time in which one burst comes on average. Delays are given in the time of `on_period`."""
-    offered, limited = count * on_rate / (1 + on_rate), room < math.inf
+    offered, limited = count * on_rate / (1 + on_rate), buffer < math.inf
     on, content = rng.random(count) < offered / count, 0.0
 
     def advance(bursts: int) -> Stretch:
@@ -50,14 +50,14 @@ def fluid_queue(
         sending = first + np.append(0, np.cumsum(changes))
         steps = (sending - link) * np.diff(times, prepend=0.0, append=span)
         if limited:
-            contents = reflect_within(content, steps, room)
+            contents = reflect_within(content, steps, buffer)
         else:
             steps[0] += content
             contents = reflect(steps)
         content = float(contents[-1])
         found, sending = contents[:-1][changes < 0], sending[:-1][changes < 0]
         # A full queue takes as much as the link sends.
-        taken = (found < room) | (rng.random(len(found)) * sending < link)
+        taken = (found < buffer) | (rng.random(len(found)) * sending < link)
         delays = found[taken] * (on_period / link)
         return Stretch(delays, delays, len(found) * limited, len(found) - len(delays))
 

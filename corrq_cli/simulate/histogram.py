@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from corrq_cli.core.accuracy import SUM_ROUNDING
+from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.columns import TAIL, Column, percentile_column
 from corrq_cli.core.estimates import Estimate, Query
-from corrq_cli.core.laws import level
 from corrq_cli.numerics.special import EPSILON, Array, upper_sums
-from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, chance, ratio
+from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, probability, ratio
 from corrq_cli.simulate.streams import BATCHES, SLICES
 
 FINE_BITS, COARSE_BITS = 11, 7
@@ -63,7 +63,7 @@ class Histogram:
 
     def _percentile(self, percentile: float, counts: Array, unseen: float) -> tuple[Estimate, bool]:
         """The estimate, and whether enough values lie beyond it. Its interval is that of the tail, turned around."""
-        total, target = self._totals.sum(), level(percentile)
+        total, target = self._totals.sum(), tail_level(percentile)
         used = np.flatnonzero(counts)
         beyond, values = 1 - np.cumsum(counts[used]) / total, self._sums[used] / counts[used]
 
@@ -105,7 +105,7 @@ class Histogram:
                     )
         if len(self._limits):
             above = upper_sums(self._between[:, 1:])[:, np.argsort(self._order)]
-            found[TAIL] = Estimate(*np.array([chance(events, self._totals, unseen) for events in above.T]).T)
+            found[TAIL] = Estimate(*np.array([probability(events, self._totals, unseen) for events in above.T]).T)
             if unseen and (np.count_nonzero(above, axis=0) < BATCHES / 2).any():
                 warnings.append(f"the run saw few or no values beyond some --at, so those tails are rough; {LONGER}")
         return found, warnings

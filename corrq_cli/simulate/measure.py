@@ -62,7 +62,7 @@ def measure(recursion: Recursion, query: Query, plan: Plan | None = None) -> Est
     if waits.count:
         points[MEAN_WAIT] = waits.as_amount(unseen, mean.estimate().value)
     if losses.count:
-        points[LOSS] = losses.as_chance(max(unseen, RULE_OF_THREE / losses.count))
+        points[LOSS] = losses.as_probability(max(unseen, RULE_OF_THREE / losses.count))
         if points[LOSS].unseen:
             warnings.append(f"the run saw few or no losses, so its loss is rough; {LONGER}")
     of_run = run_warnings(mean, recursion.demands, length)

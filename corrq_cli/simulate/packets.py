@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from corrq_cli.core.columns import MEAN_DELAY
-from corrq_cli.core.distributions import Distribution, pick
+from corrq_cli.core.distributions.base import Distribution, Mixture
+from corrq_cli.core.distributions.discrete import draw_indices
 from corrq_cli.core.mix import Mix
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.demands import Demands, Services, skewness
+from corrq_cli.simulate.demands import Demands, skewness
 from corrq_cli.simulate.fifo import Fifo, LimitedFifo
 from corrq_cli.simulate.measure import Recursion, Stretch
 
@@ -21,7 +22,7 @@ Traffic = Callable[[int], tuple[Array, Array]]
 def _factors(rng: np.random.Generator, alpha: float, mix: Mix | None, count: int) -> Array | float:
     if mix is None:
         return alpha
-    return np.array([alpha, *mix.factors]).take(pick(rng, (mix.rest, *mix.chances), count))
+    return np.array([alpha, *mix.factors]).take(draw_indices(rng, (mix.rest, *mix.probabilities), count))
 
 
 def _exponential(rng: np.random.Generator, rate: float, count: int) -> Array:
@@ -81,11 +82,11 @@ def spacer_traffic(
 
 
 def packet_queue(
-    traffic: Traffic, of: Quantity, load: float, room: float = math.inf, own_services: Services = ()
+    traffic: Traffic, of: Quantity, load: float, buffer: float = math.inf, own_services: Mixture = ()
 ) -> Recursion:
-    """`room` is the longest delay that the buffer allows. `own_services` are given if they may be heavy-tailed."""
-    limited = room < math.inf
-    fifo = LimitedFifo(room) if limited else Fifo()
+    """`buffer` is the longest delay that the buffer allows. `own_services` are given if they may be heavy-tailed."""
+    limited = buffer < math.inf
+    fifo = LimitedFifo(buffer) if limited else Fifo()
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)

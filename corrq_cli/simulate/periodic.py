@@ -24,28 +24,28 @@ DECIMALS = 7
 """Rounding to so many puts the waits that are whole numbers back on their atoms, even in a million cells."""
 
 
-def _limited(gaps: Array, work: Array, room: int) -> Array:
-    """Like the rest of `_steady_waits`, where a cell that finds `room` present is lost. Its wait is then NaN."""
+def _limited(gaps: Array, work: Array, capacity: int) -> Array:
+    """Like the rest of `_steady_waits`, where a cell that finds `capacity` present is lost. Its wait is then NaN."""
     waits, left = np.empty_like(gaps), np.zeros(len(gaps))
     for column in [*range(gaps.shape[1])] * 2:
         left = np.maximum(left - gaps[:, column], 0)
-        fits = left + work[:, column] <= room + 10.0**-DECIMALS
+        fits = left + work[:, column] <= capacity + 10.0**-DECIMALS
         waits[:, column] = np.where(fits, left, np.nan)
         left += fits * work[:, column]
     return waits
 
 
-def _steady_waits(times: Array, work: Array, period: float, room: int | None) -> Array:
+def _steady_waits(times: Array, work: Array, period: float, capacity: int | None) -> Array:
     """The work that each arrival finds in the second of two equal periods; a row for each draw of phases."""
     order = np.argsort(times, axis=1)
     times = np.take_along_axis(times, order, axis=1)
     gaps = np.diff(times, axis=1, prepend=times[:, -1:] - period)
-    if room is None:
+    if capacity is None:
         steps = np.tile(np.roll(work[order], 1, axis=1) - gaps, 2)
         steps[:, 0] = 0
         in_order = reflect(steps)[:, times.shape[1] :]
     else:
-        in_order = _limited(gaps, work[order], room)
+        in_order = _limited(gaps, work[order], capacity)
     waits = np.empty_like(times)
     np.put_along_axis(waits, order, np.round(in_order, DECIMALS), axis=1)
     return waits
@@ -79,7 +79,7 @@ def periodic_traffic(rng: np.random.Generator, sources: Sources) -> Traffic:
     return draw
 
 
-def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, room: int | None = None) -> Estimates:
+def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, capacity: int | None = None) -> Estimates:
     number, cells, period, cell = sources
     if number * cells > MOST_WORK:
         raise RowError(f"--simulate is limited to {MOST_WORK:,} cells a period")
@@ -105,17 +105,17 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ro
 
     def advance(periods: int) -> Stretch:
         times = np.hstack([_phased(rng, sources, periods), rng.random((periods, probes)) * period])
-        found = _steady_waits(times, work, period, room)
+        found = _steady_waits(times, work, period, capacity)
         waits = found[:, : number * cells].reshape(periods, number, cells)
         delays, values = (waits[:, :, chosen] + 1).ravel(), asked(waits, found[:, number * cells :]).ravel()
-        if room is None:
+        if capacity is None:
             return Stretch(delays, values)
         lost = np.isnan(delays)
         return Stretch(delays[~lost], values[~np.isnan(values)], len(lost), int(lost.sum()))
 
     periods = -(-lengths_of(query)[1] // (number * cells))
     steps = max(periods, BATCHES)
-    plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if room is None else LIMITED_BLOCK) // len(work))))
+    plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if capacity is None else LIMITED_BLOCK) // len(work))))
     found = measure(Recursion(advance, MEAN_DELAY, Demands()), query, plan)
     if periods < FEWEST_PERIODS:
         short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise --simulate"

@@ -6,9 +6,10 @@ from heapq import heapreplace
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.columns import MEAN_DELAY
-from corrq_cli.core.distributions import Discrete, Distribution, pick
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete, draw_indices
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.loops import loop
 from corrq_cli.core.units import Quantity
@@ -29,20 +30,20 @@ def renewal_traffic(rng: np.random.Generator, gaps: Distribution, service: Distr
     return lambda count: (gaps.sample(rng, count), service.sample(rng, count))
 
 
-def markov_traffic(rng: np.random.Generator, chain: Markov, services: tuple[Distribution, ...]) -> Traffic:
-    if (moves := chain.stationary @ chain.moves.sum(axis=1) / chain.rate) > MOST_MOVES:
+def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Traffic:
+    if (moves := chain.stationary @ chain.hidden.sum(axis=1) / chain.rate) > MOST_MOVES:
         raise RowError(
             f"the chain changes state {moves:.3g} times for each packet, and a simulation allows {MOST_MOVES}"
         )
     # An event is a kind of packet, or none, and the next state.
-    walk = Walk(np.cumsum(np.hstack([*chain.kinds, chain.moves]), axis=1) / chain.leaving[:, None])
-    state, since_last = int(pick(rng, tuple(chain.stationary.tolist()), 1)[0]), 0.0
+    walk = Walk(np.cumsum(np.hstack([*chain.d1_by_kind, chain.hidden]), axis=1) / chain.exit_rates[:, None])
+    state, since_last = int(draw_indices(rng, tuple(chain.stationary.tolist()), 1)[0]), 0.0
     gaps, kinds = np.zeros(0), np.zeros(0, dtype=int)
 
     def more() -> tuple[Array, Array]:
         nonlocal state, since_last
         kind, after = np.divmod(walk.events(state, rng.random(EVENTS_AT_A_TIME)), chain.size)
-        stays = rng.standard_exponential(len(after)) / chain.leaving[np.append(state, after[:-1])]
+        stays = rng.standard_exponential(len(after)) / chain.exit_rates[np.append(state, after[:-1])]
         state = int(after[-1])
         stays[0] += since_last
         comes = kind < len(services)
@@ -56,8 +57,8 @@ def markov_traffic(rng: np.random.Generator, chain: Markov, services: tuple[Dist
             fresh = more()
             gaps, kinds = np.append(gaps, fresh[0]), np.append(kinds, fresh[1])
         (before, gaps), (own, kinds), sizes = np.split(gaps, [count]), np.split(kinds, [count]), np.empty(count)
-        for kind, law in enumerate(services):
-            sizes[own == kind] = law.sample(rng, int(np.count_nonzero(own == kind)))
+        for kind, distribution in enumerate(services):
+            sizes[own == kind] = distribution.sample(rng, int(np.count_nonzero(own == kind)))
         return before, sizes
 
     return draw
@@ -96,10 +97,10 @@ def _first_free(
 
 
 class Servers:
-    """The next packet in line takes the first server that falls free. `room` counts the packets in service too."""
+    """The next packet in line takes the first server that falls free. `capacity` counts the packets in service too."""
 
-    def __init__(self, servers: int, room: float = math.inf) -> None:
-        self._free, self._places = np.zeros(servers), float(room - servers)
+    def __init__(self, servers: int, capacity: float = math.inf) -> None:
+        self._free, self._places = np.zeros(servers), float(capacity - servers)
         self._starts: Array = np.zeros(0)
         """Of the packets that may still be waiting."""
 
@@ -120,27 +121,29 @@ class Servers:
 
 
 def _demands(system: System) -> Demands:
-    services, arrivals = list(zip(system.shares, system.services, strict=True)), system.arrivals
-    bursts = chain_memory(arrivals.moves + arrivals.arrivals) if isinstance(arrivals, Markov) else 0.0
+    services, arrivals = system.service_mixture, system.arrivals
+    bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
     return Demands(
-        0.0 if system.room or system.load >= 1 else system.load,
+        0.0 if system.capacity or system.load >= 1 else system.load,
         system.rate * max(longest_service(services), bursts),
-        skewness(services, math.inf if system.room else system.servers * (1 - system.load)),
+        skewness(services, math.inf if system.capacity else system.servers * (1 - system.load)),
     )
 
 
 def shared_line(traffic: Traffic, of: Quantity, system: System) -> Recursion:
     """`traffic` draws the system's packets."""
-    servers, room = system.servers, system.room
+    servers, capacity = system.servers, system.capacity
     has_ties = isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
-    line = Fifo(has_ties) if servers == 1 and room is None else Servers(servers, room or math.inf)
+    line = Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
         waits = line.waits(gaps, services)
-        if room:
+        if capacity:
             waits, services = waits[~np.isnan(waits)], services[~np.isnan(waits)]
         delays = waits + services
-        return Stretch(delays, waits if of is Quantity.WAIT else delays, count * bool(room), count - len(waits), waits)
+        return Stretch(
+            delays, waits if of is Quantity.WAIT else delays, count * bool(capacity), count - len(waits), waits
+        )
 
     return Recursion(advance, MEAN_DELAY, _demands(system))

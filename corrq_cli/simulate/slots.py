@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from corrq_cli.core.columns import MEAN_QUEUE
-from corrq_cli.core.distributions import Variate, pick
+from corrq_cli.core.distributions.base import Variate
+from corrq_cli.core.distributions.discrete import draw_indices
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.simulate.demands import Demands
@@ -22,7 +23,7 @@ LONGEST_MEAN_STAY = 1e15
 
 
 def slot_queue(
-    arrivals: Arrivals, of: Quantity, load: float, room: int | None = None, memory: float = 0.0
+    arrivals: Arrivals, of: Quantity, load: float, capacity: int | None = None, memory: float = 0.0
 ) -> Recursion:
     """`memory` is the slots in which the arrivals forget their past."""
     last = 0.0
@@ -31,15 +32,15 @@ def slot_queue(
         nonlocal last
         counts = arrivals(count).astype(np.int64)
         steps = counts - 1.0
-        if room is None:
+        if capacity is None:
             steps[0] += last
             queue = reflect(steps)
         else:
-            queue = reflect_within(last, steps, room - 1)
+            queue = reflect_within(last, steps, capacity - 1)
         before, last = np.append(last, queue[:-1]), float(queue[-1])
         offered = lost = 0
-        if room is not None:
-            offered, counts = int(counts.sum()), np.minimum(counts, room - before.astype(np.int64))
+        if capacity is not None:
+            offered, counts = int(counts.sum()), np.minimum(counts, capacity - before.astype(np.int64))
             lost = offered - int(counts.sum())
         if of is Quantity.QUEUE:
             return Stretch(queue, queue, offered, lost)
@@ -47,7 +48,7 @@ def slot_queue(
         waits = np.repeat(before - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
         return Stretch(queue, waits + (of is Quantity.DELAY), offered, lost)
 
-    return Recursion(advance, MEAN_QUEUE, Demands(load if room is None else 0.0, memory), least_value=1.0)
+    return Recursion(advance, MEAN_QUEUE, Demands(load if capacity is None else 0.0, memory), least_value=1.0)
 
 
 def chain_arrivals(rates: Array, transitions: Array, rng: np.random.Generator) -> Arrivals:
@@ -107,13 +108,13 @@ def burst_arrivals(messages: Variate, burst: Variate, correlation: float, rng: n
 
 
 def response_arrivals(messages: Variate, responses: Responses, rng: np.random.Generator) -> Arrivals:
-    table, chances = responses.table, responses.chances
+    table, probabilities = responses.table, responses.probabilities
     owed = np.zeros(table.shape[1])
 
     def draw(count: int) -> Array:
         nonlocal owed
         born = np.repeat(np.arange(count), messages.sample(rng, count).astype(int))
-        kinds, totals = pick(rng, chances, len(born)), np.append(owed, np.zeros(count))
+        kinds, totals = draw_indices(rng, probabilities, len(born)), np.append(owed, np.zeros(count))
         for lag, packets in enumerate(table.T):
             np.add.at(totals, born + lag, packets.take(kinds))
         owed = totals[count:]

@@ -8,7 +8,7 @@ from corrq_cli.core.loops import loop
 from corrq_cli.numerics.special import Array
 
 CERTAIN = 2.0
-"""The limit of a state's last event: above every draw, however the sum of the chances was rounded."""
+"""The limit of a state's last event: above every draw, however the sum of the probabilities was rounded."""
 
 
 @loop("taken")
@@ -21,7 +21,7 @@ def _walk(draws: Array, limits: Array, firsts: Array, targets: Array, state: int
 
 class Walk:
     def __init__(self, limits: Array) -> None:
-        """A row for each state has the running sums of its events' chances. Event k leads to state k modulo their
+        """A row for each state has the running sums of its events' probabilities. Event k leads to state k modulo their
         count."""
         limits = np.where(limits >= limits[:, -1:] * (1 - 1e-15), CERTAIN, limits)
         states, self._events = np.nonzero(np.diff(limits, prepend=0.0) > 0)

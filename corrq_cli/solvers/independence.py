@@ -6,9 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from corrq_cli.core import laws
-from corrq_cli.core.distributions import Distribution, Exponentials
-from corrq_cli.core.laws import Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ClosedForm
+from corrq_cli.core.ccdf.derived import Affine
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.network import Flow, Network
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
@@ -69,13 +71,15 @@ class Independent:
         values, weights = np.array([size.mean]), np.ones(1)
         if choosy or low > 0 or high < math.inf:
             others = {other.size for node in choosy for other in self._through[node]}
-            values, weights = _size_rule(size, np.concatenate([[0.0], *(law.breaks() for law in others)]), low, high)
+            values, weights = _size_rule(
+                size, np.concatenate([[0.0], *(distribution.breaks() for distribution in others)]), low, high
+            )
         return sum(
             float((self._wait(node, flow, values) + values / self._network.nodes[node].speed) @ weights)
             for node in nodes
         )
 
-    def law(self, nodes: Sequence[int], of: Quantity, given: float | None = None) -> Law | None:
+    def ccdf(self, nodes: Sequence[int], of: Quantity, given: float | None = None) -> Ccdf | None:
         """The distribution at a FIFO node with one size law, or along alike nodes with exponential sizes."""
         kinds = {
             (flow.size.scaled(1 / self._network.nodes[node].speed), self._loads[node])
@@ -88,10 +92,10 @@ class Independent:
         own = 0.0 if given is None or of is Quantity.WAIT else given / self._network.nodes[nodes[0]].speed
         of = of if given is None else Quantity.WAIT
         if len(nodes) == 1:
-            return laws.Affine(single_queue(load, service, of), own)
-        if not isinstance(service, Exponentials) or len(service.means) > 1:
+            return Affine(single_queue(load, service, of), own)
+        if not isinstance(service, Hyperexponential) or len(service.means) > 1:
             return None
-        return laws.Affine(
+        return Affine(
             _stages(len(nodes), service.mean / (1 - load), load if of is Quantity.WAIT else 1.0), own * len(nodes)
         )
 
@@ -100,19 +104,19 @@ independent = lru_cache(maxsize=2)(Independent)
 
 
 @lru_cache(maxsize=4)
-def single_queue(load: float, service: Distribution, of: Quantity) -> Law:
+def single_queue(load: float, service: Distribution, of: Quantity) -> Ccdf:
     """The M/G/1 queue at this load."""
-    return textbook.poisson_queue_law(load / service.mean, service, of)
+    return textbook.poisson_queue_ccdf(load / service.mean, service, of)
 
 
-def _stages(count: int, mean: float, chance: float) -> Law:
-    """The sum of `count` independent variables, each exponential with this chance and otherwise 0."""
+def _stages(count: int, mean: float, probability: float) -> Ccdf:
+    """The sum of `count` independent variables, each exponential with this probability and otherwise 0."""
     logs, k = log_factorials(count + 1), np.arange(count + 1)
-    absent = (count - k) * np.log(max(1 - chance, TINY))
-    more_than = upper_sums(np.exp(logs[count] - logs - logs[::-1] + k * math.log(chance) + absent)[1:])
+    absent = (count - k) * np.log(max(1 - probability, TINY))
+    more_than = upper_sums(np.exp(logs[count] - logs - logs[::-1] + k * math.log(probability) + absent)[1:])
 
     def tail(x: Array) -> Array:
         events = np.maximum(x[:, None] / mean, TINY)
         return np.asarray(np.exp(k[:-1] * np.log(events) - events - logs[:-1]) @ more_than)
 
-    return laws.Formula(tail, count * mean)
+    return ClosedForm(tail, count * mean)

@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
-from corrq_cli.core.distributions import Discrete, Distribution, Gamma, Uniform
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma, Uniform
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.numerics.panels import SAME_POINT, Panels, distinct
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.refinement import Resolved
@@ -27,9 +29,9 @@ RELATIVE_DOWN_TO = 1e-13
 """Tails below this share of their value at 0 are past the promise, and are held to an absolute accuracy."""
 
 
-def corners_of(law: Distribution) -> Array:
+def corners_of(distribution: Distribution) -> Array:
     """Where its tail jumps or bends."""
-    return law.breaks() if isinstance(law, Discrete | Uniform) else np.zeros(1)
+    return distribution.breaks() if isinstance(distribution, Discrete | Uniform) else np.zeros(1)
 
 
 def mesh_end(service: Distribution, decay: float) -> float:
@@ -66,7 +68,7 @@ def rule(mesh: Panels, decay: float) -> tuple[Array, Array]:
     return x, weights * np.exp(-decay * x)
 
 
-class ScaledLaw(ComputedLaw):
+class ScaledCcdf(ComputedCcdf):
     """A tail that is held multiplied by exp(decay * x), in the caller's time, of which one unit is `rate` of its
     own."""
 

@@ -57,11 +57,11 @@ def result_columns(model: Model, given: Given, request: Request) -> list[Column]
     """Everything after the inputs."""
     percentiles, tail = [percentile_column(p) for p in request.percentiles], [TAIL] if AT in given else []
     columns = [LOAD, *model.columns(given)]
-    if model.has_law(given, None):
+    if model.has_ccdf(given, None):
         own = _with_intervals if model.estimates else list
         columns += [*own(percentiles), *([CDF] if tail else []), *own(tail)]
     for baseline in request.baselines:
-        points = [*percentiles, *tail] if model.has_law(given, baseline) else []
+        points = [*percentiles, *tail] if model.has_ccdf(given, baseline) else []
         columns += [column.of_baseline(baseline) for column in (*model.compared(given, baseline), *points)]
     if SIMULATE in given:
         columns += _with_intervals(column.of_simulation for column in (*model.simulated(given), *percentiles, *tail))

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import (
     CDF,
     MEAN_DELAY,
@@ -21,7 +22,6 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
 from corrq_cli.core.invariants import Known, check_distribution
-from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Model
 from corrq_cli.core.points import Points, SolvedPoint
 from corrq_cli.core.units import Quantity
@@ -38,19 +38,19 @@ class Curves:
         self._simulates = any(column.simulated for column in wanted)
         # A point's laws are kept while its rows last, which may be for several chunks.
         self._last_point: object = None
-        self._laws: dict[Baseline | None, Law | None] = {}
+        self._ccdfs: dict[Baseline | None, Ccdf | None] = {}
 
     def are_needed(self, points: Points) -> bool:
         return bool(self._request.percentiles) or self._model.estimates or AT in points or SIMULATE in points
 
-    def _law(self, baseline: Baseline | None, point: SolvedPoint, of: Quantity) -> Law | None:
+    def _ccdf(self, baseline: Baseline | None, point: SolvedPoint, of: Quantity) -> Ccdf | None:
         identity = [(parameter, value) for parameter, value in point.values.items() if parameter != AT]
         if identity != self._last_point:
-            self._last_point, self._laws = identity, {}
-        if baseline not in self._laws:
+            self._last_point, self._ccdfs = identity, {}
+        if baseline not in self._ccdfs:
             model = self._model
-            self._laws[baseline] = model.baseline_law(baseline, point, of) if baseline else model.law(point, of)
-        return self._laws[baseline]
+            self._ccdfs[baseline] = model.baseline_ccdf(baseline, point, of) if baseline else model.ccdf(point, of)
+        return self._ccdfs[baseline]
 
     def _known(self, baseline: Baseline | None, point: SolvedPoint, of: Quantity) -> Known:
         """What the row's means, and the model, say of the quantity."""
@@ -70,15 +70,15 @@ class Curves:
         percentiles = {named(percentile_column(p)): p for p in query.percentiles}
         percentiles = {column: p for column, p in percentiles.items() if column in self._wanted}
         tails = bool(query.at) and (named(TAIL) in self._wanted or named(CDF) in self._wanted)
-        if not (percentiles or tails) or not self._model.has_law(point, baseline):
+        if not (percentiles or tails) or not self._model.has_ccdf(point, baseline):
             return {}
-        if (law := self._law(baseline, point, query.of)) is None:
+        if (ccdf := self._ccdf(baseline, point, query.of)) is None:
             return {}
         at = np.array(query.at if tails else ())
-        quantiles = {p: law.percentile(p) for p in percentiles.values()}
-        at_places = law.tail(at) if tails else at
+        quantiles = {p: ccdf.percentile(p) for p in percentiles.values()}
+        at_places = ccdf.tail(at) if tails else at
         if not self._model.is_measured:
-            check_distribution(law, quantiles, at, at_places, self._known(baseline, point, query.of))
+            check_distribution(ccdf, quantiles, at, at_places, self._known(baseline, point, query.of))
         found: dict[Column, Array | float] = {column: quantiles[p] for column, p in percentiles.items()}
         return found | ({named(TAIL): at_places} if tails else {})
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import repeat
 from typing import TYPE_CHECKING
 
+from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.columns import LOSS, LOSS_BOUND, Baseline, Column
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.files import Notes
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, TIME_UNIT, WARMUP
-from corrq_cli.core.laws import level
 from corrq_cli.core.model import Model
 from corrq_cli.core.parameters import Number, Parameter, refuse_both_ways
 from corrq_cli.core.units import Kind
@@ -173,11 +173,11 @@ class Job:
         target = result_named(settings.solve.target.column, interface) if settings.solve else None
         request |= Request.of([target] if target else [])
         for percentile in request.percentiles:
-            self._warn_if_too_rare(level(percentile), f"percentile {percentile:g}")
+            self._warn_if_too_rare(tail_level(percentile), f"percentile {percentile:g}")
         return request
 
-    def _warn_if_too_rare(self, chance: float, subject: str) -> None:
-        if warning := self.model.sample_warning(min(chance, 1 - chance), subject):
+    def _warn_if_too_rare(self, probability: float, subject: str) -> None:
+        if warning := self.model.sample_warning(min(probability, 1 - probability), subject):
             self._notes.warn(warning)
 
     def _check_options(self) -> None:
@@ -213,7 +213,7 @@ class Job:
             raise InputError(f"--target: {quoted(column.name)} is not a numeric result")
         goal = Goal(parameter, column, solve)
         target = goal.aim(self.plan.context).value
-        if column.kind is Kind.CHANCE and not column.baseline:
+        if column.kind is Kind.PROBABILITY and not column.baseline:
             self._warn_if_too_rare(target, f"a {column.name} of {target:g}")
         return goal
 

@@ -19,7 +19,7 @@ from corrq_cli.sweep.scaling import in_model_units, scale_of
 
 Step = Callable[[Points, Faults], Results]
 UNCONFIRMED_LOSS = "the loss could not be confirmed to a relative 1e-6 here"
-_NEVER_NEGATIVE = (Kind.TIME, Kind.PACKETS, Kind.CHANCE)
+_NEVER_NEGATIVE = (Kind.TIME, Kind.PACKETS, Kind.PROBABILITY)
 
 
 def _outside(parameter: Number, values: Array, row: int) -> str:
@@ -91,7 +91,7 @@ def _vetted(results: Results, faults: Faults) -> Results:
 
 def _hold_to_bounds(model: Model, points: Points, results: Results, faults: Faults) -> None:
     """Mark the points whose results break what holds for every queue, or for every queue of this model."""
-    limits = [(column, Bounds(0.0, 1.0)) for column in results if column.kind is Kind.CHANCE]
+    limits = [(column, Bounds(0.0, 1.0)) for column in results if column.kind is Kind.PROBABILITY]
     if MEAN_DELAY in results:
         limits.append((MEAN_WAIT, Bounds(high=results[MEAN_DELAY])))
     for column, bounds in [*limits, *model.bounds(points, results).items()]:

@@ -192,7 +192,7 @@ class Slots:
         if c < 0:
             drop = float(np.clip(drop, math.sqrt(-c * variance), min(mean, math.sqrt(variance / -c))))
         up = (1 - c) * drop**2 / (variance + drop**2)
-        up, down = (round(min(max(chance, 1e-12), 1.0), 12) for chance in (up, 1 - c - up))
+        up, down = (round(min(max(probability, 1e-12), 1.0), 12) for probability in (up, 1 - c - up))
         return {
             "rates": f"{_typed(mean - drop)},{_typed(mean + variance / drop)}",
             "transitions": f"{1 - up:.12g},{up:.12g};{down:.12g},{1 - down:.12g}",

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from corrq_cli.core import laws
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.laws import Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ClosedForm
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, upper_sums
@@ -33,21 +34,21 @@ def _condensed(values: Array) -> tuple[Array, Array]:
     return sums[used] / counts[used], counts[used] / len(values)
 
 
-def _mg1_law(load: float, sizes: Array, chances: Array, of: Quantity) -> Law:
+def _mg1_ccdf(load: float, sizes: Array, probabilities: Array, of: Quantity) -> Ccdf:
     """Pollaczek and Khinchin's sum of residual service times, on a fine grid. The mean size is 1.
 
     Thousands of distinct sizes are too many for the mesh solver, and the grid's error is far below the trace's own.
     """
 
     def inside(s: Array) -> Array:
-        return np.array([load * (np.expm1(s[0] * sizes) @ chances) < s[0]])
+        return np.array([load * (np.expm1(s[0] * sizes) @ probabilities) < s[0]])
 
     decay = float(last_inside(inside, np.array([1e-15]), np.array([LOG_LARGEST / sizes.max()]), 20)[0])
     step = (DECAY_LENGTHS / decay + 2 * sizes.max()) / GRID
     x = step * np.arange(GRID)
     # The residual's mass in each cell is shared between the cell's ends, through the second integral of the tail.
     passed = np.searchsorted(sizes, x[: math.ceil(sizes.max() / step) + 3])
-    above = [np.append(upper_sums(chances * sizes**k), 0.0)[passed] for k in (0, 1, 2)]
+    above = [np.append(upper_sums(probabilities * sizes**k), 0.0)[passed] for k in (0, 1, 2)]
     near = x[: len(passed)]
     cells = np.append(1.0, -np.diff(above[2] - 2 * near * above[1] + near**2 * above[0]) / (2 * step))
     tilt = np.exp(decay / 2 * x)
@@ -61,10 +62,13 @@ def _mg1_law(load: float, sizes: Array, chances: Array, of: Quantity) -> Law:
 
     def delay_tail(at: Array) -> Array:
         return np.array(
-            [wait_tail(value * (1 + INPUT_ROUNDING) - sizes * (1 - INPUT_ROUNDING)) @ chances for value in at.tolist()]
+            [
+                wait_tail(value * (1 + INPUT_ROUNDING) - sizes * (1 - INPUT_ROUNDING)) @ probabilities
+                for value in at.tolist()
+            ]
         )
 
-    return laws.Formula(wait_tail if of is Quantity.WAIT else delay_tail, 1 / decay)
+    return ClosedForm(wait_tail if of is Quantity.WAIT else delay_tail, 1 / decay)
 
 
 class Marginals:
@@ -83,10 +87,10 @@ class Marginals:
         return _condensed(self._trace.sizes)
 
     def _gim1_no_wait(self, service: float) -> float:
-        gaps, chances = self._gaps
+        gaps, probabilities = self._gaps
 
         def transform(s: Array) -> Array:
-            return np.asarray(-np.expm1(-np.outer(s, gaps / service)) @ chances / s)
+            return np.asarray(-np.expm1(-np.outer(s, gaps / service)) @ probabilities / s)
 
         return float(textbook.gim1_root(transform, np.ones(1))[0])
 
@@ -94,15 +98,15 @@ class Marginals:
         service = self._mean_size / speed
         return service / self._gim1_no_wait(service)
 
-    def gim1_law(self, speed: float, of: Quantity) -> Law:
+    def gim1_ccdf(self, speed: float, of: Quantity) -> Ccdf:
         service = self._mean_size / speed
-        return textbook.memoryless_law(service, self._gim1_no_wait(service), of)
+        return textbook.gim1_ccdf(service, self._gim1_no_wait(service), of)
 
     def mg1_delay(self, speed: float) -> float:
         sizes, service = self._trace.sizes, self._mean_size / speed
         square = float(sizes @ sizes) / len(sizes) / speed**2
         return service + self._rate * square / (2 * (1 - self._rate * service))
 
-    def mg1_law(self, speed: float, of: Quantity) -> Law:
-        (sizes, chances), service = self._sizes, self._mean_size / speed
-        return laws.Affine(_mg1_law(self._rate * service, sizes / (sizes @ chances), chances, of), unit=service)
+    def mg1_ccdf(self, speed: float, of: Quantity) -> Ccdf:
+        (sizes, probabilities), service = self._sizes, self._mean_size / speed
+        return Affine(_mg1_ccdf(self._rate * service, sizes / (sizes @ probabilities), probabilities, of), unit=service)

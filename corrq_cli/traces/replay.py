@@ -7,7 +7,7 @@ from itertools import starmap
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, SUM_ROUNDING
-from corrq_cli.core.laws import Law, level
+from corrq_cli.core.ccdf.base import Ccdf, tail_level
 from corrq_cli.core.loops import loop
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
@@ -152,7 +152,7 @@ def summarise(trace: Trace, link: Link) -> Summary:
     return summed_up(packets(trace, link), len(trace.sizes))
 
 
-class Observed(Law):
+class Observed(Ccdf):
     """The distribution of the values themselves."""
 
     def __init__(self, values: Array) -> None:
@@ -164,15 +164,15 @@ class Observed(Law):
         return (len(self._values) - within) / len(self._values)
 
     def percentile(self, percentile: float) -> float:
-        beyond = math.floor(level(percentile) * len(self._values) * (1 + INPUT_ROUNDING))
+        beyond = math.floor(tail_level(percentile) * len(self._values) * (1 + INPUT_ROUNDING))
         return float(self._values[max(len(self._values) - 1 - beyond, 0)])
 
 
-def observed(trace: Trace, link: Link, of: Quantity) -> Law | None:
+def observed(trace: Trace, link: Link, of: Quantity) -> Ccdf | None:
     """The law of the waits or the delays, or of the queue of totals; None if every packet is lost."""
     if trace.slot:
         slots = SlotReplay(trace.sizes, trace.slot / link.scale, link)
-        return Observed(slots.queues.copy()) if of is Quantity.QUEUE else slots.law(of)
+        return Observed(slots.queues.copy()) if of is Quantity.QUEUE else slots.ccdf(of)
     values, count = np.empty(len(trace.sizes)), 0
     for waits, services in starmap(_taken, packets(trace, link)):
         values[count : count + len(waits)] = waits + services if of is Quantity.DELAY else waits

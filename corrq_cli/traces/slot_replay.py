@@ -10,7 +10,9 @@ import math
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.laws import Affine, ComputedLaw, Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.fifo import reflect_with_ties
@@ -20,7 +22,7 @@ DECIMALS = 9
 """Rounding to so many keeps a queue that is a whole number on its level."""
 
 
-class SlotReplay(ComputedLaw):
+class SlotReplay(ComputedCcdf):
     """As a law, the wait in slots."""
 
     lattice = whole_atoms = True
@@ -48,7 +50,7 @@ class SlotReplay(ComputedLaw):
         during = np.array([np.clip(self.queues - k, 0, 1).sum() for k in x.tolist()])
         return (during + np.maximum(self._left - x, 0)) / self._admitted, 0.0
 
-    def law(self, of: Quantity) -> Law:
+    def ccdf(self, of: Quantity) -> Ccdf:
         return Affine(self, float(of is Quantity.DELAY), self._slot)
 
     def summary(self) -> Summary:

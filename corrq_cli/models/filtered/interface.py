@@ -7,7 +7,7 @@ from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import Domain, Number, Repeats, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
-from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, count_law
+from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, count_distribution
 
 if TYPE_CHECKING:
     from corrq_cli.solvers.slots.filtered import Responses
@@ -21,8 +21,8 @@ def _responses(text: str, _: FileHints) -> "Responses":
 
 MEAN = replace(shared.MEAN, help="Mean arrivals per slot, which is the load (m).", required=False)
 VARIANCE = Number("variance", "The variance of the arrivals in a slot (psi).", result_after="messages")
-MESSAGES = count_law("messages", "New messages in a slot (X)")
-BURST = count_law("burst", "Packets that a message brings in each slot of its life (V)")
+MESSAGES = count_distribution("messages", "New messages in a slot (X)")
+BURST = count_distribution("burst", "Packets that a message brings in each slot of its life (V)")
 CORRELATION = Number(
     "correlation",
     "The chance that a message goes on for another slot, which is the arrivals' correlation (lambda).",

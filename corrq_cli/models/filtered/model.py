@@ -4,6 +4,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.columns import (
     CDF,
     LOSS,
@@ -16,16 +19,15 @@ from corrq_cli.core.columns import (
     Baseline,
     Column,
 )
-from corrq_cli.core.distributions import Count
+from corrq_cli.core.distributions.counts import Count
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import OF, SIMULATE
-from corrq_cli.core.laws import ComputedLaw, Law, counts
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.bounded import LossBounded
-from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_room
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_capacity
 from corrq_cli.models.filtered.interface import (
     ARRIVAL_VARIANCE,
     BATCH_QUEUE,
@@ -44,7 +46,7 @@ from corrq_cli.solvers.slots import filtered
 
 if TYPE_CHECKING:
     from corrq_cli.simulate.slots import Arrivals
-    from corrq_cli.solvers.slots.filtered_law import FilteredQueue
+    from corrq_cli.solvers.slots.filtered_ccdf import FilteredQueue
 
 
 def _moments(points: Points) -> filtered.Moments:
@@ -69,7 +71,7 @@ def _process(point: Point) -> tuple[Count, Count]:
 
 def _queue(point: Point) -> "FilteredQueue | None":
     """None where there is no exact answer, or no queue."""
-    from corrq_cli.solvers.slots.filtered_law import FilteredQueue, FixedResponses, GeometricLives
+    from corrq_cli.solvers.slots.filtered_ccdf import FilteredQueue, FixedResponses, GeometricLives
 
     load, _, mean, _ = _moments(point.as_batch())
     if _gap(point.as_batch()) or mean[0] == 0:
@@ -84,7 +86,7 @@ def _square(point: Point, mean: float) -> float:
     return queue.square(mean) if (queue := _queue(point)) else mean
 
 
-def _is_from_the_law(column: Column) -> bool:
+def _is_from_the_ccdf(column: Column) -> bool:
     return not column.source and (column.percentile is not None or column in (STD_DELAY, CDF, TAIL, LOSS_BOUND))
 
 
@@ -103,7 +105,7 @@ class Filtered(LossBounded, SlotModel):
 
     def is_printed(self, given: Given, column: Column) -> bool:
         """Scripts rely on the columns of the command lines that need no exact distribution."""
-        return not _is_from_the_law(column) or has_buffer(given) or (OF in given and SIMULATE not in given)
+        return not _is_from_the_ccdf(column) or has_buffer(given) or (OF in given and SIMULATE not in given)
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         return [LOSS] if has_buffer(given) and baseline == POISSON else super().compared(given, baseline)
@@ -145,22 +147,24 @@ class Filtered(LossBounded, SlotModel):
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         results = self.unlimited(points, faults, wanted)
         if LOSS_BOUND in wanted:
-            bounds = [loss_bound(self.unlimited_law(p, Quantity.DELAY), packet_room(p) or 0) for p in points.each()]
+            bounds = [
+                loss_bound(self.unlimited_ccdf(p, Quantity.DELAY), packet_capacity(p) or 0) for p in points.each()
+            ]
             results[LOSS_BOUND] = np.array(bounds)
-        if MEAN in points and any(column.simulated or _is_from_the_law(column) for column in wanted):
+        if MEAN in points and any(column.simulated or _is_from_the_ccdf(column) for column in wanted):
             for point in points.each():
                 options = filtered.matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])[2]
                 faults.warnings.append(f"many processes have these moments, and their tails differ; this is {options}")
         return results
 
-    def queue(self, point: Point) -> ComputedLaw | None:
+    def queue(self, point: Point) -> ComputedCcdf | None:
         if _gap(point.as_batch()):
             return None
         mean = float(_moments(point.as_batch()).queue[0])
-        return queue.law(mean) if (queue := _queue(point)) else counts(np.ones(1))
+        return queue.ccdf(mean) if (queue := _queue(point)) else lattice_ccdf(np.ones(1))
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
-        return self.unlimited_law(point, of)
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
+        return self.unlimited_ccdf(point, of)
 
     def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
         from corrq_cli.simulate.slots import burst_arrivals, response_arrivals

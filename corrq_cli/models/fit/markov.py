@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from corrq_cli.core.laws import Affine, Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.units import BITS_PER_BYTE, Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.progress import task
-from corrq_cli.solvers.queue.markov_work import MarkovWork
+from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 from corrq_cli.solvers.queue.routes import route
 from corrq_cli.solvers.queue.system import Solution, System
 from corrq_cli.traces import replay
@@ -40,7 +41,7 @@ class TunedModel:
 
     def _system(self, link: Link) -> System:
         chain, sizes = self._fit
-        return System(chain.faster(link.scale), tuple(law.scaled(1 / link.speed) for law in sizes))
+        return System(chain.faster(link.scale), tuple(distribution.scaled(1 / link.speed) for distribution in sizes))
 
     def _solution(self, link: Link) -> Solution:
         if link not in self._solutions:
@@ -54,13 +55,13 @@ class TunedModel:
         solution = self._solution(link)
         return solution.wait + self._trace.slot / link.scale if self._trace.slot else solution.delay
 
-    def law(self, link: Link, of: Quantity) -> Law | None:
+    def ccdf(self, link: Link, of: Quantity) -> Ccdf | None:
         if not self._trace.slot:
-            law = self._solution(link).law
-            return law(of) if law else None
+            ccdf = self._solution(link).ccdf
+            return ccdf(of) if ccdf else None
         system = self._system(link)
         assert system.chain
-        work = MarkovWork(system.chain, system.services)
+        work = MarkovWorkload(system.chain, system.services)
         work.solve()
         return Affine(work.at_a_random_time(), unit=link.scale / self._trace.slot)
 

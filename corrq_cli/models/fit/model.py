@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
-from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Part, Results, stacked
 from corrq_cli.core.parameters import Given, Parameter, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
@@ -26,7 +26,7 @@ from corrq_cli.models.fit.interface import (
     REPLAYED_QUEUE,
     Candidate,
 )
-from corrq_cli.models.fit.prediction import Predict, PredictedLaw, Prediction
+from corrq_cli.models.fit.prediction import Predict, PredictedCcdf, Prediction
 from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SPEED
 from corrq_cli.models.trace.link import TraceModel
 from corrq_cli.numerics.special import Array
@@ -89,7 +89,7 @@ class Fitted(TraceModel):
             raise InputError(f"the trace has {len(trace.sizes)} rows, and a fit needs {FEWEST_ROWS} or more")
         super().__init__(trace)
         self._predict, self._reports_loads, self._save = predict, is_markov, save
-        self._replayed_laws: dict[tuple[Link, Quantity], Law | None] = {}
+        self._replayed_ccdfs: dict[tuple[Link, Quantity], Ccdf | None] = {}
         self._rankings: dict[Link, _Ranking] = {}
 
     @property
@@ -222,13 +222,13 @@ class Fitted(TraceModel):
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         return stacked([self._row(point, faults) for point in points.each()])
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
         if point[MODEL] is Candidate.MARKOV:
-            return self._tuned.law(self.link(point), of)
-        return PredictedLaw(self._ranking(point).predictions[point[MODEL]], of)
+            return self._tuned.ccdf(self.link(point), of)
+        return PredictedCcdf(self._ranking(point).predictions[point[MODEL]], of)
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         """The rows of one link share it."""
-        if (key := (self.link(point), of)) not in self._replayed_laws:
-            self._replayed_laws = {key: replay.observed(self.trace, *key)}
-        return self._replayed_laws[key]
+        if (key := (self.link(point), of)) not in self._replayed_ccdfs:
+            self._replayed_ccdfs = {key: replay.observed(self.trace, *key)}
+        return self._replayed_ccdfs[key]

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import MEAN_DELAY, TAIL, Column, percentile_column
 from corrq_cli.core.interface import AT, OF
-from corrq_cli.core.laws import Law
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.fit.interface import Candidate
 from corrq_cli.numerics.special import Array
@@ -28,7 +28,7 @@ class Prediction:
         return self._predict(self._candidate, self._options | more_options, column)
 
 
-class PredictedLaw(Law):
+class PredictedCcdf(Ccdf):
     def __init__(self, prediction: Prediction, of: Quantity) -> None:
         self._prediction, self._of = prediction, {OF.name: of.value}
 

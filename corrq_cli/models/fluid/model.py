@@ -2,19 +2,19 @@ from collections.abc import Collection
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.invariants import Bounds, least_loss
-from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import check_buffer, has_buffer, work_room
+from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer
 from corrq_cli.models.fluid.interface import (
     BURST_SIZE,
     IMPLIED_LINK_RATE,
@@ -45,7 +45,7 @@ def _rates(points: Points) -> tuple[Array, Array, Array]:
 
 def _link(point: Point) -> FluidLink:
     mean, link, _ = (float(value[0]) for value in _rates(point.as_batch()))
-    return FluidLink(int(point[SOURCES]), point[PEAK_RATE], mean, point[BURST_SIZE], link, work_room(point, link))
+    return FluidLink(int(point[SOURCES]), point[PEAK_RATE], mean, point[BURST_SIZE], link, buffer_time(point, link))
 
 
 class Fluid(Lossy):
@@ -59,7 +59,7 @@ class Fluid(Lossy):
     def columns(self, given: Given) -> list[Column]:
         return [IMPLIED_MEAN_RATE, IMPLIED_LINK_RATE, *([LOSS] if has_buffer(given) else []), *MEANS]
 
-    def has_law(self, given: Given, baseline: Baseline | None) -> bool:
+    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
         return not (baseline and has_buffer(given))
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
@@ -90,23 +90,23 @@ class Fluid(Lossy):
         return results
 
     def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
-        rooms = np.array([_link(point).room for point in points.each()])
-        return {LOSS: least_loss(_rates(points)[2]), MEAN_DELAY: Bounds(high=rooms)}
+        buffers = np.array([_link(point).buffer for point in points.each()])
+        return {LOSS: least_loss(_rates(points)[2]), MEAN_DELAY: Bounds(high=buffers)}
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law:
-        return _link(point).law()
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf:
+        return _link(point).ccdf()
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         _, link, load = _rates(points)
         delay = np.where(load < 1, points[BURST_SIZE] / link / (1 - load), np.nan)
         if not has_buffer(points):
             return {MEAN_DELAY: delay}
-        return {LOSS_BOUND: np.exp(-np.array([_link(point).room for point in points.each()]) / delay)}
+        return {LOSS_BOUND: np.exp(-np.array([_link(point).buffer for point in points.each()]) / delay)}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         link = _link(point)
         load = link.sources * link.mean / link.rate
-        return textbook.memoryless_law(link.burst / link.rate, 1 - load, of, load)
+        return textbook.gim1_ccdf(link.burst / link.rate, 1 - load, of, load)
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.fluid import fluid_queue

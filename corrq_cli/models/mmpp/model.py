@@ -3,10 +3,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
@@ -54,12 +54,12 @@ class Modulated(ModulatedSlots):
         return point[RATES].values[point[TRANSITIONS].states], point[TRANSITIONS].stationary
 
     def load(self, points: Points) -> Array:
-        rates, chances = self.marginal(points.point(0))
-        return np.full(points.count, rates @ chances)
+        rates, probabilities = self.marginal(points.point(0))
+        return np.full(points.count, rates @ probabilities)
 
     def arrival_pairs(self, points: Points) -> Array:
-        rates, chances = self.marginal(points.point(0))
-        return np.full(points.count, rates**2 @ chances)
+        rates, probabilities = self.marginal(points.point(0))
+        return np.full(points.count, rates**2 @ probabilities)
 
     def screen(self, points: Points, faults: Faults) -> Array:
         if RATES in points and (count := len(points[RATES].values)) != (size := points[TRANSITIONS].size):
@@ -72,10 +72,10 @@ class Modulated(ModulatedSlots):
         _, mean, square = _solved(points.point(0))
         return moment_results(self.load(points), np.array([mean]), np.array([square]))
 
-    def queue(self, point: Point) -> ComputedLaw:
+    def queue(self, point: Point) -> ComputedCcdf:
         if CYCLE in point:
-            return cycle.law(point[CYCLE].values, _solved(point)[0])
-        return _chain(point[RATES], point[TRANSITIONS]).law()
+            return cycle.ccdf(point[CYCLE].values, _solved(point)[0])
+        return _chain(point[RATES], point[TRANSITIONS]).ccdf()
 
     def modulation(self, point: Point) -> tuple[Array, Array | None]:
         return self.marginal(point)[0], None if CYCLE in point else point[TRANSITIONS].matrix

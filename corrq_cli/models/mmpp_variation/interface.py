@@ -17,8 +17,8 @@ MIN_LOW_RATE = Column("min_low_rate", Kind.NUMBER, "The low rate at the least me
 MAX_LOW_RATE = Column("max_low_rate", Kind.NUMBER, "The low rate at the greatest.")
 MAX_IS_LIMIT = Column("max_is_limit", Kind.TEXT, "yes if the greatest is a limit that no member reaches.")
 HIGH_RATE = Column("high_rate", Kind.NUMBER, "The member's high rate (gamma 1).")
-P_LOW_TO_HIGH = Column("p_low_to_high", Kind.CHANCE, "Its chance of switching up in a slot (alpha).")
-P_HIGH_TO_LOW = Column("p_high_to_low", Kind.CHANCE, "And of switching down (beta).")
+P_LOW_TO_HIGH = Column("p_low_to_high", Kind.PROBABILITY, "Its chance of switching up in a slot (alpha).")
+P_HIGH_TO_LOW = Column("p_high_to_low", Kind.PROBABILITY, "And of switching down (beta).")
 
 EXTREMES = (MIN_QUEUE, MAX_QUEUE, VARIATION, MIN_LOW_RATE, MAX_LOW_RATE, MAX_IS_LIMIT)
 MEMBER = (HIGH_RATE, P_LOW_TO_HIGH, P_HIGH_TO_LOW)

@@ -3,9 +3,9 @@ from collections.abc import Collection
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points
@@ -116,13 +116,13 @@ class TwoStateFamily(ModulatedSlots):
             results[P_LOW_TO_HIGH], results[P_HIGH_TO_LOW] = member.switches
         return results
 
-    def queue(self, point: Point) -> ComputedLaw:
+    def queue(self, point: Point) -> ComputedCcdf:
         from corrq_cli.solvers.slots.chain import Chain
 
         member = _members(point.as_batch())
         transitions = member.transitions()
         chain = Chain(np.ravel(member.rates), transitions, np.ravel(member.shares))
-        return chain.inverted_law(member.idle().ravel() @ transitions)
+        return chain.inverted_ccdf(member.idle().ravel() @ transitions)
 
     def modulation(self, point: Point) -> tuple[Array, Array]:
         member = _members(point.as_batch())

@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrq_cli.core import laws
 from corrq_cli.core.accuracy import LOAD_ROUNDING
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ClosedForm
 from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
 from corrq_cli.core.disciplines import DISCIPLINES
-from corrq_cli.core.distributions import Discrete, Distribution
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import TIME_UNIT
-from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Model, Part, Results
 from corrq_cli.core.network import Network
 from corrq_cli.core.parameters import ANY, FROM_ONE, POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
@@ -51,11 +52,11 @@ from corrq_cli.solvers.independence import independent
 def _edges(size: Distribution, bins: int | tuple[float, ...] | None) -> tuple[float, ...]:
     """The edges of a flow's size bins: those given, or so many of about equal probability."""
     if isinstance(bins, int):
-        law = laws.Formula(size.tail, size.mean)
+        ccdf = ClosedForm(size.tail, size.mean)
         if isinstance(size, Discrete) and len(size.values) <= bins:
             cuts = np.array(size.values[1:])
         else:
-            cuts = significant(np.array([law.percentile(round(100 * k / bins, 6)) for k in range(1, bins)]), 3)
+            cuts = significant(np.array([ccdf.percentile(round(100 * k / bins, 6)) for k in range(1, bins)]), 3)
         bins = tuple(cuts.tolist())
     return (*sorted({0.0, *(bins or ())}), math.inf)
 
@@ -203,9 +204,9 @@ class NetworkModel(Model):
         ]
         return {MEAN_DELAY: np.array(means)}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         row = self._row(point)
-        return None if BY_SIZE in point else independent(row.network).law(row.nodes, of)
+        return None if BY_SIZE in point else independent(row.network).ccdf(row.nodes, of)
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         row = self._row(point)

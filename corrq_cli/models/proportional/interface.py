@@ -7,13 +7,13 @@ from corrq_cli.core.parameters import PROBABILITY, Number
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
 from corrq_cli.models.buffers import IN_WORK
-from corrq_cli.models.shared import MG1, MIX, implied, paper_rate, time_law
+from corrq_cli.models.shared import MG1, MIX, implied, paper_rate, time_distribution
 
 ALPHA = Number(
     "alpha", "Service time per unit of the gap before the packet (alpha).", required=True, result_after=TIME_UNIT.name
 )
 RATE = paper_rate("rate", "Packets per unit of time while the source is on (lambda).")
-OVERHEAD = time_law("overhead", "Extra service time of each packet (J)")
+OVERHEAD = time_distribution("overhead", "Extra service time of each packet (J)")
 OFF_RATE = paper_rate("off_rate", "One over the mean OFF period (mu).")
 P_OFF = Number("p_off", "The chance of an OFF period after a packet (p).", default="1", domain=PROBABILITY)
 

@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrq_cli.core import laws
 from corrq_cli.core.accuracy import INPUT_ROUNDING, LOAD_ROUNDING
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import exponential_ccdf
 from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.distributions.base import Mixture
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.invariants import Bounds
-from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE, average
 from corrq_cli.core.model import Results
@@ -22,7 +23,7 @@ from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import shared
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, work_room
+from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, loss_bound
 from corrq_cli.models.proportional.interface import (
     BURST_SIZE,
     FLUID,
@@ -52,7 +53,7 @@ MEANS = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT]
 
 
 def _is_lognormal(points: Point | Points) -> bool:
-    return OVERHEAD in points and points[OVERHEAD].law.abscissa == 0
+    return OVERHEAD in points and points[OVERHEAD].distribution.abscissa == 0
 
 
 def _link(point: Point) -> float | None:
@@ -60,8 +61,8 @@ def _link(point: Point) -> float | None:
     return None if link is None else float(link[0])
 
 
-def _room(point: Point) -> float:
-    return work_room(point, _link(point))
+def _buffer(point: Point) -> float:
+    return buffer_time(point, _link(point))
 
 
 def _source(point: SolvedPoint, seed: int) -> "Traffic":
@@ -85,7 +86,7 @@ def _buffered_at(values: tuple[tuple[Parameter, Any], ...]) -> "Buffered":
     from corrq_cli.models.proportional.buffered import Buffered
 
     point = Point(dict(values))
-    return Buffered(queues(point.as_batch()), _room(point))
+    return Buffered(queues(point.as_batch()), _buffer(point))
 
 
 def _buffered(point: Point) -> "Buffered":
@@ -97,7 +98,7 @@ def _unlimited(points: Points, faults: Faults) -> Results:
     q = queues(points)
     found = means(q)
     faults.inexact(np.isnan(found).any(axis=0))
-    nonempty = average(q.factors > 0, q.chances)
+    nonempty = average(q.factors > 0, q.probabilities)
     faults.allow_empty(nonempty == 0, MEAN_DELAY_NONEMPTY)
     return {
         MEAN_WAIT: found.wait,
@@ -119,17 +120,17 @@ def _limited(points: Points, wanted: Collection[Column]) -> Results:
     return dict(zip(columns, found, strict=True))
 
 
-def _unlimited_baseline_law(baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+def _unlimited_baseline_ccdf(baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
     q = queues(point.as_batch())
     if not q.slack[0] > LOAD_ROUNDING * q.gap[0]:
         return None
     if baseline == MG1:
-        return textbook.mg1_law(q, of)
+        return textbook.mg1_ccdf(q, of)
     if baseline == GIM1:
-        return baselines.gim1_law(q, of)
+        return baselines.gim1_ccdf(q, of)
     mean = float(baselines.fluid_delay(q)[0])
     # A fluid has no moment at which service starts, and so no wait.
-    return laws.exponential(mean) if of is Quantity.DELAY and not np.isnan(mean) else None
+    return exponential_ccdf(mean) if of is Quantity.DELAY and not np.isnan(mean) else None
 
 
 class Proportional(Lossy):
@@ -152,11 +153,11 @@ class Proportional(Lossy):
             return [*implied, LOSS, *MEANS]
         return [*implied, *MEANS, *([MEAN_DELAY_NONEMPTY] if MIX in given else [])]
 
-    def has_law(self, given: Given, baseline: Baseline | None) -> bool:
+    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
         return baseline in (None, FLUID) or not has_buffer(given)
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return self.simulated(given) if self.has_law(given, baseline) else [LOSS_BOUND]
+        return self.simulated(given) if self.has_ccdf(given, baseline) else [LOSS_BOUND]
 
     def _cure(self, points: Points, faults: Faults, row: int) -> str:
         if shared.SOURCES_LOAD in points:
@@ -196,11 +197,11 @@ class Proportional(Lossy):
 
     def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
         if has_buffer(points):
-            return {MEAN_DELAY: Bounds(high=np.array([_room(point) for point in points.each()]))}
+            return {MEAN_DELAY: Bounds(high=np.array([_buffer(point) for point in points.each()]))}
         q = queues(points)
         return {MEAN_DELAY: Bounds(q.service / q.rate, q.most_delay / q.rate)}
 
-    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+    def own_services(self, point: Point) -> Mixture:
         if has_buffer(point):
             # The longer packets are the likelier to be lost.
             return []
@@ -208,18 +209,18 @@ class Proportional(Lossy):
         rate = float(q.rate[0])
         if q.overhead.mean > 0:
             return [(1.0, q.own_overhead.scaled(1 / rate))]
-        pairs = zip(q.chances.tolist(), q.factors[0].tolist(), strict=True)
-        return [(share, Exponentials((factor / rate,))) for share, factor in pairs if factor > 0]
+        pairs = zip(q.probabilities.tolist(), q.factors[0].tolist(), strict=True)
+        return [(share, Hyperexponential((factor / rate,))) for share, factor in pairs if factor > 0]
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
-        from corrq_cli.solvers.proportional.tails import unlimited_law
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
+        from corrq_cli.solvers.proportional.tails import unlimited_ccdf
 
         if _is_lognormal(point):
             return None
         if not has_buffer(point):
-            return unlimited_law(queues(point.as_batch()), of, point.result(MEAN_WAIT))
+            return unlimited_ccdf(queues(point.as_batch()), of, point.result(MEAN_WAIT))
         queue = _buffered(point)
-        return unlimited_law(queues(point.as_batch()), of, math.nan) if queue.never_fills else queue.law(of)
+        return unlimited_ccdf(queues(point.as_batch()), of, math.nan) if queue.never_fills else queue.ccdf(of)
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         if not has_buffer(points):
@@ -227,24 +228,24 @@ class Proportional(Lossy):
             return {MEAN_DELAY: delay(queues(points))}
         each = points.each()
         if baseline != FLUID:
-            bounds = [loss_bound(_unlimited_baseline_law(baseline, p, Quantity.DELAY), _room(p)) for p in each]
+            bounds = [loss_bound(_unlimited_baseline_ccdf(baseline, p, Quantity.DELAY), _buffer(p)) for p in each]
             return {LOSS_BOUND: np.array(bounds)}
-        links = [baselines.fluid_link(queues(point.as_batch()), _room(point)) for point in each]
+        links = [baselines.fluid_link(queues(point.as_batch()), _buffer(point)) for point in each]
         loss, delay_of_bit = np.array([(k.loss(), k.means().delay) if k else (np.nan, np.nan) for k in links]).T
         return {LOSS: loss, MEAN_DELAY: delay_of_bit}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         if not has_buffer(point):
-            return _unlimited_baseline_law(baseline, point, of)
-        link = baselines.fluid_link(queues(point.as_batch()), _room(point))
-        return link.law() if link and of is Quantity.DELAY else None
+            return _unlimited_baseline_ccdf(baseline, point, of)
+        link = baselines.fluid_link(queues(point.as_batch()), _buffer(point))
+        return link.ccdf() if link and of is Quantity.DELAY else None
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.packets import packet_queue
 
         traffic, services = _source(point, query.seed), self.own_services(point)
-        return measure(packet_queue(traffic, query.of, point.result(LOAD), _room(point), services), query)
+        return measure(packet_queue(traffic, query.of, point.result(LOAD), _buffer(point), services), query)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         from corrq_cli.models import samples

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.amounts import Amounts
-from corrq_cli.core.distributions import NOTHING
+from corrq_cli.core.distributions.discrete import NOTHING
 from corrq_cli.core.mix import ALPHA_ALONE
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import Kind
@@ -43,7 +43,9 @@ def _link(points: Points) -> Array | None:
         return points.get(LINK_RATE, None)
     # The load is that of the bytes, and of an overhead in time, which no link shortens.
     overhead, bursts = points.get(OVERHEAD, NO_OVERHEAD), points[MEAN_RATE] / points[BURST_SIZE]
-    in_bytes, in_time = (overhead.law.mean, 0.0) if overhead.kind is Kind.SIZE else (0.0, overhead.law.mean)
+    in_bytes, in_time = (
+        (overhead.distribution.mean, 0.0) if overhead.kind is Kind.SIZE else (0.0, overhead.distribution.mean)
+    )
     return np.asarray((points[MEAN_RATE] + bursts * in_bytes) / (points[LOAD] - bursts * in_time))
 
 
@@ -55,7 +57,7 @@ def traffic(points: Points) -> Traffic:
     if P_OFF not in points:
         return Traffic(peak / link, peak / burst, np.ones(points.count), link, None)
     overhead = points.get(OVERHEAD, NO_OVERHEAD)
-    service = burst / link + overhead.law.mean * overhead.time_of_one(link)
+    service = burst / link + overhead.distribution.mean * overhead.time_of_one(link)
     mean = points[MEAN_RATE] if MEAN_RATE in points else points[LOAD] * burst / service
     return Traffic(peak / link, peak / burst, points[P_OFF] * mean * peak / (burst * (peak - mean)), link, mean)
 
@@ -63,4 +65,6 @@ def traffic(points: Points) -> Traffic:
 def queues(points: Points) -> Queues:
     alpha, rate, off_rate, link, _ = traffic(points)
     overhead, mix = points.get(OVERHEAD, NO_OVERHEAD), points.get(MIX, ALPHA_ALONE)
-    return Queues.of(alpha, mix, rate, points.get(P_OFF, 0.0), off_rate, overhead.law, overhead.time_of_one(link))
+    return Queues.of(
+        alpha, mix, rate, points.get(P_OFF, 0.0), off_rate, overhead.distribution, overhead.time_of_one(link)
+    )

@@ -2,9 +2,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.laws import ComputedLaw
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points
@@ -98,8 +98,8 @@ class PeriodicFamily(ModulatedSlots):
             results[MIN_RATE], results[MAX_RATE] = np.array([(r.min(), r.max()) for r in map(_rates, points.each())]).T
         return results
 
-    def queue(self, point: Point) -> ComputedLaw:
-        return cycle.law(_rates(point), harmonics.member(_family(point), point[PHASE])[0])
+    def queue(self, point: Point) -> ComputedCcdf:
+        return cycle.ccdf(_rates(point), harmonics.member(_family(point), point[PHASE])[0])
 
     def modulation(self, point: Point) -> tuple[Array, None]:
         return _rates(point), None

@@ -9,7 +9,7 @@ from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import buffers
-from corrq_cli.models.shared import MG1, implied, method_choice, time_law
+from corrq_cli.models.shared import MG1, implied, method_choice, time_distribution
 
 if TYPE_CHECKING:
     from corrq_cli.core.arrivals import Traffic
@@ -69,7 +69,7 @@ LOAD = Number(
     result_after=SERVERS.name,
 )
 RATE = Number("rate", "Poisson arrivals at this rate.", kind=Kind.RATE, domain=POSITIVE, result_after=SERVERS.name)
-ARRIVALS = time_law("arrivals", "Independent gaps")
+ARRIVALS = time_distribution("arrivals", "Independent gaps")
 RATES = Text(
     "rates", f"Modulated arrivals: each state's rate, as 0.2,1.5; up to {MOST_STATES}.", parse=_rates, metavar="FILE"
 )
@@ -81,7 +81,7 @@ SWITCHING = Text(
 )
 D0 = Text("d0", "A MAP: the rates of its changes of state with no arrival.", parse=_matrix, metavar="FILE")
 D1 = Text("d1", "And of those with one.", parse=_matrix, metavar="FILE")
-SERVICE = time_law("service", "The service time, or the size on --link-rate", "exp:mean=1")
+SERVICE = time_distribution("service", "The service time, or the size on --link-rate", "exp:mean=1")
 TRAFFIC = Text(
     "traffic",
     "A TOML file with format = 1, the matrix d0, and tables [[packets]] that each have a matrix d1 and a size DIST.",

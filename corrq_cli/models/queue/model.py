@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.arrivals import Markov
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.invariants import Bounds, least_loss
-from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given, Parameter, require_one_way
@@ -72,7 +72,7 @@ def _solved_at(identity: tuple[tuple[Parameter, Any], ...], baseline: Baseline |
         return solver
     solution = solver()
     # A baseline may be this very queue.
-    return solution._replace(law=solution.law and cache(solution.law))
+    return solution._replace(ccdf=solution.ccdf and cache(solution.ccdf))
 
 
 def _solved(point: Point, baseline: Baseline | None = None) -> Solution | None:
@@ -98,7 +98,7 @@ def _source(point: SolvedPoint, seed: int) -> "Traffic":
     from corrq_cli.simulate.streams import generator
 
     system, rng = system_of(point), generator(seed, point.stream)
-    if isinstance(system.arrivals, Markov):
+    if isinstance(system.arrivals, MarkovArrivals):
         return markov_traffic(rng, system.arrivals, system.services)
     return renewal_traffic(rng, system.arrivals, system.services[0])
 
@@ -173,21 +173,20 @@ class Queue(Lossy):
         low, high = np.array([bounds.mean_wait(system) for system in systems]).T
         return {MEAN_WAIT: Bounds(low, high), LOSS: least_loss(np.array([system.load for system in systems]))}
 
-    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
-        system = system_of(point)
-        return list(zip(system.shares, system.services, strict=True))
+    def own_services(self, point: Point) -> Mixture:
+        return system_of(point).service_mixture
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
         solution = _solved(point)
-        return solution.law(of) if solution and solution.law else None
+        return solution.ccdf(of) if solution and solution.ccdf else None
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         values = np.array([_values(_solved(point, baseline), 0.0) for point in points.each()])
         return {column: values[:, EXACT.index(column)] for column in self.compared(points, baseline)}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         solution = _solved(point, baseline)
-        return solution.law(of) if solution and solution.law else None
+        return solution.ccdf(of) if solution and solution.ccdf else None
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
@@ -203,7 +202,7 @@ class Queue(Lossy):
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
         if (solution := _solved(point)) is None:
             return self.simulate(point, query)
-        if solution.law or not (query.at or query.percentiles):
+        if solution.ccdf or not (query.at or query.percentiles):
             return None
         if point[METHOD] is Method.EXACT:
             faults.warnings.append("a lognormal service has no exact distribution; --method auto simulates it")

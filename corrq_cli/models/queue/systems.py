@@ -3,8 +3,9 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.interface import BARE_TIME, LISTED
 from corrq_cli.core.points import Point
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 
 @lru_cache(maxsize=4)
-def _chain(first: "Matrix", second: "Matrix", is_modulated: bool) -> Markov:
+def _chain(first: "Matrix", second: "Matrix", is_modulated: bool) -> MarkovArrivals:
     from corrq_cli.inputs import markov_arrivals
 
     try:
@@ -39,15 +40,15 @@ def _chain(first: "Matrix", second: "Matrix", is_modulated: bool) -> Markov:
         raise RowError(str(error)) from error
 
 
-def _arrivals(point: Point) -> Distribution | Markov:
+def _arrivals(point: Point) -> Distribution | MarkovArrivals:
     if RATES in point or D0 in point:
         chain = _chain(point[RATES], point[SWITCHING], True) if RATES in point else _chain(point[D0], point[D1], False)
         return chain.faster(1 / point.get(BARE_TIME, 1.0))
     if ARRIVALS not in point:
-        return Exponentials((1 / point.get(RATE, 1.0),))
-    if point[ARRIVALS].kind is Kind.SIZE or not point[ARRIVALS].law.mean > 0:
+        return Hyperexponential((1 / point.get(RATE, 1.0),))
+    if point[ARRIVALS].kind is Kind.SIZE or not point[ARRIVALS].distribution.mean > 0:
         raise RowError("--arrivals are the times between packets, such as exp:mean=2us, with a mean above 0")
-    return point[ARRIVALS].law
+    return point[ARRIVALS].distribution
 
 
 def _of_traffic(point: Point) -> tuple[System, float | None]:
@@ -59,7 +60,7 @@ def _of_traffic(point: Point) -> tuple[System, float | None]:
         raise RowError("the traffic file's sizes are in bytes, so give --link-rate or --load")
     system = System(traffic.arrivals.faster(1 / unit), traffic.sizes, int(point[SERVERS]))
     speed = system.load / point[LOAD] if LOAD in point else link or 1 / unit
-    sized = system._replace(services=tuple(law.scaled(1 / speed) for law in traffic.sizes))
+    sized = system._replace(services=tuple(distribution.scaled(1 / speed) for distribution in traffic.sizes))
     return sized, speed if traffic.in_bytes else None
 
 
@@ -77,6 +78,6 @@ def system_of(point: Point) -> System:
     if LOAD in point and TRAFFIC not in point:
         factor, arrivals = point[LOAD] / system.load, system.arrivals
         system = system._replace(
-            arrivals=arrivals.faster(factor) if isinstance(arrivals, Markov) else arrivals.scaled(1 / factor)
+            arrivals=arrivals.faster(factor) if isinstance(arrivals, MarkovArrivals) else arrivals.scaled(1 / factor)
         )
-    return system._replace(room=int(point[BUFFER]) if BUFFER in point else None)
+    return system._replace(capacity=int(point[BUFFER]) if BUFFER in point else None)

@@ -3,21 +3,22 @@ from collections.abc import Collection
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf, snap
 from corrq_cli.core.columns import LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions import Distribution, constant
+from corrq_cli.core.distributions.base import Mixture
+from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError, Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, MODEL_SECONDS, TIME_UNIT
 from corrq_cli.core.invariants import Bounds
-from corrq_cli.core.laws import Law, snap
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import LossBounded
-from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_room
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_capacity
 from corrq_cli.models.sdd1.interface import (
     BATCH,
     CELL,
@@ -54,7 +55,9 @@ def _sources(point: Point) -> Sources:
 
 
 def _loss_bounds(system: System, points: Points) -> Results:
-    bounds = [loss_bound(systems.law(system, _sources(p), Quantity.DELAY), packet_room(p) or 0) for p in points.each()]
+    bounds = [
+        loss_bound(systems.ccdf(system, _sources(p), Quantity.DELAY), packet_capacity(p) or 0) for p in points.each()
+    ]
     return {LOSS_BOUND: np.array(bounds)}
 
 
@@ -113,11 +116,11 @@ class PeriodicTrains(LossBounded):
     def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
         return {MEAN_DELAY: Bounds(1.0, results.get(MAX_DELAY, np.inf))}
 
-    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+    def own_services(self, point: Point) -> Mixture:
         return [(1.0, constant(1.0))]
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
-        return systems.law(System.TRAINS, _sources(point), of)
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
+        return systems.ccdf(System.TRAINS, _sources(point), of)
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         if has_buffer(points):
@@ -125,14 +128,14 @@ class PeriodicTrains(LossBounded):
         sources, cells, cell = points[SOURCES], points[CELLS], points.get(CELL, None)
         return {MEAN_DELAY: systems.baseline_wait(SYSTEMS[baseline], sources, cells, _period(points), cell) + 1}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
-        return systems.law(SYSTEMS[baseline], _sources(point), of)
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
+        return systems.ccdf(SYSTEMS[baseline], _sources(point), of)
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.periodic import periodic_trains
         from corrq_cli.simulate.streams import generator
 
-        return periodic_trains(generator(query.seed, point.stream), _sources(point), query, packet_room(point))
+        return periodic_trains(generator(query.seed, point.stream), _sources(point), query, packet_capacity(point))
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         from corrq_cli.models import samples

@@ -3,15 +3,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core import laws
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import exponential_ccdf, two_exponentials_ccdf
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.columns import LOAD, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.distributions.base import Mixture
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.invariants import Bounds
-from corrq_cli.core.laws import Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE
 from corrq_cli.core.model import Results
@@ -19,7 +21,7 @@ from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import LossBounded
-from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, work_room
+from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, loss_bound
 from corrq_cli.models.shared import MIX
 from corrq_cli.models.spacer.interface import (
     ALPHA,
@@ -47,7 +49,7 @@ from corrq_cli.solvers.spacer.increment import Gaps, Increment, gap_terms
 if TYPE_CHECKING:
     from corrq_cli.simulate.packets import Traffic
 
-P_WAIT = Column("p_wait", Kind.CHANCE)
+P_WAIT = Column("p_wait", Kind.PROBABILITY)
 """Never printed: it takes to the distribution the digits that 1 - p_no_wait would lose."""
 
 
@@ -59,8 +61,8 @@ def _service_rate(points: Points) -> Array:
     return points[LINK_RATE] / points[BURST_SIZE] if BURST_SIZE in points else points[SERVICE_RATE]
 
 
-def _room(point: Point) -> float:
-    return work_room(point, point.get(LINK_RATE, None))
+def _buffer(point: Point) -> float:
+    return buffer_time(point, point.get(LINK_RATE, None))
 
 
 def _gaps(points: Points, alpha: Array | None = None) -> Gaps:
@@ -92,9 +94,9 @@ def _no_wait(baseline: Baseline, gaps: Gaps) -> Array:
     return (baselines.mm1_no_wait if baseline == MM1 else baselines.gim1_no_wait)(gap_terms(gaps))
 
 
-def _law(point: Point, of: Quantity, p_wait: float, mean_wait: float) -> Law:
+def _ccdf(point: Point, of: Quantity, p_wait: float, mean_wait: float) -> Ccdf:
     u, rate = Increment.of(_gaps(point.as_batch())), float(_service_rate(point.as_batch())[0])
-    return laws.Affine(wait.law(u, of, p_wait, mean_wait * rate), unit=1 / rate)
+    return Affine(wait.ccdf(u, of, p_wait, mean_wait * rate), unit=1 / rate)
 
 
 def _source(point: SolvedPoint, seed: int) -> "Traffic":
@@ -157,22 +159,24 @@ class Spacer(LossBounded):
         }
         if has_buffer(points):
             solved = zip(points.each(), results[P_WAIT].tolist(), results[MEAN_WAIT].tolist(), faults.ok, strict=True)
-            bounds = [loss_bound(_law(p, Quantity.DELAY, *waits) if ok else None, _room(p)) for p, *waits, ok in solved]
+            bounds = [
+                loss_bound(_ccdf(p, Quantity.DELAY, *waits) if ok else None, _buffer(p)) for p, *waits, ok in solved
+            ]
             results[LOSS_BOUND] = np.array(bounds)
         return results
 
     def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
         return {MEAN_WAIT: Bounds(results[WAIT_LOWER_BOUND], results[WAIT_UPPER_BOUND])}
 
-    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
-        return [(1.0, Exponentials((1 / float(_service_rate(point.as_batch())[0]),)))]
+    def own_services(self, point: Point) -> Mixture:
+        return [(1.0, Hyperexponential((1 / float(_service_rate(point.as_batch())[0]),)))]
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law:
-        return _law(point, of, point.result(P_WAIT), point.result(MEAN_WAIT))
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf:
+        return _ccdf(point, of, point.result(P_WAIT), point.result(MEAN_WAIT))
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         if has_buffer(points):
-            bounds = [loss_bound(self.baseline_law(baseline, p, Quantity.DELAY), _room(p)) for p in points.each()]
+            bounds = [loss_bound(self.baseline_ccdf(baseline, p, Quantity.DELAY), _buffer(p)) for p in points.each()]
             return {LOSS_BOUND: np.array(bounds)}
         gaps = _gaps(points)
         delay = (
@@ -180,24 +184,24 @@ class Spacer(LossBounded):
         )
         return {MEAN_DELAY: delay / _service_rate(points)}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         gaps, service = _gaps(point.as_batch()), 1 / float(_service_rate(point.as_batch())[0])
         if baseline == HEAVY:
             mean = float(baselines.heavy_traffic_wait(Increment.of(gaps))[0]) * service
             if np.isnan(mean):
                 return None
-            return laws.exponential(mean) if of is Quantity.WAIT else laws.two_exponentials(service, mean, 1.0)
+            return exponential_ccdf(mean) if of is Quantity.WAIT else two_exponentials_ccdf(service, mean, 1.0)
         gap, no_wait = gap_terms(gaps), _no_wait(baseline, gaps)
         if np.isnan(no_wait[0]):
             return None
         waits = 1 / gap.mean if baseline == MM1 else baselines.gim1_waits(gap, no_wait)
-        return textbook.memoryless_law(service, float(no_wait[0]), of, float(waits[0]))
+        return textbook.gim1_ccdf(service, float(no_wait[0]), of, float(waits[0]))
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.packets import packet_queue
 
-        return measure(packet_queue(_source(point, query.seed), query.of, point.result(LOAD), _room(point)), query)
+        return measure(packet_queue(_source(point, query.seed), query.of, point.result(LOAD), _buffer(point)), query)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         from corrq_cli.models import samples

@@ -6,7 +6,7 @@ from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import KLEINROCK, method_choice, time_law
+from corrq_cli.models.shared import KLEINROCK, method_choice, time_distribution
 
 ALL = "all"
 
@@ -41,8 +41,8 @@ LOAD = Number(
     is_share=True,
     result_after="arrivals",
 )
-SIZE = time_law("size", "A message's service time at speed 1, or its size on --link-rate", "exp:mean=1")
-ARRIVALS = time_law(
+SIZE = time_distribution("size", "A message's service time at speed 1, or its size on --link-rate", "exp:mean=1")
+ARRIVALS = time_distribution(
     "arrivals", "The gap between messages, if not Poisson; it is rescaled to meet --load, if that is given"
 )
 SPEEDS = Text("speeds", "Each node's speed, as 1,0.8,1.5.", parse=_speeds, metavar="X,...")

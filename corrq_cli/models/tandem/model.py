@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.disciplines import first_come
-from corrq_cli.core.distributions import Distribution, Exponentials, constant
+from corrq_cli.core.distributions.base import Mixture
+from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import LINK_RATE
-from corrq_cli.core.laws import Law
 from corrq_cli.core.model import Model, Part, Results
 from corrq_cli.core.parameters import Given, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
@@ -36,7 +38,7 @@ from corrq_cli.models.tandem.interface import (
 )
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.independence import independent
-from corrq_cli.solvers.tandem.line import Answer, Gridded, Line, exact_answer, exact_law
+from corrq_cli.solvers.tandem.line import Answer, Gridded, Line, exact_answer, exact_ccdf
 
 _gridded = lru_cache(maxsize=2)(Gridded)
 
@@ -48,7 +50,7 @@ def _given(point: Point) -> float | None:
 
 def _line(point: Point) -> Line:
     size = point[SIZE].times(point.get(LINK_RATE, None))
-    gaps = point[ARRIVALS].law if ARRIVALS in point else Exponentials((1.0,))
+    gaps = point[ARRIVALS].distribution if ARRIVALS in point else Hyperexponential((1.0,))
     if LOAD in point:
         gaps = gaps.scaled(size.mean / point[LOAD] / gaps.mean)
     speeds = point.get(SPEEDS, (1.0,))
@@ -78,7 +80,7 @@ def _grid(point: Point) -> Gridded:
     return _gridded(_line(point), point.get(STEP, None), int(point[GRADE]) if GRADE in point else None)
 
 
-def _has_law(point: Point) -> bool:
+def _has_ccdf(point: Point) -> bool:
     return _route(point) is not Method.SIMULATE and len(_nodes(point)) == 1 and _nodes(point).stop <= 2
 
 
@@ -118,10 +120,10 @@ class Tandem(Model):
         count, speeds, node, size = points[NODES], points.get(SPEEDS, (1.0,)), points[NODE], points[SIZE]
         if ARRIVALS in points and points[ARRIVALS].kind is Kind.SIZE:
             raise RowError("--arrivals are times, such as exp:mean=2us, and not sizes")
-        if not size.law.mean > 0 or not points.get(ARRIVALS, size).law.mean > 0:
+        if not size.distribution.mean > 0 or not points.get(ARRIVALS, size).distribution.mean > 0:
             raise RowError("--size and --arrivals must have means above 0")
-        service = np.full(points.count, size.law.mean) * size.time_of_one(points.get(LINK_RATE, None))
-        load = points[LOAD] if LOAD in points else service / points[ARRIVALS].law.mean
+        service = np.full(points.count, size.distribution.mean) * size.time_of_one(points.get(LINK_RATE, None))
+        load = points[LOAD] if LOAD in points else service / points[ARRIVALS].distribution.mean
         if len(speeds) > 1:
             faults.invalid(count != len(speeds), f"--speeds has {len(speeds)} values; give one for each of --nodes")
         if isinstance(node, int):
@@ -137,7 +139,7 @@ class Tandem(Model):
         if any(route is Method.DISCRETE and _nodes(point).stop == 2 for route, point in zip(routes, each, strict=True)):
             faults.warnings.append("the lattice algorithm for node 2 is approximate: its wait can be a third too low")
         faults.allow_empty(np.array([route is Method.SIMULATE for route in routes]), MEAN_WAIT, MEAN_DELAY)
-        faults.allow_empty(np.array([not _has_law(point) for point in each]), STD_DELAY)
+        faults.allow_empty(np.array([not _has_ccdf(point) for point in each]), STD_DELAY)
         wait, delay, std_delay = np.array([_answer(point) for point in each]).T
         return {
             MEAN_WAIT: wait,
@@ -147,7 +149,7 @@ class Tandem(Model):
             UTILISATION: np.array([_utilisation(point) for point in each]),
         }
 
-    def own_services(self, point: Point) -> list[tuple[float, Distribution]]:
+    def own_services(self, point: Point) -> Mixture:
         if _route(point) is not Method.EXACT:
             # The lattice rounds the sizes.
             return []
@@ -155,13 +157,13 @@ class Tandem(Model):
         size = line.size if given is None else constant(given)
         return [(1.0, size.scaled(1 / line.speeds[_nodes(point).start]))]
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
-        if not _has_law(point):
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
+        if not _has_ccdf(point):
             return None
         node, given = _nodes(point).start, _given(point)
         if _route(point) is Method.EXACT:
-            return exact_law(_line(point), node, of, given)
-        return _grid(point).law(node, of, given)
+            return exact_ccdf(_line(point), node, of, given)
+        return _grid(point).ccdf(node, of, given)
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         def mean(point: Point) -> float:
@@ -173,8 +175,8 @@ class Tandem(Model):
 
         return {MEAN_DELAY: np.array([mean(point) for point in points.each()])}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
-        return independent(_line(point).network).law(_nodes(point), of, _given(point))
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
+        return independent(_line(point).network).ccdf(_nodes(point), of, _given(point))
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.network.given_size import run_given_size
@@ -196,7 +198,7 @@ class Tandem(Model):
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
         if _route(point) is Method.SIMULATE:
             return self.simulate(point, query)
-        if _has_law(point) or not (query.at or query.percentiles):
+        if _has_ccdf(point) or not (query.at or query.percentiles):
             return None
         if point[METHOD] is not Method.AUTO:
             faults.warnings.append(

@@ -58,8 +58,8 @@ class TraceModel(Model):
             )
         return load
 
-    def sample_warning(self, chance: float, subject: str) -> str | None:
-        if self.count * chance >= FEWEST_EVENTS:
+    def sample_warning(self, probability: float, subject: str) -> str | None:
+        if self.count * probability >= FEWEST_EVENTS:
             return None
         rows = "slots" if self.trace.slot else "packets"
         return (

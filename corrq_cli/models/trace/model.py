@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from corrq_cli.core.accuracy import LOAD_ROUNDING, SUM_ROUNDING
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column, Role
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.laws import Affine, Law
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Part, Results
 from corrq_cli.core.parameters import Given, Parameter
@@ -86,7 +87,7 @@ class Replay(TraceModel):
         own = [MEAN_QUEUE, *DELAYS, LOSS, AUTOCORRELATION] if self.trace.slot else [*DELAYS, LOSS, *CORRELATIONS]
         return [*self.link_columns(), PACKETS, DURATION, *own]
 
-    def has_law(self, given: Given, baseline: Baseline | None) -> bool:
+    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
         return not (baseline and WINDOW in given)
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
@@ -184,9 +185,9 @@ class Replay(TraceModel):
                 results[column] = np.array([value])
         return results
 
-    def law(self, point: SolvedPoint, of: Quantity) -> Law | None:
+    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
         if WINDOW in point:
-            return self._windows_of(point).law(self._windows_of(point).within(point[START], point[WINDOW]), of)
+            return self._windows_of(point).ccdf(self._windows_of(point).within(point[START], point[WINDOW]), of)
         return replay.observed(self.trace, self.link(point), of)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
@@ -223,11 +224,13 @@ class Replay(TraceModel):
     def baseline(self, baseline: Baseline, points: Points) -> Results:
         return {MEAN_DELAY: np.array([self._baseline_delay(baseline, point) for point in points.each()])}
 
-    def baseline_law(self, baseline: Baseline, point: Point, of: Quantity) -> Law | None:
+    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         if not self._is_defined(baseline, point):
             return None
         link = self.link(point)
         if baseline == SHUFFLED:
             return replay.observed(self._shuffled, link, of)
-        law = (self._marginals.gim1_law if baseline == GIM1 else self._marginals.mg1_law)(link.speed / link.scale, of)
-        return law and Affine(law, unit=1 / link.scale)
+        ccdf = (self._marginals.gim1_ccdf if baseline == GIM1 else self._marginals.mg1_ccdf)(
+            link.speed / link.scale, of
+        )
+        return ccdf and Affine(ccdf, unit=1 / link.scale)

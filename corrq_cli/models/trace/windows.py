@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from corrq_cli.core.accuracy import SUM_ROUNDING
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.errors import LimitError
-from corrq_cli.core.laws import Law
 from corrq_cli.core.units import Quantity
 from corrq_cli.traces import replay
 from corrq_cli.traces.trace import Link, Summary, Trace
@@ -42,7 +42,7 @@ class Windows:
     def summary(self, packets: slice) -> Summary:
         return replay.summed_up([(self._waits[packets], self._services[packets])], len(self._waits[packets]))
 
-    def law(self, packets: slice, of: Quantity) -> Law | None:
+    def ccdf(self, packets: slice, of: Quantity) -> Ccdf | None:
         values = self._waits[packets] + self._services[packets] * (of is Quantity.DELAY)
         values = values[~np.isnan(values)]
         return replay.Observed(values) if len(values) else None

@@ -11,7 +11,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from corrq_cli.core.distributions import Discrete, Distribution, constant
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.core.network import RANDOM, Network
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.simulate.streams import BLOCK
@@ -76,20 +77,20 @@ class Clock:
         self.network = Network(nodes, flows)
         """The same network with time in ticks."""
 
-    def _take(self, law: Distribution, speed: float) -> bool:
+    def _take(self, distribution: Distribution, speed: float) -> bool:
         """Make the tick divide this law's values over this speed, unless it would become too fine."""
-        if (law, speed) not in self._taken:
+        if (distribution, speed) not in self._taken:
             tick = None
-            if isinstance(law, Discrete):
-                times = (_as_typed(value) / _as_typed(speed) for value in law.values)
+            if isinstance(distribution, Discrete):
+                times = (_as_typed(value) / _as_typed(speed) for value in distribution.values)
                 tick = _divisor((self._tick, *times), self._finest)
             self._tick = self._tick if tick is None else tick
-            self._taken[law, speed] = tick is not None
-        return self._taken[law, speed]
+            self._taken[distribution, speed] = tick is not None
+        return self._taken[distribution, speed]
 
     def _in_ticks(self, gaps: Distribution, whole: bool) -> Distribution:
         if whole and isinstance(gaps, Discrete):
-            return Discrete(tuple(float(_as_typed(value) / self._tick) for value in gaps.values), gaps.chances)
+            return Discrete(tuple(float(_as_typed(value) / self._tick) for value in gaps.values), gaps.probabilities)
         return gaps.scaled(1 / self.tick)
 
     def services(self, hop: Hop, sizes: Array) -> Array:
@@ -109,7 +110,9 @@ class Clock:
         flows = self.network.flows
         if any(flow.phase == RANDOM for flow in flows):
             return False
-        laws = [law for flow in flows for law in (flow.gaps, flow.size)]
-        if not all(self._whole_gaps) or not all(isinstance(law, Discrete) and len(law.values) == 1 for law in laws):
+        distributions = [distribution for flow in flows for distribution in (flow.gaps, flow.size)]
+        if not all(self._whole_gaps) or not all(
+            isinstance(distribution, Discrete) and len(distribution.values) == 1 for distribution in distributions
+        ):
             return False
         return math.lcm(*(int(flow.gaps.mean) for flow in flows)) <= messages / (self._rate * self.tick)

@@ -114,9 +114,9 @@ class Events:
     def advance(self, window: Window) -> dict[Hop, Passage]:
         horizon, tie = window.horizon, tie_width(window.horizon)
         messages = _Messages(*map(np.concatenate, zip(self._present, self._entering(window), strict=True)))
-        room = self._most_passing(messages)
-        starts = np.cumsum(room) - room
-        ends, log = starts.copy(), _Log(*np.empty((len(_Log._fields), room.sum())))
+        log_lengths = self._most_passing(messages)
+        starts = np.cumsum(log_lengths) - log_lengths
+        ends, log = starts.copy(), _Log(*np.empty((len(_Log._fields), log_lengths.sum())))
         self._serial = run_events(
             *messages,
             *self._ranks(messages),

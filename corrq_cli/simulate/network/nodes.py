@@ -22,17 +22,17 @@ class Schedule(NamedTuple):
 
 @loop("departures", "ends")
 def _finite_fifo(
-    times: Array, services: Array, departures: Array, room: int, free: float, tie: float, ends: Array
+    times: Array, services: Array, departures: Array, capacity: int, free: float, tie: float, ends: Array
 ) -> int:
-    """`departures` starts with the last `room` of them, and gets the others. Returns how many those are.
+    """`departures` starts with the last `capacity` of them, and gets the others. Returns how many those are.
 
-    A message finds room if the one admitted `room` places before it has gone.
+    A message finds room if the one admitted `capacity` places before it has gone.
     """
     admitted = 0
     for k, time in enumerate(times):
         if departures[admitted] - tie <= time:
             free = (free if free > time else time) + services[k]
-            ends[k] = departures[room + admitted] = free
+            ends[k] = departures[capacity + admitted] = free
             admitted += 1
     return admitted
 
@@ -122,11 +122,11 @@ class Server:
         return starts
 
     def _finite_fifo(self, times: Array, services: Array, buffer: int, tie: float) -> Array:
-        room = min(buffer, len(times) + len(self._departures))
-        departures, ends = np.full(room + len(times), -math.inf), np.full(len(times), np.nan)
-        departures[room - len(self._departures) : room] = self._departures
-        admitted = _finite_fifo(times, services, departures, room, self._free, tie, ends)
-        self._departures = departures[admitted : admitted + room]
+        capacity = min(buffer, len(times) + len(self._departures))
+        departures, ends = np.full(capacity + len(times), -math.inf), np.full(len(times), np.nan)
+        departures[capacity - len(self._departures) : capacity] = self._departures
+        admitted = _finite_fifo(times, services, departures, capacity, self._free, tie, ends)
+        self._departures = departures[admitted : admitted + capacity]
         self._free = max(self._free, float(self._departures[-1]))
         return np.asarray(ends - services)
 

@@ -70,7 +70,7 @@ class Tally:
         means = {
             MEAN_WAIT: self._wait.as_amount(unseen, mean_size * self._pace),
             MEAN_DELAY: self._delay.estimate(),
-            LOSS: self._loss.as_chance(unseen if can_lose else 0.0),
+            LOSS: self._loss.as_probability(unseen if can_lose else 0.0),
         }
         of_run = () if saw_everything else run_warnings(self._delay, demands, length)
         own = {MEAN_WAIT: self._wait, MEAN_DELAY: self._delay, LOSS: self._loss}

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core import laws
-from corrq_cli.core.laws import Law, promised, snap
+from corrq_cli.core.ccdf.base import Ccdf, snap
+from corrq_cli.core.ccdf.closed_forms import ZERO
+from corrq_cli.core.ccdf.computed import promised
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.solvers.fluid.queue import FluidMeans, FluidQueue
 
 _solved = lru_cache(maxsize=2)(FluidQueue)
@@ -18,7 +20,7 @@ class FluidLink(NamedTuple):
     mean: float
     burst: float
     rate: float
-    room: float
+    buffer: float
     """The time in which the link sends a full buffer."""
 
     @property
@@ -29,7 +31,7 @@ class FluidLink(NamedTuple):
     def plain(self) -> tuple[int, float, float, float]:
         """The sources, their rate of switching on, the link's rate and the buffer, for a peak and a burst of 1."""
         link = float(snap(np.array(self.rate / self.peak)))
-        return self.sources, self.mean / (self.peak - self.mean), link, self.room * self.rate / self.burst
+        return self.sources, self.mean / (self.peak - self.mean), link, self.buffer * self.rate / self.burst
 
     def _queue(self) -> FluidQueue | None:
         """None if all the sources together are no faster than the link."""
@@ -43,5 +45,5 @@ class FluidLink(NamedTuple):
         found = queue.means() if (queue := self._queue()) else FluidMeans(0.0, 0.0, 0.0)
         return FluidMeans(found.queue * self.burst, found.delay * self.on_period, found.std_delay * self.on_period)
 
-    def law(self) -> Law:
-        return laws.Affine(queue, unit=self.on_period) if (queue := self._queue()) else laws.ZERO
+    def ccdf(self) -> Ccdf:
+        return Affine(queue, unit=self.on_period) if (queue := self._queue()) else ZERO

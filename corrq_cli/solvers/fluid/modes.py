@@ -42,7 +42,7 @@ class Sources(NamedTuple):
         """The eigenvalue next to 0, which is the tail's decay."""
         return -self.number * self.slack / (self.link * (self.number - self.link))
 
-    def roots_of_chances(self, odds: float | None = None) -> Array:
+    def roots_of_probabilities(self, odds: float | None = None) -> Array:
         """The root of each state's probability. With other `odds` of being on, the probability over that root."""
         n, on = self.number, np.arange(self.number + 1)
         ways = log_factorials(n + 1)[n] - log_factorials(n + 1) - log_factorials(n + 1)[::-1]
@@ -97,7 +97,7 @@ def modes(sources: Sources) -> Modes:
     others = np.sort(_other_eigenvalues(sources))
     falling, vectors = int(np.count_nonzero(others < 0)), _vectors(sources, others)
     # In the slowest mode the sources are still independent, and are on just often enough to fill the link.
-    slowest = sources.roots_of_chances(sources.link / (sources.number - sources.link))
-    vectors = np.column_stack([vectors[:, :falling], slowest, sources.roots_of_chances(), vectors[:, falling:]])
+    slowest = sources.roots_of_probabilities(sources.link / (sources.number - sources.link))
+    vectors = np.column_stack([vectors[:, :falling], slowest, sources.roots_of_probabilities(), vectors[:, falling:]])
     eigenvalues = np.insert(others, falling, [sources.slowest, 0.0])
     return Modes(eigenvalues, vectors / np.linalg.norm(vectors, axis=0), falling + 1)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.special import TINY, Array, exp_slope, log_slope
@@ -30,7 +30,7 @@ def _ramp(sources: Sources, roots: Array) -> Array:
     """The slowest mode less the constant one, over its eigenvalue. It stays apart from both as the load nears 1."""
     n, rate, link = sources
     on, z = np.arange(n + 1), sources.slowest
-    # The chance of being on rises by a factor 1 + up * z, and that of being off by 1 + down * z.
+    # The probability of being on rises by a factor 1 + up * z, and that of being off by 1 + down * z.
     up, down = -link * (n - link) / (n * n * rate), link * (n - link) / (n * n)
     slope = on * up * log_slope(np.array(up * z)) + (n - on) * down * log_slope(np.array(down * z))
     return np.asarray(roots * slope * exp_slope(slope * z))
@@ -39,12 +39,12 @@ def _ramp(sources: Sources, roots: Array) -> Array:
 class _Stable:
     """For a load of at most 1."""
 
-    def __init__(self, sources: Sources, room: float) -> None:
-        self._sources, self.room, found = sources, room, _modes(sources)
-        self._roots, self._z = sources.roots_of_chances(), found.eigenvalues
-        self._anchors = np.where(np.arange(len(self._z)) < found.falling, 0.0, min(room, 1e300))
+    def __init__(self, sources: Sources, buffer: float) -> None:
+        self._sources, self.buffer, found = sources, buffer, _modes(sources)
+        self._roots, self._z = sources.roots_of_probabilities(), found.eigenvalues
+        self._anchors = np.where(np.arange(len(self._z)) < found.falling, 0.0, min(buffer, 1e300))
         deviation = math.sqrt(sources.offered / (1 + sources.on_rate))
-        near = abs(sources.link - sources.offered) < NEARLY_ONE_MODE * deviation and abs(sources.slowest) * room < 1
+        near = abs(sources.link - sources.offered) < NEARLY_ONE_MODE * deviation and abs(sources.slowest) * buffer < 1
         self._slowest, self._ramp = found.falling - 1, _ramp(sources, self._roots) if near else None
         self._vectors, self._weights = found.vectors, np.zeros(len(self._z))
         self._solve(found)
@@ -64,10 +64,10 @@ class _Stable:
     def _solve(self, found: Modes) -> None:
         drifts, left, right = self._sources.drifts, slice(found.falling), slice(found.falling, None)
         fills, drains, empty = drifts > 0, drifts < 0, self._modes_at(0.0)
-        if math.isinf(self.room):
+        if math.isinf(self.buffer):
             self._weights[left] = np.linalg.solve(empty[fills, left], self._roots[fills])
             return
-        full = self._modes_at(self.room)
+        full = self._modes_at(self.buffer)
         if self._ramp is not None:
             system = np.vstack([empty[fills], full[drains]])
             self._weights = np.linalg.solve(system, np.append(self._roots[fills], np.zeros(drains.sum())))
@@ -99,12 +99,12 @@ class _Stable:
     def overflow(self) -> tuple[float, float]:
         """The rate at which fluid is lost, and its error."""
         rates = np.maximum(self._sources.drifts, 0) * self._roots
-        terms = self._modes_at(self.room) * self._weights
+        terms = self._modes_at(self.buffer) * self._weights
         return float((rates @ terms).sum()), ROUNDING * float((rates @ np.abs(terms)).sum())
 
     def grid(self) -> Array:
         """Edges between which one Gauss rule integrates the tail, as far as that can matter."""
-        end = min(self.room, DECAY_LENGTHS / max(abs(self._sources.slowest), TINY))
+        end = min(self.buffer, DECAY_LENGTHS / max(abs(self._sources.slowest), TINY))
         start = min(1 / (np.abs(self._z).max() + TINY), end / 2)
         steps = np.geomspace(start, end / 2, math.ceil(math.log2(end / 2 / start)) + 1)
         return np.concatenate([[0.0], steps, end - steps[-2::-1], [end]])
@@ -116,40 +116,40 @@ class FluidMeans(NamedTuple):
     std_delay: float
 
 
-class FluidQueue(ComputedLaw):
+class FluidQueue(ComputedCcdf):
     """The law is that of a random bit's delay, among those that are not lost. Times are in mean ON periods."""
 
-    def __init__(self, count: int, on_rate: float, link: float, room: float) -> None:
+    def __init__(self, count: int, on_rate: float, link: float, buffer: float) -> None:
         """The sources together must be faster than the link."""
         self._sources = sources = Sources(count, on_rate, link)
-        self._room, self._mirrored = room, sources.slack < 0
+        self._buffer, self._mirrored = buffer, sources.slack < 0
         # The mirror's mean ON period is the OFF period, and its mean burst is longer by as much.
         mirror = Sources(count, 1 / on_rate, count - sources.link)
-        self._stable = _Stable(mirror, room * on_rate) if self._mirrored else _Stable(sources, room)
-        lost, error = (0.0, 0.0) if math.isinf(room) else self._stable.overflow()
+        self._stable = _Stable(mirror, buffer * on_rate) if self._mirrored else _Stable(sources, buffer)
+        lost, error = (0.0, 0.0) if math.isinf(buffer) else self._stable.overflow()
         # What the mirror loses is what the link could have sent and did not.
         self._carried = sources.link - lost if self._mirrored else sources.offered - lost
         lost += (sources.offered - sources.link) * self._mirrored
         self.loss, self.loss_error = lost / sources.offered, error / sources.offered
-        self.scale = min(room, 1 / max(abs(sources.slowest), TINY)) / sources.link or 1.0
+        self.scale = min(buffer, 1 / max(abs(sources.slowest), TINY)) / sources.link or 1.0
 
     def _content(self, x: Array) -> tuple[Array, Array]:
         """P(Q > x) below the buffer, and its error."""
         if not self._mirrored:
             return self._stable.tail(x)
-        room_left, error = self._stable.tail((self._room - x) * self._sources.on_rate)
-        return 1 - room_left, error + ROUNDING
+        free_space, error = self._stable.tail((self._buffer - x) * self._sources.on_rate)
+        return 1 - free_space, error + ROUNDING
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         """Each level is crossed as often up as down, so a bit finds what the link leaves behind as it sends one."""
         x = x * self._sources.link
-        below = x < self._room * (1 - 1e-12)
+        below = x < self._buffer * (1 - 1e-12)
         value, error = self._content(np.where(below, x, 0.0))
         weight = below * self._sources.link / self._carried
         return value * weight, error * weight
 
     def means(self) -> FluidMeans:
-        x, weights = composite(self._stable.grid()) if self._room else (np.zeros(1), np.zeros(1))
+        x, weights = composite(self._stable.grid()) if self._buffer else (np.zeros(1), np.zeros(1))
         tail, error = self._stable.tail(x)
         if self._mirrored:
             x, weights = x / self._sources.on_rate, weights / self._sources.on_rate
@@ -157,8 +157,8 @@ class FluidQueue(ComputedLaw):
         link, busy = self._sources.link, self._carried / self._sources.link
         if self._mirrored:
             # A bit leaves the room of a random time, less the times at which the link is not kept busy.
-            idle, queue = self._stable.overflow()[0] / link, self._room - first
-            first, second = first - idle * self._room, second - idle * self._room**2
+            idle, queue = self._stable.overflow()[0] / link, self._buffer - first
+            first, second = first - idle * self._buffer, second - idle * self._buffer**2
         else:
             queue = first
         variance = second / busy - (first / busy) ** 2

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.laws import Law
+from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
@@ -35,11 +35,11 @@ def gim1_delay(q: Queues) -> Array:
     return np.asarray(q.service / _gim1_no_wait(q) / q.rate)
 
 
-def gim1_law(q: Queues, of: Quantity) -> Law:
+def gim1_ccdf(q: Queues, of: Quantity) -> Ccdf:
     no_wait = _gim1_no_wait(q)
     s = no_wait / q.service
     waits = (1 - q.p_off + q.p_off * q.off_rate / (q.off_rate + s)) / (1 + s)
-    return textbook.memoryless_law(float(q.service[0] / q.rate[0]), float(no_wait[0]), of, float(waits[0]))
+    return textbook.gim1_ccdf(float(q.service[0] / q.rate[0]), float(no_wait[0]), of, float(waits[0]))
 
 
 def fluid_delay(q: Queues) -> Array:
@@ -49,11 +49,11 @@ def fluid_delay(q: Queues) -> Array:
     return np.where(defined, np.where(excess > 0, excess / (q.p_off - q.off_rate * excess), 0.0) / q.rate, np.nan)
 
 
-def fluid_link(q: Queues, room: float) -> "FluidLink | None":
+def fluid_link(q: Queues, buffer: float) -> "FluidLink | None":
     """The same for one queue with a buffer, on a link of rate 1. Packets with no pause between them are one burst."""
     from corrq_cli.solvers.fluid.link import FluidLink
 
     peak, p_off, rate = float(q.factors[0, 0]), float(q.p_off[0]), float(q.rate[0])
     if q.factors.min() != q.factors.max() or q.overhead.mean > 0 or not peak > peak / q.gap[0]:
         return None
-    return FluidLink(1, peak, peak / float(q.gap[0]), peak / (p_off * rate), 1.0, room)
+    return FluidLink(1, peak, peak / float(q.gap[0]), peak / (p_off * rate), 1.0, buffer)

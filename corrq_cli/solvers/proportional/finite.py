@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Discrete, Uniform
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.continuous import Uniform
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.mix import average
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
@@ -36,46 +37,46 @@ RELATIVE_DOWN_TO = 1e-14
 ABOVE_ROUNDING = 1e-4
 """The other tails are differences of terms as large as F_V, and are not refined below this share of it."""
 NEVER_EMPTY = 36.0
-"""An overloaded queue stays within so many decay lengths of its buffer, but for a chance of 2e-16."""
+"""An overloaded queue stays within so many decay lengths of its buffer, but for a probability of 2e-16."""
 NO_WAIT_DECIMALS = 10
-"""The chance of no wait is one less a tail, and so has an absolute accuracy."""
+"""The probability of no wait is one less a tail, and so has an absolute accuracy."""
 
 
-def _along_on(mesh: Panels, start: Array, a: float, q: Queues, room: float) -> Array:
+def _along_on(mesh: Panels, start: Array, a: float, q: Queues, buffer: float) -> Array:
     """Row i integrates exp(-t) P(J > room - start[i] - a t) g(start[i] + t), up to the room."""
     overhead, (nodes, weights) = q.own_overhead, gauss(16)
-    corners = (room - start[:, None] - overhead.breaks()) / a if a else np.zeros((len(start), 0))
+    corners = (buffer - start[:, None] - overhead.breaks()) / a if a else np.zeros((len(start), 0))
     cuts = np.column_stack([np.tile(ON_BREAKS, (len(start), 1)), corners, mesh.edges - start[:, None]])
-    cuts = np.sort(np.clip(cuts, 0, np.clip(room - start, 0, ON_BREAKS[-1])[:, None]), axis=1)
+    cuts = np.sort(np.clip(cuts, 0, np.clip(buffer - start, 0, ON_BREAKS[-1])[:, None]), axis=1)
     middles = (cuts[:, 1:] + cuts[:, :-1]) / 2
-    row, piece = np.nonzero((np.diff(cuts) > 0) & (room - start[:, None] - a * middles < overhead.breaks()[-1]))
+    row, piece = np.nonzero((np.diff(cuts) > 0) & (buffer - start[:, None] - a * middles < overhead.breaks()[-1]))
     length = np.diff(cuts)[row, piece, None]
     t, panel = cuts[row, piece, None] + length * nodes, mesh.locate(start[row] + middles[row, piece])
-    kernel = length * weights * np.exp(-t) * overhead.tail(room - start[row, None] - a * t)
+    kernel = length * weights * np.exp(-t) * overhead.tail(buffer - start[row, None] - a * t)
     matrix = np.zeros((len(start), mesh.count, mesh.order))
     basis = mesh.basis(mesh.place(start[row, None] + t, panel[:, None]))
     np.add.at(matrix, (row, panel), (kernel[:, None, :] @ basis)[:, 0])
     return matrix.reshape(len(start), -1)
 
 
-def _refusal_density(mesh: Panels, a: float, q: Queues, room: float) -> Array:
+def _refusal_density(mesh: Panels, a: float, q: Queues, buffer: float) -> Array:
     """From F_Y to the density of L, for one factor."""
     start, count = mesh.inside, len(mesh.x)
-    smooth = _along_on(mesh, start, a, q, room).reshape(count, mesh.count, mesh.order)
+    smooth = _along_on(mesh, start, a, q, buffer).reshape(count, mesh.count, mesh.order)
     matrix = -(smooth @ mesh.slopes) / mesh.widths[:, None]
     # A jump of the tail at an edge is an atom of Y.
     t = mesh.edges[1:-1] - start[:, None]
-    atoms = np.exp(-np.abs(t)) * (t > 0) * q.own_overhead.tail(room - start[:, None] - a * t)
+    atoms = np.exp(-np.abs(t)) * (t > 0) * q.own_overhead.tail(buffer - start[:, None] - a * t)
     matrix[:, :-1, -1] += atoms
     matrix[:, 1:, 0] -= atoms
     return np.asarray(matrix.reshape(count, count))
 
 
 def _fall_below_buffer(q: Queues) -> float:
-    """For an overloaded queue, a rate at which the chance of being some way below the buffer falls, or less."""
+    """For an overloaded queue, a rate at which the probability of being some way below the buffer falls, or less."""
 
     def inside(s: Array) -> Array:
-        on = average(1 / (1 + (q.factors - 1) * s[:, None]), q.chances)
+        on = average(1 / (1 + (q.factors - 1) * s[:, None]), q.probabilities)
         overhead = 1 - s * q.overhead_transform(s[:, None])[:, 0]
         return np.asarray(on * overhead * (1 + q.p_off * s / (q.off_rate - s)) < 1)
 
@@ -93,54 +94,54 @@ class FiniteMeans(NamedTuple):
 
 
 class FiniteTails:
-    """One queue. `room` is the buffer in mean ON periods, and `decay` that of its tail, or 0 if it is overloaded."""
+    """One queue. `buffer` is the buffer in mean ON periods, and `decay` that of its tail, or 0 if it is overloaded."""
 
-    def __init__(self, queue: Queues, room: float, decay: float, tolerance: float) -> None:
+    def __init__(self, queue: Queues, buffer: float, decay: float, tolerance: float) -> None:
         self._queue, self._decay, self.shift = queue, decay, 0.0
         self._last_offered: Array = np.zeros(0)
         corners = queue.own_overhead.breaks()
         if not decay:
             # The work that never drains is set aside, so that the rest keeps its digits.
             longest = 3 * queue.factors.max() + corners[-1]
-            self.shift = max(room - NEVER_EMPTY / _fall_below_buffer(queue) - longest, 0.0)
-        self.room = room = room - self.shift
+            self.shift = max(buffer - NEVER_EMPTY / _fall_below_buffer(queue) - longest, 0.0)
+        self.buffer = buffer = buffer - self.shift
         sharp = np.append(0.0, corners[:100] if isinstance(queue.own_overhead, Discrete | Uniform) else [])
-        kinks = operators.kinks(queue.own_overhead, queue.factors[0], room)
-        images = np.add.outer(np.outer(room - sharp, queue.factors[0][:20] ** np.arange(1, 5)[:, None]), sharp[:5])
-        kinks = np.concatenate([images.ravel(), np.column_stack([kinks, room - kinks]).ravel()])
+        kinks = operators.kinks(queue.own_overhead, queue.factors[0], buffer)
+        images = np.add.outer(np.outer(buffer - sharp, queue.factors[0][:20] ** np.arange(1, 5)[:, None]), sharp[:5])
+        kinks = np.concatenate([images.ravel(), np.column_stack([kinks, buffer - kinks]).ravel()])
         self.resolved = resolve(self._solve, self._first_edges(sharp), kinks, self._floor, tolerance)
         if self.shift and not abs(1 - self.resolved.values["wait"][0] - self.loss()[0]) < 1e-10:
             raise ConvergenceError("the solver could not confirm that this overloaded queue never empties")
 
     def _first_edges(self, corners: Array) -> Array:
         """They close in on both ends. One more panel lies past the buffer, and has nothing in it."""
-        room, scales = self.room, np.array([*self._queue.factors[0], self._queue.own_overhead.mean, 1.0])
-        start = min(scales[scales > 0].min(), room / 2)
-        steps = np.geomspace(start, room / 2, math.ceil(math.log(room / 2 / start, GROWTH)) + 1)
-        edges, corners = np.append(steps, room - steps), np.append(corners, room - corners)
-        edges = edges[np.abs(edges[:, None] - corners).min(axis=1) > 0.1 * np.minimum(edges, room - edges)]
-        edges = distinct(np.append(edges, corners[(corners >= 0) & (corners <= room)]))
+        buffer, scales = self.buffer, np.array([*self._queue.factors[0], self._queue.own_overhead.mean, 1.0])
+        start = min(scales[scales > 0].min(), buffer / 2)
+        steps = np.geomspace(start, buffer / 2, math.ceil(math.log(buffer / 2 / start, GROWTH)) + 1)
+        edges, corners = np.append(steps, buffer - steps), np.append(corners, buffer - corners)
+        edges = edges[np.abs(edges[:, None] - corners).min(axis=1) > 0.1 * np.minimum(edges, buffer - edges)]
+        edges = distinct(np.append(edges, corners[(corners >= 0) & (corners <= buffer)]))
         parts = np.maximum(np.ceil(np.diff(edges) * self._decay / WIDEST), 1).astype(int)
         if parts.sum() > 1.5 * MOST_PANELS:
             raise ConvergenceError("this buffer needs a finer mesh than the solver allows")
         pieces = [np.linspace(edges[k], edges[k + 1], count + 1)[:-1] for k, count in enumerate(parts)]
-        return np.concatenate([*pieces, [room, room + start]])
+        return np.concatenate([*pieces, [buffer, buffer + start]])
 
     def _floor(self, x: Array, values: Array) -> Array:
         """The tails end at 0, so their errors count beside the size of their last stretch."""
-        size = np.abs(values * np.exp(self._decay * np.minimum(x, self.room)))
-        late = size[x >= min(self.room / 2, max(self.room - WIDEST / max(self._decay, 1e-300), 0))].max()
+        size = np.abs(values * np.exp(self._decay * np.minimum(x, self.buffer)))
+        late = size[x >= min(self.buffer / 2, max(self.buffer - WIDEST / max(self._decay, 1e-300), 0))].max()
         least = np.maximum(0.01 * late * np.exp(-self._decay * x), RELATIVE_DOWN_TO * np.abs(values).max())
         return np.asarray(np.maximum(least, ABOVE_ROUNDING * self._last_offered))
 
     def _refusals(self, mesh: Panels) -> Array:
-        """From F_Y to L, less the chance that a service alone passes the buffer."""
+        """From F_Y to L, less the probability that a service alone passes the buffer."""
         q, density, at_zero = self._queue, np.zeros((len(mesh.x),) * 2), np.zeros((1, len(mesh.x)))
         # A packet that fills the buffer exactly is taken.
-        room = self.room * (1 + SAME_POINT / 4)
-        for a, chance in zip(q.factors[0].tolist(), q.chances, strict=True):
-            density += chance * _refusal_density(mesh, a, q, room)
-            at_zero += chance * _along_on(mesh, np.zeros(1), a, q, room)
+        buffer = self.buffer * (1 + SAME_POINT / 4)
+        for a, probability in zip(q.factors[0].tolist(), q.probabilities, strict=True):
+            density += probability * _refusal_density(mesh, a, q, buffer)
+            at_zero += probability * _along_on(mesh, np.zeros(1), a, q, buffer)
         return np.asarray(mesh.integrals_of_columns(density) - at_zero)
 
     def _solve(self, mesh: Panels) -> Functions:
@@ -191,7 +192,7 @@ class FiniteTails:
         x, weights = composite(edges)
         waits, delays = (np.array(self.tails(of, x)) @ weights for of in (Quantity.WAIT, Quantity.DELAY))
         # About the mean, so that a queue which stays near its buffer keeps the variance's digits.
-        x, weights = composite(distinct(np.append(edges, np.clip(delays[0], 0, self.room))))
+        x, weights = composite(distinct(np.append(edges, np.clip(delays[0], 0, self.buffer))))
         variances = (np.array(self.tails(Quantity.DELAY, x)) - (x < delays[0])) @ (2 * (x - delays[0]) * weights)
         found = np.array([waits + self.shift, delays + self.shift, variances])
         # A wait or a variance that is exactly 0 comes out as rounding.
@@ -202,17 +203,17 @@ class FiniteTails:
         return FiniteMeans(found[0, 0], found[1, 0], math.sqrt(found[2, 0]), abs(no_wait))
 
 
-class FiniteLaw(ComputedLaw):
+class FiniteCcdf(ComputedCcdf):
     """The delay or the wait of the packets that are taken, in the caller's time."""
 
     def __init__(self, tails: FiniteTails, of: Quantity, rate: float) -> None:
         self._tails, self._of, self._rate = tails, of, rate
-        self.scale = (tails.shift + tails.room) / rate / 4
+        self.scale = (tails.shift + tails.buffer) / rate / 4
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         x = x * self._rate - self._tails.shift
         fine, coarse = self._tails.tails(self._of, np.maximum(x, 0))
-        inside = (x >= 0) & (x * (1 + SAME_POINT) < self._tails.room)
+        inside = (x >= 0) & (x * (1 + SAME_POINT) < self._tails.buffer)
         loss = self._tails.loss()[0]
         error = np.abs(fine - coarse) + 100 * EPSILON * loss / (1 - loss)
         return np.where(inside, fine, x < 0), np.where(inside, error, 0.0)

@@ -65,8 +65,8 @@ def _grid(q: Queues, start: Array, pole: Array, count: int, reach: float) -> Gri
 def _operators(q: Queues, grid: Grid) -> tuple[Array, Array | None]:
     """The matrices from T_D to E[T_Y[s, 1 + a s]], and from T_D to T_Y (None without OFF periods)."""
     step = np.zeros(())
-    for a, chance in zip(q.factors.T[:, :, None], q.chances, strict=True):
-        part = grid.difference(1 + a * grid.s if a.any() else 1 + a, chance)
+    for a, probability in zip(q.factors.T[:, :, None], q.probabilities, strict=True):
+        part = grid.difference(1 + a * grid.s if a.any() else 1 + a, probability)
         step = np.add(part, step, out=part) if step.ndim else part
     if not q.p_off.any():
         return step, None
@@ -83,7 +83,7 @@ def _at_low_load(q: Queues, decay: Array, count: int, reach: float) -> Array:
     grid = _grid(q, 0 * decay, decay, count, reach)
     step, pause = _operators(q, grid)
     s, a = grid.s, q.factors[:, None, :]
-    source = (s + grid.pole) * average(a / (1 + a * s[:, :, None]), q.chances)
+    source = (s + grid.pole) * average(a / (1 + a * s[:, :, None]), q.probabilities)
     # Equation (1) reads T_D = t_overhead + weight * T_X.
     t_overhead, weight = np.zeros_like(s), np.ones_like(s)
     if q.overhead.mean > 0:
@@ -134,7 +134,7 @@ def _from_taylor_series(q: Queues, readings: _Readings) -> tuple[Array, Array]:
     a1, a2, a3 = (q.factor_moment(k) for k in (1, 2, 3))
     j1, j2, j3 = (q.overhead_moment(k) for k in (1, 2, 3))
     # The moments of 1 - a, summed as such so that factors near 1 keep their digits.
-    b1, b2 = average(1 - q.factors, q.chances), average((1 - q.factors) ** 2, q.chances)
+    b1, b2 = average(1 - q.factors, q.probabilities), average((1 - q.factors) ** 2, q.probabilities)
     pause = q.p_off / q.off_rate
 
     x0 = (a2 + j2 / 2 - pause * (j1 - readings.at_off_rate) + (readings.slope + b1) * a1) / q.slack

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from corrq_cli.core.distributions import Discrete, Distribution, Exponentials, Gamma, Uniform
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, Uniform
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.numerics import convolution
 from corrq_cli.numerics.panels import Panels, distinct
 from corrq_cli.numerics.special import TINY, Array
@@ -20,25 +22,25 @@ def subtract(mesh: Panels, mean: float, decay: float) -> Array:
     return convolution.exponential(mesh, mesh.x, np.full(len(mesh.x), np.inf), 1 / mean + decay, 1) / mean
 
 
-def _add(mesh: Panels, law: Distribution, decay: float) -> Array:
+def _add(mesh: Panels, distribution: Distribution, decay: float) -> Array:
     """From the tail of V to P(V + J > x >= J), for an independent J of this law."""
     x = mesh.x
-    if isinstance(law, Discrete):
-        values = np.array(law.values)
-        return convolution.shifts(mesh, values, np.exp(decay * values) * law.chances)
-    if isinstance(law, Exponentials):
-        pairs = zip(law.means, law.chances, strict=True)
+    if isinstance(distribution, Discrete):
+        values = np.array(distribution.values)
+        return convolution.shifts(mesh, values, np.exp(decay * values) * distribution.probabilities)
+    if isinstance(distribution, Hyperexponential):
+        pairs = zip(distribution.means, distribution.probabilities, strict=True)
         return np.asarray(sum(p / m * convolution.exponential(mesh, x, x, 1 / m - decay, -1) for m, p in pairs))
-    if isinstance(law, Uniform):
-        longest = np.minimum(x, law.high)
-        window = convolution.exponential(mesh, x - longest, np.maximum(longest - law.low, 0), decay + TINY, 1)
-        return np.asarray(window * (np.exp(decay * longest) / (law.high - law.low))[:, None])
-    assert isinstance(law, Gamma)
-    tilted = Gamma(law.shape, law.unit / (1 - decay * law.unit))
+    if isinstance(distribution, Uniform):
+        longest = np.minimum(x, distribution.high)
+        window = convolution.exponential(mesh, x - longest, np.maximum(longest - distribution.low, 0), decay + TINY, 1)
+        return np.asarray(window * (np.exp(decay * longest) / (distribution.high - distribution.low))[:, None])
+    assert isinstance(distribution, Gamma)
+    tilted = Gamma(distribution.shape, distribution.scale / (1 - decay * distribution.scale))
     matrix = convolution.backward(mesh, tilted.density, tilted.breaks())
     # The mass next to 0 goes on the diagonal. That also makes the row sums exact, which matters at high load.
     matrix[np.diag_indices(len(x))] += tilted.cdf(x) - matrix.sum(axis=1)
-    return matrix * math.exp(-law.shape * math.log1p(-decay * law.unit))
+    return matrix * math.exp(-distribution.shape * math.log1p(-decay * distribution.scale))
 
 
 def _proportional(mesh: Panels, a: float, decay: float) -> Array:
@@ -55,15 +57,15 @@ def own_tail(mesh: Panels, q: Queues, decay: float, independent: bool = False) -
     """F_X = source + step F_D, and F_Y = pause F_D. With `independent`, those of the M/G/1 queue."""
     x = mesh.x
     source, step = np.zeros(len(x)), np.zeros((len(x), len(x)))
-    for a, chance in zip(q.factors[0].tolist(), q.chances, strict=True):
+    for a, probability in zip(q.factors[0].tolist(), q.probabilities, strict=True):
         if a > 0:
-            source += chance * np.exp((decay - 1 / a) * x)
+            source += probability * np.exp((decay - 1 / a) * x)
         if not independent:
-            step += chance * _proportional(mesh, a, decay)
+            step += probability * _proportional(mesh, a, decay)
         elif a > 0:
-            step += chance * _add(mesh, Exponentials((a,)), decay)
+            step += probability * _add(mesh, Hyperexponential((a,)), decay)
         else:
-            step[np.diag_indices(len(x))] += chance
+            step[np.diag_indices(len(x))] += probability
     pause = None
     if independent:
         pause = subtract(mesh, float(q.gap[0]), decay)

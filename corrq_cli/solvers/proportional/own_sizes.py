@@ -6,9 +6,9 @@ runs out of panels.
 
 import numpy as np
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.solvers.proportional.queue import Queues
@@ -20,16 +20,16 @@ def suits(queue: Queues) -> bool:
     return is_fixed and bool(queue.p_off[0] > 0 and queue.overhead_moment(1)[0] > 1)
 
 
-def law(queue: Queues, of: Quantity) -> ComputedLaw | None:
+def ccdf(queue: Queues, of: Quantity) -> ComputedCcdf | None:
     """In the caller's time. None if that solver cannot confirm its own result."""
-    from corrq_cli.solvers.queue.markov_work import MarkovWork
+    from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 
     rate, p_off = float(queue.rate[0]), float(queue.p_off[0])
     # The states are ON and OFF, and a packet comes as an ON period ends.
     moves, arrivals = np.array([[0, 0], [queue.off_rate[0], 0]]), np.array([[1 - p_off, p_off], [0, 0]])
-    work = MarkovWork(Markov(moves * rate, arrivals[None] * rate), (queue.own_overhead.scaled(1 / rate),))
+    work = MarkovWorkload(MarkovArrivals(moves * rate, arrivals[None] * rate), (queue.own_overhead.scaled(1 / rate),))
     try:
         work.solve()
     except ConvergenceError:
         return None
-    return work.law(of)
+    return work.ccdf(of)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.mix import Mix, average
 from corrq_cli.numerics.roots import TO_ROUNDING, last_inside, last_inside_of_one
 from corrq_cli.numerics.special import Array
@@ -20,7 +20,7 @@ class Queues(NamedTuple):
     """A batch of queues. `rate` is in the caller's time, and J is `overhead_scale` times the overhead."""
 
     factors: Array
-    chances: Array
+    probabilities: Array
     rate: Array
     p_off: Array
     off_rate: Array
@@ -56,7 +56,7 @@ class Queues(NamedTuple):
         )
 
     def factor_moment(self, k: int) -> Array:
-        return average(self.factors**k, self.chances)
+        return average(self.factors**k, self.probabilities)
 
     def overhead_moment(self, k: int) -> Array:
         return np.asarray(self.overhead.moment(k) * self.overhead_scale**k)
@@ -83,7 +83,7 @@ class Queues(NamedTuple):
     def slack(self) -> Array:
         """Mean gap less mean service, summed so that factors near 1 keep their digits."""
         return np.asarray(
-            average(1 - self.factors, self.chances) + self.p_off / self.off_rate - self.overhead_moment(1)
+            average(1 - self.factors, self.probabilities) + self.p_off / self.off_rate - self.overhead_moment(1)
         )
 
     @property
@@ -116,9 +116,9 @@ class Queues(NamedTuple):
             # Each part of E[exp(s * (service - gap))] is 1 + s * slope; the slopes keep their digits as s nears 0.
             overhead = self.overhead_transform(-s[:, None])[:, 0]
             scale = a if independent else a - 1
-            factor = average(scale / (1 - scale * s[:, None]), self.chances)
+            factor = average(scale / (1 - scale * s[:, None]), self.probabilities)
             idle = self.gap / (1 + self.gap * s) if independent else self.p_off / (self.off_rate + s)
-            on = average(1 / (1 - scale * s[:, None]), self.chances)
+            on = average(1 / (1 - scale * s[:, None]), self.probabilities)
             return np.asarray(((factor + overhead * on) * (1 - s * idle) < idle) & (overhead >= 0))
 
         limit = np.minimum(1 / a.max(axis=1), self.overhead.abscissa / self.overhead_scale)

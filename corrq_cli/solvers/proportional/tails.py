@@ -11,8 +11,11 @@ from functools import partial
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ZERO
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import WithFallback
 from corrq_cli.core.errors import RowError
-from corrq_cli.core.laws import ZERO, ComputedLaw, Law, WithFallback
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import convolution
 from corrq_cli.numerics.panels import Panels
@@ -20,7 +23,7 @@ from corrq_cli.numerics.refinement import MOST_PANELS, Functions, Resolved, reso
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.proportional import operators, own_sizes
 from corrq_cli.solvers.proportional.queue import Queues
-from corrq_cli.solvers.scaled_tails import ScaledLaw, first_edges, floor, mesh_end, rule
+from corrq_cli.solvers.scaled_tails import ScaledCcdf, first_edges, floor, mesh_end, rule
 
 FINER = 2e-8
 """The tolerance of a second mesh, where the first does not keep the promise."""
@@ -80,7 +83,7 @@ class Tails:
         return on(r.mesh, r.values), on(r.coarse_mesh, r.coarse_values)
 
 
-class MeshLaw(ScaledLaw):
+class MeshCcdf(ScaledCcdf):
     """One of the solved tails."""
 
     def __init__(self, tails: Tails, rate: float, mean_wait: float) -> None:
@@ -89,19 +92,19 @@ class MeshLaw(ScaledLaw):
         super().__init__(tails.resolved, tails.of.value, tails.decay, rate, max(tails.typical, 1 / tails.decay), bias)
 
 
-def _on_a_mesh(queue: Queues, of: Quantity, mean_wait: float) -> ComputedLaw:
+def _on_a_mesh(queue: Queues, of: Quantity, mean_wait: float) -> ComputedCcdf:
     rate, tails = float(queue.rate[0]), Tails(queue, of)
-    law = MeshLaw(tails, rate, mean_wait * rate)
+    ccdf = MeshCcdf(tails, rate, mean_wait * rate)
     if tails.resolved.mesh.count >= MOST_PANELS:
-        return law
+        return ccdf
     # Far out, a small error in the rate of decay has added up.
-    return WithFallback(law, lambda: MeshLaw(Tails(queue, of, tolerance=FINER), rate, mean_wait * rate))
+    return WithFallback(ccdf, lambda: MeshCcdf(Tails(queue, of, tolerance=FINER), rate, mean_wait * rate))
 
 
-def unlimited_law(queue: Queues, of: Quantity, mean_wait: float) -> Law:
+def unlimited_ccdf(queue: Queues, of: Quantity, mean_wait: float) -> Ccdf:
     """`mean_wait` is in the caller's time, or NaN."""
     if not queue.service[0] > 0:
         return ZERO
-    if own_sizes.suits(queue) and (law := own_sizes.law(queue, of)):
-        return WithFallback(law, lambda: _on_a_mesh(queue, of, mean_wait))
+    if own_sizes.suits(queue) and (ccdf := own_sizes.ccdf(queue, of)):
+        return WithFallback(ccdf, lambda: _on_a_mesh(queue, of, mean_wait))
     return _on_a_mesh(queue, of, mean_wait)

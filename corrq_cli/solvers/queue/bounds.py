@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.solvers.queue.system import System
 
 NEGLIGIBLE_WAIT = 1e-18
@@ -33,11 +33,11 @@ def _most_renewal_wait(gaps: Distribution, service: Distribution, servers: int) 
 def mean_wait(system: System) -> tuple[float, float]:
     """The least and the most that the mean wait can be."""
     arrivals, service, alone = system.arrivals, system.services[0], system.servers == 1
-    if system.room is not None:
-        ahead = service.mean if system.has_exponential_service else max(law.longest for law in system.services)
-        places = system.room - system.servers
+    if system.capacity is not None:
+        ahead = service.mean if system.has_exponential_service else max(own.longest for own in system.services)
+        places = system.capacity - system.servers
         return 0.0, places * ahead / system.servers if places else 0.0
-    if not isinstance(arrivals, Markov):
+    if not isinstance(arrivals, MarkovArrivals):
         # With Poisson arrivals the mean is a formula itself, and the tails would cost an import.
         least = _least_renewal_wait(arrivals, service) if alone and not system.is_poisson else 0.0
         return least, _most_renewal_wait(arrivals, service, system.servers)

@@ -13,15 +13,15 @@ import math
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, constant
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.numerics.panels import Panels
 from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
 from corrq_cli.progress import each
 from corrq_cli.solvers.queue.during_service import one_tick
+from corrq_cli.solvers.queue.poisson_weights import most_ticks
 from corrq_cli.solvers.queue.service_sums import RAREST_SUM, Sums, successive_sums
-from corrq_cli.solvers.queue.ticks import most_ticks
 
 MOST_SUMS, MOST_LEVELS = 400_000, 2000
 """Three values have so many sums up to about 130 services. Longer waits are smooth enough to be inverted."""
@@ -31,13 +31,13 @@ TICKS_PER_PANEL, ORDER = 2.0, 16
 """On such a panel the polynomial's error is below rounding."""
 
 
-def suits(chain: Markov, service: Discrete) -> bool:
-    return bool(chain.leaving.max() * service.longest <= MOST_TICKS)
+def suits(chain: MarkovArrivals, service: Discrete) -> bool:
+    return bool(chain.exit_rates.max() * service.longest <= MOST_TICKS)
 
 
-def _early_arrivals(chain: Markov, starts: Array, times: Array) -> Array:
+def _early_arrivals(chain: MarkovArrivals, starts: Array, times: Array) -> Array:
     """E_j(t), with a row for each j from 1. `starts` has the probabilities of starting with j present, by state."""
-    fastest, (quiet, coming) = float(chain.leaving.max()), one_tick(chain)
+    fastest, (quiet, coming) = float(chain.exit_rates.max()), one_tick(chain)
     steps = math.ceil(most_ticks(constant(float(times.max())), fastest))
     now, at_tick = starts, np.zeros((steps, len(starts)))
     for step in range(steps):
@@ -60,10 +60,10 @@ def _sums_ahead(service: Discrete, levels: int) -> list[Sums]:
     return found
 
 
-class DiscreteWait(ComputedLaw):
+class DiscreteWait(ComputedCcdf):
     """P(wait > x). Packets that find more than the sums reach all count as waiting, and as an error if they may not."""
 
-    def __init__(self, chain: Markov, service: Discrete, starts: Array, finding: Array, scale: float) -> None:
+    def __init__(self, chain: MarkovArrivals, service: Discrete, starts: Array, finding: Array, scale: float) -> None:
         """`finding` has the probabilities that a packet which is taken finds 1, 2, ... present."""
         self._service, self.scale, ahead = service, scale, _sums_ahead(service, len(finding))
         self._beyond, self._last = float(finding[len(ahead) :].sum()), ahead[-1]
@@ -72,14 +72,14 @@ class DiscreteWait(ComputedLaw):
         order = np.argsort(values, kind="stable")
         self._levels, self._values, self._probabilities = levels[order], values[order], probabilities[order]
         self._whole = np.append(upper_sums(self._probabilities * finding[self._levels]), 0.0)
-        panels = math.ceil(chain.leaving.max() * service.longest / TICKS_PER_PANEL)
+        panels = math.ceil(chain.exit_rates.max() * service.longest / TICKS_PER_PANEL)
         self._mesh = Panels(np.linspace(0, service.longest, panels + 1), ORDER)
         self._table = _early_arrivals(chain, starts[: len(ahead)], self._mesh.x).reshape(len(ahead), panels, ORDER)
 
     def _at(self, x: float) -> tuple[float, float]:
         end = int(np.searchsorted(self._values, x))
         tail = float(self._whole[end]) + self._beyond
-        for length, probability in zip(self._service.values, self._service.chances, strict=True):
+        for length, probability in zip(self._service.values, self._service.probabilities, strict=True):
             partly = slice(int(np.searchsorted(self._values, x * (1 + INPUT_ROUNDING) - length)), end)
             times = self._values[partly] + length - x
             panels = self._mesh.locate(times)

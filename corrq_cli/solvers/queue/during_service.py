@@ -6,19 +6,21 @@ many, the other builds up each stretch of time by doubling.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, Distribution, Uniform, constant
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.base import Distribution, Mixture
+from corrq_cli.core.distributions.continuous import Uniform
+from corrq_cli.core.distributions.discrete import Discrete, constant
+from corrq_cli.numerics.level_reduction import MOST_KEPT, MOST_OPERATIONS, TooLargeError
 from corrq_cli.numerics.quadrature import gauss
 from corrq_cli.numerics.special import Array, log_factorials, upper_sums
 from corrq_cli.progress import each
-from corrq_cli.solvers.levels import MOST_KEPT, MOST_OPERATIONS, TooLargeError
-from corrq_cli.solvers.queue.ticks import most_ticks, ticks
+from corrq_cli.solvers.queue.poisson_weights import most_ticks, ticks
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,33 +37,31 @@ NODES, SHORT_TICKS = 16, 32
 """On each stretch of time; and the ticks that matter in a stretch that has one on average."""
 FIRST_CAP, MOST_ROWS = 64, 1600
 """The cap is doubled until nothing reaches it, or it has so many rows with the states."""
-Services = Sequence[tuple[float, Distribution]]
-"""A service has each of these laws with its probability, whatever the state."""
 
 
 class DuringService(NamedTuple):
     """By the state at its start."""
 
     counts: Array
-    """For each count, the matrix of the chances of the state at its end."""
+    """For each count, the matrix of the probabilities of the state at its end."""
     comers: Array
     """For each power from 0 to 2 and each count, the sum over the packets that find that count of the time that is
     left of the service, to that power."""
 
 
-def one_tick(chain: Markov) -> tuple[Array, Array]:
-    """The chances of each change of state: with no packet, and with one."""
-    fastest = chain.leaving.max()
-    return (chain.moves + np.diag(fastest - chain.leaving)) / fastest, chain.arrivals / fastest
+def one_tick(chain: MarkovArrivals) -> tuple[Array, Array]:
+    """The probabilities of each change of state: with no packet, and with one."""
+    fastest = chain.exit_rates.max()
+    return (chain.hidden + np.diag(fastest - chain.exit_rates)) / fastest, chain.d1 / fastest
 
 
-def _is_sparse(chain: Markov) -> bool:
+def _is_sparse(chain: MarkovArrivals) -> bool:
     """Whether sparse products would be the quicker, as they are for a fitted model, whose states have few links."""
-    links = np.count_nonzero(chain.moves) + np.count_nonzero(chain.arrivals) + chain.size
+    links = np.count_nonzero(chain.hidden) + np.count_nonzero(chain.d1) + chain.size
     return bool(chain.size >= SPARSE_FROM and links * SPARSE_COST <= chain.size**2)
 
 
-def _powers(chain: Markov, cap: int, steps: int) -> Iterator[Array]:
+def _powers(chain: MarkovArrivals, cap: int, steps: int) -> Iterator[Array]:
     """The probabilities after 0, 1, 2, ... ticks, as (last state, count, first state).
 
     Counts that are still all but impossible are left out.
@@ -85,20 +85,20 @@ def _powers(chain: Markov, cap: int, steps: int) -> Iterator[Array]:
             now = np.concatenate([now, came[:, -1:]], axis=1)
 
 
-def _by_ticks(chain: Markov, services: Services, cap: int) -> DuringService:
+def _by_ticks(chain: MarkovArrivals, services: Mixture, cap: int) -> DuringService:
     """All the kinds share one pass, since they differ only in the probabilities of each number of ticks."""
-    fastest, rates, n = float(chain.leaving.max()), chain.arrivals.sum(axis=1), chain.size
-    by_kind = [share * ticks(law, fastest) for share, law in services]
-    chances = np.sum([np.pad(own, (0, max(map(len, by_kind)) - len(own))) for own in by_kind], axis=0)
-    weights = [chances]
+    fastest, rates, n = float(chain.exit_rates.max()), chain.d1.sum(axis=1), chain.size
+    by_kind = [share * ticks(distribution, fastest) for share, distribution in services]
+    probabilities = np.sum([np.pad(own, (0, max(map(len, by_kind)) - len(own))) for own in by_kind], axis=0)
+    weights = [probabilities]
     for _ in range(3):
         weights.append(np.append(upper_sums(weights[-1])[1:], 0.0) / fastest)
     left = np.array([weights[1], weights[2], 2 * weights[3]])
-    steps = int(np.count_nonzero(upper_sums(chances) > NEGLIGIBLE / 1e6 * chances.sum()))
+    steps = int(np.count_nonzero(upper_sums(probabilities) > NEGLIGIBLE / 1e6 * probabilities.sum()))
     counts, comers = np.zeros((n, cap + 1, n)), np.zeros((3, cap + 1, n))
     for step, now in zip(each("steps of a service", range(steps)), _powers(chain, cap, steps), strict=True):
         reached = now.shape[1]
-        counts[:, :reached] += chances[step] * now
+        counts[:, :reached] += probabilities[step] * now
         comers[:, :reached] += left[:, step, None, None] * (rates @ now.reshape(n, -1)).reshape(reached, n)
     return DuringService(np.ascontiguousarray(counts.transpose(1, 2, 0)), comers)
 
@@ -125,8 +125,8 @@ def _halves() -> Array:
 class _Stretches:
     """For a length of time: the counts at its end, and then their integrals against each Lagrange polynomial."""
 
-    def __init__(self, chain: Markov, cap: int) -> None:
-        self._fastest, self._known = float(chain.leaving.max()), dict[float, Array]()
+    def __init__(self, chain: MarkovArrivals, cap: int) -> None:
+        self._fastest, self._known = float(chain.exit_rates.max()), dict[float, Array]()
         self._powers = np.zeros((SHORT_TICKS, cap + 1, chain.size, chain.size))
         for step, now in enumerate(_powers(chain, cap, SHORT_TICKS)):
             self._powers[step, : now.shape[1]] = now.transpose(1, 2, 0)
@@ -139,8 +139,8 @@ class _Stretches:
     def _short(self, length: float) -> Array:
         nodes, weights = gauss(NODES)
         means = self._fastest * length * np.append(1.0, nodes)[:, None]
-        chances = np.exp(np.arange(SHORT_TICKS) * np.log(means) - means - log_factorials(SHORT_TICKS))
-        return np.tensordot(chances * np.append(1.0, length * weights)[:, None], self._powers, 1)
+        probabilities = np.exp(np.arange(SHORT_TICKS) * np.log(means) - means - log_factorials(SHORT_TICKS))
+        return np.tensordot(probabilities * np.append(1.0, length * weights)[:, None], self._powers, 1)
 
     def _doubled(self, half: float) -> Array:
         first = self(half)
@@ -151,12 +151,12 @@ class _Stretches:
         return whole
 
 
-def _lengths(law: Distribution) -> list[float]:
+def _lengths(distribution: Distribution) -> list[float]:
     """Of stretches on which the law is a polynomial. Where it has no corners they are powers of 2, to share work."""
-    breaks = np.union1d(law.breaks(), 0.0)
-    if isinstance(law, Discrete | Uniform):
+    breaks = np.union1d(distribution.breaks(), 0.0)
+    if isinstance(distribution, Discrete | Uniform):
         return list(np.diff(breaks).tolist())
-    lengths, end = [float(breaks[1])] * bool(law.breaks()[0]), float(law.breaks()[0])
+    lengths, end = [float(breaks[1])] * bool(distribution.breaks()[0]), float(distribution.breaks()[0])
     while end < breaks[-1]:
         gap = np.diff(breaks)[np.searchsorted(breaks, end, side="right") - 1 :][:2].max()
         lengths.append(2.0 ** math.floor(math.log2(min(gap / 2, end or breaks[1]))))
@@ -164,27 +164,29 @@ def _lengths(law: Distribution) -> list[float]:
     return lengths
 
 
-def _by_doubling(chain: Markov, law: Distribution, cap: int) -> DuringService:
-    stretch, lengths, n = _Stretches(chain, cap), _lengths(law), chain.size
+def _by_doubling(chain: MarkovArrivals, distribution: Distribution, cap: int) -> DuringService:
+    stretch, lengths, n = _Stretches(chain, cap), _lengths(distribution), chain.size
     ends = np.cumsum(lengths)
     times = ends[:, None] - np.outer(lengths, 1 - gauss(NODES)[0])
-    values, weights = law.quadrature(times.ravel())
+    values, weights = distribution.quadrature(times.ravel())
     now, counts = np.zeros((2, cap + 1, n, n))
     now[0], comers = np.eye(n), np.zeros((3, cap + 1, n))
-    # The chance at the end of each stretch: an atom, or what lies before the first break of a density.
+    # The probability at the end of each stretch: an atom, or what lies before the first break of a density.
     atoms = np.zeros(len(lengths))
-    if isinstance(law, Discrete):
-        counts += now * law.chances[0] * (law.values[0] == 0)
-        atoms[:] = law.chances[-len(lengths) :]
-    elif not isinstance(law, Uniform) and law.breaks()[0]:
-        atoms[0] = law.cdf(ends[:1])[0]
+    if isinstance(distribution, Discrete):
+        counts += now * distribution.probabilities[0] * (distribution.values[0] == 0)
+        atoms[:] = distribution.probabilities[-len(lengths) :]
+    elif not isinstance(distribution, Uniform) and distribution.breaks()[0]:
+        atoms[0] = distribution.cdf(ends[:1])[0]
     for length, t, atom in zip(lengths, times, atoms.tolist(), strict=True):
         left = np.maximum(values - t[:, None], 0)
-        factors = np.array([law.density(t) * (not atom), law.tail(t), left @ weights, left**2 @ weights])
+        factors = np.array(
+            [distribution.density(t) * (not atom), distribution.tail(t), left @ weights, left**2 @ weights]
+        )
         parts = _then(now, np.concatenate([stretch(length)[:1], np.tensordot(factors, stretch(length)[1:], 1)]))
         now = parts[0]
         counts += parts[1] + atom * now
-        comers += parts[2:] @ chain.arrivals.sum(axis=1)
+        comers += parts[2:] @ chain.d1.sum(axis=1)
     return DuringService(counts, comers)
 
 
@@ -199,29 +201,31 @@ def _trimmed(found: DuringService) -> DuringService:
     )
 
 
-def most_arrivals(chain: Markov, law: Distribution) -> int:
+def most_arrivals(chain: MarkovArrivals, distribution: Distribution) -> int:
     """A count that the arrivals during one service all but never pass."""
-    return math.ceil(most_ticks(law, float(chain.arrivals.sum(axis=1).max())))
+    return math.ceil(most_ticks(distribution, float(chain.d1.sum(axis=1).max())))
 
 
-def _steps_and_cap(chain: Markov, law: Distribution, room: int) -> tuple[float, int]:
+def _steps_and_cap(chain: MarkovArrivals, distribution: Distribution, capacity: int) -> tuple[float, int]:
     """The ticks that a service may last, and the packets that may come in it and matter."""
-    return most_ticks(law, float(chain.leaving.max())), max(min(most_arrivals(chain, law), room), 2)
+    return most_ticks(distribution, float(chain.exit_rates.max())), max(
+        min(most_arrivals(chain, distribution), capacity), 2
+    )
 
 
-def early_comers(chain: Markov, longest: float, room: int) -> Callable[[float], Array]:
+def early_comers(chain: MarkovArrivals, longest: float, capacity: int) -> Callable[[float], Array]:
     """For any time up to `longest`: by count and first state, the packets within that time that find that count.
 
     That is one vector for each count, and not a matrix, and all times share the ticks' vectors.
     """
-    steps, cap = _steps_and_cap(chain, constant(longest), room)
+    steps, cap = _steps_and_cap(chain, constant(longest), capacity)
     if steps > MOST_TICKS or steps * cap * chain.size > MOST_KEPT:
-        return lambda time: during_service(chain, [(1.0, constant(time))], room).comers[0]
-    fastest = float(chain.leaving.max())
+        return lambda time: during_service(chain, [(1.0, constant(time))], capacity).comers[0]
+    fastest = float(chain.exit_rates.max())
     quiet, coming = one_tick(chain)
     # The rate of packets so many ticks on, jointly with the count by then.
     rates = np.zeros((math.ceil(steps) + 1, cap + 1, chain.size))
-    rates[0, 0] = chain.arrivals.sum(axis=1)
+    rates[0, 0] = chain.d1.sum(axis=1)
     for before, now in itertools.pairwise(rates):
         came = before @ coming.T
         now[:] = before @ quiet.T
@@ -235,31 +239,37 @@ def early_comers(chain: Markov, longest: float, room: int) -> Callable[[float], 
     return within
 
 
-def _suits_ticks(chain: Markov, law: Distribution, room: int, most_steps: int = MOST_TICKS) -> bool:
-    steps, cap = _steps_and_cap(chain, law, room)
+def _suits_ticks(
+    chain: MarkovArrivals, distribution: Distribution, capacity: int, most_steps: int = MOST_TICKS
+) -> bool:
+    steps, cap = _steps_and_cap(chain, distribution, capacity)
     entries, per_entry = cap * chain.size**2, 100 + (0 if _is_sparse(chain) else chain.size)
     return steps <= most_steps and entries <= MOST_KEPT and steps * entries * per_entry <= 2 * MOST_OPERATIONS
 
 
-def shared_cap(chain: Markov, services: Services, room: int) -> int:
+def shared_cap(chain: MarkovArrivals, services: Mixture, capacity: int) -> int:
     """A cap that serves this buffer and many others: a power of 2, or the most that a service can bring."""
-    rounded = 1 << (room - 1).bit_length()
-    is_affordable = all(_suits_ticks(chain, law, rounded, TICKS_AS_A_LAST_RESORT) for _, law in services)
-    return min(rounded if is_affordable else room, max(most_arrivals(chain, law) for _, law in services))
+    rounded = 1 << (capacity - 1).bit_length()
+    is_affordable = all(
+        _suits_ticks(chain, distribution, rounded, TICKS_AS_A_LAST_RESORT) for _, distribution in services
+    )
+    return min(
+        rounded if is_affordable else capacity, max(most_arrivals(chain, distribution) for _, distribution in services)
+    )
 
 
-def _with_many_ticks(chain: Markov, law: Distribution, room: int) -> DuringService:
-    _, cap = _steps_and_cap(chain, law, room)
-    can_tick = _suits_ticks(chain, law, room, TICKS_AS_A_LAST_RESORT)
+def _with_many_ticks(chain: MarkovArrivals, distribution: Distribution, capacity: int) -> DuringService:
+    _, cap = _steps_and_cap(chain, distribution, capacity)
+    can_tick = _suits_ticks(chain, distribution, capacity, TICKS_AS_A_LAST_RESORT)
     tried = min(FIRST_CAP, cap)
     while tried * chain.size <= MOST_ROWS:
-        found = _by_doubling(chain, law, tried)
+        found = _by_doubling(chain, distribution, tried)
         if tried == cap or np.abs(found.counts[-1]).max() < NEGLIGIBLE:
             return DuringService(*(np.maximum(part, 0) for part in found))
         tried = min(2 * tried, cap)
     if not can_tick:
         raise TooLargeError
-    return _by_ticks(chain, [(1.0, law)], cap)
+    return _by_ticks(chain, [(1.0, distribution)], cap)
 
 
 def _mixed(parts: list[tuple[float, DuringService]]) -> DuringService:
@@ -270,12 +280,19 @@ def _mixed(parts: list[tuple[float, DuringService]]) -> DuringService:
     return DuringService(np.asarray(counts), np.asarray(comers))
 
 
-def during_service(chain: Markov, services: Services, room: int) -> DuringService:
-    """The arrivals during one service of any kind, counted as far as a buffer of `room` packets needs."""
-    short = [(share, law) for share, law in services if _suits_ticks(chain, law, room)]
+def during_service(chain: MarkovArrivals, services: Mixture, capacity: int) -> DuringService:
+    """The arrivals during one service of any kind, counted as far as a buffer of `capacity` packets needs."""
+    short = [(share, distribution) for share, distribution in services if _suits_ticks(chain, distribution, capacity)]
     # The longest service is the likeliest to be too much work, and is refused before any is spent on the others.
     long = sorted((service for service in services if service not in short), key=lambda service: -service[1].mean)
-    parts = [(share, _with_many_ticks(chain, law, room)) for share, law in long]
+    parts = [(share, _with_many_ticks(chain, distribution, capacity)) for share, distribution in long]
     if short:
-        parts.append((1.0, _by_ticks(chain, short, max(_steps_and_cap(chain, law, room)[1] for _, law in short))))
+        parts.append(
+            (
+                1.0,
+                _by_ticks(
+                    chain, short, max(_steps_and_cap(chain, distribution, capacity)[1] for _, distribution in short)
+                ),
+            )
+        )
     return _trimmed(_mixed(parts))

@@ -5,31 +5,31 @@ from itertools import accumulate
 
 import numpy as np
 
-from corrq_cli.core import laws
-from corrq_cli.core.laws import Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ClosedForm, exponential_ccdf, two_exponentials_ccdf
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array, log_factorials, upper_sums
+from corrq_cli.solvers.queue.poisson_weights import spread
 from corrq_cli.solvers.queue.system import Solution, System
-from corrq_cli.solvers.queue.ticks import spread
 
-LEAST_CHANCE = 1e-150
+LEAST_PROBABILITY = 1e-150
 """Of waiting, or of being lost. Anything less may have met underflow on the way, and counts as 0."""
 FAR_IN_THE_TAIL = 700.0
-"""Mean service times. A double cannot hold the chance of a longer one."""
+"""Mean service times. A double cannot hold the probability of a longer one."""
 
 
-def _after_ticks(tails: Array, fading: float, rate: float, end: float, scale: float) -> Law:
+def _after_ticks(tails: Array, fading: float, rate: float, end: float, scale: float) -> Ccdf:
     """The time of a random number of a Poisson stream's ticks. Past `tails`, each tick scales its tail by `fading`."""
 
     def tail(x: float) -> float:
         if (mean := rate * x) == 0 or x > end:
             return float(tails[0]) * (mean == 0)
         k = np.arange(max(int(mean - spread(mean)), 0), int(mean + spread(mean)))
-        chances = np.exp(np.append(0.0, np.cumsum(np.log(mean / k[1:]))) - (mean if k[0] == 0 else 100))
+        probabilities = np.exp(np.append(0.0, np.cumsum(np.log(mean / k[1:]))) - (mean if k[0] == 0 else 100))
         beyond = np.maximum(k - (len(tails) - 1), 0)
-        return float(chances @ (tails[k - beyond] * fading**beyond) / chances.sum())
+        return float(probabilities @ (tails[k - beyond] * fading**beyond) / probabilities.sum())
 
-    return laws.Formula(lambda x: np.array([tail(one) for one in x.tolist()]), scale)
+    return ClosedForm(lambda x: np.array([tail(one) for one in x.tolist()]), scale)
 
 
 def from_found(system: System, found: Array) -> Solution:
@@ -37,14 +37,14 @@ def from_found(system: System, found: Array) -> Solution:
     servers, service = system.servers, system.services[0]
     rate, taken = servers / service.mean, found[:-1] / found[:-1].sum()
     # A packet that finds all the servers busy waits for one more departure than there are packets waiting.
-    stages = np.append(taken[:servers].sum(), taken[servers:] * (taken[servers:].sum() > LEAST_CHANCE))
+    stages = np.append(taken[:servers].sum(), taken[servers:] * (taken[servers:].sum() > LEAST_PROBABILITY))
     mean = float(stages @ np.arange(len(stages)))
     variance = float(stages @ (np.arange(len(stages)) - mean) ** 2) + mean
 
-    def law(of: Quantity) -> Law:
+    def ccdf(of: Quantity) -> Ccdf:
         tails, fading = np.append(upper_sums(stages)[1:], 0.0), 0.0
         if of is Quantity.DELAY:
-            # Each further tick ends the packet's own service with a chance of one in `servers`.
+            # Each further tick ends the packet's own service with a probability of one in `servers`.
             fading = 1 - 1 / servers
             later = accumulate(tails.tolist(), lambda tail, waits: fading * tail + waits / servers, initial=1.0)
             tails = np.array(list(later))
@@ -52,31 +52,31 @@ def from_found(system: System, found: Array) -> Solution:
         return _after_ticks(tails, fading, rate, end, mean / rate + service.mean)
 
     loss = float(found[-1] / found.sum())
-    solution = Solution.of_wait(float(stages[0]), mean / rate, variance / rate**2, service, law)
-    return solution._replace(loss=loss * (loss > LEAST_CHANCE))
+    solution = Solution.of_wait(float(stages[0]), mean / rate, variance / rate**2, service, ccdf)
+    return solution._replace(loss=loss * (loss > LEAST_PROBABILITY))
 
 
 def from_geometric(system: System, no_wait: float, waits: float, last: float) -> Solution:
-    """The weights of not waiting and of waiting, and the chance that a packet which waits has none waiting before
+    """The weights of not waiting and of waiting, and the probability that a packet which waits has none waiting before
     it."""
     service, total = system.services[0], no_wait + waits
-    waits, mean = waits / total * (waits / total > LEAST_CHANCE), service.mean / (system.servers * last)
+    waits, mean = waits / total * (waits / total > LEAST_PROBABILITY), service.mean / (system.servers * last)
 
-    def law(of: Quantity) -> Law:
+    def ccdf(of: Quantity) -> Ccdf:
         return (
-            laws.exponential(mean, waits) if of is Quantity.WAIT else laws.two_exponentials(service.mean, mean, waits)
+            exponential_ccdf(mean, waits) if of is Quantity.WAIT else two_exponentials_ccdf(service.mean, mean, waits)
         )
 
-    return Solution.of_wait(no_wait / total, waits * mean, waits * (2 - waits) * mean**2, service, law)
+    return Solution.of_wait(no_wait / total, waits * mean, waits * (2 - waits) * mean**2, service, ccdf)
 
 
 def with_poisson_arrivals(system: System) -> Solution:
     """Erlang's formulas."""
     servers, load = system.servers, system.load
     logs = np.arange(servers + 1) * math.log(load * servers) - log_factorials(servers + 1)
-    if system.room:
-        logs = np.append(logs, logs[-1] + np.arange(1, system.room - servers + 1) * math.log(load))
+    if system.capacity:
+        logs = np.append(logs, logs[-1] + np.arange(1, system.capacity - servers + 1) * math.log(load))
     weights = np.exp(logs - logs.max())
-    if system.room:
+    if system.capacity:
         return from_found(system, weights)
     return from_geometric(system, float(weights[:-1].sum()), float(weights[-1]) / (1 - load), 1 - load)

@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from corrq_cli.core import laws
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, Distribution
-from corrq_cli.core.laws import ComputedLaw, Term
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.ccdf.closed_forms import ClosedForm
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import Term, WeightedSum
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.numerics.special import Array, exp_remainder, exp_slope
 from corrq_cli.progress import series_blocks
 from corrq_cli.solvers import ripples
@@ -41,15 +43,18 @@ def ripple_of_services(services: Sequence[Distribution], mean: float, count: flo
     """
     if not any(map(is_narrow, services)):
         return 0.0
-    least_scv = min(0.0 if isinstance(law, Discrete) else law.variance / law.mean**2 for law in services)
+    least_scv = min(
+        0.0 if isinstance(distribution, Discrete) else distribution.variance / distribution.mean**2
+        for distribution in services
+    )
     fading = 2 * np.pi**2 * least_scv * count
     return 2 * np.pi / mean * sum(fading * k**2 < FADED for k in range(1, HARMONICS + 1))
 
 
-def ripple_of_rounds(chain: Markov, services: Sequence[Distribution], x: float) -> float:
+def ripple_of_rounds(chain: MarkovArrivals, services: Sequence[Distribution], x: float) -> float:
     """The frequency of the ripple that the chain's rounds leave on a tail, as in `solvers.ripples`."""
     # A fixed number of services varies less than as many exponential stages. Narrow ones have a ripple of their own.
-    least_scv = min(law.variance / law.mean**2 for law in services if law.mean > 0)
+    least_scv = min(distribution.variance / distribution.mean**2 for distribution in services if distribution.mean > 0)
     return ripples.of_stages(max(chain.stages, chain.train / max(least_scv, NARROW)), x)
 
 
@@ -57,18 +62,18 @@ def kinked(
     transform: Transform,
     at_zero: float,
     drops: list[tuple[Distribution, float]],
-    inverted: Callable[[Transform, float], ComputedLaw],
-) -> ComputedLaw:
+    inverted: Callable[[Transform, float], ComputedCcdf],
+) -> ComputedCcdf:
     """The law of a wait whose density drops, by each amount in `drops`, at a time that has the law beside it.
 
     An atom of such a law puts a kink in the tail, where inversion is slow. So a known function with the opposite kinks
     is added to the tail, and taken off again afterwards.
     """
     kinks = [
-        (value, chance * density)
-        for law, density in drops
-        if isinstance(law, Discrete)
-        for value, chance in zip(law.values, law.chances, strict=True)
+        (value, probability * density)
+        for distribution, density in drops
+        if isinstance(distribution, Discrete)
+        for value, probability in zip(distribution.values, distribution.probabilities, strict=True)
         if value > 0
     ]
     if not kinks:
@@ -83,6 +88,6 @@ def kinked(
         parabolas = np.where(np.abs(along) < 1e-5, 1 / 3 + along / 12, (2 * exp_remainder(along) - along**2) / along**3)
         return np.asarray(transform(t) + (places * exp_slope(before) + np.exp(before) * widths * parabolas) @ heights)
 
-    added = laws.Formula(lambda x: np.clip(1 - (x[:, None] - places) / widths, 0, 1) ** 2 @ heights, 1.0)
+    added = ClosedForm(lambda x: np.clip(1 - (x[:, None] - places) / widths, 0, 1) ** 2 @ heights, 1.0)
     whole = inverted(smoothed, at_zero + heights.sum())
-    return laws.Sum([Term(1.0, whole), Term(-1.0, added)], whole.scale)
+    return WeightedSum([Term(1.0, whole), Term(-1.0, added)], whole.scale)

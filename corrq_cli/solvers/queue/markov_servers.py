@@ -4,39 +4,41 @@ from functools import partial
 
 import numpy as np
 
-from corrq_cli.core import laws
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.laws import Law
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ZERO
+from corrq_cli.core.ccdf.inverted import InvertedCcdf
 from corrq_cli.core.units import Quantity
-from corrq_cli.numerics import markov
+from corrq_cli.numerics import level_reduction, markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.special import EPSILON, Array
-from corrq_cli.solvers import levels
-from corrq_cli.solvers.queue.exponential import LEAST_CHANCE, from_found
+from corrq_cli.solvers.queue.exponential import LEAST_PROBABILITY, from_found
 from corrq_cli.solvers.queue.inverting import in_blocks, most_terms, ripple_of_rounds
-from corrq_cli.solvers.queue.system import Solution, System, own_law
+from corrq_cli.solvers.queue.system import Solution, System, service_ccdf
 
 MOST_DOUBLINGS = 200
 
 
-def _below(chain: Markov, system: System, top: int) -> tuple[list[Array], Array]:
-    """The descents of `levels.from_the_top`, and the changes of state at the top level that do not go above it."""
-    links, descents, settling = chain.moves, [], levels.Settling(chain.size, 30)
+def _below(chain: MarkovArrivals, system: System, top: int) -> tuple[list[Array], Array]:
+    """The descents of `level_reduction.from_the_top`, and the changes of state at the top level that do not go above
+    it.
+    """
+    links, descents, settling = chain.hidden, [], level_reduction.Settling(chain.size, 30)
     for level in range(1, top + 1):
         departures = min(level, system.servers) / system.services[0].mean
         descents.append(departures * markov.inverse(links, chain.rates[0]))
-        links = chain.moves + descents[-1] @ chain.arrivals
+        links = chain.hidden + descents[-1] @ chain.d1
         if settling.is_settled(level, level - system.servers, links):
             break
     return descents, links
 
 
-def _first_passage(chain: Markov, departures: float) -> Array:
+def _first_passage(chain: MarkovArrivals, departures: float) -> Array:
     """The state in which a busy level is first left downwards, by Latouche and Ramaswami's logarithmic reduction."""
-    stay = markov.inverse(chain.moves, chain.rates[0] + departures)
-    up, down = stay @ chain.arrivals, stay * departures
+    stay = markov.inverse(chain.hidden, chain.rates[0] + departures)
+    up, down = stay @ chain.d1, stay * departures
     passage, climbed = down, up
     for _ in range(MOST_DOUBLINGS):
         twice_up, twice_down = up @ up, down @ down
@@ -48,14 +50,14 @@ def _first_passage(chain: Markov, departures: float) -> Array:
     raise ConvergenceError("the busy period's matrix did not settle; try a load further from 1")
 
 
-def _unlimited(chain: Markov, system: System) -> Solution:
+def _unlimited(chain: MarkovArrivals, system: System) -> Solution:
     service, rates, identity = system.services[0], chain.rates[0] / chain.rate, np.eye(chain.size)
     departures = system.servers / service.mean
-    returns = chain.arrivals @ _first_passage(chain, departures)
+    returns = chain.d1 @ _first_passage(chain, departures)
     descents, links = _below(chain, system, system.servers)
-    joint = levels.from_the_top(links + returns, descents, system.servers + 1)
+    joint = level_reduction.from_the_top(links + returns, descents, system.servers + 1)
     # Each level above the servers is the one below it times this.
-    ratio = chain.arrivals @ markov.inverse(chain.moves + returns, np.full(chain.size, departures))
+    ratio = chain.d1 @ markov.inverse(chain.hidden + returns, np.full(chain.size, departures))
     sums = np.linalg.inv(identity - ratio)
     total = joint[:-1].sum() + (joint[-1] @ sums).sum()
     busy = joint[-1] @ sums / total
@@ -65,7 +67,7 @@ def _unlimited(chain: Markov, system: System) -> Solution:
         raise ConvergenceError(
             "the solver could not confirm a relative 1e-8 for so long an overload of several servers; add a --buffer"
         )
-    busy *= waits > LEAST_CHANCE
+    busy *= waits > LEAST_PROBABILITY
     mean, square = float(busy @ sums @ rates) / departures, 2 * float(busy @ sums @ sums @ rates) / departures**2
 
     def wait_transform(t: Array) -> Array:
@@ -74,27 +76,27 @@ def _unlimited(chain: Markov, system: System) -> Solution:
             np.linalg.solve(matrices, np.broadcast_to(rates[:, None], (len(t), chain.size, 1)))[:, :, 0] @ busy
         )
 
-    def law(of: Quantity) -> Law:
+    def ccdf(of: Quantity) -> Ccdf:
         if mean == 0:
-            return laws.ZERO if of is Quantity.WAIT else own_law(service)
+            return ZERO if of is Quantity.WAIT else service_ccdf(service)
         decay, wait = departures * slowest * (1 - 1e-6), in_blocks(wait_transform, chain.size)
         terms, ripple = most_terms(chain.size), partial(ripple_of_rounds, chain, [service])
         if of is Quantity.WAIT:
-            return laws.Inverted(Inverter(wait, decay, False, terms, least_frequency=ripple), 1 / decay, waits)
+            return InvertedCcdf(Inverter(wait, decay, False, terms, least_frequency=ripple), 1 / decay, waits)
         decay = min(decay, service.abscissa)
         inverter = Inverter(
             lambda t: (service.mean + wait(t)) / (1 - t * service.mean), decay, False, terms, least_frequency=ripple
         )
-        return laws.Inverted(inverter, mean + service.mean, 1.0)
+        return InvertedCcdf(inverter, mean + service.mean, 1.0)
 
-    return Solution.of_wait(no_wait, mean, square - mean**2, service, law)
+    return Solution.of_wait(no_wait, mean, square - mean**2, service, ccdf)
 
 
-def solve(system: System, chain: Markov) -> Solution:
-    if system.room is None:
+def solve(system: System, chain: MarkovArrivals) -> Solution:
+    if system.capacity is None:
         return _unlimited(chain, system)
-    descents, links = _below(chain, system, system.room)
-    joint = levels.from_the_top(links + chain.arrivals, descents, system.room + 1)
+    descents, links = _below(chain, system, system.capacity)
+    joint = level_reduction.from_the_top(links + chain.d1, descents, system.capacity + 1)
     if not np.abs(joint.sum(axis=0) / chain.stationary - 1).max() <= MOMENT_TOLERANCE:
         raise ConvergenceError("the solver could not confirm that the chances of the chain's states add up")
     return from_found(system, joint @ chain.rates[0])

@@ -1,7 +1,7 @@
 """GI/M/c, with or without a buffer, by the number that each packet finds.
 
-That number rises by at most one, so the balance across each level gives its chance from those of the higher ones, in
-positive terms. Departures are ticks of a stream at the rate of all the servers, which an idle server lets pass.
+That number rises by at most one, so the balance across each level gives its probability from those of the higher ones,
+in positive terms. Departures are ticks of a stream at the rate of all the servers, which an idle server lets pass.
 """
 
 import math
@@ -9,24 +9,27 @@ import math
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.queue.exponential import from_found, from_geometric
+from corrq_cli.solvers.queue.poisson_weights import NEGLIGIBLE, most_ticks, ticks
 from corrq_cli.solvers.queue.system import Solution, System
-from corrq_cli.solvers.queue.ticks import NEGLIGIBLE, most_ticks, ticks
 
 MOST_TICKS, MOST_ENTRIES = 400_000, 6e9
 FADED = 70.0
-"""exp(-70) is negligible beside any chance that is promised."""
+"""exp(-70) is negligible beside any probability that is promised."""
 LEAST_DIVISOR, LARGE = 1e-180, 1e80
 
 
-def _all_busy(chances: Array, places: int) -> Array:
+def _all_busy(probabilities: Array, places: int) -> Array:
     """Weights of finding from one less than the servers up to the buffer, which holds so many `places` more."""
-    reached = np.append(upper_sums(chances), np.full(places + 2, chances[-1]))
-    width, stays = len(chances) if chances[-1] < NEGLIGIBLE else places + 2, max(chances[0], LEAST_DIVISOR)
+    reached = np.append(upper_sums(probabilities), np.full(places + 2, probabilities[-1]))
+    width, stays = (
+        len(probabilities) if probabilities[-1] < NEGLIGIBLE else places + 2,
+        max(probabilities[0], LEAST_DIVISOR),
+    )
     found = np.zeros(places + 2)
     found[-1] = 1
     for j in range(places, -1, -1):
@@ -38,31 +41,31 @@ def _all_busy(chances: Array, places: int) -> Array:
     return found
 
 
-def _some_idle(chances: Array, present: Array, servers: int, steps: int) -> tuple[Array, float]:
+def _some_idle(probabilities: Array, present: Array, servers: int, steps: int) -> tuple[Array, float]:
     """Weights of finding fewer than `servers` - 1, and the factor by which they were scaled down.
 
     `present` weighs the numbers from `servers` on that an arrival leaves present.
     """
-    steps = min(steps, len(chances) - 1)
+    steps = min(steps, len(probabilities) - 1)
     width = min(steps, servers) + 1
     if servers * steps * width > MOST_ENTRIES:
         raise ConvergenceError("so many servers with so long or so varied gaps are beyond the solver's limit")
-    present, padded = present[: len(chances)], np.pad(chances[:-1], (0, len(present) + 1))
+    present, padded = present[: len(probabilities)], np.pad(probabilities[:-1], (0, len(present) + 1))
     # The ticks that are left once those of the waiting packets have gone.
     left = np.correlate(padded[: steps + len(present)], present)[:steps]
-    left_over = present @ (upper_sums(padded)[steps : steps + len(present)] + chances[-1])
+    left_over = present @ (upper_sums(padded)[steps : steps + len(present)] + probabilities[-1])
     falling = np.maximum(np.arange(servers + 1) - np.arange(width)[:, None], 0) / servers
     # A row for each size of fall, and a column for each number at the start.
     now, falls, from_top = np.zeros_like(falling), np.zeros_like(falling), np.zeros(width)
     now[0] = 1
     for step in range(steps):
         live = slice(min(step + 1, width))
-        falls[live] += chances[step] * now[live]
+        falls[live] += probabilities[step] * now[live]
         from_top[live] += left[step] * now[live, -1]
         moved = now[live] * falling[live]
         now[live] -= moved
         now[1 : live.stop + 1] += moved[: width - 1]
-    falls += chances[steps:].sum() * now
+    falls += probabilities[steps:].sum() * now
     at_least, from_top = upper_sums(falls.T), upper_sums(from_top + left_over * now[:, -1])
     # Each entry holds the flow down across its level, until its turn comes to be divided.
     found, scale = np.zeros(servers + width), 1.0
@@ -77,7 +80,7 @@ def _some_idle(chances: Array, present: Array, servers: int, steps: int) -> tupl
 
 
 def _check_balance(system: System, found: Array, busy: float) -> None:
-    """From the chances of finding 0, 1, ... present, and that of leaving all the servers at work.
+    """From the probabilities of finding 0, 1, ... present, and that of leaving all the servers at work.
 
     Levels are crossed as often up as down, which gives the share of time with each number of servers at work. Nothing
     above made these shares fit into 1, and with the time when all are idle they must.
@@ -90,8 +93,8 @@ def _check_balance(system: System, found: Array, busy: float) -> None:
 def solve(system: System, gaps: Distribution) -> Solution:
     servers, rate = system.servers, system.servers / system.services[0].mean
     steps = math.ceil(servers * (math.log(servers) + FADED)) if servers > 1 else 0
-    if system.room:
-        places = system.room - servers
+    if system.capacity:
+        places = system.capacity - servers
     else:
         last = float(textbook.gim1_root(gaps.tail_transform, np.array([1 / rate]))[0])
         # One less this keeps its digits when it is small.
@@ -102,16 +105,16 @@ def solve(system: System, gaps: Distribution) -> Solution:
         places = math.ceil(min(FADED / last, 2 * MOST_TICKS))
     if min(most_ticks(gaps, rate), steps + places) > MOST_TICKS:
         raise ConvergenceError("gaps so long beside the service time are beyond the solver's limit")
-    chances = ticks(gaps, rate, steps + places + 2)
-    if system.room:
-        top = _all_busy(chances, places)
+    probabilities = ticks(gaps, rate, steps + places + 2)
+    if system.capacity:
+        top = _all_busy(probabilities, places)
         present = np.append(top[:-2], top[-2:].sum())
-        few, scale = _some_idle(chances, present, servers, steps) if servers > 1 else (np.zeros(0), 1.0)
+        few, scale = _some_idle(probabilities, present, servers, steps) if servers > 1 else (np.zeros(0), 1.0)
         found = np.append(few, top * scale)
         found /= found.sum()
         _check_balance(system, found[: servers - 1], float(found[servers - 1 : -1].sum()))
         return from_found(system, found)
-    few, scale = _some_idle(chances, ratio ** np.arange(min(places, len(chances))), servers, steps)
+    few, scale = _some_idle(probabilities, ratio ** np.arange(min(places, len(probabilities))), servers, steps)
     total = few.sum() + scale / last
     _check_balance(system, few / total, scale / last / total)
     return from_geometric(system, float(few.sum()) + scale, scale * ratio / last, last)

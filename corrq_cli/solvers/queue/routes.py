@@ -7,23 +7,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.arrivals import Markov, poisson
-from corrq_cli.core.distributions import Discrete, Distribution, Gamma, Lognormal
-from corrq_cli.core.laws import Law, Truncated
+from corrq_cli.core.arrivals import MarkovArrivals, poisson_arrivals
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.derived import Truncated
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma, Lognormal
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.solvers.queue import exponential
 from corrq_cli.solvers.queue.system import Solution, System
 
 if TYPE_CHECKING:
-    from corrq_cli.solvers.queue.markov_work import MarkovWork
+    from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 
 HEAVY_LOAD = 0.99
 """Above it the mesh can lose digits, so gaps that are made of phases go as a chain."""
 FAR_BEYOND = 80.0
 """Lengths over which the tail falls by a factor e."""
-LARGEST_ROOM, SMALL_ROOM, FEW_STATES, BATCH_RATE = 30_000, 200, 16, 300.0
+LARGEST_CAPACITY, SMALL_CAPACITY, FEW_STATES, BATCH_RATE = 30_000, 200, 16, 300.0
 """A state whose rate is over the last of these, per service, brings what is nearly a batch."""
-AMPLE_ROOMS, UNFELT_LOSS = (8, 32, 128), 1e-14
+AMPLE_CAPACITIES, UNFELT_LOSS = (8, 32, 128), 1e-14
 """The buffers that are tried, and the loss that changes no moment, relative to the wait's share of the delay."""
 NEVER_WAITS = 1e-20
 """The buffer's sums leave out 1e-30, so a smaller share than this would lack its digits, and counts as 0."""
@@ -31,27 +34,29 @@ Route = Callable[[], Solution] | str
 """The solver, or what stands in the way of one. Each solver is imported only when it is needed."""
 
 
-def _law_of_work(work: "MarkovWork", chain: Markov, services: tuple[Distribution, ...], of: Quantity) -> Law:
+def _workload_ccdf(
+    work: "MarkovWorkload", chain: MarkovArrivals, services: tuple[Distribution, ...], of: Quantity
+) -> Ccdf:
     """A constant service has kinks and near jumps, which a buffer too large to matter gives with no inversion."""
     from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
 
     service = services[0]
     if len(services) == 1 and service.variance == 0:
-        room = math.ceil(FAR_BEYOND / (work.decay * service.mean)) + 3
-        is_cheap = chain.size <= FEW_STATES or room <= SMALL_ROOM
-        if room <= LARGEST_ROOM and (is_cheap or chain.leaving.max() * service.mean > BATCH_RATE):
-            law = MarkovBuffer(chain, [(1.0, service)], room).law(of)
-            return Truncated(law, math.inf, 1e3 * math.exp(-FAR_BEYOND))
-    return work.law(of)
+        capacity = math.ceil(FAR_BEYOND / (work.decay * service.mean)) + 3
+        is_cheap = chain.size <= FEW_STATES or capacity <= SMALL_CAPACITY
+        if capacity <= LARGEST_CAPACITY and (is_cheap or chain.exit_rates.max() * service.mean > BATCH_RATE):
+            ccdf = MarkovBuffer(chain, [(1.0, service)], capacity).ccdf(of)
+            return Truncated(ccdf, math.inf, 1e3 * math.exp(-FAR_BEYOND))
+    return work.ccdf(of)
 
 
-def _with_ample_room(chain: Markov, services: tuple[Distribution, ...]) -> Solution | None:
+def _with_ample_buffer(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Solution | None:
     """Where hardly a packet waits, a small buffer is too large to matter, and its sums of positive terms keep
     digits."""
     from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
 
-    for room in AMPLE_ROOMS if chain.has_independent_kinds else ():
-        found = MarkovBuffer(chain, list(zip(chain.shares.tolist(), services, strict=True)), room).solve()
+    for capacity in AMPLE_CAPACITIES if chain.has_independent_kinds else ():
+        found = MarkovBuffer(chain, list(zip(chain.shares.tolist(), services, strict=True)), capacity).solve()
         if found.wait < NEVER_WAITS * found.delay:
             return found._replace(wait=0.0, loss=0.0)
         if found.loss <= UNFELT_LOSS * found.wait / found.delay:
@@ -59,41 +64,43 @@ def _with_ample_room(chain: Markov, services: tuple[Distribution, ...]) -> Solut
     return None
 
 
-def _with_markov_arrivals(chain: Markov, services: tuple[Distribution, ...]) -> Solution:
-    from corrq_cli.solvers.queue.markov_work import FaintWaitError, MarkovWork
+def _with_markov_arrivals(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Solution:
+    from corrq_cli.solvers.queue.markov_workload import FaintWaitError, MarkovWorkload
 
-    work = MarkovWork(chain, services)
+    work = MarkovWorkload(chain, services)
     try:
         solution = work.solve()
     except FaintWaitError:
-        if (found := _with_ample_room(chain, services)) is None:
+        if (found := _with_ample_buffer(chain, services)) is None:
             raise
         solution = found
-    return solution._replace(law=partial(_law_of_work, work, chain, services))
+    return solution._replace(ccdf=partial(_workload_ccdf, work, chain, services))
 
 
 def _pollaczek_khinchin(system: System) -> Solution:
     rate, slack = system.rate, 1 - system.load
     mean, square, cube = (system.service_moment(k) for k in (1, 2, 3))
-    wait, pairs = rate * square / (2 * slack), zip(system.shares, system.services, strict=True)
+    wait, pairs = rate * square / (2 * slack), system.service_mixture
     variance = (
-        wait**2 + rate * cube / (3 * slack) + sum(p * (law.variance + (law.mean - mean) ** 2) for p, law in pairs)
+        wait**2 + rate * cube / (3 * slack) + sum(p * (own.variance + (own.mean - mean) ** 2) for p, own in pairs)
     )
 
-    def law(of: Quantity) -> Law:
-        from corrq_cli.solvers.queue.markov_work import MarkovWork
+    def ccdf(of: Quantity) -> Ccdf:
+        from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 
-        chain = poisson(rate * np.array(system.shares))
-        return _law_of_work(MarkovWork(chain, system.services).with_idle_chance(slack), chain, system.services, of)
+        chain = poisson_arrivals(rate * np.array(system.shares))
+        return _workload_ccdf(
+            MarkovWorkload(chain, system.services).with_idle_probability(slack), chain, system.services, of
+        )
 
-    has_law = not any(isinstance(service, Lognormal) for service in system.services)
-    return Solution(slack, wait, wait + mean, math.sqrt(variance), law if has_law else None)
+    has_ccdf = not any(isinstance(service, Lognormal) for service in system.services)
+    return Solution(slack, wait, wait + mean, math.sqrt(variance), ccdf if has_ccdf else None)
 
 
 def _with_exponential_service(system: System) -> Route:
     if system.is_poisson:
         return partial(exponential.with_poisson_arrivals, system)
-    if not isinstance(system.arrivals, Markov):
+    if not isinstance(system.arrivals, MarkovArrivals):
         from corrq_cli.solvers.queue import renewal_servers
 
         return partial(renewal_servers.solve, system, system.arrivals)
@@ -102,7 +109,7 @@ def _with_exponential_service(system: System) -> Route:
     return partial(markov_servers.solve, system, system.arrivals)
 
 
-def _with_a_buffer(system: System, room: int) -> Route:
+def _with_a_buffer(system: System, capacity: int) -> Route:
     from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
 
     chain = system.chain
@@ -110,7 +117,7 @@ def _with_a_buffer(system: System, room: int) -> Route:
         return "a buffer, unless the gaps or the service are made of exponential phases"
     if not chain.has_independent_kinds:
         return "a buffer and kinds of packet that depend on the state"
-    return lambda: MarkovBuffer(chain, list(zip(system.shares, system.services, strict=True)), room).solve()
+    return lambda: MarkovBuffer(chain, system.service_mixture, capacity).solve()
 
 
 def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
@@ -128,8 +135,10 @@ def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
 
 
 def route(system: System) -> Route:
-    alone = system.servers == 1 and system.room is None
-    if system.has_exponential_service and not (alone and isinstance(system.arrivals, Markov) and not system.is_poisson):
+    alone = system.servers == 1 and system.capacity is None
+    if system.has_exponential_service and not (
+        alone and isinstance(system.arrivals, MarkovArrivals) and not system.is_poisson
+    ):
         return _with_exponential_service(system)
     if system.servers > 1:
         return "several servers, unless the service is exponential"
@@ -137,12 +146,12 @@ def route(system: System) -> Route:
         return partial(_pollaczek_khinchin, system)
     if any(isinstance(service, Lognormal) for service in system.services):
         return "a lognormal service, except in M/G/1"
-    if system.room:
-        return _with_a_buffer(system, system.room)
+    if system.capacity:
+        return _with_a_buffer(system, system.capacity)
     chain = system.chain
     # A density that is infinite at 0 is no trouble to a transform, and much to a mesh.
     is_steep = isinstance(service := system.services[0], Gamma) and service.shape < 1
     if chain and (chain is system.arrivals or system.load > HEAVY_LOAD or (is_steep and chain.size <= FEW_STATES)):
         return partial(_with_markov_arrivals, chain, system.services)
-    assert not isinstance(system.arrivals, Markov)
+    assert not isinstance(system.arrivals, MarkovArrivals)
     return _with_renewal_arrivals(system.arrivals, system.services[0])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.distributions import Discrete
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.numerics.special import Array
 
 RAREST_SUM = 1e-27
@@ -25,7 +25,7 @@ def successive_sums(service: Discrete, longest: float = np.inf) -> Iterator[Sums
     values, probabilities = np.zeros(1), np.ones(1)
     while len(values):
         yield Sums(values, probabilities)
-        sums, products = np.add.outer(service.values, values), np.outer(service.chances, probabilities)
+        sums, products = np.add.outer(service.values, values), np.outer(service.probabilities, probabilities)
         # Each row is in order already, which makes the stable sort a merge.
         order = np.argsort(sums, axis=None, kind="stable")
         values, probabilities = sums.take(order), products.take(order)

@@ -6,48 +6,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core import laws
-from corrq_cli.core.arrivals import Markov, as_markov, poisson
-from corrq_cli.core.distributions import Discrete, Distribution, Exponentials, Gamma
-from corrq_cli.core.laws import ComputedLaw, Law
+from corrq_cli.core.arrivals import MarkovArrivals, as_markov, poisson_arrivals
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ZERO, ClosedForm
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import Term, WeightedSum
+from corrq_cli.core.distributions.base import Distribution, Mixture
+from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 
 
-def is_exponential(law: Distribution) -> bool:
-    return isinstance(law, Exponentials) and len(law.means) == 1
+def is_exponential(distribution: Distribution) -> bool:
+    return isinstance(distribution, Hyperexponential) and len(distribution.means) == 1
 
 
-def _letter(law: Distribution) -> str:
-    if isinstance(law, Exponentials):
-        return "M" if len(law.means) == 1 else f"H{len(law.means)}"
-    if isinstance(law, Gamma) and law.phases:
-        return f"E{law.phases}"
-    return "D" if isinstance(law, Discrete) and len(law.values) == 1 else "G"
+def _letter(distribution: Distribution) -> str:
+    if isinstance(distribution, Hyperexponential):
+        return "M" if len(distribution.means) == 1 else f"H{len(distribution.means)}"
+    if isinstance(distribution, Gamma) and distribution.phases:
+        return f"E{distribution.phases}"
+    return "D" if isinstance(distribution, Discrete) and len(distribution.values) == 1 else "G"
 
 
 class System(NamedTuple):
-    arrivals: Distribution | Markov
+    arrivals: Distribution | MarkovArrivals
     """The gaps of renewal arrivals, or a chain."""
     services: tuple[Distribution, ...]
     """For each kind of packet."""
     servers: int = 1
-    room: int | None = None
+    capacity: int | None = None
     """Packets, those in service included."""
 
     @property
-    def chain(self) -> Markov | None:
-        return self.arrivals if isinstance(self.arrivals, Markov) else as_markov(self.arrivals)
+    def chain(self) -> MarkovArrivals | None:
+        return self.arrivals if isinstance(self.arrivals, MarkovArrivals) else as_markov(self.arrivals)
 
     @property
     def rate(self) -> float:
-        return self.arrivals.rate if isinstance(self.arrivals, Markov) else 1 / self.arrivals.mean
+        return self.arrivals.rate if isinstance(self.arrivals, MarkovArrivals) else 1 / self.arrivals.mean
 
     @property
     def shares(self) -> list[float]:
-        return self.arrivals.shares.tolist() if isinstance(self.arrivals, Markov) else [1.0]
+        return self.arrivals.shares.tolist() if isinstance(self.arrivals, MarkovArrivals) else [1.0]
+
+    @property
+    def service_mixture(self) -> Mixture:
+        """The service of a packet picked at random: each kind's distribution, with its share."""
+        return tuple(zip(self.shares, self.services, strict=True))
 
     def service_moment(self, k: int) -> float:
-        return sum(share * law.moment(k) for share, law in zip(self.shares, self.services, strict=True))
+        return sum(share * distribution.moment(k) for share, distribution in self.service_mixture)
 
     @property
     def load(self) -> float:
@@ -55,7 +64,7 @@ class System(NamedTuple):
 
     @property
     def is_poisson(self) -> bool:
-        return self.arrivals.size == 1 if isinstance(self.arrivals, Markov) else is_exponential(self.arrivals)
+        return self.arrivals.size == 1 if isinstance(self.arrivals, MarkovArrivals) else is_exponential(self.arrivals)
 
     @property
     def has_exponential_service(self) -> bool:
@@ -63,24 +72,24 @@ class System(NamedTuple):
 
     @property
     def kendall(self) -> str:
-        if not isinstance(self.arrivals, Markov):
+        if not isinstance(self.arrivals, MarkovArrivals):
             first = _letter(self.arrivals).replace("G", "GI")
         elif self.is_poisson:
             first = "M"
         else:
             first = "MMAP" if len(self.services) > 1 else "MMPP" if self.arrivals.is_modulated else "MAP"
         second = _letter(self.services[0]) if len(self.services) == 1 else "G"
-        return f"{first}/{second}/{self.servers}" + (f"/{self.room}" if self.room else "")
+        return f"{first}/{second}/{self.servers}" + (f"/{self.capacity}" if self.capacity else "")
 
     def with_poisson_arrivals(self) -> "System":
-        return self._replace(arrivals=poisson(self.rate * np.array(self.shares)))
+        return self._replace(arrivals=poisson_arrivals(self.rate * np.array(self.shares)))
 
     def renewed(self) -> "System":
-        return self._replace(arrivals=self.arrivals.renewed()) if isinstance(self.arrivals, Markov) else self
+        return self._replace(arrivals=self.arrivals.renewed()) if isinstance(self.arrivals, MarkovArrivals) else self
 
     def with_exponential_service(self) -> "System":
-        arrivals = self.arrivals.of_one_kind() if isinstance(self.arrivals, Markov) else self.arrivals
-        return self._replace(arrivals=arrivals, services=(Exponentials((self.service_moment(1),)),))
+        arrivals = self.arrivals.of_one_kind() if isinstance(self.arrivals, MarkovArrivals) else self.arrivals
+        return self._replace(arrivals=arrivals, services=(Hyperexponential((self.service_moment(1),)),))
 
 
 class Solution(NamedTuple):
@@ -90,24 +99,26 @@ class Solution(NamedTuple):
     wait: float
     delay: float
     std_delay: float
-    law: Callable[[Quantity], Law] | None
+    ccdf: Callable[[Quantity], Ccdf] | None
     loss: float = 0.0
 
     @staticmethod
     def of_wait(
-        no_wait: float, wait: float, variance: float, service: Distribution, law: Callable[[Quantity], Law] | None
+        no_wait: float, wait: float, variance: float, service: Distribution, ccdf: Callable[[Quantity], Ccdf] | None
     ) -> "Solution":
         """Where a packet's wait is independent of its own service."""
-        return Solution(no_wait, wait, wait + service.mean, math.sqrt(max(variance, 0) + service.variance), law)
+        return Solution(no_wait, wait, wait + service.mean, math.sqrt(max(variance, 0) + service.variance), ccdf)
 
 
-def own_law(service: Distribution) -> ComputedLaw:
+def service_ccdf(service: Distribution) -> ComputedCcdf:
     """The delay of a packet that does not wait."""
     if isinstance(service, Discrete):
-        return plus_atoms(laws.ZERO, service)
-    return laws.Formula(service.tail, service.mean)
+        return plus_atoms(ZERO, service)
+    return ClosedForm(service.tail, service.mean)
 
 
-def plus_atoms(wait: ComputedLaw, service: Discrete) -> ComputedLaw:
-    terms = [laws.Term(chance, wait, value) for value, chance in zip(service.values, service.chances, strict=True)]
-    return laws.Sum(terms, wait.scale * (wait is not laws.ZERO) + service.mean)
+def plus_atoms(wait: ComputedCcdf, service: Discrete) -> ComputedCcdf:
+    terms = [
+        Term(probability, wait, value) for value, probability in zip(service.values, service.probabilities, strict=True)
+    ]
+    return WeightedSum(terms, wait.scale * (wait is not ZERO) + service.mean)

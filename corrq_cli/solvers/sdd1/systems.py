@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core import laws
+from corrq_cli.core.ccdf.base import Ccdf, snap
+from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import Affine, OnLattice
 from corrq_cli.core.errors import RowError
-from corrq_cli.core.laws import ComputedLaw, Law
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array, binomial_pmf, poisson_pmf
 from corrq_cli.solvers.sdd1.moments import waits
@@ -16,7 +18,7 @@ from corrq_cli.solvers.sdd1.tails import CellWait
 MOST_CELLS, MOST_WORK = 256, 1_000_000
 """For distribution points: cells in a message, and cells in a period."""
 LARGEST_STEP = 150
-"""A step's mean is at most 1, so a larger one has a chance below 1 / 150! = 2e-263."""
+"""A step's mean is at most 1, so a larger one has a probability below 1 / 150! = 2e-263."""
 
 
 class System(Enum):
@@ -48,33 +50,33 @@ def baseline_wait(system: System, sources: Array, cells: Array, period: Array, c
     return wait * cells + ahead if system is System.BATCH else wait
 
 
-class _Batches(ComputedLaw):
+class _Batches(ComputedCcdf):
     """The wait of a cell when each message comes at once: its batch's wait and the cells ahead of it."""
 
     whole_atoms = True
 
-    def __init__(self, wait: ComputedLaw, cells: int, ahead: Array) -> None:
+    def __init__(self, wait: ComputedCcdf, cells: int, ahead: Array) -> None:
         self._wait, self._cells, self._ahead, self.scale = wait, cells, ahead, wait.scale * cells
 
     def estimate(self, x: Array) -> tuple[Array, float]:
-        places, back = np.unique((laws.snap(x)[:, None] - self._ahead) / self._cells, return_inverse=True)
+        places, back = np.unique((snap(x)[:, None] - self._ahead) / self._cells, return_inverse=True)
         return self._wait.tail(places)[back].reshape(len(x), -1).mean(axis=1), 0.0
 
 
-def _step_law(system: System, sources: Sources) -> Law:
+def _step_ccdf(system: System, sources: Sources) -> Ccdf:
     """A step is the number of other cells that come between two of a message's own."""
     if sources.cells == 1:
         raise RowError("a message of one cell has no step; give --cells 2 or more")
     if system is System.BATCH:
-        return laws.counts(np.array([0.0, 1.0]))
+        return lattice_ccdf(np.array([0.0, 1.0]))
     if system is System.POISSON:
-        return laws.counts(poisson_pmf(sources.load, LARGEST_STEP))
+        return lattice_ccdf(poisson_pmf(sources.load, LARGEST_STEP))
     if system is System.DISPERSED or sources.number == 1:
-        return laws.counts(np.ones(1))
-    return laws.counts(binomial_pmf(sources.number - 1, sources.cells / sources.period, LARGEST_STEP))
+        return lattice_ccdf(np.ones(1))
+    return lattice_ccdf(binomial_pmf(sources.number - 1, sources.cells / sources.period, LARGEST_STEP))
 
 
-def _wait_law(system: System, sources: Sources, of: Quantity) -> ComputedLaw:
+def _wait_ccdf(system: System, sources: Sources, of: Quantity) -> ComputedCcdf:
     """The wait that a quantity is made from. The work at a random time is what one more source's first cell meets."""
     cells, at_random_time = sources.cells, of in (Quantity.WORK, Quantity.QUEUE)
     others = sources.number if at_random_time else sources.number - 1
@@ -92,20 +94,20 @@ def _wait_law(system: System, sources: Sources, of: Quantity) -> ComputedLaw:
     return _Batches(single, cells, np.array(indices)) if system is System.BATCH else single
 
 
-def law(system: System, sources: Sources, of: Quantity) -> Law | None:
+def ccdf(system: System, sources: Sources, of: Quantity) -> Ccdf | None:
     if system is System.POISSON and sources.load >= 1:
         return None
     if of is Quantity.STEP:
-        return _step_law(system, sources)
+        return _step_ccdf(system, sources)
     if sources.cells > MOST_CELLS or sources.number * sources.cells > MOST_WORK:
         raise RowError(
             f"distribution points are limited to {MOST_CELLS} --cells and {MOST_WORK:,} cells a period; "
             "the means have no such limit"
         )
-    wait = _wait_law(system, sources, of)
+    wait = _wait_ccdf(system, sources, of)
     if of is Quantity.QUEUE:
-        return laws.OnLattice(wait)
+        return OnLattice(wait)
     if of is Quantity.MESSAGE:
         spacing = {System.DISPERSED: sources.period / sources.cells, System.BATCH: 0.0}.get(system, 1.0)
-        return laws.Affine(wait, 1 + spacing * (sources.cells - 1))
-    return laws.Affine(wait, float(of is Quantity.DELAY))
+        return Affine(wait, 1 + spacing * (sources.cells - 1))
+    return Affine(wait, float(of is Quantity.DELAY))

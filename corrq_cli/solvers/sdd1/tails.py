@@ -12,15 +12,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from corrq_cli.core.laws import ComputedLaw, snap
+from corrq_cli.core.ccdf.base import snap
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.numerics.special import Array, binomial_pmf, log_factorials, poisson_pmf, upper_sums
 from corrq_cli.progress import each
-from corrq_cli.solvers.slots.queue_law import independent_law
+from corrq_cli.solvers.slots.queue_ccdf import independent_ccdf
 
 NEGLIGIBLE = 1e-22
-"""The chance of the counts n that are left out: a ten-billionth of the smallest promised tail."""
+"""The probability of the counts n that are left out: a ten-billionth of the smallest promised tail."""
 MOST_ARRIVALS = 30
-"""Fewer than one message falls in a window on average, so more than this come with a chance below 1 / 30! = 4e-33."""
+"""Fewer than one message falls in a window on average, so more than this come with a probability below 1 / 30! = 4e-33.
+"""
 LOG_UNDERFLOW = -650.0
 """Smaller terms are dropped, because their products would be subnormal numbers, which are slow."""
 CACHED_TERMS = 20_000
@@ -64,7 +66,7 @@ def periodic_work(sources: int, span: float) -> Work:
 
 def poisson_work(load: float) -> Work:
     """M/D/1: the work passes k + f when the slotted queue and the arrivals of a time 1 - f together pass k."""
-    slotted = independent_law(np.array([load]), np.ones(1))
+    slotted = independent_ccdf(np.array([load]), np.ones(1))
     known: dict[float, float] = {}
 
     def work(y: Array, counts: int) -> Array:
@@ -75,8 +77,8 @@ def poisson_work(load: float) -> Work:
             known.update(zip(fresh, slotted.tail(np.array(fresh)).tolist(), strict=True))
         tails = np.array([known[level] for level in levels.tolist()])[back].reshape(len(y), -1)
         mean = load * (1 - y % 1)[:, None]
-        chances = np.exp(-mean - log_factorials(MOST_ARRIVALS)) * mean**arrivals
-        return np.tile((tails * chances).sum(axis=1), (counts, 1))
+        probabilities = np.exp(-mean - log_factorials(MOST_ARRIVALS)) * mean**arrivals
+        return np.tile((tails * probabilities).sum(axis=1), (counts, 1))
 
     return work
 
@@ -94,7 +96,7 @@ def _sheared(rows: Array, width: int) -> Array:
     return as_strided(rows, (len(rows), width), (down + across, across), writeable=False)
 
 
-class CellWait(ComputedLaw):
+class CellWait(ComputedCcdf):
     """The wait of a cell picked at random from `indices` (counted from 0): its delay less one cell time."""
 
     whole_atoms = True
@@ -108,10 +110,10 @@ class CellWait(ComputedLaw):
         self._totals = [np.ones(1)]
         for _ in self._window[1:]:
             self._totals.append(np.convolve(self._totals[-1], np.append(0, np.ones(cells - 1) / (cells - 1))))
-        chances = np.zeros(len(self._totals[-1]) + 1)
-        for chance, law in zip(self._window, self._totals, strict=True):
-            chances[: len(law)] += chance * law
-        self._at_least = upper_sums(chances)
+        probabilities = np.zeros(len(self._totals[-1]) + 1)
+        for probability, pmf in zip(self._window, self._totals, strict=True):
+            probabilities[: len(pmf)] += probability * pmf
+        self._at_least = upper_sums(probabilities)
         """P(Z >= k)."""
 
     @staticmethod
@@ -137,10 +139,10 @@ class CellWait(ComputedLaw):
         places, top = levels[near] - whole, int(levels[near].max())
         # Row l is the law of Z on the event that no message starts in the window's first l + fraction.
         totals = np.ones((span, 1))
-        for n, chance in enumerate(self._window):
+        for n, probability in enumerate(self._window):
             size = totals.shape[1]
             picked = np.take_along_axis(totals, places.clip(0, size - 1), axis=1) * ((places >= 0) & (places < size))
-            result[1:, near] += chance * below[n, :, None] * picked
+            result[1:, near] += probability * below[n, :, None] * picked
             if n + 1 < len(self._window):
                 padded = np.zeros((span, size + 2 * span))
                 padded[:, span : span + size] = totals
@@ -169,7 +171,9 @@ class CellWait(ComputedLaw):
         # The places of level - Z in `needed`, whose first entry stands for all that are negative.
         places = np.maximum(np.searchsorted(needed, levels)[:, None] - np.arange(len(self._totals[-1])), 0)
         pairs = enumerate(zip(self._window, self._totals, strict=True))
-        tail = sum((chance * (work[n, places[:, : len(z)]] @ z) for n, (chance, z) in pairs), np.zeros(len(levels)))
+        tail = sum(
+            (probability * (work[n, places[:, : len(z)]] @ z) for n, (probability, z) in pairs), np.zeros(len(levels))
+        )
         # A late start needs Z within a message's length of the level, which far out is too rare to change the sum.
         if (self._at_least[(levels - span).clip(0, len(self._at_least) - 1)] <= UNSEEN * tail).all():
             return np.asarray(tail[back].mean(axis=1))

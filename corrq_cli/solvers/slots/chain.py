@@ -1,10 +1,10 @@
 """Poisson arrivals modulated by any irreducible Markov chain.
 
-With P the transitions and F(z) = z I - diag(exp(rates * (z - 1))) P, the queue's generating function is
-(z - 1) x F(z)^-1 1, where x_j is the chance that a slot is idle and the next state is j. On a circle that separates the
-zeros of det F in the unit disc from the others, the mean of F^-1 is the free walk's Green matrix K at level 0, and
-x K is the stationary vector. The moments are integrals on the same circle. Nothing is iterated and no Poisson law is
-cut, so slow mixing and huge rates cost only more points near z = 1.
+With P the transitions and F(z) = z I - diag(exp(rates * (z - 1))) P, the queue's generating function is (z - 1) x
+F(z)^-1 1, where x_j is the probability that a slot is idle and the next state is j. On a circle that separates the
+zeros of det F in the unit disc from the others, the mean of F^-1 is the free walk's Green matrix K at level 0, and x K
+is the stationary vector. The moments are integrals on the same circle. Nothing is iterated and no Poisson law is cut,
+so slow mixing and huge rates cost only more points near z = 1.
 """
 
 import math
@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.laws import ComputedLaw, WithFallback
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import WithFallback
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.markov import inverse, stages
 from corrq_cli.numerics.quadrature import ORDER, adaptive
@@ -22,8 +23,8 @@ from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_slope
 from corrq_cli.progress import series_blocks
 from corrq_cli.solvers import ripples
 from corrq_cli.solvers.slots import first_passage
-from corrq_cli.solvers.slots.ladder import Ladder
-from corrq_cli.solvers.slots.queue_law import FINELY, SLOWEST_DECAY, queue_law
+from corrq_cli.solvers.slots.queue_ccdf import FINELY, SLOWEST_DECAY, queue_ccdf
+from corrq_cli.solvers.slots.ramaswami import Ladder
 
 STEEPEST_DECAY = 40.0
 """Per packet. A steeper tail is below 1e-17 from its second value on."""
@@ -139,13 +140,13 @@ class Chain:
             raise ConvergenceError("the solver could not confirm a relative 1e-8 for this chain")
         return idle, mean, square
 
-    def law(self) -> ComputedLaw:
+    def ccdf(self) -> ComputedCcdf:
         """The queue's distribution."""
         idle, mean, _ = self.solution
         if not self._by_passage or len(self._rates) < LADDER_FROM:
-            return self.inverted_law(idle)
+            return self.inverted_ccdf(idle)
         ladder = Ladder(self._by_passage[0], self._transitions, self._stationary, mean)
-        return WithFallback(ladder, lambda: self.inverted_law(idle))
+        return WithFallback(ladder, lambda: self.inverted_ccdf(idle))
 
     @cached_property
     def _stages(self) -> int:
@@ -161,7 +162,7 @@ class Chain:
         finest = ripples.of_counts(x)
         return finest if x < ripples.reach_of_counts(rise) else min(finest, ripples.of_stages(2 * self._stages, x + 1))
 
-    def inverted_law(self, idle: Array) -> ComputedLaw:
+    def inverted_ccdf(self, idle: Array) -> ComputedCcdf:
         """The same from its transform, for any chain, given x."""
 
         def part(s: Array) -> Array:
@@ -179,4 +180,4 @@ class Chain:
             return np.concatenate([part(s[block]) for block in series_blocks(len(s), self._block)])
 
         most_terms = max(2000, min(2_000_000, MOST_INVERSION_ENTRIES // len(idle) ** 2))
-        return queue_law(transform, self.abscissa(FINELY), most_terms, self._ripple)
+        return queue_ccdf(transform, self.abscissa(FINELY), most_terms, self._ripple)

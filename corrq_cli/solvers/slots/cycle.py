@@ -11,25 +11,26 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_remainder, log_factorials
 from corrq_cli.solvers import ripples
 from corrq_cli.solvers.slots import laps
-from corrq_cli.solvers.slots.queue_law import SLOWEST_DECAY, queue_law
+from corrq_cli.solvers.slots.queue_ccdf import SLOWEST_DECAY, queue_ccdf
 
 STIRLING_FROM = 60
 """From here on three terms of Stirling's series are exact to rounding, and k log k - log k! would cancel."""
 LOG_NEGLIGIBLE = -200.0
-"""Smaller chances are raised to this, which changes nothing and keeps slow subnormal numbers out of the solver."""
+"""Smaller probabilities are raised to this, which changes nothing and keeps slow subnormal numbers out of the solver.
+"""
 SURELY_BUSY = 70.0
-"""A slot whose chance of being idle is below exp(-70) = 4e-31, by Chernoff's bound, needs no unknown."""
+"""A slot whose probability of being idle is below exp(-70) = 4e-31, by Chernoff's bound, needs no unknown."""
 SLOW_LAPS = 6.0
 """The terms fall by exp(-n (load - 1 - log load)) a lap. Below exp(-6) a lap, the integral is cheaper than the sum."""
 LONG_CYCLE, LIGHT_LOAD = 700, 0.01
-"""From so many slots on `laps` is the quicker. Below this load the chances that it cuts off could matter."""
+"""From so many slots on `laps` is the quicker. Below this load the probabilities that it cuts off could matter."""
 FADED = 40.0
 """The integrand has a factor exp(-n load (1 - cos angle)) or smaller, and is cut where that is exp(-40) = 4e-18."""
 PANEL_PHASE = 16.0
@@ -91,7 +92,7 @@ def _later_laps(totals: Array, load: float, kept: slice) -> Array:
 
 
 def solve(rates: Array) -> tuple[Array, float, float]:
-    """Each slot's chance of being idle, E[q] and E[q^2]."""
+    """Each slot's probability of being idle, E[q] and E[q^2]."""
     n, load = len(rates), float(rates.mean())
     if n >= LONG_CYCLE and load >= LIGHT_LOAD and n * (load - 1 - math.log(load)) >= SLOW_LAPS:
         found = laps.solve(rates)
@@ -139,7 +140,7 @@ def by_system(rates: Array) -> tuple[Array, float, float]:
     return np.roll(idle, turn), float(mean.mean()), float(square.mean())
 
 
-def law(rates: Array, idle: Array) -> ComputedLaw:
+def ccdf(rates: Array, idle: Array) -> ComputedCcdf:
     """The queue's distribution in a slot picked at random."""
     n, load = len(rates), float(rates.mean())
 
@@ -148,10 +149,10 @@ def law(rates: Array, idle: Array) -> ComputedLaw:
         w, back = np.expm1(s), np.exp(-s)
         own, gain = np.zeros_like(s), np.ones_like(s)
         own_sum, gain_sum = np.zeros_like(s), np.zeros_like(s)
-        for rate, chance in zip(rates.tolist(), idle.tolist(), strict=True):
+        for rate, probability in zip(rates.tolist(), idle.tolist(), strict=True):
             more = np.expm1(rate * w)
             step = (1 + more) * back
-            own = own * step + (more / w - (1 - chance)) * back
+            own = own * step + (more / w - (1 - probability)) * back
             gain *= step
             own_sum += own
             gain_sum += gain
@@ -162,6 +163,6 @@ def law(rates: Array, idle: Array) -> ComputedLaw:
     abscissa = min(_abscissa(load), math.log1p(BURST_EXPONENT / burst))
     # Like bursts within a lap put steps in the tail. It takes several laps to get far above them, and that evens out.
     smooth_from = 2 * burst + 20 * math.sqrt(n)
-    return queue_law(
+    return queue_ccdf(
         transform, abscissa, max(20_000, 5_000_000 // n), lambda x: ripples.of_counts(x) * (x < smooth_from)
     )

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.distributions import Count, Discrete, Poisson, Variate, constant
+from corrq_cli.core.distributions.base import Variate
+from corrq_cli.core.distributions.counts import Count, Poisson
+from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.numerics.special import Array
 
 
@@ -18,7 +20,11 @@ class Responses(NamedTuple):
     """The packets that a message brings in its own slot and the next ones, for each kind of message."""
 
     packets: tuple[tuple[int, ...], ...]
-    chances: tuple[float, ...]
+    probabilities: tuple[float, ...]
+
+    def __repr__(self) -> str:
+        """The text that names a random stream, whose form is fixed."""
+        return f"Responses(packets={self.packets!r}, chances={self.probabilities!r})"
 
     @property
     def table(self) -> Array:
@@ -49,15 +55,15 @@ def _pairs(count: Variate) -> float:
 
 
 def of_responses(messages: Variate, responses: Responses) -> Moments:
-    table, chances = responses.table, np.array(responses.chances)
-    sizes, profile, lags = table.sum(axis=1), chances @ table, np.arange(table.shape[1])
+    table, probabilities = responses.table, np.array(responses.probabilities)
+    sizes, profile, lags = table.sum(axis=1), probabilities @ table, np.arange(table.shape[1])
     load = np.array([messages.mean * profile.sum()])
     # Pairs within one message, between two messages of one slot, and between messages of different slots.
-    pairs = messages.mean * (chances @ (table * (table - 1))).sum() + _pairs(messages) * profile @ profile
+    pairs = messages.mean * (probabilities @ (table * (table - 1))).sum() + _pairs(messages) * profile @ profile
     pairs += load**2 - messages.mean**2 * (profile @ profile)
     to_come = messages.mean * profile @ lags
     # The batch queue less `to_come`, term by term: the difference is far smaller than either when the load is light.
-    crowding = messages.mean * chances @ (sizes * (sizes - 1) - 2 * table @ lags)
+    crowding = messages.mean * probabilities @ (sizes * (sizes - 1) - 2 * table @ lags)
     queue = (crowding + _pairs(messages) * profile.sum() ** 2 + 2 * load * to_come) / (2 * (1 - load))
     return Moments(load, pairs, queue, np.array([to_come]))
 
@@ -68,7 +74,7 @@ def _of_geometric_lives(load: Array, pairs: Array, correlation: Array) -> Moment
 
 
 def of_bursts(messages: Variate, burst: Variate, correlation: Array) -> Moments:
-    """Each message brings its burst in every slot of its life, and goes on with the chance `correlation`."""
+    """Each message brings its burst in every slot of its life, and goes on with the probability `correlation`."""
     load = messages.mean * burst.mean / (1 - correlation)
     within = messages.mean * _pairs(burst) / (1 - correlation)
     same_slot = burst.mean**2 * _pairs(messages) / (1 - correlation**2)
@@ -89,8 +95,10 @@ def least_variance(mean: Array, correlation: Array) -> Array:
 def matching_process(mean: float, variance: float, correlation: float) -> tuple[Count, Count, str]:
     """Messages and bursts that give these moments, and the options that would name them."""
 
-    def typed(law: Discrete) -> str:
-        return "discrete:" + ",".join(f"{v:g}@{p:.10g}" for v, p in zip(law.values, law.chances, strict=True) if p > 0)
+    def typed(distribution: Discrete) -> str:
+        return "discrete:" + ",".join(
+            f"{v:g}@{p:.10g}" for v, p in zip(distribution.values, distribution.probabilities, strict=True) if p > 0
+        )
 
     if variance >= mean:
         # Poisson messages need E[V^2] / E[V] = variance / mean, which two neighbouring bursts give.

@@ -1,11 +1,11 @@
 """Chains with modest rates, by Neuts's first-passage matrix. It gives up on any for which it cannot vouch.
 
-With P the transitions, A_k = diag(P(k packets in a slot)) P. G_ij is the chance that a queue which starts in state i
-is in state j when it has first fallen by one. It is the stochastic solution of
+With P the transitions, A_k = diag(P(k packets in a slot)) P. G_ij is the probability that a queue which starts in state
+i is in state j when it has first fallen by one. It is the stochastic solution of
 
     G = A_0 + U_0 G,        where U_j = sum over m >= 0 of A_(j+1+m) G^m
 
-A slot is idle, and the next state j, with the chance (1 - load) g_j, where g is G's stationary vector.
+A slot is idle, and the next state j, with the probability (1 - load) g_j, where g is G's stationary vector.
 
 The plain iteration is slow when states last long. Each step is therefore corrected by what Newton's method would do
 if P and G were diagonal, and Anderson's mixing makes up for the rest.
@@ -21,15 +21,16 @@ from corrq_cli.numerics.anderson import Anderson
 from corrq_cli.numerics.special import EPSILON, Array, exp_slope, upper_sums
 
 HIGHEST_RATE, MOST_COUNTS = 8.0, 64
-"""At this rate so many packets in a slot have the chance 2e-35. Beyond it the sums are too long to pay."""
+"""At this rate so many packets in a slot have the probability 2e-35. Beyond it the sums are too long to pay."""
 CUT = 1e-22
-"""The chance of the counts that are left out: a ten-billionth of the smallest promised tail."""
+"""The probability of the counts that are left out: a ten-billionth of the smallest promised tail."""
 STRIDE = 4
 """A sum of 28 powers of G takes 11 products in groups of four, by Paterson and Stockmeyer's scheme."""
 SETTLED, NEAR = 3e-15, 1e-3
 """Sums of a row of residuals: rounding, and the size below which the correction no longer changes."""
 FAINT, NEARLY_SETTLED = 1e-5, 1e-13
-"""Counts whose chance is so small a share of the last residual are left out of a step, until the residual is this."""
+"""Counts whose probability is so small a share of the last residual are left out of a step, until the residual is this.
+"""
 PATIENCE, SLOWEST_GAIN = 10, 0.03
 """The iteration is given up unless so many steps shrink the residual by this factor."""
 NEWTON_STEPS = 12
@@ -44,13 +45,13 @@ class Passage(NamedTuple):
 
 
 def _counts(rates: Array) -> Array:
-    chances = np.cumprod(np.vstack([np.exp(-rates), rates / np.arange(1, MOST_COUNTS)[:, None]]), axis=0)
-    needed = max(2, int(np.count_nonzero(upper_sums(chances[:, rates.argmax()]) > CUT)))
-    return np.asarray(chances[: 1 + STRIDE * math.ceil((needed - 1) / STRIDE)])
+    probabilities = np.cumprod(np.vstack([np.exp(-rates), rates / np.arange(1, MOST_COUNTS)[:, None]]), axis=0)
+    needed = max(2, int(np.count_nonzero(upper_sums(probabilities[:, rates.argmax()]) > CUT)))
+    return np.asarray(probabilities[: 1 + STRIDE * math.ceil((needed - 1) / STRIDE)])
 
 
 def _level_return(grouped: Array, transitions: Array, passage: Array) -> Array:
-    """U_0. `grouped` has the chances of 1, 2, ... packets, with the shape (states, groups, STRIDE)."""
+    """U_0. `grouped` has the probabilities of 1, 2, ... packets, with the shape (states, groups, STRIDE)."""
     powers = np.empty((STRIDE, *passage.shape))
     powers[0] = transitions
     for k in range(1, STRIDE):
@@ -64,12 +65,14 @@ def _level_return(grouped: Array, transitions: Array, passage: Array) -> Array:
 
 
 def _unmoved(rates: Array, stays: Array) -> Array:
-    """The chance that the queue falls by one before the state changes: the least root of d = stay exp(rate (d - 1))."""
-    chance = np.zeros(len(rates))
+    """The probability that the queue falls by one before the state changes: the least root of d = stay exp(rate (d -
+    1)).
+    """
+    probability = np.zeros(len(rates))
     for _ in range(NEWTON_STEPS):
-        image = stays * np.exp(rates * (chance - 1))
-        chance += (image - chance) / (1 - rates * image)
-    return chance
+        image = stays * np.exp(rates * (probability - 1))
+        probability += (image - probability) / (1 - rates * image)
+    return probability
 
 
 def passage(rates: Array, transitions: Array, stationary: Array) -> Passage | None:

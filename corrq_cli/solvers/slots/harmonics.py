@@ -58,7 +58,7 @@ class Family(NamedTuple):
 
 @lru_cache(maxsize=4)
 def member(family: Family, phase: float) -> tuple[Array, float, float]:
-    """Each slot's chance of being idle, E[q] and E[q^2]."""
+    """Each slot's probability of being idle, E[q] and E[q^2]."""
     return cycle.solve(family.rates(phase))
 
 

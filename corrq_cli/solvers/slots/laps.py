@@ -8,7 +8,7 @@ import numpy as np
 from corrq_cli.numerics.special import TINY, Array, log_factorials
 
 CUT = 1e-24
-"""Smaller chances at the far end of a law are dropped."""
+"""Smaller probabilities at the far end of a law are dropped."""
 REPEATED = 1e-11
 """The change that a lap may make in the law, weighted by the square of the queue and relative to the mean of that."""
 MOST_LAPS = 8
@@ -18,21 +18,21 @@ WIDTH_STEP = 8
 def _arrivals(rates: Array) -> list[Array]:
     """Each slot's Poisson law, as far as it is above the cut."""
     widths = WIDTH_STEP * np.ceil((rates + 11 * np.sqrt(rates) + 12) / WIDTH_STEP).astype(int)
-    laws = [rates] * len(rates)
+    pmfs = [rates] * len(rates)
     for width in set(widths.tolist()):
         slots = np.flatnonzero(widths == width)
         means = np.maximum(rates[slots, None], TINY)
-        chances = np.exp(np.arange(width) * np.log(means) - means - log_factorials(width))
-        for slot, law in zip(slots.tolist(), chances / chances.sum(axis=1, keepdims=True), strict=True):
-            laws[slot] = law
-    return laws
+        probabilities = np.exp(np.arange(width) * np.log(means) - means - log_factorials(width))
+        for slot, pmf in zip(slots.tolist(), probabilities / probabilities.sum(axis=1, keepdims=True), strict=True):
+            pmfs[slot] = pmf
+    return pmfs
 
 
 def _lap(queue: Array, arrivals: list[Array], size: int) -> tuple[Array, Array, Array]:
-    """The law after the last slot, each slot's chance of being idle, and the mean of the laws after each slot."""
+    """The law after the last slot, each slot's probability of being idle, and the mean of the laws after each slot."""
     idle, total = np.empty(len(arrivals)), np.zeros(size)
-    for slot, law in enumerate(arrivals):
-        present = np.convolve(queue, law)
+    for slot, pmf in enumerate(arrivals):
+        present = np.convolve(queue, pmf)
         idle[slot] = present[0]
         present[1] += present[0]
         queue = present[1 : len(present) - int((present[::-1] > CUT).argmax())]

@@ -29,13 +29,13 @@ class Members(NamedTuple):
 
     @property
     def shares(self) -> tuple[Array, Array]:
-        """The stationary chances of the low and the high state."""
+        """The stationary probabilities of the low and the high state."""
         total = self.variance + self.drop**2
         return self.variance / total, self.drop**2 / total
 
     @property
     def switches(self) -> tuple[Array, Array]:
-        """The chances of going from low to high, and from high to low."""
+        """The probabilities of going from low to high, and from high to low."""
         low, high = self.shares
         return np.minimum((1 - self.correlation) * high, 1.0), np.minimum((1 - self.correlation) * low, 1.0)
 
@@ -71,7 +71,7 @@ class Members(NamedTuple):
         return mean, (sources + (p_low * low**3 + p_high * high**3) / 3 + gap * memory * square_growth) / slack
 
     def idle(self) -> Array:
-        """The chances that a slot is idle and in the low, or the high, state."""
+        """The probabilities that a slot is idle and in the low, or the high, state."""
         e = self._root()[0]
         weights = np.array([p * (e + np.expm1(-rate * e)) for p, rate in zip(self.shares, self.rates, strict=True)])
         return np.asarray((1 - self.mean) * weights / weights.sum(axis=0))

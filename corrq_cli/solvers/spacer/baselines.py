@@ -13,13 +13,13 @@ def mm1_no_wait(gap: Terms) -> Array:
 
 
 def gim1_no_wait(gap: Terms) -> Array:
-    chance = textbook.gim1_root(lambda s: gap.transforms(-s[:, None])[1][:, 0], np.ones(len(gap.weight)))
-    return np.where(gap.mean > 1 + LOAD_ROUNDING, chance, np.nan)
+    probability = textbook.gim1_root(lambda s: gap.transforms(-s[:, None])[1][:, 0], np.ones(len(gap.weight)))
+    return np.where(gap.mean > 1 + LOAD_ROUNDING, probability, np.nan)
 
 
 def gim1_waits(gap: Terms, no_wait: Array) -> Array:
     """1 - no_wait with all its digits: the gap's transform at the root."""
-    return np.asarray(gap.transforms(-no_wait[:, None])[0][:, 0] + (1 - gap.chance))
+    return np.asarray(gap.transforms(-no_wait[:, None])[0][:, 0] + (1 - gap.probability))
 
 
 def heavy_traffic_wait(u: Increment) -> Array:

@@ -30,7 +30,7 @@ class Terms(NamedTuple):
         return Terms(self.weight[rows], self.total[rows], self.product[rows])
 
     @property
-    def chance(self) -> Array:
+    def probability(self) -> Array:
         return _sum(self.weight)
 
     @property
@@ -70,7 +70,7 @@ class Gaps(NamedTuple):
 
     factors: Array
     late: Array
-    """The chance of this factor and a late packet."""
+    """The probability of this factor and a late packet."""
     early: Array
     jitter: Array
     """The mean late jitter."""
@@ -79,8 +79,8 @@ class Gaps(NamedTuple):
 
     @staticmethod
     def of(alpha: Array, mix: Mix, p_early: Array, jitter_rate: Array, early_rate: Array) -> "Gaps":
-        factors, chances = mix.with_alpha(alpha)
-        late, early = np.outer(1 - p_early, chances), np.outer(p_early, chances)
+        factors, probabilities = mix.with_alpha(alpha)
+        late, early = np.outer(1 - p_early, probabilities), np.outer(p_early, probabilities)
         return Gaps(
             factors, late, early, 1 / jitter_rate[:, None] + 0 * factors, 1 / (1 + factors * early_rate[:, None])
         )
@@ -131,7 +131,7 @@ class Increment(NamedTuple):
         The divisor has no part in the wait's law, but it makes the result small when waiting is rare.
         """
         (value, rise), fall = self.up.transforms(s), -self.down.transforms(s)[1]
-        inverse = 1 / (self.up.chance[:, None] + s * fall)
+        inverse = 1 / (self.up.probability[:, None] + s * fall)
         small, whole = -value * inverse, s * (fall - rise) * inverse
         # The ratio is `whole`, and also 1 + `small`. Near 1 the second form keeps the digits of its logarithm.
         excess = small.real * (2 + small.real) + small.imag**2

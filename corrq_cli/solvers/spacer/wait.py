@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
-from corrq_cli.core import laws
-from corrq_cli.core.laws import Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import exponential_ccdf, two_exponentials_ccdf
+from corrq_cli.core.ccdf.inverted import InvertedCcdf
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.special import Array, exp_slope
@@ -98,8 +99,8 @@ class _Factor:
         result = np.empty_like(s)
         right = s.real < self._decay / 2
         # The pole at z = s must be some steps away from the line, as seen in the line's own parameter.
-        room = np.abs(np.arcsinh((s - self._decay * np.where(right, 0.75, 0.25)) / (0.25j * self._decay)).imag)
-        steps = 2.0 ** np.floor(np.log2(np.clip(room / STEPS_FROM_POLE, FINEST_STEP, COARSEST_STEP)))
+        clearance = np.abs(np.arcsinh((s - self._decay * np.where(right, 0.75, 0.25)) / (0.25j * self._decay)).imag)
+        steps = 2.0 ** np.floor(np.log2(np.clip(clearance / STEPS_FROM_POLE, FINEST_STEP, COARSEST_STEP)))
         for side, step in set(zip(right.tolist(), steps.tolist(), strict=True)):
             z, weights = self._line(side, step)
             rows = np.flatnonzero((right == side) & (steps == step))
@@ -110,12 +111,12 @@ class _Factor:
         return result
 
 
-def law(u: Increment, of: Quantity, waits: float, mean: float) -> Law:
+def ccdf(u: Increment, of: Quantity, waits: float, mean: float) -> Ccdf:
     """The distribution of the wait or the delay of one point, in mean service times, given P(W > 0) and E[W]."""
     if waits == 0 or (u.longest[0] == u.shortest[0] and not u.up.product.any()):
         # With one kind of upward step, a wait that is not 0 is exponential.
         scale = mean / waits if waits else 0.0
-        return laws.exponential(scale, waits) if of is Quantity.WAIT else laws.two_exponentials(1.0, scale, waits)
+        return exponential_ccdf(scale, waits) if of is Quantity.WAIT else two_exponentials_ccdf(1.0, scale, waits)
     decay = float(u.decay(60)[0])
     factor = _Factor(u, decay)
 
@@ -126,4 +127,4 @@ def law(u: Increment, of: Quantity, waits: float, mean: float) -> Law:
 
     abscissa = decay if of is Quantity.WAIT else min(decay, 1.0)
     inverter = Inverter(transform, abscissa, lattice=False, most_terms=2000)
-    return laws.Inverted(inverter, 1 / abscissa, waits if of is Quantity.WAIT else 1.0)
+    return InvertedCcdf(inverter, 1 / abscissa, waits if of is Quantity.WAIT else 1.0)

@@ -1,6 +1,6 @@
 """The nodes after the first, with Poisson arrivals, equal speeds and FIFO. Sizes are scaled to a mean of 1.
 
-Let u(w) be the chance that a first-node busy period holds a message longer than w. The total delay in the h nodes
+Let u(w) be the probability that a first-node busy period holds a message longer than w. The total delay in the h nodes
 after the first is h * max(R, own size), with R independent of the own size and
 
     P(R <= w) = exp(-a(w) - h * b(w)),    a = -log((1 - load) u(w) / P(size > w)),    b = load * integral of u from w
@@ -14,8 +14,10 @@ from collections.abc import Callable
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Discrete, Distribution, Uniform, constant
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Uniform
+from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.panels import Panels, distinct
@@ -59,11 +61,11 @@ class Downstream:
         size, load, w = self.size, self._load, mesh.x
         orders = np.arange(2, TERMS + 2)
         if isinstance(size, Discrete):
-            values, chances = size.quadrature(w)
+            values, probabilities = size.quadrature(w)
             passed = np.searchsorted(values, mesh.inside, side="right")
             longer = size.tail(mesh.inside)
-            excess = np.append(upper_sums(values * chances), 0.0)[passed]
-            moments = np.pad(np.cumsum(chances * values ** orders[:, None], axis=1), ((0, 0), (1, 0)))[:, passed]
+            excess = np.append(upper_sums(values * probabilities), 0.0)[passed]
+            moments = np.pad(np.cumsum(probabilities * values ** orders[:, None], axis=1), ((0, 0), (1, 0)))[:, passed]
         else:
             longer, density = size.tail(w), size.density(mesh.inside if isinstance(size, Uniform) else w)
             excess = mesh.integral_from(w * density)
@@ -144,7 +146,7 @@ class Downstream:
         return max(square - self.wait(2, given) ** 2, 0.0)
 
 
-class SecondNode(ComputedLaw):
+class SecondNode(ComputedCcdf):
     """The delay max(R, size) or the wait max(R - size, 0) at the second node."""
 
     def __init__(self, downstream: Downstream, of: Quantity, given: float | None) -> None:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.errors import RowError
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.roots import last_inside, scalar_crossing
@@ -21,39 +21,47 @@ ALIASING = 70.0
 """The transform's length times the tilt. Terms wrap around at half that length, where they have fallen by exp(-35)."""
 
 
-def reach(law: Distribution) -> float:
-    """A value that the law passes with a chance below 1e-13."""
-    breaks = law.breaks()
-    return float(breaks[np.argmax(law.tail(breaks) < 1e-13)])
+def reach(distribution: Distribution) -> float:
+    """A value that the law passes with a probability below 1e-13."""
+    breaks = distribution.breaks()
+    return float(breaks[np.argmax(distribution.tail(breaks) < 1e-13)])
 
 
-def gridded(law: Distribution, step: float, grade: int | None, most: int) -> Array:
+def gridded(distribution: Distribution, step: float, grade: int | None, most: int) -> Array:
     """Probabilities at 0, step, 2 * step, ..., with the law's own mean.
 
     Each value is shared between its two neighbours on the grid. With a `grade`, the points beyond it are dropped and
     the rest are tilted exponentially to restore the mean.
     """
-    count = math.ceil(reach(law) / step) + 2
+    count = math.ceil(reach(distribution) / step) + 2
     if count > most:
         raise RowError(f"this --step needs {count:,} grid points and the limit is {most:,}; use a larger --step")
-    values, weights = law.quadrature(step * np.arange(count))
+    values, weights = distribution.quadrature(step * np.arange(count))
     places = np.minimum(np.round(values / step, 9), count - 1.0)
     below = np.minimum(places.astype(int), count - 2)
-    chances = np.bincount(below, weights * (below + 1 - places), count)
-    chances += np.bincount(below + 1, weights * (places - below), count)
-    chances = np.trim_zeros(chances, "b")
-    if grade is not None and len(chances) > grade + 1:
-        kept, k = chances[: grade + 1], np.arange(grade + 1)
-        if not law.mean / step < grade or not kept[k < law.mean / step].any() or not kept[k > law.mean / step].any():
-            raise RowError(f"a mean of {law.mean:g} does not fit on {grade} steps of {step:g}; raise --grade or --step")
+    probabilities = np.bincount(below, weights * (below + 1 - places), count)
+    probabilities += np.bincount(below + 1, weights * (places - below), count)
+    probabilities = np.trim_zeros(probabilities, "b")
+    if grade is not None and len(probabilities) > grade + 1:
+        kept, k = probabilities[: grade + 1], np.arange(grade + 1)
+        if (
+            not distribution.mean / step < grade
+            or not kept[k < distribution.mean / step].any()
+            or not kept[k > distribution.mean / step].any()
+        ):
+            raise RowError(
+                f"a mean of {distribution.mean:g} does not fit on {grade} steps of {step:g}; raise --grade or --step"
+            )
 
         def tilted(tilt: float) -> Array:
             """The tilt is offset to be positive, since the root finder's tolerance is relative."""
             exponents = (tilt - STEEPEST_TILT) * k
             return np.asarray(kept * np.exp(exponents - exponents[kept > 0].max()))
 
-        chances = tilted(scalar_crossing(lambda t: float(tilted(t) @ (k - law.mean / step)), 2 * STEEPEST_TILT, 1.0))
-    return np.asarray(chances / chances.sum())
+        probabilities = tilted(
+            scalar_crossing(lambda t: float(tilted(t) @ (k - distribution.mean / step)), 2 * STEEPEST_TILT, 1.0)
+        )
+    return np.asarray(probabilities / probabilities.sum())
 
 
 def convolve(a: Array, b: Array) -> Array:
@@ -99,10 +107,10 @@ def second_backlog(gaps: Array, sizes: Array, wait: Array) -> Array:
     n = len(sizes)
     # room[k] = P(gap - wait = k) for k >= 0. After a message of size x the node idles for max(that - x, 0).
     wait = wait[: len(gaps)]
-    room = np.pad(convolve(gaps, wait[::-1])[len(wait) - 1 :], (0, 2 * n))
+    slack = np.pad(convolve(gaps, wait[::-1])[len(wait) - 1 :], (0, 2 * n))
     k = np.arange(n)
-    idle = room[k[:, None] + k]
-    idle[:, 0] = 1 - upper_sums(room)[k + 1]
+    idle = slack[k[:, None] + k]
+    idle[:, 0] = 1 - upper_sums(slack)[k + 1]
     idle *= sizes[:, None]
     # idle[x, i] = P(size = x, I = i). A size up to V lowers V by I; a larger one (`own`) takes V's place first.
     drop = k[:, None] - k

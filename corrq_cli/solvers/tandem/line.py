@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core import laws
+from corrq_cli.core.ccdf.base import Ccdf, snap
+from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
+from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.disciplines import Discipline, first_come
-from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import RowError
-from corrq_cli.core.laws import Law
 from corrq_cli.core.network import Flow, Network, Node
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
@@ -51,7 +53,7 @@ class Line(NamedTuple):
             return "a discipline other than FIFO"
         if self.size.abscissa == 0 or (self.gaps.abscissa == 0 and not needs_poisson):
             return "a lognormal law"
-        if needs_poisson and not (isinstance(self.gaps, Exponentials) and len(self.gaps.means) == 1):
+        if needs_poisson and not (isinstance(self.gaps, Hyperexponential) and len(self.gaps.means) == 1):
             return "arrivals that are not Poisson"
         return "unequal speeds" if len(set(self.speeds[: nodes.stop])) > 1 else None
 
@@ -85,15 +87,15 @@ def exact_answer(line: Line, nodes: range, given: float | None) -> Answer:
     )
 
 
-def exact_law(line: Line, node: int, of: Quantity, given: float | None) -> Law:
+def exact_ccdf(line: Line, node: int, of: Quantity, given: float | None) -> Ccdf:
     """The distribution at the first or the second node."""
     mean, speed = line.size.mean, line.speeds[0]
     if node:
-        return laws.Affine(
+        return Affine(
             SecondNode(_downstream(line.size, line.load), of, None if given is None else given / mean), 0, mean / speed
         )
-    law = single_queue(line.load, line.size.scaled(1 / speed), of if given is None else Quantity.WAIT)
-    return law if given is None or of is Quantity.WAIT else laws.Affine(law, given / speed)
+    ccdf = single_queue(line.load, line.size.scaled(1 / speed), of if given is None else Quantity.WAIT)
+    return ccdf if given is None or of is Quantity.WAIT else Affine(ccdf, given / speed)
 
 
 class Gridded:
@@ -110,12 +112,12 @@ class Gridded:
     def _own(self, given: float | None) -> Array:
         if given is None:
             return self._sizes
-        steps = float(laws.snap(np.array(given / self.step)))
+        steps = float(snap(np.array(given / self.step)))
         if steps % 1 or steps > lattice.MOST_GAPS:
             raise RowError(f"on a grid, --given-size must be a multiple of --step, here {self.step:g}")
         return np.append(np.zeros(int(steps)), 1.0)
 
-    def _chances(self, node: int, of: Quantity, own: Array) -> Array:
+    def _probabilities(self, node: int, of: Quantity, own: Array) -> Array:
         if node == 0:
             return self._wait if of is Quantity.WAIT else lattice.convolve(self._wait, own)
         if of is Quantity.WAIT:
@@ -127,13 +129,13 @@ class Gridded:
     def answer(self, nodes: range, given: float | None) -> Answer:
         own, means = self._own(given), []
         for of in (Quantity.WAIT, Quantity.DELAY):
-            parts = [self._chances(node, of, own) for node in nodes]
+            parts = [self._probabilities(node, of, own) for node in nodes]
             means.append(sum(float(p @ np.arange(len(p))) for p in parts))
         deviation = math.sqrt(parts[0] @ (np.arange(len(parts[0])) - means[1]) ** 2) if len(nodes) == 1 else math.nan
         return Answer(means[0] * self._unit, means[1] * self._unit, deviation * self._unit)
 
-    def law(self, node: int, of: Quantity, given: float | None) -> Law:
-        return laws.Affine(laws.counts(self._chances(node, of, self._own(given))), unit=self._unit)
+    def ccdf(self, node: int, of: Quantity, given: float | None) -> Ccdf:
+        return Affine(lattice_ccdf(self._probabilities(node, of, self._own(given))), unit=self._unit)
 
 
 def default_step(size: Distribution) -> float:

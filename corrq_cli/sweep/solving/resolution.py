@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.columns import Column
 from corrq_cli.core.interface import LONGEST_RUN
-from corrq_cli.core.laws import level
 from corrq_cli.core.units import Kind
 from corrq_cli.sweep.outcome import Sampling
 
@@ -24,15 +24,15 @@ def _lengthening(column: Column, target: float, found: Simulated) -> float | Non
     """How many times longer the run should be; None if it will do."""
     unseen = found.sampling.unseen
     if column.percentile is not None:
-        rarity = min(level(column.percentile), column.percentile / 100)
+        rarity = min(tail_level(column.percentile), column.percentile / 100)
         if unseen > rarity or math.isnan(found.half_width):
             return MARGIN * max(unseen / rarity, 1.0)
-    room = WIDEST_SHARE * (min(target, 1 - target) if column.kind is Kind.CHANCE else abs(target))
-    if found.half_width <= max(room, 0.0):
+    allowed = WIDEST_SHARE * (min(target, 1 - target) if column.kind is Kind.PROBABILITY else abs(target))
+    if found.half_width <= max(allowed, 0.0):
         return None
-    if room <= 0:
+    if allowed <= 0:
         return math.inf
-    excess = found.half_width / room
+    excess = found.half_width / allowed
     # The bound on an unseen event falls as the run's length, and an interval as its square root.
     return MARGIN * (excess if unseen else excess**2)
 

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.columns import CDF, TAIL, Column
 from corrq_cli.core.errors import Status
 from corrq_cli.core.interface import AT
-from corrq_cli.core.laws import level
 from corrq_cli.numerics.special import LOG_SMALLEST, TINY, Array
 from corrq_cli.progress import Task
 from corrq_cli.sweep.chunk import Chunk
@@ -43,7 +43,7 @@ class Trials:
         self.is_tail_at_zero = False
         if percentile and target == 0 and not (goal.is_lower_limit or goal.is_strict):
             self.is_tail_at_zero, self._row = True, row.with_numbers(AT, np.zeros(1))
-            self.column, self.target = _tail_beside(goal.column), level(percentile)
+            self.column, self.target = _tail_beside(goal.column), tail_level(percentile)
             self.name = f"the share above 0 (for a {goal.column.name} of 0)"
         self._evaluator = evaluator.only(self.column)
         self._results: dict[float, float] = {}

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.traces.markov.search import best_chain
 from corrq_cli.traces.markov.shapes import matrices
 from corrq_cli.traces.markov.sizes import Sizes, kinds_of
@@ -20,7 +21,7 @@ HARDLY_A_QUEUE = 4.0
 
 
 class MarkovFit(NamedTuple):
-    chain: Markov
+    chain: MarkovArrivals
     """Its rates are per second."""
     sizes: tuple[Distribution, ...]
     """For each kind, in the trace's own unit."""
@@ -31,10 +32,10 @@ def fitted(trace: Trace) -> MarkovFit:
     mean_size, packets = float(trace.sizes.mean()) / pieces, len(trace.sizes) * pieces
     aims = targets(trace, mean_size)
     if trace.slot:
-        sizes = Sizes((1.0,), (Exponentials((mean_size,)),))
+        sizes = Sizes((1.0,), (Hyperexponential((mean_size,)),))
     else:
         sizes = kinds_of(trace.sizes, hardly_queue=aims.delays.max() < HARDLY_A_QUEUE)
     best = best_chain(Tuner(aims, sizes.scv, packets), has_clock=not trace.slot)
     d0, d1 = matrices(best.shape, best.parameters)
-    chain = Markov(d0 - np.diag(np.diag(d0)), np.multiply.outer(sizes.shares, d1))
-    return MarkovFit(chain.faster(packets / trace.duration), sizes.laws)
+    chain = MarkovArrivals(d0 - np.diag(np.diag(d0)), np.multiply.outer(sizes.shares, d1))
+    return MarkovFit(chain.faster(packets / trace.duration), sizes.distributions)

@@ -1,7 +1,8 @@
 """The mean and a percentile of the wait in many MAP/G/1 queues at once, to a few percent. It only steers the tuning.
 
-The service keeps just its mean, which is the unit of time, and its variance: with the chance `real` it is Erlang, and
-otherwise 0. For a service that varies less than the Erlang law that chance is over 1, which the algebra does not mind.
+The service keeps just its mean, which is the unit of time, and its variance: with the probability `real` it is Erlang,
+and otherwise 0. For a service that varies less than the Erlang law that probability is over 1, which the algebra does
+not mind.
 
 The work is then a fluid that falls at rate 1 in the chain's own states, and rises at rate 1 through the phases of each
 new service. Its generator has the blocks
@@ -10,8 +11,8 @@ new service. Its generator has the blocks
     to_falling (u by n) rising (u by u)
 
 Psi (u by n), the state in which the fluid first falls back to where it began to rise, solves the Riccati equation
-to_falling + rising Psi + Psi falling + Psi to_rising Psi = 0. With K = rising + Psi to_rising, and p the chances of
-being empty, the density of the work at x is p to_rising exp(K x) Psi, by state.
+to_falling + rising Psi + Psi falling + Psi to_rising Psi = 0. With K = rising + Psi to_rising, and p the probabilities
+of being empty, the density of the work at x is p to_rising exp(K x) Psi, by state.
 """
 
 from typing import NamedTuple
@@ -25,7 +26,7 @@ MOST_DOUBLINGS, SETTLED = 30, 1e-5
 STEP, MOST_SQUARINGS = 0.125, 40
 """The step is in phases of a service. Its exponential is taken by the trapezoid rule, which errs by about 0.1%."""
 BALANCE = 1e-3
-"""The relative error in the chance of being empty beyond which a result is dropped."""
+"""The relative error in the probability of being empty beyond which a result is dropped."""
 
 
 class _Fluid(NamedTuple):
@@ -90,7 +91,7 @@ def _quantiles(start: Array, k: Array, end: Array, level: float, step: float) ->
 
 
 def waits(d0: Array, d1: Array, loads: Array, scv: float, phases: int, level: float, scales: Array) -> Array:
-    """Two rows: the mean wait, and the wait that is passed with the chance `level`. NaN where the method fails.
+    """Two rows: the mean wait, and the wait that is passed with the probability `level`. NaN where the method fails.
 
     Each d0 and d1 brings packets at the rate of its load. `scales` are rough guesses at the second row.
     """

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.distributions import Distribution, Gamma, constant
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma
+from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.numerics.special import Array
 
 MOST_KINDS = 5
@@ -17,15 +19,19 @@ WORTH_A_KIND = 0.01
 
 class Sizes(NamedTuple):
     shares: tuple[float, ...]
-    laws: tuple[Distribution, ...]
+    distributions: tuple[Distribution, ...]
 
     @property
     def mean(self) -> float:
-        return float(np.dot(self.shares, [law.mean for law in self.laws]))
+        return float(np.dot(self.shares, [distribution.mean for distribution in self.distributions]))
 
     @property
     def scv(self) -> float:
-        return max(float(np.dot(self.shares, [law.moment(2) for law in self.laws])) / self.mean**2 - 1, 0.0)
+        return max(
+            float(np.dot(self.shares, [distribution.moment(2) for distribution in self.distributions])) / self.mean**2
+            - 1,
+            0.0,
+        )
 
 
 def _scatter(sizes: Array) -> float:
@@ -46,7 +52,7 @@ def _groups(sizes: Array) -> list[Array]:
     return groups
 
 
-def _law(group: Array, overall_mean: float) -> Distribution:
+def _distribution(group: Array, overall_mean: float) -> Distribution:
     if (mean := float(group.mean())) == 0:
         return constant(0.0)
     variance = max(float(group.var()), min(LEAST_SPREAD * max(mean, overall_mean), mean) ** 2)
@@ -58,4 +64,6 @@ def kinds_of(sizes: Array, hardly_queue: bool) -> Sizes:
     if hardly_queue and sizes.min() == sizes.max():
         return Sizes((1.0,), (constant(float(sizes[0])),))
     groups, mean = _groups(sizes), float(sizes.mean())
-    return Sizes(tuple(len(group) / len(sizes) for group in groups), tuple(_law(group, mean) for group in groups))
+    return Sizes(
+        tuple(len(group) / len(sizes) for group in groups), tuple(_distribution(group, mean) for group in groups)
+    )

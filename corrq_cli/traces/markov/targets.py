@@ -31,8 +31,8 @@ class Targets(NamedTuple):
 def _statistics(trace: Trace, link: Link) -> list[list[float]]:
     """The mean and the percentile: of the wait, and of the delay."""
     summary = replay.summarise(trace, link)
-    laws = (replay.observed(trace, link, of) for of in (Quantity.WAIT, Quantity.DELAY))
-    return [[summary.wait, summary.delay], [law.percentile(PERCENTILE) for law in laws if law]]
+    ccdfs = (replay.observed(trace, link, of) for of in (Quantity.WAIT, Quantity.DELAY))
+    return [[summary.wait, summary.delay], [ccdf.percentile(PERCENTILE) for ccdf in ccdfs if ccdf]]
 
 
 def targets(trace: Trace, mean_size: float) -> Targets:

@@ -4,7 +4,8 @@ import textwrap
 
 import numpy as np
 
-from corrq_cli.core.distributions import Distribution, Exponentials
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.inputs.markov_arrivals import FORMAT
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.markov.fitting import MarkovFit
@@ -21,11 +22,15 @@ def _matrix(name: str, rows: Array) -> list[str]:
     return [f"{name} = [", *(f"  [{', '.join(map(_number, row))}]," for row in rows.tolist()), "]"]
 
 
-def _dist(law: Distribution, unit: str) -> str:
-    mean = _number(law.mean) + unit
-    if isinstance(law, Exponentials):
+def _dist(distribution: Distribution, unit: str) -> str:
+    mean = _number(distribution.mean) + unit
+    if isinstance(distribution, Hyperexponential):
         return f"exp:mean={mean}"
-    return f"gamma:mean={mean},scv={_number(law.variance / law.mean**2)}" if law.variance else mean
+    return (
+        f"gamma:mean={mean},scv={_number(distribution.variance / distribution.mean**2)}"
+        if distribution.variance
+        else mean
+    )
 
 
 def text_of(model: MarkovFit, unit: str, remarks: list[str]) -> str:
@@ -33,7 +38,7 @@ def text_of(model: MarkovFit, unit: str, remarks: list[str]) -> str:
     chain = model.chain
     wrapped = [line for remark in remarks for line in textwrap.wrap(remark, COMMENT_WIDTH)]
     lines = [*(f"# {line}" for line in wrapped), "", f"format = {FORMAT}"]
-    lines += _matrix("d0", chain.moves - np.diag(chain.leaving))
-    for rates, law in zip(chain.kinds, model.sizes, strict=True):
-        lines += ["", "[[packets]]", f'size = "{_dist(law, unit)}"', *_matrix("d1", rates)]
+    lines += _matrix("d0", chain.hidden - np.diag(chain.exit_rates))
+    for rates, distribution in zip(chain.d1_by_kind, model.sizes, strict=True):
+        lines += ["", "[[packets]]", f'size = "{_dist(distribution, unit)}"', *_matrix("d1", rates)]
     return "\n".join(lines) + "\n"

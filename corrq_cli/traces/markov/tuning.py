@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.laws import level
+from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.traces.markov import quick_queue
 from corrq_cli.traces.markov.shapes import Shape, matrices
@@ -56,7 +56,9 @@ class Tuner:
         chains = np.repeat([matrices(shape, point) for point in points], len(targets.loads), axis=0)
         d0, d1 = chains.swapaxes(0, 1) * loads[:, None, None]
         try:
-            waits = quick_queue.waits(d0, d1, loads, self._scv, self._service_phases(shape), level(PERCENTILE), scales)
+            waits = quick_queue.waits(
+                d0, d1, loads, self._scv, self._service_phases(shape), tail_level(PERCENTILE), scales
+            )
         except np.linalg.LinAlgError:
             waits = np.full((2, len(loads)), np.nan)
         delays = waits.reshape(2, count, -1).swapaxes(0, 1) + targets.beyond_waits

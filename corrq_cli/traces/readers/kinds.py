@@ -31,7 +31,7 @@ _STAGES = (
 """Words for the beginning and for the end of one piece of work."""
 
 
-class Mixture(NamedTuple):
+class MixedKinds(NamedTuple):
     field: int
     kinds: list[str]
     difference: str
@@ -71,7 +71,7 @@ def _are_stages(kinds: list[str]) -> bool:
     return any(found & begins and found & ends for begins, ends in _STAGES)
 
 
-def _split_by(columns: Columns, field: int, chosen: Selection | None) -> Mixture | None:
+def _split_by(columns: Columns, field: int, chosen: Selection | None) -> MixedKinds | None:
     by_kind = defaultdict(list)
     for row in columns.sample:
         by_kind[row.cell(field)].append(row)
@@ -81,15 +81,15 @@ def _split_by(columns: Columns, field: int, chosen: Selection | None) -> Mixture
         return None
     quantity = _last_name(columns.heading(chosen.size[0])) if chosen and chosen.size else set()
     if quantity and quantity <= _ANY_QUANTITY and name & _NAMES_A_QUANTITY:
-        return Mixture(field, kinds, "may measure different quantities", has_several_quantities=True)
+        return MixedKinds(field, kinds, "may measure different quantities", has_several_quantities=True)
     if _differ_in_shape(list(by_kind.values()), empty_cells_count=bool(name & _NAMES_A_KIND) or chosen is None):
-        return Mixture(field, kinds, "differ in shape")
+        return MixedKinds(field, kinds, "differ in shape")
     if _are_stages(kinds) and (name & _NAMES_A_KIND or not name):
-        return Mixture(field, kinds, "may be stages of the same requests, each of which then counts more than once")
+        return MixedKinds(field, kinds, "may be stages of the same requests, each of which then counts more than once")
     return None
 
 
-def mixture(columns: Columns, chosen: Selection | None) -> Mixture | None:
+def mixture(columns: Columns, chosen: Selection | None) -> MixedKinds | None:
     """The field that shows the first rows to be of several kinds, if one does. With no `chosen`, reading has failed."""
     used = chosen.all if chosen else ()
     fields = [k for k in columns.filled if k not in (*columns.numbers, *columns.stamps, *used)][:MOST_FIELDS]

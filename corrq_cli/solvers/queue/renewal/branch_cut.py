@@ -20,10 +20,12 @@ from functools import cached_property
 
 import numpy as np
 
-from corrq_cli.core import laws
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Discrete, Distribution, Gamma
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.inverted import InvertedCcdf
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.panels import Panels
@@ -62,11 +64,11 @@ class _Factor:
         places = np.arange(LONGEST_CUT + 1.0)
         self._end = places[np.append(self._size_on_cut(places[:-1]) < math.exp(-FADED), True).argmax()]
         self._rule = self._trapezoid(self._spacing)
-        self.no_wait = (gaps.mean - walk.service.mean) / gaps.unit * math.exp(self._along_cut(np.zeros(1))[0])
+        self.no_wait = (gaps.mean - walk.service.mean) / gaps.scale * math.exp(self._along_cut(np.zeros(1))[0])
 
     def _size_on_cut(self, places: Array) -> Array:
         """|phi(-y)|, at places log(b y - 1)."""
-        service = self._walk.service.log_mgf(-(1 + np.exp(places)) / self._gaps.unit)
+        service = self._walk.service.log_mgf(-(1 + np.exp(places)) / self._gaps.scale)
         return np.asarray(np.exp(service - self._gaps.shape * places))
 
     def _trapezoid(self, spacing: float) -> tuple[Array, Array]:
@@ -77,19 +79,19 @@ class _Factor:
 
     def _along_cut(self, z: Array) -> Array:
         """J(z)."""
-        shifted = 1 + self._gaps.unit * z
+        shifted = 1 + self._gaps.scale * z
         is_beside = np.abs(np.angle(shifted)).max() > BEND
         nodes, weights = self._trapezoid(self._spacing / BESIDE_THE_CUT) if is_beside else self._rule
         return np.asarray(1 / (shifted[:, None] + nodes) @ weights)
 
     def mgf(self, z: Array) -> Array:
-        falling = z / (z + 1 / self._gaps.unit) * np.exp(-self._along_cut(z))
+        falling = z / (z + 1 / self._gaps.scale) * np.exp(-self._along_cut(z))
         return np.asarray(self.no_wait * falling / -np.expm1(self._walk.log_mgf(z)))
 
     def contour(self, length: float) -> tuple[Array, Array]:
         """Nodes z, and weights with which the imaginary part of a sum of f(z) is the integral of f E[exp(z W)] / z."""
         tilt = self._walk.decay / 2
-        height = tilt + 1 / self._gaps.unit
+        height = tilt + 1 / self._gaps.scale
 
         def leg(first: float, last: float, ratio: float) -> tuple[Array, Array]:
             edges = np.geomspace(first, last, math.ceil(math.log(last / first, ratio)) + 1)
@@ -102,7 +104,7 @@ class _Factor:
 
     def moments(self) -> Array:
         """P(W > 0), E[W] and E[W^2], each as that of max(W + U, 0)."""
-        z, weights = self.contour((1 + math.exp(self._end)) / self._gaps.unit)
+        z, weights = self.contour((1 + math.exp(self._end)) / self._gaps.scale)
         weights = weights * np.exp(self._walk.log_mgf(z))
         return np.array([weights.sum(), (weights / z).sum(), 2 * (weights / z**2).sum()]).imag
 
@@ -143,26 +145,26 @@ class _FirstPassages:
     def tail(self, x: float) -> tuple[float, float]:
         """The value and its error. A sum within rounding of x has not passed it."""
         totals, passed = np.zeros(len(self._tables)), x * (1 + INPUT_ROUNDING)
-        for last, probability in zip(self._service.values, self._service.chances, strict=True):
+        for last, probability in zip(self._service.values, self._service.probabilities, strict=True):
             before = slice(*np.searchsorted(self._values, [passed - last, passed], side="right"))
             counts, overshoots = self._counts[before], self._values[before] + last - x
             totals += [probability * self._probabilities[before] @ table(counts, overshoots) for table in self._tables]
         return float(totals[0]), float(abs(totals[0] - totals[1]) + EPSILON * abs(totals[0]))
 
 
-def _inverted(factor: _Factor, walk: RandomWalk, of: Quantity) -> ComputedLaw:
+def _inverted(factor: _Factor, walk: RandomWalk, of: Quantity) -> ComputedCcdf:
     def transform(t: Array) -> Array:
         own = np.exp(walk.service.log_mgf(t)) if of is Quantity.DELAY else 1.0
         return np.asarray((factor.mgf(t) * own - 1) / t)
 
     inverter = Inverter(in_blocks(transform, states=30), walk.decay, False, MOST_TERMS)
-    return laws.Inverted(inverter, 1 / walk.decay, 1.0 if of is Quantity.DELAY else 1 - factor.no_wait)
+    return InvertedCcdf(inverter, 1 / walk.decay, 1.0 if of is Quantity.DELAY else 1 - factor.no_wait)
 
 
-class _WithCorners(ComputedLaw):
+class _WithCorners(ComputedCcdf):
     """The wait's tail for a discrete service: by first passages near 0, and by inversion far out."""
 
-    def __init__(self, factors: list[_Factor], far: ComputedLaw, gaps: Gamma, service: Discrete) -> None:
+    def __init__(self, factors: list[_Factor], far: ComputedCcdf, gaps: Gamma, service: Discrete) -> None:
         self._factors, self._far, self._gaps, self._service, self.scale = factors, far, gaps, service, far.scale
         # Sums of k values with a total below x are about as many as the volume of a simplex.
         values = np.array(service.values)
@@ -193,10 +195,10 @@ def along_the_cut(gaps: Gamma, service: Distribution) -> Wait:
     if not max(*np.abs(coarse / fine - 1), abs(no_wait + waits - 1)) <= MOMENT_TOLERANCE / 10:
         raise UnconfirmedError
 
-    def law(of: Quantity) -> ComputedLaw:
+    def ccdf(of: Quantity) -> ComputedCcdf:
         if not isinstance(service, Discrete):
             return _inverted(factors[0], walk, of)
         wait = _WithCorners(factors, _inverted(factors[0], walk, Quantity.WAIT), gaps, service)
         return wait if of is Quantity.WAIT else plus_atoms(wait, service)
 
-    return Wait(no_wait, mean, square - mean**2, law)
+    return Wait(no_wait, mean, square - mean**2, ccdf)

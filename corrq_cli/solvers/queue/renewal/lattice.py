@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from corrq_cli.core import laws
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Discrete
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.base import snap
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.panels import distinct
 from corrq_cli.numerics.special import Array
@@ -44,7 +44,9 @@ def on_a_lattice(gaps: Discrete, service: Discrete, step: float) -> Wait:
     tilt = _decay(gaps, service) * step / 2
     size = 1 << math.ceil(math.log2(LATTICE_LENGTHS / (2 * tilt) + 16 * np.abs(jumps).max()))
     places, half = np.arange(size), size // 2
-    tilted = np.bincount(jumps % size, np.outer(service.chances, gaps.chances).ravel() * np.exp(tilt * jumps), size)
+    tilted = np.bincount(
+        jumps % size, np.outer(service.probabilities, gaps.probabilities).ravel() * np.exp(tilt * jumps), size
+    )
     weights = np.fft.irfft(-np.log(1 - np.fft.rfft(tilted))) * ((places > 0) & (places < half))
     plain = weights * np.exp(-tilt * places)
     total, mean, variance = (float(plain @ places.astype(float) ** k) for k in range(3))
@@ -62,13 +64,13 @@ def on_a_lattice(gaps: Discrete, service: Discrete, step: float) -> Wait:
     )
 
 
-class _Steps(ComputedLaw):
+class _Steps(ComputedCcdf):
     def __init__(self, tilted: Array, error: float, tilt: float, step: float) -> None:
         self._tilted, self._error, self._tilt, self._step = tilted, error, tilt, step
         self.scale = step / tilt
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
-        k = np.floor(laws.snap(x / self._step))
+        k = np.floor(snap(x / self._step))
         damping = np.exp(-self._tilt * k)
         return self._tilted[np.minimum(k, len(self._tilted) - 1).astype(int)] * damping, self._error * damping
 

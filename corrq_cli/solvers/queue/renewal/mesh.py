@@ -9,8 +9,10 @@ from functools import partial
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Discrete, Distribution, Exponentials, Uniform
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential, Uniform
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import convolution
 from corrq_cli.numerics.panels import Panels, distinct
@@ -21,7 +23,7 @@ from corrq_cli.solvers.proportional import operators
 from corrq_cli.solvers.proportional.queue import STEEPEST_DECAY
 from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
 from corrq_cli.solvers.queue.system import plus_atoms
-from corrq_cli.solvers.scaled_tails import ScaledLaw, corners_of, first_edges, floor, mesh_end, rule
+from corrq_cli.solvers.scaled_tails import ScaledCcdf, corners_of, first_edges, floor, mesh_end, rule
 
 KINK_GENERATIONS, MOST_NEW_KINKS = 40, 2000
 IDLE_TOLERANCE = 1e-6
@@ -32,10 +34,10 @@ def _subtract(mesh: Panels, gaps: Distribution, decay: float) -> Array:
     """From the tail of D to that of max(D - A, 0)."""
     if isinstance(gaps, Discrete):
         values = np.array(gaps.values)
-        return convolution.shifts(mesh, -values, np.exp(-decay * values) * gaps.chances)
-    if isinstance(gaps, Exponentials):
-        pairs = zip(gaps.means, gaps.chances, strict=True)
-        return np.asarray(sum(chance * operators.subtract(mesh, mean, decay) for mean, chance in pairs))
+        return convolution.shifts(mesh, -values, np.exp(-decay * values) * gaps.probabilities)
+    if isinstance(gaps, Hyperexponential):
+        pairs = zip(gaps.means, gaps.probabilities, strict=True)
+        return np.asarray(sum(probability * operators.subtract(mesh, mean, decay) for mean, probability in pairs))
     if isinstance(gaps, Uniform):
         width = gaps.high - gaps.low
         window = convolution.exponential(mesh, mesh.x + gaps.low, np.full(len(mesh.x), width), decay, 1)
@@ -100,10 +102,10 @@ def on_a_mesh(own: RandomWalk) -> Wait:
         raise UnconfirmedError
     _check_idle_time(walk, found, decay)
 
-    def law(of: Quantity) -> ComputedLaw:
+    def ccdf(of: Quantity) -> ComputedCcdf:
         if of is Quantity.DELAY and isinstance(own.service, Discrete):
-            return plus_atoms(ScaledLaw(found, "wait", decay, 1 / unit, 1 / decay), own.service)
-        return ScaledLaw(found, of.value, decay, 1 / unit, max(1.0, 1 / decay))
+            return plus_atoms(ScaledCcdf(found, "wait", decay, 1 / unit, 1 / decay), own.service)
+        return ScaledCcdf(found, of.value, decay, 1 / unit, max(1.0, 1 / decay))
 
     mean, square, no_wait = fine.tolist()
-    return Wait(no_wait, mean * unit, (square - mean**2) * unit**2, law)
+    return Wait(no_wait, mean * unit, (square - mean**2) * unit**2, ccdf)

@@ -4,13 +4,16 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
-from corrq_cli.core import laws
-from corrq_cli.core.distributions import Discrete, Distribution, Gamma, Uniform
-from corrq_cli.core.laws import ComputedLaw, WithFallback
+from corrq_cli.core.ccdf.closed_forms import ZERO
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import WithFallback
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma, Uniform
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.solvers.queue.renewal import branch_cut, mesh, spitzer
 from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
-from corrq_cli.solvers.queue.system import Solution, own_law
+from corrq_cli.solvers.queue.system import Solution, service_ccdf
 from corrq_cli.solvers.scaled_tails import NARROW_SCV
 
 Method = Callable[[], Wait]
@@ -18,9 +21,9 @@ QUICK_TERMS = 1 << 17
 """A line of so many terms takes about as long as a small mesh."""
 
 
-def _is_sharp(law: Distribution) -> bool:
+def _is_sharp(distribution: Distribution) -> bool:
     """Whether it has corners or a narrow peak, which the sums of many packets repeat all along the wait's tail."""
-    return isinstance(law, Discrete | Uniform) or law.variance < NARROW_SCV * law.mean**2
+    return isinstance(distribution, Discrete | Uniform) or distribution.variance < NARROW_SCV * distribution.mean**2
 
 
 def methods(walk: RandomWalk) -> list[Method]:
@@ -45,24 +48,24 @@ def _first_confirmed(ordered: Sequence[Method]) -> Wait:
     with suppress(UnconfirmedError):
         wait = first()
 
-        def law(of: Quantity) -> ComputedLaw:
-            own = wait.law(of)
+        def ccdf(of: Quantity) -> ComputedCcdf:
+            own = wait.ccdf(of)
 
-            def fallback() -> ComputedLaw:
+            def fallback() -> ComputedCcdf:
                 with suppress(UnconfirmedError):
-                    return _first_confirmed(later).law(of)
+                    return _first_confirmed(later).ccdf(of)
                 return own
 
             return WithFallback(own, fallback)
 
-        return wait._replace(law=law)
+        return wait._replace(ccdf=ccdf)
     return _first_confirmed(later)
 
 
 def solve(service: Distribution, ordered: Sequence[Method]) -> Solution:
-    no_wait, mean, variance, law = _first_confirmed(ordered)
-    return Solution.of_wait(no_wait, mean, variance, service, law)
+    no_wait, mean, variance, ccdf = _first_confirmed(ordered)
+    return Solution.of_wait(no_wait, mean, variance, service, ccdf)
 
 
 def without_waiting(service: Distribution) -> Solution:
-    return Solution.of_wait(1.0, 0.0, 0.0, service, lambda of: laws.ZERO if of is Quantity.WAIT else own_law(service))
+    return Solution.of_wait(1.0, 0.0, 0.0, service, lambda of: ZERO if of is Quantity.WAIT else service_ccdf(service))

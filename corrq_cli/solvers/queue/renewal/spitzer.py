@@ -17,8 +17,8 @@ from functools import cached_property
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE, TAIL_TOLERANCE
-from corrq_cli.core.distributions import Discrete
-from corrq_cli.core.laws import ComputedLaw, promised
+from corrq_cli.core.ccdf.computed import ComputedCcdf, promised
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.inversion import window
 from corrq_cli.numerics.special import EPSILON, Array, log_one_plus
@@ -130,7 +130,7 @@ class _Lines:
         return self._made[index]
 
 
-class _Tail(ComputedLaw):
+class _Tail(ComputedCcdf):
     """P(W + X > x) = p0 P(X > x) + P(W > 0 and W + X > x). The first term is known, and has the sharpest corners."""
 
     def __init__(self, lines: _Lines, wait: Wait, of: Quantity) -> None:
@@ -200,11 +200,11 @@ def on_a_line(walk: RandomWalk, most_terms: int = MOST_TERMS) -> Wait:
     line = lines[lines.first]
     _check_fixed_point(line, walk)
 
-    def law(of: Quantity) -> ComputedLaw:
+    def ccdf(of: Quantity) -> ComputedCcdf:
         if of is Quantity.DELAY and isinstance(walk.service, Discrete):
             return plus_atoms(_Tail(lines, wait, Quantity.WAIT), walk.service)
         return _Tail(lines, wait, of)
 
     _, mean, variance = line.cumulants.tolist()
-    wait = Wait(line.no_wait, mean, variance, law)
+    wait = Wait(line.no_wait, mean, variance, ccdf)
     return wait

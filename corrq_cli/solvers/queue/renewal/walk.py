@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.distributions import Discrete, Distribution
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.roots import TO_ROUNDING, last_inside_of_one
@@ -32,7 +33,7 @@ class Wait(NamedTuple):
     no_wait: float
     mean: float
     variance: float
-    law: Callable[[Quantity], ComputedLaw]
+    ccdf: Callable[[Quantity], ComputedCcdf]
     """Of the wait or of the delay."""
 
 
@@ -47,7 +48,7 @@ class RandomWalk:
     def step_tail(self, x: float) -> float:
         """P(U > x), to a relative accuracy."""
         if isinstance(self.service, Discrete):
-            return float(self.gaps.cdf(np.array(self.service.values) - x) @ self.service.chances)
+            return float(self.gaps.cdf(np.array(self.service.values) - x) @ self.service.probabilities)
         gaps, weights = self.gaps.quadrature(self.service.breaks() - x)
         return float(weights @ self.service.tail(x + gaps))
 
@@ -75,4 +76,10 @@ class RandomWalk:
     @property
     def widest_density(self) -> float:
         """The standard deviation of the wider law, of those that have a density. No feature of U is narrower."""
-        return math.sqrt(max(law.variance for law in (self.gaps, self.service) if not isinstance(law, Discrete)))
+        return math.sqrt(
+            max(
+                distribution.variance
+                for distribution in (self.gaps, self.service)
+                if not isinstance(distribution, Discrete)
+            )
+        )

@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from corrq_cli.core import laws
-from corrq_cli.core.laws import ComputedLaw, Law
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import Affine, OnLattice
+from corrq_cli.core.ccdf.inverted import InvertedCcdf
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.roots import last_inside
@@ -17,22 +19,22 @@ FINELY = 24
 """Steps of bisection that find a rate of decay to a relative 3e-6, well inside the inversion's nearest line."""
 
 
-def queue_law(
+def queue_ccdf(
     transform: Callable[[Array], Array],
     abscissa: float,
     most_terms: int = 300_000,
     ripple: Callable[[float], float] = lambda _: 0.0,
-) -> ComputedLaw:
+) -> ComputedCcdf:
     """The law with this transform of its tail, the sum of exp(s k) P(q > k). `ripple` is as in `solvers.ripples`."""
-    return laws.Inverted(Inverter(transform, abscissa, True, most_terms, least_frequency=ripple), 1 / abscissa)
+    return InvertedCcdf(Inverter(transform, abscissa, True, most_terms, least_frequency=ripple), 1 / abscissa)
 
 
-def quantity_law(queue: ComputedLaw, load: float, of: Quantity) -> Law:
+def quantity_ccdf(queue: ComputedCcdf, load: float, of: Quantity) -> Ccdf:
     """Each level is crossed as often up as down, so a packet's wait has P(wait > k) = P(q > k) / load."""
     if of is Quantity.QUEUE:
         return queue
-    wait = laws.OnLattice(queue, 1 / load)
-    return laws.Affine(wait, 1.0) if of is Quantity.DELAY else wait
+    wait = OnLattice(queue, 1 / load)
+    return Affine(wait, 1.0) if of is Quantity.DELAY else wait
 
 
 def independent_mean(load: Array, pairs: Array) -> Array:
@@ -40,14 +42,14 @@ def independent_mean(load: Array, pairs: Array) -> Array:
     return np.asarray(pairs / (2 * (1 - load)))
 
 
-def independent_law(rates: Array, chances: Array) -> ComputedLaw:
+def independent_ccdf(rates: Array, probabilities: Array) -> ComputedCcdf:
     """Poisson arrivals whose rate is drawn afresh in every slot."""
-    slack = 1 - float(rates @ chances)
+    slack = 1 - float(rates @ probabilities)
 
     def excess(w: Array) -> Array:
         """(E[(1 + w)^A] - 1) / w - load."""
         blocks = np.array_split(w, 1 + len(w) * len(rates) // 100_000)
-        return np.concatenate([exp_remainder(np.outer(block, rates)) @ chances / block for block in blocks])
+        return np.concatenate([exp_remainder(np.outer(block, rates)) @ probabilities / block for block in blocks])
 
     def transform(s: Array) -> Array:
         w = np.expm1(s)
@@ -57,4 +59,4 @@ def independent_law(rates: Array, chances: Array) -> ComputedLaw:
     # A rare state with a huge rate makes the decay slower than any load does.
     slowest = np.array([1e-7 * SLOWEST_DECAY])
     abscissa = last_inside(lambda s: excess(np.expm1(s)) < slack, slowest, np.array([LOG_LARGEST]), 45)
-    return queue_law(transform, float(abscissa[0]))
+    return queue_ccdf(transform, float(abscissa[0]))

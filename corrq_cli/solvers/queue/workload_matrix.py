@@ -1,4 +1,4 @@
-"""The matrix A(t) = t I - D0 - the sum of D_k M_k(t) of `markov_work`, and the systems x A(t) = b.
+"""The matrix A(t) = t I - D0 - the sum of D_k M_k(t) of `markov_workload`, and the systems x A(t) = b.
 
 M_k is the moment generating function of kind k's service. A tail takes thousands of these systems, so a chain with few
 links, such as one with Erlang stays, is eliminated sparsely.
@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Distribution
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.sparse import Elimination
 from corrq_cli.numerics.special import Array
@@ -33,19 +33,19 @@ SCAN_STEP, MOST_SCANNED = 0.02, 50_000
 """Between the frequencies at which |M| is looked at, in reciprocals of the services' root mean square."""
 
 
-class WorkMatrix:
-    def __init__(self, chain: Markov, services: tuple[Distribution, ...]) -> None:
+class WorkloadMatrix:
+    def __init__(self, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> None:
         self._chain, self._services = chain, services
 
     def tails(self, t: Array) -> Array:
         """The transform of each kind's tail, with a row for each t."""
-        return np.column_stack([law.tail_transform(-t) for law in self._services])
+        return np.column_stack([service.tail_transform(-t) for service in self._services])
 
     def _links_and_sums(self, t: Array) -> tuple[Array, Array]:
         """The off-diagonal entries of A(t), negated, and its row sums."""
         chain, tails = self._chain, self.tails(t)
-        links = np.tensordot(1 + t[:, None] * tails, chain.kinds, 1)
-        links += chain.moves
+        links = np.tensordot(1 + t[:, None] * tails, chain.d1_by_kind, 1)
+        links += chain.hidden
         return links, t[:, None] * (1 - tails @ chain.rates)
 
     def inverse(self, t: Array) -> Array:
@@ -58,10 +58,10 @@ class WorkMatrix:
         chain, n = self._chain, self._chain.size
         if n <= FEW_STATES:
             return None
-        pattern = chain.moves + chain.arrivals > 0
-        if chain.restart is not None:
+        pattern = chain.hidden + chain.d1 > 0
+        if chain.renewal_phase is not None:
             # Every arrival passes through one more state, in place of a link from each state to each.
-            pattern = np.block([[chain.moves, chain.arrivals.sum(axis=1)[:, None]], [chain.restart, 0]]) > 0
+            pattern = np.block([[chain.hidden, chain.d1.sum(axis=1)[:, None]], [chain.renewal_phase, 0]]) > 0
         if n > FULL_FROM and pattern.mean() > 1 / 2:
             return None
         plan = Elimination(pattern)
@@ -73,7 +73,7 @@ class WorkMatrix:
         return most_terms(math.isqrt(self._sparse.products) if self._sparse else self._chain.size)
 
     def _solved_densely(self, t: Array, b: Array) -> Array:
-        if np.abs(t).min() < WELL_APART * self._chain.leaving.max():
+        if np.abs(t).min() < WELL_APART * self._chain.exit_rates.max():
             return np.asarray(b @ self.inverse(t))
         links, sums = self._links_and_sums(t)
         diagonal = np.einsum("pii->pi", links)
@@ -85,11 +85,11 @@ class WorkMatrix:
     def _solved_sparsely(self, plan: Elimination, t: Array, b: Array) -> Array:
         chain, tails, n = self._chain, self.tails(t).T, self._chain.size
         rows, columns = plan.rows, plan.columns
-        if chain.restart is None:
-            links = chain.moves[rows, columns, None] + chain.kinds[:, rows, columns].T @ (1 + t * tails)
+        if chain.renewal_phase is None:
+            links = chain.hidden[rows, columns, None] + chain.d1_by_kind[:, rows, columns].T @ (1 + t * tails)
             return plan.solve(links, t * (1 - chain.rates.T @ tails), b).T
         excess = t * (chain.shares @ tails)
-        rates = np.block([[chain.moves, chain.arrivals.sum(axis=1)[:, None]], [chain.restart, 0]])
+        rates = np.block([[chain.hidden, chain.d1.sum(axis=1)[:, None]], [chain.renewal_phase, 0]])
         links = rates[rows, columns, None] * np.where(rows[:, None] == n, 1 + excess, 1)
         sums = np.vstack([np.broadcast_to(t, (n, len(t))), -excess])
         return plan.solve(links, sums, np.append(b, 0.0))[:n].T
@@ -117,7 +117,7 @@ class WorkMatrix:
     @cached_property
     def _ripple_range(self) -> tuple[float, float]:
         """Frequencies from well below the ripple of whole services to its last harmonic that is looked for."""
-        narrow = [law.mean for law in self._services if is_narrow(law)]
+        narrow = [service.mean for service in self._services if is_narrow(service)]
         return (np.pi / max(narrow), 2 * np.pi * HARMONICS / min(narrow)) if narrow else (0.0, 0.0)
 
     @property
@@ -130,7 +130,7 @@ class WorkMatrix:
         Where kinds are drawn independently it bounds their mixture, in which the ripples of different sizes cancel.
         """
         shares = self._chain.shares
-        spread = math.sqrt(shares @ [law.moment(2) for law in self._services])
+        spread = math.sqrt(shares @ [service.moment(2) for service in self._services])
         lowest, highest = self._ripple_range
         count = math.ceil((highest - lowest) * spread / SCAN_STEP)
         at_zero = 1 + t * self.tails(np.array([t]))
@@ -153,8 +153,8 @@ class WorkMatrix:
 
         def is_dominant(place: int) -> bool:
             """Whether the sizes of A's diagonal entries outweigh the rest, under some scaling."""
-            diagonal = np.abs(chain.leaving + t + 1j * frequencies[place])
-            links = chain.moves + np.tensordot(bounds[place], chain.kinds, 1)
+            diagonal = np.abs(chain.exit_rates + t + 1j * frequencies[place])
+            links = chain.hidden + np.tensordot(bounds[place], chain.d1_by_kind, 1)
             # For a small x the links are so huge that the system would lose its diagonal in rounding.
             if (links.diagonal() >= diagonal).any():
                 return False

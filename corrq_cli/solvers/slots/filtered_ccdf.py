@@ -14,14 +14,16 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.distributions import Count, Discrete
-from corrq_cli.core.laws import ComputedLaw, Inverted
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.inverted import InvertedCcdf
+from corrq_cli.core.distributions.counts import Count
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import DAMPING, Inverter, Tabulated
 from corrq_cli.numerics.roots import last_inside
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots.filtered import Responses
-from corrq_cli.solvers.slots.queue_law import FINELY, SLOWEST_DECAY
+from corrq_cli.solvers.slots.queue_ccdf import FINELY, SLOWEST_DECAY
 
 STEEPEST_DECAY = 20.0
 FORGOTTEN = 38.0
@@ -65,10 +67,10 @@ class Messages(ABC):
 
 class FixedResponses(Messages):
     def __init__(self, responses: Responses) -> None:
-        self._totals, self._chances = np.cumsum(responses.table, axis=1), np.array(responses.chances)
+        self._totals, self._probabilities = np.cumsum(responses.table, axis=1), np.array(responses.probabilities)
 
     def cost(self, slots: int) -> float:
-        return slots * len(self._chances)
+        return slots * len(self._probabilities)
 
     def settled(self, s: float) -> int:
         return int(self._totals.shape[1])
@@ -77,18 +79,18 @@ class FixedResponses(Messages):
         return float(self._totals.max())
 
     def whole(self, s: Array) -> Array:
-        return np.asarray(np.expm1(s[:, None] * self._totals[:, -1]) @ self._chances)
+        return np.asarray(np.expm1(s[:, None] * self._totals[:, -1]) @ self._probabilities)
 
     def first(self, s: Array, slots: Array) -> Array:
-        return np.asarray(np.expm1(s[:, None, None] * self._totals.T[slots - 1]) @ self._chances)
+        return np.asarray(np.expm1(s[:, None, None] * self._totals.T[slots - 1]) @ self._probabilities)
 
 
 class GeometricLives(Messages):
-    """A message brings its burst in every slot of its life, and goes on with the chance `correlation`."""
+    """A message brings its burst in every slot of its life, and goes on with the probability `correlation`."""
 
     def __init__(self, burst: Count, correlation: float) -> None:
-        sizes, chances = burst.support()
-        self._sizes, self._chances = sizes[sizes * chances > 0], chances[sizes * chances > 0]
+        sizes, probabilities = burst.support()
+        self._sizes, self._probabilities = sizes[sizes * probabilities > 0], probabilities[sizes * probabilities > 0]
         self._correlation = correlation
         self._fading = -math.log(max(correlation, 1e-300))
         self.abscissa = min(NEAREST_TO_POLE * self._fading / self._sizes[-1], STEEPEST_DECAY)
@@ -97,7 +99,7 @@ class GeometricLives(Messages):
         return slots + 2 * math.sqrt(slots) * len(self._sizes)
 
     def settled(self, s: float) -> int:
-        lengths = (FORGOTTEN + np.log(self._chances)) / (self._fading - max(s, 0) * self._sizes)
+        lengths = (FORGOTTEN + np.log(self._probabilities)) / (self._fading - max(s, 0) * self._sizes)
         return math.ceil(float(lengths.max()))
 
     def ripple(self, decay: float) -> float:
@@ -106,7 +108,7 @@ class GeometricLives(Messages):
 
     def _by_size(self, s: Array) -> Array:
         grown = np.expm1(s[:, None] * self._sizes)
-        return np.asarray(self._chances * grown / (1 - self._correlation - self._correlation * grown))
+        return np.asarray(self._probabilities * grown / (1 - self._correlation - self._correlation * grown))
 
     def whole(self, s: Array) -> Array:
         return np.asarray(self._by_size(s).sum(axis=1))
@@ -127,7 +129,7 @@ class FilteredQueue:
         self._most_terms = int(min(MOST_ENTRIES / messages.cost(messages.settled(0.0)), 300_000))
 
         def is_stable(s: Array) -> Array:
-            batch = new.generating(messages.whole(s))
+            batch = new.pgf_less_one(messages.whole(s))
             return np.asarray((batch > 0) & (batch < np.expm1(s)))
 
         self._abscissa = float(
@@ -143,8 +145,8 @@ class FilteredQueue:
         return min(points, 1 + int(points * self._messages.cost(slots) / ENTRIES_AT_A_TIME))
 
     def _part(self, s: Array, slots: Array) -> Array:
-        w, batch = np.expm1(s), self._new.generating(self._messages.whole(s))
-        terms = np.cumprod((1 + self._new.generating(self._messages.first(s, slots))) * np.exp(-s)[:, None], axis=1)
+        w, batch = np.expm1(s), self._new.pgf_less_one(self._messages.whole(s))
+        terms = np.cumprod((1 + self._new.pgf_less_one(self._messages.first(s, slots))) * np.exp(-s)[:, None], axis=1)
         total = 1 + terms.sum(axis=1) + terms[:, -1] * (1 + batch) / (w - batch)
         return np.asarray((1 - self._load) * np.exp(-s) * total - 1 / w)
 
@@ -152,10 +154,10 @@ class FilteredQueue:
         """Left of 0 the terms grow before the sum closes. Up to this far left, they lose under two digits."""
         return 4 / self._messages.settled(0.0)
 
-    def law(self, mean: float) -> ComputedLaw:
+    def ccdf(self, mean: float) -> ComputedCcdf:
         scale, terms = min(1 + mean / self._load, 1 / self._abscissa), Tabulated.terms(self._abscissa)
         if terms <= TABLE_ADVANTAGE * self._messages.ripple(self._abscissa) + FEW_TERMS and terms <= self._most_terms:
-            return Inverted(Tabulated(self._transform, self._abscissa), scale)
+            return InvertedCcdf(Tabulated(self._transform, self._abscissa), scale)
         # Near a load of 1 that table is too long. The smallest queues need the whole series of the shortest period that
         # stays within reach, and of the next.
         if self._most_terms < 2 * DAMPING / (self._safe_reach() + self._abscissa):
@@ -170,7 +172,7 @@ class FilteredQueue:
             -self._safe_reach(),
             lambda x: np.pi * (x < smooth_from),
         )
-        return Inverted(inverter, scale)
+        return InvertedCcdf(inverter, scale)
 
     def square(self, mean: float) -> float:
         """E[q^2], from the transform's slope at 0 by Cauchy's integral. Its value there must be the known mean."""

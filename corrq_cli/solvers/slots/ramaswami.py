@@ -11,7 +11,7 @@ A level costs the square of the number of states, where each point of a transfor
 import numpy as np
 
 from corrq_cli.core.accuracy import TAIL_TOLERANCE
-from corrq_cli.core.laws import ComputedLaw
+from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.numerics.special import EPSILON, TINY, Array, upper_sums
 from corrq_cli.progress import each
 from corrq_cli.solvers.slots.first_passage import CUT, Passage
@@ -19,10 +19,10 @@ from corrq_cli.solvers.slots.first_passage import CUT, Passage
 LEVELS_A_STATE, MOST_LEVELS = 100, 10_000
 """Further out, inverting the transform is the quicker."""
 RARE_MOVES = 100
-"""A path whose chance is 1e-12 can have made log(1e12) = 28 unlikely moves; the rest is a margin."""
+"""A path whose probability is 1e-12 can have made log(1e12) = 28 unlikely moves; the rest is a margin."""
 
 
-class Ladder(ComputedLaw):
+class Ladder(ComputedCcdf):
     """Where it would be slow, its error is infinite."""
 
     lattice = whole_atoms = True

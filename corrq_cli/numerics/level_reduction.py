@@ -1,7 +1,7 @@
 """Chains of levels and states, in which the level falls by at most one at a time.
 
 When the lowest level is censored out of such a chain, only the level above it changes, and it becomes the lowest in
-turn. No step subtracts, so a chance of 1e-15 has all its digits, at any load.
+turn. No step subtracts, so a probability of 1e-15 has all its digits, at any load.
 """
 
 import math
@@ -43,19 +43,19 @@ class Settling:
 
 
 def from_the_top(top: Array, descents: list[Array], levels: int) -> Array:
-    """The chance of each level and state.
+    """The probability of each level and state.
 
-    `top` is the chain censored to the top level. Each of the `descents` gives a level's chances from those of the level
-    above, and the last of them serves for all further levels.
+    `top` is the chain censored to the top level. Each of the `descents` gives a level's probabilities from those of the
+    level above, and the last of them serves for all further levels.
     """
     joint, scales = np.empty((levels, len(top))), np.zeros(levels)
-    joint[-1] = chances = markov.long_run(top)
+    joint[-1] = probabilities = markov.long_run(top)
     for level in range(levels - 2, -1, -1):
-        chances = chances @ descents[min(level, len(descents) - 1)]
-        # The levels' chances can span more than the range of a double.
-        if (total := chances.sum()) > 1e50:
-            chances, scales[level] = chances / total, math.log(total)
-        joint[level] = chances
+        probabilities = probabilities @ descents[min(level, len(descents) - 1)]
+        # The levels' probabilities can span more than the range of a double.
+        if (total := probabilities.sum()) > 1e50:
+            probabilities, scales[level] = probabilities / total, math.log(total)
+        joint[level] = probabilities
     joint *= np.exp(scales - np.cumsum(scales))[:, None]
     return np.asarray(joint / joint.sum())
 

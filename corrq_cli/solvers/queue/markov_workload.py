@@ -1,9 +1,9 @@
 """One server, no limit, and Markov arrivals whose kinds have service laws of their own.
 
-With M_k the moment generating function of kind k's service and A(t) = t I - D0 - the sum of D_k M_k(t), the work's is
-t v A(t)^-1 by state, where v is the chance of being idle in each (Takine and Hasegawa). That has no pole left of 0, so
-v times the integral of A^-1 around all the zeros of det A there is the stationary vector. The moments are integrals on
-the same contour. It is a wedge that opens leftwards, so that the waves of a constant service die out along it.
+With M_k the moment generating function of kind k's service and A(t) = t I - D0 - the sum of D_k M_k(t), the work's is t
+v A(t)^-1 by state, where v is the probability of being idle in each (Takine and Hasegawa). That has no pole left of 0,
+so v times the integral of A^-1 around all the zeros of det A there is the stationary vector. The moments are integrals
+on the same contour. It is a wedge that opens leftwards, so that the waves of a constant service die out along it.
 """
 
 import math
@@ -11,11 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from corrq_cli.core import laws
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
-from corrq_cli.core.arrivals import Markov
-from corrq_cli.core.distributions import Discrete, Distribution
-from corrq_cli.core.laws import ComputedLaw, Term
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.ccdf.computed import ComputedCcdf
+from corrq_cli.core.ccdf.derived import Term, WeightedSum
+from corrq_cli.core.ccdf.inverted import InvertedCcdf
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
@@ -23,8 +25,8 @@ from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, Transform, kinked, ripple_of_rounds
-from corrq_cli.solvers.queue.system import Solution, own_law, plus_atoms
-from corrq_cli.solvers.queue.work_matrix import WorkMatrix
+from corrq_cli.solvers.queue.system import Solution, plus_atoms, service_ccdf
+from corrq_cli.solvers.queue.workload_matrix import WorkloadMatrix
 
 MOST_INTEGRAL_ENTRIES = 8_000_000
 """The matrix entries that may be worked through, which holds a large chain to about a minute."""
@@ -35,23 +37,25 @@ LARGEST_TERM = 100.0
 FAINT_WAIT = 1e-4
 """In mean services."""
 HARDLY_IDLE, IDLE_DECIMALS = 1e-7, 12
-"""Both relative to the largest of the states' chances of being idle, which are all good to about 1e-13 of it."""
+"""Both relative to the largest of the states' probabilities of being idle, which are all good to about 1e-13 of it."""
 UNCONFIRMED = "the solver could not confirm a relative 1e-8 for these arrivals"
 RIPPLE_FADED = 22.0
 """A ripple that has fallen by exp(-22) = 3e-10 more than the tail is lost in it."""
 
 
 class FaintWaitError(ConvergenceError):
-    """The idle chances are confirmed, but the wait is too small beside the integrals' rounding."""
+    """The idle probabilities are confirmed, but the wait is too small beside the integrals' rounding."""
 
 
-class MarkovWork:
-    def __init__(self, chain: Markov, services: tuple[Distribution, ...]) -> None:
-        self._chain, self._services, self._matrix = chain, services, WorkMatrix(chain, services)
-        self._load = float(chain.rates @ chain.stationary @ [law.mean for law in services])
+class MarkovWorkload:
+    def __init__(self, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> None:
+        self._chain, self._services, self._matrix = chain, services, WorkloadMatrix(chain, services)
+        self._load = float(chain.rates @ chain.stationary @ [service.mean for service in services])
         self._found = chain.rates / chain.rate
         """For each kind and state, the share of all packets that come, per unit of time spent in the state."""
-        self._steepest = min(min(law.abscissa, STEEPEST_DECAY / law.mean) for law in services if law.mean > 0)
+        self._steepest = min(
+            min(service.abscissa, STEEPEST_DECAY / service.mean) for service in services if service.mean > 0
+        )
         self._lines: dict[bytes, Array] = {}
         self._ripples: dict[float, float] = {}
         self._idle = np.zeros(0)
@@ -69,7 +73,7 @@ class MarkovWork:
     def _integrals(self, vertex: float, angle: float) -> tuple[Array, Array]:
         """Of A^-1, and of A^-1 `found` over t and over t^2; and the errors of the last two's totals."""
         n, pi, found = self._chain.size, self._chain.stationary, self._found
-        reach = math.log1p(3 + 3 * self._chain.leaving.max() / vertex)
+        reach = math.log1p(3 + 3 * self._chain.exit_rates.max() / vertex)
         # The quadrature watches a few arbitrary mixtures of the inverse's entries, in place of them all.
         mixers = (1 + np.cos(np.outer(np.arange(n), [0.0, 1.0, 2.4]))) / (pi[:, None] + 1e-3)
         mixers = np.column_stack([mixers, found.sum(axis=0)])
@@ -123,24 +127,26 @@ class MarkovWork:
     def _solution(self, first: Array, second: Array) -> Solution:
         """From each kind's part in the wait's first two moments."""
         shares = self._chain.shares
-        means = np.array([law.mean for law in self._services])
-        wait, service = float(first.sum()), float(shares @ means)
-        self._typical_delay = 2 * (wait + service)
-        own = float(shares @ ([law.variance for law in self._services] + (means - service) ** 2))
-        variance = second.sum() - wait**2 + own + 2 * first @ (means - service)
-        return Solution(self._no_wait(), wait, wait + service, math.sqrt(variance), self.law)
+        means = np.array([service.mean for service in self._services])
+        wait, mean_service = float(first.sum()), float(shares @ means)
+        self._typical_delay = 2 * (wait + mean_service)
+        service_variance = float(
+            shares @ ([service.variance for service in self._services] + (means - mean_service) ** 2)
+        )
+        variance = second.sum() - wait**2 + service_variance + 2 * first @ (means - mean_service)
+        return Solution(self._no_wait(), wait, wait + mean_service, math.sqrt(variance), self.ccdf)
 
     def _no_wait(self) -> float:
         """Without the digits that are rounding, if packets come only in states that are hardly ever idle."""
-        chance = float(self._idle @ self._found.sum(axis=0))
+        probability = float(self._idle @ self._found.sum(axis=0))
         largest = float((self._idle / self._chain.stationary).max())
-        if chance > HARDLY_IDLE * largest:
-            return chance
-        return abs(round(chance, IDLE_DECIMALS - math.ceil(math.log10(largest))))
+        if probability > HARDLY_IDLE * largest:
+            return probability
+        return abs(round(probability, IDLE_DECIMALS - math.ceil(math.log10(largest))))
 
-    def with_idle_chance(self, chance: float) -> "MarkovWork":
+    def with_idle_probability(self, probability: float) -> "MarkovWorkload":
         """In place of `solve`, for a chain of one state."""
-        self._idle = np.array([chance])
+        self._idle = np.array([probability])
         return self
 
     # The distributions.
@@ -164,22 +170,23 @@ class MarkovWork:
             self._ripples[octave] = self._matrix.highest_zero(t) if fastest and t < self._steepest else fastest
         return max(self._ripples[octave], ripple_of_rounds(self._chain, self._services, x))
 
-    def _inverted(self, transform: Transform, at_zero: float) -> ComputedLaw:
+    def _inverted(self, transform: Transform, at_zero: float) -> ComputedCcdf:
         terms = self._matrix.most_terms
         inverter = Inverter(transform, self.decay, False, terms, least_frequency=self._least_frequency)
-        return laws.Inverted(inverter, 1 / self.decay, at_zero)
+        return InvertedCcdf(inverter, 1 / self.decay, at_zero)
 
-    def _wait(self, chosen: Array) -> ComputedLaw:
+    def _wait(self, chosen: Array) -> ComputedCcdf:
         """Of the kinds that are marked with 1."""
         share = float(chosen @ self._chain.shares)
         found = chosen @ self._found / share
         kinks = [
-            (law, float(self._idle @ kind @ found)) for law, kind in zip(self._services, self._chain.kinds, strict=True)
+            (service, float(self._idle @ kind @ found))
+            for service, kind in zip(self._services, self._chain.d1_by_kind, strict=True)
         ]
         at_zero = 1 - float(self._idle @ found)
         return kinked(lambda t: self._waits(t) @ chosen / share, at_zero, kinks, self._inverted)
 
-    def at_a_random_time(self) -> ComputedLaw:
+    def at_a_random_time(self) -> ComputedCcdf:
         """The law of the work, which a packet would wait for if it came whatever the state."""
         ones = np.ones((self._chain.size, 1))
         rates = (self._chain.rates @ self._idle).tolist()
@@ -189,15 +196,17 @@ class MarkovWork:
 
         return kinked(transform, self._load, list(zip(self._services, rates, strict=True)), self._inverted)
 
-    def law(self, of: Quantity) -> ComputedLaw:
+    def ccdf(self, of: Quantity) -> ComputedCcdf:
         kinds, shares = np.eye(len(self._services)), self._chain.shares
         if of is Quantity.WAIT:
             return self._wait(kinds.sum(axis=0))
-        smooth = np.array([not isinstance(law, Discrete) for law in self._services])
+        smooth = np.array([not isinstance(service, Discrete) for service in self._services])
         no_wait = self._found @ self._idle
         terms = [
-            Term(share, plus_atoms(self._wait(kind), law)) if isinstance(law, Discrete) else Term(idle, own_law(law))
-            for law, kind, share, idle in zip(self._services, kinds, shares.tolist(), no_wait.tolist(), strict=True)
+            Term(share, plus_atoms(self._wait(kind), service))
+            if isinstance(service, Discrete)
+            else Term(idle, service_ccdf(service))
+            for service, kind, share, idle in zip(self._services, kinds, shares.tolist(), no_wait.tolist(), strict=True)
         ]
 
         def after_waiting(t: Array) -> Array:
@@ -206,4 +215,6 @@ class MarkovWork:
 
         if smooth.any():
             terms.append(Term(1.0, self._inverted(after_waiting, float((shares - no_wait) @ smooth))))
-        return laws.Sum(terms, self._typical_delay or max(law.mean for law in self._services) + 1 / self.decay)
+        return WeightedSum(
+            terms, self._typical_delay or max(service.mean for service in self._services) + 1 / self.decay
+        )
