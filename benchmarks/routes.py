@@ -18,6 +18,7 @@ POINTS_SEARCHED = 60
 EXEMPT = {
     "independence.py": "a baseline",
     "proportional/baselines.py": "a baseline",
+    "queue/empirical_mg1.py": "a baseline",
     "spacer/baselines.py": "a baseline",
     "sdd1/systems.py _Batches": "a baseline",
     "tandem/lattice.py": "the paper's approximation, which makes no promise",

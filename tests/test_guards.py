@@ -123,7 +123,7 @@ FIRINGS = [
         WITHOUT_PASSAGE,
         changed("solvers.slots.chain.adaptive", lambda found: (found[0], found[1] + 1e-6)),
     ),
-    ("slots/finite.py _summed_up", f"{CHAIN} --buffer 5", skewed("numerics.level_reduction.from_the_top")),
+    ("slots/finite.py _summed_up", f"{CHAIN} --buffer 5", skewed("numerics.level_reduction.back_substitute")),
     ("slots/finite.py poisson", "mmpp --cycle 300,0 --buffer 500", limit("solvers.slots.finite.MOST_KEPT", 100)),
     (
         "slots/finite.py of_chain",
@@ -137,20 +137,20 @@ FIRINGS = [
         limit("solvers.slots.filtered_ccdf.DAMPING", 1e12),
     ),
     (
-        "numerics/level_reduction.py is_settled",
+        "numerics/level_reduction.py is_reached",
         f"{CHAIN} --buffer 50",
         limit("numerics.level_reduction.MOST_OPERATIONS", 1000),
     ),
     (
-        "queue/during_service.py _with_many_ticks",
+        "queue/during_service.py _with_many_jumps",
         f"{BURSTS} --service 1 --buffer 50",
         limit("solvers.queue.during_service.MOST_ROWS", 1),
-        changed("solvers.queue.during_service._suits_ticks", lambda _: False),
+        changed("solvers.queue.during_service._can_uniformize", lambda _: False),
     ),
     (
         "queue/markov_buffer.py solve",
         f"{BURSTS} --service 1 --buffer 5",
-        skewed("numerics.level_reduction.from_the_top"),
+        skewed("numerics.level_reduction.back_substitute"),
     ),
     (
         "queue/markov_workload.py solve 2",
@@ -165,20 +165,20 @@ FIRINGS = [
         limit("solvers.queue.routes.AMPLE_CAPACITIES", (8,)),
     ),
     (
-        "queue/markov_servers.py _first_passage",
+        "numerics/qbd.py g_matrix",
         f"{BURSTS} --servers 2",
-        limit("solvers.queue.markov_servers.MOST_DOUBLINGS", 2),
+        limit("numerics.qbd.MOST_DOUBLINGS", 2),
     ),
     (
         "queue/markov_servers.py _unlimited",
         f"{BURSTS} --servers 2",
-        skewed("solvers.queue.markov_servers._first_passage", 1e-4),
+        skewed("numerics.qbd.g_matrix", 1e-4),
     ),
     ("queue/markov_servers.py _unlimited", "queue --rates 0.2,5 --switching '0,1e-10;1e-9,0' --servers 2", nothing),
     (
         "queue/markov_servers.py solve",
         f"{BURSTS} --servers 2 --buffer 5",
-        skewed("numerics.level_reduction.from_the_top"),
+        skewed("numerics.level_reduction.back_substitute"),
     ),
     ("queue/renewal_servers.py _some_idle", POOL, limit("solvers.queue.renewal_servers.MOST_ENTRIES", 1000)),
     (
@@ -186,7 +186,7 @@ FIRINGS = [
         POOL,
         changed("solvers.queue.renewal_servers._some_idle", lambda found: (found[0] * 1.00001, found[1])),
     ),
-    ("queue/renewal_servers.py solve", POOL, limit("solvers.queue.renewal_servers.MOST_TICKS", 10)),
+    ("queue/renewal_servers.py solve", POOL, limit("solvers.queue.renewal_servers.MOST_JUMPS", 10)),
     (
         "queue/renewal/branch_cut.py along_the_cut",
         "queue --arrivals gamma:mean=1,scv=4 --service 0.6",
@@ -226,7 +226,7 @@ FIRINGS = [
     ),
     ("tandem/exact.py _integral", "tandem --load 0.5 --node 2", skewed_coarse_mesh("solvers.tandem.exact.resolve")),
     ("tandem/lattice.py first_wait", GRID, limit("solvers.tandem.lattice.MOST_FREQUENCIES", 16)),
-    ("tandem/lattice.py first_wait 2", GRID, skewed("solvers.tandem.lattice.np.fft.irfft")),
+    ("tandem/lattice.py first_wait 2", GRID, skewed("numerics.wiener_hopf.np.fft.irfft")),
 ]
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, Lognormal, Uniform
 from corrq_cli.core.distributions.counts import Geometric, Poisson
 from corrq_cli.core.distributions.discrete import Discrete, constant
+from corrq_cli.numerics.uniformization import Uniformized
 from corrq_cli.solvers.queue import bounds, during_service
 from corrq_cli.solvers.queue.inverting import ripple_of_services
 from corrq_cli.solvers.queue.system import System
@@ -81,9 +81,12 @@ def test_every_route_gives_the_same_in_another_unit_of_time(line):
 
 @pytest.mark.parametrize("law", [Gamma(2.5, 0.8), Uniform(0.5, 3.0), Discrete((0.75, 2.0), (0.25, 0.75))])
 def test_doubling_counts_the_arrivals_in_a_service_as_uniformization_does(law):
-    chain = MarkovArrivals(np.array([[0, 0.3], [0.7, 0]]), np.array([[[0.2, 0.1], [0, 2.5]]]))
-    by_doubling, by_ticks = during_service._by_doubling(chain, law, 6), during_service._by_ticks(chain, [(1.0, law)], 6)
-    for one, other in zip(by_doubling, by_ticks, strict=True):
+    chain = Uniformized(np.array([[0, 0.3], [0.7, 0]]), np.array([[0.2, 0.1], [0, 2.5]]))
+    by_squaring, by_uniformization = (
+        during_service._by_squaring(chain, law, 6),
+        during_service._by_uniformization(chain, [(1.0, law)], 6),
+    )
+    for one, other in zip(by_squaring, by_uniformization, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-9, atol=1e-15)
 
 

@@ -14,6 +14,7 @@ from corrq_cli.numerics import convolution, markov, quadrature, roots, special
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.panels import Panels
+from corrq_cli.numerics.poisson import small_poisson_pmf
 from corrq_cli.numerics.refinement import resolve
 from corrq_cli.numerics.sparse import Elimination
 from tests.helpers import near
@@ -32,7 +33,7 @@ def test_elementary_functions_keep_their_relative_accuracy(x):
 
 def test_probabilities_against_scipy():
     k = np.arange(40)
-    assert special.poisson_pmf(2.5, 40) == near(stats.poisson.pmf(k, 2.5), 1e-12)
+    assert small_poisson_pmf(2.5, 40) == near(stats.poisson.pmf(k, 2.5), 1e-12)
     assert special.binomial_pmf(30, 0.2, 40) == near(stats.binom.pmf(k, 30, 0.2), 1e-12)
 
 

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.numerics.special import LOG_SMALLEST, Array, upper_sums
+from corrq_cli.progress import series_blocks
 
 DAMPING = 32.0
 """The line lies this many periods' reciprocals left of the tilt, which shrinks the aliasing by exp(-32) = 1e-14."""
@@ -40,6 +41,19 @@ MOST_DOUBLINGS = 5
 AGREEMENT = 1e-7
 NEGLIGIBLE_ERROR = 1e-21
 """An absolute error that is still a billionth of the smallest value that callers promise, 1e-12."""
+
+
+CACHED_ENTRIES = 200_000
+"""So many matrix entries stay in the processor's cache."""
+
+Transform = Callable[[Array], Array]
+"""T(s), for an array of complex s."""
+
+
+def in_blocks(transform: Transform, states: int) -> Transform:
+    """The same transform, evaluated a block of s at a time, where each s takes a matrix of so many states."""
+    size = max(1, CACHED_ENTRIES // states**2)
+    return lambda s: np.concatenate([transform(s[block]) for block in series_blocks(len(s), size)])
 
 
 @lru_cache(maxsize=32)
@@ -73,7 +87,7 @@ class Inverter:
 
     def __init__(
         self,
-        transform: Callable[[Array], Array],
+        transform: Transform,
         abscissa: float,
         lattice: bool,
         most_terms: int,
@@ -153,7 +167,7 @@ class Tabulated:
     The tilted values fall below rounding within the period, so what its end holds is the error of them all.
     """
 
-    def __init__(self, transform: Callable[[Array], Array], abscissa: float) -> None:
+    def __init__(self, transform: Transform, abscissa: float) -> None:
         self._tilt, terms = abscissa / 2, self.terms(abscissa)
         self._tilted = np.fft.irfft(transform(self._tilt - 1j * np.pi * np.arange(terms + 1) / terms))
         self._error = 2 * float(np.abs(self._tilted[-terms // 8 :]).max())

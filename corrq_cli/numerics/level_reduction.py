@@ -24,7 +24,7 @@ class TooLargeError(ConvergenceError):
         super().__init__("so many states with so many levels are beyond the solver's limit; use fewer, or simulate")
 
 
-class Settling:
+class Convergence:
     """Watches the matrices of one level after another, and refuses those that cost too much."""
 
     def __init__(self, states: int, products: int) -> None:
@@ -32,7 +32,7 @@ class Settling:
         self._most = min(MOST_OPERATIONS / (states**3 * products), MOST_KEPT / states**2)
         self._earlier: Array | None = None
 
-    def is_settled(self, level: int, alike: int, matrix: Array) -> bool:
+    def is_reached(self, level: int, alike: int, matrix: Array) -> bool:
         """`alike` counts the levels so far that have had the same transitions."""
         if level > self._most:
             raise TooLargeError
@@ -42,16 +42,16 @@ class Settling:
         return earlier is not None and bool((np.abs(matrix - earlier) <= SETTLED * matrix).all())
 
 
-def from_the_top(top: Array, descents: list[Array], levels: int) -> Array:
+def back_substitute(top: Array, reductions: list[Array], levels: int) -> Array:
     """The probability of each level and state.
 
-    `top` is the chain censored to the top level. Each of the `descents` gives a level's probabilities from those of the
-    level above, and the last of them serves for all further levels.
+    `top` is the chain censored to the top level. Each of the `reductions` gives a level's probabilities from those of
+    the level above, and the last of them serves for all further levels.
     """
     joint, scales = np.empty((levels, len(top))), np.zeros(levels)
     joint[-1] = probabilities = markov.long_run(top)
     for level in range(levels - 2, -1, -1):
-        probabilities = probabilities @ descents[min(level, len(descents) - 1)]
+        probabilities = probabilities @ reductions[min(level, len(reductions) - 1)]
         # The levels' probabilities can span more than the range of a double.
         if (total := probabilities.sum()) > 1e50:
             probabilities, scales[level] = probabilities / total, math.log(total)
@@ -71,23 +71,23 @@ class LevelReduction:
         self._up = padded.transpose(1, 0, 2).reshape(self._states, -1)
         # From the lowest level left, to itself and to each level above it.
         self._jumps = from_zero.transpose(1, 0, 2).reshape(self._states, -1)
-        self._descents, self._tops = list[Array](), [from_zero.sum(axis=0)]
-        self._settling, self._is_settled = Settling(self._states, reach + 3), False
+        self._reductions, self._tops = list[Array](), [from_zero.sum(axis=0)]
+        self._convergence, self._has_converged = Convergence(self._states, reach + 3), False
 
     def _censor_lowest(self) -> None:
         states, level = self._states, len(self._tops)
         higher = self._jumps[:, states:]
-        descent = self._down @ markov.inverse(self._jumps[:, :states], higher.sum(axis=1))
+        reduction = self._down @ markov.inverse(self._jumps[:, :states], higher.sum(axis=1))
         jumps = self._up.copy()
-        jumps[:, :-states] += descent @ higher
-        self._is_settled, self._jumps = self._settling.is_settled(level, level, jumps), jumps
-        self._descents.append(descent)
+        jumps[:, :-states] += reduction @ higher
+        self._has_converged, self._jumps = self._convergence.is_reached(level, level, jumps), jumps
+        self._reductions.append(reduction)
         self._tops.append(jumps.reshape(states, -1, states).sum(axis=1))
 
     def stationary(self, levels: int) -> Array:
         """The probability of each level and state. A jump that would pass the top level ends there."""
         for _ in each("levels", range(len(self._tops), levels)):
-            if self._is_settled:
+            if self._has_converged:
                 break
             self._censor_lowest()
-        return from_the_top(self._tops[min(levels, len(self._tops)) - 1], self._descents, levels)
+        return back_substitute(self._tops[min(levels, len(self._tops)) - 1], self._reductions, levels)

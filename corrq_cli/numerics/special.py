@@ -1,7 +1,7 @@
 """Elementary functions in the forms that keep their relative accuracy."""
 
 import math
-from functools import lru_cache
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,15 +57,15 @@ def power_less_one(x: Array, power: int) -> Array:
     return result
 
 
-@lru_cache(maxsize=8)
+@cache
+def _log_factorial_table(length: int) -> Array:
+    """log(k!) for k below `length`."""
+    return np.fromiter(map(math.lgamma, range(1, length + 1)), float, length)
+
+
 def log_factorials(count: int) -> Array:
-    """log(k!) for k = 0 .. count - 1."""
-    return np.fromiter(map(math.lgamma, range(1, count + 1)), float, count)
-
-
-def poisson_pmf(mean: float, count: int) -> Array:
-    """The first `count` Poisson probabilities."""
-    return np.cumprod(np.append(math.exp(-mean), mean / np.arange(1, count)))
+    """log(k!) for k = 0 .. count - 1. The tables are kept, and their lengths are powers of 2 so that they are few."""
+    return _log_factorial_table(1 << count.bit_length())[:count]
 
 
 def binomial_pmf(trials: int, probability: float, count: int) -> Array:

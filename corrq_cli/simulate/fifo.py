@@ -1,6 +1,7 @@
 """One FIFO queue, a block of packets at a time."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
@@ -40,6 +41,13 @@ def reflect_with_ties(steps: Array, gaps: Array | float, service: float) -> Arra
     waits = reflect(steps)
     waits[waits <= resolution] = 0.0
     return waits
+
+
+class Line(Protocol):
+    """A FIFO line that takes its packets a block at a time, and keeps its state in between."""
+
+    def waits(self, gaps: Array, services: Array) -> Array:
+        """Each packet's wait, given the gap before it and its service time; NaN if it is lost."""
 
 
 class Fifo:

@@ -12,7 +12,7 @@ from corrq_cli.core.mix import Mix
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.demands import Demands, skewness
-from corrq_cli.simulate.fifo import Fifo, LimitedFifo
+from corrq_cli.simulate.fifo import Fifo, LimitedFifo, Line
 from corrq_cli.simulate.measure import Recursion, Stretch
 
 Traffic = Callable[[int], tuple[Array, Array]]
@@ -81,22 +81,32 @@ def spacer_traffic(
     return draw
 
 
-def packet_queue(
-    traffic: Traffic, of: Quantity, load: float, buffer: float = math.inf, own_services: Mixture = ()
+def line_recursion(
+    traffic: Traffic, line: Line, of: Quantity, demands: Demands, can_lose: bool, measures_waits: bool = False
 ) -> Recursion:
-    """`buffer` is the longest delay that the buffer allows. `own_services` are given if they may be heavy-tailed."""
-    limited = buffer < math.inf
-    fifo = LimitedFifo(buffer) if limited else Fifo()
+    """The recursion that feeds the traffic to the line, and measures the packets that are not lost."""
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
-        waits = fifo.waits(gaps, services)
-        if limited:
-            taken = ~np.isnan(waits)
-            waits, services = waits[taken], services[taken]
+        waits = line.waits(gaps, services)
+        if can_lose:
+            admitted = ~np.isnan(waits)
+            waits, services = waits[admitted], services[admitted]
         delays = np.add(services, waits, out=services)
-        return Stretch(delays, waits if of is Quantity.WAIT else delays, count * limited, count - len(waits))
+        asked = waits if of is Quantity.WAIT else delays
+        return Stretch(delays, asked, count * can_lose, count - len(waits), waits if measures_waits else None)
 
+    return Recursion(advance, MEAN_DELAY, demands)
+
+
+def packet_queue(
+    traffic: Traffic, of: Quantity, load: float, buffer: float = math.inf, own_services: Mixture = ()
+) -> Recursion:
+    """The recursion of one server whose `buffer` is the longest delay that it allows.
+
+    `own_services` are given if they may be heavy-tailed.
+    """
+    limited = buffer < math.inf
     # A spacer at load 1 is stable if nobody ever waits, and then has no past to forget.
     demands = Demands(load if load < 1 and not limited else 0.0, skewness=skewness(own_services, 1 - load))
-    return Recursion(advance, MEAN_DELAY, demands)
+    return line_recursion(traffic, LimitedFifo(buffer) if limited else Fifo(), of, demands, can_lose=limited)

@@ -11,7 +11,7 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.demands import Demands
-from corrq_cli.simulate.fifo import reflect
+from corrq_cli.simulate.fifo import LimitedFifo, reflect
 from corrq_cli.simulate.measure import Plan, Recursion, Stretch, measure
 from corrq_cli.simulate.packets import Traffic
 from corrq_cli.simulate.streams import BATCHES, BLOCK, blocks, lengths_of
@@ -19,33 +19,33 @@ from corrq_cli.solvers.sdd1.systems import MOST_WORK, Sources
 
 FEWEST_PERIODS = 100
 LIMITED_BLOCK = 1_000_000
-"""With a buffer the cells are taken one at a time, so more periods are run side by side."""
+"""Cells at a time with a buffer. It sets the order of the random draws, so a seeded run depends on it."""
 DECIMALS = 7
 """Rounding to so many puts the waits that are whole numbers back on their atoms, even in a million cells."""
 
 
-def _limited(gaps: Array, work: Array, capacity: int) -> Array:
-    """Like the rest of `_steady_waits`, where a cell that finds `capacity` present is lost. Its wait is then NaN."""
-    waits, left = np.empty_like(gaps), np.zeros(len(gaps))
-    for column in [*range(gaps.shape[1])] * 2:
-        left = np.maximum(left - gaps[:, column], 0)
-        fits = left + work[:, column] <= capacity + 10.0**-DECIMALS
-        waits[:, column] = np.where(fits, left, np.nan)
-        left += fits * work[:, column]
-    return waits
+def _limited_waits(gaps: Array, services: Array, capacity: int) -> Array:
+    """Each row's waits in the second of two equal periods; NaN for a cell that finds `capacity` present.
+
+    The rows run one after another, with an endless gap before each. Whole cells fit exactly when their workload does.
+    """
+    gaps_twice = np.tile(gaps, 2)
+    gaps_twice[:, 0] = np.inf
+    waits = LimitedFifo(capacity + 10.0**-DECIMALS).waits(gaps_twice.ravel(), np.tile(services, 2).ravel())
+    return waits.reshape(gaps_twice.shape)[:, gaps.shape[1] :]
 
 
-def _steady_waits(times: Array, work: Array, period: float, capacity: int | None) -> Array:
+def _steady_waits(times: Array, services: Array, period: float, capacity: int | None) -> Array:
     """The work that each arrival finds in the second of two equal periods; a row for each draw of phases."""
     order = np.argsort(times, axis=1)
     times = np.take_along_axis(times, order, axis=1)
     gaps = np.diff(times, axis=1, prepend=times[:, -1:] - period)
     if capacity is None:
-        steps = np.tile(np.roll(work[order], 1, axis=1) - gaps, 2)
+        steps = np.tile(np.roll(services[order], 1, axis=1) - gaps, 2)
         steps[:, 0] = 0
         in_order = reflect(steps)[:, times.shape[1] :]
     else:
-        in_order = _limited(gaps, work[order], capacity)
+        in_order = _limited_waits(gaps, services[order], capacity)
     waits = np.empty_like(times)
     np.put_along_axis(waits, order, np.round(in_order, DECIMALS), axis=1)
     return waits
@@ -85,7 +85,7 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ca
         raise RowError(f"--simulate is limited to {MOST_WORK:,} cells a period")
     # A random time is an arrival that brings no work.
     probes = number if query.of in (Quantity.WORK, Quantity.QUEUE) else 0
-    work = np.append(np.ones(number * cells), np.zeros(probes))
+    services = np.append(np.ones(number * cells), np.zeros(probes))
     chosen = slice(None) if cell is None else slice(cell - 1, cell)
 
     def asked(waits: Array, probed: Array) -> Array:
@@ -105,7 +105,7 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ca
 
     def advance(periods: int) -> Stretch:
         times = np.hstack([_phased(rng, sources, periods), rng.random((periods, probes)) * period])
-        found = _steady_waits(times, work, period, capacity)
+        found = _steady_waits(times, services, period, capacity)
         waits = found[:, : number * cells].reshape(periods, number, cells)
         delays, values = (waits[:, :, chosen] + 1).ravel(), asked(waits, found[:, number * cells :]).ravel()
         if capacity is None:
@@ -115,7 +115,7 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ca
 
     periods = -(-lengths_of(query)[1] // (number * cells))
     steps = max(periods, BATCHES)
-    plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if capacity is None else LIMITED_BLOCK) // len(work))))
+    plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if capacity is None else LIMITED_BLOCK) // len(services))))
     found = measure(Recursion(advance, MEAN_DELAY, Demands()), query, plan)
     if periods < FEWEST_PERIODS:
         short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise --simulate"

@@ -6,62 +6,8 @@ from heapq import heapreplace
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.arrivals import MarkovArrivals
-from corrq_cli.core.columns import MEAN_DELAY
-from corrq_cli.core.distributions.base import Distribution
-from corrq_cli.core.distributions.discrete import Discrete, draw_indices
-from corrq_cli.core.errors import RowError
 from corrq_cli.core.loops import loop
-from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.demands import Demands, chain_memory, longest_service, skewness
-from corrq_cli.simulate.fifo import Fifo
-from corrq_cli.simulate.measure import Recursion, Stretch
-from corrq_cli.simulate.packets import Traffic
-from corrq_cli.simulate.walks import Walk
-from corrq_cli.solvers.queue.system import System
-
-MOST_MOVES = 300
-"""Changes of state for each packet."""
-EVENTS_AT_A_TIME = 8192
-
-
-def renewal_traffic(rng: np.random.Generator, gaps: Distribution, service: Distribution) -> Traffic:
-    return lambda count: (gaps.sample(rng, count), service.sample(rng, count))
-
-
-def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Traffic:
-    if (moves := chain.stationary @ chain.hidden.sum(axis=1) / chain.rate) > MOST_MOVES:
-        raise RowError(
-            f"the chain changes state {moves:.3g} times for each packet, and a simulation allows {MOST_MOVES}"
-        )
-    # An event is a kind of packet, or none, and the next state.
-    walk = Walk(np.cumsum(np.hstack([*chain.d1_by_kind, chain.hidden]), axis=1) / chain.exit_rates[:, None])
-    state, since_last = int(draw_indices(rng, tuple(chain.stationary.tolist()), 1)[0]), 0.0
-    gaps, kinds = np.zeros(0), np.zeros(0, dtype=int)
-
-    def more() -> tuple[Array, Array]:
-        nonlocal state, since_last
-        kind, after = np.divmod(walk.events(state, rng.random(EVENTS_AT_A_TIME)), chain.size)
-        stays = rng.standard_exponential(len(after)) / chain.exit_rates[np.append(state, after[:-1])]
-        state = int(after[-1])
-        stays[0] += since_last
-        comes = kind < len(services)
-        spans = np.bincount(np.cumsum(comes) - comes, stays, int(comes.sum()) + 1)
-        since_last = float(spans[-1])
-        return spans[:-1], kind[comes]
-
-    def draw(count: int) -> tuple[Array, Array]:
-        nonlocal gaps, kinds
-        while len(gaps) < count:
-            fresh = more()
-            gaps, kinds = np.append(gaps, fresh[0]), np.append(kinds, fresh[1])
-        (before, gaps), (own, kinds), sizes = np.split(gaps, [count]), np.split(kinds, [count]), np.empty(count)
-        for kind, distribution in enumerate(services):
-            sizes[own == kind] = distribution.sample(rng, int(np.count_nonzero(own == kind)))
-        return before, sizes
-
-    return draw
 
 
 @loop("free_times", "starts", "waits")
@@ -120,30 +66,41 @@ class Servers:
         return waits
 
 
-def _demands(system: System) -> Demands:
-    services, arrivals = system.service_mixture, system.arrivals
-    bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
-    return Demands(
-        0.0 if system.capacity or system.load >= 1 else system.load,
-        system.rate * max(longest_service(services), bursts),
-        skewness(services, math.inf if system.capacity else system.servers * (1 - system.load)),
-    )
+@loop("departures", "ends")
+def _one_buffered_server(
+    times: Array, services: Array, departures: Array, capacity: int, free: float, slack: float, ends: Array
+) -> int:
+    """Write when each admitted packet leaves into `ends`, and return how many are admitted.
+
+    `departures` starts with the last `capacity` of them, and gets the others. A packet is admitted if the one that was
+    admitted `capacity` places before it has gone.
+    """
+    admitted = 0
+    for k, time in enumerate(times):
+        if departures[admitted] - slack <= time:
+            free = (free if free > time else time) + services[k]
+            ends[k] = departures[capacity + admitted] = free
+            admitted += 1
+    return admitted
 
 
-def shared_line(traffic: Traffic, of: Quantity, system: System) -> Recursion:
-    """`traffic` draws the system's packets."""
-    servers, capacity = system.servers, system.capacity
-    has_ties = isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
-    line = Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
+class BufferedServer:
+    """One server with a capacity in packets. It needs no heap, and so runs up to twice as fast as `Servers`."""
 
-    def advance(count: int) -> Stretch:
-        gaps, services = traffic(count)
-        waits = line.waits(gaps, services)
-        if capacity:
-            waits, services = waits[~np.isnan(waits)], services[~np.isnan(waits)]
-        delays = waits + services
-        return Stretch(
-            delays, waits if of is Quantity.WAIT else delays, count * bool(capacity), count - len(waits), waits
-        )
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._departures: Array = np.zeros(0)
+        """Of the packets that are present."""
 
-    return Recursion(advance, MEAN_DELAY, _demands(system))
+    def starts_at(self, times: Array, services: Array, end: float, slack: float) -> Array:
+        """When each packet starts its service; NaN if it is lost. The arguments are those of `Servers.waits_at`."""
+        present, ends = self._departures, np.full(len(times), np.nan)
+        if len(times):
+            capacity = min(self._capacity, len(times) + len(present))
+            departures = np.full(capacity + len(times), -math.inf)
+            departures[capacity - len(present) : capacity] = present
+            free = float(departures[capacity - 1])
+            admitted = _one_buffered_server(times, services, departures, capacity, free, slack, ends)
+            present = departures[admitted : admitted + capacity]
+        self._departures = present[present > end] - end
+        return np.asarray(ends - services)

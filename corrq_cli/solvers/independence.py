@@ -11,10 +11,11 @@ from corrq_cli.core.ccdf.closed_forms import ClosedForm
 from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.errors import RowError
 from corrq_cli.core.network import Flow, Network
 from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.poisson import poisson_pmf
 from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
-from corrq_cli.solvers import textbook
 
 
 def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tuple[Array, Array]:
@@ -92,7 +93,7 @@ class Independent:
         own = 0.0 if given is None or of is Quantity.WAIT else given / self._network.nodes[nodes[0]].speed
         of = of if given is None else Quantity.WAIT
         if len(nodes) == 1:
-            return Affine(single_queue(load, service, of), own)
+            return Affine(mg1_ccdf(load, service, of), own)
         if not isinstance(service, Hyperexponential) or len(service.means) > 1:
             return None
         return Affine(
@@ -104,9 +105,15 @@ independent = lru_cache(maxsize=2)(Independent)
 
 
 @lru_cache(maxsize=4)
-def single_queue(load: float, service: Distribution, of: Quantity) -> Ccdf:
-    """The M/G/1 queue at this load."""
-    return textbook.poisson_queue_ccdf(load / service.mean, service, of)
+def mg1_ccdf(load: float, service: Distribution, of: Quantity) -> Ccdf:
+    """The ccdf of the wait or the delay in M/G/1 at this load."""
+    from corrq_cli.solvers.queue.routes import route
+    from corrq_cli.solvers.queue.system import System
+
+    solver = route(System(Hyperexponential((service.mean / load,)), (service,)))
+    if isinstance(solver, str) or (ccdf := solver().ccdf) is None:
+        raise RowError("a lognormal service has no exact distribution")
+    return ccdf(of)
 
 
 def _stages(count: int, mean: float, probability: float) -> Ccdf:
@@ -116,7 +123,6 @@ def _stages(count: int, mean: float, probability: float) -> Ccdf:
     more_than = upper_sums(np.exp(logs[count] - logs - logs[::-1] + k * math.log(probability) + absent)[1:])
 
     def tail(x: Array) -> Array:
-        events = np.maximum(x[:, None] / mean, TINY)
-        return np.asarray(np.exp(k[:-1] * np.log(events) - events - logs[:-1]) @ more_than)
+        return np.asarray(poisson_pmf(x / mean, count) @ more_than)
 
     return ClosedForm(tail, count * mean)

@@ -1,49 +1,54 @@
-"""Textbook queues that several commands use as baselines."""
+"""The textbook's closed forms for M/G/1 and GI/M/1, which solvers, baselines and bounds all take from here.
+
+With the arrival rate lambda, the service S and the load rho = lambda E[S], M/G/1 has
+
+    E[W]   = lambda E[S^2] / (2 (1 - rho))                    (Pollaczek and Khinchine)                    (1)
+    var(W) = E[W]^2 + lambda E[S^3] / (3 (1 - rho))           (Takacs)                                     (2)
+
+In GI/M/1 with the gap A and the service rate mu, a packet waits with the probability sigma, the root in (0, 1) of
+
+    sigma = E[exp(-mu (1 - sigma) A)]                                                                      (3)
+
+and the delay is exponential with the rate mu (1 - sigma). See Kleinrock, "Queueing Systems", volume 1. The whole
+distribution of M/G/1 comes from `solvers.queue`.
+"""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from corrq_cli.core.ccdf.base import Ccdf
-from corrq_cli.core.ccdf.closed_forms import ZERO, exponential_ccdf
-from corrq_cli.core.distributions.base import Distribution
-from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.ccdf.closed_forms import exponential_ccdf
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.roots import crossing
 from corrq_cli.numerics.special import TINY, Array
-from corrq_cli.solvers.proportional.queue import Queues
+
+Real = TypeVar("Real", float, Array)
+
+
+def mg1_wait(rate: Real, second_moment: Real, idle: Real) -> Real:
+    """The mean wait of M/G/1 by equation (1), from lambda, E[S^2] and 1 - rho.
+
+    A caller may know 1 - rho to more digits than it would get from the load.
+    """
+    wait: Real = rate * second_moment / (2 * idle)
+    return wait
+
+
+def mg1_wait_variance(rate: float, second_moment: float, third_moment: float, idle: float) -> float:
+    """The variance of the wait of M/G/1, by equation (2)."""
+    return mg1_wait(rate, second_moment, idle) ** 2 + rate * third_moment / (3 * idle)
 
 
 def gim1_root(gap_transform: Callable[[Array], Array], service: Array) -> Array:
-    """1 - sigma of the GI/M/1 queue: the probability of no wait. `gap_transform` is the transform of the gap's tail."""
+    """1 - sigma, the probability of no wait in GI/M/1, for each mean service; NaN where the search does not close.
+
+    `gap_transform` is the Laplace transform of the gap's tail. In its terms equation (3) has no root at sigma = 1.
+    """
     return crossing(lambda u: gap_transform(u / service) / service - 1, np.full(len(service), TINY), np.ones(1))
 
 
 def gim1_ccdf(service: float, no_wait: float, of: Quantity, waits: float | None = None) -> Ccdf:
-    """The delay or the wait of a GI/M/1 queue. `waits` is 1 - no_wait, where the caller has it to more digits."""
+    """The ccdf of the delay or the wait in GI/M/1. `waits` is sigma, where the caller has it to more digits."""
     return exponential_ccdf(service / no_wait, 1.0 if of is Quantity.DELAY else 1 - no_wait if waits is None else waits)
-
-
-def mg1_ccdf(queue: Queues, of: Quantity) -> Ccdf:
-    """The M/G/1 queue with this queue's service law and packet rate."""
-    from corrq_cli.solvers.proportional.tails import MeshCcdf, Tails
-
-    rate, load = float(queue.rate[0]), float(queue.service[0] / queue.gap[0])
-    sizes = set(queue.factors[0].tolist()) - {0.0}
-    if load == 0:
-        return ZERO
-    if queue.overhead.mean == 0 and len(sizes) == 1:
-        # Exponential service, some of it empty: M/M/1 for the packets that are not.
-        empty = float(queue.probabilities[queue.factors[0] == 0].sum())
-        busy = load if of is Quantity.WAIT else 1 - empty * (1 - load)
-        return exponential_ccdf(sizes.pop() / (rate * (1 - load)), busy)
-    mean_wait = float(queue.service_square[0] / (2 * queue.slack[0]))
-    return MeshCcdf(Tails(queue, of, independent=True), rate, mean_wait)
-
-
-def poisson_queue_ccdf(rate: float, service: Distribution, of: Quantity) -> Ccdf:
-    """The M/G/1 queue with any service law."""
-    if isinstance(service, Hyperexponential) and len(service.means) == 1:
-        return gim1_ccdf(service.mean, 1 - rate * service.mean, of, rate * service.mean)
-    one = np.ones(1)
-    return mg1_ccdf(Queues(np.zeros((1, 1)), one, rate * one, 0 * one, one, service, rate * one), of)

@@ -9,13 +9,12 @@ import math
 
 import numpy as np
 
-from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.fifo import reflect_with_ties
+from corrq_cli.simulate.fifo import reflect_with_ties, reflect_within
 from corrq_cli.traces.trace import Link, Summary
 
 DECIMALS = 9
@@ -34,12 +33,10 @@ class SlotReplay(ComputedCcdf):
         if link.bytes == math.inf:
             queues = reflect_with_ties(arrivals - 1, gaps=1.0, service=1.0)
         else:
-            queues, queue, self._admitted = np.empty(len(arrivals)), 0.0, 0.0
-            for k, offered in enumerate(arrivals.tolist()):
-                taken = min(offered, link.bytes / capacity - queue)
-                queues[k] = queue = queue + taken - 1 if queue + taken > 1 + INPUT_ROUNDING else 0.0
-                self._admitted += taken
-                lost += offered - taken
+            buffer = link.bytes / capacity
+            queues = reflect_within(0.0, arrivals - 1, max(buffer - 1, 0.0))
+            admitted = np.minimum(arrivals, buffer - np.append(0.0, queues[:-1]))
+            self._admitted, lost = float(admitted.sum()), float((arrivals - admitted).sum())
         self._loss = round(lost / float(arrivals.sum()), 12)
         self.queues = np.round(queues, DECIMALS)
         """What is left at the end of each slot."""

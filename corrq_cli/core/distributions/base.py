@@ -94,3 +94,9 @@ class Distribution(ABC):
 
 Mixture = Sequence[tuple[float, Distribution]]
 """Pairs of a probability and a distribution: a value is drawn from each distribution with its probability."""
+
+
+def variance_of(mixture: Mixture) -> float:
+    """The variance of a mixture, summed about its mean so that nothing cancels."""
+    mean = sum(share * part.mean for share, part in mixture)
+    return sum(share * (part.variance + (part.mean - mean) ** 2) for share, part in mixture)

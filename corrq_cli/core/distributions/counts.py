@@ -10,9 +10,9 @@ import numpy as np
 
 from corrq_cli.core.distributions.base import Variate
 from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.poisson import poisson_pmf
 from corrq_cli.numerics.special import (
     Array,
-    log_factorials,
 )
 
 RAREST, MOST_COUNTS = 1e-25, 100_000
@@ -52,7 +52,7 @@ class Poisson:
 
     def support(self) -> tuple[Array, Array]:
         values = _whole_numbers(0, self.mean + 10 * math.sqrt(self.mean) + 30)
-        probabilities = np.exp(values * math.log(self.mean) - self.mean - log_factorials(len(values)))
+        probabilities = poisson_pmf(self.mean, len(values))
         return values[probabilities > RAREST], probabilities[probabilities > RAREST]
 
 

@@ -41,7 +41,6 @@ from corrq_cli.models.proportional.interface import (
 from corrq_cli.models.proportional.traffic import queues, traffic
 from corrq_cli.models.shared import MG1, MIX
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers import textbook
 from corrq_cli.solvers.proportional import baselines
 from corrq_cli.solvers.proportional.means import means
 
@@ -125,7 +124,7 @@ def _unlimited_baseline_ccdf(baseline: Baseline, point: Point, of: Quantity) -> 
     if not q.slack[0] > LOAD_ROUNDING * q.gap[0]:
         return None
     if baseline == MG1:
-        return textbook.mg1_ccdf(q, of)
+        return baselines.mg1_ccdf(q, of)
     if baseline == GIM1:
         return baselines.gim1_ccdf(q, of)
     mean = float(baselines.fluid_delay(q)[0])

@@ -94,8 +94,8 @@ def _values(solution: Solution | None, rate: float) -> list[float]:
 
 
 def _source(point: SolvedPoint, seed: int) -> "Traffic":
-    from corrq_cli.simulate.servers import markov_traffic, renewal_traffic
     from corrq_cli.simulate.streams import generator
+    from corrq_cli.simulate.system import markov_traffic, renewal_traffic
 
     system, rng = system_of(point), generator(seed, point.stream)
     if isinstance(system.arrivals, MarkovArrivals):
@@ -190,9 +190,9 @@ class Queue(Lossy):
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.measure import measure
-        from corrq_cli.simulate.servers import shared_line
+        from corrq_cli.simulate.system import system_queue
 
-        return measure(shared_line(_source(point, query.seed), query.of, system_of(point)), query)
+        return measure(system_queue(_source(point, query.seed), query.of, system_of(point)), query)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         from corrq_cli.models import samples

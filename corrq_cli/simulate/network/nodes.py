@@ -9,8 +9,9 @@ import numpy as np
 from corrq_cli.core.loops import loop
 from corrq_cli.core.network import Node
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.fifo import reflect
 from corrq_cli.simulate.network.clock import tie_width
-from corrq_cli.simulate.servers import Servers
+from corrq_cli.simulate.servers import BufferedServer, Servers
 
 
 class Schedule(NamedTuple):
@@ -18,23 +19,6 @@ class Schedule(NamedTuple):
     """For each message: NaN if it is lost, and infinity if it has not been chosen yet."""
     turns: Array | None = None
     """The messages that have started, in that order; None if it is that of their arrival."""
-
-
-@loop("departures", "ends")
-def _finite_fifo(
-    times: Array, services: Array, departures: Array, capacity: int, free: float, tie: float, ends: Array
-) -> int:
-    """`departures` starts with the last `capacity` of them, and gets the others. Returns how many those are.
-
-    A message finds room if the one admitted `capacity` places before it has gone.
-    """
-    admitted = 0
-    for k, time in enumerate(times):
-        if departures[admitted] - tie <= time:
-            free = (free if free > time else time) + services[k]
-            ends[k] = departures[capacity + admitted] = free
-            admitted += 1
-    return admitted
 
 
 @loop("starts", "turns")
@@ -91,44 +75,35 @@ class Server:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._free = -math.inf
-        self._departures: Array = np.zeros(0)
-        self._several = Servers(node.servers, node.buffer or math.inf) if node.servers > 1 else None
+        """When the one server falls free."""
+        self._servers = Servers(node.servers, node.buffer or math.inf) if node.servers > 1 else None
+        self._buffered = BufferedServer(node.buffer) if node.buffer and node.keeps_order else None
 
     def schedule(self, times: Array, services: Array, ranks: Array | None, horizon: float) -> Schedule:
-        """`ranks` is None at a node that keeps the order of arrival."""
+        """When each of a window's messages starts its service. `ranks` is None at a node that keeps their order."""
         tie = tie_width(horizon)
-        if self._several:
-            return Schedule(times + self._several.waits_at(times, services, horizon, tie))
+        if self._servers:
+            return Schedule(times + self._servers.waits_at(times, services, horizon, tie))
+        if self._buffered:
+            return Schedule(self._buffered.starts_at(times, services, horizon, tie))
         if not len(times):
             found = Schedule(times)
         elif ranks is not None:
             found = self._by_rank(times, services, ranks, horizon - 2 * tie, tie)
-        elif self._node.buffer is None:
-            found = Schedule(self._fifo(times, services))
         else:
-            found = Schedule(self._finite_fifo(times, services, self._node.buffer, tie))
+            found = self._first_come(times, services)
         self._free -= horizon
-        self._departures = self._departures[self._departures > horizon] - horizon
         return found
 
-    def _fifo(self, times: Array, services: Array) -> Array:
-        ahead = np.cumsum(services)
-        ahead -= services
-        starts: Array = times - ahead
-        starts[0] = max(starts[0], self._free)
-        np.fmax.accumulate(starts, out=starts)
-        starts += ahead
+    def _first_come(self, times: Array, services: Array) -> Schedule:
+        """The schedule of one server with no buffer limit, by Lindley's recursion."""
+        steps = np.empty(len(times))
+        steps[0] = self._free - times[0] if self._free > times[0] else 0.0
+        np.subtract(times[:-1], times[1:], out=steps[1:])
+        steps[1:] += services[:-1]
+        starts = np.add(reflect(steps), times, out=steps)
         self._free = float(starts[-1] + services[-1])
-        return starts
-
-    def _finite_fifo(self, times: Array, services: Array, buffer: int, tie: float) -> Array:
-        capacity = min(buffer, len(times) + len(self._departures))
-        departures, ends = np.full(capacity + len(times), -math.inf), np.full(len(times), np.nan)
-        departures[capacity - len(self._departures) : capacity] = self._departures
-        admitted = _finite_fifo(times, services, departures, capacity, self._free, tie, ends)
-        self._departures = departures[admitted : admitted + capacity]
-        self._free = max(self._free, float(self._departures[-1]))
-        return np.asarray(ends - services)
+        return Schedule(starts)
 
     def _by_rank(self, times: Array, services: Array, ranks: Array, end: float, tie: float) -> Schedule:
         starts, turns = np.full(len(times), math.inf), np.zeros(len(times), dtype=np.int64)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.closed_forms import ZERO, exponential_ccdf
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
@@ -17,9 +18,35 @@ SHORTEST_SERVICE = 1e-150
 """Stands in for a service time of 0, and can still be squared."""
 
 
+def _mg1_wait(q: Queues) -> Array:
+    """The mean wait of the M/G/1 queue, in mean ON periods."""
+    return textbook.mg1_wait(1 / q.gap, q.service_square, q.slack / q.gap)
+
+
 def mg1_delay(q: Queues) -> Array:
-    """Pollaczek and Khinchin's formula."""
-    return np.asarray((q.service + q.service_square / (2 * q.slack)) / q.rate)
+    """The mean delay of the M/G/1 queue with the same service distribution and packet rate."""
+    return np.asarray((q.service + _mg1_wait(q)) / q.rate)
+
+
+def mg1_ccdf(q: Queues, of: Quantity) -> Ccdf:
+    """The ccdf of that M/G/1 queue's wait or delay, where there is a single queue.
+
+    Its service, factor * ON + J, is a convolution and no `Distribution`, so `solvers.queue` cannot take it. The mesh of
+    `tails` can, with the operators that it has for the model itself.
+    """
+    from corrq_cli.solvers.proportional.tails import MeshCcdf, Tails
+
+    rate, load = float(q.rate[0]), float(q.service[0] / q.gap[0])
+    sizes = set(q.factors[0].tolist()) - {0.0}
+    if load == 0:
+        return ZERO
+    if q.overhead.mean == 0 and len(sizes) == 1:
+        # Exponential service, some of it empty: M/M/1 for the packets that are not.
+        empty = float(q.probabilities[q.factors[0] == 0].sum())
+        busy = load if of is Quantity.WAIT else 1 - empty * (1 - load)
+        return exponential_ccdf(sizes.pop() / (rate * (1 - load)), busy)
+    mean_wait = float(_mg1_wait(q)[0])
+    return MeshCcdf(Tails(q, of, independent=True), rate, mean_wait)
 
 
 def _gim1_no_wait(q: Queues) -> Array:

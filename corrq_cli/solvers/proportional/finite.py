@@ -25,6 +25,7 @@ from corrq_cli.numerics.quadrature import composite, gauss
 from corrq_cli.numerics.refinement import MOST_PANELS, Functions, resolve
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import EPSILON, Array
+from corrq_cli.solvers import tail_operators
 from corrq_cli.solvers.proportional import operators
 from corrq_cli.solvers.proportional.queue import Queues
 
@@ -149,18 +150,18 @@ class FiniteTails:
         own_source, own_step, pause = operators.own_tail(mesh, q, 0.0)
         source, step = own_source, own_step
         if q.own_overhead.mean > 0:
-            overhead, add = operators.with_overhead(mesh, q.own_overhead, 0.0)
+            overhead, add = tail_operators.add_with_source(mesh, q.own_overhead, 0.0)
             source, step = overhead + add @ source, add @ step
         refusals, too_long = self._refusals(mesh), source[end]
         refusals = refusals if pause is None else refusals @ pause
-        system = operators.balance((step - refusals)[:end, :end])
+        system = tail_operators.identity_less((step - refusals)[:end, :end])
         scale = np.exp(self._decay * mesh.x[:end])
         work = np.zeros(len(mesh.x))
         work[:end] = np.linalg.solve(system * scale[:, None] / scale, (source[:end] - too_long) * scale) / scale
         offered, left = source + step @ work, work if pause is None else pause @ work
         loss, refused = offered[end], too_long + refusals @ work
         # The wait's tail among the packets that are taken is F_W(x) - (loss - L(x)).
-        wait = operators.subtract(mesh, 1.0, 0.0) @ left - loss + refused
+        wait = tail_operators.subtract_exponential(mesh, 1.0, 0.0) @ left - loss + refused
         # F_X is only a step on the way, but the mesh must resolve it too.
         own = own_source + own_step @ work
         offered[end:], wait[end:], own[end:] = loss, 0.0, 0.0

@@ -12,6 +12,7 @@ from corrq_cli.numerics.special import Array
 
 STEEPEST_DECAY = 200.0
 """Per mean service time. The tails are scaled by exp(decay * x), which any steeper decay would make overflow."""
+
 DECAY_RANGE = 1e-22
 """The slowest decay that is looked for, relative to the steepest. A load within rounding of 1 gives about 1e-16."""
 

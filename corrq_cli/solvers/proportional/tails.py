@@ -21,6 +21,7 @@ from corrq_cli.numerics import convolution
 from corrq_cli.numerics.panels import Panels
 from corrq_cli.numerics.refinement import MOST_PANELS, Functions, Resolved, resolve
 from corrq_cli.numerics.special import Array
+from corrq_cli.solvers import tail_operators
 from corrq_cli.solvers.proportional import operators, own_sizes
 from corrq_cli.solvers.proportional.queue import Queues
 from corrq_cli.solvers.scaled_tails import ScaledCcdf, first_edges, floor, mesh_end, rule
@@ -52,15 +53,17 @@ class Tails:
         decay = self.decay
         source, step, pause = operators.own_tail(mesh, self._queue, decay, self._independent)
         if self._overhead.mean > 0:
-            overhead, add = operators.with_overhead(mesh, self._overhead, decay)
-            own = np.linalg.solve(operators.balance(convolution.product(mesh, step, add)), source + step @ overhead)
+            overhead, add = tail_operators.add_with_source(mesh, self._overhead, decay)
+            own = np.linalg.solve(
+                tail_operators.identity_less(convolution.product(mesh, step, add)), source + step @ overhead
+            )
             delay = overhead + add @ own
         else:
-            delay = own = np.linalg.solve(operators.balance(step), source)
+            delay = own = np.linalg.solve(tail_operators.identity_less(step), source)
         if self.of is not Quantity.WAIT:
             return {"own": own, "delay": delay}
         left = delay if pause is None else pause @ delay
-        wait = left if self._independent else operators.subtract(mesh, 1.0, decay) @ left
+        wait = left if self._independent else tail_operators.subtract_exponential(mesh, 1.0, decay) @ left
         return {"own": own, "delay": delay, "wait": wait}
 
     def mean_wait(self) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.solvers import textbook
 from corrq_cli.solvers.queue.system import System
 
 NEGLIGIBLE_WAIT = 1e-18
@@ -43,5 +44,5 @@ def mean_wait(system: System) -> tuple[float, float]:
         return least, _most_renewal_wait(arrivals, service, system.servers)
     if alone and arrivals.is_modulated and len(system.services) == 1:
         # Rolski's theorem: a Poisson stream whose rate varies waits at least as long as a steady one.
-        return system.rate * service.moment(2) / (2 * (1 - system.load)), math.inf
+        return textbook.mg1_wait(system.rate, service.moment(2), 1 - system.load), math.inf
     return 0.0, math.inf

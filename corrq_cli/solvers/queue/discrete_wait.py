@@ -17,36 +17,30 @@ from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.numerics.panels import Panels
-from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
+from corrq_cli.numerics.poisson import poisson_pmf
+from corrq_cli.numerics.special import Array, upper_sums
+from corrq_cli.numerics.uniformization import Uniformized
 from corrq_cli.progress import each
-from corrq_cli.solvers.queue.during_service import one_tick
-from corrq_cli.solvers.queue.poisson_weights import most_ticks
+from corrq_cli.solvers.queue.poisson_weights import most_events
 from corrq_cli.solvers.queue.service_sums import RAREST_SUM, Sums, successive_sums
 
 MOST_SUMS, MOST_LEVELS = 400_000, 2000
 """Three values have so many sums up to about 130 services. Longer waits are smooth enough to be inverted."""
-MOST_TICKS = 1000
+MOST_JUMPS = 1000
 """Of the uniformized chain in the longest service, on average. A stiffer chain would need too large a table."""
-TICKS_PER_PANEL, ORDER = 2.0, 16
+JUMPS_PER_PANEL, ORDER = 2.0, 16
 """On such a panel the polynomial's error is below rounding."""
 
 
 def suits(chain: MarkovArrivals, service: Discrete) -> bool:
-    return bool(chain.exit_rates.max() * service.longest <= MOST_TICKS)
+    return bool(chain.exit_rates.max() * service.longest <= MOST_JUMPS)
 
 
-def _early_arrivals(chain: MarkovArrivals, starts: Array, times: Array) -> Array:
+def _early_arrivals(chain: Uniformized, starts: Array, times: Array) -> Array:
     """E_j(t), with a row for each j from 1. `starts` has the probabilities of starting with j present, by state."""
-    fastest, (quiet, coming) = float(chain.exit_rates.max()), one_tick(chain)
-    steps = math.ceil(most_ticks(constant(float(times.max())), fastest))
-    now, at_tick = starts, np.zeros((steps, len(starts)))
-    for step in range(steps):
-        came, now = now @ coming, now @ quiet
-        now[1:] += came[:-1]
-        at_tick[step] = came.sum(axis=1)
-    means = np.maximum(fastest * times, TINY)[:, None]
-    poisson = np.exp(np.arange(steps + 1) * np.log(means) - means - log_factorials(steps + 1))
-    return np.asarray(at_tick.T @ upper_sums(poisson)[:, 1:].T)
+    jumps = math.ceil(most_events(constant(float(times.max())), chain.rate))
+    more_jumps = upper_sums(poisson_pmf(chain.rate * times, jumps + 1))[:, 1:]
+    return np.asarray(chain.counted_at_each_jump(starts, jumps).T @ more_jumps.T)
 
 
 def _sums_ahead(service: Discrete, levels: int) -> list[Sums]:
@@ -72,9 +66,10 @@ class DiscreteWait(ComputedCcdf):
         order = np.argsort(values, kind="stable")
         self._levels, self._values, self._probabilities = levels[order], values[order], probabilities[order]
         self._whole = np.append(upper_sums(self._probabilities * finding[self._levels]), 0.0)
-        panels = math.ceil(chain.exit_rates.max() * service.longest / TICKS_PER_PANEL)
+        panels = math.ceil(chain.exit_rates.max() * service.longest / JUMPS_PER_PANEL)
         self._mesh = Panels(np.linspace(0, service.longest, panels + 1), ORDER)
-        self._table = _early_arrivals(chain, starts[: len(ahead)], self._mesh.x).reshape(len(ahead), panels, ORDER)
+        early = _early_arrivals(Uniformized(chain.hidden, chain.d1), starts[: len(ahead)], self._mesh.x)
+        self._table = early.reshape(len(ahead), panels, ORDER)
 
     def _at(self, x: float) -> tuple[float, float]:
         end = int(np.searchsorted(self._values, x))

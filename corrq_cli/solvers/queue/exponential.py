@@ -8,8 +8,9 @@ import numpy as np
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import ClosedForm, exponential_ccdf, two_exponentials_ccdf
 from corrq_cli.core.units import Quantity
-from corrq_cli.numerics.special import Array, log_factorials, upper_sums
-from corrq_cli.solvers.queue.poisson_weights import spread
+from corrq_cli.numerics.poisson import poisson_log_pmf
+from corrq_cli.numerics.special import Array, upper_sums
+from corrq_cli.numerics.uniformization import absorption_tail
 from corrq_cli.solvers.queue.system import Solution, System
 
 LEAST_PROBABILITY = 1e-150
@@ -18,18 +19,13 @@ FAR_IN_THE_TAIL = 700.0
 """Mean service times. A double cannot hold the probability of a longer one."""
 
 
-def _after_ticks(tails: Array, fading: float, rate: float, end: float, scale: float) -> Ccdf:
-    """The time of a random number of a Poisson stream's ticks. Past `tails`, each tick scales its tail by `fading`."""
+def _phase_type_ccdf(survival: Array, decay_factor: float, rate: float, end: float, scale: float) -> Ccdf:
+    """The ccdf of a time that ends at an event of a Poisson process, as in `absorption_tail`. It is 0 past `end`."""
 
-    def tail(x: float) -> float:
-        if (mean := rate * x) == 0 or x > end:
-            return float(tails[0]) * (mean == 0)
-        k = np.arange(max(int(mean - spread(mean)), 0), int(mean + spread(mean)))
-        probabilities = np.exp(np.append(0.0, np.cumsum(np.log(mean / k[1:]))) - (mean if k[0] == 0 else 100))
-        beyond = np.maximum(k - (len(tails) - 1), 0)
-        return float(probabilities @ (tails[k - beyond] * fading**beyond) / probabilities.sum())
+    def tail(x: Array) -> Array:
+        return np.array([absorption_tail(survival, decay_factor, rate * t) if t <= end else 0.0 for t in x.tolist()])
 
-    return ClosedForm(lambda x: np.array([tail(one) for one in x.tolist()]), scale)
+    return ClosedForm(tail, scale)
 
 
 def from_found(system: System, found: Array) -> Solution:
@@ -42,14 +38,16 @@ def from_found(system: System, found: Array) -> Solution:
     variance = float(stages @ (np.arange(len(stages)) - mean) ** 2) + mean
 
     def ccdf(of: Quantity) -> Ccdf:
-        tails, fading = np.append(upper_sums(stages)[1:], 0.0), 0.0
+        survival, decay_factor = np.append(upper_sums(stages)[1:], 0.0), 0.0
         if of is Quantity.DELAY:
             # Each further tick ends the packet's own service with a probability of one in `servers`.
-            fading = 1 - 1 / servers
-            later = accumulate(tails.tolist(), lambda tail, waits: fading * tail + waits / servers, initial=1.0)
-            tails = np.array(list(later))
-        end = 2 * len(tails) / rate + FAR_IN_THE_TAIL * service.mean
-        return _after_ticks(tails, fading, rate, end, mean / rate + service.mean)
+            decay_factor = 1 - 1 / servers
+            later = accumulate(
+                survival.tolist(), lambda tail, waits: decay_factor * tail + waits / servers, initial=1.0
+            )
+            survival = np.array(list(later))
+        end = 2 * len(survival) / rate + FAR_IN_THE_TAIL * service.mean
+        return _phase_type_ccdf(survival, decay_factor, rate, end, mean / rate + service.mean)
 
     loss = float(found[-1] / found.sum())
     solution = Solution.of_wait(float(stages[0]), mean / rate, variance / rate**2, service, ccdf)
@@ -73,7 +71,7 @@ def from_geometric(system: System, no_wait: float, waits: float, last: float) ->
 def with_poisson_arrivals(system: System) -> Solution:
     """Erlang's formulas."""
     servers, load = system.servers, system.load
-    logs = np.arange(servers + 1) * math.log(load * servers) - log_factorials(servers + 1)
+    logs = poisson_log_pmf(load * servers, servers + 1)
     if system.capacity:
         logs = np.append(logs, logs[-1] + np.arange(1, system.capacity - servers + 1) * math.log(load))
     weights = np.exp(logs - logs.max())

@@ -10,13 +10,12 @@ from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Term, WeightedSum
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete
+from corrq_cli.numerics.inversion import Transform
 from corrq_cli.numerics.special import Array, exp_remainder, exp_slope
-from corrq_cli.progress import series_blocks
 from corrq_cli.solvers import ripples
 
-Transform = Callable[[Array], Array]
-CACHED_ENTRIES, MOST_ENTRIES = 200_000, 300_000_000
-"""Matrix entries that stay in the processor's cache; and those that one series may work through, in about a minute."""
+MOST_ENTRIES = 300_000_000
+"""The matrix entries that one series may work through, in about a minute."""
 NARROW = 0.1
 HARMONICS, FADED = 3, 30.0
 """Of the ripple that narrow services leave, the harmonics that count; and exp(-30) = 1e-13 of one is none."""
@@ -24,11 +23,6 @@ HARMONICS, FADED = 3, 30.0
 
 def most_terms(states: int) -> int:
     return max(3000, min(600_000, MOST_ENTRIES // states**2))
-
-
-def in_blocks(transform: Transform, states: int) -> Transform:
-    size = max(1, CACHED_ENTRIES // states**2)
-    return lambda t: np.concatenate([transform(t[block]) for block in series_blocks(len(t), size)])
 
 
 def is_narrow(service: Distribution) -> bool:

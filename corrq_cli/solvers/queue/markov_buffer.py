@@ -18,18 +18,19 @@ from corrq_cli.core.ccdf.closed_forms import ZERO, ClosedForm
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Term, Truncated, WeightedSum, WithFallback
 from corrq_cli.core.ccdf.inverted import InvertedCcdf
-from corrq_cli.core.distributions.base import Distribution, Mixture
+from corrq_cli.core.distributions.base import Distribution, Mixture, variance_of
 from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import level_reduction, markov
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.inversion import Inverter, Transform, in_blocks
 from corrq_cli.numerics.ray_inversion import RayInverter
 from corrq_cli.numerics.special import Array, upper_sums
+from corrq_cli.numerics.uniformization import Uniformized
 from corrq_cli.solvers.queue import discrete_wait
-from corrq_cli.solvers.queue.during_service import during_service, early_comers, shared_cap
-from corrq_cli.solvers.queue.inverting import Transform, in_blocks, kinked, ripple_of_rounds, ripple_of_services
+from corrq_cli.solvers.queue.during_service import arrivals_within, during_service, shared_cap
+from corrq_cli.solvers.queue.inverting import kinked, ripple_of_rounds, ripple_of_services
 from corrq_cli.solvers.queue.service_sums import successive_sums
 from corrq_cli.solvers.queue.system import Solution, plus_atoms, service_ccdf
 
@@ -73,7 +74,7 @@ class _EmbeddedChain:
     """The number and the state after each departure. Every buffer of `cap` packets or more has the same transitions."""
 
     def __init__(self, chain: MarkovArrivals, services: Mixture, cap: int) -> None:
-        self.during = during_service(chain, services, cap)
+        self.during = during_service(Uniformized(chain.hidden, chain.d1), services, cap)
         self.idling = markov.inverse(chain.hidden, chain.d1.sum(axis=1))
         self._from_empty = self.idling @ chain.d1 @ self.during.counts
         self._reduction = level_reduction.LevelReduction(self.during.counts, self._from_empty)
@@ -119,7 +120,8 @@ class MarkovBuffer:
         self._rates = chain.d1.sum(axis=1)
         self._mean = sum(share * service.mean for share, service in services)
         self._longest = max(service.longest for _, service in services)
-        embedded = _recent_embedded_chain(chain, tuple(services), shared_cap(chain, services, capacity))
+        self._uniformized = Uniformized(chain.hidden, chain.d1)
+        embedded = _recent_embedded_chain(chain, tuple(services), shared_cap(self._uniformized, services, capacity))
         self._during, self._left, idling = embedded.during, embedded.left_behind(capacity), embedded.idling
         self._idle = float((self._left[0] @ idling).sum())
         # The probability that a service starts with 1, 2, ... present.
@@ -127,15 +129,15 @@ class MarkovBuffer:
         self._after_idling = self._left[0] @ idling @ chain.d1
         self._starts[0] += self._after_idling
 
-    def _finding(self, comers: Array) -> Array:
+    def _finding(self, residual_moments: Array) -> Array:
         """From the packets that come in one service to those that find 1, 2, ... present, per departure."""
-        found = np.zeros(len(self._starts) + len(comers))
-        for count, by_state in enumerate(comers):
+        found = np.zeros(len(self._starts) + len(residual_moments))
+        for count, by_state in enumerate(residual_moments):
             found[count : count + len(self._starts)] += self._starts @ by_state
         return found
 
     def solve(self) -> Solution:
-        found = np.array([self._finding(comers) for comers in self._during.comers])
+        found = np.array([self._finding(residual_moments) for residual_moments in self._during.residual_moments])
         lost, (probabilities, first, second) = (
             float(found[0, self._capacity - 1 :].sum()),
             found[:, : self._capacity - 1],
@@ -145,21 +147,17 @@ class MarkovBuffer:
         offered = self._chain.rate * (self._mean + self._idle)
         if not max(abs(no_wait + probabilities.sum() - 1), abs((1 + lost) / offered - 1)) <= MOMENT_TOLERANCE:
             raise ConvergenceError("the solver could not confirm that the packets served and lost add up")
-        wait, own = float(first.sum() + probabilities @ ahead * self._mean), self._own_variance
+        wait, own = float(first.sum() + probabilities @ ahead * self._mean), variance_of(self._services)
         apart = ahead * self._mean - wait
         variance = no_wait * wait**2 + second.sum() + 2 * first @ apart + probabilities @ (apart**2 + ahead * own)
         return Solution(
             no_wait, wait, wait + self._mean, math.sqrt(max(variance, 0) + own), self.ccdf, lost / (1 + lost)
         )
 
-    @property
-    def _own_variance(self) -> float:
-        return sum(share * (service.variance + (service.mean - self._mean) ** 2) for share, service in self._services)
-
     @cached_property
     def _probabilities(self) -> Array:
         """Of finding 1, 2, ... present, for a packet that is taken."""
-        return self._finding(self._during.comers[0])[: self._capacity - 1]
+        return self._finding(self._during.residual_moments[0])[: self._capacity - 1]
 
     @cached_property
     def _levels_reached(self) -> int:
@@ -171,14 +169,14 @@ class MarkovBuffer:
         return float(self._probabilities @ np.arange(1, self._capacity) / self._probabilities.sum()) * self._mean
 
     @cached_property
-    def _early_comers(self) -> Callable[[float], Array]:
-        return early_comers(self._chain, self._mean * (1 + SUM_ROUNDING), self._capacity)
+    def _arrivals_within(self) -> Callable[[float], Array]:
+        return arrivals_within(self._uniformized, self._mean * (1 + SUM_ROUNDING), self._capacity)
 
     def _with_constant_service(self, x: float) -> float:
         """P(wait > x). Of those that find just enough present, it counts the ones that come early in the service."""
         if (whole := math.floor(min(x / self._mean * (1 + INPUT_ROUNDING), self._capacity))) >= self._capacity - 1:
             return 0.0
-        early = self._early_comers((whole + 1) * self._mean - x)
+        early = self._arrivals_within((whole + 1) * self._mean - x)
         counted = (self._starts[whole::-1][: len(early)] * early[: whole + 1]).sum()
         return float(self._probabilities[whole + 1 :].sum() + counted)
 

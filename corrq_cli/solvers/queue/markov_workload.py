@@ -16,15 +16,15 @@ from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Term, WeightedSum
 from corrq_cli.core.ccdf.inverted import InvertedCcdf
-from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.base import Distribution, variance_of
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.inversion import CACHED_ENTRIES, Inverter, Transform
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, Transform, kinked, ripple_of_rounds
+from corrq_cli.solvers.queue.inverting import kinked, ripple_of_rounds
 from corrq_cli.solvers.queue.system import Solution, plus_atoms, service_ccdf
 from corrq_cli.solvers.queue.workload_matrix import WorkloadMatrix
 
@@ -130,9 +130,7 @@ class MarkovWorkload:
         means = np.array([service.mean for service in self._services])
         wait, mean_service = float(first.sum()), float(shares @ means)
         self._typical_delay = 2 * (wait + mean_service)
-        service_variance = float(
-            shares @ ([service.variance for service in self._services] + (means - mean_service) ** 2)
-        )
+        service_variance = variance_of(list(zip(shares.tolist(), self._services, strict=True)))
         variance = second.sum() - wait**2 + service_variance + 2 * first @ (means - mean_service)
         return Solution(self._no_wait(), wait, wait + mean_service, math.sqrt(variance), self.ccdf)
 

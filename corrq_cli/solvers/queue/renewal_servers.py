@@ -14,10 +14,10 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.queue.exponential import from_found, from_geometric
-from corrq_cli.solvers.queue.poisson_weights import NEGLIGIBLE, most_ticks, ticks
+from corrq_cli.solvers.queue.poisson_weights import NEGLIGIBLE, most_events, poisson_weights
 from corrq_cli.solvers.queue.system import Solution, System
 
-MOST_TICKS, MOST_ENTRIES = 400_000, 6e9
+MOST_JUMPS, MOST_ENTRIES = 400_000, 6e9
 FADED = 70.0
 """exp(-70) is negligible beside any probability that is promised."""
 LEAST_DIVISOR, LARGE = 1e-180, 1e80
@@ -102,10 +102,10 @@ def solve(system: System, gaps: Distribution) -> Solution:
         ratio = float(weights @ np.exp(-rate * last * nodes)) if last > 0.5 else 1 - last
         if servers == 1:
             return from_geometric(system, last, ratio, last)
-        places = math.ceil(min(FADED / last, 2 * MOST_TICKS))
-    if min(most_ticks(gaps, rate), steps + places) > MOST_TICKS:
+        places = math.ceil(min(FADED / last, 2 * MOST_JUMPS))
+    if min(most_events(gaps, rate), steps + places) > MOST_JUMPS:
         raise ConvergenceError("gaps so long beside the service time are beyond the solver's limit")
-    probabilities = ticks(gaps, rate, steps + places + 2)
+    probabilities = poisson_weights(gaps, rate, steps + places + 2)
     if system.capacity:
         top = _all_busy(probabilities, places)
         present = np.append(top[:-2], top[-2:].sum())

@@ -10,10 +10,11 @@ import numpy as np
 from corrq_cli.core.arrivals import MarkovArrivals, poisson_arrivals
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.derived import Truncated
-from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.base import Distribution, variance_of
 from corrq_cli.core.distributions.continuous import Gamma, Lognormal
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
+from corrq_cli.solvers import textbook
 from corrq_cli.solvers.queue import exponential
 from corrq_cli.solvers.queue.system import Solution, System
 
@@ -35,19 +36,19 @@ Route = Callable[[], Solution] | str
 
 
 def _workload_ccdf(
-    work: "MarkovWorkload", chain: MarkovArrivals, services: tuple[Distribution, ...], of: Quantity
+    workload: "MarkovWorkload", chain: MarkovArrivals, services: tuple[Distribution, ...], of: Quantity
 ) -> Ccdf:
     """A constant service has kinks and near jumps, which a buffer too large to matter gives with no inversion."""
     from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
 
     service = services[0]
     if len(services) == 1 and service.variance == 0:
-        capacity = math.ceil(FAR_BEYOND / (work.decay * service.mean)) + 3
+        capacity = math.ceil(FAR_BEYOND / (workload.decay * service.mean)) + 3
         is_cheap = chain.size <= FEW_STATES or capacity <= SMALL_CAPACITY
         if capacity <= LARGEST_CAPACITY and (is_cheap or chain.exit_rates.max() * service.mean > BATCH_RATE):
             ccdf = MarkovBuffer(chain, [(1.0, service)], capacity).ccdf(of)
             return Truncated(ccdf, math.inf, 1e3 * math.exp(-FAR_BEYOND))
-    return work.ccdf(of)
+    return workload.ccdf(of)
 
 
 def _with_ample_buffer(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Solution | None:
@@ -67,34 +68,32 @@ def _with_ample_buffer(chain: MarkovArrivals, services: tuple[Distribution, ...]
 def _with_markov_arrivals(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Solution:
     from corrq_cli.solvers.queue.markov_workload import FaintWaitError, MarkovWorkload
 
-    work = MarkovWorkload(chain, services)
+    workload = MarkovWorkload(chain, services)
     try:
-        solution = work.solve()
+        solution = workload.solve()
     except FaintWaitError:
         if (found := _with_ample_buffer(chain, services)) is None:
             raise
         solution = found
-    return solution._replace(ccdf=partial(_workload_ccdf, work, chain, services))
+    return solution._replace(ccdf=partial(_workload_ccdf, workload, chain, services))
 
 
-def _pollaczek_khinchin(system: System) -> Solution:
-    rate, slack = system.rate, 1 - system.load
-    mean, square, cube = (system.service_moment(k) for k in (1, 2, 3))
-    wait, pairs = rate * square / (2 * slack), system.service_mixture
-    variance = (
-        wait**2 + rate * cube / (3 * slack) + sum(p * (own.variance + (own.mean - mean) ** 2) for p, own in pairs)
-    )
+def _pollaczek_khinchine(system: System) -> Solution:
+    """The solution of M/G/1: its moments in closed form, and its ccdf as that of Markov arrivals with one state."""
+    rate, idle = system.rate, 1 - system.load
+    mean, second_moment, third_moment = (system.service_moment(k) for k in (1, 2, 3))
+    wait = textbook.mg1_wait(rate, second_moment, idle)
+    variance = textbook.mg1_wait_variance(rate, second_moment, third_moment, idle) + variance_of(system.service_mixture)
 
     def ccdf(of: Quantity) -> Ccdf:
         from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 
         chain = poisson_arrivals(rate * np.array(system.shares))
-        return _workload_ccdf(
-            MarkovWorkload(chain, system.services).with_idle_probability(slack), chain, system.services, of
-        )
+        workload = MarkovWorkload(chain, system.services).with_idle_probability(idle)
+        return _workload_ccdf(workload, chain, system.services, of)
 
     has_ccdf = not any(isinstance(service, Lognormal) for service in system.services)
-    return Solution(slack, wait, wait + mean, math.sqrt(variance), ccdf if has_ccdf else None)
+    return Solution(idle, wait, wait + mean, math.sqrt(variance), ccdf if has_ccdf else None)
 
 
 def _with_exponential_service(system: System) -> Route:
@@ -143,7 +142,7 @@ def route(system: System) -> Route:
     if system.servers > 1:
         return "several servers, unless the service is exponential"
     if alone and system.is_poisson:
-        return partial(_pollaczek_khinchin, system)
+        return partial(_pollaczek_khinchine, system)
     if any(isinstance(service, Lognormal) for service in system.services):
         return "a lognormal service, except in M/G/1"
     if system.capacity:

@@ -13,10 +13,11 @@ import numpy as np
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.numerics import markov
+from corrq_cli.numerics.inversion import CACHED_ENTRIES
 from corrq_cli.numerics.sparse import Elimination
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import series_blocks
-from corrq_cli.solvers.queue.inverting import CACHED_ENTRIES, is_narrow, most_terms
+from corrq_cli.solvers.queue.inverting import is_narrow, most_terms
 
 WELL_APART = 1e-4
 """Relative to the fastest rate. Nearer to 0 than this, ordinary elimination would blur the weak links."""

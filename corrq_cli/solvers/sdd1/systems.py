@@ -11,7 +11,8 @@ from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Affine, OnLattice
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.units import Quantity
-from corrq_cli.numerics.special import Array, binomial_pmf, poisson_pmf
+from corrq_cli.numerics.poisson import small_poisson_pmf
+from corrq_cli.numerics.special import Array, binomial_pmf
 from corrq_cli.solvers.sdd1.moments import waits
 from corrq_cli.solvers.sdd1.tails import CellWait
 
@@ -70,7 +71,7 @@ def _step_ccdf(system: System, sources: Sources) -> Ccdf:
     if system is System.BATCH:
         return lattice_ccdf(np.array([0.0, 1.0]))
     if system is System.POISSON:
-        return lattice_ccdf(poisson_pmf(sources.load, LARGEST_STEP))
+        return lattice_ccdf(small_poisson_pmf(sources.load, LARGEST_STEP))
     if system is System.DISPERSED or sources.number == 1:
         return lattice_ccdf(np.ones(1))
     return lattice_ccdf(binomial_pmf(sources.number - 1, sources.cells / sources.period, LARGEST_STEP))

@@ -14,7 +14,8 @@ from numpy.lib.stride_tricks import as_strided
 
 from corrq_cli.core.ccdf.base import snap
 from corrq_cli.core.ccdf.computed import ComputedCcdf
-from corrq_cli.numerics.special import Array, binomial_pmf, log_factorials, poisson_pmf, upper_sums
+from corrq_cli.numerics.poisson import small_poisson_pmf
+from corrq_cli.numerics.special import Array, binomial_pmf, log_factorials, upper_sums
 from corrq_cli.progress import each
 from corrq_cli.solvers.slots.queue_ccdf import independent_ccdf
 
@@ -76,8 +77,7 @@ def poisson_work(load: float) -> Work:
         if fresh:
             known.update(zip(fresh, slotted.tail(np.array(fresh)).tolist(), strict=True))
         tails = np.array([known[level] for level in levels.tolist()])[back].reshape(len(y), -1)
-        mean = load * (1 - y % 1)[:, None]
-        probabilities = np.exp(-mean - log_factorials(MOST_ARRIVALS)) * mean**arrivals
+        probabilities = small_poisson_pmf(load * (1 - y % 1), MOST_ARRIVALS)
         return np.tile((tails * probabilities).sum(axis=1), (counts, 1))
 
     return work
@@ -125,7 +125,7 @@ class CellWait(ComputedCcdf):
 
     @staticmethod
     def poisson(load: float, cells: int, indices: Sequence[int]) -> "CellWait":
-        window = poisson_pmf(load * (cells - 1) / cells, MOST_ARRIVALS)
+        window = small_poisson_pmf(load * (cells - 1) / cells, MOST_ARRIVALS)
         return CellWait(cells, indices, window, poisson_work(load), cells / (1 - load))
 
     def _late_start(self, fraction: float, levels: Array, below: Array) -> Array:

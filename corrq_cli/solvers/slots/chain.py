@@ -16,11 +16,11 @@ from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import WithFallback
 from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.inversion import CACHED_ENTRIES, in_blocks
 from corrq_cli.numerics.markov import inverse, stages
 from corrq_cli.numerics.quadrature import ORDER, adaptive
 from corrq_cli.numerics.roots import ROUGHLY, last_inside
 from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_slope
-from corrq_cli.progress import series_blocks
 from corrq_cli.solvers import ripples
 from corrq_cli.solvers.slots import first_passage
 from corrq_cli.solvers.slots.queue_ccdf import FINELY, SLOWEST_DECAY, queue_ccdf
@@ -32,8 +32,6 @@ LARGEST_TERM = 100.0
 """Relative to its size at z = 1: two digits may be lost to cancellation on the circle."""
 LADDER_FROM = 10
 """States. With fewer, inversion is at least as quick as going level by level."""
-CACHED_ENTRIES = 200_000
-"""So many matrix entries stay in the processor's cache."""
 MOST_INTEGRAL_ENTRIES, MOST_INVERSION_ENTRIES = 20_000_000, 100_000_000
 """The matrix entries that may be worked through, which holds a large chain to about a minute."""
 
@@ -165,7 +163,7 @@ class Chain:
     def inverted_ccdf(self, idle: Array) -> ComputedCcdf:
         """The same from its transform, for any chain, given x."""
 
-        def part(s: Array) -> Array:
+        def transform(s: Array) -> Array:
             w = np.expm1(s)
             # Ordinary elimination blurs F by 1e-16, which matters only this near to z = 1.
             if np.abs(s.real).max() < 1e-6:
@@ -176,8 +174,5 @@ class Chain:
                 solution = self._restore(np.linalg.solve(matrix, g[:, :, None]), w)
             return np.asarray(solution[:, :, 0] @ idle - self._load / w)
 
-        def transform(s: Array) -> Array:
-            return np.concatenate([part(s[block]) for block in series_blocks(len(s), self._block)])
-
         most_terms = max(2000, min(2_000_000, MOST_INVERSION_ENTRIES // len(idle) ** 2))
-        return queue_ccdf(transform, self.abscissa(FINELY), most_terms, self._ripple)
+        return queue_ccdf(in_blocks(transform, len(idle)), self.abscissa(FINELY), most_terms, self._ripple)

@@ -13,15 +13,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.poisson import poisson_log_peak
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.roots import last_inside
-from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_remainder, log_factorials
+from corrq_cli.numerics.special import LOG_LARGEST, Array, exp_remainder
 from corrq_cli.solvers import ripples
 from corrq_cli.solvers.slots import laps
 from corrq_cli.solvers.slots.queue_ccdf import SLOWEST_DECAY, queue_ccdf
 
-STIRLING_FROM = 60
-"""From here on three terms of Stirling's series are exact to rounding, and k log k - log k! would cancel."""
 LOG_NEGLIGIBLE = -200.0
 """Smaller probabilities are raised to this, which changes nothing and keeps slow subnormal numbers out of the solver.
 """
@@ -51,9 +50,7 @@ def _lap(n: int, lap: int) -> tuple[Array, Array]:
     """For slots i and l, k = i - l + lap * n and log P(Poisson(k) = k), which is -inf unless k >= 1."""
     k = np.arange(lap * n + n - 1, lap * n - n, -1, dtype=float)
     safe = np.maximum(k, 1)
-    series = -np.log(2 * np.pi * safe) / 2 - (1 / 12 - (1 / 360 - 1 / (1260 * safe**2)) / safe**2) / safe
-    exact = safe * np.log(safe) - safe - log_factorials(STIRLING_FROM + 1)[np.minimum(safe, STIRLING_FROM).astype(int)]
-    peak = np.where(k < 1, -np.inf, np.where(k > STIRLING_FROM, series, exact))
+    peak = np.where(k < 1, -np.inf, poisson_log_peak(safe))
     return sliding_window_view(safe, n)[::-1], sliding_window_view(peak, n)[::-1]
 
 

@@ -13,7 +13,8 @@ from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.numerics import level_reduction, markov
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.level_reduction import MOST_KEPT, MOST_OPERATIONS, TooLargeError
-from corrq_cli.numerics.special import Array, log_factorials, upper_sums
+from corrq_cli.numerics.poisson import poisson_pmf
+from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.progress import each
 
 CALL_OPERATIONS = 3e5
@@ -38,7 +39,7 @@ class Counts(NamedTuple):
         if len(rates) * width > MOST_KEPT:
             raise TooLargeError
         k, mean = np.arange(width), rates[:, None]
-        probabilities = np.exp(np.where(k > 0, k * np.log(mean), 0.0) - mean - log_factorials(width))
+        probabilities = poisson_pmf(rates, width)
         probabilities /= np.where(mean > capacity, 1.0, probabilities.sum(axis=1, keepdims=True))
         reached = upper_sums(probabilities)
         excess = upper_sums(np.pad(reached[:, 1:], ((0, 0), (0, 1))))

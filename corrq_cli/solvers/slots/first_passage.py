@@ -18,6 +18,7 @@ import numpy as np
 
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.numerics.anderson import Anderson
+from corrq_cli.numerics.poisson import small_poisson_pmf
 from corrq_cli.numerics.special import EPSILON, Array, exp_slope, upper_sums
 
 HIGHEST_RATE, MOST_COUNTS = 8.0, 64
@@ -45,7 +46,7 @@ class Passage(NamedTuple):
 
 
 def _counts(rates: Array) -> Array:
-    probabilities = np.cumprod(np.vstack([np.exp(-rates), rates / np.arange(1, MOST_COUNTS)[:, None]]), axis=0)
+    probabilities = np.ascontiguousarray(small_poisson_pmf(rates, MOST_COUNTS).T)
     needed = max(2, int(np.count_nonzero(upper_sums(probabilities[:, rates.argmax()]) > CUT)))
     return np.asarray(probabilities[: 1 + STRIDE * math.ceil((needed - 1) / STRIDE)])
 

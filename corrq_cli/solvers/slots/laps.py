@@ -5,7 +5,8 @@ Every term is positive, and the work grows with the period alone, where that of 
 
 import numpy as np
 
-from corrq_cli.numerics.special import TINY, Array, log_factorials
+from corrq_cli.numerics.poisson import poisson_pmf
+from corrq_cli.numerics.special import TINY, Array
 
 CUT = 1e-24
 """Smaller probabilities at the far end of a law are dropped."""
@@ -21,8 +22,7 @@ def _arrivals(rates: Array) -> list[Array]:
     pmfs = [rates] * len(rates)
     for width in set(widths.tolist()):
         slots = np.flatnonzero(widths == width)
-        means = np.maximum(rates[slots, None], TINY)
-        probabilities = np.exp(np.arange(width) * np.log(means) - means - log_factorials(width))
+        probabilities = poisson_pmf(np.maximum(rates[slots], TINY), width)
         for slot, pmf in zip(slots.tolist(), probabilities / probabilities.sum(axis=1, keepdims=True), strict=True):
             pmfs[slot] = pmf
     return pmfs

@@ -13,6 +13,7 @@ from corrq_cli.core.errors import RowError
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.roots import last_inside, scalar_crossing
 from corrq_cli.numerics.special import Array, upper_sums
+from corrq_cli.numerics.wiener_hopf import WalkMaximum
 
 MOST_SIZES, MOST_GAPS, MOST_FREQUENCIES = 3000, 1_000_000, 2**23
 STEEPEST_TILT = 50.0
@@ -89,11 +90,7 @@ def first_wait(gaps: Array, sizes: Array) -> Array:
     if length > MOST_FREQUENCIES:
         raise ConvergenceError("the load is too near 1 for a grid this fine; use a larger --step")
     transform = np.fft.rfft(sizes * np.exp(tilt * up), length) * np.fft.rfft(gaps * np.exp(-tilt * down), length).conj()
-    cepstrum = np.fft.irfft(-np.log(1 - transform), length)
-    cepstrum[0] = cepstrum[length // 2 :] = 0
-    undo = np.exp(-tilt * np.arange(length // 2))
-    wait = np.fft.irfft(np.exp(np.fft.rfft(cepstrum)), length)[: length // 2] * undo
-    wait = np.maximum(wait * math.exp(-cepstrum[: length // 2] @ undo), 0)
+    wait = WalkMaximum(transform, tilt).probabilities()
     if not abs(wait.sum() - 1) < 1e-8:
         raise ConvergenceError("the first node's wait did not converge on this grid; use a larger --step")
     return np.asarray(wait)

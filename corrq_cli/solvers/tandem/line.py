@@ -19,7 +19,8 @@ from corrq_cli.core.errors import RowError
 from corrq_cli.core.network import Flow, Network, Node
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers.independence import single_queue
+from corrq_cli.solvers import textbook
+from corrq_cli.solvers.independence import mg1_ccdf
 from corrq_cli.solvers.tandem import lattice
 from corrq_cli.solvers.tandem.exact import Downstream, SecondNode
 
@@ -73,9 +74,10 @@ def exact_answer(line: Line, nodes: range, given: float | None) -> Answer:
     """The means over one node or over all of them (counted from 0), and the standard deviation at the first two."""
     load, size, unit = line.load, line.size.scaled(1 / line.size.mean), line.size.mean / line.speeds[0]
     given = None if given is None else given / line.size.mean
-    # The first node is M/G/1: Pollaczek and Khinchin's mean, and Takacs's variance.
-    wait = load * size.moment(2) / (2 * (1 - load))
-    variance = wait**2 + load * size.moment(3) / (3 * (1 - load)) + (size.variance if given is None else 0.0)
+    # The first node is M/G/1. With a mean size of 1, its arrival rate is its load.
+    wait = textbook.mg1_wait(load, size.moment(2), 1 - load)
+    variance = textbook.mg1_wait_variance(load, size.moment(2), size.moment(3), 1 - load)
+    variance += size.variance if given is None else 0.0
     if len(nodes) > 1:
         wait, variance = wait + _downstream(line.size, load).total_wait(len(nodes) - 1, given), math.nan
     elif nodes.start:
@@ -94,7 +96,7 @@ def exact_ccdf(line: Line, node: int, of: Quantity, given: float | None) -> Ccdf
         return Affine(
             SecondNode(_downstream(line.size, line.load), of, None if given is None else given / mean), 0, mean / speed
         )
-    ccdf = single_queue(line.load, line.size.scaled(1 / speed), of if given is None else Quantity.WAIT)
+    ccdf = mg1_ccdf(line.load, line.size.scaled(1 / speed), of if given is None else Quantity.WAIT)
     return ccdf if given is None or of is Quantity.WAIT else Affine(ccdf, given / speed)
 
 

@@ -27,12 +27,11 @@ from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Gamma
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
-from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.inversion import Inverter, in_blocks
 from corrq_cli.numerics.panels import Panels
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.progress import each
-from corrq_cli.solvers.queue.inverting import in_blocks
 from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
 from corrq_cli.solvers.queue.service_sums import successive_sums
 from corrq_cli.solvers.queue.system import plus_atoms

@@ -12,6 +12,7 @@ from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.panels import distinct
 from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.wiener_hopf import WalkMaximum
 from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
 from corrq_cli.solvers.queue.system import plus_atoms
 
@@ -39,27 +40,19 @@ def common_step(gaps: Discrete, service: Discrete) -> float | None:
 
 
 def on_a_lattice(gaps: Discrete, service: Discrete, step: float) -> Wait:
-    """By Spitzer's identity: the logarithm of the wait's transform is the positive half of that of 1 / (1 - E[z^U])."""
+    """The wait, where every service less every gap is a multiple of `step`."""
     jumps = np.rint(np.subtract.outer(service.values, gaps.values).ravel() / step).astype(int)
+    probabilities = np.outer(service.probabilities, gaps.probabilities).ravel()
     tilt = _decay(gaps, service) * step / 2
-    size = 1 << math.ceil(math.log2(LATTICE_LENGTHS / (2 * tilt) + 16 * np.abs(jumps).max()))
-    places, half = np.arange(size), size // 2
-    tilted = np.bincount(
-        jumps % size, np.outer(service.probabilities, gaps.probabilities).ravel() * np.exp(tilt * jumps), size
-    )
-    weights = np.fft.irfft(-np.log(1 - np.fft.rfft(tilted))) * ((places > 0) & (places < half))
-    plain = weights * np.exp(-tilt * places)
-    total, mean, variance = (float(plain @ places.astype(float) ** k) for k in range(3))
-    ring = np.exp(tilt - 2j * np.pi * places[: half + 1] / size)
-    tails = np.fft.irfft(np.expm1(np.fft.rfft(weights) - total) / (ring - 1))
-    noise, error = float(np.abs(weights[half * 7 // 8 : half]).max()), 2 * float(np.abs(tails[half:-1]).max())
-    if not noise / math.expm1(tilt) ** 2 * math.exp(tilt) <= MOMENT_TOLERANCE * mean:
+    period = 1 << math.ceil(math.log2(LATTICE_LENGTHS / (2 * tilt) + 16 * np.abs(jumps).max()))
+    maximum = WalkMaximum(np.fft.rfft(np.bincount(jumps % period, probabilities * np.exp(tilt * jumps), period)), tilt)
+    if not maximum.error_of_mean <= MOMENT_TOLERANCE * maximum.cumulant(1):
         raise UnconfirmedError
-    wait = _Steps(tails[:half], error, tilt, step)
+    wait = _Steps(*maximum.tilted_tails(), tilt, step)
     return Wait(
-        math.exp(-total),
-        mean * step,
-        variance * step**2,
+        math.exp(-maximum.cumulant(0)),
+        maximum.cumulant(1) * step,
+        maximum.cumulant(2) * step**2,
         lambda of: wait if of is Quantity.WAIT else plus_atoms(wait, service),
     )
 

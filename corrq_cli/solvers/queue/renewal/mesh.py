@@ -11,7 +11,6 @@ import numpy as np
 from corrq_cli.core.accuracy import MOMENT_TOLERANCE
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.distributions.base import Distribution
-from corrq_cli.core.distributions.continuous import Hyperexponential, Uniform
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics import convolution
@@ -19,36 +18,17 @@ from corrq_cli.numerics.panels import Panels, distinct
 from corrq_cli.numerics.quadrature import composite
 from corrq_cli.numerics.refinement import Functions, Resolved, resolve
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers.proportional import operators
-from corrq_cli.solvers.proportional.queue import STEEPEST_DECAY
+from corrq_cli.solvers import tail_operators
 from corrq_cli.solvers.queue.renewal.walk import RandomWalk, UnconfirmedError, Wait
 from corrq_cli.solvers.queue.system import plus_atoms
 from corrq_cli.solvers.scaled_tails import ScaledCcdf, corners_of, first_edges, floor, mesh_end, rule
 
 KINK_GENERATIONS, MOST_NEW_KINKS = 40, 2000
+STEEPEST_DECAY = 200.0
+"""Per longest service. The tails are scaled by exp(decay * x), which any steeper decay would make overflow."""
+
 IDLE_TOLERANCE = 1e-6
 """For the balance of idle time, relative to the mean gap. It rests on the delay's tail, which is promised no better."""
-
-
-def _subtract(mesh: Panels, gaps: Distribution, decay: float) -> Array:
-    """From the tail of D to that of max(D - A, 0)."""
-    if isinstance(gaps, Discrete):
-        values = np.array(gaps.values)
-        return convolution.shifts(mesh, -values, np.exp(-decay * values) * gaps.probabilities)
-    if isinstance(gaps, Hyperexponential):
-        pairs = zip(gaps.means, gaps.probabilities, strict=True)
-        return np.asarray(sum(probability * operators.subtract(mesh, mean, decay) for mean, probability in pairs))
-    if isinstance(gaps, Uniform):
-        width = gaps.high - gaps.low
-        window = convolution.exponential(mesh, mesh.x + gaps.low, np.full(len(mesh.x), width), decay, 1)
-        return window * (math.exp(-decay * gaps.low) / width)
-    breaks, cuts = gaps.breaks(), np.arange(0, 120, 8) / decay
-    breaks = np.union1d(breaks, (breaks[0] + cuts)[breaks[0] + cuts < breaks[-1]])
-    matrix = convolution.forward(mesh, lambda t: gaps.density(t) * np.exp(-decay * t), breaks)
-    # The mass next to 0 goes on the diagonal. That also makes the row sums exact, which matters at high load.
-    total = 1 - decay * gaps.tail_transform(np.array([decay]))[0]
-    matrix[np.diag_indices(len(matrix))] += total - matrix.sum(axis=1) if total > 0.01 else gaps.cdf(breaks[:1])
-    return matrix
 
 
 def _kinks(gaps: Distribution, service: Distribution, end: float) -> Array:
@@ -83,8 +63,11 @@ def on_a_mesh(own: RandomWalk) -> Wait:
     decay = min(walk.decay, STEEPEST_DECAY / (service.longest if service.longest < math.inf else 1.0))
 
     def solve(mesh: Panels) -> Functions:
-        (tail, add), subtract = operators.with_overhead(mesh, service, decay), _subtract(mesh, gaps, decay)
-        wait = np.linalg.solve(operators.balance(convolution.product(mesh, subtract, add)), subtract @ tail)
+        (tail, add), subtract = (
+            tail_operators.add_with_source(mesh, service, decay),
+            tail_operators.subtract(mesh, gaps, decay),
+        )
+        wait = np.linalg.solve(tail_operators.identity_less(convolution.product(mesh, subtract, add)), subtract @ tail)
         return {"wait": wait, "delay": tail + add @ wait}
 
     def moments(mesh: Panels, values: Functions) -> Array:

@@ -1,0 +1,79 @@
+"""The traffic of `queue`, with renewal or Markov arrivals, and the recursion of the system that it feeds."""
+
+import math
+
+import numpy as np
+
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.discrete import Discrete, draw_indices
+from corrq_cli.core.errors import RowError
+from corrq_cli.core.units import Quantity
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.demands import Demands, chain_memory, longest_service, skewness
+from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.measure import Recursion
+from corrq_cli.simulate.packets import Traffic, line_recursion
+from corrq_cli.simulate.servers import Servers
+from corrq_cli.simulate.walks import Walk
+from corrq_cli.solvers.queue.system import System
+
+MOST_MOVES = 300
+"""Changes of state for each packet."""
+EVENTS_AT_A_TIME = 8192
+
+
+def renewal_traffic(rng: np.random.Generator, gaps: Distribution, service: Distribution) -> Traffic:
+    return lambda count: (gaps.sample(rng, count), service.sample(rng, count))
+
+
+def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Traffic:
+    if (moves := chain.stationary @ chain.hidden.sum(axis=1) / chain.rate) > MOST_MOVES:
+        raise RowError(
+            f"the chain changes state {moves:.3g} times for each packet, and a simulation allows {MOST_MOVES}"
+        )
+    # An event is a kind of packet, or none, and the next state.
+    walk = Walk(np.cumsum(np.hstack([*chain.d1_by_kind, chain.hidden]), axis=1) / chain.exit_rates[:, None])
+    state, since_last = int(draw_indices(rng, tuple(chain.stationary.tolist()), 1)[0]), 0.0
+    gaps, kinds = np.zeros(0), np.zeros(0, dtype=int)
+
+    def more() -> tuple[Array, Array]:
+        nonlocal state, since_last
+        kind, after = np.divmod(walk.events(state, rng.random(EVENTS_AT_A_TIME)), chain.size)
+        stays = rng.standard_exponential(len(after)) / chain.exit_rates[np.append(state, after[:-1])]
+        state = int(after[-1])
+        stays[0] += since_last
+        comes = kind < len(services)
+        spans = np.bincount(np.cumsum(comes) - comes, stays, int(comes.sum()) + 1)
+        since_last = float(spans[-1])
+        return spans[:-1], kind[comes]
+
+    def draw(count: int) -> tuple[Array, Array]:
+        nonlocal gaps, kinds
+        while len(gaps) < count:
+            fresh = more()
+            gaps, kinds = np.append(gaps, fresh[0]), np.append(kinds, fresh[1])
+        (before, gaps), (own, kinds), sizes = np.split(gaps, [count]), np.split(kinds, [count]), np.empty(count)
+        for kind, distribution in enumerate(services):
+            sizes[own == kind] = distribution.sample(rng, int(np.count_nonzero(own == kind)))
+        return before, sizes
+
+    return draw
+
+
+def _demands(system: System) -> Demands:
+    services, arrivals = system.service_mixture, system.arrivals
+    bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
+    return Demands(
+        0.0 if system.capacity or system.load >= 1 else system.load,
+        system.rate * max(longest_service(services), bursts),
+        skewness(services, math.inf if system.capacity else system.servers * (1 - system.load)),
+    )
+
+
+def system_queue(traffic: Traffic, of: Quantity, system: System) -> Recursion:
+    """The recursion of the system's one FIFO line. `traffic` draws its packets."""
+    servers, capacity = system.servers, system.capacity
+    has_ties = isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
+    line = Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
+    return line_recursion(traffic, line, of, _demands(system), can_lose=capacity is not None, measures_waits=True)
