@@ -18,7 +18,7 @@ from tests.helpers import ROOT
 LAYERS = {
     "__init__": set(),
     "progress": set(),
-    "numerics": {"numpy"},
+    "numerics": {"numpy", "scipy"},
     "core": {"numpy", "scipy", "numba"},
     "solvers": {"numpy", "scipy"},
     "simulate": {"numpy"},

@@ -86,7 +86,7 @@ GRID = "tandem --load 0.5 --method discrete --node 1"
 POOL = "queue --arrivals 1 --load 0.9 --servers 30"
 ONLY_THE_MESH = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[1:2])
 ONLY_THE_FIRST = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[:1])
-WITHOUT_PASSAGE = changed("solvers.slots.first_passage.passage", lambda _: None)
+WITHOUT_PASSAGE = changed("solvers.slots.first_passage.g_matrix", lambda _: None)
 FIRINGS = [
     (
         "core/distributions/counts.py _whole_numbers",
@@ -131,7 +131,7 @@ FIRINGS = [
         limit("solvers.slots.finite.MOST_KEPT", 1000),
     ),
     (
-        "slots/filtered_ccdf.py law",
+        "slots/filtered_ccdf.py ccdf",
         "filtered --messages poisson:mean=0.2 --burst 2 --correlation 0.5 --percentiles 99",
         changed("solvers.slots.filtered_ccdf.Tabulated.terms", lambda _: 10**12),
         limit("solvers.slots.filtered_ccdf.DAMPING", 1e12),

@@ -112,7 +112,7 @@ def test_every_model_is_held_to_the_laws(line, monkeypatch):
 
 
 def test_a_baseline_that_breaks_a_law_is_empty_and_says_so(monkeypatch):
-    monkeypatch.setattr(queue.Queue, "baseline_law", lambda *_: exponential_ccdf(1000.0))
+    monkeypatch.setattr(queue.Queue, "baseline_ccdf", lambda *_: exponential_ccdf(1000.0))
     line = "queue --arrivals 2 --percentiles 99 --compare mg1"
     assert row(line)["mg1_p99"] is None
     assert "some cells of the mg1 baseline are empty" in refused(line, 0)

@@ -93,7 +93,7 @@ def test_doubling_counts_the_arrivals_in_a_service_as_uniformization_does(law):
 def test_the_first_passage_route_stands_without_the_integrals_behind_it():
     rates, transitions = np.array([0.1, 0.5, 2.0]), np.array([[0.9, 0.1, 0], [0.05, 0.9, 0.05], [0, 0.3, 0.7]])
     chain = rates, transitions, np.array([0.3, 0.6, 0.1])
-    idle, *moments = first_passage.solve(first_passage.passage(*chain), *chain)
+    idle, *moments = first_passage.solve(first_passage.g_matrix(*chain), *chain)
     other_idle, *other_moments = Chain(*chain).integrate()
     assert [*idle, *moments] == near([*other_idle, *other_moments])
 

@@ -33,7 +33,7 @@ SAMPLE = [
 
 def test_the_map_draws_every_route():
     left = routes.all_routes()
-    assert {"queue/renewal/mesh.py", "queue/routes.py _with_ample_buffer", "slots/ramaswami.py Ladder"} < left
+    assert {"queue/renewal/mesh.py", "queue/routes.py _with_ample_buffer", "slots/ramaswami.py RamaswamiTail"} < left
     for point in SAMPLE:
         left -= routes.reached(*point)
     assert left == set()

@@ -8,7 +8,7 @@ from benchmarks.oracles import filtered
 from corrq_cli.numerics.markov import stationary
 from corrq_cli.solvers.slots import cycle, first_passage, laps
 from corrq_cli.solvers.slots.chain import Chain
-from corrq_cli.solvers.slots.ramaswami import Ladder
+from corrq_cli.solvers.slots.ramaswami import RamaswamiTail
 from tests.helpers import column, covers, near, refused, row, rows, typed
 
 FAMILY = "mmpp-variation --mean 0.25 --rate-variance 0.0625 --correlation 0.9"
@@ -187,11 +187,11 @@ def test_the_first_passage_matrix_and_the_integrals_agree(load, stay):
     assert weights @ matrix == near(weights, 1e-13)
     rates *= load / (weights @ rates)
     with np.errstate(all="ignore"):
-        chain, found = Chain(rates, matrix, weights), first_passage.passage(rates, matrix, weights)
+        chain, found = Chain(rates, matrix, weights), first_passage.g_matrix(rates, matrix, weights)
         quick, sure = first_passage.solve(found, rates, matrix, weights), chain.integrate()
         assert np.hstack(quick) == near(np.hstack(sure), 1e-9)
         inverted = chain.inverted_ccdf(sure[0])
-        ladder, levels = Ladder(found, matrix, weights, quick[1]), np.array([0, 3, inverted.percentile(90)])
+        ladder, levels = RamaswamiTail(found, matrix, weights, quick[1]), np.array([0, 3, inverted.percentile(90)])
         assert ladder.tail(levels) == near(inverted.tail(levels))
         assert chain.ccdf().percentile(99.9999999999) == inverted.percentile(99.9999999999)
 

@@ -8,15 +8,18 @@ from corrq_cli.core.units import Kind, Scale
 
 
 class Amounts(NamedTuple):
+    """A distribution, and what its values measure."""
+
     distribution: Distribution
     kind: Kind = Kind.NUMBER
     """TIME for seconds, and SIZE for bytes. Bare numbers are times in the user's unit."""
 
     def __repr__(self) -> str:
-        """A bare law keeps the text that names its random stream."""
+        """The text that names a random stream. It has the kind only if the values have a unit."""
         return repr(self.distribution) + ("" if self.kind is Kind.NUMBER else self.kind.name)
 
     def in_model_units(self, scale: Scale) -> "Amounts":
+        """The amounts with bare numbers turned into times, if time has a unit."""
         if self.kind is not Kind.NUMBER or scale.clock is None:
             return self
         return Amounts(self.distribution.scaled(scale.to_model(1.0, Kind.TIME)), Kind.TIME)
@@ -30,4 +33,5 @@ class Amounts(NamedTuple):
         return 1 / link_rate
 
     def times(self, link_rate: float | None) -> Distribution:
+        """The distribution of the times that the amounts take on the link."""
         return self.distribution.scaled(self.time_of_one(link_rate)) if self.kind is Kind.SIZE else self.distribution

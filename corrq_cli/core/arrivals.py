@@ -1,4 +1,9 @@
-"""Markov arrivals in continuous time, whose packets may be of several kinds."""
+"""Markovian arrival processes (MAPs) in continuous time, whose packets may be of several kinds (marked MAPs).
+
+A chain changes state at the rates of D0 with no arrival, and at those of D_k with an arrival of the kind k. D1 is the
+sum of the D_k. A Markov-modulated Poisson process (MMPP) has a diagonal D1, and a renewal process with phase-type gaps
+has a D1 of rank one.
+"""
 
 import hashlib
 from functools import cached_property
@@ -12,14 +17,14 @@ from corrq_cli.numerics import markov
 from corrq_cli.numerics.special import Array
 
 MOST_PHASES = 50
-"""An Erlang law of more phases is not turned into a chain."""
+"""An Erlang distribution of more phases is not turned into a chain."""
 
 
 class MarkovArrivals:
-    """An irreducible chain. It holds no diagonal of D0, since forming one would lose the slow rates' digits."""
+    """An irreducible marked MAP. It holds no diagonal of D0, since forming one would lose the slow rates' digits."""
 
     def __init__(self, hidden: Array, d1_by_kind: Array) -> None:
-        """`hidden` are the rates of changing state with no arrival, and `d1_by_kind` has a matrix D1 for each kind."""
+        """`hidden` is D0 with zeros on its diagonal, and `d1_by_kind` has the matrices D_k."""
         self.hidden, self.d1_by_kind, self.size = hidden, d1_by_kind, len(hidden)
         self.d1: Array = d1_by_kind.sum(axis=0)
         self.rates: Array = d1_by_kind.sum(axis=2)
@@ -41,15 +46,17 @@ class MarkovArrivals:
 
     @cached_property
     def stationary(self) -> Array:
+        """The stationary vector of D0 + D1."""
         return markov.stationary(self.hidden + self.d1)
 
     @property
     def rate(self) -> float:
+        """The mean arrival rate, lambda."""
         return float(self.stationary @ self.rates.sum(axis=0))
 
     @cached_property
     def shares(self) -> Array:
-        """Of the packets, by kind."""
+        """Each kind's share of the packets."""
         return np.asarray(self.rates @ self.stationary / self.rate)
 
     @cached_property
@@ -64,41 +71,43 @@ class MarkovArrivals:
 
     @cached_property
     def renewal_phase(self) -> Array | None:
-        """The probability of each state after a packet, if neither that nor its kind depends on the state before."""
+        """The distribution of the state after a packet, if the process is a renewal one with independent kinds."""
         after = self.stationary @ self.d1 / self.rate
         renews = np.allclose(self.d1, np.outer(self.d1.sum(axis=1), after), rtol=1e-12, atol=0)
         return np.asarray(after) if renews and self.has_independent_kinds else None
 
     @cached_property
     def stages(self) -> int:
-        """The steps of a round that may bring many packets, as a burst of Erlang length does. Renewals have none."""
+        """The steps of a round of states that may bring many packets, as a burst of Erlang length does; or else 1."""
         return 1 if self.renewal_phase is not None else markov.stages(self.hidden + self.d1)
 
     @cached_property
     def train(self) -> int:
-        """The most packets that such a round can bring in a fixed number, each by a step of its own."""
+        """The most packets that a round of states can bring in a fixed number, each by a step of its own."""
         moving = (self.d1 - np.diag(self.d1.diagonal())).any(axis=1)
         return max(1, min(self.stages, int(moving.sum())))
 
     def faster(self, factor: float) -> "MarkovArrivals":
+        """The process with all its rates multiplied by the factor."""
         return MarkovArrivals(self.hidden * factor, self.d1_by_kind * factor)
 
     def of_one_kind(self) -> "MarkovArrivals":
+        """The process with its kinds merged."""
         return MarkovArrivals(self.hidden, self.d1[None])
 
     def renewed(self) -> "MarkovArrivals":
-        """The same law of gaps and the same shares, all drawn independently."""
+        """The renewal process with these gaps and shares of the kinds, all drawn independently."""
         after = self.stationary @ self.d1 / self.rate
         return MarkovArrivals(self.hidden, self.shares[:, None, None] * np.outer(self.rates.sum(axis=0), after))
 
 
 def poisson_arrivals(rates: Array) -> MarkovArrivals:
-    """With a rate for each kind."""
+    """The Poisson process with a rate for each kind."""
     return MarkovArrivals(np.zeros((1, 1)), rates.reshape(-1, 1, 1))
 
 
 def as_markov(gaps: Distribution) -> MarkovArrivals | None:
-    """Renewal arrivals as a chain, if their gaps are made of exponential phases."""
+    """A renewal process as a MAP, if its gaps are phase-type: hyperexponential or Erlang."""
     if isinstance(gaps, Hyperexponential):
         return MarkovArrivals(
             np.zeros((len(gaps.means),) * 2), np.outer(1 / np.array(gaps.means), gaps.probabilities)[None]
@@ -109,7 +118,7 @@ def as_markov(gaps: Distribution) -> MarkovArrivals | None:
 
 
 class Traffic(NamedTuple):
-    """A traffic file."""
+    """The contents of a traffic file."""
 
     arrivals: MarkovArrivals
     sizes: tuple[Distribution, ...]

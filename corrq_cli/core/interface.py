@@ -79,7 +79,7 @@ class Interface(NamedTuple):
 
     @property
     def asking(self) -> tuple[Parameter, ...]:
-        """Those of ASKING that this model takes."""
+        """The parameters of ASKING that this model takes."""
         words = {quantity.value: quantity for quantity in self.quantities}
         of = replace(OF, default=self.quantities[0].value, parse=OneOf(words), choices=tuple(words))
         return (of, AT, SIMULATE, WARMUP, SEED) if self.simulates else (of, AT)

@@ -20,7 +20,7 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 
 SLACK = 10 * TAIL_TOLERANCE
-"""Relative. Several promised values go into each inequality, and a law may meet it with equality."""
+"""Relative. Several promised values go into each inequality, and a distribution may meet it with equality."""
 INTEGRAL_TOLERANCE = 1e-4
 """Relative. A tail that is good to a millionth where it is asked for may be less so elsewhere."""
 
@@ -49,7 +49,7 @@ class Bounds(NamedTuple):
 
 
 def least_loss(load: Array) -> Bounds:
-    """The servers cannot carry a load over 1. This holds wherever the lost packets are of the mean size."""
+    """The bound on the loss from the servers' limit, a carried load of 1. The lost packets must be of the mean size."""
     return Bounds(1 - 1 / load - DEEPEST_TAIL)
 
 
@@ -69,12 +69,12 @@ def _out_of_order(x: Array, t: Array) -> bool:
 
 
 def _beyond_the_mean(x: Array, t: Array, mean: float) -> bool:
-    """The tail integrates to the mean, so the steps that fit under it cannot pass that. One step is Markov's bound."""
+    """Whether the steps that fit under the tail have more area than the mean. One step gives Markov's bound."""
     return bool(np.diff(x, prepend=0.0) @ np.maximum(t - DEEPEST_TAIL, 0) > mean * (1 + SLACK))
 
 
 def _beyond_cantelli(x: Array, t: Array, mean: float, deviation: float) -> bool:
-    """At most 1 / (1 + k^2) of any law lies k deviations or more to one side of its mean."""
+    """Whether a point breaks Cantelli's bound: at most 1 / (1 + k^2) lies k deviations to one side of the mean."""
     distance = np.maximum(np.abs(x - mean) - SLACK * np.maximum(x, mean), 0)
     beyond = np.where(x > mean, t, 1 - t - SLACK)[distance > 0]
     return _exceeds(beyond, 1 / (1 + (distance[distance > 0] / (deviation + SLACK * mean)) ** 2))

@@ -116,5 +116,5 @@ class Loop(Generic[Parameters, Result]):
 
 
 def loop(*writes: str) -> Callable[[Callable[Parameters, Result]], Loop[Parameters, Result]]:
-    """`writes` names the arguments that the function changes."""
+    """A decorator that makes a function a `Loop`. `writes` names the arguments that the function changes."""
     return lambda function: Loop(function, writes)

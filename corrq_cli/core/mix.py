@@ -1,4 +1,4 @@
-"""A random proportionality factor: --alpha, and the other values that --mix lists."""
+"""A random proportionality factor: alpha, and the other values that a mix lists."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from corrq_cli.numerics.special import Array
 
 
 class Mix(NamedTuple):
-    """The other factors and their probabilities, and the probability that is left for alpha."""
+    """A mix's own factors and their probabilities, and the probability that is left for alpha."""
 
     factors: tuple[float, ...] = ()
     probabilities: tuple[float, ...] = ()

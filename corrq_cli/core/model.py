@@ -50,7 +50,7 @@ class Model(ABC):
     @property
     @abstractmethod
     def interface(self) -> Interface:
-        """Its parameters, columns and baselines."""
+        """The model's parameters, columns and baselines."""
 
     # Which options and columns a run has.
 
@@ -98,7 +98,7 @@ class Model(ABC):
         return ()
 
     def parts(self, point: Point) -> list[Part]:
-        """Their values in each row of this point."""
+        """The values of `part_parameters` in each row of this point."""
         return [{}]
 
     # The results.
@@ -120,7 +120,7 @@ class Model(ABC):
         return {}
 
     def own_services(self, point: Point) -> Mixture:
-        """Laws with their shares, such that a packet's delay is at least a draw from their mixture."""
+        """A mixture such that a packet's delay is at least a draw from it."""
         return ()
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
@@ -136,7 +136,7 @@ class Model(ABC):
         return None
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
-        """For a model that `estimates`, the results that `solve` and `ccdf` leave open."""
+        """The simulated results that `solve` and `ccdf` leave open, in a model that `estimates`."""
         return None
 
     def sample_warning(self, probability: float, subject: str) -> str | None:
@@ -148,5 +148,5 @@ class Model(ABC):
         raise LookupError
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
-        """Its packets or slots: for a model that `samples`, so many of them."""
+        """The model's packets or slots: for one that `samples`, so many of them."""
         raise InputError("this model has no packets to sample")

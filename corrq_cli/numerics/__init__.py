@@ -1,1 +1,1 @@
-"""Roots, quadrature, interpolation and Markov chains. Nothing here knows about queues."""
+"""Roots, quadrature, meshes, transform inversion and Markov chains. Nothing here knows about packets or servers."""

@@ -17,7 +17,7 @@ SPARSE_FROM, SPARSE_SHARE = 30, 0.3
 
 
 def _decaying(mesh: Panels, panel: Array, start: Array, length: Array, rate: float, sign: int) -> Array:
-    """Integrals of exp(-rate * t) times each basis function at start + sign * t, for t up to `length`."""
+    """The integrals of exp(-rate * t) times each basis function at start + sign * t, for t up to `length`."""
     nodes, weights = gauss(EXPONENTIAL_NODES)
     length = np.minimum(np.maximum(length, 0), REACH / rate)[:, None]
     t = length * nodes
@@ -26,7 +26,7 @@ def _decaying(mesh: Panels, panel: Array, start: Array, length: Array, rate: flo
 
 
 def exponential(mesh: Panels, start: Array, length: Array, rate: float, sign: int) -> Array:
-    """Row i integrates exp(-rate * t) * g(start[i] + sign * t) over t from 0 to length[i].
+    """The matrix whose row i integrates exp(-rate * t) * g(start[i] + sign * t) over t from 0 to length[i].
 
     The function g is taken as constant beyond the last edge; a backward integral must not pass the first edge.
     """
@@ -61,7 +61,7 @@ def exponential(mesh: Panels, start: Array, length: Array, rate: float, sign: in
 
 
 def shifts(mesh: Panels, offsets: Array, weights: Array) -> Array:
-    """Row i sums weight * g(x[i] - offset) over the offsets that do not pass 0."""
+    """The matrix whose row i sums weight * g(x[i] - offset) over the offsets that do not pass 0."""
     matrix = np.zeros((len(mesh.x), mesh.count, mesh.order))
     for offset, weight in zip(offsets, weights, strict=True):
         rows = np.flatnonzero(mesh.inside >= offset)
@@ -71,7 +71,10 @@ def shifts(mesh: Panels, offsets: Array, weights: Array) -> Array:
 
 
 def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> Array:
-    """Row i integrates kernel(t) * g(x[i] - t) over t from breaks[0] to x[i]; the breaks resolve the kernel."""
+    """The matrix whose row i integrates kernel(t) * g(x[i] - t) over t from breaks[0] to x[i].
+
+    The kernel must be smooth between the breaks.
+    """
     nodes, weights = gauss(16)
     matrix = np.zeros((len(mesh.x), mesh.count, mesh.order))
     for panel in range(mesh.count):
@@ -87,7 +90,7 @@ def backward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> A
 
 
 def forward(mesh: Panels, kernel: Callable[[Array], Array], breaks: Array) -> Array:
-    """Row i integrates kernel(t) * g(x[i] + t) over t between the first break and the last."""
+    """The matrix whose row i integrates kernel(t) * g(x[i] + t) over t between the first break and the last."""
     nodes, weights = gauss(16)
     matrix = np.zeros((len(mesh.x), mesh.count, mesh.order))
     # One more panel runs from the last edge on, where g is constant.

@@ -39,6 +39,7 @@ CUT_SHARE = 4.0
 MOST_DOUBLINGS = 5
 """Of the period. By then the aliasing is gone, and what is left is the transform's rounding."""
 AGREEMENT = 1e-7
+"""Between two series, relative to the value: a tenth of what is promised of a tail."""
 NEGLIGIBLE_ERROR = 1e-21
 """An absolute error that is still a billionth of the smallest value that callers promise, 1e-12."""
 
@@ -51,29 +52,37 @@ Transform = Callable[[Array], Array]
 
 
 def in_blocks(transform: Transform, states: int) -> Transform:
-    """The same transform, evaluated a block of s at a time, where each s takes a matrix of so many states."""
+    """A transform that evaluates this one a block of s at a time, where each s takes a matrix of so many states."""
     size = max(1, CACHED_ENTRIES // states**2)
     return lambda s: np.concatenate([transform(s[block]) for block in series_blocks(len(s), size)])
 
 
 @lru_cache(maxsize=32)
 def window(terms: int) -> Array:
-    """Weights that fall from 1 to 0 like erfc. A sharp cut would make the jump of f at 0 ring at every x."""
+    """Weights for the terms of a series, which fall from 1 to 0 like erfc.
+
+    A sharp cut would make the jump of f at 0 ring at every x (the Gibbs phenomenon).
+    """
     bell = np.exp(-(((np.arange(terms) / terms - 0.5) * WINDOW_STEEPNESS) ** 2))
     # Each half is summed from its small end, so that the weights near 1 are as true as those near 0.
     rising, falling = (np.cumsum(bell) - bell) / bell.sum(), upper_sums(bell) / bell.sum()
     return np.asarray(np.where(falling < 0.5, falling, 1 - rising))
 
 
-class _Sum(NamedTuple):
+class _PartialSum(NamedTuple):
+    """The Fourier series at one x, summed over finitely many terms."""
+
     value: float
     slope: float
     frequency: float
     """The highest in the series."""
 
 
-def _distance(found: _Sum, other: _Sum, may_jump: bool) -> float:
-    """On a jump every series gives its midpoint, and only their slopes disagree."""
+def _disagreement(found: _PartialSum, other: _PartialSum, may_jump: bool) -> float:
+    """How far two sums of the series are apart, which estimates the error of the better.
+
+    On a jump every series gives its midpoint, and only their slopes disagree.
+    """
     slopes = JUMP_PER_SLOPE * abs(found.slope - other.slope) / found.frequency if may_jump else 0.0
     return abs(found.value - other.value) + slopes
 
@@ -107,25 +116,27 @@ class Inverter:
         # The series' terms are about size * exp(-tilt * x).
         sizes = transform(self._tilts + 0j).real * (-np.expm1(-self._tilts) if lattice else self._tilts)
         self._log_sizes = np.where(sizes > 0, np.log(sizes), np.inf)
-        self._lines: dict[tuple[float, float], Array] = {}
+        self._contours: dict[tuple[float, float], Array] = {}
 
-    def _series(self, x: float, tilt: float, period: float, terms: int) -> _Sum:
+    def _series(self, x: float, tilt: float, period: float, terms: int) -> _PartialSum:
+        """The module's series at x, on the line c = tilt - DAMPING / period, windowed over so many terms."""
         # On a lattice the series has period / 2 different terms, and needs no window once it holds them all.
         complete = self._lattice and 2 * terms >= period
         terms = int(period) // 2 if complete else terms
         shift = tilt - DAMPING / period
         frequencies = np.pi * (2 * np.arange(terms) + 1) / period
-        line = self._lines.get((tilt, period), np.zeros(0))
+        line = self._contours.get((tilt, period), np.zeros(0))
         if len(line) < terms:
             line = np.append(line, self._transform(shift + 1j * frequencies[len(line) :]))
-            self._lines[tilt, period] = line
+            self._contours[tilt, period] = line
         waves = line[:terms] * np.exp(-1j * frequencies * x) * (1.0 if complete else window(terms))
         value, slope = (
             2 / period * np.exp(-shift * x) * np.array([waves.sum(), waves @ (shift + 1j * frequencies)]).real
         )
-        return _Sum(float(value), float(slope), float(frequencies[-1]))
+        return _PartialSum(float(value), float(slope), float(frequencies[-1]))
 
     def _is_affordable(self, period: float, terms: int) -> bool:
+        """Whether a series stays within the limit on evaluations of the transform."""
         return (min(terms, period / 2) if self._lattice else terms) <= self._most_terms
 
     def value(self, x: float) -> tuple[float, float]:
@@ -146,7 +157,7 @@ class Inverter:
         while doublings <= MOST_DOUBLINGS and self._is_affordable(2 * period, 3 * terms):
             # Only two periods check each other for aliasing and rounding, so no other comparison gives an error.
             found = self._series(x, tilt, 2 * period, 3 * terms)
-            error = _distance(found, self._series(x, tilt, period, terms), may_jump)
+            error = _disagreement(found, self._series(x, tilt, period, terms), may_jump)
             if error <= AGREEMENT * (found.value + added) or error < NEGLIGIBLE_ERROR:
                 return found.value, error
             if error < best[1]:
@@ -154,7 +165,7 @@ class Inverter:
             # The same line, cut sooner, costs nothing and shows whether the terms or the period fell short.
             if self._lattice:
                 period, terms = 2 * period, 3 * terms
-            elif _distance(found, self._series(x, tilt, 2 * period, 2 * terms), may_jump) < error / CUT_SHARE:
+            elif _disagreement(found, self._series(x, tilt, 2 * period, 2 * terms), may_jump) < error / CUT_SHARE:
                 period, terms, doublings = 2 * period, 2 * terms, doublings + 1
             else:
                 terms *= 3
@@ -174,8 +185,10 @@ class Tabulated:
 
     @staticmethod
     def terms(abscissa: float) -> int:
+        """The number of evaluations that the table of a transform with this abscissa takes."""
         return math.ceil(TABULATED_LENGTHS / abscissa) + 32
 
     def value(self, x: float) -> tuple[float, float]:
+        """f(x) at a whole x, and an estimate of its absolute error."""
         damping = math.exp(-self._tilt * x)
         return float(self._tilted[int(x)]) * damping if x < len(self._tilted) else 0.0, self._error * damping

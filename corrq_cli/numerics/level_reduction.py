@@ -1,7 +1,16 @@
-"""Chains of levels and states, in which the level falls by at most one at a time.
+"""Level reduction for finite Markov chains of M/G/1 type, whose level falls by at most one at a time.
 
-When the lowest level is censored out of such a chain, only the level above it changes, and it becomes the lowest in
-turn. No step subtracts, so a probability of 1e-15 has all its digits, at any load.
+The block A_m takes level n >= 1 to level n + m - 1, and the boundary block B_m takes level 0 to level m. Censor the
+chain to the levels from n on, and let C_n(m) take its lowest level to level n + m. Then C_0(m) = B_m, and
+
+    L_(n+1) = A_0 (I - C_n(0))^-1,        C_(n+1)(m) = A_(m+1) + L_(n+1) C_n(m + 1)                        (1)
+
+At the top level the jumps that would pass it end there, so its own chain is the sum of the C_top(m). That chain's
+stationary vector is pi_top up to a factor, and the level-reduction matrices give the rest: pi_(n-1) = pi_n L_n.
+
+This is the block form of Grassmann, Taksar and Heyman's elimination; see Grassmann and Heyman, "Equilibrium
+distribution of block-structured Markov chains with repeating rows". No step subtracts, so a probability of 1e-15 has
+all its digits, at any load. Nothing is iterated or cut; the callers check the result by a balance of flows.
 """
 
 import math
@@ -20,12 +29,14 @@ SETTLED = 1e-13
 
 
 class TooLargeError(ConvergenceError):
+    """The levels and states together pass the limits on time or memory."""
+
     def __init__(self) -> None:
         super().__init__("so many states with so many levels are beyond the solver's limit; use fewer, or simulate")
 
 
 class Convergence:
-    """Watches the matrices of one level after another, and refuses those that cost too much."""
+    """Watches the censored blocks of one level after another, and refuses levels that cost too much."""
 
     def __init__(self, states: int, products: int) -> None:
         """`products` are the products of two matrices that a level takes."""
@@ -33,7 +44,10 @@ class Convergence:
         self._earlier: Array | None = None
 
     def is_reached(self, level: int, alike: int, matrix: Array) -> bool:
-        """`alike` counts the levels so far that have had the same transitions."""
+        """Whether this level's matrix serves for all the higher ones. It is compared each time `alike` has doubled.
+
+        `alike` counts the levels so far that have had the same transitions.
+        """
         if level > self._most:
             raise TooLargeError
         if alike < 1 or alike & (alike - 1):
@@ -43,46 +57,47 @@ class Convergence:
 
 
 def back_substitute(top: Array, reductions: list[Array], levels: int) -> Array:
-    """The probability of each level and state.
+    """The stationary probabilities, with the axes (level, state).
 
-    `top` is the chain censored to the top level. Each of the `reductions` gives a level's probabilities from those of
-    the level above, and the last of them serves for all further levels.
+    `top` is the chain censored to the top level, and `reductions` are L_1, L_2, ... The last of them serves for all
+    further levels.
     """
-    joint, scales = np.empty((levels, len(top))), np.zeros(levels)
-    joint[-1] = probabilities = markov.long_run(top)
+    stationary, scales = np.empty((levels, len(top))), np.zeros(levels)
+    stationary[-1] = probabilities = markov.long_run(top)
     for level in range(levels - 2, -1, -1):
         probabilities = probabilities @ reductions[min(level, len(reductions) - 1)]
         # The levels' probabilities can span more than the range of a double.
         if (total := probabilities.sum()) > 1e50:
             probabilities, scales[level] = probabilities / total, math.log(total)
-        joint[level] = probabilities
-    joint *= np.exp(scales - np.cumsum(scales))[:, None]
-    return np.asarray(joint / joint.sum())
+        stationary[level] = probabilities
+    stationary *= np.exp(scales - np.cumsum(scales))[:, None]
+    return np.asarray(stationary / stationary.sum())
 
 
 class LevelReduction:
     """The levels of an M/G/1-type chain, censored out from the lowest up. Chains that differ in height share them."""
 
-    def __init__(self, moves: Array, from_zero: Array) -> None:
-        """`moves[m]` takes the level up by m - 1, and `from_zero[m]` takes level 0 to level m."""
-        reach, self._states = from_zero.shape[:2]
-        self._down = moves[0]
-        padded = np.pad(moves[1:], ((0, reach + 1 - len(moves)), (0, 0), (0, 0)))
+    def __init__(self, blocks: Array, boundary: Array) -> None:
+        """`blocks[m]` is A_m, and `boundary[m]` is B_m."""
+        reach, self._states = boundary.shape[:2]
+        self._down = blocks[0]
+        padded = np.pad(blocks[1:], ((0, reach + 1 - len(blocks)), (0, 0), (0, 0)))
         self._up = padded.transpose(1, 0, 2).reshape(self._states, -1)
         # From the lowest level left, to itself and to each level above it.
-        self._jumps = from_zero.transpose(1, 0, 2).reshape(self._states, -1)
-        self._reductions, self._tops = list[Array](), [from_zero.sum(axis=0)]
+        self._censored = boundary.transpose(1, 0, 2).reshape(self._states, -1)
+        self._reductions, self._tops = list[Array](), [boundary.sum(axis=0)]
         self._convergence, self._has_converged = Convergence(self._states, reach + 3), False
 
     def _censor_lowest(self) -> None:
+        """Take one step of equation (1)."""
         states, level = self._states, len(self._tops)
-        higher = self._jumps[:, states:]
-        reduction = self._down @ markov.inverse(self._jumps[:, :states], higher.sum(axis=1))
-        jumps = self._up.copy()
-        jumps[:, :-states] += reduction @ higher
-        self._has_converged, self._jumps = self._convergence.is_reached(level, level, jumps), jumps
+        higher = self._censored[:, states:]
+        reduction = self._down @ markov.inverse(self._censored[:, :states], higher.sum(axis=1))
+        censored = self._up.copy()
+        censored[:, :-states] += reduction @ higher
+        self._has_converged, self._censored = self._convergence.is_reached(level, level, censored), censored
         self._reductions.append(reduction)
-        self._tops.append(jumps.reshape(states, -1, states).sum(axis=1))
+        self._tops.append(censored.reshape(states, -1, states).sum(axis=1))
 
     def stationary(self, levels: int) -> Array:
         """The probability of each level and state. A jump that would pass the top level ends there."""

@@ -10,7 +10,7 @@ LASTING = 0.05
 
 
 def closed_classes(transitions: Array) -> list[Array]:
-    """The states of each closed communicating class."""
+    """The states of each closed communicating class, from the transitive closure of the transitions."""
     reach = (transitions > 0) | np.eye(len(transitions), dtype=bool)
     while not reach.all():
         links = reach.astype(np.float32)
@@ -24,15 +24,18 @@ def closed_classes(transitions: Array) -> list[Array]:
 
 
 def stationary(transitions: Array) -> Array:
-    """The stationary vector of an irreducible chain, by Grassmann, Taksar and Heyman's subtraction-free elimination."""
-    p = np.array(transitions, dtype=float)
-    for k in range(len(p) - 1, 0, -1):
+    """The stationary vector of an irreducible chain, by Grassmann, Taksar and Heyman's elimination (GTH).
+
+    The diagonal is never read, so `transitions` may be probabilities or rates. No step subtracts.
+    """
+    matrix = np.array(transitions, dtype=float)
+    for k in range(len(matrix) - 1, 0, -1):
         # Only the row and the column that go next are brought up to date, each by one product.
-        p[k, :k] += p[k, k + 1 :] @ p[k + 1 :, :k]
-        p[:k, k] = (p[:k, k] + p[:k, k + 1 :] @ p[k + 1 :, k]) / p[k, :k].sum()
-    weights = np.ones(len(p))
-    for k in range(1, len(p)):
-        weights[k] = weights[:k] @ p[:k, k]
+        matrix[k, :k] += matrix[k, k + 1 :] @ matrix[k + 1 :, :k]
+        matrix[:k, k] = (matrix[:k, k] + matrix[:k, k + 1 :] @ matrix[k + 1 :, k]) / matrix[k, :k].sum()
+    weights = np.ones(len(matrix))
+    for k in range(1, len(matrix)):
+        weights[k] = weights[:k] @ matrix[:k, k]
         # Probabilities can span more than the range of a double.
         if weights[k] > 1e20:
             weights[: k + 1] /= weights[k]
@@ -53,6 +56,7 @@ def long_run(transitions: Array) -> Array:
 
 
 def _invert(links: Array, sums: Array, result: Array) -> None:
+    """Write the inverses of `inverse` into `result`, by recursive block elimination."""
     if links.shape[-1] == 1:
         result[..., 0] = 1 / sums
         return
@@ -75,10 +79,12 @@ def _invert(links: Array, sums: Array, result: Array) -> None:
 
 
 def inverse(links: Array, sums: Array) -> Array:
-    """The inverses of matrices given by the negatives of their off-diagonal entries, and by their row sums.
+    """The inverses of a stack of M-matrices, each given by its negated off-diagonal entries and by its row sums.
 
-    As in GTH elimination, no diagonal entry is ever formed by subtraction, so weak links between strongly linked
-    groups keep their digits. There is no pivoting: the matrices must be diagonally dominant under some scaling.
+    Such a matrix is -Q for the generator Q of a transient chain: `links` are its transition rates, whose diagonal is
+    ignored, and `sums` its rates of absorption. As in GTH, no diagonal entry is ever formed by subtraction, so weak
+    links between strongly linked groups keep their digits. There is no pivoting: the matrices must be diagonally
+    dominant under some scaling.
     """
     result = np.empty(links.shape, dtype=np.result_type(links, sums, float))
     _invert(links, sums, result)

@@ -33,7 +33,7 @@ class Panels:
         self.edges, self.order = edges, order
         self.widths = np.diff(edges)
         self.count = len(self.widths)
-        self._nodes, self._weights, self._analysis = _reference(order)
+        self._nodes, self._barycentric, self._to_chebyshev = _reference(order)
         grid = edges[:-1, None] + self.widths[:, None] * self._nodes
         grid[:, -1] = edges[1:]
         self.x = grid.ravel()
@@ -51,17 +51,17 @@ class Panels:
         terms: Array = place[..., None] - self._nodes
         # The barycentric formula. At a node its own term swamps the others, which gives the right limit.
         terms[terms == 0] = 1e-200
-        np.divide(self._weights, terms, out=terms)
+        np.divide(self._barycentric, terms, out=terms)
         terms /= (terms @ np.ones(self.order))[..., None]
         return terms
 
     def weighted_basis(self, places: Array, weights: Array) -> Array:
-        """For each row of places, the sum of the weights times the basis there."""
+        """The sum of the weights times the Lagrange basis at the places, for each row of places."""
         terms = places - self._nodes[:, None, None]
         terms[terms == 0] = 1e-200
         np.reciprocal(terms, out=terms)
-        totals = (self._weights @ terms.reshape(self.order, -1)).reshape(places.shape)
-        return np.asarray(np.einsum("nrp,rp->rn", terms, weights / totals) * self._weights)
+        totals = (self._barycentric @ terms.reshape(self.order, -1)).reshape(places.shape)
+        return np.asarray(np.einsum("nrp,rp->rn", terms, weights / totals) * self._barycentric)
 
     def place(self, x: Array, panel: Array) -> Array:
         """Where x lies in its panel, from 0 to 1."""
@@ -74,7 +74,7 @@ class Panels:
 
     def roughness(self, values: Array) -> Array:
         """The size of each panel's last two Chebyshev coefficients."""
-        return np.asarray(np.abs(values.reshape(-1, self.order) @ self._analysis[-2:].T).max(axis=1))
+        return np.asarray(np.abs(values.reshape(-1, self.order) @ self._to_chebyshev[-2:].T).max(axis=1))
 
     def cut_places(self, values: Array) -> Array:
         """Where to split each panel, from 0 to 1: near an end if the function is unresolved there, else midway."""
@@ -86,9 +86,11 @@ class Panels:
         return np.where(left > np.maximum(rest, right), 0.125, np.where(right > rest, 0.875, 0.5))
 
     @property
-    def slopes(self) -> Array:
-        """The matrix from the values on a panel of width 1 to the derivatives at its nodes."""
-        matrix = self._weights / self._weights[:, None] / (self._nodes[:, None] - self._nodes + np.eye(self.order))
+    def differentiation(self) -> Array:
+        """The differentiation matrix: from the values on a panel of width 1 to the derivatives at its nodes."""
+        matrix = (
+            self._barycentric / self._barycentric[:, None] / (self._nodes[:, None] - self._nodes + np.eye(self.order))
+        )
         return np.asarray(matrix - np.diag(matrix.sum(axis=1)))
 
     def _pieces(self, values: Array) -> Array:

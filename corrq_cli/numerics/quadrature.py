@@ -19,16 +19,16 @@ STILL_FALLING = 30
 
 
 def _legendre(degree: int, x: Array) -> tuple[Array, Array]:
-    """The polynomial and its slope. Importing numpy's own would add a twentieth to a one-liner's time."""
-    before, value, slope = np.zeros_like(x), np.ones_like(x), np.zeros_like(x)
+    """Legendre's polynomial and its derivative. Importing numpy's own would add a twentieth to a one-liner's time."""
+    before, value, derivative = np.zeros_like(x), np.ones_like(x), np.zeros_like(x)
     for k in range(1, degree + 1):
-        before, value, slope = value, ((2 * k - 1) * x * value - (k - 1) * before) / k, k * value + x * slope
-    return value, slope
+        before, value, derivative = value, ((2 * k - 1) * x * value - (k - 1) * before) / k, k * value + x * derivative
+    return value, derivative
 
 
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1]."""
+    """The nodes and weights of the Gauss-Legendre rule on [0, 1], by Golub and Welsch's eigenvalues."""
     degrees = np.arange(1, count)
     nodes = np.linalg.eigvalsh(np.diag(degrees / np.sqrt(4 * degrees**2 - 1), -1))
     # Those are the zeros of Legendre's polynomial, to 1e-15. Newton's step polishes them, and the weights follow.
@@ -45,7 +45,7 @@ def composite(edges: Array, count: int = ORDER) -> tuple[Array, Array]:
 
 
 @cache
-def _analysis() -> Array:
+def _to_legendre() -> Array:
     """The matrix from the values at the nodes to the Legendre coefficients."""
     nodes, weights = gauss(ORDER)
     polynomials = np.array([_legendre(degree, 2 * nodes - 1)[0] for degree in range(ORDER)])
@@ -73,16 +73,16 @@ def adaptive(
                 raise ConvergenceError("an integral needs more points than the solver allows")
             widths = panels[:, 1] - panels[:, 0]
             values, probes = f((panels[:, :1] + widths[:, None] * nodes).ravel())
-            series = np.abs(_analysis() @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
+            series = np.abs(_to_legendre() @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
             sizes, last, six_before = series.max(axis=1), series[:, -2:].max(axis=1), series[:, -8:-6].max(axis=1)
             # Twelve degrees further on, at the pace of the last six. The rule's own error starts twenty further on.
-            misses = last * np.minimum(1, last / (six_before + TINY)) ** 2
+            errors = last * np.minimum(1, last / (six_before + TINY)) ** 2
             tolerance = np.where(last > six_before / STILL_FALLING, NOISY_TOLERANCE, TOLERANCE)
-            good = (misses <= tolerance * (size + sizes)).all(axis=1) | (widths <= narrowest)
+            good = (errors <= tolerance * (size + sizes)).all(axis=1) | (widths <= narrowest)
             total = total + (weights * (widths * good)[:, None]).ravel() @ values
             current.done += float(good @ widths)
             size = size + good @ sizes
-            error = error + good @ (misses / 10 + EPSILON * sizes)
+            error = error + good @ (errors / 10 + EPSILON * sizes)
             for left, right in panels[~good]:
                 middle = (left + right) / 2
                 pending += [(middle, right), (left, middle)]

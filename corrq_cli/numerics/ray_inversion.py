@@ -19,17 +19,21 @@ to the n times larger on a ray than at 0, so they are steep."""
 GROWTH = 1.25
 """Of each panel over the one before. At these angles a pole lies over a panel's length from the ray."""
 NODES = 14
+"""On each panel."""
 FADED = 40.0
 """The ray ends where exp(-s x) has fallen by exp(-40) = 4e-18."""
 PANELS_AT_A_TIME = 16
 
 
 class _Ray:
+    """The quadrature of Bromwich's integral along one ray from 0. The conjugate ray makes it an imaginary part."""
+
     def __init__(self, transform: Callable[[Array], Array], first_panel: float, angle: float) -> None:
         self._transform, self._direction, self._edges = transform, np.exp(1j * angle), np.array([0.0, first_panel])
         self._nodes, self._terms = self._along(self._edges)
 
     def _along(self, edges: Array) -> tuple[Array, Array]:
+        """The Gauss nodes between these distances from 0, and their weights times the transform."""
         lengths, weights = composite(edges, NODES)
         nodes = lengths * self._direction
         return nodes, self._transform(nodes) * weights * self._direction / np.pi

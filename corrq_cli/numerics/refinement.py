@@ -43,6 +43,7 @@ class Resolved(NamedTuple):
 
 
 def _relative_roughness(mesh: Panels, values: Array, floor: Floor) -> Array:
+    """Each panel's last Chebyshev coefficients, relative to the least size of the function there."""
     least = np.maximum(np.abs(values), floor(mesh.x, values)).reshape(-1, mesh.order).min(axis=1)
     return np.asarray(mesh.roughness(values) / (least + TINY))
 
@@ -57,9 +58,9 @@ def _against_finer(
     errors, drift = {}, np.zeros(mesh.count)
     for name, exact in better.items():
         rough = (values[name].reshape(-1, COARSE) @ to_fine_nodes).ravel()
-        misses = ((rough - exact) / (np.maximum(np.abs(exact), floor(fine.x, exact)) + TINY)).reshape(-1, FINE)
-        errors[name] = np.abs(misses).max(axis=1)
-        drift = np.maximum(drift, np.ptp(misses, axis=1))
+        differences = ((rough - exact) / (np.maximum(np.abs(exact), floor(fine.x, exact)) + TINY)).reshape(-1, FINE)
+        errors[name] = np.abs(differences).max(axis=1)
+        drift = np.maximum(drift, np.ptp(differences, axis=1))
     return Resolved(fine, better, mesh, values, errors), drift
 
 
@@ -99,7 +100,7 @@ def resolve(
             spare_panels = MOST_PANELS - mesh.count
             if spare_panels <= 0 or not (splittable & (roughness > allowed_roughness)).any():
                 resolved, drift = _against_finer(solve, mesh, values, floor)
-                error = max(float(misses[splittable].max()) for misses in resolved.errors.values())
+                error = max(float(differences[splittable].max()) for differences in resolved.errors.values())
                 allowed_roughness = min(allowed_roughness, float(roughness[splittable].max())) / 3
                 stalls += not error < last_error / 2
                 if not error > tolerance or stalls > MOST_STALLS or spare_panels <= 0 or allowed_roughness < ROUNDING:

@@ -19,7 +19,7 @@ TO_ROUNDING, ROUGHLY = 56, 9
 
 
 def _inverse_parabola(a: Any, b: Any, c: Any, fa: Any, fb: Any, fc: Any) -> tuple[Any, Any]:
-    """Whether it is monotonic between a and b, and so safe; and its zero, as a share of the way from a to b."""
+    """Whether inverse quadratic interpolation is safe, and its zero as a share of the way from a to b."""
     xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
     step = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
     return (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi), step
@@ -57,7 +57,7 @@ def crossing(f: Callable[[Array], Array], above: Array, below: Array, tolerance:
 
 
 def scalar_crossing(f: Callable[[float], float], above: float, below: float, tolerance: float = 4e-16) -> float:
-    """`crossing` for one function of one number, without the cost of arrays."""
+    """The root that `crossing` finds, for one function of one number and without the cost of arrays."""
     a, b, t = np.float64(above), np.float64(below), 0.5
     fa, fb = np.float64(f(above)), np.float64(f(below))
     if not (fa > 0 >= fb):
@@ -87,7 +87,10 @@ def last_inside(inside: Callable[[Array], Array], low: Array, high: Array, steps
 
 
 def last_inside_of_one(inside: Callable[[Array], Array], low: float, high: float, steps: int) -> float:
-    """`last_inside` for one region, which is asked about many places at a time: that is as cheap as about one."""
+    """The edge that `last_inside` finds, for one region.
+
+    It is asked about many places at a time, which is as cheap as asking about one.
+    """
     for _ in range(math.ceil(steps / BITS_AT_A_TIME)):
         places = low * np.exp(math.log(high / low) * np.arange(2**BITS_AT_A_TIME + 1) / 2**BITS_AT_A_TIME)
         first_outside = 1 + int(np.append(inside(places[1:-1]), False).argmin())
@@ -124,9 +127,10 @@ def whole_crossing(f: Callable[[float], float], above: int, below: int) -> int:
 
 
 def minimum(f: Callable[[float], float], points: list[tuple[float, float]], width: float) -> tuple[float, float]:
-    """Refine three (x, f(x)) pairs, in order and lowest in the middle, until the outer two are `width` apart.
+    """The place and the value of a minimum, from three (x, f(x)) pairs that are in order and lowest in the middle.
 
-    Parabolic steps, with a golden-section step whenever two steps have not halved the bracket.
+    As in Brent's method, the steps are parabolic, with a golden-section step whenever two have not halved the bracket.
+    They end when the bracket is `width` wide.
     """
     (a, fa), (b, fb), (c, fc) = points
     spans = [math.inf, math.inf]

@@ -70,20 +70,20 @@ class Elimination:
     def solve(self, links: Array, sums: Array, b: Array) -> Array:
         """Each x as a column, from a column of links and one of row sums for each system, and one b for all."""
         n = self._size
-        work = np.zeros((self.entries, sums.shape[1]), dtype=complex)
-        work[self._slots[self.rows, self.columns]] = links
-        work[self._slots[:n, n]] = sums
-        work[self._slots[n, :n]] = b[:, None]
+        entries = np.zeros((self.entries, sums.shape[1]), dtype=complex)
+        entries[self._slots[self.rows, self.columns]] = links
+        entries[self._slots[:n, n]] = sums
+        entries[self._slots[n, :n]] = b[:, None]
         diagonal = sums + self._row_of_link @ links
         # The rounding of each is in proportion to the sizes of all that went into it.
         sizes, summed, weights = np.abs(diagonal), np.vstack([np.abs(sums), np.zeros(sums.shape[1])]), []
         for step in self._steps:
-            outgoing = work[step.outgoing]
-            by_diagonal = diagonal[step.state] - work[self._slots[step.state, step.state]]
+            outgoing = entries[step.outgoing]
+            by_diagonal = diagonal[step.state] - entries[self._slots[step.state, step.state]]
             pivot = np.where(summed[step.state] < sizes[step.state], outgoing.sum(axis=0), by_diagonal)
-            weights.append(work[step.incoming] * (1 / pivot))
+            weights.append(entries[step.incoming] * (1 / pivot))
             summed[step.sources] += np.abs(weights[-1]) * summed[step.state]
-            work[step.bypasses] += weights[-1][:, None] * outgoing
+            entries[step.bypasses] += weights[-1][:, None] * outgoing
         x = np.ones((n + 1, sums.shape[1]), dtype=complex)
         for step, weight in zip(reversed(self._steps), reversed(weights), strict=True):
             x[step.state] = (x[step.sources] * weight).sum(axis=0)

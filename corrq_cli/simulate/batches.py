@@ -1,4 +1,4 @@
-"""Means and probabilities of a correlated series, with 95% intervals by batch means, in constant memory.
+"""Means and probabilities of a correlated series, with 95% intervals by the method of batch means, in constant memory.
 
 Batch means cannot speak of an event that most batches never saw. There the interval is at least the probability of an
 event that the whole run could have missed: 3 / n for n independent trials (the rule of three), where n is the run's
@@ -27,8 +27,9 @@ HIGHEST_CORRELATION = 0.45
 FEWEST_MEMORIES = 400
 """A queue forgets its past in about 1 / (1 - load)^2 packets, and each batch should span 20 such times."""
 HIGHEST_SKEWNESS = 2.0
-"""Of the mean over a whole run, as the law of the services gives it. Beyond this, the mean owes so much to services
-which most runs never meet that the intervals hold it in 9 runs of 10 or fewer."""
+"""Of the mean over a whole run, as the distribution of the services gives it. Beyond this, the mean owes so much to
+services which most runs never meet that the intervals hold it in 9 runs of 10 or fewer.
+"""
 LONGER = "raise --simulate"
 
 
@@ -38,7 +39,7 @@ def longer(length: float) -> str:
 
 
 def ratio(sums: Array, counts: Array) -> Estimate:
-    """The ratio of the totals over the batches."""
+    """The ratio of the totals over the batches, with the interval of a ratio estimator."""
     if np.count_nonzero(counts) < 2:
         return Estimate(math.nan, math.nan)
     value = float(sums.sum() / counts.sum())
@@ -46,9 +47,7 @@ def ratio(sums: Array, counts: Array) -> Estimate:
 
 
 def probability(events: Array, trials: Array, unseen: float) -> Estimate:
-    """The share of the trials in which an event came. `unseen` is the probability of one that the run could have
-    missed.
-    """
+    """The share of the trials in which an event came. `unseen` is the probability of one that the run could miss."""
     found = ratio(events, trials)
     if min(np.count_nonzero(events), np.count_nonzero(trials - events)) >= BATCHES / 2:
         return found
@@ -56,28 +55,31 @@ def probability(events: Array, trials: Array, unseen: float) -> Estimate:
 
 
 class Mean:
-    """A running mean."""
+    """A running mean, kept as a sum and a count for each slice of each batch."""
 
     def __init__(self) -> None:
         self._sums, self._counts = np.zeros(BATCHES * SLICES), np.zeros(BATCHES * SLICES)
         self._squares = 0.0
 
-    def add(self, number: int, total: float, count: float) -> None:
-        self._sums[number] += total
-        self._counts[number] += count
+    def add(self, slice_number: int, total: float, count: float) -> None:
+        """Add so many values with this total to a slice."""
+        self._sums[slice_number] += total
+        self._counts[slice_number] += count
 
-    def add_values(self, number: int, values: Array) -> float:
-        """Like `add`, and keeps what `unseen` needs too. Returns the values' total."""
+    def add_values(self, slice_number: int, values: Array) -> float:
+        """Add these values to a slice, and return their total. Their squares are kept too, which `unseen` needs."""
         total = float(values.sum())
-        self.add(number, total, len(values))
+        self.add(slice_number, total, len(values))
         self._squares += float(values @ values)
         return total
 
     @property
     def count(self) -> float:
+        """The number of values so far."""
         return float(self._counts.sum())
 
     def _by_batch(self) -> tuple[Array, Array]:
+        """The sum and the count of each batch."""
         return self._sums.reshape(BATCHES, -1).sum(axis=1), self._counts.reshape(BATCHES, -1).sum(axis=1)
 
     def estimate(self) -> Estimate:
@@ -103,12 +105,12 @@ class Mean:
         return RULE_OF_THREE / max(min(trials, self.count), RULE_OF_THREE)
 
     def is_doubtful(self) -> bool:
-        """Whether the batch means vary too much, or hang together too much, for Student's t."""
+        """Whether the batch means vary too much, or are too correlated, for Student's t."""
         mean, half_width, _ = self.estimate()
         if half_width <= 1e-9 * mean:
             return False
-        misses = self._sums - mean * self._counts
-        uncorrelated = misses[1:] @ misses[:-1] <= HIGHEST_CORRELATION * misses @ misses
+        residuals = self._sums - mean * self._counts
+        uncorrelated = residuals[1:] @ residuals[:-1] <= HIGHEST_CORRELATION * residuals @ residuals
         return not (half_width <= WIDEST_INTERVAL * mean and uncorrelated)
 
 

@@ -19,6 +19,8 @@ FORGOTTEN = 1e-3
 
 
 class Demands(NamedTuple):
+    """What a system demands of a run's length and warm-up."""
+
     load: float = 0.0
     """The load, if the queue is slow to forget its past as that nears 1; otherwise 0."""
     memory: float = 0.0
@@ -37,9 +39,10 @@ def longest_service(services: Mixture) -> float:
 
 
 def skewness(services: Mixture, spare_servers: float) -> float:
-    """With at most one server to spare, one long service holds up all who come, and adds its square to their waits.
+    """The skewness of what one packet adds to the waits of the others.
 
-    A queue that a buffer limits has the `spare_servers` infinity.
+    With at most one server to spare, one long service holds up all who come, and adds its square to their waits. A
+    queue that a buffer limits has the `spare_servers` infinity.
     """
     power, mean = 2 if spare_servers <= 1 else 1, sum(share * distribution.mean for share, distribution in services)
     if not mean > 0:
@@ -51,14 +54,14 @@ def skewness(services: Mixture, spare_servers: float) -> float:
 
 
 def chain_memory(links: Array) -> float:
-    """The time in which a chain forgets its state, given its transition rates; or the slots, given probabilities."""
+    """The relaxation time in which a chain forgets its state, given its rates; or the slots, given probabilities."""
     moves = links - np.diag(np.diag(links))
     speeds = np.sort(np.abs(np.linalg.eigvals(moves - np.diag(moves.sum(axis=1)))))
     return -math.log(FORGOTTEN) / max(float(speeds[1]), TINY) if len(speeds) > 1 else 0.0
 
 
 def of_nodes(network: Network) -> list[Demands]:
-    """For each node, counted in the messages of the whole network."""
+    """The demands of each node, counted in the messages of the whole network."""
     rate, found = sum(flow.rate for flow in network.flows), []
     for index, (node, load) in enumerate(zip(network.nodes, network.loads(), strict=True)):
         flows = [flow for flow in network.flows if index in flow.route]
@@ -79,12 +82,12 @@ def of_nodes(network: Network) -> list[Demands]:
 
 
 def along(nodes: Sequence[Demands]) -> Demands:
-    """Of nodes that a message passes one after the other."""
+    """The demands of nodes that a message passes one after the other."""
     loads, memories, skewnesses = zip(*nodes, strict=True)
     return Demands(max(loads), sum(memories), max(skewnesses))
 
 
 def of_network(network: Network) -> Demands:
-    """Of the route with the longest memory."""
+    """The demands of the route with the longest memory."""
     nodes = of_nodes(network)
     return max((along([nodes[node] for node in flow.route]) for flow in network.flows), key=lambda own: own.memory)

@@ -1,4 +1,8 @@
-"""One FIFO queue, a block of packets at a time."""
+"""One FIFO server, a block of packets at a time, by Lindley's recursion W' = max(W + service - gap, 0).
+
+Without a limit, that is a random walk reflected at 0, which numpy can do whole. Slot and fluid queues reflect at their
+buffer too. A packet that is lost whole needs a loop. Lines whose limit counts packets are in `simulate.servers`.
+"""
 
 import math
 from typing import Protocol
@@ -26,9 +30,9 @@ def reflect(steps: Array) -> Array:
 
 
 def reflect_with_ties(steps: Array, gaps: Array | float, service: float) -> Array:
-    """Like `reflect`, where what rounding leaves of a tie is no wait. Each step is a service less one of the `gaps`.
+    """The waits that `reflect` gives, where what rounding leaves of a tie is no wait.
 
-    `service` is the size of a typical one.
+    Each step is a service less one of the `gaps`, and `service` is the size of a typical one.
     """
     # Otherwise the rounding would add up along a train of back-to-back packets.
     steps[np.abs(steps) <= INPUT_ROUNDING * gaps] = 0.0
@@ -51,7 +55,7 @@ class Line(Protocol):
 
 
 class Fifo:
-    """Carries the last packet's delay from one block to the next."""
+    """A line with no limit. It carries the last packet's delay from one block to the next."""
 
     def __init__(self, has_ties: bool = False) -> None:
         """`has_ties` says that a packet may come just as the one before it leaves, as on a lattice or in a trace."""
@@ -68,7 +72,7 @@ class Fifo:
 
 
 def reflect_within(start: float, steps: Array, top: float) -> Array:
-    """The recursion x' = x + step, held between 0 and `top`.
+    """The walk x' = x + step, reflected at 0 and at `top`.
 
     A run of such steps is one such step, with bounds of its own. So many short runs are followed at once from 0 and
     from the top, which gives each run's start from the one before, and then once more from those starts.
@@ -88,23 +92,24 @@ def reflect_within(start: float, steps: Array, top: float) -> Array:
 
 
 @loop("waits")
-def _within_buffer(gaps: Array, services: Array, work: float, buffer: float, waits: Array) -> float:
+def _within_buffer(gaps: Array, services: Array, workload: float, buffer: float, waits: Array) -> float:
+    """Write the waits of the packets that fit into `waits`, and return the workload after the last arrival."""
     for k, gap in enumerate(gaps):
-        work = work - gap if work > gap else 0.0
-        if work + services[k] <= buffer:
-            waits[k] = work
-            work += services[k]
-    return work
+        workload = workload - gap if workload > gap else 0.0
+        if workload + services[k] <= buffer:
+            waits[k] = workload
+            workload += services[k]
+    return workload
 
 
 class LimitedFifo:
-    """A packet whose delay would pass the room is lost whole."""
+    """A line whose buffer limits the workload: a packet whose delay would pass it is lost whole."""
 
     def __init__(self, buffer: float) -> None:
-        self._buffer, self._work = buffer * (1 + INPUT_ROUNDING), 0.0
+        self._buffer, self._workload = buffer * (1 + INPUT_ROUNDING), 0.0
 
     def waits(self, gaps: Array, services: Array) -> Array:
         """Each packet's wait; NaN if it is lost."""
         waits = np.full(len(gaps), np.nan)
-        self._work = _within_buffer(gaps, services, self._work, self._buffer, waits)
+        self._workload = _within_buffer(gaps, services, self._workload, self._buffer, waits)
         return waits

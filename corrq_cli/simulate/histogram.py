@@ -38,13 +38,15 @@ class Histogram:
         self._first_bin: int | None = None
 
     def _close_batches(self, count: int) -> None:
+        """Set aside the bins of the first `count` batches, in a compact form."""
         while len(self._closed) < count:
             bins = np.flatnonzero(self._counts)
             self._closed.append((bins.astype(np.int32), self._counts[bins].astype(np.float32)))
             self._counts[bins] = 0
 
-    def add(self, number: int, values: Array) -> None:
-        batch = number // SLICES
+    def add(self, slice_number: int, values: Array) -> None:
+        """Count these values in a slice."""
+        batch = slice_number // SLICES
         self._totals[batch] += len(values)
         if len(self._limits) == 1:
             self._between[batch, 1] += np.count_nonzero(values > self._limits[0])
@@ -62,7 +64,7 @@ class Histogram:
         np.add.at(self._sums, bins, values)
 
     def _percentile(self, percentile: float, counts: Array, unseen: float) -> tuple[Estimate, bool]:
-        """The estimate, and whether enough values lie beyond it. Its interval is that of the tail, turned around."""
+        """A percentile's estimate, and whether enough values lie beyond it. Its interval inverts that of the tail."""
         total, target = self._totals.sum(), tail_level(percentile)
         used = np.flatnonzero(counts)
         beyond, values = 1 - np.cumsum(counts[used]) / total, self._sums[used] / counts[used]

@@ -27,6 +27,8 @@ class Stretch(NamedTuple):
 
 
 class Recursion(NamedTuple):
+    """A queue that can be run step by step, and what is measured of it."""
+
     advance: Callable[[int], Stretch]
     """Runs so many more steps."""
     mean: Column
@@ -44,19 +46,20 @@ class Plan(NamedTuple):
 
 
 def measure(recursion: Recursion, query: Query, plan: Plan | None = None) -> Estimates:
+    """The estimates of one run: a warm-up, and then the batches."""
     warmup, length = lengths_of(query, recursion.demands.memory)
     mean, waits, losses, histogram = Mean(), Mean(), Mean(), Histogram(query)
     total = warmup + length if plan is None else plan.steps
     with task("simulating", total, is_loop=True) as current:
-        for number, steps in blocks(warmup, length) if plan is None else plan.blocks:
+        for slice_number, steps in blocks(warmup, length) if plan is None else plan.blocks:
             stretch = recursion.advance(steps)
             current.done += steps
-            if number != WARMUP:
-                mean.add_values(number, stretch.averaged)
-                losses.add(number, stretch.lost, stretch.offered)
+            if slice_number != WARMUP:
+                mean.add_values(slice_number, stretch.averaged)
+                losses.add(slice_number, stretch.lost, stretch.offered)
                 if stretch.waits is not None:
-                    waits.add_values(number, stretch.waits)
-                histogram.add(number, stretch.asked)
+                    waits.add_values(slice_number, stretch.waits)
+                histogram.add(slice_number, stretch.asked)
     unseen = mean.unseen()
     points, warnings = histogram.estimates(unseen)
     if waits.count:

@@ -20,12 +20,14 @@ Traffic = Callable[[int], tuple[Array, Array]]
 
 
 def _factors(rng: np.random.Generator, alpha: float, mix: Mix | None, count: int) -> Array | float:
+    """The next packets' factors: alpha, or draws from the mix."""
     if mix is None:
         return alpha
     return np.array([alpha, *mix.factors]).take(draw_indices(rng, (mix.rest, *mix.probabilities), count))
 
 
 def _exponential(rng: np.random.Generator, rate: float, count: int) -> Array:
+    """Exponential draws at this rate."""
     draws = rng.standard_exponential(count)
     if rate != 1:
         draws *= 1 / rate
@@ -42,6 +44,8 @@ def proportional_traffic(
     p_off: float = 0.0,
     off_rate: float = 1.0,
 ) -> Traffic:
+    """Packets whose service is a factor times the ON period before them, plus an overhead."""
+
     def draw(count: int) -> tuple[Array, Array]:
         gaps = _exponential(rng, rate, count)
         services = gaps * _factors(rng, alpha, mix, count)
@@ -65,6 +69,7 @@ def spacer_traffic(
     p_early: float = 0.0,
     early_rate: float = 1.0,
 ) -> Traffic:
+    """Packets after each of which the gap is a factor times its service, plus a jitter."""
     next_gap = 0.0
 
     def draw(count: int) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ def _limited_waits(gaps: Array, services: Array, capacity: int) -> Array:
 
 
 def _steady_waits(times: Array, services: Array, period: float, capacity: int | None) -> Array:
-    """The work that each arrival finds in the second of two equal periods; a row for each draw of phases."""
+    """The workload that each arrival finds in the second of two equal periods; a row for each draw of phases."""
     order = np.argsort(times, axis=1)
     times = np.take_along_axis(times, order, axis=1)
     gaps = np.diff(times, axis=1, prepend=times[:, -1:] - period)
@@ -58,8 +58,10 @@ def _phased(rng: np.random.Generator, sources: Sources, periods: int) -> Array:
 
 
 def periodic_traffic(rng: np.random.Generator, sources: Sources) -> Traffic:
-    """Each period has fresh phases. It is turned to start as its queue is emptiest, so that one follows another
-    cleanly."""
+    """The cells of one period after another, each with fresh phases.
+
+    A period is turned to start as its queue is emptiest, so that one follows another cleanly.
+    """
     size, gaps = sources.number * sources.cells, np.zeros(0)
     if size > MOST_WORK:
         raise RowError(f"--sample is limited to {MOST_WORK:,} cells a period")
@@ -80,6 +82,7 @@ def periodic_traffic(rng: np.random.Generator, sources: Sources) -> Traffic:
 
 
 def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, capacity: int | None = None) -> Estimates:
+    """The estimates of one run, of as many periods as its length holds."""
     number, cells, period, cell = sources
     if number * cells > MOST_WORK:
         raise RowError(f"--simulate is limited to {MOST_WORK:,} cells a period")

@@ -1,4 +1,4 @@
-"""Renewal or Markov arrivals at one FIFO line with any number of servers."""
+"""FIFO lines whose limit counts packets: any number of servers (Kiefer and Wolfowitz's recursion), or one."""
 
 import math
 from heapq import heapreplace
@@ -21,9 +21,10 @@ def _first_free(
     slack: float,
     waits: Array,
 ) -> int:
-    """`starts` has the `known` starting times of packets that had to wait, and gets more. Returns how many it then has.
+    """Write the waits of the packets that are admitted into `waits`, and return how many `starts` are then known.
 
-    `free_times` is a heap. Without a limit on the `places` for waiting, no starts are kept.
+    `starts` has the `known` starting times of packets that had to wait, and gets more. `free_times` is a heap. Without
+    a limit on the `places` for waiting, no starts are kept.
     """
     free, oldest = list(free_times), 0
     for k, now in enumerate(times):
@@ -43,7 +44,7 @@ def _first_free(
 
 
 class Servers:
-    """The next packet in line takes the first server that falls free. `capacity` counts the packets in service too."""
+    """A line whose next packet takes the first server that falls free. `capacity` counts those in service too."""
 
     def __init__(self, servers: int, capacity: float = math.inf) -> None:
         self._free, self._places = np.zeros(servers), float(capacity - servers)
@@ -56,7 +57,7 @@ class Servers:
         return self.waits_at(times, services, float(times[-1]), INPUT_ROUNDING * float(times[-1]))
 
     def waits_at(self, times: Array, services: Array, end: float, slack: float) -> Array:
-        """The same for packets that come from time 0 until `end`. Times within `slack` of each other coincide."""
+        """The waits of packets that come at these times, from 0 until `end`. Times within `slack` coincide."""
         waits = np.full(len(times), np.nan)
         starts = np.append(self._starts, np.zeros(len(times) if self._places < math.inf else 0))
         known = _first_free(times, services, self._free, starts, len(self._starts), self._places, slack, waits)

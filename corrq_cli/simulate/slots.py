@@ -25,7 +25,7 @@ LONGEST_MEAN_STAY = 1e15
 def slot_queue(
     arrivals: Arrivals, of: Quantity, load: float, capacity: int | None = None, memory: float = 0.0
 ) -> Recursion:
-    """`memory` is the slots in which the arrivals forget their past."""
+    """The recursion of the slot queue. `memory` is the slots in which the arrivals forget their past."""
     last = 0.0
 
     def advance(count: int) -> Stretch:
@@ -52,7 +52,7 @@ def slot_queue(
 
 
 def chain_arrivals(rates: Array, transitions: Array, rng: np.random.Generator) -> Arrivals:
-    """The chain moves from stay to stay, so one that seldom switches costs little."""
+    """Poisson arrivals modulated by a chain. It moves from stay to stay, so one that seldom switches costs little."""
     moves = transitions - np.diag(np.diag(transitions))
     leave = moves.sum(axis=1)
     walk = Walk(np.cumsum(moves / np.maximum(leave, TINY)[:, None], axis=1))
@@ -80,6 +80,7 @@ def chain_arrivals(rates: Array, transitions: Array, rng: np.random.Generator) -
 
 
 def cycle_arrivals(rates: Array, rng: np.random.Generator) -> Arrivals:
+    """Poisson arrivals whose rate runs through a cycle, from a random slot on."""
     slot = int(rng.integers(len(rates)))
 
     def draw(count: int) -> Array:
@@ -108,6 +109,7 @@ def burst_arrivals(messages: Variate, burst: Variate, correlation: float, rng: n
 
 
 def response_arrivals(messages: Variate, responses: Responses, rng: np.random.Generator) -> Arrivals:
+    """The packets of messages that each have one of the responses."""
     table, probabilities = responses.table, responses.probabilities
     owed = np.zeros(table.shape[1])
 

@@ -24,10 +24,12 @@ EVENTS_AT_A_TIME = 8192
 
 
 def renewal_traffic(rng: np.random.Generator, gaps: Distribution, service: Distribution) -> Traffic:
+    """Packets with independent gaps and services."""
     return lambda count: (gaps.sample(rng, count), service.sample(rng, count))
 
 
 def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Traffic:
+    """The packets of a marked MAP, from its stationary state on, each with a service of its kind."""
     if (moves := chain.stationary @ chain.hidden.sum(axis=1) / chain.rate) > MOST_MOVES:
         raise RowError(
             f"the chain changes state {moves:.3g} times for each packet, and a simulation allows {MOST_MOVES}"
@@ -62,6 +64,7 @@ def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tu
 
 
 def _demands(system: System) -> Demands:
+    """What the system demands of a run."""
     services, arrivals = system.service_mixture, system.arrivals
     bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
     return Demands(

@@ -1,4 +1,14 @@
-"""Kleinrock's independence assumption: each node is an M/G/1 queue, fed by Poisson streams of sizes drawn afresh."""
+"""Kleinrock's independence assumption: each node is an M/G/1 queue, fed by Poisson streams of sizes drawn afresh.
+
+With R the mean residual service in progress, the sum over the flows of lambda E[S^2] / 2, a message waits
+
+    E[W] = R / ((1 - ahead) (1 - level))                                                                   (1)
+
+on average. `ahead` is the load that ranks strictly before it, and `level` the load that ranks no lower than it does.
+That is Cobham's formula ("Priority Assignment in Waiting Line Problems"), of which Phipps's for shortest first and
+Pollaczek and Khinchine's for FIFO are cases. This is a baseline: the tests hold it to simulations of single nodes,
+where it is exact.
+"""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +31,7 @@ from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
 def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tuple[Array, Array]:
     """A quadrature rule for the size, given that it lies in a bin."""
     top = size.breaks()[-1]
-    # The wait by size varies on the scale of the law, and fastest near the largest size.
+    # The wait by size varies on the scale of the distribution, and fastest near the largest size.
     graded = top * np.concatenate([np.linspace(0, 1, 60), 1 - 2.0 ** -np.arange(6, 20)])
     values, weights = size.quadrature(np.concatenate([cuts, graded, [low, high]]))
     weights = weights * ((values >= low) & (values < high))
@@ -39,16 +49,12 @@ class Independent:
                 self._through[node].append(flow)
 
     def _defined(self, node: int) -> bool:
+        """Whether the assumption makes the node a stable M/G/1 queue: one server, no buffer, and no loss upstream."""
         own = self._network.nodes[node]
         return self._loads[node] < 1 and own.servers == 1 and not own.is_limited and node not in self._thinned
 
     def _wait(self, index: int, flow: Flow, sizes: Array) -> Array:
-        """The mean wait of a flow's messages, by size.
-
-        A message waits for the rest of the service under way, for the work present that ranks no lower, and for
-        what arrives meanwhile and ranks ahead of it. That is Cobham's formula, residual / ((1 - ahead) (1 - level)),
-        with the loads of those two classes. It is Phipps's for shortest first, and Pollaczek and Khinchin's for FIFO.
-        """
+        """The mean wait of a flow's messages at a node, for each size, by equation (1)."""
         node, flows = self._network.nodes[index], self._through[index]
         if not self._defined(index):
             return np.nan * sizes
@@ -60,18 +66,18 @@ class Independent:
             values, weights = other.size.quadrature(sizes)
             their_ranks = node.discipline(other, values)
             order = np.argsort(their_ranks, kind="stable")
-            work = np.append(0, np.cumsum((values * weights)[order])) / (other.gap * node.speed)
-            ahead += work[np.searchsorted(their_ranks[order], ranks, side="left")]
-            level += work[np.searchsorted(their_ranks[order], ranks, side="right")]
+            load_up_to = np.append(0, np.cumsum((values * weights)[order])) / (other.gap * node.speed)
+            ahead += load_up_to[np.searchsorted(their_ranks[order], ranks, side="left")]
+            level += load_up_to[np.searchsorted(their_ranks[order], ranks, side="right")]
         return residual / ((1 - ahead) * (1 - level))
 
     def mean_delay(self, flow: Flow, nodes: Sequence[int], low: float = 0.0, high: float = math.inf) -> float:
         """The mean delay through these nodes of a flow's messages, within a bin of sizes."""
-        choosy = [node for node in nodes if not self._network.nodes[node].keeps_order]
+        ranked = [node for node in nodes if not self._network.nodes[node].keeps_order]
         size = flow.size
         values, weights = np.array([size.mean]), np.ones(1)
-        if choosy or low > 0 or high < math.inf:
-            others = {other.size for node in choosy for other in self._through[node]}
+        if ranked or low > 0 or high < math.inf:
+            others = {other.size for node in ranked for other in self._through[node]}
             values, weights = _size_rule(
                 size, np.concatenate([[0.0], *(distribution.breaks() for distribution in others)]), low, high
             )
@@ -81,7 +87,7 @@ class Independent:
         )
 
     def ccdf(self, nodes: Sequence[int], of: Quantity, given: float | None = None) -> Ccdf | None:
-        """The distribution at a FIFO node with one size law, or along alike nodes with exponential sizes."""
+        """The ccdf at a FIFO node with one size distribution, or along alike nodes with exponential sizes."""
         kinds = {
             (flow.size.scaled(1 / self._network.nodes[node].speed), self._loads[node])
             for node in nodes
@@ -97,7 +103,8 @@ class Independent:
         if not isinstance(service, Hyperexponential) or len(service.means) > 1:
             return None
         return Affine(
-            _stages(len(nodes), service.mean / (1 - load), load if of is Quantity.WAIT else 1.0), own * len(nodes)
+            _sum_of_stages(len(nodes), service.mean / (1 - load), load if of is Quantity.WAIT else 1.0),
+            own * len(nodes),
         )
 
 
@@ -116,8 +123,11 @@ def mg1_ccdf(load: float, service: Distribution, of: Quantity) -> Ccdf:
     return ccdf(of)
 
 
-def _stages(count: int, mean: float, probability: float) -> Ccdf:
-    """The sum of `count` independent variables, each exponential with this probability and otherwise 0."""
+def _sum_of_stages(count: int, mean: float, probability: float) -> Ccdf:
+    """The ccdf of the sum of `count` independent variables, each exponential with this probability and otherwise 0.
+
+    The number that are not 0 is binomial, and their sum is an Erlang variable.
+    """
     logs, k = log_factorials(count + 1), np.arange(count + 1)
     absent = (count - k) * np.log(max(1 - probability, TINY))
     more_than = upper_sums(np.exp(logs[count] - logs - logs[::-1] + k * math.log(probability) + absent)[1:])

@@ -12,7 +12,7 @@ FADED = 16.0
 
 
 def of_counts(x: float) -> float:
-    """For a queue of packets that come in Poisson numbers: it takes x or more of them, so v is at least x."""
+    """The frequency for packets that come in Poisson numbers: it takes x or more of them, so v is at least x."""
     return math.sqrt(2 * FADED / max(x, 1.0))
 
 
@@ -22,5 +22,5 @@ def reach_of_counts(rise: float) -> float:
 
 
 def of_stages(stages: float, x: float) -> float:
-    """For rises that are Erlang with so many stages: n of them have v = x^2 / (n stages), and w = 2 pi n / x."""
+    """The frequency for rises that are Erlang with so many stages: n have v = x^2 / (n stages), and w = 2 pi n / x."""
     return FADED * stages / (math.pi * x)

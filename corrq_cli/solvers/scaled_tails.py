@@ -20,9 +20,11 @@ from corrq_cli.numerics.special import Array
 DECAY_LENGTHS = 90
 """The mesh reaches this many times 1 / decay past the service, where the tail has fallen by 1e-39."""
 BULK_DEVIATIONS = 12
-"""A narrow law is nearly normal, and leaves 1e-33 beyond so many standard deviations."""
+"""A narrow distribution is nearly normal, and leaves 1e-33 beyond so many standard deviations."""
 NARROW_SCV = 0.1
-"""Below this squared coefficient of variation a law's bulk could fall between the nodes of one of the first panels."""
+"""Below this squared coefficient of variation a distribution's bulk could fall between the nodes of one of the first
+panels.
+"""
 GROWTH = 2.5
 """Of each first panel over the one before."""
 RELATIVE_DOWN_TO = 1e-13
@@ -30,7 +32,7 @@ RELATIVE_DOWN_TO = 1e-13
 
 
 def corners_of(distribution: Distribution) -> Array:
-    """Where its tail jumps or bends."""
+    """The places where a distribution's tail jumps or bends."""
     return distribution.breaks() if isinstance(distribution, Discrete | Uniform) else np.zeros(1)
 
 
@@ -69,8 +71,7 @@ def rule(mesh: Panels, decay: float) -> tuple[Array, Array]:
 
 
 class ScaledCcdf(ComputedCcdf):
-    """A tail that is held multiplied by exp(decay * x), in the caller's time, of which one unit is `rate` of its
-    own."""
+    """The ccdf of a tail on a mesh, in the caller's time, of which one unit is `rate` of the mesh's."""
 
     def __init__(
         self, resolved: Resolved, name: str, decay: float, rate: float, typical: float, bias: float = 0.0
@@ -81,11 +82,11 @@ class ScaledCcdf(ComputedCcdf):
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         r, x = self._resolved, x * self._rate
-        scaling, miss = np.exp(-self._decay * x), r.errors[self._name][r.mesh.locate(x * (1 + SAME_POINT))]
+        scaling, panel_error = np.exp(-self._decay * x), r.errors[self._name][r.mesh.locate(x * (1 + SAME_POINT))]
         value = r.mesh.evaluate(r.values[self._name], x) * scaling
         coarse = r.coarse_mesh.evaluate(r.coarse_values[self._name], x) * scaling
         # The panel's worst difference is the coarse order's error; the fine order's is far smaller.
-        relative = np.where(x > 0, miss / 10, 0.0) + self._bias * self._decay * x
+        relative = np.where(x > 0, panel_error / 10, 0.0) + self._bias * self._decay * x
         return value, relative * np.abs(value) + np.abs(value - coarse)
 
     def integral(self) -> float:

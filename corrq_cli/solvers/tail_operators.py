@@ -23,12 +23,12 @@ ROW_SUM_ROUNDING = 3e-14
 
 
 def subtract_exponential(mesh: Panels, mean: float, decay: float) -> Array:
-    """From the tail of V to that of max(V - an exponential variable, 0)."""
+    """The matrix of equation (2) for an exponential J of this mean."""
     return convolution.exponential(mesh, mesh.x, np.full(len(mesh.x), np.inf), 1 / mean + decay, 1) / mean
 
 
 def add(mesh: Panels, distribution: Distribution, decay: float) -> Array:
-    """From the tail of V to P(V + J > x >= J), for an independent J of this law."""
+    """The matrix of the expectation in equation (1)."""
     x = mesh.x
     if isinstance(distribution, Discrete):
         values = np.array(distribution.values)
@@ -49,13 +49,13 @@ def add(mesh: Panels, distribution: Distribution, decay: float) -> Array:
 
 
 def add_with_source(mesh: Panels, distribution: Distribution, decay: float) -> tuple[Array, Array]:
-    """The tail of X + J is the first of these, plus the second times F_X."""
+    """The two terms of equation (1): the tail of J, and the matrix of the expectation."""
     exact = mesh.inside if isinstance(distribution, Discrete) else mesh.x
     return distribution.tail(exact) * np.exp(decay * mesh.x), add(mesh, distribution, decay)
 
 
 def subtract(mesh: Panels, distribution: Distribution, decay: float) -> Array:
-    """From the tail of D to that of max(D - A, 0)."""
+    """The matrix of equation (2)."""
     if isinstance(distribution, Discrete):
         values = np.array(distribution.values)
         return convolution.shifts(mesh, -values, np.exp(-decay * values) * distribution.probabilities)

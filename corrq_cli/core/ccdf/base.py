@@ -1,4 +1,4 @@
-"""Distributions of results, each known through its tail P(X > x)."""
+"""What every ccdf offers, and how percentiles and atoms are kept clear of rounding."""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ def snap(x: Array) -> Array:
 
 
 class Ccdf(ABC):
-    """The distribution of a quantity that is never negative."""
+    """The distribution of a result that is never negative, known through its tail P(X > x)."""
 
     whole_atoms = False
     """Whether there may be atoms at whole numbers."""

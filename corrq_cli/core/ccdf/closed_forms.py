@@ -13,7 +13,7 @@ from corrq_cli.numerics.special import TINY, Array, exp_slope, upper_sums
 
 
 class ClosedForm(ComputedCcdf):
-    """A tail in closed form."""
+    """A ccdf whose tail is a formula, and has no error to speak of."""
 
     def __init__(self, tail: Callable[[Array], Array], scale: float, lattice: bool = False) -> None:
         self._tail, self.scale = tail, scale
@@ -27,12 +27,14 @@ ZERO = ClosedForm(np.zeros_like, 1.0)
 
 
 def lattice_ccdf(probabilities: Array) -> ComputedCcdf:
-    """The law on 0, 1, 2, ... with these probabilities."""
+    """The ccdf of a result on 0, 1, 2, ... with these probabilities."""
     tails = np.append(upper_sums(probabilities)[1:], 0.0)
     return ClosedForm(lambda x: tails[np.minimum(x, len(tails) - 1).astype(int)], 1.0, lattice=True)
 
 
 class _Exponential(Ccdf):
+    """An atom at 0 and an exponential tail, whose percentiles need no search."""
+
     def __init__(self, mean: float, probability: float) -> None:
         self._mean, self._probability = mean, probability
 
@@ -47,12 +49,12 @@ class _Exponential(Ccdf):
 
 
 def exponential_ccdf(mean: float, probability: float = 1.0) -> Ccdf:
-    """With this probability an exponential variable of this mean, and otherwise 0."""
+    """The ccdf of a result that with this probability is exponential with this mean, and otherwise 0."""
     return _Exponential(mean, probability) if mean > 0 else ZERO
 
 
 def two_exponentials_ccdf(mean: float, extra: float, probability: float) -> Ccdf:
-    """An exponential variable, plus with this probability an independent one of mean `extra`."""
+    """The ccdf of an exponential variable plus, with this probability, an independent one of mean `extra`."""
     if not extra > 0:
         return exponential_ccdf(mean)
     slow, fast = max(mean, extra), min(mean, extra)

@@ -30,7 +30,7 @@ def promised(probability: Array, error: Array | float) -> Array:
 
 
 class ComputedCcdf(Ccdf):
-    """A law that can estimate its tail and the error of that. The verdicts on accuracy are passed here alone."""
+    """A ccdf that can estimate its tail and the error of that. The verdicts on accuracy are passed here alone."""
 
     scale = 1.0
     """A typical value, from which searches start."""
@@ -53,6 +53,8 @@ class ComputedCcdf(Ccdf):
 
 
 class _PercentileSearch:
+    """Finds one percentile, and confirms that the tail passes its level there whichever way the errors point."""
+
     def __init__(self, ccdf: ComputedCcdf, percentile: float, shown: Task) -> None:
         self._ccdf, self._level, self._shown = ccdf, tail_level(percentile), shown
         self._seen: dict[float, tuple[float, float]] = {}
@@ -67,7 +69,7 @@ class _PercentileSearch:
             self._shown.done += 1
         return self._seen[x]
 
-    def _excess(self, x: float) -> float:
+    def _log_ratio(self, x: float) -> float:
         """The logarithm of the tail over the level, which is nearly linear in x."""
         tail, error = self._tail_and_error(x)
         if not error <= max(abs(tail - self._level), LEADING_DIGITS * self._level) or math.isnan(tail):
@@ -76,7 +78,7 @@ class _PercentileSearch:
 
     def _is_met(self, x: float) -> bool:
         # A tail can equal the level exactly, but for rounding.
-        return self._excess(float(x)) <= INPUT_ROUNDING
+        return self._log_ratio(float(x)) <= INPUT_ROUNDING
 
     def _bracket(self) -> tuple[float, float]:
         """A value short of the percentile and one at or past it; neighbours, if there may be atoms."""
@@ -87,12 +89,12 @@ class _PercentileSearch:
             if math.isinf(high):
                 raise self._unconfirmed
         if ccdf.whole_atoms:
-            high = float(whole_crossing(lambda x: self._excess(float(x)) - INPUT_ROUNDING, int(low), int(high)))
+            high = float(whole_crossing(lambda x: self._log_ratio(float(x)) - INPUT_ROUNDING, int(low), int(high)))
             low = high - 1
         return low, high
 
     def _confirm(self, before: float, after: float) -> None:
-        """The level must be passed between these two, whichever way the errors point."""
+        """Raise unless the tail passes the level between these two, whichever way the errors point."""
         if self._is_met(before) or not self._is_met(after):
             raise self._unconfirmed
         (above, error_above), (below, error_below) = self._seen[before], self._seen[after]
@@ -116,7 +118,7 @@ class _PercentileSearch:
             self._confirm(high * (1 - 100 * INPUT_ROUNDING), high)
             return high
         on_atom = self._ccdf.whole_atoms and not self._is_met(high * (1 - 100 * INPUT_ROUNDING))
-        x = high if on_atom else scalar_crossing(self._excess, low, high, INPUT_ROUNDING)
+        x = high if on_atom else scalar_crossing(self._log_ratio, low, high, INPUT_ROUNDING)
         if math.isnan(x):
             raise self._unconfirmed
         self._confirm(x * (1 - TAIL_TOLERANCE), x * (1 + TAIL_TOLERANCE))

@@ -17,6 +17,8 @@ FALLBACK_FROM = 0.5
 
 
 class Term(NamedTuple):
+    """One part of a `WeightedSum`."""
+
     weight: float
     ccdf: ComputedCcdf
     shift: float = 0.0
@@ -43,7 +45,7 @@ class WeightedSum(ComputedCcdf):
 
 
 class Truncated(ComputedCcdf):
-    """A law that ends at `longest`, and from whose tail as much as `left_out` is missing."""
+    """A ccdf that ends at `longest`, and from whose tail as much as `left_out` is missing."""
 
     def __init__(self, ccdf: ComputedCcdf, longest: float, left_out: float) -> None:
         self._ccdf, self._longest, self._left_out, self.scale = ccdf, longest, left_out, ccdf.scale
@@ -56,7 +58,7 @@ class Truncated(ComputedCcdf):
 
 
 class WithFallback(ComputedCcdf):
-    """A quick law, and a slower one that is made only if the first is ever in doubt."""
+    """A quick ccdf, and a slower one that is made only if the first is ever in doubt."""
 
     def __init__(self, ccdf: ComputedCcdf, fallback: Callable[[], ComputedCcdf]) -> None:
         self._ccdf, self._fallback = ccdf, cache(fallback)
@@ -79,7 +81,7 @@ class WithFallback(ComputedCcdf):
 
 
 class Affine(Ccdf):
-    """The law of (X + shift) * unit."""
+    """The ccdf of (X + shift) * unit."""
 
     def __init__(self, ccdf: Ccdf, shift: float = 0.0, unit: float = 1.0) -> None:
         self._ccdf, self._shift, self._unit = ccdf, shift, unit
@@ -96,7 +98,7 @@ class Affine(Ccdf):
 
 
 class OnLattice(ComputedCcdf):
-    """The law whose tail is `weight` times another's, read at whole numbers alone."""
+    """The ccdf whose tail is `weight` times another's, read at whole numbers alone."""
 
     lattice = whole_atoms = True
 

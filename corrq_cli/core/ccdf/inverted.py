@@ -10,6 +10,8 @@ from corrq_cli.progress import each
 
 
 class Inversion(Protocol):
+    """What the inverters of `numerics` have in common."""
+
     def value(self, x: float) -> tuple[float, float]:
         """A tail at x, and an estimate of its absolute error."""
 
@@ -18,7 +20,7 @@ class InvertedCcdf(ComputedCcdf):
     """A tail found from its transform."""
 
     def __init__(self, inverter: Inversion, scale: float, at_zero: float | None = None) -> None:
-        """A continuous law is given its tail at 0, where inversion fails; a lattice law needs none."""
+        """A continuous result is given its tail at 0, where inversion fails; one on a lattice needs none."""
         self._inverter, self.scale, self._at_zero = inverter, scale, at_zero
         self.lattice = self.whole_atoms = at_zero is None
 

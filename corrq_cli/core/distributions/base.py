@@ -1,4 +1,4 @@
-"""The distributions that users give as DIST: immutable, hashable, and checked by whoever parses them."""
+"""What every distribution of a time or a size offers to the solvers and the simulators."""
 
 from __future__ import annotations
 
@@ -29,11 +29,11 @@ class Variate(Protocol):
 
 
 class Distribution(ABC):
-    """The law of a time or a size."""
+    """The distribution of a time or a size X, as a member of a named family."""
 
     @property
     def abscissa(self) -> float:
-        """E[exp(s X)] is finite for s below this."""
+        """The abscissa of convergence: E[exp(s X)] is finite for s below it."""
         return math.inf
 
     @property
@@ -55,7 +55,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def scaled(self, factor: float) -> Distribution:
-        """The law of factor * X."""
+        """The distribution of factor * X."""
 
     @abstractmethod
     def tail(self, x: Array) -> Array:
@@ -79,7 +79,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def breaks(self) -> Array:
-        """Points between which the law is smooth enough for one Gauss rule; under 1e-30 of it lies past the last."""
+        """Points between which the density is smooth enough for one Gauss rule; under 1e-30 lies past the last."""
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Array:

@@ -1,5 +1,6 @@
-"""The distributions with a density. An exponential one is a `Hyperexponential` of one phase, and an Erlang one a
-`Gamma`.
+"""The distributions with a density.
+
+An exponential distribution is a `Hyperexponential` of one phase, and an Erlang distribution is a `Gamma`.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from corrq_cli.numerics.special import (
 
 @dataclass(frozen=True)
 class Hyperexponential(Distribution):
-    """A mixture of exponential laws; one of them is the exponential law."""
+    """A mixture of exponential distributions, with these means and probabilities."""
 
     means: tuple[float, ...]
     probabilities: tuple[float, ...] = (1.0,)
@@ -75,7 +76,7 @@ class Hyperexponential(Distribution):
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
-    """The gamma law, of mean shape * unit."""
+    """The gamma distribution, of mean shape * scale."""
 
     shape: float
     scale: float
@@ -89,7 +90,7 @@ class Gamma(Distribution):
 
     @property
     def phases(self) -> int | None:
-        """Its number of exponential phases, if it is an Erlang law."""
+        """The number of exponential phases, if it is an Erlang distribution."""
         return round(self.shape) if abs(self.shape - round(self.shape)) <= 1e-12 * self.shape else None
 
     @property
@@ -125,7 +126,7 @@ class Gamma(Distribution):
 
     def breaks(self) -> Array:
         k, deviation = self.shape, max(math.sqrt(self.shape), 2.0)
-        # Twelve deviations leave 1e-33 of a normal law. The right side also allows for an exponential tail.
+        # Twelve deviations leave 1e-33 of a normal distribution. The right side also allows for an exponential tail.
         bulk = np.arange(max(k - 12 * deviation, 0.0), k + 13 * deviation + 60, 1.5 * deviation)
         if bulk[0] == 0:
             # The density is a power of x near 0, so the breaks close in on 0 until the rest cannot matter.
@@ -138,7 +139,7 @@ class Gamma(Distribution):
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
-    """The uniform law between two different values."""
+    """The uniform distribution between two different values."""
 
     low: float
     high: float
@@ -183,7 +184,7 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True)
 class Lognormal(Distribution):
-    """The law of median * exp(spread * a standard normal variable). It has no transform to the left of 0."""
+    """The distribution of median * exp(sigma * a standard normal variable). It has no transform to the left of 0."""
 
     median: float
     sigma: float

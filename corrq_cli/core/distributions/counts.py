@@ -25,13 +25,13 @@ def _whole_numbers(first: int, end: float) -> Array:
 
 
 class Count(Variate, Protocol):
-    """The law of a whole number."""
+    """The distribution of a whole number."""
 
     def pgf_less_one(self, h: Array) -> Array:
-        """E[(1 + h)^X] - 1, for real or complex h."""
+        """E[(1 + h)^X] - 1, for real or complex h: the generating function in the form that keeps its digits near 1."""
 
     def support(self) -> tuple[Array, Array]:
-        """Its values in rising order and their probabilities, up to where under 1e-22 is left."""
+        """The values in rising order and their probabilities, up to where under 1e-22 is left."""
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,7 @@ class Fluid(Lossy):
         from corrq_cli.simulate.streams import generator
 
         link = _link(point)
-        return measure(fluid_queue(generator(query.seed, point.stream), *link.plain, link.on_period), query)
+        return measure(fluid_queue(generator(query.seed, point.stream), *link.normalised, link.on_period), query)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         raise InputError("a fluid has no packets to sample; corrq onoff --sample writes one source's bursts")

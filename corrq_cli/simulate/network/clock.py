@@ -49,6 +49,8 @@ def _divisor(values: Iterable[Fraction], finest: float) -> Fraction | None:
 
 
 class Clock:
+    """A network's tick, and the network in that unit of time."""
+
     def __init__(self, network: Network) -> None:
         self._rate = sum(flow.rate for flow in network.flows)
         self._finest = BLOCK / self._rate * FINEST_TICK
@@ -78,7 +80,7 @@ class Clock:
         """The same network with time in ticks."""
 
     def _take(self, distribution: Distribution, speed: float) -> bool:
-        """Make the tick divide this law's values over this speed, unless it would become too fine."""
+        """Whether the tick divides these values over this speed. It is made to, unless it would become too fine."""
         if (distribution, speed) not in self._taken:
             tick = None
             if isinstance(distribution, Discrete):
@@ -89,6 +91,7 @@ class Clock:
         return self._taken[distribution, speed]
 
     def _in_ticks(self, gaps: Distribution, whole: bool) -> Distribution:
+        """The distribution of a time in ticks, with its values exact if they are `whole`."""
         if whole and isinstance(gaps, Discrete):
             return Discrete(tuple(float(_as_typed(value) / self._tick) for value in gaps.values), gaps.probabilities)
         return gaps.scaled(1 / self.tick)

@@ -13,14 +13,17 @@ RELAXATIONS = 4.0
 
 
 class Epochs(NamedTuple):
-    """Random phases are drawn afresh for each epoch, whose start is not measured: the queues must forget the last
-    draw."""
+    """The stretches of time for each of which random phases are drawn afresh.
+
+    An epoch's start is not measured, since the queues must forget the last draw.
+    """
 
     length: float
     settling: float
 
     @staticmethod
     def of(network: Network) -> "Epochs | None":
+        """The epochs of a network; None if it has no random phases."""
         if not any(flow.phase == RANDOM for flow in network.flows):
             return None
         period = max(flow.gaps.mean for flow in network.flows if flow.is_periodic)
@@ -38,6 +41,8 @@ class Epochs(NamedTuple):
 
 
 class Copies:
+    """The merged arrival times of one flow's sources."""
+
     def __init__(self, flow: Flow, spacing: float, epochs: Epochs | None, rng: np.random.Generator) -> None:
         """`spacing` is that of a train's messages."""
         self._flow, self._rng, self._epochs = flow, rng, epochs if flow.phase == RANDOM else None
@@ -47,7 +52,7 @@ class Copies:
         self._next = flow.gaps.sample(rng, flow.sources) + (flow.phase if isinstance(flow.phase, float) else 0.0)
 
     def _with_random_phases(self, count: int, epoch: float) -> Array:
-        """Each epoch is a stretch of the traffic that its phases would give for ever."""
+        """About so many further times. Each epoch is a stretch of the traffic that its phases would give for ever."""
         flow, period = self._flow, self._flow.gaps.mean
         draws = math.ceil(count / (flow.rate * epoch))
         firsts = (self._rng.random((draws, flow.sources, 1)) * period + self._offsets) % period
@@ -57,6 +62,7 @@ class Copies:
         return np.sort((times + starts[:, None, None])[times < epoch])
 
     def _with_own_gaps(self, count: int) -> Array:
+        """About so many further times, where each source draws its own gaps."""
         flow, parts = self._flow, [self._held]
         self._known_until += max(count / flow.rate, flow.gaps.mean / flow.sources)
         each = math.ceil(count / (flow.sources * flow.train))
@@ -77,5 +83,6 @@ class Copies:
         return times
 
     def restart_clock(self, elapsed: float) -> None:
+        """Call the time `elapsed` 0."""
         self._known_until -= elapsed
         self._held, self._next = self._held - elapsed, self._next - elapsed

@@ -21,6 +21,7 @@ class Window(NamedTuple):
     """For each flow, the wait with which its messages start: 0, or NaN for one that is not to be measured."""
 
     def first_waits(self) -> list[Array]:
+        """The wait with which each flow's messages start."""
         return self.waited or [np.zeros(len(times)) for times, _ in self.entering]
 
 
@@ -35,7 +36,7 @@ class Passage(NamedTuple):
     lost_waited: Array
 
     def measured(self) -> "Passage":
-        """Without the messages whose total wait is NaN."""
+        """The passage without the messages whose total wait is NaN."""
         kept, lost = ~np.isnan(self.waited), ~np.isnan(self.lost_waited)
         return Passage(
             self.waits[kept], self.sizes[kept], self.waited[kept], self.lost_sizes[lost], self.lost_waited[lost]
@@ -43,11 +44,15 @@ class Passage(NamedTuple):
 
 
 class Engine(Protocol):
-    @property
-    def arrived(self) -> dict[Hop, int]: ...
+    """What runs a network, a window at a time."""
 
     @property
-    def served(self) -> dict[Hop, int]: ...
+    def arrived(self) -> dict[Hop, int]:
+        """The messages that have reached each hop so far."""
+
+    @property
+    def served(self) -> dict[Hop, int]:
+        """The messages that have left each hop so far."""
 
     def advance(self, window: Window) -> dict[Hop, Passage]:
         """Run to the window's horizon, and then call that time 0."""
@@ -57,4 +62,5 @@ class Engine(Protocol):
 
 
 def hops_of(network: Network) -> list[Hop]:
+    """Every flow's hops, in order."""
     return [(f, hop) for f, flow in enumerate(network.flows) for hop in range(len(flow.route))]

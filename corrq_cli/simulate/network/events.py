@@ -1,5 +1,4 @@
-"""The engine for any network, even with looping routes, buffers in bytes or several servers that rank: one event at a
-time.
+"""The discrete-event engine, which runs any network: looping routes, buffers in bytes, several servers that rank.
 
 This keeps the arrays of `event_loop` from one window to the next.
 """
@@ -16,6 +15,8 @@ from corrq_cli.simulate.network.event_loop import COMING, GONE, WAITING, run_eve
 
 
 class _Messages(NamedTuple):
+    """The arrays of `event_loop` that have an entry for each message."""
+
     times: Array
     states: Array
     hops: Array
@@ -24,15 +25,19 @@ class _Messages(NamedTuple):
     sizes: Array
 
     def take(self, chosen: Array) -> "_Messages":
+        """The messages with these indices."""
         return _Messages(*(column[chosen] for column in self))
 
 
 class _Log(NamedTuple):
+    """An entry for each start of a service, and for each loss, which has the wait NaN."""
+
     sizes: Array
     waits: Array
     totals: Array
 
     def passage(self, part: slice) -> Passage:
+        """What became of one hop's messages, from its part of the log."""
         sizes, waits, totals = (column[part] for column in self)
         if not (lost := np.isnan(waits)).any():
             return Passage(waits, sizes, totals, NONE, NONE)
@@ -40,10 +45,13 @@ class _Log(NamedTuple):
 
 
 def _wholes(count: int) -> Array:
+    """So many whole zeros."""
     return np.zeros(count, dtype=np.int64)
 
 
 class Events:
+    """The engine that takes one event at a time."""
+
     def __init__(self, clock: Clock) -> None:
         network = self._network = clock.network
         self._hops, nodes = hops_of(network), network.nodes
@@ -71,6 +79,7 @@ class Events:
         self._served = _wholes(len(self._hops))
 
     def _by_place(self, counts: Array) -> dict[Hop, int]:
+        """Counts by hop, from an array in the order of the hops."""
         return dict(zip(self._hops, counts.tolist(), strict=True))
 
     @property
@@ -86,6 +95,7 @@ class Events:
         return self._by_place(np.bincount(self._present.hops, minlength=len(self._hops)))
 
     def _entering(self, window: Window) -> _Messages:
+        """A window's new messages, in order of time."""
         times, sizes = (np.concatenate(column) for column in zip(*window.entering, strict=True))
         hops = np.repeat(self._first_hops, [len(own) for own, _ in window.entering])
         states, waited = np.full(len(times), COMING), np.concatenate(window.first_waits())
@@ -107,7 +117,7 @@ class Events:
         return firsts, ranks
 
     def _most_passing(self, messages: _Messages) -> Array:
-        """For each hop, the messages that are at it or earlier on its route."""
+        """The number of messages at each hop or earlier on its route, which bounds its part of the log."""
         before = np.append(0, np.cumsum(np.bincount(messages.hops, minlength=len(self._hops))))
         return np.asarray(before[1:] - before[self._first_hops[self._flow_of_hop]])
 

@@ -15,14 +15,18 @@ from corrq_cli.simulate.network.nodes import Schedule, Server
 
 
 class Messages(NamedTuple):
+    """Messages of one flow: when each reaches or leaves a node, its size, and its total wait so far."""
+
     times: Array
     sizes: Array
     waited: Array
 
     def take(self, chosen: Array | slice) -> "Messages":
+        """The messages with these indices."""
         return Messages(self.times[chosen], self.sizes[chosen], self.waited[chosen])
 
     def later(self, elapsed: float) -> "Messages":
+        """The messages on a clock that calls the time `elapsed` 0."""
         return self._replace(times=self.times - elapsed)
 
 
@@ -30,6 +34,7 @@ NOBODY = Messages(NONE, NONE, NONE)
 
 
 def _join(parts: list[Messages]) -> Messages:
+    """The messages of all the parts, one part after another."""
     parts = [part for part in parts if len(part.times)] or [NOBODY]
     return parts[0] if len(parts) == 1 else Messages(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -61,6 +66,8 @@ def suits(node: Node) -> bool:
 
 
 class FeedForward:
+    """The engine that runs each node's whole window before the next node's."""
+
     def __init__(self, clock: Clock, order: list[int]) -> None:
         network = clock.network
         self._clock, hops = clock, hops_of(network)
@@ -78,7 +85,7 @@ class FeedForward:
         return {hop: len(self._held[hop].times) + len(self._leaving[hop].times) for hop in self._held}
 
     def _schedules(self, index: int, inputs: list[Messages], services: list[Array], horizon: float) -> list[Schedule]:
-        """For each of a node's inputs."""
+        """The schedule of each of a node's inputs, which are merged in order of time."""
         network, server, tie = self._clock.network, self._servers[index], tie_width(horizon)
         node, ranks = network.nodes[index], None
         if not node.keeps_order:

@@ -19,6 +19,7 @@ from corrq_cli.simulate.streams import WARMUP, blocks, generator
 
 @lru_cache(maxsize=2)
 def run_given_size(line: Network, query: Query, size: float) -> dict[Place, Measured]:
+    """The results at each node and end to end, for a message of this size."""
     flow, rng = line.flows[0], generator(query.seed, line.stream)
     paces = [1 / node.speed for node in line.nodes]
     tallies = {hop: Tally(query, len(paces) + 1, pace) for hop, pace in (*enumerate(paces), (END_TO_END, sum(paces)))}

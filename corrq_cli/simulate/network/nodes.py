@@ -15,6 +15,8 @@ from corrq_cli.simulate.servers import BufferedServer, Servers
 
 
 class Schedule(NamedTuple):
+    """When a node's messages start their service."""
+
     starts: Array
     """For each message: NaN if it is lost, and infinity if it has not been chosen yet."""
     turns: Array | None = None
@@ -33,7 +35,10 @@ def _by_rank(
     starts: Array,
     turns: Array,
 ) -> tuple[float, int]:
-    """`times` ends with one more entry, infinity. Returns when the server falls free, and the number of turns."""
+    """Serve by rank until `end`, and return when the server falls free and the number of turns.
+
+    `times` ends with one more entry, infinity.
+    """
     count, k, time, turn = len(services), 0, times[0], 0
     # The best message that waits is kept out of the heap, which a short queue then never needs.
     best, others = -1, [(0.0, 0)][:0]
@@ -106,6 +111,7 @@ class Server:
         return Schedule(starts)
 
     def _by_rank(self, times: Array, services: Array, ranks: Array, end: float, tie: float) -> Schedule:
+        """The schedule of one server that ranks its messages, up to the time `end`."""
         starts, turns = np.full(len(times), math.inf), np.zeros(len(times), dtype=np.int64)
         buffer, times = float(self._node.buffer or math.inf), np.append(times, math.inf)
         self._free, count = _by_rank(services, times, ranks, buffer, self._free, end, tie, starts, turns)

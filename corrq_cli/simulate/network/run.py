@@ -34,10 +34,13 @@ def network_lengths(network: Network, query: Query) -> tuple[int, int]:
 
 
 def _in_bin(sizes: Array, low: float, high: float) -> Array:
+    """Which sizes lie from `low` up to, but not at, `high`."""
     return (sizes >= low) & (sizes < high)
 
 
 class _Run:
+    """One simulation of a network, with a tally for each flow, hop and size bin."""
+
     def __init__(self, network: Network, query: Query, bins: Bins) -> None:
         self._network, self._query, self._binned = network, query, bins is not None
         self._clock, order = Clock(network), node_order(network)
@@ -56,28 +59,33 @@ class _Run:
         self._tallies = {place: Tally(query, len(places), self._pace(place), self._clock.tick) for place in places}
 
     def _hops(self, place: Place) -> list[Hop]:
+        """The hops that a place covers: one, or the whole route."""
         every = range(len(self._network.flows[place.flow].route))
         return [(place.flow, hop) for hop in (every if place.hop == END_TO_END else [place.hop])]
 
     def _nodes(self, place: Place) -> list[int]:
+        """The nodes that a place covers."""
         return [self._network.flows[f].route[hop] for f, hop in self._hops(place)]
 
     def _pace(self, place: Place) -> float:
+        """The service time of a unit of size, over the nodes that a place covers."""
         return sum(1 / self._network.nodes[node].speed for node in self._nodes(place))
 
-    def _add(self, number: int, f: int, hop: int, passage: Passage) -> None:
+    def _add(self, slice_number: int, f: int, hop: int, passage: Passage) -> None:
+        """Tally what became of one hop's messages."""
         for size_bin, (low, high) in enumerate(self._ranges[f]):
             here, overall = self._tallies[Place(f, hop, size_bin)], self._tallies[Place(f, END_TO_END, size_bin)]
             chosen = _in_bin(passage.sizes, low, high) if self._binned else slice(None)
-            here.add(number, passage.waits[chosen], passage.sizes[chosen])
+            here.add(slice_number, passage.waits[chosen], passage.sizes[chosen])
             if hop + 1 == len(self._network.flows[f].route):
-                overall.add(number, passage.waited[chosen], passage.sizes[chosen])
+                overall.add(slice_number, passage.waited[chosen], passage.sizes[chosen])
             if len(passage.lost_sizes):
                 lost = int(np.count_nonzero(_in_bin(passage.lost_sizes, low, high)))
-                here.lose(number, lost)
-                overall.lose(number, lost)
+                here.lose(slice_number, lost)
+                overall.lose(slice_number, lost)
 
     def _check_backlog(self, limit: float) -> None:
+        """Raise RowError if a node's queue has grown past the limit, which shows that it is overloaded."""
         for (f, hop), count in self._engine.remaining().items():
             node = self._network.nodes[self._network.flows[f].route[hop]]
             if count > (MOST_QUEUED if node.is_limited else limit):
@@ -88,7 +96,7 @@ class _Run:
                 )
 
     def _check_draws(self, epochs: Epochs | None, length: int) -> tuple[str, ...]:
-        """Intervals average over random phases only if each batch has several draws of them."""
+        """The warnings on the draws of random phases. Intervals average over those only if each batch has several."""
         if epochs is None:
             return ()
         each = epochs.length * sum(flow.rate for flow in self._clock.network.flows)
@@ -101,22 +109,24 @@ class _Run:
             length < each * ENOUGH_DRAWS
         )
 
-    def _advance(self, sources: Sources, number: int, count: int) -> None:
+    def _advance(self, sources: Sources, slice_number: int, count: int) -> None:
+        """Run the next `count` messages."""
         if (window := sources.take(count)) is None:
             return
         for (f, hop), passage in self._engine.advance(window).items():
             self._lost[f, hop] += len(passage.lost_sizes)
-            if number != WARMUP:
-                self._add(number, f, hop, passage.measured() if sources.epochs else passage)
+            if slice_number != WARMUP:
+                self._add(slice_number, f, hop, passage.measured() if sources.epochs else passage)
         self._check_backlog(MOST_QUEUED)
 
     def run(self) -> dict[Place, Measured]:
+        """Run the warm-up and the batches, and return what was measured at each place."""
         network, (warmup, length) = self._network, network_lengths(self._network, self._query)
         sources = Sources(self._clock, generator(self._query.seed, network.stream))
         warnings = self._check_draws(sources.epochs, length)
         with task("simulating", warmup + length, is_loop=True) as current:
-            for number, count in blocks(warmup, length):
-                self._advance(sources, number, count)
+            for slice_number, count in blocks(warmup, length):
+                self._advance(sources, slice_number, count)
                 current.done += count
         loads = network.loads()
         if self._loops or network.thinned():
@@ -127,6 +137,7 @@ class _Run:
         return {place: found._replace(warnings=warnings + found.warnings) for place, found in results.items()}
 
     def _measured(self, length: int, saw_everything: bool) -> dict[Place, Measured]:
+        """The results of each place, with its counts of messages."""
         arrived, served, remaining = self._engine.arrived, self._engine.served, self._engine.remaining()
         results, of_nodes = {}, demands.of_nodes(self._network)
         for place, tally in self._tallies.items():

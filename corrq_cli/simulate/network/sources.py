@@ -31,13 +31,14 @@ class Sources:
         self._owed = 0
 
     def _spacing(self, f: int) -> float:
-        """Within a train: the mean service time at the flow's first node."""
+        """The time between the messages of a train: the mean service time at the flow's first node."""
         flow, network = self._flows[f], self._clock.network
         if flow.size.variance == 0:
             return float(self._clock.services((f, 0), np.array([flow.size.mean]))[0])
         return flow.size.mean / network.nodes[flow.route[0]].speed
 
     def _extend(self, f: int, count: int) -> None:
+        """Draw about so many more arrival times of a flow."""
         if f in self._copies:
             self._ahead[f] = np.append(self._ahead[f], self._copies[f].more(count))
             return

@@ -16,6 +16,8 @@ MOST_FINE_HISTOGRAMS = 24
 
 
 class Place(NamedTuple):
+    """What a tally is of."""
+
     flow: int
     hop: int
     """Or END_TO_END."""
@@ -32,6 +34,8 @@ class Counts(NamedTuple):
 
 
 class Measured(NamedTuple):
+    """The results of one place."""
+
     values: dict[Column, Estimate]
     warnings: tuple[str, ...]
     doubts: dict[Column, str]
@@ -41,6 +45,8 @@ class Measured(NamedTuple):
 
 
 class Tally:
+    """The running means and the histogram of one place."""
+
     def __init__(self, query: Query, places: int, pace: float, tick: float = 1.0) -> None:
         """`pace` is the service time of a unit of size, and `tick` the unit of the waits that will be added."""
         self._of, self._pace, self._tick = query.of, pace, tick
@@ -48,22 +54,27 @@ class Tally:
         bits = FINE_BITS if places <= MOST_FINE_HISTOGRAMS else COARSE_BITS
         self._histogram = Histogram(query, bits) if query.at or query.percentiles else None
 
-    def add(self, number: int, waits: Array, sizes: Array) -> None:
+    def add(self, slice_number: int, waits: Array, sizes: Array) -> None:
+        """Count messages with these waits and sizes in a slice."""
         if self._tick != 1:
             waits = waits * self._tick
         size, count = float(sizes.sum()), len(waits)
-        wait = self._wait.add_values(number, waits)
-        self._delay.add(number, wait + size * self._pace, count)
-        self._size.add(number, size, count)
-        self._loss.add(number, 0.0, count)
+        wait = self._wait.add_values(slice_number, waits)
+        self._delay.add(slice_number, wait + size * self._pace, count)
+        self._size.add(slice_number, size, count)
+        self._loss.add(slice_number, 0.0, count)
         if self._histogram:
-            self._histogram.add(number, waits if self._of is Quantity.WAIT else waits + sizes * self._pace)
+            self._histogram.add(slice_number, waits if self._of is Quantity.WAIT else waits + sizes * self._pace)
 
-    def lose(self, number: int, count: int) -> None:
-        self._loss.add(number, count, count)
+    def lose(self, slice_number: int, count: int) -> None:
+        """Count so many lost messages in a slice."""
+        self._loss.add(slice_number, count, count)
 
     def measured(self, demands: Demands, length: int, can_lose: bool = False, saw_everything: bool = False) -> Measured:
-        """`length` is the whole run's. A run that went through all of a periodic system's states missed nothing."""
+        """The estimates and their warnings. `length` is the whole run's.
+
+        A run that went through all of a periodic system's states `saw_everything`, and missed nothing.
+        """
         unseen = 0.0 if saw_everything else self._wait.unseen()
         points, warnings = self._histogram.estimates(unseen) if self._histogram else ({}, [])
         mean_size = self._size.estimate().value

@@ -1,9 +1,15 @@
-"""The solutions exp(z x) phi of the fluid queue's equations.
+"""The modes exp(z x) phi of the fluid queue: the spectral expansion of Anick, Mitra and Sondhi.
 
-A source's peak rate and its mean ON period are 1, so a mean burst is 1 too. The number of sources that are on is a
-reversible chain, and dividing each state's entry by the root of its probability makes the equations symmetric. In those
-terms the modes are orthogonal under the drifts, and the boundary equations are well conditioned however many sources
-there are. Each vector comes from continued fractions, so that even its tiny entries have all their digits.
+A source's peak rate and its mean ON period are 1, so a mean burst is 1 too. With M the generator of the number of
+sources that are on, and D the diagonal matrix of the drifts (that number less the link's rate), the row F(x) of
+P(content > x, state) obeys
+
+    F'(x) D = F(x) M,        whose solutions are exp(z x) phi with z phi D = phi M                         (1)
+
+The eigenvalues z are the roots of quadratics. The chain is reversible, so dividing each state's entry by the root of
+its probability makes (1) symmetric. In those terms the eigenvectors are orthogonal under D, and the boundary equations
+are well conditioned however many sources there are. Each eigenvector comes from continued fractions (a twisted
+factorization), so that even its tiny entries have all their digits.
 """
 
 import math
@@ -18,6 +24,8 @@ NO_PIVOT = 1e-150
 
 
 class Sources(NamedTuple):
+    """So many alike sources, and their link."""
+
     number: int
     on_rate: float
     """One over the mean OFF period."""
@@ -26,15 +34,17 @@ class Sources(NamedTuple):
 
     @property
     def drifts(self) -> Array:
+        """The rate at which the content grows in each state: the diagonal of D."""
         return np.arange(self.number + 1) - self.link
 
     @property
     def offered(self) -> float:
+        """The mean input rate of all the sources."""
         return self.number * self.on_rate / (1 + self.on_rate)
 
     @property
     def slack(self) -> float:
-        """Positive if the link is faster than the mean input."""
+        """The link's rate less the mean input, times 1 + on_rate. It is positive if the queue is stable."""
         return self.link - self.on_rate * (self.number - self.link)
 
     @property
@@ -55,7 +65,7 @@ class Sources(NamedTuple):
 
 
 def _other_eigenvalues(sources: Sources) -> Array:
-    """All but 0 and the slowest. They are the roots of a quadratic for each k up to half of the sources."""
+    """The eigenvalues other than 0 and the slowest: the roots of a quadratic for each k up to half of the sources."""
     n, rate, link = sources
     k = np.arange(1, (n + 1) // 2)
     pairs, square = k * (n - k), (link - k) * (n - k - link)
@@ -66,8 +76,8 @@ def _other_eigenvalues(sources: Sources) -> Array:
     return np.concatenate([larger[square != 0] / square[square != 0], -((1 + rate) ** 2) * pairs / larger, middle])
 
 
-def _vectors(sources: Sources, eigenvalues: Array) -> Array:
-    """A column for each eigenvalue. The recurrence runs inwards from both ends, to where the vector is largest."""
+def _eigenvectors(sources: Sources, eigenvalues: Array) -> Array:
+    """The eigenvectors, as columns. Their recurrence runs inwards from both ends, to where each is largest."""
     n, on = sources.number, np.arange(sources.number + 1)
     squares = (n - on[:-1]) * sources.on_rate * on[1:]
     diagonal = ((n - on) * sources.on_rate + on)[:, None] + sources.drifts[:, None] * eigenvalues
@@ -84,8 +94,10 @@ def _vectors(sources: Sources, eigenvalues: Array) -> Array:
 
 
 class Modes(NamedTuple):
-    """For a load of at most 1. The first half are the modes that fall from 0, one for each state that fills the
-    queue."""
+    """All the modes at a load of at most 1.
+
+    The first `falling` of them fall from 0, one for each state that fills the queue.
+    """
 
     eigenvalues: Array
     """In rising order: the falling half ends with the slowest, and the other half starts with 0."""
@@ -94,8 +106,9 @@ class Modes(NamedTuple):
 
 
 def modes(sources: Sources) -> Modes:
+    """The eigenvalues and the eigenvectors, of length 1, of equation (1)."""
     others = np.sort(_other_eigenvalues(sources))
-    falling, vectors = int(np.count_nonzero(others < 0)), _vectors(sources, others)
+    falling, vectors = int(np.count_nonzero(others < 0)), _eigenvectors(sources, others)
     # In the slowest mode the sources are still independent, and are on just often enough to fill the link.
     slowest = sources.roots_of_probabilities(sources.link / (sources.number - sources.link))
     vectors = np.column_stack([vectors[:, :falling], slowest, sources.roots_of_probabilities(), vectors[:, falling:]])

@@ -1,8 +1,16 @@
 """The content Q of the fluid queue, in mean bursts.
 
-P(Q > x) by state is a sum of modes. At 0 it is the state's whole probability wherever the queue fills, and at the
-buffer it is 0 wherever the queue drains. An overloaded queue is solved by its mirror image: the room that is left is a
-stable queue, fed by the sources that are off.
+With the modes of `modes`, and the buffer B,
+
+    P(Q > x, state) = sum over the modes of weight * phi * exp(z (x - anchor))                             (1)
+
+A falling mode is anchored at 0 and a rising one at B, so that no term overflows. The boundary equations fix the
+weights: at 0, (1) is the state's whole probability wherever the queue fills, and at B it is 0 wherever the queue
+drains. An overloaded queue is solved by its mirror image: the free space is a stable queue, fed by the sources that are
+off.
+
+The weights of the rising modes are checked against those that the modes' orthogonality gives, and each sum of modes
+carries a bound on its rounding.
 """
 
 import math
@@ -37,7 +45,7 @@ def _ramp(sources: Sources, roots: Array) -> Array:
 
 
 class _Stable:
-    """For a load of at most 1."""
+    """The expansion (1) of a queue whose load is at most 1."""
 
     def __init__(self, sources: Sources, buffer: float) -> None:
         self._sources, self.buffer, found = sources, buffer, _modes(sources)
@@ -55,6 +63,7 @@ class _Stable:
         self._errors = ROUNDING * (self._roots @ np.abs(self._vectors)) * sizes
 
     def _modes_at(self, x: float) -> Array:
+        """The modes at the content x, as columns, without their weights."""
         vectors = self._vectors * np.exp(self._z * (x - self._anchors))
         if self._ramp is not None:
             z = self._sources.slowest
@@ -62,6 +71,7 @@ class _Stable:
         return np.asarray(vectors)
 
     def _solve(self, found: Modes) -> None:
+        """Find the weights from the boundary equations."""
         drifts, left, right = self._sources.drifts, slice(found.falling), slice(found.falling, None)
         fills, drains, empty = drifts > 0, drifts < 0, self._modes_at(0.0)
         if math.isinf(self.buffer):
@@ -111,13 +121,15 @@ class _Stable:
 
 
 class FluidMeans(NamedTuple):
+    """The mean content, and the mean and deviation of a bit's delay."""
+
     queue: float
     delay: float
     std_delay: float
 
 
 class FluidQueue(ComputedCcdf):
-    """The law is that of a random bit's delay, among those that are not lost. Times are in mean ON periods."""
+    """The ccdf of a random bit's delay, among those that are not lost. Times are in mean ON periods."""
 
     def __init__(self, count: int, on_rate: float, link: float, buffer: float) -> None:
         """The sources together must be faster than the link."""
@@ -141,7 +153,7 @@ class FluidQueue(ComputedCcdf):
         return 1 - free_space, error + ROUNDING
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
-        """Each level is crossed as often up as down, so a bit finds what the link leaves behind as it sends one."""
+        """The tail and its error. Levels are crossed as often up as down, so a bit finds what a sent bit leaves."""
         x = x * self._sources.link
         below = x < self._buffer * (1 - 1e-12)
         value, error = self._content(np.where(below, x, 0.0))
@@ -149,6 +161,7 @@ class FluidQueue(ComputedCcdf):
         return value * weight, error * weight
 
     def means(self) -> FluidMeans:
+        """The moments, by quadrature of the tail. Raises ConvergenceError if rounding could spoil them."""
         x, weights = composite(self._stable.grid()) if self._buffer else (np.zeros(1), np.zeros(1))
         tail, error = self._stable.tail(x)
         if self._mirrored:
@@ -156,7 +169,7 @@ class FluidQueue(ComputedCcdf):
         first, second = float(tail @ weights), float(2 * (tail * x) @ weights)
         link, busy = self._sources.link, self._carried / self._sources.link
         if self._mirrored:
-            # A bit leaves the room of a random time, less the times at which the link is not kept busy.
+            # A bit leaves the free space of a random time, less the times at which the link is not kept busy.
             idle, queue = self._stable.overflow()[0] / link, self._buffer - first
             first, second = first - idle * self._buffer, second - idle * self._buffer**2
         else:

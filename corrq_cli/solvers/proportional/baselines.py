@@ -1,4 +1,4 @@
-"""The textbook queues that share a proportional queue's marginal laws. Results are in the caller's time."""
+"""The textbook queues that share a proportional queue's marginal distributions. Results are in the caller's time."""
 
 from typing import TYPE_CHECKING
 
@@ -50,8 +50,11 @@ def mg1_ccdf(q: Queues, of: Quantity) -> Ccdf:
 
 
 def _gim1_no_wait(q: Queues) -> Array:
-    """The root u of T(u / service) = service, with T(s) = (1 + p_off / (off_rate + s)) / (1 + s) the transform of the
-    gap's tail. That is the quadratic u^2 + linear u = constant."""
+    """The probability u of no wait in GI/M/1 with these gaps, in closed form.
+
+    It is the root of T(u / service) = service, where T(s) = (1 + p_off / (off_rate + s)) / (1 + s) is the transform of
+    the gap's tail. That is the quadratic u^2 + linear u = constant.
+    """
     service = np.maximum(q.service, SHORTEST_SERVICE)
     linear, constant = service * (1 + q.off_rate) - 1, service * q.off_rate * q.slack
     root = np.sqrt(linear**2 + 4 * constant)
@@ -59,10 +62,12 @@ def _gim1_no_wait(q: Queues) -> Array:
 
 
 def gim1_delay(q: Queues) -> Array:
+    """The mean delay of GI/M/1 with the same gaps and the same mean service."""
     return np.asarray(q.service / _gim1_no_wait(q) / q.rate)
 
 
 def gim1_ccdf(q: Queues, of: Quantity) -> Ccdf:
+    """The ccdf of that GI/M/1 queue's wait or delay, where there is a single queue."""
     no_wait = _gim1_no_wait(q)
     s = no_wait / q.service
     waits = (1 - q.p_off + q.p_off * q.off_rate / (q.off_rate + s)) / (1 + s)
@@ -70,14 +75,17 @@ def gim1_ccdf(q: Queues, of: Quantity) -> Ccdf:
 
 
 def fluid_delay(q: Queues) -> Array:
-    """The work ahead of a packet's last bit when it flows in at `factor` times the link's speed; NaN if undefined."""
+    """The mean workload ahead of a packet's last bit, if it flows in at `factor` times the link's speed; or NaN."""
     excess = q.factors[:, 0] - 1
     defined = (q.factors.min(axis=1) == q.factors.max(axis=1)) & (q.overhead.mean == 0)
     return np.where(defined, np.where(excess > 0, excess / (q.p_off - q.off_rate * excess), 0.0) / q.rate, np.nan)
 
 
 def fluid_link(q: Queues, buffer: float) -> "FluidLink | None":
-    """The same for one queue with a buffer, on a link of rate 1. Packets with no pause between them are one burst."""
+    """The fluid counterpart of one queue with a buffer, on a link of rate 1, if it has one.
+
+    Packets with no pause between them are one burst.
+    """
     from corrq_cli.solvers.fluid.link import FluidLink
 
     peak, p_off, rate = float(q.factors[0, 0]), float(q.p_off[0]), float(q.rate[0])

@@ -1,11 +1,15 @@
 """The queue with a buffer B: a packet whose delay V = W + S would pass it is lost whole, and leaves D' = W.
 
-With F for tails as in `tails`, and L(x) = P(V > B, W <= x),
+D is the workload just after an arrival. With X, Y, J, a and the tails F as in `tails`, and L(x) = P(V > B, W <= x),
 
-    F_D(x) = F_V(x) - L(x) below B,        and the loss is F_V(B).
+    F_D(x) = F_V(x) - L(x) below B,        and the loss is F_V(B)                                          (1)
+    L'(u)  = E[integral over t of exp(-t) P(J > B - u - a t) dP(Y <= u + t)]        over the factor a       (2)
 
-L is the integral of a density, which at u weighs the density of Y at u + t by exp(-t) P(J > B - u - a t). The tails are
+and F_V follows from F_D as the delay's tail does in `tails`. These are collocated on an adaptive mesh. The tails are
 held as they are, on panels narrow enough for their decay, and only the linear system is scaled by that decay.
+
+Every result is found at two orders of polynomial, whose difference is its error. Where the workload that an overloaded
+queue never drains is set aside, the solution must show that the rest never empties.
 """
 
 import math
@@ -43,8 +47,8 @@ NO_WAIT_DECIMALS = 10
 """The probability of no wait is one less a tail, and so has an absolute accuracy."""
 
 
-def _along_on(mesh: Panels, start: Array, a: float, q: Queues, buffer: float) -> Array:
-    """Row i integrates exp(-t) P(J > room - start[i] - a t) g(start[i] + t), up to the room."""
+def _over_on_period(mesh: Panels, start: Array, a: float, q: Queues, buffer: float) -> Array:
+    """The matrix whose row i integrates exp(-t) P(J > buffer - start[i] - a t) g(start[i] + t), up to the buffer."""
     overhead, (nodes, weights) = q.own_overhead, gauss(16)
     corners = (buffer - start[:, None] - overhead.breaks()) / a if a else np.zeros((len(start), 0))
     cuts = np.column_stack([np.tile(ON_BREAKS, (len(start), 1)), corners, mesh.edges - start[:, None]])
@@ -60,11 +64,11 @@ def _along_on(mesh: Panels, start: Array, a: float, q: Queues, buffer: float) ->
     return matrix.reshape(len(start), -1)
 
 
-def _refusal_density(mesh: Panels, a: float, q: Queues, buffer: float) -> Array:
-    """From F_Y to the density of L, for one factor."""
+def _loss_density(mesh: Panels, a: float, q: Queues, buffer: float) -> Array:
+    """The matrix from F_Y to the density of L by equation (2), for one factor."""
     start, count = mesh.inside, len(mesh.x)
-    smooth = _along_on(mesh, start, a, q, buffer).reshape(count, mesh.count, mesh.order)
-    matrix = -(smooth @ mesh.slopes) / mesh.widths[:, None]
+    smooth = _over_on_period(mesh, start, a, q, buffer).reshape(count, mesh.count, mesh.order)
+    matrix = -(smooth @ mesh.differentiation) / mesh.widths[:, None]
     # A jump of the tail at an edge is an atom of Y.
     t = mesh.edges[1:-1] - start[:, None]
     atoms = np.exp(-np.abs(t)) * (t > 0) * q.own_overhead.tail(buffer - start[:, None] - a * t)
@@ -74,7 +78,7 @@ def _refusal_density(mesh: Panels, a: float, q: Queues, buffer: float) -> Array:
 
 
 def _fall_below_buffer(q: Queues) -> float:
-    """For an overloaded queue, a rate at which the probability of being some way below the buffer falls, or less."""
+    """A lower bound on the decay rate of an overloaded queue's free space: Cramer's root of the mirrored walk."""
 
     def inside(s: Array) -> Array:
         on = average(1 / (1 + (q.factors - 1) * s[:, None]), q.probabilities)
@@ -86,7 +90,7 @@ def _fall_below_buffer(q: Queues) -> float:
 
 
 class FiniteMeans(NamedTuple):
-    """Of the packets that are not lost, in mean ON periods."""
+    """The moments of the packets that are not lost, and their probability of no wait. Times are in mean ON periods."""
 
     wait: float
     delay: float
@@ -95,14 +99,17 @@ class FiniteMeans(NamedTuple):
 
 
 class FiniteTails:
-    """One queue. `buffer` is the buffer in mean ON periods, and `decay` that of its tail, or 0 if it is overloaded."""
+    """The solved tails of one queue.
+
+    `buffer` is in mean ON periods, and `decay` is that of the unlimited queue's tail, or 0 if it is overloaded.
+    """
 
     def __init__(self, queue: Queues, buffer: float, decay: float, tolerance: float) -> None:
         self._queue, self._decay, self.shift = queue, decay, 0.0
         self._last_offered: Array = np.zeros(0)
         corners = queue.own_overhead.breaks()
         if not decay:
-            # The work that never drains is set aside, so that the rest keeps its digits.
+            # The workload that never drains is set aside, so that the rest keeps its digits.
             longest = 3 * queue.factors.max() + corners[-1]
             self.shift = max(buffer - NEVER_EMPTY / _fall_below_buffer(queue) - longest, 0.0)
         self.buffer = buffer = buffer - self.shift
@@ -115,7 +122,7 @@ class FiniteTails:
             raise ConvergenceError("the solver could not confirm that this overloaded queue never empties")
 
     def _first_edges(self, corners: Array) -> Array:
-        """They close in on both ends. One more panel lies past the buffer, and has nothing in it."""
+        """The mesh that refinement starts from. It closes in on both ends, and an empty panel lies past the buffer."""
         buffer, scales = self.buffer, np.array([*self._queue.factors[0], self._queue.own_overhead.mean, 1.0])
         start = min(scales[scales > 0].min(), buffer / 2)
         steps = np.geomspace(start, buffer / 2, math.ceil(math.log(buffer / 2 / start, GROWTH)) + 1)
@@ -129,51 +136,53 @@ class FiniteTails:
         return np.concatenate([*pieces, [buffer, buffer + start]])
 
     def _floor(self, x: Array, values: Array) -> Array:
-        """The tails end at 0, so their errors count beside the size of their last stretch."""
+        """The size below which errors need not be relative: a share of the tails' last stretch, since they end at 0."""
         size = np.abs(values * np.exp(self._decay * np.minimum(x, self.buffer)))
         late = size[x >= min(self.buffer / 2, max(self.buffer - WIDEST / max(self._decay, 1e-300), 0))].max()
         least = np.maximum(0.01 * late * np.exp(-self._decay * x), RELATIVE_DOWN_TO * np.abs(values).max())
         return np.asarray(np.maximum(least, ABOVE_ROUNDING * self._last_offered))
 
-    def _refusals(self, mesh: Panels) -> Array:
-        """From F_Y to L, less the probability that a service alone passes the buffer."""
+    def _loss_operator(self, mesh: Panels) -> Array:
+        """The matrix from F_Y to L, less the probability that a service alone passes the buffer."""
         q, density, at_zero = self._queue, np.zeros((len(mesh.x),) * 2), np.zeros((1, len(mesh.x)))
         # A packet that fills the buffer exactly is taken.
         buffer = self.buffer * (1 + SAME_POINT / 4)
         for a, probability in zip(q.factors[0].tolist(), q.probabilities, strict=True):
-            density += probability * _refusal_density(mesh, a, q, buffer)
-            at_zero += probability * _along_on(mesh, np.zeros(1), a, q, buffer)
+            density += probability * _loss_density(mesh, a, q, buffer)
+            at_zero += probability * _over_on_period(mesh, np.zeros(1), a, q, buffer)
         return np.asarray(mesh.integrals_of_columns(density) - at_zero)
 
     def _solve(self, mesh: Panels) -> Functions:
+        """The tails of V (`offered`), D, W and X (`own`) on a mesh, by equation (1)."""
         q, end = self._queue, len(mesh.x) - mesh.order
         own_source, own_step, pause = operators.own_tail(mesh, q, 0.0)
         source, step = own_source, own_step
         if q.own_overhead.mean > 0:
             overhead, add = tail_operators.add_with_source(mesh, q.own_overhead, 0.0)
             source, step = overhead + add @ source, add @ step
-        refusals, too_long = self._refusals(mesh), source[end]
-        refusals = refusals if pause is None else refusals @ pause
-        system = tail_operators.identity_less((step - refusals)[:end, :end])
+        loss_operator, too_long = self._loss_operator(mesh), source[end]
+        loss_operator = loss_operator if pause is None else loss_operator @ pause
+        system = tail_operators.identity_less((step - loss_operator)[:end, :end])
         scale = np.exp(self._decay * mesh.x[:end])
-        work = np.zeros(len(mesh.x))
-        work[:end] = np.linalg.solve(system * scale[:, None] / scale, (source[:end] - too_long) * scale) / scale
-        offered, left = source + step @ work, work if pause is None else pause @ work
-        loss, refused = offered[end], too_long + refusals @ work
+        workload = np.zeros(len(mesh.x))
+        workload[:end] = np.linalg.solve(system * scale[:, None] / scale, (source[:end] - too_long) * scale) / scale
+        offered, after_pause = source + step @ workload, workload if pause is None else pause @ workload
+        loss, lost_up_to = offered[end], too_long + loss_operator @ workload
         # The wait's tail among the packets that are taken is F_W(x) - (loss - L(x)).
-        wait = tail_operators.subtract_exponential(mesh, 1.0, 0.0) @ left - loss + refused
+        wait = tail_operators.subtract_exponential(mesh, 1.0, 0.0) @ after_pause - loss + lost_up_to
         # F_X is only a step on the way, but the mesh must resolve it too.
-        own = own_source + own_step @ work
+        own = own_source + own_step @ workload
         offered[end:], wait[end:], own[end:] = loss, 0.0, 0.0
         self._last_offered = np.abs(offered)
-        return {"offered": offered, "work": work, "wait": wait, "own": own}
+        return {"offered": offered, "workload": workload, "wait": wait, "own": own}
 
-    def _both(self) -> list[tuple[Panels, Functions]]:
+    def _both_orders(self) -> list[tuple[Panels, Functions]]:
+        """The mesh and the tails at the fine order, and at the coarse one."""
         return [(self.resolved.mesh, self.resolved.values), (self.resolved.coarse_mesh, self.resolved.coarse_values)]
 
     def loss(self) -> tuple[float, float]:
         """The loss and its error."""
-        fine, coarse = (float(values["offered"][-1]) for _, values in self._both())
+        fine, coarse = (float(values["offered"][-1]) for _, values in self._both_orders())
         return fine, abs(fine - coarse)
 
     def tails(self, of: Quantity, x: Array) -> tuple[Array, Array]:
@@ -184,11 +193,11 @@ class FiniteTails:
             tail = mesh.evaluate(values["wait"] if of is Quantity.WAIT else values["offered"] - loss, x)
             return np.asarray(tail / (1 - loss))
 
-        fine, coarse = (on(*solution) for solution in self._both())
+        fine, coarse = (on(*solution) for solution in self._both_orders())
         return fine, coarse
 
     def means(self) -> FiniteMeans | None:
-        """None if the two orders do not agree to the promised accuracy."""
+        """The moments, by quadrature of the tails; None if the two orders do not agree to the promised accuracy."""
         edges = self.resolved.mesh.edges[:-1]
         x, weights = composite(edges)
         waits, delays = (np.array(self.tails(of, x)) @ weights for of in (Quantity.WAIT, Quantity.DELAY))
@@ -205,7 +214,7 @@ class FiniteTails:
 
 
 class FiniteCcdf(ComputedCcdf):
-    """The delay or the wait of the packets that are taken, in the caller's time."""
+    """The ccdf of the delay or the wait of the packets that are taken, in the caller's time."""
 
     def __init__(self, tails: FiniteTails, of: Quantity, rate: float) -> None:
         self._tails, self._of, self._rate = tails, of, rate

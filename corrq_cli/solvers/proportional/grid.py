@@ -35,6 +35,7 @@ class Grid:
         self.s = self._start + self._near * grown / (1 - self._bend * self._near * (1 + grown))
 
     def _place(self, z: Array) -> Array:
+        """The variable u in [0, 1) in which the functions are polynomials, at the points z."""
         past = z - self._start
         return np.asarray((np.log1p(past / self._near) - np.log1p(self._bend * past)) / self._span)
 
@@ -56,7 +57,7 @@ class Grid:
         return np.asarray(np.maximum(*highest) / (np.abs(self._weights).sum() * np.abs(held).max(axis=1)))
 
     def slope_from_zero(self, held: Array, z: float) -> Array:
-        """T[0, z] on a grid that starts at 0, with the first node divided out so that nothing cancels."""
+        """The divided difference T[0, z] on a grid from 0, with the first node divided out so that nothing cancels."""
         nodes, pole = self._nodes[1:], self.pole[:, 0]
         place = self._place(np.full_like(self.pole, z))
         gaps = place - nodes

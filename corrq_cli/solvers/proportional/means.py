@@ -12,7 +12,7 @@ from corrq_cli.solvers.proportional.queue import Queues
 
 
 class Means(NamedTuple):
-    """In the caller's time; NaN where no route could confirm them."""
+    """The moments and the probability of no wait, in the caller's time; NaN where no route could confirm them."""
 
     wait: Array
     delay: Array
@@ -21,7 +21,7 @@ class Means(NamedTuple):
 
 
 def _from_tails(queue: Queues) -> Array:
-    """For scales so far apart that the transform's collocation does not settle."""
+    """The row of `moments` from the tails, for scales so far apart that the transform's collocation does not settle."""
     from corrq_cli.solvers.proportional.tails import Tails
 
     fine, coarse = Tails(queue, Quantity.WAIT, tolerance=MOMENT_TOLERANCE / 10).moments()
@@ -29,6 +29,7 @@ def _from_tails(queue: Queues) -> Array:
 
 
 def means(q: Queues) -> Means:
+    """The means of each queue of the batch."""
     # With nothing to serve, nobody waits.
     found = np.tile([0.0, 0.0, 1.0], (len(q.rate), 1))
     working = np.flatnonzero(q.service > 0)

@@ -9,6 +9,9 @@ Y = max(D - OFF, 0). With ON of mean 1, the recursion says
 
 The divided differences hold the removable poles that force the paper into special cases. Every route returns rows of
 E[W], var(X) and P(W = 0); those that collocate add their solution's roughness.
+
+The recursion is that of Cidon, Guerin, Khamisy and Sidi. A row stands once successive resolutions agree, and
+where rounding, which they would share, is bounded by itself.
 """
 
 from collections.abc import Callable
@@ -22,7 +25,7 @@ from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.solvers.proportional.grid import Grid
 from corrq_cli.solvers.proportional.queue import Queues
 
-LADDER = ((17, 1.0), (22, 1.0), (28, 1.0), (36, 2.0), (48, 5.0), (64, 20.0), (90, 200.0), (130, 1e4), (170, 1e4))
+RESOLUTIONS = ((17, 1.0), (22, 1.0), (28, 1.0), (36, 2.0), (48, 5.0), (64, 20.0), (90, 200.0), (130, 1e4), (170, 1e4))
 """Nodes, and how far past the service's scales the logarithmic stretch of an unbounded interval reaches."""
 AGREEMENT = 2e-9
 """Between two resolutions: a fifth of the promise."""
@@ -39,14 +42,16 @@ LEAST_IDLE_SHARE = 2e-3
 CACHED_ENTRIES = 60_000
 """So many matrix entries stay in the processor's cache."""
 Route = Callable[[Queues, Array, int, float], Array]
-"""Takes the queues, their rates of decay, and a rung of the LADDER."""
+"""Takes the queues, their rates of decay, and one of the RESOLUTIONS."""
 
 
 def _apply(matrix: Array, held: Array) -> Array:
+    """Each matrix of a stack times its own vector."""
     return np.asarray((matrix @ held[:, :, None])[:, :, 0])
 
 
 def _add_to_diagonal(matrix: Array, amount: Array | float) -> None:
+    """Add the amount to the diagonal of each matrix of a stack, in place."""
     np.einsum("pii->pi", matrix)[...] += amount
 
 
@@ -219,13 +224,13 @@ def _attempt(route: Route, q: Queues, decay: Array, count: int, reach: float) ->
         )
 
 
-def _climb(route: Route, queues: Queues, decay: Array, pending: Array, result: Array) -> None:
+def _refine(route: Route, queues: Queues, decay: Array, pending: Array, result: Array) -> None:
     """Raise the resolution for these rows until two in a row agree.
 
     Two can agree by chance while the solution is still rough, or once rounding shows; then it takes three.
     """
     last, agreed_before = np.full((len(pending), 3), np.nan), np.zeros(len(pending), dtype=bool)
-    for count, reach in LADDER:
+    for count, reach in RESOLUTIONS:
         if not len(pending):
             return
         size = max(1, CACHED_ENTRIES // count**2)
@@ -251,5 +256,5 @@ def moments(q: Queues) -> Array:
         (_at_low_load, q.slack > LEAST_IDLE_SHARE * q.gap),
     )
     for route, suits in routes:
-        _climb(route, q, decay, np.flatnonzero(suits & np.isnan(result[:, 0])), result)
+        _refine(route, q, decay, np.flatnonzero(suits & np.isnan(result[:, 0])), result)
     return result

@@ -1,4 +1,8 @@
-"""The steps of the recursion, as matrices on a mesh. Each tail is held multiplied by exp(decay * x)."""
+"""The proportional queue's own step, equation (1) of `tails`, as a matrix on a mesh.
+
+Each tail is held multiplied by exp(decay * x). The steps that any single-server queue has are in
+`solvers.tail_operators`.
+"""
 
 import numpy as np
 
@@ -16,7 +20,7 @@ KINK_GENERATIONS, SCALED_GENERATIONS, MOST_NEW_KINKS = 60, 6, 20_000
 
 
 def _proportional(mesh: Panels, a: float, decay: float) -> Array:
-    """From F_Y to the integral in F_X, for one factor."""
+    """The matrix from F_Y to the integral in F_X, for one factor."""
     if a == 0:
         return tail_operators.subtract_exponential(mesh, 1.0, decay)
     if a == 1:
@@ -26,7 +30,10 @@ def _proportional(mesh: Panels, a: float, decay: float) -> Array:
 
 
 def own_tail(mesh: Panels, q: Queues, decay: float, independent: bool = False) -> tuple[Array, Array, Array | None]:
-    """F_X = source + step F_D, and F_Y = pause F_D. With `independent`, those of the M/G/1 queue."""
+    """The arrays of F_X = source + step F_D and F_Y = pause F_D. With `independent`, those of the M/G/1 queue.
+
+    `pause` is None where there are no OFF periods.
+    """
     x = mesh.x
     source, step = np.zeros(len(x)), np.zeros((len(x), len(x)))
     for a, probability in zip(q.factors[0].tolist(), q.probabilities, strict=True):

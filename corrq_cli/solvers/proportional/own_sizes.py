@@ -1,7 +1,7 @@
-"""With every factor 0 a packet's size owes nothing to its gap, and the queue is one with Markov arrivals.
+"""The queue whose every factor is 0: a packet's size owes nothing to its gap, so it is MAP/G/1.
 
-Long bursts of packets of fixed sizes put hundreds of steps in the tail. A transform resolves those, where a mesh
-runs out of panels.
+Long bursts of packets of fixed sizes put hundreds of steps in the tail. The transform of `queue.markov_workload`
+resolves those, where a mesh runs out of panels.
 """
 
 import numpy as np
@@ -21,15 +21,17 @@ def suits(queue: Queues) -> bool:
 
 
 def ccdf(queue: Queues, of: Quantity) -> ComputedCcdf | None:
-    """In the caller's time. None if that solver cannot confirm its own result."""
+    """The ccdf of the wait or the delay, in the caller's time. None if that solver cannot confirm its own result."""
     from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 
     rate, p_off = float(queue.rate[0]), float(queue.p_off[0])
     # The states are ON and OFF, and a packet comes as an ON period ends.
     moves, arrivals = np.array([[0, 0], [queue.off_rate[0], 0]]), np.array([[1 - p_off, p_off], [0, 0]])
-    work = MarkovWorkload(MarkovArrivals(moves * rate, arrivals[None] * rate), (queue.own_overhead.scaled(1 / rate),))
+    workload = MarkovWorkload(
+        MarkovArrivals(moves * rate, arrivals[None] * rate), (queue.own_overhead.scaled(1 / rate),)
+    )
     try:
-        work.solve()
+        workload.solve()
     except ConvergenceError:
         return None
-    return work.ccdf(of)
+    return workload.ccdf(of)

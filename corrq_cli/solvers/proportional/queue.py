@@ -38,16 +38,17 @@ class Queues(NamedTuple):
         overhead: Distribution,
         unit: Array | float = 1.0,
     ) -> "Queues":
-        """From parameters in the caller's time. One of the overhead's units takes the time `unit`."""
+        """The batch with these parameters, which are in the caller's time. One of the overhead's units takes `unit`."""
         pausing = np.where(p_off > 0, off_rate / rate, 1.0)
         return Queues(*mix.with_alpha(alpha), rate, p_off, pausing, overhead, rate * unit)
 
     @property
     def own_overhead(self) -> Distribution:
-        """The law of J, where there is a single queue."""
+        """The distribution of J, where there is a single queue."""
         return self.overhead.scaled(float(self.overhead_scale[0]))
 
     def take(self, rows: Array) -> "Queues":
+        """The queues with these indices."""
         return self._replace(
             factors=self.factors[rows],
             rate=self.rate[rows],
@@ -57,9 +58,11 @@ class Queues(NamedTuple):
         )
 
     def factor_moment(self, k: int) -> Array:
+        """E[factor^k]."""
         return average(self.factors**k, self.probabilities)
 
     def overhead_moment(self, k: int) -> Array:
+        """E[J^k]."""
         return np.asarray(self.overhead.moment(k) * self.overhead_scale**k)
 
     def overhead_transform(self, s: Array) -> Array:
@@ -69,15 +72,18 @@ class Queues(NamedTuple):
 
     @property
     def service(self) -> Array:
+        """The mean service time."""
         return np.asarray(self.factor_moment(1) + self.overhead_moment(1))
 
     @property
     def service_square(self) -> Array:
+        """The second moment of the service time."""
         mixed = 2 * self.factor_moment(1) * self.overhead_moment(1)
         return np.asarray(2 * self.factor_moment(2) + mixed + self.overhead_moment(2))
 
     @property
     def gap(self) -> Array:
+        """The mean gap: an ON period, and perhaps an OFF period."""
         return np.asarray(1 + self.p_off / self.off_rate)
 
     @property
@@ -102,18 +108,18 @@ class Queues(NamedTuple):
         return last_inside(*self._decay_search(False), steps)
 
     def own_decay(self, independent: bool = False) -> float:
-        """The same to rounding, where there is a single queue.
+        """The decay rate to rounding, where there is a single queue.
 
-        With `independent`, that of the M/G/1 queue with the same service law and packet rate.
+        With `independent`, it is that of the M/G/1 queue with the same service distribution and packet rate.
         """
         inside, low, high = self._decay_search(independent)
         return last_inside_of_one(inside, float(low[0]), float(high[0]), TO_ROUNDING)
 
     def _decay_search(self, independent: bool) -> tuple[Callable[[Array], Array], Array, Array]:
-        """Whether the tail falls faster than a rate, and the rates between which that changes."""
+        """A test of whether a rate lies below Cramer's root, and two rates between which that changes."""
         a = self.factors
 
-        def inside(s: Array) -> Array:
+        def is_below_root(s: Array) -> Array:
             # Each part of E[exp(s * (service - gap))] is 1 + s * slope; the slopes keep their digits as s nears 0.
             overhead = self.overhead_transform(-s[:, None])[:, 0]
             scale = a if independent else a - 1
@@ -124,4 +130,4 @@ class Queues(NamedTuple):
 
         limit = np.minimum(1 / a.max(axis=1), self.overhead.abscissa / self.overhead_scale)
         limit = np.minimum(limit, STEEPEST_DECAY / self.service)
-        return inside, limit * DECAY_RANGE, limit
+        return is_below_root, limit * DECAY_RANGE, limit

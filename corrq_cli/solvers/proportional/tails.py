@@ -1,10 +1,13 @@
 """Distributions of the delay and the wait, by collocation of the recursion's integral equation on an adaptive mesh.
 
-With ON of mean 1, X = D - J, Y = max(D - OFF, 0) and F for tails,
+With ON of mean 1, the factor a, the overhead J, X = D - J, Y = max(D - OFF, 0) and F for tails,
 
-    F_X(x) = E[exp(-x / a) + integral over t in [0, x / a] of exp(-t) F_Y(x + (1 - a) t)]        over the factor a
+    F_X(x) = E[exp(-x / a) + integral over t in [0, x / a] of exp(-t) F_Y(x + (1 - a) t)]    over a        (1)
+    D = X + J,        W = max(Y - ON, 0)                                                                   (2)
 
-and F_D, F_Y and F_W follow by convolution. Each tail is held as in `solvers.scaled_tails`.
+So F_D, F_Y and F_W follow by the convolutions of `solvers.tail_operators`, and (1) is a linear system for F_X. Each
+tail is held as in `solvers.scaled_tails`. The error is the difference of two orders of polynomial, and that of the mean
+wait from the one which `moments` finds by the transform.
 """
 
 from functools import partial
@@ -31,7 +34,7 @@ FINER = 2e-8
 
 
 class Tails:
-    """The solved tails of one queue or, with `independent`, of the M/G/1 queue with its service law and rate."""
+    """The solved tails of one queue or, with `independent`, of the M/G/1 queue with its service and rate."""
 
     def __init__(self, queue: Queues, of: Quantity, independent: bool = False, tolerance: float = 3e-7) -> None:
         """The wait's tail is found only if it is asked for."""
@@ -49,7 +52,7 @@ class Tails:
         self.resolved: Resolved = resolve(self._solve, edges, kinks, partial(floor, self.decay), tolerance)
 
     def _solve(self, mesh: Panels) -> Functions:
-        """F_X = source + step F_D and F_D = F_J + add F_X, solved for F_X (`own`)."""
+        """The tails on a mesh: F_X = source + step F_D and F_D = F_J + add F_X, solved for F_X (`own`)."""
         decay = self.decay
         source, step, pause = operators.own_tail(mesh, self._queue, decay, self._independent)
         if self._overhead.mean > 0:
@@ -62,11 +65,12 @@ class Tails:
             delay = own = np.linalg.solve(tail_operators.identity_less(step), source)
         if self.of is not Quantity.WAIT:
             return {"own": own, "delay": delay}
-        left = delay if pause is None else pause @ delay
-        wait = left if self._independent else tail_operators.subtract_exponential(mesh, 1.0, decay) @ left
+        after_pause = delay if pause is None else pause @ delay
+        wait = after_pause if self._independent else tail_operators.subtract_exponential(mesh, 1.0, decay) @ after_pause
         return {"own": own, "delay": delay, "wait": wait}
 
     def mean_wait(self) -> float:
+        """E[W], as the integral of the wait's tail, or that of X's less the mean factor."""
         r = self.resolved
         x, weights = rule(r.mesh, self.decay)
         if self.of is Quantity.WAIT:
@@ -87,7 +91,7 @@ class Tails:
 
 
 class MeshCcdf(ScaledCcdf):
-    """One of the solved tails."""
+    """The ccdf of the quantity that a `Tails` was solved for."""
 
     def __init__(self, tails: Tails, rate: float, mean_wait: float) -> None:
         """`mean_wait` comes from another route, in ON periods, or is NaN. It exposes errors that both orders share."""
@@ -96,6 +100,7 @@ class MeshCcdf(ScaledCcdf):
 
 
 def _on_a_mesh(queue: Queues, of: Quantity, mean_wait: float) -> ComputedCcdf:
+    """The ccdf by the integral equation, with a finer mesh to fall back on."""
     rate, tails = float(queue.rate[0]), Tails(queue, of)
     ccdf = MeshCcdf(tails, rate, mean_wait * rate)
     if tails.resolved.mesh.count >= MOST_PANELS:
@@ -105,7 +110,7 @@ def _on_a_mesh(queue: Queues, of: Quantity, mean_wait: float) -> ComputedCcdf:
 
 
 def unlimited_ccdf(queue: Queues, of: Quantity, mean_wait: float) -> Ccdf:
-    """`mean_wait` is in the caller's time, or NaN."""
+    """The ccdf of the wait or the delay with no buffer limit. `mean_wait` is in the caller's time, or NaN."""
     if not queue.service[0] > 0:
         return ZERO
     if own_sizes.suits(queue) and (ccdf := own_sizes.ccdf(queue, of)):

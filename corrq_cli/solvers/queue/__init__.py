@@ -1,1 +1,1 @@
-"""Queues with renewal or Markov arrivals, any service law, several servers and a buffer. `routes` picks the solver."""
+"""Queues with renewal or Markov arrivals, any service, several servers and a buffer. `routes` picks the solver."""

@@ -1,4 +1,8 @@
-"""Bounds on a queue's mean wait that follow from its laws alone, to hold the solvers to."""
+"""Bounds on a queue's mean wait that follow from its distributions alone, to hold the solvers to.
+
+After Kingman, "Inequalities in the Theory of Queues", and Rolski, "Queues with non-stationary input stream: Ross's
+conjecture".
+"""
 
 import math
 

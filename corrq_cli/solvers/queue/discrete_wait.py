@@ -1,11 +1,13 @@
 """The wait in a MAP/G/1 queue with a buffer, where a service has one of a few values. It is summed, not inverted.
 
 A packet that comes at the time u of a service of length v, and finds j present, waits v - u and then for j - 1 whole
-services. If those sum to s, its wait is over x when u < v + s - x. So the tail is a sum, over j, s and v, of
+services. If those sum to s, its wait is over x when u < v + s - x. So with
 
     E_j(t) = the packets that come within the first t of a service and find j present, per departure,
+    P(W > x) = sum over j, s and v of P(j - 1 services sum to s) P(v) E_j(min(v + s - x, v))               (1)
 
-which follows by uniformization, and is tabulated as a piecewise polynomial in t. Every term is positive.
+E_j follows by uniformization, and is tabulated as a piecewise polynomial in t. Every term is positive, and the error is
+the probability of the levels and the sums that are left out.
 """
 
 import math
@@ -33,6 +35,7 @@ JUMPS_PER_PANEL, ORDER = 2.0, 16
 
 
 def suits(chain: MarkovArrivals, service: Discrete) -> bool:
+    """Whether the table of E_j is small enough."""
     return bool(chain.exit_rates.max() * service.longest <= MOST_JUMPS)
 
 
@@ -44,7 +47,7 @@ def _early_arrivals(chain: Uniformized, starts: Array, times: Array) -> Array:
 
 
 def _sums_ahead(service: Discrete, levels: int) -> list[Sums]:
-    """The laws of 0, 1, ... whole services: one for each level, or as many as the limits allow."""
+    """The distributions of 0, 1, ... whole services: one for each level, or as many as the limits allow."""
     found, total = list[Sums](), 0
     for sums in successive_sums(service):
         found.append(sums)
@@ -55,23 +58,29 @@ def _sums_ahead(service: Discrete, levels: int) -> list[Sums]:
 
 
 class DiscreteWait(ComputedCcdf):
-    """P(wait > x). Packets that find more than the sums reach all count as waiting, and as an error if they may not."""
+    """The wait's ccdf, by equation (1).
 
-    def __init__(self, chain: MarkovArrivals, service: Discrete, starts: Array, finding: Array, scale: float) -> None:
-        """`finding` has the probabilities that a packet which is taken finds 1, 2, ... present."""
-        self._service, self.scale, ahead = service, scale, _sums_ahead(service, len(finding))
-        self._beyond, self._last = float(finding[len(ahead) :].sum()), ahead[-1]
+    Packets that find more than the sums reach all count as waiting, and as an error if they may not.
+    """
+
+    def __init__(
+        self, chain: MarkovArrivals, service: Discrete, starts: Array, arrival_epoch: Array, scale: float
+    ) -> None:
+        """`arrival_epoch` has the probabilities that a packet which is taken finds 1, 2, ... present."""
+        self._service, self.scale, ahead = service, scale, _sums_ahead(service, len(arrival_epoch))
+        self._beyond, self._last = float(arrival_epoch[len(ahead) :].sum()), ahead[-1]
         levels = np.repeat(np.arange(len(ahead)), [len(sums.values) for sums in ahead])
         values, probabilities = (np.concatenate(part) for part in zip(*ahead, strict=True))
         order = np.argsort(values, kind="stable")
         self._levels, self._values, self._probabilities = levels[order], values[order], probabilities[order]
-        self._whole = np.append(upper_sums(self._probabilities * finding[self._levels]), 0.0)
+        self._whole = np.append(upper_sums(self._probabilities * arrival_epoch[self._levels]), 0.0)
         panels = math.ceil(chain.exit_rates.max() * service.longest / JUMPS_PER_PANEL)
         self._mesh = Panels(np.linspace(0, service.longest, panels + 1), ORDER)
         early = _early_arrivals(Uniformized(chain.hidden, chain.d1), starts[: len(ahead)], self._mesh.x)
         self._table = early.reshape(len(ahead), panels, ORDER)
 
     def _at(self, x: float) -> tuple[float, float]:
+        """The tail at x and its error."""
         end = int(np.searchsorted(self._values, x))
         tail = float(self._whole[end]) + self._beyond
         for length, probability in zip(self._service.values, self._service.probabilities, strict=True):

@@ -124,7 +124,7 @@ def _by_squaring(chain: Uniformized, service: Distribution, cap: int) -> DuringS
 
 
 def _trimmed(found: DuringService) -> DuringService:
-    """The same arrivals, with the cap lowered to the first count that is negligible."""
+    """The arrivals with their cap lowered to the first count that is negligible."""
     counts, moments = found
     cap = max(int(np.count_nonzero(upper_sums(counts.sum(axis=2).max(axis=1)) > NEGLIGIBLE)), 2)
     if cap >= len(counts) - 1:

@@ -1,4 +1,14 @@
-"""Exponential service on any number of servers: the wait follows from the number that a packet finds."""
+"""Exponential service on c servers: the wait follows from the number that a packet finds (at arrival epochs).
+
+A packet that finds n >= c present waits for N = n - c + 1 departures at the rate c mu. So the wait is a mixture of
+Erlang distributions, which is phase-type, and
+
+    E[W] = E[N] / (c mu),        var(W) = (var(N) + E[N]) / (c mu)^2                                       (1)
+    P(W > x) = sum over k of Poisson(c mu x; k) P(N > k)                                                   (2)
+
+If N is geometric, as it is without a buffer limit, a wait that is not 0 is exponential. With Poisson arrivals a packet
+finds the stationary distribution (PASTA), which is Erlang's. All the terms are positive and nothing is iterated.
+"""
 
 import math
 from itertools import accumulate
@@ -28,10 +38,10 @@ def _phase_type_ccdf(survival: Array, decay_factor: float, rate: float, end: flo
     return ClosedForm(tail, scale)
 
 
-def from_found(system: System, found: Array) -> Solution:
-    """`found` weighs each number that a packet can find present, up to the buffer."""
+def from_arrival_epoch(system: System, arrival_epoch: Array) -> Solution:
+    """The solution of a finite queue, from the weights of each number that a packet can find, up to the capacity."""
     servers, service = system.servers, system.services[0]
-    rate, taken = servers / service.mean, found[:-1] / found[:-1].sum()
+    rate, taken = servers / service.mean, arrival_epoch[:-1] / arrival_epoch[:-1].sum()
     # A packet that finds all the servers busy waits for one more departure than there are packets waiting.
     stages = np.append(taken[:servers].sum(), taken[servers:] * (taken[servers:].sum() > LEAST_PROBABILITY))
     mean = float(stages @ np.arange(len(stages)))
@@ -40,7 +50,7 @@ def from_found(system: System, found: Array) -> Solution:
     def ccdf(of: Quantity) -> Ccdf:
         survival, decay_factor = np.append(upper_sums(stages)[1:], 0.0), 0.0
         if of is Quantity.DELAY:
-            # Each further tick ends the packet's own service with a probability of one in `servers`.
+            # Each further jump ends the packet's own service with a probability of one in `servers`.
             decay_factor = 1 - 1 / servers
             later = accumulate(
                 survival.tolist(), lambda tail, waits: decay_factor * tail + waits / servers, initial=1.0
@@ -49,16 +59,18 @@ def from_found(system: System, found: Array) -> Solution:
         end = 2 * len(survival) / rate + FAR_IN_THE_TAIL * service.mean
         return _phase_type_ccdf(survival, decay_factor, rate, end, mean / rate + service.mean)
 
-    loss = float(found[-1] / found.sum())
+    loss = float(arrival_epoch[-1] / arrival_epoch.sum())
     solution = Solution.of_wait(float(stages[0]), mean / rate, variance / rate**2, service, ccdf)
     return solution._replace(loss=loss * (loss > LEAST_PROBABILITY))
 
 
-def from_geometric(system: System, no_wait: float, waits: float, last: float) -> Solution:
-    """The weights of not waiting and of waiting, and the probability that a packet which waits has none waiting before
-    it."""
+def from_geometric(system: System, no_wait: float, waits: float, p_first_in_line: float) -> Solution:
+    """The solution of an unlimited queue, from the weights of not waiting and of waiting.
+
+    `p_first_in_line` is the probability that a packet which waits has none waiting before it.
+    """
     service, total = system.services[0], no_wait + waits
-    waits, mean = waits / total * (waits / total > LEAST_PROBABILITY), service.mean / (system.servers * last)
+    waits, mean = waits / total * (waits / total > LEAST_PROBABILITY), service.mean / (system.servers * p_first_in_line)
 
     def ccdf(of: Quantity) -> Ccdf:
         return (
@@ -69,12 +81,12 @@ def from_geometric(system: System, no_wait: float, waits: float, last: float) ->
 
 
 def with_poisson_arrivals(system: System) -> Solution:
-    """Erlang's formulas."""
+    """The solution of M/M/c or M/M/c/K, by Erlang's formulas."""
     servers, load = system.servers, system.load
     logs = poisson_log_pmf(load * servers, servers + 1)
     if system.capacity:
         logs = np.append(logs, logs[-1] + np.arange(1, system.capacity - servers + 1) * math.log(load))
     weights = np.exp(logs - logs.max())
     if system.capacity:
-        return from_found(system, weights)
+        return from_arrival_epoch(system, weights)
     return from_geometric(system, float(weights[:-1].sum()), float(weights[-1]) / (1 - load), 1 - load)

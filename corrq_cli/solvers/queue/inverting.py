@@ -1,4 +1,4 @@
-"""What the Markov solvers share to turn the transform of a tail into a law."""
+"""What the Markov solvers share to turn the transform of a tail into a ccdf: limits, ripples and kinks."""
 
 from collections.abc import Callable, Sequence
 
@@ -22,11 +22,12 @@ HARMONICS, FADED = 3, 30.0
 
 
 def most_terms(states: int) -> int:
+    """The evaluations that one series may take, where each solves a system of so many states."""
     return max(3000, min(600_000, MOST_ENTRIES // states**2))
 
 
 def is_narrow(service: Distribution) -> bool:
-    """Whether it can leave a ripple on the wait's tail, as a constant does."""
+    """Whether the service can leave a ripple on the wait's tail, as a constant does."""
     return service.mean > 0 and (isinstance(service, Discrete) or service.variance < NARROW * service.mean**2)
 
 
@@ -58,10 +59,10 @@ def kinked(
     drops: list[tuple[Distribution, float]],
     inverted: Callable[[Transform, float], ComputedCcdf],
 ) -> ComputedCcdf:
-    """The law of a wait whose density drops, by each amount in `drops`, at a time that has the law beside it.
+    """The ccdf of a wait whose density drops, by each amount in `drops`, at a time with the distribution beside it.
 
-    An atom of such a law puts a kink in the tail, where inversion is slow. So a known function with the opposite kinks
-    is added to the tail, and taken off again afterwards.
+    An atom of such a distribution puts a kink in the tail, where inversion is slow. So a known function with the
+    opposite kinks is added to the tail, and taken off again afterwards.
     """
     kinks = [
         (value, probability * density)

@@ -1,7 +1,26 @@
-"""MAP/G/1 with a buffer, by the number that each departure leaves behind.
+"""MAP/G/1/K, by the Markov chain embedded at departures.
 
-A packet that finds j present waits for what is left of one service and for j - 1 whole ones. The loss and the moments
-come from those that come during a service, in positive terms.
+Let x_n be the row of the probabilities that a departure leaves n behind, by state. With the blocks A_k of
+`during_service`, the chain is of M/G/1 type, with the boundary blocks B_k = (-D0)^-1 D1 A_k, and
+`numerics.level_reduction` solves it. A service starts with n present with the probabilities s_n = x_n, to which s_1
+adds x_0 (-D0)^-1 D1.
+
+With the c_r(k) of `during_service`, the packets that find j >= 1 present number, per departure,
+
+    m_r(j) = sum over n of s_n c_r(j - n),        each weighted by the r-th power of the residual service  (1)
+
+Those with j >= K are lost. For the rest, m_0 is the arrival-epoch distribution, and the wait is the residual service
+and j - 1 whole ones, which gives its moments. Let M(t) = E[exp(t S)]. The row w_j of the time spent with j present,
+weighted by exp(t * workload), obeys
+
+    w_j (t I - D0) = (w_(j-1) D1 + s_j M^(j-1)) M - x_(j-1) M^(j-1),        w_0 = 0                        (2)
+    E[exp(t W); W > 0] = sum over j < K of w_j D1 1                                                        (3)
+
+which is inverted numerically. A discrete service has corners that slow an inversion, so its tail is summed if it can be
+(see `discrete_wait`).
+
+After Blondia, "The N/G/1 finite capacity queue". The check is the balance of flows: m_0 and x_0 must sum to 1, and the
+packets served and lost must be the arrival rate times the mean time between departures.
 """
 
 import math
@@ -43,7 +62,7 @@ Added = Callable[[float], float]
 
 
 def _as_discrete(services: Mixture) -> Discrete | None:
-    """The law of a service of any kind, if every kind's is discrete."""
+    """The distribution of a service of any kind, if every kind's is discrete."""
     probabilities = defaultdict[float, float](float)
     for share, service in services:
         if not isinstance(service, Discrete):
@@ -55,12 +74,12 @@ def _as_discrete(services: Mixture) -> Discrete | None:
 
 
 def _is_mixture_of_exponentials(service: Distribution) -> bool:
-    """Such a law's transform is singular on the positive real axis alone, and stays small beside it."""
+    """Whether the service's transform is singular on the positive real axis alone, and stays small beside it."""
     return isinstance(service, Hyperexponential) or (isinstance(service, Gamma) and service.shape <= 1)
 
 
 def _sum_of(service: Distribution, count: int) -> Discrete | None:
-    """The law of so many services, if it has few enough atoms to matter."""
+    """The distribution of the sum of so many services, if it has few enough atoms to matter."""
     if not isinstance(service, Discrete) or len(service.values) == 1:
         return None
     for values, probabilities in islice(successive_sums(service), count + 1):
@@ -71,21 +90,21 @@ def _sum_of(service: Distribution, count: int) -> Discrete | None:
 
 
 class _EmbeddedChain:
-    """The number and the state after each departure. Every buffer of `cap` packets or more has the same transitions."""
+    """The chain of the number and the state after each departure. Capacities of `cap` or more share its blocks."""
 
     def __init__(self, chain: MarkovArrivals, services: Mixture, cap: int) -> None:
         self.during = during_service(Uniformized(chain.hidden, chain.d1), services, cap)
-        self.idling = markov.inverse(chain.hidden, chain.d1.sum(axis=1))
-        self._from_empty = self.idling @ chain.d1 @ self.during.counts
-        self._reduction = level_reduction.LevelReduction(self.during.counts, self._from_empty)
+        self.idle_times = markov.inverse(chain.hidden, chain.d1.sum(axis=1))
+        self._boundary = self.idle_times @ chain.d1 @ self.during.counts
+        self._reduction = level_reduction.LevelReduction(self.during.counts, self._boundary)
 
-    def left_behind(self, capacity: int) -> Array:
-        """The probability of each number and state after a departure."""
-        if self._from_empty[1:].sum(axis=(0, 2)).max() > RAREST_LEVEL:
+    def departure_epoch(self, capacity: int) -> Array:
+        """x_n, with the axes (n, state)."""
+        if self._boundary[1:].sum(axis=(0, 2)).max() > RAREST_LEVEL:
             return self._reduction.stationary(capacity)
         # With very regular gaps no packet comes during a service, and no level above 0 can be reached.
-        left = np.zeros((capacity, len(self.idling)))
-        left[0] = markov.long_run(self._from_empty[0])
+        left = np.zeros((capacity, len(self.idle_times)))
+        left[0] = markov.long_run(self._boundary[0])
         return left
 
 
@@ -93,11 +112,11 @@ _recent_embedded_chain = lru_cache(maxsize=2)(_EmbeddedChain)
 """A sweep or a search over buffers then costs no more than its largest buffer."""
 
 
-def _to_next_arrival(chain: MarkovArrivals, t: Array) -> Array:
+def _gap_transforms(chain: MarkovArrivals, t: Array) -> Array:
     """E[exp(-t gap)] from each state, as (states, len(t))."""
     rates = chain.d1.sum(axis=1)
     if np.tril(chain.hidden).any():
-        return np.asarray((_staying(chain, t) @ rates).T)
+        return np.asarray((_resolvent(chain, t) @ rates).T)
     # The phases of an Erlang or hyperexponential gap never lead back, so each follows from the later ones.
     transforms = np.zeros((chain.size, len(t)), complex)
     for state in reversed(range(chain.size)):
@@ -108,98 +127,143 @@ def _to_next_arrival(chain: MarkovArrivals, t: Array) -> Array:
     return transforms
 
 
-def _staying(chain: MarkovArrivals, t: Array) -> Array:
-    """(t I - D0)^-1 for each t."""
+def _resolvent(chain: MarkovArrivals, t: Array) -> Array:
+    """The resolvent (t I - D0)^-1, for each t."""
     moves = np.broadcast_to(chain.hidden, (len(t), *chain.hidden.shape)) + 0j
     return markov.inverse(moves, chain.d1.sum(axis=1) + t[:, None])
 
 
 class MarkovBuffer:
+    """One MAP/G/1/K queue, whose kinds of packet are drawn independently."""
+
     def __init__(self, chain: MarkovArrivals, services: Mixture, capacity: int) -> None:
         self._chain, self._services, self._capacity = chain, services, capacity
-        self._rates = chain.d1.sum(axis=1)
-        self._mean = sum(share * service.mean for share, service in services)
+        self._arrival_rates = chain.d1.sum(axis=1)
+        self._mean_service = sum(share * service.mean for share, service in services)
         self._longest = max(service.longest for _, service in services)
         self._uniformized = Uniformized(chain.hidden, chain.d1)
         embedded = _recent_embedded_chain(chain, tuple(services), shared_cap(self._uniformized, services, capacity))
-        self._during, self._left, idling = embedded.during, embedded.left_behind(capacity), embedded.idling
-        self._idle = float((self._left[0] @ idling).sum())
+        self._during, self._departure_epoch, idle_times = (
+            embedded.during,
+            embedded.departure_epoch(capacity),
+            embedded.idle_times,
+        )
+        self._mean_idle_time = float((self._departure_epoch[0] @ idle_times).sum())
         # The probability that a service starts with 1, 2, ... present.
-        self._starts = self._left[1:].copy() if capacity > 1 else np.zeros((1, chain.size))
-        self._after_idling = self._left[0] @ idling @ chain.d1
-        self._starts[0] += self._after_idling
+        self._service_starts = self._departure_epoch[1:].copy() if capacity > 1 else np.zeros((1, chain.size))
+        self._after_idling = self._departure_epoch[0] @ idle_times @ chain.d1
+        self._service_starts[0] += self._after_idling
 
-    def _finding(self, residual_moments: Array) -> Array:
-        """From the packets that come in one service to those that find 1, 2, ... present, per departure."""
-        found = np.zeros(len(self._starts) + len(residual_moments))
+    def _by_number_found(self, residual_moments: Array) -> Array:
+        """Equation (1) for one r, from c_r: an entry for each j from 1."""
+        found = np.zeros(len(self._service_starts) + len(residual_moments))
         for count, by_state in enumerate(residual_moments):
-            found[count : count + len(self._starts)] += self._starts @ by_state
+            found[count : count + len(self._service_starts)] += self._service_starts @ by_state
         return found
 
     def solve(self) -> Solution:
-        found = np.array([self._finding(residual_moments) for residual_moments in self._during.residual_moments])
-        lost, (probabilities, first, second) = (
-            float(found[0, self._capacity - 1 :].sum()),
-            found[:, : self._capacity - 1],
+        """The loss and the moments. Raises ConvergenceError if the flows do not balance."""
+        moments = np.array(
+            [self._by_number_found(residual_moments) for residual_moments in self._during.residual_moments]
         )
-        no_wait, ahead = float(self._left[0].sum()), np.arange(self._capacity - 1)
+        lost, (arrival_epoch, residual, residual_square) = (
+            float(moments[0, self._capacity - 1 :].sum()),
+            moments[:, : self._capacity - 1],
+        )
+        no_wait, ahead = float(self._departure_epoch[0].sum()), np.arange(self._capacity - 1)
         # Neither the packets that are taken nor the time between departures went into this.
-        offered = self._chain.rate * (self._mean + self._idle)
-        if not max(abs(no_wait + probabilities.sum() - 1), abs((1 + lost) / offered - 1)) <= MOMENT_TOLERANCE:
+        offered = self._chain.rate * (self._mean_service + self._mean_idle_time)
+        if not max(abs(no_wait + arrival_epoch.sum() - 1), abs((1 + lost) / offered - 1)) <= MOMENT_TOLERANCE:
             raise ConvergenceError("the solver could not confirm that the packets served and lost add up")
-        wait, own = float(first.sum() + probabilities @ ahead * self._mean), variance_of(self._services)
-        apart = ahead * self._mean - wait
-        variance = no_wait * wait**2 + second.sum() + 2 * first @ apart + probabilities @ (apart**2 + ahead * own)
+        wait, service_variance = (
+            float(residual.sum() + arrival_epoch @ ahead * self._mean_service),
+            variance_of(self._services),
+        )
+        from_mean = ahead * self._mean_service - wait
+        variance = (
+            no_wait * wait**2
+            + residual_square.sum()
+            + 2 * residual @ from_mean
+            + arrival_epoch @ (from_mean**2 + ahead * service_variance)
+        )
         return Solution(
-            no_wait, wait, wait + self._mean, math.sqrt(max(variance, 0) + own), self.ccdf, lost / (1 + lost)
+            no_wait,
+            wait,
+            wait + self._mean_service,
+            math.sqrt(max(variance, 0) + service_variance),
+            self.ccdf,
+            lost / (1 + lost),
         )
 
     @cached_property
-    def _probabilities(self) -> Array:
-        """Of finding 1, 2, ... present, for a packet that is taken."""
-        return self._finding(self._during.residual_moments[0])[: self._capacity - 1]
+    def _arrival_epoch(self) -> Array:
+        """The probabilities that a packet which is taken finds 1, 2, ... present."""
+        return self._by_number_found(self._during.residual_moments[0])[: self._capacity - 1]
 
     @cached_property
     def _levels_reached(self) -> int:
-        return int(np.count_nonzero(upper_sums(self._probabilities) > RAREST_LEVEL * self._probabilities.sum()))
+        """The number of levels that count in the wait's distribution."""
+        return int(np.count_nonzero(upper_sums(self._arrival_epoch) > RAREST_LEVEL * self._arrival_epoch.sum()))
 
     @property
     def _typical_wait(self) -> float:
-        """Of the packets that wait at all."""
-        return float(self._probabilities @ np.arange(1, self._capacity) / self._probabilities.sum()) * self._mean
+        """A rough mean wait of the packets that wait at all."""
+        return (
+            float(self._arrival_epoch @ np.arange(1, self._capacity) / self._arrival_epoch.sum()) * self._mean_service
+        )
 
     @cached_property
     def _arrivals_within(self) -> Callable[[float], Array]:
-        return arrivals_within(self._uniformized, self._mean * (1 + SUM_ROUNDING), self._capacity)
+        """A function that gives c_0 for the first part of a constant service."""
+        return arrivals_within(self._uniformized, self._mean_service * (1 + SUM_ROUNDING), self._capacity)
 
     def _with_constant_service(self, x: float) -> float:
-        """P(wait > x). Of those that find just enough present, it counts the ones that come early in the service."""
-        if (whole := math.floor(min(x / self._mean * (1 + INPUT_ROUNDING), self._capacity))) >= self._capacity - 1:
+        """P(W > x) for a constant service.
+
+        The packets that find more than x / S present all wait longer. Of those that find just enough, it counts the
+        ones that come early in the service.
+        """
+        if (
+            whole := math.floor(min(x / self._mean_service * (1 + INPUT_ROUNDING), self._capacity))
+        ) >= self._capacity - 1:
             return 0.0
-        early = self._arrivals_within((whole + 1) * self._mean - x)
-        counted = (self._starts[whole::-1][: len(early)] * early[: whole + 1]).sum()
-        return float(self._probabilities[whole + 1 :].sum() + counted)
+        early = self._arrivals_within((whole + 1) * self._mean_service - x)
+        counted = (self._service_starts[whole::-1][: len(early)] * early[: whole + 1]).sum()
+        return float(self._arrival_epoch[whole + 1 :].sum() + counted)
 
     def _service_tail(self, t: Array) -> Array:
+        """The transform of the service's tail, (M(t) - 1) / t."""
         return np.asarray(sum(share * service.tail_transform(-t) for share, service in self._services))
 
     def _summed_over_levels(self, t: Array, service: Array) -> Array:
-        """E[exp(t wait); wait > 0]. At each level, `now` is that by state, over the time spent at the level."""
-        chain, staying = self._chain, np.ascontiguousarray(_staying(self._chain, t).transpose(1, 2, 0))
-        now, whole, total = np.zeros((chain.size, len(t)), complex), np.ones_like(service), np.zeros_like(service)
-        for start, left in zip(self._starts[: self._levels_reached], self._left, strict=False):
-            entering = (chain.d1.T @ now + start[:, None] * whole) * service - left[:, None] * whole
-            now, whole = np.einsum("ip,ijp->jp", entering, staying), whole * service
-            total += self._rates @ now
+        """E[exp(t W); W > 0], by equations (2) and (3). `service` is M(t)."""
+        chain, resolvent = self._chain, np.ascontiguousarray(_resolvent(self._chain, t).transpose(1, 2, 0))
+        at_level, services_ahead, total = (
+            np.zeros((chain.size, len(t)), complex),
+            np.ones_like(service),
+            np.zeros_like(service),
+        )
+        for start, departing in zip(self._service_starts[: self._levels_reached], self._departure_epoch, strict=False):
+            entering = (chain.d1.T @ at_level + start[:, None] * services_ahead) * service - departing[
+                :, None
+            ] * services_ahead
+            at_level, services_ahead = np.einsum("ip,ijp->jp", entering, resolvent), services_ahead * service
+            total += self._arrival_rates @ at_level
         return total
 
     def _summed_over_renewals(self, t: Array, service: Array, renewal_phase: Array) -> Array:
-        """The same where every gap starts afresh, so that only the rate of arrivals is carried from level to level."""
-        gap, reached = _to_next_arrival(self._chain, t), self._levels_reached
-        afresh, whole, arriving, total = renewal_phase @ gap, np.ones_like(service), *np.zeros((2, len(t)), complex)
-        for start, left in zip(self._starts[:reached], self._left, strict=False):
-            arriving = (arriving * afresh + whole * (start @ gap)) * service - whole * (left @ gap)
-            whole = whole * service
+        """E[exp(t W); W > 0] for renewal arrivals, where only the number w_j D1 1 passes from level to level."""
+        gap, reached = _gap_transforms(self._chain, t), self._levels_reached
+        fresh_gap, services_ahead, arriving, total = (
+            renewal_phase @ gap,
+            np.ones_like(service),
+            *np.zeros((2, len(t)), complex),
+        )
+        for start, departing in zip(self._service_starts[:reached], self._departure_epoch, strict=False):
+            arriving = (arriving * fresh_gap + services_ahead * (start @ gap)) * service - services_ahead * (
+                departing @ gap
+            )
+            services_ahead = services_ahead * service
             total += arriving
         return np.asarray(total)
 
@@ -210,10 +274,13 @@ class MarkovBuffer:
             total = self._summed_over_levels(t, service)
         else:
             total = self._summed_over_renewals(t, service, renewal_phase)
-        return np.asarray((total - self._probabilities.sum()) / t)
+        return np.asarray((total - self._arrival_epoch.sum()) / t)
 
     def _inverted(self, transform: Transform, at_zero: float, added_to: Added = lambda _: 0.0) -> ComputedCcdf:
-        """Widely varied services go along rays first, since a series would have to span their shortest and longest."""
+        """The ccdf with this transform of its tail.
+
+        Widely varied services go along rays first, since a series would have to span their shortest and longest.
+        """
         services, by_series = (
             [service for _, service in self._services],
             partial(self._by_series, transform, at_zero, added_to),
@@ -225,6 +292,7 @@ class MarkovBuffer:
         return WithFallback(along_rays, by_series)
 
     def _by_series(self, transform: Transform, at_zero: float, added_to: Added) -> ComputedCcdf:
+        """The ccdf with this transform of its tail, by a Fourier series that resolves the ripples of whole services."""
         n, scale = self._chain.size, self._typical_wait
         abscissa = min(STEEPEST_TILT / scale, *(service.abscissa * 0.999 for _, service in self._services))
         services = [service for _, service in self._services]
@@ -232,7 +300,7 @@ class MarkovBuffer:
 
         def ripple(x: float) -> float:
             whole_services = min(x / longest_mean, self._capacity) - 2
-            of_services = ripple_of_services(services, self._mean, whole_services)
+            of_services = ripple_of_services(services, self._mean_service, whole_services)
             return max(of_services, ripple_of_rounds(self._chain, services, x))
 
         terms = int(min(MOST_INVERSION_ENTRIES / (self._levels_reached * (n * n + 30) + n**3), 600_000))
@@ -240,34 +308,39 @@ class MarkovBuffer:
         return InvertedCcdf(inverter, scale, at_zero)
 
     def _wait(self, transform: Transform) -> ComputedCcdf:
+        """The wait's ccdf: summed for a discrete service, and otherwise inverted."""
         service = _as_discrete(self._services)
         if service and len(service.values) == 1:
             return ClosedForm(np.vectorize(self._with_constant_service, otypes=[float]), self._typical_wait)
         if service and discrete_wait.suits(self._chain, service):
-            finding = self._probabilities[: self._levels_reached]
-            summed = discrete_wait.DiscreteWait(self._chain, service, self._starts, finding, self._typical_wait)
+            arrival_epoch = self._arrival_epoch[: self._levels_reached]
+            summed = discrete_wait.DiscreteWait(
+                self._chain, service, self._service_starts, arrival_epoch, self._typical_wait
+            )
             return WithFallback(summed, lambda: self._inverted_wait(transform))
         return self._inverted_wait(transform)
 
     def _inverted_wait(self, transform: Transform) -> ComputedCcdf:
+        """The wait's ccdf by inversion, with its two known kinks taken out first."""
         (_, service), *others = self._services
         # A packet that comes just after a service has begun waits for the whole of it. That is the longest wait of
         # those who come second in a busy period, and of those who take the last place.
-        drops = [(own, share * float(self._after_idling @ self._rates)) for share, own in self._services]
+        drops = [(own, share * float(self._after_idling @ self._arrival_rates)) for share, own in self._services]
         if (
             not others
             and self._levels_reached == self._capacity - 1
             and (whole := _sum_of(service, self._capacity - 1))
         ):
-            drops.append((whole, float(self._left[-1] @ self._rates)))
-        wait = kinked(transform, float(self._probabilities.sum()), drops, self._inverted)
+            drops.append((whole, float(self._departure_epoch[-1] @ self._arrival_rates)))
+        wait = kinked(transform, float(self._arrival_epoch.sum()), drops, self._inverted)
         return Truncated(wait, self._longest * (self._capacity - 1), RAREST_LEVEL)
 
     def ccdf(self, of: Quantity) -> ComputedCcdf:
-        waits = float(self._probabilities.sum())
+        """The ccdf of the wait, or of the delay, which adds an independent service."""
+        waits = float(self._arrival_epoch.sum())
         if waits == 0:
             own = [Term(share, service_ccdf(service)) for share, service in self._services]
-            return ZERO if of is Quantity.WAIT else WeightedSum(own, self._mean)
+            return ZERO if of is Quantity.WAIT else WeightedSum(own, self._mean_service)
         transform = in_blocks(self._wait_transform, self._chain.size)
         wait = self._wait(transform)
         if of is Quantity.WAIT:
@@ -288,4 +361,4 @@ class MarkovBuffer:
             inverted = self._inverted(after_waiting, waits, without_waiting)
             later = Truncated(inverted, self._longest * self._capacity, RAREST_LEVEL)
             parts += [Term(share * (1 - waits), service_ccdf(service)), Term(share, later)]
-        return WeightedSum(parts, self._typical_wait * waits + self._mean)
+        return WeightedSum(parts, self._typical_wait * waits + self._mean_service)

@@ -30,7 +30,7 @@ from corrq_cli.numerics import level_reduction, qbd
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter, in_blocks
 from corrq_cli.numerics.special import EPSILON, Array
-from corrq_cli.solvers.queue.exponential import LEAST_PROBABILITY, from_found
+from corrq_cli.solvers.queue.exponential import LEAST_PROBABILITY, from_arrival_epoch
 from corrq_cli.solvers.queue.inverting import most_terms, ripple_of_rounds
 from corrq_cli.solvers.queue.system import Solution, System, service_ccdf
 
@@ -98,4 +98,4 @@ def solve(system: System, chain: MarkovArrivals) -> Solution:
     stationary = level_reduction.back_substitute(censored + chain.d1, reductions, system.capacity + 1)
     if not np.abs(stationary.sum(axis=0) / chain.stationary - 1).max() <= MOMENT_TOLERANCE:
         raise ConvergenceError("the solver could not confirm that the chances of the chain's states add up")
-    return from_found(system, stationary @ chain.rates[0])
+    return from_arrival_epoch(system, stationary @ chain.rates[0])

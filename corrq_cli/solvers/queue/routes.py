@@ -38,7 +38,10 @@ Route = Callable[[], Solution] | str
 def _workload_ccdf(
     workload: "MarkovWorkload", chain: MarkovArrivals, services: tuple[Distribution, ...], of: Quantity
 ) -> Ccdf:
-    """A constant service has kinks and near jumps, which a buffer too large to matter gives with no inversion."""
+    """The ccdf of MAP/G/1's wait or delay.
+
+    A constant service has kinks and near jumps, which a buffer too large to matter gives with no inversion.
+    """
     from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
 
     service = services[0]
@@ -52,8 +55,10 @@ def _workload_ccdf(
 
 
 def _with_ample_buffer(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Solution | None:
-    """Where hardly a packet waits, a small buffer is too large to matter, and its sums of positive terms keep
-    digits."""
+    """The solution of MAP/G/1 where hardly a packet waits, as that of a small buffer which is too large to matter.
+
+    The finite queue's sums of positive terms keep the digits that the contour integrals lose.
+    """
     from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
 
     for capacity in AMPLE_CAPACITIES if chain.has_independent_kinds else ():
@@ -66,6 +71,7 @@ def _with_ample_buffer(chain: MarkovArrivals, services: tuple[Distribution, ...]
 
 
 def _with_markov_arrivals(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Solution:
+    """The solution of MAP/G/1."""
     from corrq_cli.solvers.queue.markov_workload import FaintWaitError, MarkovWorkload
 
     workload = MarkovWorkload(chain, services)
@@ -97,6 +103,7 @@ def _pollaczek_khinchine(system: System) -> Solution:
 
 
 def _with_exponential_service(system: System) -> Route:
+    """The route of M/M/c, GI/M/c or MAP/M/c, with or without a buffer."""
     if system.is_poisson:
         return partial(exponential.with_poisson_arrivals, system)
     if not isinstance(system.arrivals, MarkovArrivals):
@@ -109,6 +116,7 @@ def _with_exponential_service(system: System) -> Route:
 
 
 def _with_a_buffer(system: System, capacity: int) -> Route:
+    """The route of one server with a buffer, which needs arrivals that are a MAP."""
     from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
 
     chain = system.chain
@@ -120,6 +128,7 @@ def _with_a_buffer(system: System, capacity: int) -> Route:
 
 
 def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
+    """The route of GI/G/1."""
     from corrq_cli.solvers.queue.renewal import lattice, methods
     from corrq_cli.solvers.queue.renewal.walk import RandomWalk
 
@@ -134,6 +143,7 @@ def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
 
 
 def route(system: System) -> Route:
+    """The solver of a system, or the words for what stands in the way of an exact answer."""
     alone = system.servers == 1 and system.capacity is None
     if system.has_exponential_service and not (
         alone and isinstance(system.arrivals, MarkovArrivals) and not system.is_poisson

@@ -1,4 +1,4 @@
-"""The laws of the sums of 0, 1, 2, ... discrete services, which are the places where a wait's tail has its corners."""
+"""The distributions of the sums of 0, 1, 2, ... discrete services, at which a wait's tail has its corners."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Sums(NamedTuple):
 
 
 def successive_sums(service: Discrete, longest: float = np.inf) -> Iterator[Sums]:
-    """The law of no service, of one, of two and so on, each cut at `longest`, until nothing is left of them."""
+    """The distribution of no service, of one, of two and so on, each cut at `longest`, until nothing is left."""
     values, probabilities = np.zeros(1), np.ones(1)
     while len(values):
         yield Sums(values, probabilities)

@@ -18,10 +18,12 @@ from corrq_cli.core.units import Quantity
 
 
 def is_exponential(distribution: Distribution) -> bool:
+    """Whether a distribution is exponential."""
     return isinstance(distribution, Hyperexponential) and len(distribution.means) == 1
 
 
 def _letter(distribution: Distribution) -> str:
+    """A distribution's symbol in Kendall's notation."""
     if isinstance(distribution, Hyperexponential):
         return "M" if len(distribution.means) == 1 else f"H{len(distribution.means)}"
     if isinstance(distribution, Gamma) and distribution.phases:
@@ -30,6 +32,8 @@ def _letter(distribution: Distribution) -> str:
 
 
 class System(NamedTuple):
+    """A queue with one FIFO line."""
+
     arrivals: Distribution | MarkovArrivals
     """The gaps of renewal arrivals, or a chain."""
     services: tuple[Distribution, ...]
@@ -40,14 +44,17 @@ class System(NamedTuple):
 
     @property
     def chain(self) -> MarkovArrivals | None:
+        """The arrivals as a MAP, if they are one."""
         return self.arrivals if isinstance(self.arrivals, MarkovArrivals) else as_markov(self.arrivals)
 
     @property
     def rate(self) -> float:
+        """The arrival rate, lambda."""
         return self.arrivals.rate if isinstance(self.arrivals, MarkovArrivals) else 1 / self.arrivals.mean
 
     @property
     def shares(self) -> list[float]:
+        """Each kind's share of the packets."""
         return self.arrivals.shares.tolist() if isinstance(self.arrivals, MarkovArrivals) else [1.0]
 
     @property
@@ -56,22 +63,27 @@ class System(NamedTuple):
         return tuple(zip(self.shares, self.services, strict=True))
 
     def service_moment(self, k: int) -> float:
+        """E[S^k] of a packet picked at random."""
         return sum(share * distribution.moment(k) for share, distribution in self.service_mixture)
 
     @property
     def load(self) -> float:
+        """The work offered to each server in a unit of time, rho."""
         return self.rate * self.service_moment(1) / self.servers
 
     @property
     def is_poisson(self) -> bool:
+        """Whether the arrivals are a Poisson process."""
         return self.arrivals.size == 1 if isinstance(self.arrivals, MarkovArrivals) else is_exponential(self.arrivals)
 
     @property
     def has_exponential_service(self) -> bool:
+        """Whether all the packets have one exponential service distribution."""
         return len(self.services) == 1 and is_exponential(self.services[0])
 
     @property
     def kendall(self) -> str:
+        """The queue in Kendall's notation, such as M/D/1/30."""
         if not isinstance(self.arrivals, MarkovArrivals):
             first = _letter(self.arrivals).replace("G", "GI")
         elif self.is_poisson:
@@ -82,18 +94,21 @@ class System(NamedTuple):
         return f"{first}/{second}/{self.servers}" + (f"/{self.capacity}" if self.capacity else "")
 
     def with_poisson_arrivals(self) -> "System":
+        """The system with Poisson arrivals of the same rate and kinds."""
         return self._replace(arrivals=poisson_arrivals(self.rate * np.array(self.shares)))
 
     def renewed(self) -> "System":
+        """The system with the same distributions of gaps and kinds, all drawn independently."""
         return self._replace(arrivals=self.arrivals.renewed()) if isinstance(self.arrivals, MarkovArrivals) else self
 
     def with_exponential_service(self) -> "System":
+        """The system with one exponential service of the same mean."""
         arrivals = self.arrivals.of_one_kind() if isinstance(self.arrivals, MarkovArrivals) else self.arrivals
         return self._replace(arrivals=arrivals, services=(Hyperexponential((self.service_moment(1),)),))
 
 
 class Solution(NamedTuple):
-    """Of the packets that are not lost."""
+    """A queue's loss, and the results of the packets that are not lost: P(W = 0), means, and their ccdfs if known."""
 
     no_wait: float
     wait: float
@@ -106,18 +121,19 @@ class Solution(NamedTuple):
     def of_wait(
         no_wait: float, wait: float, variance: float, service: Distribution, ccdf: Callable[[Quantity], Ccdf] | None
     ) -> "Solution":
-        """Where a packet's wait is independent of its own service."""
+        """The solution of a queue in which a packet's wait is independent of its own service."""
         return Solution(no_wait, wait, wait + service.mean, math.sqrt(max(variance, 0) + service.variance), ccdf)
 
 
 def service_ccdf(service: Distribution) -> ComputedCcdf:
-    """The delay of a packet that does not wait."""
+    """The ccdf of the delay of a packet that does not wait."""
     if isinstance(service, Discrete):
         return plus_atoms(ZERO, service)
     return ClosedForm(service.tail, service.mean)
 
 
 def plus_atoms(wait: ComputedCcdf, service: Discrete) -> ComputedCcdf:
+    """The ccdf of a wait plus an independent discrete service."""
     terms = [
         Term(probability, wait, value) for value, probability in zip(service.values, service.probabilities, strict=True)
     ]

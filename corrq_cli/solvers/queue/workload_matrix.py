@@ -35,27 +35,31 @@ SCAN_STEP, MOST_SCANNED = 0.02, 50_000
 
 
 class WorkloadMatrix:
+    """A(t) for one queue, at arrays of complex t."""
+
     def __init__(self, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> None:
         self._chain, self._services = chain, services
 
-    def tails(self, t: Array) -> Array:
+    def tail_transforms(self, t: Array) -> Array:
         """The transform of each kind's tail, with a row for each t."""
         return np.column_stack([service.tail_transform(-t) for service in self._services])
 
     def _links_and_sums(self, t: Array) -> tuple[Array, Array]:
         """The off-diagonal entries of A(t), negated, and its row sums."""
-        chain, tails = self._chain, self.tails(t)
-        links = np.tensordot(1 + t[:, None] * tails, chain.d1_by_kind, 1)
+        chain, tail_transforms = self._chain, self.tail_transforms(t)
+        links = np.tensordot(1 + t[:, None] * tail_transforms, chain.d1_by_kind, 1)
         links += chain.hidden
-        return links, t[:, None] * (1 - tails @ chain.rates)
+        return links, t[:, None] * (1 - tail_transforms @ chain.rates)
 
     def inverse(self, t: Array) -> Array:
+        """A(t)^-1 for each t, by the elimination in which weak links keep their digits."""
         return markov.inverse(*self._links_and_sums(t))
 
     # The systems.
 
     @cached_property
     def _sparse(self) -> Elimination | None:
+        """The plan of a sparse elimination, if that would be quicker than a dense one."""
         chain, n = self._chain, self._chain.size
         if n <= FEW_STATES:
             return None
@@ -74,6 +78,7 @@ class WorkloadMatrix:
         return most_terms(math.isqrt(self._sparse.products) if self._sparse else self._chain.size)
 
     def _solved_densely(self, t: Array, b: Array) -> Array:
+        """The rows x of x A(t) = b, one for each t, by LAPACK unless t is too near 0."""
         if np.abs(t).min() < WELL_APART * self._chain.exit_rates.max():
             return np.asarray(b @ self.inverse(t))
         links, sums = self._links_and_sums(t)
@@ -84,12 +89,13 @@ class WorkloadMatrix:
         return np.asarray(np.linalg.solve(links.transpose(0, 2, 1), sides)[:, :, 0])
 
     def _solved_sparsely(self, plan: Elimination, t: Array, b: Array) -> Array:
-        chain, tails, n = self._chain, self.tails(t).T, self._chain.size
+        """The rows x of x A(t) = b, one for each t, by the sparse plan."""
+        chain, tail_transforms, n = self._chain, self.tail_transforms(t).T, self._chain.size
         rows, columns = plan.rows, plan.columns
         if chain.renewal_phase is None:
-            links = chain.hidden[rows, columns, None] + chain.d1_by_kind[:, rows, columns].T @ (1 + t * tails)
-            return plan.solve(links, t * (1 - chain.rates.T @ tails), b).T
-        excess = t * (chain.shares @ tails)
+            links = chain.hidden[rows, columns, None] + chain.d1_by_kind[:, rows, columns].T @ (1 + t * tail_transforms)
+            return plan.solve(links, t * (1 - chain.rates.T @ tail_transforms), b).T
+        excess = t * (chain.shares @ tail_transforms)
         rates = np.block([[chain.hidden, chain.d1.sum(axis=1)[:, None]], [chain.renewal_phase, 0]])
         links = rates[rows, columns, None] * np.where(rows[:, None] == n, 1 + excess, 1)
         sums = np.vstack([np.broadcast_to(t, (n, len(t))), -excess])
@@ -106,7 +112,7 @@ class WorkloadMatrix:
     # Where A(t) may be singular.
 
     def is_before_first_zero(self, t: float) -> bool:
-        """For t > 0. Exactly so far are the inverse's column sums positive."""
+        """Whether t > 0 lies below the first positive zero of det A: just so far are A^-1's column sums positive."""
         place, ones = np.array([t]), np.ones(self._chain.size)
         if self._sparse:
             return bool(self._solved_sparsely(self._sparse, place, ones).real.min() > 0)
@@ -123,6 +129,7 @@ class WorkloadMatrix:
 
     @property
     def fastest_ripple(self) -> float:
+        """The highest frequency at which whole services may leave a ripple; 0 if none is narrow."""
         return self._ripple_range[1]
 
     def _envelope(self, t: float) -> tuple[Array, Array]:
@@ -134,7 +141,7 @@ class WorkloadMatrix:
         spread = math.sqrt(shares @ [service.moment(2) for service in self._services])
         lowest, highest = self._ripple_range
         count = math.ceil((highest - lowest) * spread / SCAN_STEP)
-        at_zero = 1 + t * self.tails(np.array([t]))
+        at_zero = 1 + t * self.tail_transforms(np.array([t]))
         # A train of packets leaves a slower ripple, which outlasts that of single ones.
         slower = lowest / 2.0 ** np.arange(math.ceil(math.log2(self._chain.train)), 0, -1)
         if count > MOST_SCANNED or not self._chain.has_independent_kinds:
@@ -142,7 +149,7 @@ class WorkloadMatrix:
         frequencies = np.linspace(lowest, highest, count)
         s = t + 1j * frequencies
         # A peak between two frequencies is higher than either by under the square of the step.
-        sizes = np.abs(1 + s * (self.tails(s) @ shares)) + SCAN_STEP**2 * (at_zero @ shares)
+        sizes = np.abs(1 + s * (self.tail_transforms(s) @ shares)) + SCAN_STEP**2 * (at_zero @ shares)
         bounds = np.minimum(np.maximum.accumulate(sizes[::-1])[::-1], at_zero @ shares)
         bounds = np.append(np.full(len(slower), at_zero @ shares), bounds)
         return np.append(slower, frequencies), np.outer(bounds, np.ones(len(shares)))

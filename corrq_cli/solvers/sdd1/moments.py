@@ -1,9 +1,13 @@
 """The first two moments of the cells' waits, by induction on the number of sources.
 
-A source's first cell waits for the time-average work of the other sources, and that work is made of their own cells'
-waits. The paper uses this for the mean (Theorem 4). For the second moment, cell i + 1 waits W_0 + C_i, where C_i
-counts the others' cells in the i cell times after the first; E[W_0 C_i] follows by conditioning on one other source's
-phase. Both recursions forget their start geometrically, so they begin only as far back as matters.
+Each source sends m cells once in a period T. A source's first cell waits for the time-average workload of the k other
+sources, and that is made of their own cells' waits. With w_k = E[W_0] among k others,
+
+    w_k = k (m / T) (w_(k-1) + (k - 1) (m / T) (m - 1) / 2 + 1 / 2)                                        (1)
+
+which is Inoue and Takine's Theorem 4. For the second moment, cell i + 1 waits W_0 + C_i, where C_i counts the others'
+cells in the i cell times after the first; E[W_0 C_i] follows by conditioning on one other source's phase. Both
+recursions have only positive terms, and forget their start geometrically, so they begin only as far back as matters.
 """
 
 from typing import Any
@@ -21,6 +25,7 @@ Powers = tuple[Any, Any, Any]
 
 
 def _random_cell(m: Any) -> Powers:
+    """The first three moments of the index of a cell picked at random from m."""
     return (m - 1) / 2, (m - 1) * (2 * m - 1) / 6, m * (m - 1) ** 2 / 4
 
 

@@ -1,4 +1,4 @@
-"""The paper's queue and the three that it is compared with: their mean waits, and the law of each quantity."""
+"""The paper's queue and the three that it is compared with: their mean waits, and the ccdf of each quantity."""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -23,6 +23,8 @@ LARGEST_STEP = 150
 
 
 class System(Enum):
+    """How a message's cells come: as a train, spread over the period, all at once, or as Poisson trains."""
+
     TRAINS = auto()
     DISPERSED = auto()
     BATCH = auto()
@@ -30,6 +32,8 @@ class System(Enum):
 
 
 class Sources(NamedTuple):
+    """So many periodic sources, each of which sends a message of `cells` once in a `period`."""
+
     number: int
     cells: int
     period: float
@@ -38,10 +42,12 @@ class Sources(NamedTuple):
 
     @property
     def load(self) -> float:
+        """The cells offered in a cell time."""
         return self.number * self.cells / self.period
 
 
 def baseline_wait(system: System, sources: Array, cells: Array, period: Array, cell: Array | None) -> Array:
+    """The mean wait of this cell, or of one picked at random, in a system other than the paper's."""
     ahead = (cells - 1) / 2 if cell is None else cell - 1
     if system is System.POISSON:
         load = sources * cells / period
@@ -65,7 +71,7 @@ class _Batches(ComputedCcdf):
 
 
 def _step_ccdf(system: System, sources: Sources) -> Ccdf:
-    """A step is the number of other cells that come between two of a message's own."""
+    """The ccdf of a step: the number of other cells that come between two of a message's own."""
     if sources.cells == 1:
         raise RowError("a message of one cell has no step; give --cells 2 or more")
     if system is System.BATCH:
@@ -78,7 +84,10 @@ def _step_ccdf(system: System, sources: Sources) -> Ccdf:
 
 
 def _wait_ccdf(system: System, sources: Sources, of: Quantity) -> ComputedCcdf:
-    """The wait that a quantity is made from. The work at a random time is what one more source's first cell meets."""
+    """The ccdf of the wait that a quantity is made from.
+
+    The workload at a random time is what one more source's first cell meets.
+    """
     cells, at_random_time = sources.cells, of in (Quantity.WORK, Quantity.QUEUE)
     others = sources.number if at_random_time else sources.number - 1
     if at_random_time:
@@ -96,6 +105,7 @@ def _wait_ccdf(system: System, sources: Sources, of: Quantity) -> ComputedCcdf:
 
 
 def ccdf(system: System, sources: Sources, of: Quantity) -> Ccdf | None:
+    """The ccdf of a quantity in a system; None if that is unstable."""
     if system is System.POISSON and sources.load >= 1:
         return None
     if of is Quantity.STEP:

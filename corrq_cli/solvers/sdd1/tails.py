@@ -1,9 +1,13 @@
 """The distribution of a cell's delay, in cell times.
 
-By the paper's Theorem 1, cell i + 1 of M + 1 has the delay max(G, V) + Z + i - M + 1. Look back M cell times from its
-arrival: Z counts the cells so far of the other messages begun in that window, G is the time from the window's start
-to its first message, and V is the work at its start had the earlier messages come as batches. Given the number n of
-messages in the window, V is the work of a plain sum-of-D/D/1 queue. The tail is summed directly, in positive terms.
+By Inoue and Takine's Theorem 1, cell i + 1 of M + 1 has the delay
+
+    max(G, V) + Z + i - M + 1                                                                              (1)
+
+Look back M cell times from its arrival: Z counts the cells so far of the other messages begun in that window, G is the
+time from the window's start to its first message, and V is the workload at its start had the earlier messages come as
+batches. Given the number n of messages in the window, V is the workload of a plain sum-of-D/D/1 queue. The tail is
+summed directly, in positive terms, and its only error is the probability of the n that are left out.
 """
 
 import math
@@ -31,17 +35,17 @@ CACHED_TERMS = 20_000
 UNSEEN = 1e-14
 """A share of a sum that is within its rounding."""
 MOST_KEPT = 100_000
-Work = Callable[[Array, int], Array]
+WorkloadTail = Callable[[Array, int], Array]
 """P(V > y) for y >= 0 in message times: a row for each n below the second argument, a column for each y."""
 
 
-def periodic_work(sources: int, span: float) -> Work:
-    """The ballot formula (Lemma 5) for `sources` - n messages spread over `span` message times."""
+def periodic_workload(sources: int, span: float) -> WorkloadTail:
+    """V's tail by the ballot formula (Lemma 5), for `sources` - n messages spread over `span` message times."""
     logs = log_factorials(sources + 1)
     b = np.arange(sources, dtype=float)
     log_choose = logs[sources] - logs[:-1] - logs[:0:-1]
 
-    def work(y: Array, counts: int) -> Array:
+    def workload(y: Array, counts: int) -> Array:
         n = np.arange(counts)[:, None]
         fewer = np.cumprod(
             np.vstack([np.ones(sources), np.maximum(sources - b - n[:-1], 0) / (sources - n[:-1])]), axis=0
@@ -62,15 +66,15 @@ def periodic_work(sources: int, span: float) -> Work:
             result[0] += (np.clip(sources - y, 0, span) / span) ** sources
         return np.where(y < sources - n - span, 1.0, np.minimum(result, 1.0))
 
-    return work
+    return workload
 
 
-def poisson_work(load: float) -> Work:
-    """M/D/1: the work passes k + f when the slotted queue and the arrivals of a time 1 - f together pass k."""
+def poisson_workload(load: float) -> WorkloadTail:
+    """V's tail in M/D/1: it passes k + f when the slotted queue and the arrivals of a time 1 - f together pass k."""
     slotted = independent_ccdf(np.array([load]), np.ones(1))
     known: dict[float, float] = {}
 
-    def work(y: Array, counts: int) -> Array:
+    def workload(y: Array, counts: int) -> Array:
         arrivals = np.arange(MOST_ARRIVALS)
         levels, back = np.unique(np.maximum(np.floor(y)[:, None] - arrivals, -1), return_inverse=True)
         fresh = [level for level in levels.tolist() if level not in known]
@@ -80,7 +84,7 @@ def poisson_work(load: float) -> Work:
         probabilities = small_poisson_pmf(load * (1 - y % 1), MOST_ARRIVALS)
         return np.tile((tails * probabilities).sum(axis=1), (counts, 1))
 
-    return work
+    return workload
 
 
 def _covered(ends: Array, length: int) -> Array:
@@ -97,13 +101,13 @@ def _sheared(rows: Array, width: int) -> Array:
 
 
 class CellWait(ComputedCcdf):
-    """The wait of a cell picked at random from `indices` (counted from 0): its delay less one cell time."""
+    """The ccdf of the wait of a cell picked at random from `indices` (counted from 0): its delay less one cell time."""
 
     whole_atoms = True
 
-    def __init__(self, cells: int, indices: Sequence[int], window: Array, work: Work, scale: float) -> None:
-        """`window` is the law of n."""
-        self._cells, self._indices, self._work = cells, np.array(indices), work
+    def __init__(self, cells: int, indices: Sequence[int], window: Array, workload: WorkloadTail, scale: float) -> None:
+        """`window` has the probabilities of each n."""
+        self._cells, self._indices, self._workload = cells, np.array(indices), workload
         self._window = window[upper_sums(window) > NEGLIGIBLE]
         self.scale = scale
         self._at_wholes: dict[int, Array] = {}
@@ -118,15 +122,17 @@ class CellWait(ComputedCcdf):
 
     @staticmethod
     def periodic(others: int, cells: int, period: float, indices: Sequence[int]) -> "CellWait":
+        """The wait among so many other periodic sources."""
         window = binomial_pmf(others, (cells - 1) / period, min(others + 1, MOST_ARRIVALS))
-        work = periodic_work(others, (period - cells + 1) / cells)
+        workload = periodic_workload(others, (period - cells + 1) / cells)
         scale = cells * min(1 / max(1 - others * cells / period, 1e-9), math.sqrt(others))
-        return CellWait(cells, indices, window, work, scale)
+        return CellWait(cells, indices, window, workload, scale)
 
     @staticmethod
     def poisson(load: float, cells: int, indices: Sequence[int]) -> "CellWait":
+        """The wait in the limit of many sources, whose messages start as a Poisson stream."""
         window = small_poisson_pmf(load * (cells - 1) / cells, MOST_ARRIVALS)
-        return CellWait(cells, indices, window, poisson_work(load), cells / (1 - load))
+        return CellWait(cells, indices, window, poisson_workload(load), cells / (1 - load))
 
     def _late_start(self, fraction: float, levels: Array, below: Array) -> Array:
         """P(V <= g < G and Z + g = level + fraction), summed over g = fraction, 1 + fraction, ...: a row per count."""
@@ -137,7 +143,7 @@ class CellWait(ComputedCcdf):
             return result
         whole = np.arange(span)[:, None]
         places, top = levels[near] - whole, int(levels[near].max())
-        # Row l is the law of Z on the event that no message starts in the window's first l + fraction.
+        # Row l is the distribution of Z on the event that no message starts in the window's first l + fraction.
         totals = np.ones((span, 1))
         for n, probability in enumerate(self._window):
             size = totals.shape[1]
@@ -151,42 +157,45 @@ class CellWait(ComputedCcdf):
                 totals = (inner + (1 - fraction) * _sheared(padded, width)) / span
         return np.cumsum(result, axis=0)
 
-    def _work_at(self, wholes: Array, fraction: float) -> Array:
+    def _workload_at(self, wholes: Array, fraction: float) -> Array:
         """V's tail so many cell times out. A search for a percentile comes back to the same whole numbers."""
         if fraction or len(self._at_wholes) > MOST_KEPT:
-            return self._work((wholes + fraction) / self._cells, len(self._window))
+            return self._workload((wholes + fraction) / self._cells, len(self._window))
         fresh = [whole for whole in wholes.tolist() if whole not in self._at_wholes]
         if fresh:
-            found = self._work(np.array(fresh) / self._cells, len(self._window))
+            found = self._workload(np.array(fresh) / self._cells, len(self._window))
             self._at_wholes.update(zip(fresh, found.T, strict=True))
         return np.array([self._at_wholes[whole] for whole in wholes.tolist()]).T
 
     def _tails(self, wholes: Array, fraction: float) -> Array:
+        """The tail of equation (1) at these whole numbers plus one fraction, summed over n and Z."""
         span = self._cells - 1
         wanted = wholes[:, None] + span - self._indices - 1
         levels, back = np.unique(wanted, return_inverse=True)
         back = back.reshape(wanted.shape)
         needed = np.union1d(_covered(levels, len(self._totals[-1])), np.arange(-1, span))
-        work = np.column_stack([np.ones(len(self._window)), self._work_at(needed[1:], fraction)])
+        workload = np.column_stack([np.ones(len(self._window)), self._workload_at(needed[1:], fraction)])
         # The places of level - Z in `needed`, whose first entry stands for all that are negative.
         places = np.maximum(np.searchsorted(needed, levels)[:, None] - np.arange(len(self._totals[-1])), 0)
         pairs = enumerate(zip(self._window, self._totals, strict=True))
         tail = sum(
-            (probability * (work[n, places[:, : len(z)]] @ z) for n, (probability, z) in pairs), np.zeros(len(levels))
+            (probability * (workload[n, places[:, : len(z)]] @ z) for n, (probability, z) in pairs),
+            np.zeros(len(levels)),
         )
         # A late start needs Z within a message's length of the level, which far out is too rare to change the sum.
         if (self._at_least[(levels - span).clip(0, len(self._at_least) - 1)] <= UNSEEN * tail).all():
             return np.asarray(tail[back].mean(axis=1))
-        late = self._late_start(fraction, levels, 1 - work[:, 1 : span + 1])
+        late = self._late_start(fraction, levels, 1 - workload[:, 1 : span + 1])
         return np.asarray((tail[back] + late[span - self._indices, back]).mean(axis=1))
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         x = np.minimum(snap(x), 2.0**52)
         # Leaving out the rarest counts n is the only approximation.
-        result = self._work(x, 1)[0] if self._cells == 1 else self._by_fraction(x)
+        result = self._workload(x, 1)[0] if self._cells == 1 else self._by_fraction(x)
         return result, np.minimum(NEGLIGIBLE, 1e-4 * result)
 
     def _by_fraction(self, x: Array) -> Array:
+        """The tail at each x. Places with the same fractional part share their tables."""
         wholes, fractions = np.floor(x).astype(np.int64) + 1, x % 1
         result = np.empty(len(x))
         for fraction in each("tails", set(fractions.tolist())):

@@ -1,7 +1,14 @@
-"""Poisson arrivals whose rate runs through a cycle.
+"""Poisson arrivals whose rate runs through a cycle of n slots.
 
-Slot i is busy exactly when, for some k >= 1, slot i - k was idle and k packets came in the k slots since. That is a
-linear system for the idle probabilities, and the moment balances of the recursion then give the moments.
+Slot i is busy exactly when, for some k >= 1, slot i - k was idle and k packets came in the k slots since. So the idle
+probabilities y solve a linear system with non-negative coefficients,
+
+    1 - y_i = sum over k >= 1 of y_(i-k) P(k packets in the slots from i - k + 1 to i)                     (1)
+
+whose terms are taken a lap of the cycle at a time. Squaring and cubing q' = q + A - 1 + idle then gives the moments,
+and the generating function is carried round the cycle and inverted for the tail.
+
+After Hajek and He, section III. The y must average 1 - load, which no step uses: that is the check.
 """
 
 import math
@@ -39,6 +46,8 @@ BURST_EXPONENT = 500.0
 
 
 def _abscissa(load: float) -> float:
+    """The tail's decay rate from below: the positive root of load (exp(s) - 1) = s."""
+
     def inside(s: Array) -> Array:
         return np.asarray(load * exp_remainder(s) < (1 - load) * s)
 
@@ -47,7 +56,7 @@ def _abscissa(load: float) -> float:
 
 @lru_cache(maxsize=64)
 def _lap(n: int, lap: int) -> tuple[Array, Array]:
-    """For slots i and l, k = i - l + lap * n and log P(Poisson(k) = k), which is -inf unless k >= 1."""
+    """The matrices of k = i - l + lap * n and of log P(Poisson(k) = k) over slots i and l, with -inf if k < 1."""
     k = np.arange(lap * n + n - 1, lap * n - n, -1, dtype=float)
     safe = np.maximum(k, 1)
     peak = np.where(k < 1, -np.inf, poisson_log_peak(safe))
@@ -100,7 +109,7 @@ def solve(rates: Array) -> tuple[Array, float, float]:
 
 
 def by_system(rates: Array) -> tuple[Array, float, float]:
-    """The same, for any cycle."""
+    """Each slot's probability of being idle, E[q] and E[q^2] by equation (1), for any cycle."""
     n, load, turn = len(rates), float(rates.mean()), int(rates.argmax())
     rates = np.roll(rates, -turn)
     totals = np.cumsum(rates)
@@ -126,19 +135,21 @@ def by_system(rates: Array) -> tuple[Array, float, float]:
     if not abs(growth.sum()) <= MOMENT_TOLERANCE / 10 * n * load * (1 - load):
         raise ConvergenceError("the solver could not confirm a relative 1e-8 for this cycle")
 
-    def level(steps: Array, source: float) -> Array:
+    def by_slot(steps: Array, source: float) -> Array:
         """The moment before each slot, from its steps and its balance over the cycle."""
         offsets = np.cumsum(steps) - steps
         return np.asarray(offsets + (source - offsets @ (1 - rates)) / (n * (1 - load)))
 
     # Squaring and cubing q' = q + A - 1 + idle, and summing over the cycle, gives the two balances.
-    mean = level(growth, rates @ rates / 2)
-    square = level(2 * mean * (rates - 1) + rates**2 - growth, mean @ (rates + (rates - 1) ** 2) + (rates**3).sum() / 3)
+    mean = by_slot(growth, rates @ rates / 2)
+    square = by_slot(
+        2 * mean * (rates - 1) + rates**2 - growth, mean @ (rates + (rates - 1) ** 2) + (rates**3).sum() / 3
+    )
     return np.roll(idle, turn), float(mean.mean()), float(square.mean())
 
 
 def ccdf(rates: Array, idle: Array) -> ComputedCcdf:
-    """The queue's distribution in a slot picked at random."""
+    """The ccdf of the queue in a slot picked at random."""
     n, load = len(rates), float(rates.mean())
 
     def transform(s: Array) -> Array:

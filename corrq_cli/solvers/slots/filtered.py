@@ -1,7 +1,11 @@
-"""Messages that each bring packets over the slots that follow them.
+"""The mean queue of filtered arrivals: messages that each bring packets over the slots that follow them.
 
-While a message keeps the server busy until its last packet (the paper's condition 4.4), departures are those of the
-queue in which each message comes as one batch. The mean queue is that queue's, less the packets still to come.
+While a message keeps the server busy until its last packet (Hajek and He's condition 4.4), departures are those of the
+queue in which each message comes as one batch. With B the packets of one slot's new messages,
+
+    E[q] = E[B (B - 1)] / (2 (1 - load)) - the mean number of packets still to come                        (1)
+
+These are closed forms. `filtered_ccdf` checks its transform against them.
 """
 
 import math
@@ -28,11 +32,12 @@ class Responses(NamedTuple):
 
     @property
     def table(self) -> Array:
+        """The packets, with a row for each kind of message and a column for each slot."""
         width = max(map(len, self.packets))
         return np.array([[*row, *[0] * (width - len(row))] for row in self.packets], dtype=float)
 
     def first_gap(self) -> str | None:
-        """Describes the first response that can let the server fall idle before its last packet."""
+        """A description of the first response that can let the server fall idle before its last packet."""
         for row in self.packets:
             for slot, total in enumerate(accumulate(row)):
                 if total <= slot and any(row[slot:]):
@@ -42,6 +47,8 @@ class Responses(NamedTuple):
 
 
 class Moments(NamedTuple):
+    """The load, and the other means of a batch of filtered queues."""
+
     load: Array
     pairs: Array
     """E[A (A - 1)] of the arrivals in a slot."""
@@ -50,45 +57,50 @@ class Moments(NamedTuple):
     """The mean number of packets that messages under way have yet to bring."""
 
 
-def _pairs(count: Variate) -> float:
+def _factorial_moment(count: Variate) -> float:
+    """E[N (N - 1)] of a count N."""
     return max(count.variance + count.mean * (count.mean - 1), 0.0)
 
 
 def of_responses(messages: Variate, responses: Responses) -> Moments:
+    """The moments where each message has one of the responses."""
     table, probabilities = responses.table, np.array(responses.probabilities)
     sizes, profile, lags = table.sum(axis=1), probabilities @ table, np.arange(table.shape[1])
     load = np.array([messages.mean * profile.sum()])
     # Pairs within one message, between two messages of one slot, and between messages of different slots.
-    pairs = messages.mean * (probabilities @ (table * (table - 1))).sum() + _pairs(messages) * profile @ profile
+    pairs = (
+        messages.mean * (probabilities @ (table * (table - 1))).sum() + _factorial_moment(messages) * profile @ profile
+    )
     pairs += load**2 - messages.mean**2 * (profile @ profile)
     to_come = messages.mean * profile @ lags
     # The batch queue less `to_come`, term by term: the difference is far smaller than either when the load is light.
     crowding = messages.mean * probabilities @ (sizes * (sizes - 1) - 2 * table @ lags)
-    queue = (crowding + _pairs(messages) * profile.sum() ** 2 + 2 * load * to_come) / (2 * (1 - load))
+    queue = (crowding + _factorial_moment(messages) * profile.sum() ** 2 + 2 * load * to_come) / (2 * (1 - load))
     return Moments(load, pairs, queue, np.array([to_come]))
 
 
 def _of_geometric_lives(load: Array, pairs: Array, correlation: Array) -> Moments:
+    """The moments where messages have geometric lives, from E[A] and E[A (A - 1)] of a slot's arrivals."""
     queue = pairs * (1 + correlation) / (1 - correlation) / (2 * (1 - load))
     return Moments(load, pairs, queue, load * correlation / (1 - correlation))
 
 
 def of_bursts(messages: Variate, burst: Variate, correlation: Array) -> Moments:
-    """Each message brings its burst in every slot of its life, and goes on with the probability `correlation`."""
+    """The moments where a message brings its burst in each slot of its life, and goes on with `correlation`."""
     load = messages.mean * burst.mean / (1 - correlation)
-    within = messages.mean * _pairs(burst) / (1 - correlation)
-    same_slot = burst.mean**2 * _pairs(messages) / (1 - correlation**2)
+    within = messages.mean * _factorial_moment(burst) / (1 - correlation)
+    same_slot = burst.mean**2 * _factorial_moment(messages) / (1 - correlation**2)
     different_slots = load**2 * 2 * correlation / (1 + correlation)
     return _of_geometric_lives(load, within + same_slot + different_slots, correlation)
 
 
 def of_moments(mean: Array, variance: Array, correlation: Array) -> Moments:
-    """All processes of bursts with these three moments have one mean queue."""
+    """The moments from the arrivals' own three, which fix the mean queue of every process of bursts."""
     return _of_geometric_lives(mean, np.maximum(variance - mean + mean**2, 0), correlation)
 
 
 def least_variance(mean: Array, correlation: Array) -> Array:
-    """That of single packets from at most one new message a slot."""
+    """The least variance of a slot's arrivals: that of single packets from at most one new message a slot."""
     return np.asarray(mean - mean**2 * (1 - correlation) / (1 + correlation))
 
 

@@ -6,6 +6,9 @@ message's packets in its first j slots, the queue's generating function is
     Q(z) = (1 - load) (1 - 1/z) * the sum over k >= 0 of z^-k X(H_1(z)) ... X(H_k(z)).
 
 Once H_j has stopped changing the terms are geometric, and the sum closes. Generating functions are held less 1.
+
+After Hajek and He, section IV, who give the mean alone. Q is inverted numerically, and its value at z = 1 is checked
+against that mean when the second moment is taken.
 """
 
 import math
@@ -45,43 +48,44 @@ class Messages(ABC):
 
     @abstractmethod
     def cost(self, slots: int) -> float:
-        """About how many exponentials `first` takes for one s."""
+        """About how many exponentials `partial_pgf` takes for one s."""
 
     @abstractmethod
-    def settled(self, s: float) -> int:
+    def settled_from(self, s: float) -> int:
         """The j from which H_j(exp(s)) no longer changes."""
 
     @abstractmethod
     def ripple(self, decay: float) -> float:
-        """Whole bursts put a ripple on the tail. Relative to a tail of this decay, it fades within about this
-        length."""
+        """The length within which the ripple of whole bursts fades, relative to a tail of this decay."""
 
     @abstractmethod
-    def whole(self, s: Array) -> Array:
+    def pgf(self, s: Array) -> Array:
         """H(exp(s)) - 1, for all its packets."""
 
     @abstractmethod
-    def first(self, s: Array, slots: Array) -> Array:
+    def partial_pgf(self, s: Array, slots: Array) -> Array:
         """H_j(exp(s)) - 1, with a row for each s and a column for each j."""
 
 
 class FixedResponses(Messages):
+    """Messages that each have one of a few fixed responses."""
+
     def __init__(self, responses: Responses) -> None:
         self._totals, self._probabilities = np.cumsum(responses.table, axis=1), np.array(responses.probabilities)
 
     def cost(self, slots: int) -> float:
         return slots * len(self._probabilities)
 
-    def settled(self, s: float) -> int:
+    def settled_from(self, s: float) -> int:
         return int(self._totals.shape[1])
 
     def ripple(self, decay: float) -> float:
         return float(self._totals.max())
 
-    def whole(self, s: Array) -> Array:
+    def pgf(self, s: Array) -> Array:
         return np.asarray(np.expm1(s[:, None] * self._totals[:, -1]) @ self._probabilities)
 
-    def first(self, s: Array, slots: Array) -> Array:
+    def partial_pgf(self, s: Array, slots: Array) -> Array:
         return np.asarray(np.expm1(s[:, None, None] * self._totals.T[slots - 1]) @ self._probabilities)
 
 
@@ -98,7 +102,7 @@ class GeometricLives(Messages):
     def cost(self, slots: int) -> float:
         return slots + 2 * math.sqrt(slots) * len(self._sizes)
 
-    def settled(self, s: float) -> int:
+    def settled_from(self, s: float) -> int:
         lengths = (FORGOTTEN + np.log(self._probabilities)) / (self._fading - max(s, 0) * self._sizes)
         return math.ceil(float(lengths.max()))
 
@@ -107,13 +111,14 @@ class GeometricLives(Messages):
         return max(1 / (self._fading / largest - decay), largest)
 
     def _by_size(self, s: Array) -> Array:
+        """Each burst size's part in H(exp(s)) - 1."""
         grown = np.expm1(s[:, None] * self._sizes)
         return np.asarray(self._probabilities * grown / (1 - self._correlation - self._correlation * grown))
 
-    def whole(self, s: Array) -> Array:
+    def pgf(self, s: Array) -> Array:
         return np.asarray(self._by_size(s).sum(axis=1))
 
-    def first(self, s: Array, slots: Array) -> Array:
+    def partial_pgf(self, s: Array, slots: Array) -> Array:
         # Each size's share of the whole is 1 - r^j, with r = c z^size. Splitting j in two makes the sum one product.
         exponents, side = s[:, None] * self._sizes - self._fading, math.isqrt(len(slots)) + 1
         by_size = self._by_size(s)
@@ -123,13 +128,15 @@ class GeometricLives(Messages):
 
 
 class FilteredQueue:
+    """The queue whose slots each bring a count `new` of such messages."""
+
     def __init__(self, new: Count, messages: Messages, load: float) -> None:
         self._new, self._messages, self._load = new, messages, load
 
-        self._most_terms = int(min(MOST_ENTRIES / messages.cost(messages.settled(0.0)), 300_000))
+        self._most_terms = int(min(MOST_ENTRIES / messages.cost(messages.settled_from(0.0)), 300_000))
 
         def is_stable(s: Array) -> Array:
-            batch = new.pgf_less_one(messages.whole(s))
+            batch = new.pgf_less_one(messages.pgf(s))
             return np.asarray((batch > 0) & (batch < np.expm1(s)))
 
         self._abscissa = float(
@@ -138,23 +145,28 @@ class FilteredQueue:
 
     def _transform(self, s: Array) -> Array:
         """The sum of exp(s k) P(q > k), which is (Q(z) - 1) / (z - 1)."""
-        slots = np.arange(1, self._messages.settled(float(s.real.max())) + 1)
+        slots = np.arange(1, self._messages.settled_from(float(s.real.max())) + 1)
         return np.concatenate([self._part(part, slots) for part in np.array_split(s, self._blocks(len(s), len(slots)))])
 
     def _blocks(self, points: int, slots: int) -> int:
+        """The number of blocks in which so many s are taken, to stay in the processor's cache."""
         return min(points, 1 + int(points * self._messages.cost(slots) / ENTRIES_AT_A_TIME))
 
     def _part(self, s: Array, slots: Array) -> Array:
-        w, batch = np.expm1(s), self._new.pgf_less_one(self._messages.whole(s))
-        terms = np.cumprod((1 + self._new.pgf_less_one(self._messages.first(s, slots))) * np.exp(-s)[:, None], axis=1)
+        """The transform at one block of s, where H_j has settled by the last of the `slots`."""
+        w, batch = np.expm1(s), self._new.pgf_less_one(self._messages.pgf(s))
+        terms = np.cumprod(
+            (1 + self._new.pgf_less_one(self._messages.partial_pgf(s, slots))) * np.exp(-s)[:, None], axis=1
+        )
         total = 1 + terms.sum(axis=1) + terms[:, -1] * (1 + batch) / (w - batch)
         return np.asarray((1 - self._load) * np.exp(-s) * total - 1 / w)
 
     def _safe_reach(self) -> float:
-        """Left of 0 the terms grow before the sum closes. Up to this far left, they lose under two digits."""
-        return 4 / self._messages.settled(0.0)
+        """How far left of 0 the transform loses under two digits. There its terms grow before the sum closes."""
+        return 4 / self._messages.settled_from(0.0)
 
     def ccdf(self, mean: float) -> ComputedCcdf:
+        """The queue's ccdf: tabulated by one Fourier transform, or near a load of 1 inverted point by point."""
         scale, terms = min(1 + mean / self._load, 1 / self._abscissa), Tabulated.terms(self._abscissa)
         if terms <= TABLE_ADVANTAGE * self._messages.ripple(self._abscissa) + FEW_TERMS and terms <= self._most_terms:
             return InvertedCcdf(Tabulated(self._transform, self._abscissa), scale)

@@ -1,7 +1,11 @@
-"""The slot queue with room for K packets: q' = max(min(q + A, K) - 1, 0).
+"""The slot queue with a capacity of K packets: q' = max(min(q + A, K) - 1, 0).
 
-It is a chain of levels (see `numerics.level_reduction`). A long cycle is solved by the matrix of one whole period
-instead, when that is less work.
+It is a chain of M/G/1 type with the blocks A_k = diag(P(A = k)) P, which `numerics.level_reduction` solves. A long
+cycle is solved by the matrix of one whole period instead, when that is less work. Then
+
+    loss = E[max(q + A - K, 0)] / E[A]
+
+in positive terms. The check is that the packets served and lost add up to those offered.
 """
 
 import math
@@ -33,6 +37,7 @@ class Counts(NamedTuple):
 
     @staticmethod
     def poisson(rates: Array, capacity: int) -> "Counts":
+        """The counts of Poisson arrivals at each state's rate, as far as they matter to this capacity."""
         # Past twelve deviations and forty more lies under 1e-30.
         most = min(float(rates.max()), capacity)
         width = math.ceil(most + 12 * math.sqrt(most) + 40)
@@ -51,11 +56,13 @@ class Counts(NamedTuple):
         return Counts(np.column_stack([probabilities[:, :last], reached[:, last]]), excess[:, : last + 1])
 
     def mixed(self, shares: Array) -> "Counts":
-        """One state, whose rate is drawn afresh in every slot."""
+        """The counts of one state, whose rate is drawn afresh in every slot."""
         return Counts((shares @ self.probabilities)[None], (shares @ self.excess)[None])
 
 
 class FiniteQueue(NamedTuple):
+    """The distributions of a finite slot queue, and its loss."""
+
     queue: Array
     """P(q = k)."""
     wait: Array
@@ -63,13 +70,15 @@ class FiniteQueue(NamedTuple):
     loss: float
 
 
-def _summed_up(joint: Array, counts: Counts) -> FiniteQueue:
-    """From the probability of each queue before a slot, and of that slot's state."""
-    capacity, near = len(joint), min(len(joint), counts.excess.shape[1] - 1)
-    queue, offered = joint.sum(axis=1), float(joint.sum(axis=0) @ counts.excess[:, 0])
-    lost = float((joint[::-1][:near] * counts.excess.T[1 : near + 1]).sum())
+def _summed_up(stationary: Array, counts: Counts) -> FiniteQueue:
+    """The queue's results, from the stationary probabilities of the queue before a slot and that slot's state."""
+    capacity, near = len(stationary), min(len(stationary), counts.excess.shape[1] - 1)
+    queue, offered = stationary.sum(axis=1), float(stationary.sum(axis=0) @ counts.excess[:, 0])
+    lost = float((stationary[::-1][:near] * counts.excess.T[1 : near + 1]).sum())
     # Each level is crossed as often up as down, so as many packets wait k slots as there are slots that leave k.
-    alone = joint[0] @ counts.probabilities[:, 1] + (joint[1] @ counts.probabilities[:, 0] if capacity > 1 else 0.0)
+    alone = stationary[0] @ counts.probabilities[:, 1] + (
+        stationary[1] @ counts.probabilities[:, 0] if capacity > 1 else 0.0
+    )
     served = np.append(alone, queue[1:])
     if not abs(served.sum() + lost - offered) <= MOMENT_TOLERANCE / 10 * offered:
         raise ConvergenceError("the solver could not confirm that the packets served and lost add up")
@@ -77,16 +86,17 @@ def _summed_up(joint: Array, counts: Counts) -> FiniteQueue:
 
 
 def of_chain(counts: Counts, transitions: Array, capacity: int) -> FiniteQueue:
+    """The finite queue whose arrivals are modulated by a chain."""
     if counts.probabilities.size * len(transitions) > MOST_KEPT:
         raise TooLargeError
-    moves = counts.probabilities.T[:, :, None] * transitions
-    from_zero = moves[1:].copy()
-    from_zero[0] += moves[0]
-    return _summed_up(level_reduction.LevelReduction(moves, from_zero).stationary(capacity), counts)
+    blocks = counts.probabilities.T[:, :, None] * transitions
+    boundary = blocks[1:].copy()
+    boundary[0] += blocks[0]
+    return _summed_up(level_reduction.LevelReduction(blocks, boundary).stationary(capacity), counts)
 
 
 def _after_slot(before: Array, probabilities: Array) -> Array:
-    """Laws of the queue, one a row, after a slot with these probabilities of arrivals."""
+    """The distributions of the queue, one a row, after a slot with these probabilities of arrivals."""
     capacity, reach = before.shape[1], len(probabilities)
     padded, reached = np.append(probabilities, 0.0), np.append(upper_sums(probabilities), 0.0)
     # First the packets present once the slot's have come, from 0 to `capacity`.
@@ -101,6 +111,7 @@ def _after_slot(before: Array, probabilities: Array) -> Array:
 
 
 def of_cycle(counts: Counts, capacity: int) -> FiniteQueue:
+    """The finite queue whose arrivals run through a cycle."""
     slots, reach = counts.probabilities.shape
     by_period = (
         slots * (capacity**2 * min(reach + BAND, capacity) + CALL_OPERATIONS * (1 + capacity // BAND)) + 3 * capacity**3
@@ -112,7 +123,7 @@ def of_cycle(counts: Counts, capacity: int) -> FiniteQueue:
         period = _after_slot(period, probabilities)
         # Numbers next to underflow are slow, and can never matter.
         period[period < 1e-250] = 0
-    joint = [markov.long_run(period)[None]]
+    stationary = [markov.long_run(period)[None]]
     for probabilities in counts.probabilities[:-1]:
-        joint.append(_after_slot(joint[-1], probabilities))
-    return _summed_up(np.concatenate(joint).T / slots, counts)
+        stationary.append(_after_slot(stationary[-1], probabilities))
+    return _summed_up(np.concatenate(stationary).T / slots, counts)

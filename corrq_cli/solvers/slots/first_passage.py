@@ -1,14 +1,18 @@
-"""Chains with modest rates, by Neuts's first-passage matrix. It gives up on any for which it cannot vouch.
+"""Chains with modest rates, by Neuts's first-passage matrix G. It gives up on any for which it cannot vouch.
 
-With P the transitions, A_k = diag(P(k packets in a slot)) P. G_ij is the probability that a queue which starts in state
-i is in state j when it has first fallen by one. It is the stochastic solution of
+With P the transitions, the chain is of M/G/1 type with the blocks A_k = diag(P(k packets in a slot)) P. G_ij is the
+probability that a queue which starts in state i is in state j when it has first fallen by one. It is the stochastic
+solution of
 
-    G = A_0 + U_0 G,        where U_j = sum over m >= 0 of A_(j+1+m) G^m
+    G = A_0 + U_0 G,        where U_j = sum over m >= 0 of A_(j+1+m) G^m                                   (1)
 
 A slot is idle, and the next state j, with the probability (1 - load) g_j, where g is G's stationary vector.
 
-The plain iteration is slow when states last long. Each step is therefore corrected by what Newton's method would do
-if P and G were diagonal, and Anderson's mixing makes up for the rest.
+The plain iteration is slow when states last long. Each step is therefore corrected by what Newton's method would do if
+P and G were diagonal, and Anderson's acceleration makes up for the rest.
+
+After Neuts, "Structured Stochastic Matrices of M/G/1 Type and Their Applications". The residual of (1) must be at
+rounding, G must be stochastic, and the error that the residual could leave in the moments is bounded.
 """
 
 import math
@@ -37,7 +41,9 @@ PATIENCE, SLOWEST_GAIN = 10, 0.03
 NEWTON_STEPS = 12
 
 
-class Passage(NamedTuple):
+class GMatrix(NamedTuple):
+    """G, with the counts from which it was found and the residual of equation (1)."""
+
     counts: Array
     """P(k packets in a slot), a row for each k and a column for each state."""
     matrix: Array
@@ -46,18 +52,19 @@ class Passage(NamedTuple):
 
 
 def _counts(rates: Array) -> Array:
+    """P(k packets in a slot), with a row for each k up to the CUT and a column for each state."""
     probabilities = np.ascontiguousarray(small_poisson_pmf(rates, MOST_COUNTS).T)
     needed = max(2, int(np.count_nonzero(upper_sums(probabilities[:, rates.argmax()]) > CUT)))
     return np.asarray(probabilities[: 1 + STRIDE * math.ceil((needed - 1) / STRIDE)])
 
 
-def _level_return(grouped: Array, transitions: Array, passage: Array) -> Array:
+def _u0(grouped: Array, transitions: Array, g: Array) -> Array:
     """U_0. `grouped` has the probabilities of 1, 2, ... packets, with the shape (states, groups, STRIDE)."""
-    powers = np.empty((STRIDE, *passage.shape))
+    powers = np.empty((STRIDE, *g.shape))
     powers[0] = transitions
     for k in range(1, STRIDE):
-        np.matmul(powers[k - 1], passage, out=powers[k])
-    groups, leap = grouped @ powers.transpose(1, 0, 2), np.linalg.matrix_power(passage, STRIDE)
+        np.matmul(powers[k - 1], g, out=powers[k])
+    groups, leap = grouped @ powers.transpose(1, 0, 2), np.linalg.matrix_power(g, STRIDE)
     total = groups[:, -1]
     for k in range(groups.shape[1] - 2, -1, -1):
         total = total @ leap
@@ -65,10 +72,8 @@ def _level_return(grouped: Array, transitions: Array, passage: Array) -> Array:
     return np.asarray(total)
 
 
-def _unmoved(rates: Array, stays: Array) -> Array:
-    """The probability that the queue falls by one before the state changes: the least root of d = stay exp(rate (d -
-    1)).
-    """
+def _diagonal_g(rates: Array, stays: Array) -> Array:
+    """The probability that the queue falls by one before the state changes: the least d = stay exp(rate (d - 1))."""
     probability = np.zeros(len(rates))
     for _ in range(NEWTON_STEPS):
         image = stays * np.exp(rates * (probability - 1))
@@ -76,35 +81,37 @@ def _unmoved(rates: Array, stays: Array) -> Array:
     return probability
 
 
-def passage(rates: Array, transitions: Array, stationary: Array) -> Passage | None:
+def g_matrix(rates: Array, transitions: Array, stationary: Array) -> GMatrix | None:
     """G, if the iteration settles."""
     if rates.max() > HIGHEST_RATE:
         return None
-    n, counts, unmoved = len(rates), _counts(rates), _unmoved(rates, transitions.diagonal())
+    n, counts, diagonal_g = len(rates), _counts(rates), _diagonal_g(rates, transitions.diagonal())
     grouped, down = counts[1:].T.reshape(n, -1, STRIDE).copy(), counts[0, :, None] * transitions
     # With diagonal matrices, Newton's step is the plain one times this, entry by entry.
-    column = (rates * unmoved)[:, None]
-    boost = (1 - column * exp_slope(-column)) / (1 - column * exp_slope(rates[:, None] * (unmoved - unmoved[:, None])))
-    matrix, mixer, sizes = np.diag(unmoved) + np.outer(1 - unmoved, stationary), Anderson(n * n), [np.inf] * PATIENCE
+    column = (rates * diagonal_g)[:, None]
+    newton_factor = (1 - column * exp_slope(-column)) / (
+        1 - column * exp_slope(rates[:, None] * (diagonal_g - diagonal_g[:, None]))
+    )
+    g, mixer, norms = np.diag(diagonal_g) + np.outer(1 - diagonal_g, stationary), Anderson(n * n), [np.inf] * PATIENCE
     rests = upper_sums(grouped.sum(axis=2).max(axis=0))
     while True:
-        groups = len(rests) if sizes[-1] < NEARLY_SETTLED else int((rests > FAINT * min(sizes[-1], 1)).sum())
-        returns = _level_return(grouped[:, : max(groups, 1)], transitions, matrix)
-        residual = down + returns @ matrix - matrix
-        sizes.append(float(np.abs(residual).sum(axis=1).max()))
-        if sizes[-1] <= SETTLED and groups == len(rests):
+        groups = len(rests) if norms[-1] < NEARLY_SETTLED else int((rests > FAINT * min(norms[-1], 1)).sum())
+        u0 = _u0(grouped[:, : max(groups, 1)], transitions, g)
+        residual = down + u0 @ g - g
+        norms.append(float(np.abs(residual).sum(axis=1).max()))
+        if norms[-1] <= SETTLED and groups == len(rests):
             # The equation has other solutions, but none of them is stochastic.
-            is_stochastic = matrix.min() >= -SETTLED and np.abs(matrix.sum(axis=1) - 1).max() <= n * SETTLED
-            return Passage(counts, matrix, residual) if is_stochastic else None
-        if not sizes[-1] < SLOWEST_GAIN * sizes[-1 - PATIENCE]:
+            is_stochastic = g.min() >= -SETTLED and np.abs(g.sum(axis=1) - 1).max() <= n * SETTLED
+            return GMatrix(counts, g, residual) if is_stochastic else None
+        if not norms[-1] < SLOWEST_GAIN * norms[-1 - PATIENCE]:
             return None
-        if sizes[-1] > NEAR or len(sizes) == PATIENCE + 1:
-            visits = np.linalg.inv(np.eye(n) - returns)
-            ends = np.linalg.solve((np.eye(n) - matrix + 1).T, np.ones(n))
-        step = (visits @ residual) * boost
+        if norms[-1] > NEAR or len(norms) == PATIENCE + 1:
+            visits = np.linalg.inv(np.eye(n) - u0)
+            stationary_of_g = np.linalg.solve((np.eye(n) - g + 1).T, np.ones(n))
+        step = (visits @ residual) * newton_factor
         # The rows must go on summing to 1.
-        step -= np.outer(step.sum(axis=1) + matrix.sum(axis=1) - 1, ends)
-        matrix = mixer.next(matrix, step)
+        step -= np.outer(step.sum(axis=1) + g.sum(axis=1) - 1, stationary_of_g)
+        g = mixer.next(g, step)
 
 
 def _moments(rates: Array, transitions: Array, stationary: Array, fundamental: Array, idle: Array) -> Array:
@@ -121,14 +128,14 @@ def _moments(rates: Array, transitions: Array, stationary: Array, fundamental: A
     return np.array([mean, (sources + square_growth @ reach) / (1 - load)])
 
 
-def solve(found: Passage, rates: Array, transitions: Array, stationary: Array) -> tuple[Array, float, float] | None:
+def solve(found: GMatrix, rates: Array, transitions: Array, stationary: Array) -> tuple[Array, float, float] | None:
     """x, E[q] and E[q^2], as `Chain.solution` gives them."""
     slack = 1 - float(rates @ stationary)
     # This inverts I - G on the rows that sum to 0, and its mean row is g.
     inverse = np.linalg.inv(np.eye(len(rates)) - found.matrix + 1 / len(rates))
-    ends = inverse.mean(axis=0)
+    stationary_of_g = inverse.mean(axis=0)
     fundamental = np.linalg.inv(np.eye(len(rates)) - transitions + stationary)
-    moments = _moments(rates, transitions, stationary, fundamental, slack * np.vstack([ends, inverse]))
+    moments = _moments(rates, transitions, stationary, fundamental, slack * np.vstack([stationary_of_g, inverse]))
     # A passage from g takes 1 / slack slots, and each adds the residual to G's error. That reaches g through the rows
     # of the inverse, and the moments are linear in g.
     error = float(np.abs(found.residual).sum(axis=1).max() + 4 * EPSILON) / slack
@@ -137,4 +144,4 @@ def solve(found: Passage, rates: Array, transitions: Array, stationary: Array) -
     largest_terms = moments[:, 0] + [rates.max(), 1.0]
     doubt += 8 * EPSILON * np.abs(fundamental).sum(axis=1).max() / slack * largest_terms
     mean, square = moments[:, 0].tolist()
-    return (slack * ends, mean, square) if (doubt < MOMENT_TOLERANCE / 10 * moments[:, 0]).all() else None
+    return (slack * stationary_of_g, mean, square) if (doubt < MOMENT_TOLERANCE / 10 * moments[:, 0]).all() else None

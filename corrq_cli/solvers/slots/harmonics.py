@@ -1,4 +1,8 @@
-"""A burst once a period, with the phase of one harmonic of the rates turned."""
+"""A burst once a period, with the phase of one harmonic of the rates turned (Hajek and He, section III).
+
+All the phases give rates with the same mean and autocorrelation. `cycle` solves each member, and the extremes over the
+phase are found by sampling it and refining each dip that could hold one.
+"""
 
 import math
 from collections.abc import Callable
@@ -32,11 +36,14 @@ def _shape(period: float, harmonic: float, phase: float | None) -> Array:
 
 @lru_cache(maxsize=256)
 def _relative_base_range(period: float, harmonic: float, phase: float | None) -> tuple[float, float]:
+    """The least and the greatest base rate, over the mean, at which no rate is negative."""
     shape = _shape(period, harmonic, phase)
     return max(1 + 1 / shape.min(), 0.0), 1 + 1 / shape.max()
 
 
 class Family(NamedTuple):
+    """The cycles of rates that differ only in the phase of one harmonic."""
+
     period: float
     harmonic: float
     mean: float
@@ -48,10 +55,12 @@ class Family(NamedTuple):
         return low * self.mean, high * self.mean
 
     def exists(self, phase: float | None) -> bool:
+        """Whether no rate is negative: at this phase, or with None at any."""
         low, high = self.base_range(phase)
         return bool(low - INPUT_ROUNDING * self.mean <= self.base <= high + INPUT_ROUNDING * self.mean)
 
     def rates(self, phase: float) -> Array:
+        """The rate of each slot of the member with this phase."""
         shape = _shape(self.period, self.harmonic, phase)
         return np.asarray(np.maximum(self.mean + (self.mean - self.base) * shape, 0))
 
@@ -63,6 +72,8 @@ def member(family: Family, phase: float) -> tuple[Array, float, float]:
 
 
 class Extreme(NamedTuple):
+    """An extreme of the mean queue, and the phase at which it lies."""
+
     queue: float
     phase: float
 

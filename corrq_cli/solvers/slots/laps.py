@@ -1,6 +1,8 @@
-"""A long cycle that forgets its past within a few laps: the queue's law is carried from slot to slot until it repeats.
+"""A long cycle that forgets its past within a few laps, by power iteration.
 
-Every term is positive, and the work grows with the period alone, where that of `cycle`'s system grows as its cube.
+The queue's distribution is carried from slot to slot until a lap leaves it as it was. Every term is positive, and the
+work grows with the period alone, where that of `cycle`'s system grows as its cube. The caller checks the share of idle
+slots.
 """
 
 import numpy as np
@@ -9,15 +11,17 @@ from corrq_cli.numerics.poisson import poisson_pmf
 from corrq_cli.numerics.special import TINY, Array
 
 CUT = 1e-24
-"""Smaller probabilities at the far end of a law are dropped."""
+"""Smaller probabilities at the far end of a distribution are dropped."""
 REPEATED = 1e-11
-"""The change that a lap may make in the law, weighted by the square of the queue and relative to the mean of that."""
+"""The change that a lap may make in the distribution, weighted by the square of the queue and relative to the mean of
+that.
+"""
 MOST_LAPS = 8
 WIDTH_STEP = 8
 
 
 def _arrivals(rates: Array) -> list[Array]:
-    """Each slot's Poisson law, as far as it is above the cut."""
+    """Each slot's Poisson probabilities, as far as they are above the cut."""
     widths = WIDTH_STEP * np.ceil((rates + 11 * np.sqrt(rates) + 12) / WIDTH_STEP).astype(int)
     pmfs = [rates] * len(rates)
     for width in set(widths.tolist()):
@@ -29,7 +33,7 @@ def _arrivals(rates: Array) -> list[Array]:
 
 
 def _lap(queue: Array, arrivals: list[Array], size: int) -> tuple[Array, Array, Array]:
-    """The law after the last slot, each slot's probability of being idle, and the mean of the laws after each slot."""
+    """The queue's distribution after a lap, each slot's idle probability, and the distribution in a random slot."""
     idle, total = np.empty(len(arrivals)), np.zeros(size)
     for slot, pmf in enumerate(arrivals):
         present = np.convolve(queue, pmf)
@@ -41,7 +45,7 @@ def _lap(queue: Array, arrivals: list[Array], size: int) -> tuple[Array, Array, 
 
 
 def solve(rates: Array) -> tuple[Array, float, float] | None:
-    """As `cycle.solve`. None if the law has not repeated in time."""
+    """Each slot's probability of being idle, E[q] and E[q^2]; None if the distribution has not repeated in time."""
     arrivals, start = _arrivals(rates), np.ones(1)
     for _ in range(MOST_LAPS):
         size = len(start) + sum(map(len, arrivals))

@@ -22,6 +22,7 @@ class Rates:
 
 
 def _listed(states: Array) -> str:
+    """A set of states for a message, counted from 1."""
     return "{" + ", ".join(str(state + 1) for state in states[:8]) + (", ...}" if len(states) > 8 else "}")
 
 
@@ -57,4 +58,5 @@ class Transitions:
 
     @cached_property
     def stationary(self) -> Array:
+        """The stationary vector of the recurrent states."""
         return markov.stationary(self.matrix)

@@ -1,4 +1,7 @@
-"""The law of a slot queue from its transform, and the queue whose slots are independent."""
+"""The ccdf of a slot queue from its transform, and the queue whose slots are independent.
+
+With independent arrivals A in each slot, E[z^q] = (1 - load) (z - 1) / (z - E[z^A]).
+"""
 
 from collections.abc import Callable
 
@@ -25,12 +28,15 @@ def queue_ccdf(
     most_terms: int = 300_000,
     ripple: Callable[[float], float] = lambda _: 0.0,
 ) -> ComputedCcdf:
-    """The law with this transform of its tail, the sum of exp(s k) P(q > k). `ripple` is as in `solvers.ripples`."""
+    """The ccdf with this transform of its tail, the sum of exp(s k) P(q > k). `ripple` is as in `solvers.ripples`."""
     return InvertedCcdf(Inverter(transform, abscissa, True, most_terms, least_frequency=ripple), 1 / abscissa)
 
 
 def quantity_ccdf(queue: ComputedCcdf, load: float, of: Quantity) -> Ccdf:
-    """Each level is crossed as often up as down, so a packet's wait has P(wait > k) = P(q > k) / load."""
+    """The ccdf of the queue, the wait or the delay.
+
+    Each level is crossed as often up as down, so a packet's wait has P(wait > k) = P(q > k) / load.
+    """
     if of is Quantity.QUEUE:
         return queue
     wait = OnLattice(queue, 1 / load)
@@ -43,7 +49,7 @@ def independent_mean(load: Array, pairs: Array) -> Array:
 
 
 def independent_ccdf(rates: Array, probabilities: Array) -> ComputedCcdf:
-    """Poisson arrivals whose rate is drawn afresh in every slot."""
+    """The queue's ccdf with Poisson arrivals whose rate is drawn afresh in every slot."""
     slack = 1 - float(rates @ probabilities)
 
     def excess(w: Array) -> Array:

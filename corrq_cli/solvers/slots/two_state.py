@@ -2,6 +2,10 @@
 
 A member of the family is fixed by its mean, the variance and lag-one correlation of its rate, and `drop`: how far
 its low rate lies below the mean.
+
+With two states, det F(z) of `chain` has one zero inside the unit disc, which fixes the idle probabilities. The moments
+then follow from the balances of the recursion's square and cube. After Hajek and He, section II. The root is bracketed,
+and the caller bounds the rounding of the second moment.
 """
 
 from typing import NamedTuple
@@ -18,6 +22,8 @@ ZOOMS = 12
 
 
 class Members(NamedTuple):
+    """A batch of two-state processes, by their moments and their `drop`."""
+
     mean: Array
     variance: Array
     correlation: Array
@@ -25,6 +31,7 @@ class Members(NamedTuple):
 
     @property
     def rates(self) -> tuple[Array, Array]:
+        """The low and the high rate."""
         return self.mean - self.drop, self.mean + self.variance / self.drop
 
     @property

@@ -1,4 +1,4 @@
-"""The textbook queues that share a spacer's marginal laws, in mean service times. NaN where one is unstable."""
+"""The textbook queues that share a spacer's marginal distributions, in mean service times; NaN where unstable."""
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from corrq_cli.solvers.spacer.increment import Increment, Terms
 
 
 def mm1_no_wait(gap: Terms) -> Array:
+    """The probability of no wait in M/M/1 with the same mean gap."""
     return np.where(gap.mean > 1 + LOAD_ROUNDING, 1 - 1 / gap.mean, np.nan)
 
 
 def gim1_no_wait(gap: Terms) -> Array:
+    """The probability of no wait in GI/M/1 with the same gaps."""
     probability = textbook.gim1_root(lambda s: gap.transforms(-s[:, None])[1][:, 0], np.ones(len(gap.weight)))
     return np.where(gap.mean > 1 + LOAD_ROUNDING, probability, np.nan)
 
@@ -23,6 +25,6 @@ def gim1_waits(gap: Terms, no_wait: Array) -> Array:
 
 
 def heavy_traffic_wait(u: Increment) -> Array:
-    """Kingman's law, with E[U^2] as in the paper's equation (17)."""
+    """The mean wait by Kingman's heavy-traffic law, with E[U^2] as in the paper's equation (17)."""
     slack = -(u.up.mean + u.down.mean)
     return np.where(slack > 0, (u.up.square + u.down.square) / (2 * slack), np.nan)

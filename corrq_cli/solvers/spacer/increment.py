@@ -23,22 +23,27 @@ class Terms(NamedTuple):
 
     @staticmethod
     def of(weight: Array, first: Array, second: Array) -> "Terms":
+        """The terms with these weights and pairs of means, less those that no point has."""
         used = weight.any(axis=0)
         return Terms(weight[:, used], (first + second)[:, used], (first * second)[:, used])
 
     def take(self, rows: Array | slice) -> "Terms":
+        """The terms of these points."""
         return Terms(self.weight[rows], self.total[rows], self.product[rows])
 
     @property
     def probability(self) -> Array:
+        """The terms' total probability."""
         return _sum(self.weight)
 
     @property
     def mean(self) -> Array:
+        """The terms' part in the mean."""
         return _sum(self.weight * self.total)
 
     @property
     def square(self) -> Array:
+        """The terms' part in the second moment."""
         return _sum(2 * self.weight * (self.total**2 - self.product))
 
     def transforms(self, s: Array) -> tuple[Array, Array]:
@@ -79,6 +84,7 @@ class Gaps(NamedTuple):
 
     @staticmethod
     def of(alpha: Array, mix: Mix, p_early: Array, jitter_rate: Array, early_rate: Array) -> "Gaps":
+        """The gaps of each point, from its parameters in mean service times."""
         factors, probabilities = mix.with_alpha(alpha)
         late, early = np.outer(1 - p_early, probabilities), np.outer(p_early, probabilities)
         return Gaps(
@@ -87,7 +93,7 @@ class Gaps(NamedTuple):
 
 
 def gap_terms(gaps: Gaps) -> Terms:
-    """The gap's law, less its atom at 0."""
+    """The gap's distribution, less its atom at 0."""
     a, late, early, jitter, race = gaps
     return Terms.of(np.hstack([late, early * (1 - race)]), np.hstack([a, a]), np.hstack([jitter, 0 * a]))
 
@@ -102,6 +108,7 @@ class Increment(NamedTuple):
 
     @staticmethod
     def of(gaps: Gaps) -> "Increment":
+        """The increment of each point."""
         a, late, early, jitter, race = gaps
         weight = np.hstack([late, early * race, early * (1 - race)])
         means = np.array([np.hstack([1 - a, race, race]), np.hstack([-jitter, 0 * a, 1 - a])])
@@ -115,6 +122,7 @@ class Increment(NamedTuple):
         return Increment(Terms.of(up_weight, *up), Terms.of(down_weight, *down), longest, shortest)
 
     def take(self, rows: Array | slice) -> "Increment":
+        """The increments of these points."""
         return Increment(self.up.take(rows), self.down.take(rows), self.longest[rows], self.shortest[rows])
 
     def decay(self, steps: int) -> Array:
@@ -128,7 +136,7 @@ class Increment(NamedTuple):
     def exponent(self, s: Array) -> Array:
         """-log((1 - E[exp(s U)]) / (1 - E[exp(s U); U <= 0])), for s between 0 and the decay rate.
 
-        The divisor has no part in the wait's law, but it makes the result small when waiting is rare.
+        The divisor has no part in the wait's distribution, but it makes the result small when waiting is rare.
         """
         (value, rise), fall = self.up.transforms(s), -self.down.transforms(s)[1]
         inverse = 1 / (self.up.probability[:, None] + s * fall)

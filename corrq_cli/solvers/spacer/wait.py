@@ -6,6 +6,9 @@ needs no roots, so equal and nearly equal factors are no special case. With phi 
     log E[exp(s W)] = (1 / (2 pi i)) * integral of phi(z) * s / (z (z - s)) dz
 
 up a vertical line between 0 and the decay rate, right of s. Expanding in s gives the cumulants.
+
+Cidon, Guerin, Khamisy and Sidi find the roots themselves. Here the trapezoid rule must agree with that of half its
+nodes, and the model holds the mean to Kingman's bounds.
 """
 
 import math
@@ -46,8 +49,8 @@ def _integrals(u: Increment, centre: Array, count: int) -> tuple[Array, Array]:
     inner = np.sinh(tau)
     outer = np.sinh(tau + stretch * inner)
     z = centre[:, None] * (1 + 1j * outer)
-    pace = np.sqrt(1 + outer**2) * (1 + stretch * np.sqrt(1 + inner**2))
-    term = u.exponent(z) * (centre[:, None] * step / np.pi * pace)
+    dz_dt = np.sqrt(1 + outer**2) * (1 + stretch * np.sqrt(1 + inner**2))
+    term = u.exponent(z) * (centre[:, None] * step / np.pi * dz_dt)
     term[:, 0] /= 2
     inverse, parts = 1 / z, []
     for _ in range(3):
@@ -87,6 +90,7 @@ class _Factor:
         self._lines: dict[tuple[bool, float], tuple[Array, Array]] = {}
 
     def _line(self, right: bool, step: float) -> tuple[Array, Array]:
+        """The nodes and weights of the Cauchy integral on the right line or the left one, at this spacing."""
         if (right, step) not in self._lines:
             centre = self._decay * (0.75 if right else 0.25)
             t = np.arange(0, math.log(1 / (self._u.shortest[0] * centre)) + FAR_OUT, step)
@@ -112,7 +116,7 @@ class _Factor:
 
 
 def ccdf(u: Increment, of: Quantity, waits: float, mean: float) -> Ccdf:
-    """The distribution of the wait or the delay of one point, in mean service times, given P(W > 0) and E[W]."""
+    """The ccdf of the wait or the delay of one point, in mean service times, given P(W > 0) and E[W]."""
     if waits == 0 or (u.longest[0] == u.shortest[0] and not u.up.product.any()):
         # With one kind of upward step, a wait that is not 0 is exponential.
         scale = mean / waits if waits else 0.0

@@ -6,6 +6,9 @@ after the first is h * max(R, own size), with R independent of the own size and
     P(R <= w) = exp(-a(w) - h * b(w)),    a = -log((1 - load) u(w) / P(size > w)),    b = load * integral of u from w
 
 Both a and b are computed without subtraction, so small tails keep their digits.
+
+u solves a busy period's fixed-point equation (see `Downstream._solve`), by Newton's method at each node of an adaptive
+mesh. Every result is found at two orders of polynomial, which must agree.
 """
 
 import math
@@ -34,16 +37,17 @@ Integrand = Callable[[Array, Array, Array], Array]
 
 
 def _beyond(a: Array, b: Array, hops: float) -> Array:
+    """P(R > w) for so many hops, from a(w) and b(w)."""
     return np.asarray(-np.expm1(-a - hops * b))
 
 
 class Downstream:
-    """One size law at one load."""
+    """The functions a and b for one size distribution at one load."""
 
     def __init__(self, size: Distribution, load: float) -> None:
         self.size, self._load = size, load
         breaks = size.breaks()
-        # A bounded law's functions fall to 0 at its largest size, where no relative accuracy is to be had.
+        # A bounded distribution's functions fall to 0 at its largest size, where no relative accuracy is to be had.
         self._floor = 1e-4 if isinstance(size, Discrete | Uniform) else 1e-14
         edges = distinct(np.concatenate([[0.0], breaks[breaks > 1e-12]]))
         self._resolved = resolve(
@@ -99,6 +103,7 @@ class Downstream:
 
     @property
     def edges(self) -> Array:
+        """The edges of the mesh, between which a and b are smooth."""
         return self._resolved.mesh.edges
 
     def _integral(self, f: Integrand, given: float | None, weighted: bool = True) -> float:
@@ -147,7 +152,7 @@ class Downstream:
 
 
 class SecondNode(ComputedCcdf):
-    """The delay max(R, size) or the wait max(R - size, 0) at the second node."""
+    """The ccdf of the delay max(R, size) or of the wait max(R - size, 0) at the second node."""
 
     def __init__(self, downstream: Downstream, of: Quantity, given: float | None) -> None:
         self._downstream, self._of = downstream, of
@@ -166,5 +171,6 @@ class SecondNode(ComputedCcdf):
         return fine, error
 
     def _wait_tail(self, x: float) -> list[float]:
+        """P(R > size + x), on the fine mesh and on the coarse one."""
         sizes, weights = self._size.quadrature(self._downstream.edges - x)
         return [float(_beyond(a, b, 1) @ weights) for a, b in self._downstream.exponents(sizes + x)]

@@ -1,7 +1,8 @@
 """The tandem paper's two algorithms on a grid, solved for their fixed points rather than iterated.
 
-Algorithm 1 is Lindley's recursion at the first node, which is exact for the gridded laws. Algorithm 2 treats the first
-node's idle time as independent of the second node's wait, given the size, and so is an approximation on any grid.
+Algorithm 1 is Lindley's recursion at the first node, which is exact for the gridded distributions. Algorithm 2 treats
+the first node's idle time as independent of the second node's wait, given the size, and so is an approximation on any
+grid.
 """
 
 import math
@@ -17,19 +18,19 @@ from corrq_cli.numerics.wiener_hopf import WalkMaximum
 
 MOST_SIZES, MOST_GAPS, MOST_FREQUENCIES = 3000, 1_000_000, 2**23
 STEEPEST_TILT = 50.0
-"""Per grid point: enough to put all but exp(-50) of a law on either of its ends."""
+"""Per grid point: enough to put all but exp(-50) of a distribution on either of its ends."""
 ALIASING = 70.0
 """The transform's length times the tilt. Terms wrap around at half that length, where they have fallen by exp(-35)."""
 
 
 def reach(distribution: Distribution) -> float:
-    """A value that the law passes with a probability below 1e-13."""
+    """A value that the distribution passes with a probability below 1e-13."""
     breaks = distribution.breaks()
     return float(breaks[np.argmax(distribution.tail(breaks) < 1e-13)])
 
 
 def gridded(distribution: Distribution, step: float, grade: int | None, most: int) -> Array:
-    """Probabilities at 0, step, 2 * step, ..., with the law's own mean.
+    """Probabilities at 0, step, 2 * step, ..., with the distribution's own mean.
 
     Each value is shared between its two neighbours on the grid. With a `grade`, the points beyond it are dropped and
     the rest are tilted exponentially to restore the mean.
@@ -66,7 +67,7 @@ def gridded(distribution: Distribution, step: float, grade: int | None, most: in
 
 
 def convolve(a: Array, b: Array) -> Array:
-    """The law of a sum of independent lattice variables."""
+    """The probabilities of a sum of two independent lattice variables."""
     size = len(a) + len(b) - 1
     if len(a) * len(b) < 1e7:
         return np.convolve(a, b)
@@ -75,7 +76,7 @@ def convolve(a: Array, b: Array) -> Array:
 
 
 def first_wait(gaps: Array, sizes: Array) -> Array:
-    """Algorithm 1's fixed point, by Spitzer's identity: the positive half of the cepstrum of 1 - E[z^(size - gap)]."""
+    """Algorithm 1's fixed point: the probabilities of the first node's wait, by `numerics.wiener_hopf`."""
     if np.flatnonzero(sizes)[-1] <= np.flatnonzero(gaps)[0]:
         return np.ones(1)
     up, down = np.arange(len(sizes)), np.arange(len(gaps))
@@ -97,12 +98,12 @@ def first_wait(gaps: Array, sizes: Array) -> Array:
 
 
 def second_backlog(gaps: Array, sizes: Array, wait: Array) -> Array:
-    """Algorithm 2's fixed point: the law of V, such that a message of size x is delayed max(V, x) at the second node.
+    """Algorithm 2's fixed point: the distribution of V, where a message of size x is delayed max(V, x) at node 2.
 
     With I the first node's idle time after a message of size x, V' = max(max(V, x) - I, 0): a finite Markov chain.
     """
     n = len(sizes)
-    # room[k] = P(gap - wait = k) for k >= 0. After a message of size x the node idles for max(that - x, 0).
+    # slack[k] = P(gap - wait = k) for k >= 0. After a message of size x the node idles for max(that - x, 0).
     wait = wait[: len(gaps)]
     slack = np.pad(convolve(gaps, wait[::-1])[len(wait) - 1 :], (0, 2 * n))
     k = np.arange(n)

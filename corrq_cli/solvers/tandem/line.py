@@ -26,6 +26,8 @@ from corrq_cli.solvers.tandem.exact import Downstream, SecondNode
 
 
 class Answer(NamedTuple):
+    """The mean wait, and the mean and deviation of the delay, at one node or over several."""
+
     wait: float
     delay: float
     std_delay: float = math.nan
@@ -46,6 +48,7 @@ class Line(NamedTuple):
 
     @property
     def network(self) -> Network:
+        """The line as a network of one flow."""
         return _network(self)
 
     def obstacle(self, nodes: range, needs_poisson: bool = True) -> str | None:
@@ -61,12 +64,14 @@ class Line(NamedTuple):
 
 @lru_cache(maxsize=4)
 def _network(line: Line) -> Network:
+    """A line as a network. It is kept, since the simulation and the baseline are cached by it."""
     nodes = tuple(Node(str(k), speed, line.discipline) for k, speed in enumerate(line.speeds, 1))
     return Network(nodes, (Flow("main", line.gaps, line.size, tuple(range(len(nodes)))),))
 
 
 @lru_cache(maxsize=4)
 def _downstream(size: Distribution, load: float) -> Downstream:
+    """The solution of the nodes after the first, which all their rows share."""
     return Downstream(size.scaled(1 / size.mean), load)
 
 
@@ -90,7 +95,7 @@ def exact_answer(line: Line, nodes: range, given: float | None) -> Answer:
 
 
 def exact_ccdf(line: Line, node: int, of: Quantity, given: float | None) -> Ccdf:
-    """The distribution at the first or the second node."""
+    """The ccdf of the wait or the delay at the first or the second node."""
     mean, speed = line.size.mean, line.speeds[0]
     if node:
         return Affine(
@@ -112,6 +117,7 @@ class Gridded:
         self._backlog = lattice.second_backlog(gaps, self._sizes, self._wait)
 
     def _own(self, given: float | None) -> Array:
+        """The probabilities of a message's own size on the grid: all the sizes, or the one given."""
         if given is None:
             return self._sizes
         steps = float(snap(np.array(given / self.step)))
@@ -120,6 +126,7 @@ class Gridded:
         return np.append(np.zeros(int(steps)), 1.0)
 
     def _probabilities(self, node: int, of: Quantity, own: Array) -> Array:
+        """The probabilities of the wait or the delay at a node, on the grid."""
         if node == 0:
             return self._wait if of is Quantity.WAIT else lattice.convolve(self._wait, own)
         if of is Quantity.WAIT:
@@ -129,6 +136,7 @@ class Gridded:
         return np.asarray(a * np.cumsum(b) + b * (np.cumsum(a) - a))
 
     def answer(self, nodes: range, given: float | None) -> Answer:
+        """The means over these nodes, and the deviation at a single one."""
         own, means = self._own(given), []
         for of in (Quantity.WAIT, Quantity.DELAY):
             parts = [self._probabilities(node, of, own) for node in nodes]
@@ -137,6 +145,7 @@ class Gridded:
         return Answer(means[0] * self._unit, means[1] * self._unit, deviation * self._unit)
 
     def ccdf(self, node: int, of: Quantity, given: float | None) -> Ccdf:
+        """The ccdf of the wait or the delay at one node."""
         return Affine(lattice_ccdf(self._probabilities(node, of, self._own(given))), unit=self._unit)
 
 

@@ -1,4 +1,4 @@
-"""From a trace to its model."""
+"""The steps that lead from a trace to its model: targets, sizes, and the search for a chain."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ HARDLY_A_QUEUE = 4.0
 
 
 class MarkovFit(NamedTuple):
+    """A fitted marked MAP."""
+
     chain: MarkovArrivals
     """Its rates are per second."""
     sizes: tuple[Distribution, ...]
@@ -28,6 +30,7 @@ class MarkovFit(NamedTuple):
 
 
 def fitted(trace: Trace) -> MarkovFit:
+    """The model that queues most nearly as the trace does."""
     pieces = PIECES if trace.slot else 1
     mean_size, packets = float(trace.sizes.mean()) / pieces, len(trace.sizes) * pieces
     aims = targets(trace, mean_size)

@@ -1,18 +1,20 @@
 """The mean and a percentile of the wait in many MAP/G/1 queues at once, to a few percent. It only steers the tuning.
 
-The service keeps just its mean, which is the unit of time, and its variance: with the probability `real` it is Erlang,
-and otherwise 0. For a service that varies less than the Erlang law that probability is over 1, which the algebra does
-not mind.
-
-The work is then a fluid that falls at rate 1 in the chain's own states, and rises at rate 1 through the phases of each
-new service. Its generator has the blocks
+The service keeps just its mean, which is the unit of time, and its variance: with the probability `p_nonzero` it is
+Erlang, and otherwise 0. For a service that varies less than the Erlang distribution that probability is over 1, which
+the algebra does not mind. So the queue is MAP/PH/1, and its workload is a Markov-modulated fluid that falls at rate 1
+in the chain's own states, and rises at rate 1 through the phases of each new service. Its generator has the blocks
 
     falling (n by n)    to_rising (n by u)
     to_falling (u by n) rising (u by u)
 
 Psi (u by n), the state in which the fluid first falls back to where it began to rise, solves the Riccati equation
-to_falling + rising Psi + Psi falling + Psi to_rising Psi = 0. With K = rising + Psi to_rising, and p the probabilities
-of being empty, the density of the work at x is p to_rising exp(K x) Psi, by state.
+
+    to_falling + rising Psi + Psi falling + Psi to_rising Psi = 0                                          (1)
+
+With K = rising + Psi to_rising, and p the probabilities of being idle, the workload's density at x is p to_rising exp(K
+x) Psi, by state. After Ramaswami, "Matrix analytic methods for stochastic fluid flows". A result whose p does not sum
+to 1 - load is dropped.
 """
 
 from typing import NamedTuple
@@ -30,6 +32,8 @@ BALANCE = 1e-3
 
 
 class _Fluid(NamedTuple):
+    """The four blocks of the fluid's generator, for a stack of queues."""
+
     falling: Array
     to_rising: Array
     to_falling: Array
@@ -37,15 +41,17 @@ class _Fluid(NamedTuple):
 
 
 def _fluid(d0: Array, d1: Array, scv: float, phases: int) -> _Fluid:
-    """A rising state is a phase of the service, and the state that its packet led to."""
-    real = (1 + 1 / phases) / (1 + scv)
+    """The fluid of each queue. A rising state is a phase of the service, and the state that its packet led to."""
+    p_nonzero = (1 + 1 / phases) / (1 + scv)
     entered = np.flatnonzero(d1.any(axis=(0, 1)))
-    count, rate = len(entered) * phases, phases * real
+    count, rate = len(entered) * phases, phases * p_nonzero
     to_rising = np.zeros((*d0.shape[:2], count))
-    to_rising[:, :, : len(entered)] = real * d1[:, :, entered]
+    to_rising[:, :, : len(entered)] = p_nonzero * d1[:, :, entered]
     to_falling = np.zeros((count, d0.shape[1]))
     to_falling[np.arange(count - len(entered), count), entered] = rate
-    return _Fluid(d0 + (1 - real) * d1, to_rising, to_falling, rate * (np.eye(count, k=len(entered)) - np.eye(count)))
+    return _Fluid(
+        d0 + (1 - p_nonzero) * d1, to_rising, to_falling, rate * (np.eye(count, k=len(entered)) - np.eye(count))
+    )
 
 
 def _first_return(fluid: _Fluid, shift: Array) -> Array:
@@ -74,13 +80,13 @@ def _first_return(fluid: _Fluid, shift: Array) -> Array:
     return np.asarray(psi)
 
 
-def _quantiles(start: Array, k: Array, end: Array, level: float, step: float) -> Array:
+def _quantiles(start: Array, k_matrix: Array, end: Array, level: float, step: float) -> Array:
     """Where start exp(K x) end falls to the level: by binary digits of x / step, and then along a straight line."""
-    identity = np.eye(k.shape[1])
-    powers = [2 * np.linalg.inv(identity - k * step / 2) - identity]
+    identity = np.eye(k_matrix.shape[1])
+    powers = [2 * np.linalg.inv(identity - k_matrix * step / 2) - identity]
     while len(powers) < MOST_SQUARINGS and (start @ powers[-1] @ end > level).any():
         powers.append(powers[-1] @ powers[-1])
-    steps = np.zeros((len(k), 1, 1))
+    steps = np.zeros((len(k_matrix), 1, 1))
     for digit, power in reversed(list(enumerate(powers))):
         further = start @ power
         still_above = further @ end > level
@@ -98,14 +104,14 @@ def waits(d0: Array, d1: Array, loads: Array, scv: float, phases: int, level: fl
     fluid = _fluid(d0, d1, scv, phases)
     fastest = -float(fluid.rising[0, 0])
     psi = _first_return(fluid, np.sqrt(fastest / scales))
-    k = fluid.rising + psi @ fluid.to_rising
+    k_matrix = fluid.rising + psi @ fluid.to_rising
     # The stationary vector of the time spent empty: one balance gives way to the sum of 1.
     balances = fluid.falling + fluid.to_rising @ psi
     balances[:, :, 0] = 1
-    empty = np.linalg.inv(balances)[:, :1]
-    integral = np.linalg.inv(-k)
-    start = empty @ fluid.to_rising @ integral
+    idle = np.linalg.inv(balances)[:, :1]
+    integral = np.linalg.inv(-k_matrix)
+    start = idle @ fluid.to_rising @ integral
     total = 1 + start.sum(axis=2, keepdims=True)
     start, end = start / total, psi @ d1.sum(axis=2, keepdims=True) / loads[:, None, None]
-    found = np.array([(start @ integral @ end)[:, 0, 0], _quantiles(start, k, end, level, STEP / fastest)])
+    found = np.array([(start @ integral @ end)[:, 0, 0], _quantiles(start, k_matrix, end, level, STEP / fastest)])
     return np.where(np.abs(total[:, 0, 0] * (1 - loads) - 1) < BALANCE, np.maximum(found, 0), np.nan)

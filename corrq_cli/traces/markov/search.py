@@ -17,6 +17,8 @@ from corrq_cli.traces.markov.tuning import GOOD_ENOUGH, Trial, Tuner
 
 
 class Stage(NamedTuple):
+    """One stage of the search, and how widely it looks."""
+
     states: int
     """At most."""
     families: int
@@ -51,25 +53,29 @@ SPELLS_IN_PERCENTILE = 3.0
 
 
 def _cost(trial: Trial) -> float:
+    """A trial's cost, as a key to sort by."""
     return trial.cost
 
 
 def _most_promising(trials: list[Trial], count: int, rank: Callable[[Trial], float] = _cost) -> list[Trial]:
+    """The `count` trials that rank first."""
     return sorted(trials, key=rank)[:count]
 
 
 class _Search:
+    """A beam search over shapes, which tunes each that it tries."""
+
     def __init__(self, tuner: Tuner, has_clock: bool) -> None:
         self._tuner, self._has_clock = tuner, has_clock
 
     def _trains(self, stage: Stage) -> list[Trial]:
-        """Batches give a mean delay of about their length, even on the fastest link."""
+        """Tuned clocks with a train. Batches give a mean delay of about their length, even on the fastest link."""
         length = max(float(self._tuner.targets.delays[0, 0]) - 1, 1.01)
         trials = self._tuner.tried(Shape(train=1), np.array([train_parameters(length, peak) for peak in PEAKS]))
         return [self._tuner.tuned(trial, stage.rounds) for trial in trials]
 
     def _layered(self, parent: Trial, stage: Stage) -> list[Trial]:
-        """With one more layer, which starts as the cause of the delay at one of the loads."""
+        """Tuned trials with one more layer than the parent. It starts as the cause of the delay at one of the loads."""
         if 2 * parent.shape.states > stage.states or len(parent.shape.layers) == MOST_LAYERS:
             return []
         targets, starts = self._tuner.targets, defaultdict(list)
@@ -82,21 +88,21 @@ class _Search:
         return [self._tuner.tuned(trial, stage.rounds + 1) for trial in _most_promising(trials, stage.starts)]
 
     def _larger_shapes(self, shape: Shape, states: int) -> Iterator[Shape]:
-        """Each part with twice the phases, or where those do not fit, with half as many again."""
+        """The shapes in which one part has twice the phases, or where those do not fit, half as many again."""
         ways = (shape.with_more_phases(factor, self._has_clock) for factor in (2, 1.5))
         for sizes in zip(*ways, strict=True):
             yield from [larger for larger in sizes if larger.states <= states][:1]
 
     def _grown(self, parent: Trial, stage: Stage) -> Trial:
-        """With more phases wherever they gain most for the states that they take."""
+        """The parent with more phases wherever they gain most for the states that they take."""
 
         def loss_per_state(trial: Trial) -> float:
-            gain = np.log(parent.cost / self._tuner.promise(trial))
+            gain = np.log(parent.cost / self._tuner.predicted_cost(trial))
             return float(-gain / np.log(trial.shape.states / parent.shape.states))
 
         for _ in range(MOST_GROWTHS):
             trials = [
-                self._tuner.tried(shape, parent.parameters[None])[0]._replace(slopes=parent.slopes)
+                self._tuner.tried(shape, parent.parameters[None])[0]._replace(jacobian=parent.jacobian)
                 for shape in dict.fromkeys(self._larger_shapes(parent.shape, stage.states))
             ]
             chosen = _most_promising(trials, stage.starts, loss_per_state)
@@ -120,6 +126,7 @@ class _Search:
         return list(families.values())
 
     def run(self) -> Trial:
+        """The best trial of all the stages. A larger one must be clearly better."""
         trials = self._tuner.tried(Shape(), np.zeros((1, 0)))
         best = trials[0]
         with progress.task("fitting", sum(stage.effort for stage in STAGES)) as task:
@@ -133,6 +140,6 @@ class _Search:
 
 
 def best_chain(tuner: Tuner, has_clock: bool) -> Trial:
-    """Without a clock the packets are a modulated Poisson stream."""
+    """The tuned shape with the least cost. Without a clock the packets are a modulated Poisson stream."""
     with np.errstate(all="ignore"):
         return _Search(tuner, has_clock).run()

@@ -31,6 +31,8 @@ class Layer(NamedTuple):
 
 
 class Shape(NamedTuple):
+    """The number of phases in each part of a chain."""
+
     gap: int = 1
     train: int = 0
     """Each of these phases brings a geometric number of packets, 1 or more."""
@@ -39,14 +41,16 @@ class Shape(NamedTuple):
 
     @property
     def states(self) -> int:
+        """The number of states of the whole chain."""
         return (self.gap + self.train) * math.prod(map(sum, self.layers))
 
     @property
     def clock_parameters(self) -> int:
+        """The number of parameters that belong to the clock. They come first."""
         return TRAIN_PARAMETERS if self.train else 0
 
     def limits(self, packets: float) -> tuple[Array, Array]:
-        """Of the parameters. No train or spell may be much longer than a trace of so many packets."""
+        """The least and the greatest parameters. No train or spell may far outlast a trace of so many packets."""
         least, greatest = (
             np.array(train[: self.clock_parameters] + layer * len(self.layers))
             for train, layer in zip(TRAIN_RANGE, LAYER_RANGE, strict=True)
@@ -69,6 +73,7 @@ class Shape(NamedTuple):
 
 
 def _clock(shape: Shape, parameters: Array) -> tuple[Array, Array]:
+    """D0 and D1 of the clock alone."""
     states, mean_gap = shape.gap + shape.train, 1.0
     d0, d1 = np.zeros((2, states, states))
     if shape.train:
@@ -98,7 +103,7 @@ def _cycle(layer: Layer, parameters: Array) -> tuple[Array, Array]:
 
 
 def _kronecker(outer: Array, inner: Array) -> Array:
-    """numpy's own takes ten times as long on matrices so small, and a fit makes thousands."""
+    """The Kronecker product. numpy's own takes ten times as long on matrices so small, and a fit makes thousands."""
     size = len(outer) * len(inner)
     return np.asarray(outer[:, None, :, None] * inner[:, None, :]).reshape(size, size)
 
@@ -115,12 +120,12 @@ def matrices(shape: Shape, parameters: Array) -> tuple[Array, Array]:
 
 
 def train_parameters(packets: float, peak: float) -> Array:
-    """For a train of one phase."""
+    """The parameters of a train of one phase, with so many packets at this peak rate."""
     return np.log([packets - 1, peak - 1])
 
 
 def with_layer(shape: Shape, parameters: Array, packets: float, speed: float, share: float) -> tuple[Shape, Array]:
-    """One more layer, outside all whose high spells have fewer packets."""
+    """The shape and the parameters with one more layer, outside all whose high spells have fewer packets."""
     first = shape.clock_parameters
     place = int(np.count_nonzero(parameters[first::LAYER_PARAMETERS] < math.log(packets)))
     own = np.log([packets, speed - 1, share / (1 - share)])

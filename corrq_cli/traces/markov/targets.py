@@ -18,7 +18,10 @@ PERCENTILE, PERCENTILE_WEIGHT = 99.0, 0.65
 
 
 class Targets(NamedTuple):
-    """Each of the last three has a row for the mean and one for the percentile, and a column for each load."""
+    """The delays that a model should give.
+
+    Each field but the first has a row for the mean and one for the percentile, and a column for each load.
+    """
 
     loads: Array
     delays: Array
@@ -36,6 +39,7 @@ def _statistics(trace: Trace, link: Link) -> list[list[float]]:
 
 
 def targets(trace: Trace, mean_size: float) -> Targets:
+    """The targets of a trace, from its replays at the tuning loads."""
     loads, weights = np.array(list(TUNING_LOADS.items())).T
     speeds = trace.sizes.sum() / trace.duration / loads
     seconds = np.array([_statistics(trace, Link(speed)) for speed in speeds.tolist()])

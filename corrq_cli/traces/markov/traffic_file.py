@@ -14,15 +14,17 @@ COMMENT_WIDTH = 100
 
 
 def _number(value: float) -> str:
-    """With enough digits that the kinds' matrices stay in proportion, which the exact finite buffer needs."""
+    """A number with enough digits that the kinds' matrices stay in proportion, which the exact finite buffer needs."""
     return f"{value + 0.0:.15g}"
 
 
 def _matrix(name: str, rows: Array) -> list[str]:
+    """The lines of a matrix in TOML."""
     return [f"{name} = [", *(f"  [{', '.join(map(_number, row))}]," for row in rows.tolist()), "]"]
 
 
 def _dist(distribution: Distribution, unit: str) -> str:
+    """A size distribution as a DIST."""
     mean = _number(distribution.mean) + unit
     if isinstance(distribution, Hyperexponential):
         return f"exp:mean={mean}"
@@ -34,7 +36,7 @@ def _dist(distribution: Distribution, unit: str) -> str:
 
 
 def text_of(model: MarkovFit, unit: str, remarks: list[str]) -> str:
-    """`unit` is that of the sizes. The remarks become a comment at the top."""
+    """The text of the traffic file. `unit` is that of the sizes, and the remarks become a comment at the top."""
     chain = model.chain
     wrapped = [line for remark in remarks for line in textwrap.wrap(remark, COMMENT_WIDTH)]
     lines = [*(f"# {line}" for line in wrapped), "", f"format = {FORMAT}"]

@@ -1,4 +1,13 @@
-"""The parameters of one shape, by Levenberg and Marquardt's damped least squares on the logarithms of the delays."""
+"""The parameters of one shape, by Levenberg and Marquardt's damped least squares on the logarithms of the delays.
+
+The residuals r are the weighted logarithms of the model's delays over the replay's, and the cost is their pseudo-Huber
+loss. With J their Jacobian, and W the weights that turn that loss into squares at the present r, a step solves
+
+    (J' W J + damping I) step = -J' W r
+
+for the parameters that are not held at a limit. J comes from finite differences, and Broyden's update carries it over
+several steps. A step is kept only if it lowers the cost. The model that comes out is solved exactly afterwards.
+"""
 
 from typing import NamedTuple
 
@@ -12,10 +21,10 @@ from corrq_cli.traces.markov.targets import PERCENTILE, Targets
 
 GOOD_ENOUGH = 0.003
 """A cost at which the delays are within about 2%, which is as near as the quick queue can tell."""
-FAR = 0.2
-"""A miss beyond this counts in proportion and not squared, so that a load that cannot be met spoils no other."""
+HUBER_SCALE = 0.2
+"""A residual beyond this counts in proportion and not squared, so that a load that cannot be met spoils no other."""
 FAILED = 5.0
-"""The miss of a chain that could not be solved."""
+"""The residual of a chain that could not be solved."""
 DIFFERENCE, LONGEST_STEP, SHORTEST_STEP = 0.01, 1.5, 1e-3
 """In the parameters."""
 FIRST_DAMPING, LEAST_DAMPING, STEPS_A_ROUND = 0.02, 1e-4, 6
@@ -24,25 +33,33 @@ MOST_SERVICE_PHASES = 12
 
 
 class Trial(NamedTuple):
+    """A shape with its parameters, and how far its delays are from the targets."""
+
     shape: Shape
     parameters: Array
-    misses: Array
+    residuals: Array
     """The weighted logarithms of the model's delays over the replay's."""
-    slopes: Array | None = None
-    """Of each miss by each parameter, here or nearby."""
+    jacobian: Array | None = None
+    """The derivative of each residual by each parameter, here or nearby."""
 
     @property
     def cost(self) -> float:
-        return float(2 * FAR**2 * (np.sqrt(1 + (self.misses / FAR) ** 2) - 1).sum())
+        """The pseudo-Huber loss of the residuals."""
+        return float(2 * HUBER_SCALE**2 * (np.sqrt(1 + (self.residuals / HUBER_SCALE) ** 2) - 1).sum())
 
 
 class Tuner:
+    """Tunes shapes to one trace's targets."""
+
     def __init__(self, targets: Targets, scv: float, packets: float) -> None:
         """`scv` is that of the sizes, and `packets` the length of the trace."""
         self.targets, self._scv, self._packets = targets, scv, packets
 
     def _service_phases(self, shape: Shape) -> int:
-        """A regular clock feels the shape of the service, and has few states after a packet, so phases cost little."""
+        """The Erlang phases of the quick queue's service.
+
+        A regular clock feels the shape of the service, and has few states after a packet, so phases cost little there.
+        """
         affordable = (shape.gap + shape.train) // (1 + shape.train)
         return min(affordable, MOST_SERVICE_PHASES, int(1 / max(self._scv, TINY)) + 1)
 
@@ -51,6 +68,7 @@ class Tuner:
         return self._tried(shape, np.clip(points, *shape.limits(self._packets)))
 
     def _tried(self, shape: Shape, points: Array) -> list[Trial]:
+        """The trial of each row of parameters, as they are."""
         targets, count = self.targets, len(points)
         loads, scales = np.tile(targets.loads, count), np.tile(targets.delays.max(axis=0), count)
         chains = np.repeat([matrices(shape, point) for point in points], len(targets.loads), axis=0)
@@ -62,51 +80,55 @@ class Tuner:
         except np.linalg.LinAlgError:
             waits = np.full((2, len(loads)), np.nan)
         delays = waits.reshape(2, count, -1).swapaxes(0, 1) + targets.beyond_waits
-        misses = np.nan_to_num(np.log(delays / targets.delays), nan=FAILED, posinf=FAILED) * targets.weights
-        return [Trial(shape, point, miss.ravel()) for point, miss in zip(points, misses, strict=True)]
+        residuals = np.nan_to_num(np.log(delays / targets.delays), nan=FAILED, posinf=FAILED) * targets.weights
+        return [Trial(shape, point, own.ravel()) for point, own in zip(points, residuals, strict=True)]
 
-    def _slopes(self, trial: Trial) -> Array:
+    def _jacobian(self, trial: Trial) -> Array:
+        """The Jacobian of the residuals, by forward differences."""
         nearby = self._tried(trial.shape, trial.parameters + DIFFERENCE * np.eye(len(trial.parameters)))
-        return np.column_stack([(other.misses - trial.misses) / DIFFERENCE for other in nearby])
+        return np.column_stack([(other.residuals - trial.residuals) / DIFFERENCE for other in nearby])
 
-    def _step(self, trial: Trial, slopes: Array, damping: float) -> Array:
+    def _step(self, trial: Trial, jacobian: Array, damping: float) -> Array:
+        """The damped Gauss-Newton step, cut to the longest step and to the limits."""
         least, greatest = trial.shape.limits(self._packets)
-        weights = 1 / np.sqrt(1 + (trial.misses / FAR) ** 2)
-        uphill = slopes.T @ (weights * trial.misses)
-        free = np.where(uphill > 0, trial.parameters > least, trial.parameters < greatest)
-        curvature = (slopes * free).T @ (weights[:, None] * slopes * free) + damping * np.eye(len(free))
-        step = -np.linalg.solve(curvature, uphill * free)
+        weights = 1 / np.sqrt(1 + (trial.residuals / HUBER_SCALE) ** 2)
+        gradient = jacobian.T @ (weights * trial.residuals)
+        free = np.where(gradient > 0, trial.parameters > least, trial.parameters < greatest)
+        hessian = (jacobian * free).T @ (weights[:, None] * jacobian * free) + damping * np.eye(len(free))
+        step = -np.linalg.solve(hessian, gradient * free)
         step /= max(1.0, np.abs(step).max() / LONGEST_STEP)
         return np.asarray(np.clip(trial.parameters + step, least, greatest) - trial.parameters)
 
-    def promise(self, trial: Trial) -> float:
-        """The cost that one step would leave, if its slopes held."""
-        if trial.slopes is None:
+    def predicted_cost(self, trial: Trial) -> float:
+        """The cost that one step would leave, if the residuals were linear in the parameters."""
+        if trial.jacobian is None:
             return trial.cost
-        change = trial.slopes @ self._step(trial, trial.slopes, FIRST_DAMPING / 4)
-        return trial._replace(misses=trial.misses + change).cost
+        change = trial.jacobian @ self._step(trial, trial.jacobian, FIRST_DAMPING / 4)
+        return trial._replace(residuals=trial.residuals + change).cost
 
-    def _round(self, trial: Trial, slopes: Array, damping: float) -> tuple[Trial, float]:
-        """A few steps from one set of slopes, which Broyden's rule keeps up to date."""
+    def _round(self, trial: Trial, jacobian: Array, damping: float) -> tuple[Trial, float]:
+        """The trial and the damping after a few steps from one Jacobian, which Broyden's update keeps up to date."""
         for _ in range(STEPS_A_ROUND):
-            step = self._step(trial, slopes, damping)
+            step = self._step(trial, jacobian, damping)
             if np.abs(step).max() < SHORTEST_STEP:
                 break
             (moved,) = self._tried(trial.shape, (trial.parameters + step)[None])
-            if np.abs(moved.misses - trial.misses).max() < FAILED / 2:
-                slopes = slopes + np.outer(moved.misses - trial.misses - slopes @ step, step) / (step @ step)
+            if np.abs(moved.residuals - trial.residuals).max() < FAILED / 2:
+                jacobian = jacobian + np.outer(moved.residuals - trial.residuals - jacobian @ step, step) / (
+                    step @ step
+                )
             gain = 1 - moved.cost / (trial.cost + TINY)
             trial, damping = (moved, max(damping / 3, LEAST_DAMPING)) if gain > 0 else (trial, damping * 5)
             if 0 < gain < SLIGHT_GAIN:
                 break
-        return trial._replace(slopes=slopes), damping
+        return trial._replace(jacobian=jacobian), damping
 
     def tuned(self, trial: Trial, rounds: int) -> Trial:
-        """The first round makes do with the slopes that the trial has."""
+        """The trial after so many rounds, or fewer if they gain little. The first uses the Jacobian that it has."""
         damping = FIRST_DAMPING
         for number in range(rounds if len(trial.parameters) else 0):
-            before, inherited = trial.cost, trial.slopes if number == 0 else None
-            trial, damping = self._round(trial, self._slopes(trial) if inherited is None else inherited, damping)
+            before, inherited = trial.cost, trial.jacobian if number == 0 else None
+            trial, damping = self._round(trial, self._jacobian(trial) if inherited is None else inherited, damping)
             if trial.cost < GOOD_ENOUGH or (inherited is None and trial.cost > before * (1 - SLIGHT_GAIN)):
                 break
         return trial

@@ -13,6 +13,10 @@ The walk cannot pass x before the services alone have. If discrete ones do so wi
 
 and G is a contour integral of E[exp(z W)] exp(z d) (1 + b z)^(-n a) / z, on a path that bends left, where exp(z d)
 dies away. Far out, where the corners have faded, and for services with a density, the tail is inverted instead.
+
+Here p0 = P(W = 0), A is a gap and S a service; for the factorization see Asmussen, "Applied Probability and Queues",
+chapter VIII. Every integral is taken at two resolutions. Besides, p0 and P(W > 0) come by different integrals, and must
+sum to 1.
 """
 
 import math
@@ -56,7 +60,7 @@ MOST_TERMS = 100_000
 
 
 class _Factor:
-    """E[exp(z W)] at one resolution, and the contour of the integrals over it."""
+    """The Wiener-Hopf factor E[exp(z W)] at one resolution, and the contour of the integrals over it."""
 
     def __init__(self, walk: RandomWalk, gaps: Gamma, resolution: tuple[float, int]) -> None:
         self._walk, self._gaps, (self._spacing, self.order) = walk, gaps, resolution
@@ -84,6 +88,7 @@ class _Factor:
         return np.asarray(1 / (shifted[:, None] + nodes) @ weights)
 
     def mgf(self, z: Array) -> Array:
+        """E[exp(z W)]."""
         falling = z / (z + 1 / self._gaps.scale) * np.exp(-self._along_cut(z))
         return np.asarray(self.no_wait * falling / -np.expm1(self._walk.log_mgf(z)))
 
@@ -152,6 +157,8 @@ class _FirstPassages:
 
 
 def _inverted(factor: _Factor, walk: RandomWalk, of: Quantity) -> ComputedCcdf:
+    """The ccdf of the wait or the delay, by a Fourier series of the factor."""
+
     def transform(t: Array) -> Array:
         own = np.exp(walk.service.log_mgf(t)) if of is Quantity.DELAY else 1.0
         return np.asarray((factor.mgf(t) * own - 1) / t)
@@ -173,6 +180,7 @@ class _WithCorners(ComputedCcdf):
 
     @cached_property
     def _near(self) -> _FirstPassages:
+        """The sums over first passages, which are made only if a tail near 0 is asked for."""
         return _FirstPassages(self._factors, self._gaps, self._service, self._reach * (1 + 2 * INPUT_ROUNDING))
 
     def estimate(self, x: Array) -> tuple[Array, Array]:

@@ -1,4 +1,8 @@
-"""GI/G/1 where the gaps and the services are both discrete, and the wait lies on a lattice."""
+"""GI/G/1 where the gaps and the services are both discrete, and the wait lies on a lattice.
+
+The wait is the maximum of the walk whose step is a service less a gap, which `numerics.wiener_hopf` finds. The result
+stands if what wraps around the transform's period could not change the mean.
+"""
 
 import math
 from fractions import Fraction
@@ -23,6 +27,7 @@ STEEPEST_DECAY = 200.0
 
 
 def _decay(gaps: Discrete, service: Discrete) -> float:
+    """The decay rate of the wait's tail, held below where the tilt could overflow."""
     return min(RandomWalk(gaps, service).decay, STEEPEST_DECAY / service.longest)
 
 
@@ -58,6 +63,8 @@ def on_a_lattice(gaps: Discrete, service: Discrete, step: float) -> Wait:
 
 
 class _Steps(ComputedCcdf):
+    """A ccdf on a lattice of this step, from its tilted tails and their common error."""
+
     def __init__(self, tilted: Array, error: float, tilt: float, step: float) -> None:
         self._tilted, self._error, self._tilt, self._step = tilted, error, tilt, step
         self.scale = step / tilt

@@ -1,6 +1,13 @@
 """GI/G/1 by Lindley's integral equation for the wait's tail, collocated on an adaptive mesh.
 
-Each tail is held as in `solvers.scaled_tails`. Time is in mean services.
+With the service S, the gap A and F for tails, D = W + S and W = max(D - A, 0). By `solvers.tail_operators`,
+
+    F_D = F_S + add F_W,        F_W = subtract F_D
+
+which is a linear system for F_W. Each tail is held as in `solvers.scaled_tails`, and time is in mean services.
+
+After Lindley, "The theory of queues with a single server". The moments must agree at two orders of polynomial, and the
+server's idle time must balance.
 """
 
 import math
@@ -43,9 +50,10 @@ def _kinks(gaps: Distribution, service: Distribution, end: float) -> Array:
 
 
 def _check_idle_time(walk: RandomWalk, found: Resolved, decay: float) -> None:
-    """The server idles for max(A - D, 0) before each packet, whose mean must be the mean gap less the mean service.
+    """Raise unless the mean idle time before a packet, E[max(A - D, 0)], is the mean gap less the mean service.
 
-    Both orders share one mesh. This balance does not, so it exposes a mesh that is too short or passes over the law.
+    Both orders share one mesh. This balance does not, so it exposes a mesh that is too short or passes over the
+    service.
     """
     breaks = walk.gaps.breaks()
     x, weights = composite(distinct(np.concatenate([found.mesh.edges, breaks, np.arange(0, 90, 6) / decay])))
@@ -56,7 +64,7 @@ def _check_idle_time(walk: RandomWalk, found: Resolved, decay: float) -> None:
 
 
 def on_a_mesh(own: RandomWalk) -> Wait:
-    """The wait, for any laws of which at least one has a density."""
+    """The wait, for any gaps and service of which at least one has a density."""
     unit = own.service.mean
     walk = RandomWalk(own.gaps.scaled(1 / unit), own.service.scaled(1 / unit))
     gaps, service = walk.gaps, walk.service

@@ -22,12 +22,12 @@ QUICK_TERMS = 1 << 17
 
 
 def _is_sharp(distribution: Distribution) -> bool:
-    """Whether it has corners or a narrow peak, which the sums of many packets repeat all along the wait's tail."""
+    """Whether a distribution has corners or a narrow peak, which sums of many packets repeat along the wait's tail."""
     return isinstance(distribution, Discrete | Uniform) or distribution.variance < NARROW_SCV * distribution.mean**2
 
 
 def methods(walk: RandomWalk) -> list[Method]:
-    """For laws of which at least one has a density."""
+    """The methods to try, in order, for gaps and a service of which at least one has a density."""
     gaps, service = walk.gaps, walk.service
     line, on_a_mesh = partial(spitzer.on_a_line, walk), partial(mesh.on_a_mesh, walk)
     has_empty_packets = isinstance(service, Discrete) and service.values[0] == 0
@@ -63,9 +63,11 @@ def _first_confirmed(ordered: Sequence[Method]) -> Wait:
 
 
 def solve(service: Distribution, ordered: Sequence[Method]) -> Solution:
+    """The solution by the first of the methods that confirms its result."""
     no_wait, mean, variance, ccdf = _first_confirmed(ordered)
     return Solution.of_wait(no_wait, mean, variance, service, ccdf)
 
 
 def without_waiting(service: Distribution) -> Solution:
+    """The solution of a queue in which no service outlasts a gap."""
     return Solution.of_wait(1.0, 0.0, 0.0, service, lambda of: ZERO if of is Quantity.WAIT else service_ccdf(service))

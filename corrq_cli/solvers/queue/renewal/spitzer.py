@@ -1,14 +1,19 @@
 """GI/G/1 by Spitzer's identity, with the Wiener-Hopf factor found by Fourier transforms along one vertical line.
 
 Let phi(z) = E[exp(z U)] for the step U. On the line z = c + i w, with 0 < c < decay, L(z) = -log(1 - phi(z)) is the
-transform of the measure nu = sum over n of (the law of n steps) / n. If L+ is the transform of nu's part on x > 0,
+transform of the measure nu = sum over n of (the distribution of n steps) / n. If L+ is the transform of nu's part on x
+> 0,
 
     E[exp(z W)] = p0 exp(L+(z)),        p0 = P(W = 0) = exp(-L+(0)),
 
 and the k-th cumulant of W is Pollaczek's integral of k! L(z) / z^(k + 1) along the line, over 2 pi. The integrals are
 trapezoid sums. Their spacing sets a period in x, and a smooth window cuts them at a highest frequency. The sums
 converge faster than any power of that frequency if nu is smooth near 0, whatever corners it has elsewhere. So this
-suits narrow laws and laws with atoms, whose many corners a mesh would have to follow one by one.
+suits narrow distributions and distributions with atoms, whose many corners a mesh would have to follow one by one.
+
+After Spitzer, "A combinatorial lemma and its application to probability theory". A lattice needs no window, and has the
+simpler `numerics.wiener_hopf`. Two lines with different periods must agree, and the result must be a fixed point of
+Lindley's recursion.
 """
 
 import math
@@ -29,8 +34,9 @@ from corrq_cli.solvers.queue.system import plus_atoms
 ALIASING = 30.0
 """The tilted measure falls by exp(-30) = 1e-13 of its size within half a period."""
 FIRST_FREQUENCY = 30.0
-"""Per standard deviation of the widest density. The window passes 9 of them, where a normal law's transform is 3e-18.
-Two sums that both stopped short of a narrow law's ripples would agree."""
+"""Per standard deviation of the widest density. The window passes 9 of them, where a normal distribution's transform is
+3e-18. Two sums that both stopped short of a narrow distribution's ripples would agree.
+"""
 GENTLE_TILT = 1.5
 """Per standard deviation of the service. The tilt of half the decay suits the wait, but within the service's bulk it
 can magnify the errors of the delay's tail beyond use."""
@@ -50,7 +56,7 @@ class _Line:
         self._z = tilt + 2j * np.pi / period * np.arange(terms)
         self._window = window(terms)
         self._phi = np.exp(walk.log_mgf(self._z))
-        self._log = -log_one_plus(-self._phi)
+        self._log_factor = -log_one_plus(-self._phi)
         self._series: dict[Quantity, Array] = {}
         # The delay's series is centred on the tilted service, so that a long one neither overflows nor wraps around.
         self._origins = {Quantity.WAIT: 0.0, Quantity.DELAY: float(walk.service.log_mgf(np.array([tilt]))[0]) / tilt}
@@ -65,17 +71,18 @@ class _Line:
     def cumulants(self) -> Array:
         """-log P(W = 0), and the wait's mean and variance."""
         # The first step's share of nu is the roughest, and its mass on x > 0 is known.
-        mass = self._walk.step_tail(0.0) + self._weighted((self._log - self._phi) / self._z).real.sum()
-        per_square = self._weighted(self._log / self._z**2)
+        mass = self._walk.step_tail(0.0) + self._weighted((self._log_factor - self._phi) / self._z).real.sum()
+        per_square = self._weighted(self._log_factor / self._z**2)
         return np.array([mass, per_square.real.sum(), 2 * (per_square / self._z).real.sum()])
 
     @property
     def rounding_of_mean(self) -> float:
         """What rounding leaves in the wait's mean. No finer line has less."""
-        return EPSILON * float(np.abs(self._weighted(self._log / self._z**2)).sum())
+        return EPSILON * float(np.abs(self._weighted(self._log_factor / self._z**2)).sum())
 
     @property
     def no_wait(self) -> float:
+        """P(W = 0)."""
         return math.exp(-self.cumulants[0])
 
     @cached_property
@@ -87,7 +94,7 @@ class _Line:
         """
         size, lags = 4 * self.terms, np.arange(1, 2 * self.terms + 1)
         indicator = np.append(0.5, lags % 2 * 1j / (np.pi * lags))
-        kept = np.fft.irfft(self._log * self._window, size) * np.fft.irfft(indicator, size)
+        kept = np.fft.irfft(self._log_factor * self._window, size) * np.fft.irfft(indicator, size)
         return np.asarray(self.no_wait * np.expm1(size * np.fft.rfft(kept)[: self.terms]))
 
     def after_waiting(self, of: Quantity, x: float) -> tuple[float, float]:
@@ -131,7 +138,10 @@ class _Lines:
 
 
 class _Tail(ComputedCcdf):
-    """P(W + X > x) = p0 P(X > x) + P(W > 0 and W + X > x). The first term is known, and has the sharpest corners."""
+    """The ccdf of W + X, where X is a step for the wait and a service for the delay.
+
+    P(W + X > x) = p0 P(X > x) + P(W > 0 and W + X > x). The first term is known, and has the sharpest corners.
+    """
 
     def __init__(self, lines: _Lines, wait: Wait, of: Quantity) -> None:
         """`lines` are those that gave the moments."""
@@ -144,7 +154,7 @@ class _Tail(ComputedCcdf):
                 self._choices.append(_Lines(lines.walk, gentle, lines.most_terms))
 
     def _lines_for(self, x: float) -> _Lines:
-        """Those whose terms are the smallest at x, by Chernoff's bound."""
+        """The lines whose terms are the smallest at x, by Chernoff's bound."""
         if len(self._choices) == 1:
             return self._choices[0]
         tilts = np.array([lines.tilt for lines in self._choices])
@@ -152,6 +162,7 @@ class _Tail(ComputedCcdf):
         return self._choices[int(sizes.argmin())]
 
     def _at(self, x: float) -> tuple[float, float]:
+        """The tail at x and its error, on ever finer lines until two agree."""
         walk, lines = self._walk, self._lines_for(x)
         if self._of is Quantity.WAIT and x == 0:
             return self._waits, 0.0
@@ -173,7 +184,7 @@ class _Tail(ComputedCcdf):
 
 
 def _check_fixed_point(line: _Line, walk: RandomWalk) -> None:
-    """W and max(W + U, 0) have one law. P(W > 0) comes from Pollaczek's integral, and P(W + U > 0) from the factor."""
+    """Raise unless P(W > 0), from Pollaczek's integral, is P(W + U > 0), from the factor."""
     waits = -math.expm1(-line.cumulants[0])
     after_a_step = line.no_wait * walk.step_tail(0.0) + line.after_waiting(Quantity.WAIT, 0.0)[0]
     if not abs(after_a_step - waits) <= TAIL_TOLERANCE / SAFETY * waits:
@@ -194,7 +205,7 @@ def _first_confirmed(lines: _Lines) -> int:
 
 
 def on_a_line(walk: RandomWalk, most_terms: int = MOST_TERMS) -> Wait:
-    """The wait, for any laws of which at least one has a density."""
+    """The wait, for any gaps and service of which at least one has a density."""
     lines = _Lines(walk, walk.decay / 2, most_terms)
     lines.first = _first_confirmed(lines)
     line = lines[lines.first]

@@ -17,18 +17,20 @@ from corrq_cli.numerics.roots import TO_ROUNDING, last_inside_of_one
 from corrq_cli.numerics.special import Array
 
 NEVER_WAITS = 1e-25
-"""The laws' breaks leave out 1e-30, so a probability of waiting below this counts as 0."""
+"""The distributions' breaks leave out 1e-30, so a probability of waiting below this counts as 0."""
 SLOWEST_DECAY, STEEPEST_DECAY = 1e-20, 1e15
 """Per mean service. A load within rounding of 1 gives about 1e-16, and an overlap within rounding of 0 about 1e14."""
 
 
 class UnconfirmedError(ConvergenceError):
+    """One method for GI/G/1 could not confirm its result. Another may."""
+
     def __init__(self) -> None:
         super().__init__("the solver could not confirm a relative 1e-8 for these laws; use --method simulate")
 
 
 class Wait(NamedTuple):
-    """What each method finds."""
+    """What each method finds: P(W = 0), and the wait's mean, variance and ccdf."""
 
     no_wait: float
     mean: float
@@ -38,6 +40,8 @@ class Wait(NamedTuple):
 
 
 class RandomWalk:
+    """The walk with the step U = S - A."""
+
     def __init__(self, gaps: Distribution, service: Distribution) -> None:
         self.gaps, self.service = gaps, service
 
@@ -75,7 +79,7 @@ class RandomWalk:
 
     @property
     def widest_density(self) -> float:
-        """The standard deviation of the wider law, of those that have a density. No feature of U is narrower."""
+        """The larger standard deviation, of the distributions that have a density. No feature of U is narrower."""
         return math.sqrt(
             max(
                 distribution.variance
