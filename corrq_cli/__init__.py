@@ -1,3 +1,3 @@
-"""The corrq command line. Every module of this package is internal and may change in any release."""
+"""corrq. `corrq_cli.api` is public; every other module is internal and may change in any release."""
 
 __version__ = "0.1.0"

@@ -1,6 +1,7 @@
 """Imports run one way, and start-up loads only what it needs."""
 
 import ast
+import graphlib
 import os
 import re
 import shutil
@@ -9,10 +10,12 @@ import sys
 
 import pytest
 
+from corrq_cli.commands.options import sections
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.model import Model
-from tests.helpers import ROOT
+from corrq_cli.core.options import Option
+from tests.helpers import MODELS, ROOT
 
 # Each package or module may import only those before it, and the libraries listed with it.
 LAYERS = {
@@ -28,6 +31,7 @@ LAYERS = {
     "sweep": {"numpy"},
     "output": {"numpy", "click", "rich", "matplotlib", "plotext"},
     "commands": {"click"},
+    "api": {"numpy"},
     "__main__": {"click"},
 }
 SOURCES = sorted((ROOT / "corrq_cli").rglob("*.py"))
@@ -61,6 +65,52 @@ def test_shared_code_imports_no_model_and_nothing_is_imported_by_a_string():
             assert [name for name in modules if re.match(r"corrq_cli\.(models|solvers|simulate|traces)", name)] == []
 
 
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def own_modules_imported(path, known):
+    """Wherever the import stands: in a function, or for the type checker alone."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module in known:
+            yield from (name if (name := f"{node.module}.{a.name}") in known else node.module for a in node.names)
+
+
+def test_no_imports_run_in_a_circle():
+    known = {module_name(path): path for path in SOURCES}
+    graph = {name: set(own_modules_imported(path, known)) - {name} for name, path in known.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+BEHIND_THE_DOORS = ("numerics", "core", "solvers", "simulate", "inputs", "traces", "models", "sweep")
+DECLARING = ("interface.py", "core/columns.py", "models/shared.py", "models/buffers.py")
+"""Outside their functions these hold the help, which is written for the command line."""
+PRINTS_A_COMMAND_LINE = "models/fit/markov.py"
+
+
+def flags_spelt_in(path):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    is_declaring = path.as_posix().endswith(DECLARING)
+    for part in tree.body:
+        for node in () if is_declaring and isinstance(part, ast.Assign) else ast.walk(part):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
+                yield from re.findall(r"(?<![\w-])--(?!set\b)[a-z][a-z-]+", node.value)
+
+
+def test_no_message_from_behind_the_doors_spells_a_flag():
+    paths = [path for path in SOURCES if path.relative_to(ROOT / "corrq_cli").parts[0] in BEHIND_THE_DOORS]
+    found = {path.relative_to(ROOT / "corrq_cli").as_posix(): list(flags_spelt_in(path)) for path in paths}
+    assert {name: flags for name, flags in found.items() if flags} == {
+        PRINTS_A_COMMAND_LINE: ["--link-rate", "--traffic"]
+    }
+
+
+def test_every_option_that_a_message_can_mention_exists():
+    declared = {item.name for command in MODELS.values() for items in sections(command).values() for item in items}
+    assert {option.name.lower() for option in Option} <= declared
+
+
 @pytest.mark.parametrize("base", [Model, Ccdf, ComputedCcdf])
 def test_the_bases_are_abstract(base):
     with pytest.raises(TypeError, match="abstract"):
@@ -74,6 +124,9 @@ TYPOS = {
     "commands/settings.py": ("arguments[options.DIGITS]", "arguments[options.DIGIT]"),
     "models/sdd1/interface.py": ("kind=Kind.TIME,", 'kind="tiem",'),
     "models/sdd1/model.py": ("Status.UNSTABLE", '"unstabel"'),
+    "models/tandem/model.py": ("LOAD not in given", '"load" not in given'),
+    "models/proportional/model.py": ("OVERHEAD in points", "LOSS in points"),
+    "traces/assembly.py": ("Option.FRAME_OVERHEAD", "Option.FRAME_OVERHAED"),
 }
 
 

@@ -1,15 +1,24 @@
-"""Every example in the README, the docs and the help runs, and what is shown as output is what is printed."""
+"""Every example in the README, the docs and the help runs, and what is shown as output is what is printed.
 
+The other command lines go through the Python door too, which must give the same columns.
+"""
+
+import io
 import math
-import os
 import re
+import shlex
 import shutil
-import sysconfig
+import warnings
 
+import pandas as pd
 import pytest
 
+from corrq_cli import api
+from corrq_cli.commands.click_command import ClickCommand
 from corrq_cli.commands.options import sections
-from corrq_cli.commands.tree import EXAMPLES
+from corrq_cli.commands.overview import EXAMPLES
+from corrq_cli.commands.registry import GROUPS
+from corrq_cli.core.options import flag
 from tests.helpers import MODELS, ROOT, near, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,6 +40,38 @@ def examples():
                 yield from (tuple(part.split("\n", 1)) for part in re.split(r"^\$ ", block, flags=re.M)[1:])
 
 
+OF_THE_COMMAND_LINE_ALONE = (
+    "--de",
+    "--no-header",
+    "install-manual",
+    "--help",
+    "--version",
+    "--preview",
+    "--format",
+    "--plot",
+    " -o ",
+    "--digits",
+)
+
+
+def agrees_with_python(line, csv_text):
+    """Whether the function of the same name gives the CSV's columns, with the same values."""
+    name, *words = shlex.split(line)
+    arguments = ClickCommand(MODELS[name], GROUPS).make_context(name, words).params
+    given = {key: list(value) if isinstance(value, tuple) else value for key, value in arguments.items() if value}
+    with warnings.catch_warnings(action="ignore", category=api.CorrqWarning):
+        found = getattr(api, name.replace("-", "_"))(**{"cases" if k == "from" else k: v for k, v in given.items()})
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(pd.DataFrame(found).to_csv(index=False))),
+        # The CSV marks text that a spreadsheet would run as a formula.
+        pd.read_csv(io.StringIO(csv_text.replace("\"'-", '"-'))),
+        check_dtype=False,
+        rtol=1e-9,
+        atol=0,
+    )
+    return True
+
+
 @pytest.mark.parametrize(("line", "shown"), list(examples()), ids=lambda value: (value or "")[:60].replace("\n", " "))
 def test_example(line, shown, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
@@ -47,15 +88,19 @@ def test_example(line, shown, tmp_path, monkeypatch):
     assert code == 0, err
     if shown:
         assert out.replace("\\", "").split() == shown.split()
+    elif not any(word in line for word in OF_THE_COMMAND_LINE_ALONE):
+        assert agrees_with_python(line, out)
 
 
-def test_the_pandas_recipe(monkeypatch):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.S)
-    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
-    exec(code, names := {})
+def test_the_python_page(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S):
+        exec(code, names)
     assert names["table"].loc[0.5, 1] == near(2 * math.log(100))
-    with pytest.raises(RuntimeError, match="unstable"):
-        names["corrq"]("queue", "--load", 2)
+    assert (tmp_path / "python.png").exists()
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -65,7 +110,9 @@ def test_each_command_has_help_and_a_page_that_names_its_options_and_columns(nam
     assert text.rindex("Examples:") > text.rindex("Output:")
     page = (ROOT / "docs" / f"{name}.md").read_text()
     shared = "".join(path.read_text() for path in PAGES)
-    assert [item.flag for items in sections(spec).values() for item in items if item.flag not in shared] == []
+    assert [
+        flag(item.name) for items in sections(spec).values() for item in items if flag(item.name) not in shared
+    ] == []
     assert [c.name for c in (*spec.interface.columns, *spec.interface.baselines) if f"`{c.name}`" not in page] == []
 
 
@@ -73,3 +120,9 @@ def test_each_command_has_help_and_a_page_that_names_its_options_and_columns(nam
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["architecture.md", "glossary.md", "references.md"])
+def test_the_modules_that_a_page_names_exist(name):
+    paths = re.findall(r"`((?:\w+/)+(?:\w+\.py)?)`", (ROOT / "docs" / name).read_text())
+    assert [path for path in paths if not any(ROOT.glob(path)) and not any(ROOT.glob(f"corrq_cli/**/{path}"))] == []

@@ -181,3 +181,10 @@ def test_what_a_row_cannot_have_is_said(line, words):
 def test_a_traffic_files_rates_may_be_fractions(tmp_path):
     (tmp_path / "t.toml").write_text('format = 1\nd0 = [["-1/4"]]\n[[packets]]\nsize = 2\nd1 = [["1/4"]]\n')
     assert row(f"queue --traffic {tmp_path}/t.toml")["mean_wait"] == near(1)
+
+
+@pytest.mark.parametrize("size", ["gamma:mean=1,scv=2", "uniform:low=0,high=2", "discrete:0.5@0.5,1.5@0.5"])
+def test_the_first_node_of_a_line_is_the_queue_of_its_own_command(size):
+    first = row(f"tandem --load 0.7 --size {size} --node 1 --percentiles 99.9")
+    alone = row(f"queue --load 0.7 --service {size} --percentiles 99.9")
+    assert [first["p99.9"], first["independent_p99.9"]] == near([alone["p99.9"]] * 2, 1e-10)

@@ -9,7 +9,8 @@ import time
 
 import pytest
 
-from corrq_cli.commands.manual import files
+from corrq_cli.commands.manual import files, python
+from corrq_cli.commands.registry import GROUPS
 from tests.helpers import ROOT, run
 
 
@@ -23,7 +24,7 @@ def test_the_generated_files_are_current():
         for folder in ("man", "completions")
         for path in (ROOT / folder).iterdir()
     }
-    assert found == files(), "run: python -m corrq_cli.commands.manual"
+    assert found == files(GROUPS), "run: python -m corrq_cli.commands.manual"
 
 
 def test_install_manual(tmp_path):
@@ -104,3 +105,8 @@ def test_completion_in_fish(typed, completed):
     script = f"source completions/corrq.fish; complete -C 'corrq {typed}'"
     offered = subprocess.run(["fish", "--no-config", "-c", script], capture_output=True, text=True, cwd=ROOT).stdout
     assert offered.split()[0] == completed.split()[-1]
+
+
+def test_the_python_functions_are_current():
+    written = (ROOT / python.PATH).read_text(encoding="utf-8")
+    assert written == python.module(GROUPS), "run: python -m corrq_cli.commands.manual"

@@ -8,15 +8,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import linalg, stats
 
-from corrq_cli.numerics import convolution, markov, quadrature, roots, special
+from corrq_cli.numerics import convolution, markov, poisson, qbd, quadrature, roots, special
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
+from corrq_cli.numerics.level_reduction import back_substitute
 from corrq_cli.numerics.panels import Panels
 from corrq_cli.numerics.poisson import small_poisson_pmf
 from corrq_cli.numerics.refinement import resolve
 from corrq_cli.numerics.sparse import Elimination
+from corrq_cli.numerics.uniformization import Uniformized
+from corrq_cli.numerics.wiener_hopf import WalkMaximum
 from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -189,3 +192,60 @@ def test_refinement_finds_a_kink_and_a_boundary_layer():
 def test_a_chain_that_falls_apart_in_double_precision_is_refused():
     with pytest.raises(ConvergenceError, match="falls apart"):
         markov.long_run(np.array([[1, 1e-300], [1e-300, 1]]))
+
+
+def a_qbd(seed, phases=3):
+    rng = np.random.default_rng(seed)
+    local = rng.random((phases, phases)) * (1 - np.eye(phases))
+    return 0.4 * rng.random((phases, phases)), local, np.eye(phases) * 1.5
+
+
+def with_diagonal(local, *leaving):
+    return local - np.diag(sum(block.sum(axis=1) for block in (local, *leaving)))
+
+
+def test_g_and_r_of_a_qbd_solve_their_equations_and_are_known_for_mm1():
+    up, local, down = a_qbd(0)
+    g = qbd.g_matrix(up, local, down)
+    r, a1 = qbd.rate_matrix(up, local, down, g), with_diagonal(local, up, down)
+    assert np.abs([down + a1 @ g + up @ g @ g, up + r @ a1 + r @ r @ down]).max() < 1e-14
+    assert (g.sum(axis=1), np.abs(np.linalg.eigvals(r)).max() < 1) == (near(1, 1e-14), True)
+    blocks = np.array([[0.999]]), np.zeros((1, 1)), np.ones((1, 1))
+    assert qbd.rate_matrix(*blocks, qbd.g_matrix(*blocks)).item() == near(0.999, 1e-13)
+
+
+def test_level_reduction_of_a_qbd_against_the_whole_generator():
+    (up, local, _), top = a_qbd(1), 6
+    reductions, censored = qbd.reduce_levels(up, local, lambda level: min(level, 3), top, 3)
+    downs = np.diag(np.minimum(np.arange(1, top + 1), 3), -1)
+    links = np.kron(np.eye(top + 1), local) + np.kron(np.eye(top + 1, k=1), up) + np.kron(downs, np.eye(3))
+    expected = linalg.null_space(with_diagonal(links).T).ravel()
+    assert back_substitute(censored, reductions, top + 1).ravel() == near(expected / expected.sum(), 1e-11)
+
+
+def test_uniformization_counts_as_the_matrix_exponential_does():
+    (d1, hidden, _), cap, time = a_qbd(2), 4, 1.7
+    chain = Uniformized(hidden, d1)
+    found = np.zeros((3, cap + 1, 3))
+    for weight, counts in zip(poisson.poisson_pmf(chain.rate * time, 60), chain.count_matrices(cap, 60), strict=True):
+        found[:, : counts.shape[1]] += weight * counts
+    counting = np.kron(np.eye(cap), with_diagonal(hidden, d1)) + np.kron(np.eye(cap, k=1), d1)
+    assert found[:, :cap].transpose(2, 1, 0).reshape(3, -1) == near(linalg.expm(counting * time)[:3], 1e-11)
+
+
+@pytest.mark.parametrize("mean", [1e-3, 3.5, 400.0, 1e6])
+def test_the_forms_of_the_poisson_probabilities_against_scipy(mean):
+    counts, weights = poisson.poisson_bulk(mean)
+    assert weights == pytest.approx(stats.poisson.pmf(counts, mean), rel=1e-7, abs=1e-300)
+    assert poisson.poisson_pmf(mean, 30) == near(stats.poisson.pmf(np.arange(30), mean), 1e-11)
+    peak = np.array([math.ceil(mean)], dtype=float)
+    assert poisson.poisson_log_peak(peak) == near(stats.poisson.logpmf(peak, peak), 1e-9)
+
+
+def test_the_maximum_of_a_simple_walk_is_geometric():
+    up, tilt = 0.3, math.log(0.7 / 0.3) / 2
+    tilted = np.zeros(512)
+    tilted[1], tilted[-1] = up * math.exp(tilt), (1 - up) * math.exp(-tilt)
+    maximum, ratio = WalkMaximum(np.fft.rfft(tilted), tilt), up / (1 - up)
+    assert maximum.probabilities()[:20] == near((1 - ratio) * ratio ** np.arange(20), 1e-10)
+    assert maximum.cumulant(1) == near(ratio / (1 - ratio), 1e-13)

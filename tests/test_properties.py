@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from corrq_cli.core.options import flag
 from corrq_cli.core.parameters import Text
 from tests.helpers import MODELS, WORKING, column, near, row, rows, run, tail_moments
 
@@ -135,8 +136,8 @@ def command_lines(draw):
     spec, words = MODELS[name].interface, WORKING[name].split()
     for parameter in draw(st.lists(st.sampled_from(spec.parameters), min_size=1, max_size=3)):
         value = draw(st.sampled_from((parameter.choices or ODD_WORDS) if isinstance(parameter, Text) else ODD_NUMBERS))
-        place = words.index(parameter.flag) if parameter.flag in words else len(words)
-        words[place : place + 2] = [parameter.flag, f"'{value}'"]
+        place = words.index(flag(parameter.name)) if flag(parameter.name) in words else len(words)
+        words[place : place + 2] = [flag(parameter.name), f"'{value}'"]
     asked = (
         ["", "", f"--at '{draw(st.sampled_from(ODD_NUMBERS))}'", "--percentiles 1,99.9"] if spec.quantities else [""]
     )

@@ -1,31 +1,36 @@
-"""Options that hold for a whole run, and the door through which click's texts become typed values."""
+"""Options that hold for a whole run, and the arguments of one call, from either door."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option, mention
 from corrq_cli.core.parameters import Parameter
+
+if TYPE_CHECKING:
+    from corrq_cli.inputs.table import Table
+    from corrq_cli.numerics.special import Array
 
 Value = TypeVar("Value")
 
 
-class Option:
-    def __init__(self, name: str, help: str) -> None:
-        self.name, self.help = name, help
+class RunOption:
+    def __init__(self, name: Option | str, help: str) -> None:
+        """The name is an `Option` if messages from behind the doors mention it."""
+        self.name, self.help = name if isinstance(name, str) else name.name.lower(), help
 
-    @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
+    def __str__(self) -> str:
+        return mention(self.name)
 
 
-class Switch(Option):
+class Switch(RunOption):
     """An option that takes no value."""
 
 
-class Setting(Option, Generic[Value]):
+class Setting(RunOption, Generic[Value]):
     def __init__(
         self,
-        name: str,
+        name: Option | str,
         help: str,
         parse: Callable[[str], Value],
         metavar: str = "",
@@ -40,13 +45,23 @@ class Setting(Option, Generic[Value]):
 
 
 class Arguments:
-    """One command line. Each value is asked for by its option, and comes parsed."""
+    """One command line, or one call from Python. Each value is asked for by its option, and comes parsed."""
 
-    def __init__(self, texts: Mapping[str, Any], file: str | None) -> None:
-        self._texts, self._file = texts, file
+    def __init__(
+        self,
+        values: Mapping[str, Any],
+        file: "str | Table | None" = None,
+        cases: "str | Table | None" = None,
+        keys: Mapping[str, Any] = {},
+    ) -> None:
+        """By name, `values` has a switch's truth, a setting's text or texts, and a parameter's texts or arrays.
+
+        `keys` are keys of the file that come with Python's values, whose meaning only the file can tell.
+        """
+        self._values, self._file, self.cases, self.keys = values, file, cases, keys
 
     @property
-    def file(self) -> str:
+    def file(self) -> "str | Table":
         assert self._file is not None, "the command has no FILE"
         return self._file
 
@@ -54,18 +69,21 @@ class Arguments:
         try:
             return setting.parse(text)
         except InputError as error:
-            raise InputError(f"{setting.flag}: {error}") from error
+            raise InputError(f"{setting}: {error}") from error
 
     def __getitem__(self, setting: Setting[Value]) -> Value | None:
-        text = self._texts.get(setting.name)
+        text = self._values.get(setting.name)
         return None if text is None or text == "" else self._parsed(setting, text)
 
     def each(self, setting: Setting[Value]) -> tuple[Value, ...]:
-        return tuple(self._parsed(setting, text) for text in self._texts.get(setting.name, ()))
+        return tuple(self._parsed(setting, text) for text in self._values.get(setting.name, ()))
 
-    def has(self, option: Option | Parameter) -> bool:
-        return bool(self._texts.get(option.name))
+    def has(self, option: RunOption | Parameter) -> bool:
+        return bool(self._values.get(option.name))
 
-    def typed(self, parameter: Parameter) -> tuple[str, ...]:
-        """A parameter's texts. The sweep reads them, since their meaning depends on one another and on the sheet."""
-        return tuple(self._texts.get(parameter.name, ()))
+    def items(self, parameter: Parameter) -> "tuple[str | Array, ...]":
+        """What a parameter was given, for `inputs.supplied` to parse."""
+        return tuple(self._values.get(parameter.name, ()))
+
+    def texts(self, parameter: Parameter) -> list[str]:
+        return [item for item in self.items(parameter) if isinstance(item, str)]

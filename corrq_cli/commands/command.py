@@ -1,22 +1,21 @@
 """How a command describes itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from corrq_cli.commands.arguments import Arguments, Option, Setting
-from corrq_cli.core.files import Notes
+from corrq_cli.commands.arguments import Arguments, RunOption, Setting
+from corrq_cli.core.files import FileHints, Notes
 from corrq_cli.core.interface import Interface
 
 if TYPE_CHECKING:
     from corrq_cli.core.model import Model
-    from corrq_cli.sweep.settings import SweepSettings
 
 
 class Invocation(NamedTuple):
     """What a command may need in order to make its model."""
 
     arguments: Arguments
-    sweep: "SweepSettings"
+    hints: FileHints
     notes: Notes
 
 
@@ -32,7 +31,7 @@ class ModelCommand(NamedTuple):
     """Makes the model, importing it only now."""
     file: str | None = None
     """What the FILE argument is, if the command has one."""
-    options: tuple[Option, ...] = ()
+    options: tuple[RunOption, ...] = ()
     keys: Setting[tuple[str, str]] | None = None
     """The one of its options that sets keys of its file."""
     saves: Setting[str] | None = None
@@ -48,9 +47,16 @@ class Action(NamedTuple):
     summary: str
     description: str
     examples: tuple[str, ...]
-    options: tuple[Option, ...]
-    act: Callable[[Arguments], None]
+    options: tuple[RunOption, ...]
+    act: Callable[[Arguments, "Groups"], None]
+    """It is given all the commands too, since it may be about them."""
     file: str | None = None
 
 
 Command = ModelCommand | Action
+Groups = Mapping[str, tuple[Command, ...]]
+"""Commands under the headings of the help."""
+
+
+def by_name(groups: Groups) -> dict[str, Command]:
+    return {command.name: command for group in groups.values() for command in group}

@@ -1,19 +1,24 @@
 """corrq fit"""
 
+import math
 import os
 from typing import TYPE_CHECKING
 
+from corrq_cli.commands import filtered, mmpp, onoff, proportional, sdd1, spacer
 from corrq_cli.commands.arguments import Arguments, Setting
 from corrq_cli.commands.command import Invocation, ModelCommand
+from corrq_cli.commands.options import PERCENTILES
 from corrq_cli.commands.trace_options import FILE, READING, preview, read
 from corrq_cli.core.columns import Column
-from corrq_cli.core.errors import InputError, OverwriteError
-from corrq_cli.core.files import Notes
+from corrq_cli.core.errors import InputError, OverwriteError, RowError
+from corrq_cli.core.files import FileHints, Notes
+from corrq_cli.core.options import Option
 from corrq_cli.models.fit.interface import INTERFACE, MODEL, Candidate
-from corrq_cli.sweep.settings import SweepSettings
 
 if TYPE_CHECKING:
     from corrq_cli.core.model import Model
+
+FITTED = {Candidate(one.COMMAND.name): one.COMMAND for one in (proportional, onoff, spacer, sdd1, mmpp, filtered)}
 
 
 def _traffic_path(text: str) -> str:
@@ -23,7 +28,7 @@ def _traffic_path(text: str) -> str:
 
 
 SAVE = Setting(
-    "save", "With --model markov, write the model as a file for corrq queue --traffic.", _traffic_path, "FILE"
+    Option.SAVE, "With --model markov, write the model as a file for corrq queue --traffic.", _traffic_path, "FILE"
 )
 
 
@@ -33,27 +38,34 @@ def _refuse_to_replace_other_files(path: str) -> None:
 
     if os.path.isfile(path) and os.path.getsize(path) and not path.startswith("/dev/") and not is_traffic_file(path):
         raise OverwriteError(
-            f"--save would destroy {path}, which is not a traffic file; name another file, such as model.toml"
+            f"{SAVE} would destroy {path}, which is not a traffic file; name another file, such as model.toml"
         )
 
 
 def _predict(candidate: Candidate, options: dict[str, str], column: Column) -> list[float]:
-    """Run the fitted command as it will be printed, so that pasting it gives the same numbers."""
-    from corrq_cli.commands.registry import COMMANDS
-    from corrq_cli.sweep.job import one_column
+    """One column of the fitted command, run as it will be printed, so that pasting it gives the same numbers."""
+    from corrq_cli.commands.request import job_for
 
-    command = COMMANDS[candidate]
-    assert isinstance(command, ModelCommand)
-    return one_column(command.build(Invocation(Arguments({}, None), SweepSettings({}), Notes())), options, column)
+    values: dict[str, object] = {name.replace("-", "_"): [text] for name, text in options.items()}
+    if column.percentile:
+        values[PERCENTILES.name] = repr(column.percentile)
+    blocks = list(job_for(FITTED[candidate], Invocation(Arguments(values), FileHints(), Notes())).blocks([column]))
+    found = [float(value) for block in blocks for value in block.columns[column]]
+    problems = [problem for block in blocks for problem in block.problems]
+    if problems and all(map(math.isnan, found)):
+        raise RowError(f"its fit is {problems[0].status}, because {problems[0].reason}", problems[0].status)
+    return found
 
 
 def _build(invocation: Invocation) -> "Model":
     from corrq_cli.models.fit.model import Fitted
 
     arguments = invocation.arguments
-    is_markov = any(Candidate.MARKOV in text.lower() for text in arguments.typed(MODEL))
+    is_markov = any(Candidate.MARKOV in text.lower() for text in arguments.texts(MODEL))
     if arguments.has(SAVE) and not is_markov:
-        raise InputError("--save writes the Markov model, so add --model markov; the others are their printed commands")
+        raise InputError(
+            f"{SAVE} writes the Markov model, so add {MODEL.set_to('markov')}; the others are their printed commands"
+        )
     if path := arguments[SAVE]:
         _refuse_to_replace_other_files(path)
     return Fitted(read(invocation, needs_link=not is_markov), _predict, is_markov, arguments[SAVE])

@@ -1,12 +1,12 @@
 """What to tell a user who typed a name that is not known here."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from corrq_cli.commands.command import Command
 from corrq_cli.commands.options import sections
 from corrq_cli.commands.queue import LINES_FOR_NAMES
-from corrq_cli.commands.registry import COMMANDS
+from corrq_cli.core.options import flag
 from corrq_cli.core.wording import closest, listed, nearest
 
 LIKE_A_TYPO = 0.75
@@ -14,27 +14,27 @@ LIKE_A_TYPO = 0.75
 
 
 def _flags(command: Command) -> list[str]:
-    return [item.flag for items in sections(command).values() for item in items]
+    return [flag(item.name) for items in sections(command).values() for item in items]
 
 
-def unknown_command(name: str) -> str:
+def unknown_command(name: str, commands: Mapping[str, Command]) -> str:
     letters = re.sub(r"[\W_]", "", name.lower())
     if line := next((line for names, line in LINES_FOR_NAMES.items() if re.fullmatch(names, letters)), None):
         return f"There is no command {name!r}; that is a case of queue, as in:\n\n  {line}"
-    return f"There is no command {name!r}{nearest(name, COMMANDS)}"
+    return f"There is no command {name!r}{nearest(name, commands)}"
 
 
-def _meant(flag: str, flags: Sequence[str]) -> str | None:
+def _meant(typed: str, flags: Sequence[str]) -> str | None:
     """The option that this one misspells, or of which it is the start."""
-    longer = [other for other in flags if len(flag) > 3 and other.startswith(flag)]
-    return closest(flag, flags, LIKE_A_TYPO) or (longer[0] if len(longer) == 1 else None)
+    longer = [other for other in flags if len(typed) > 3 and other.startswith(typed)]
+    return closest(typed, flags, LIKE_A_TYPO) or (longer[0] if len(longer) == 1 else None)
 
 
-def unknown_option(flag: str, command: Command | None) -> str:
+def unknown_option(typed: str, command: Command | None, commands: Mapping[str, Command]) -> str:
     """`command` is None for an option that comes before any command."""
-    owners = [name for name, other in COMMANDS.items() if flag in _flags(other)]
+    owners = [name for name, other in commands.items() if typed in _flags(other)]
     if owners and command is None:
-        return f"No such option {flag!r} before a command; name the command first."
-    meant = _meant(flag, [*_flags(command), "--help"] if command else ["--help", "--version"])
+        return f"No such option {typed!r} before a command; name the command first."
+    meant = _meant(typed, [*_flags(command), "--help"] if command else ["--help", "--version"])
     where = f" in {command.name}; it belongs to {listed(owners)}" if owners and command else ""
-    return f"No such option {flag!r}{where}." + (f" Did you mean {meant!r}?" if meant else "")
+    return f"No such option {typed!r}{where}." + (f" Did you mean {meant!r}?" if meant else "")

@@ -3,7 +3,7 @@
 import os
 
 from corrq_cli.commands.arguments import Arguments, Setting
-from corrq_cli.commands.command import Action
+from corrq_cli.commands.command import Action, Groups
 from corrq_cli.core.errors import InputError
 
 INTO = Setting("into", "The data folder to write in. [default: ~/.local/share]", str, "FOLDER")
@@ -14,14 +14,14 @@ PLACES = {
 }
 
 
-def _install(arguments: Arguments) -> None:
+def _install(arguments: Arguments, groups: Groups) -> None:
     import click
 
     from corrq_cli.commands.manual import files
     from corrq_cli.output.files import whole_file
 
     into = os.path.abspath(arguments[INTO] or os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"))
-    for name, text in files().items():
+    for name, text in files(groups).items():
         base = os.path.basename(name)
         path = os.path.join(into, PLACES.get(base, f"man/man1/{base}"))
         try:

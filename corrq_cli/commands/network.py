@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from corrq_cli.commands.arguments import Setting
 from corrq_cli.commands.command import Invocation, ModelCommand
+from corrq_cli.commands.options import SOLVE
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.wording import plain
 from corrq_cli.models.network.interface import INTERFACE, LINK_RATE
@@ -32,11 +33,13 @@ def _build(invocation: Invocation) -> "Model":
     from corrq_cli.inputs.network_file import NetworkFile
     from corrq_cli.models.network.model import NetworkModel
 
-    arguments, sweep, notes = invocation
-    file = NetworkFile(arguments.file, sweep.hints, notes)
+    arguments, hints, notes = invocation
+    if not isinstance(arguments.file, str):
+        raise InputError("file: it takes the path of a TOML file")
+    file = NetworkFile(arguments.file, hints, notes)
     # The file is checked as it stands, with any link rate in place of those that may come.
-    solved = sweep.solve and plain(sweep.solve.option) == plain(LINK_RATE.name)
-    file.build({}, 1.0 if LINK_RATE in sweep.typed or sweep.sheet or solved else None)
+    solved = plain(arguments[SOLVE] or "") == plain(LINK_RATE.name)
+    file.build({}, 1.0 if arguments.has(LINK_RATE) or arguments.cases or solved else None)
     return NetworkModel(file)
 
 

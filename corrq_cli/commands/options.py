@@ -3,15 +3,20 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
-from corrq_cli.commands.arguments import Option, Setting, Switch
+from corrq_cli.commands.arguments import RunOption, Setting, Switch
 from corrq_cli.commands.command import Action, Command
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.interface import LONGEST_RUN
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Number, Parameter
 from corrq_cli.core.wording import quoted
 from corrq_cli.output.settings import Format
-from corrq_cli.sweep.settings import Relation, Shard, Target
+from corrq_cli.sweep.request import Relation, Shard, Target
+
+if TYPE_CHECKING:
+    from corrq_cli.inputs.quantities import Measure
 
 MOST_JOBS, MOST_PERCENTILES = 256, 1000
 
@@ -38,9 +43,9 @@ def _lowered_names(text: str) -> tuple[str, ...]:
 
 
 def _percentiles(text: str) -> tuple[float, ...]:
-    from corrq_cli.inputs.values import Values
+    from corrq_cli.inputs.values import Ranges
 
-    percentiles = tuple(Values(text.replace("p", "").replace("%", "")).listed(MOST_PERCENTILES))
+    percentiles = tuple(Ranges(text.replace("p", "").replace("%", "")).listed(MOST_PERCENTILES))
     if not 0 < min(percentiles) <= max(percentiles) < 100:
         raise InputError("they must lie above 0 and below 100, as in 50,99,99.9")
     return percentiles
@@ -59,14 +64,18 @@ def _target(text: str) -> Target:
     match = re.fullmatch(r"\s*([^<>=,]+?)\s*(<=|>=|[=<>])\s*([^<>=]+)", plain)
     if not match:
         raise InputError("it should be a column, one of = < <= > >=, and a value, as in mean_delay=5 or 'p99.9<30'")
-    return Target(match[1], match[3], Relation(match[2]))
+    from corrq_cli.inputs.quantities import measure
+
+    return Target(match[1], measure(match[3]), Relation(match[2]))
 
 
-def _between(text: str) -> tuple[str, str]:
+def _between(text: str) -> "tuple[Measure, Measure]":
+    from corrq_cli.inputs.quantities import measure
+
     if text.count(":") != 1:
         raise InputError("it should be LO:HI, with LO below HI")
     low, _, high = text.partition(":")
-    return low, high
+    return measure(low), measure(high)
 
 
 def _shard(text: str) -> Shard:
@@ -77,40 +86,42 @@ def _shard(text: str) -> Shard:
 
 
 def compare_option(choices: tuple[str, ...] = ()) -> Setting[tuple[str, ...]]:
-    return Setting("compare", "The baselines to print. [default: all]", _lowered_names, "NAMES", choices=choices)
+    return Setting(Option.COMPARE, "The baselines to print. [default: all]", _lowered_names, "NAMES", choices=choices)
 
 
 def solve_option(choices: tuple[str, ...] = ()) -> Setting[str]:
-    return Setting("solve", "Find the value of this option at which --target is met.", str, "OPTION", choices=choices)
+    return Setting(
+        Option.SOLVE, "Find the value of this option at which --target is met.", str, "OPTION", choices=choices
+    )
 
 
-PERCENTILES = Setting("percentiles", "Percentiles out of 100, as 50,99,99.9.", _percentiles, "P,...")
+PERCENTILES = Setting(Option.PERCENTILES, "Percentiles out of 100, as 50,99,99.9.", _percentiles, "P,...")
 SAMPLE = Setting(
-    "sample", "In place of results, write so many packets as time,size (slot models: slots).", _sample_length, "N"
+    Option.SAMPLE, "In place of results, write so many packets as time,size (slot models: slots).", _sample_length, "N"
 )
-PER_PACKET = Switch("per_packet", "In place of results, list each packet's time, size, wait, delay and fate.")
+PER_PACKET = Switch(Option.PER_PACKET, "In place of results, list each packet's time, size, wait, delay and fate.")
 COMPARE, SOLVE = compare_option(), solve_option()
 
 FROM = Setting(
-    "from",
+    Option.FROM,
     "A sheet of points (CSV, xlsx or ods), headed by option names; - is stdin. Other columns are labels.",
     str,
     "FILE",
 )
-LABELS = Setting("labels", "The columns of --from that are labels, whatever they are called.", _names, "A,B")
-ENCODING = Setting("encoding", "The code page of input files that are not Unicode. [default: cp1252]", str, "NAME")
+LABELS = Setting(Option.LABELS, "The columns of --from that are labels, whatever they are called.", _names, "A,B")
+ENCODING = Setting(Option.ENCODING, "The code page of input files that are not Unicode. [default: cp1252]", str, "NAME")
 INPUT_DELIMITER = Setting(
-    "input_delimiter", "The delimiter of input files, where they leave it open.", _delimiter, "CHAR"
+    Option.INPUT_DELIMITER, "The delimiter of input files, where they leave it open.", _delimiter, "CHAR"
 )
 INPUT_DECIMAL = Setting(
-    "input_decimal", "The decimal mark of input files, where they leave it open.", str, choices=(".", ",")
+    Option.INPUT_DECIMAL, "The decimal mark of input files, where they leave it open.", str, choices=(".", ",")
 )
 TARGET = Setting(
-    "target", "What --solve must meet, as p99=5 (this good or better), 'p99<5' or 'cdf>=0.8'.", _target, "COLUMN=X"
+    Option.TARGET, "What --solve must meet, as p99=5 (this good or better), 'p99<5' or 'cdf>=0.8'.", _target, "COLUMN=X"
 )
-BETWEEN = Setting("between", "Where --solve may look. [default: the whole stable range]", _between, "LO:HI")
-JOBS = Setting("jobs", "Worker processes for slow rows.", partial(_whole, low=1, high=MOST_JOBS), "N")
-SHARD = Setting("shard", "Compute only the K-th of N parts of the sweep.", _shard, "K/N")
+BETWEEN = Setting(Option.BETWEEN, "Where --solve may look. [default: the whole stable range]", _between, "LO:HI")
+JOBS = Setting(Option.JOBS, "Worker processes for slow rows.", partial(_whole, low=1, high=MOST_JOBS), "N")
+SHARD = Setting(Option.SHARD, "Compute only the K-th of N parts of the sweep.", _shard, "K/N")
 
 FORMAT = Setting(
     "format",
@@ -119,7 +130,7 @@ FORMAT = Setting(
     choices=tuple(format.value for format in Format),
 )
 OUTPUT = Setting("output", "Write to this file, whole or not at all.", str, "FILE", short="-o")
-COLUMNS = Setting("columns", "Print these columns alone, in this order.", _names, "A,B")
+COLUMNS = Setting(Option.COLUMNS, "Print these columns alone, in this order.", _names, "A,B")
 NO_HEADER = Switch("no_header", "Leave out the header.")
 DIGITS = Setting("digits", "Significant digits. [default: 6 in tables, else 10]", partial(_whole, low=1, high=17), "N")
 DELIMITER = Setting("delimiter", "The CSV delimiter, such as ';'.", _delimiter, "CHAR")
@@ -130,24 +141,38 @@ PLOT_X = Setting("plot_x", "The column along the plot. [default: the swept optio
 PLOT_Y = Setting("plot_y", "The columns to plot. [default: tails, else percentiles, else the mean]", _names, "A,B")
 STRICT = Switch("strict", "Exit with 1 if any row is not ok.")
 
+OUTPUT_OPTIONS = (
+    FORMAT,
+    OUTPUT,
+    COLUMNS,
+    NO_HEADER,
+    DIGITS,
+    DELIMITER,
+    DECIMAL,
+    PLOT,
+    PLOT_FILE,
+    PLOT_X,
+    PLOT_Y,
+    STRICT,
+)
 
-def sections(command: Command) -> dict[str, Sequence[Parameter | Option]]:
+
+def sections(command: Command) -> dict[str, Sequence[Parameter | RunOption]]:
     """All of a command's options, under the headings of its help."""
     if isinstance(command, Action):
         return {"Options": command.options}
     interface = command.interface
-    results: list[Parameter | Option] = [PERCENTILES, *interface.asking]
+    results: list[Parameter | RunOption] = [PERCENTILES, *interface.asking]
     if interface.samples:
         results.append(SAMPLE)
     if interface.baselines:
         results.append(compare_option((*(baseline.name for baseline in interface.baselines), "none")))
     numbers = [p for p in (*interface.parameters, *interface.asking) if isinstance(p, Number) and p.solvable]
-    solve = solve_option(tuple(parameter.flag.removeprefix("--") for parameter in numbers))
+    solve = solve_option(tuple(parameter.name.replace("_", "-") for parameter in numbers))
     reading = (FROM, LABELS, ENCODING, INPUT_DELIMITER, INPUT_DECIMAL)
-    writing = (FORMAT, OUTPUT, COLUMNS, NO_HEADER, DIGITS, DELIMITER, DECIMAL)
     return {
         "Model (a number may be a list 1,2 or a range START:STOP:STEP)": [*interface.parameters, *command.options],
         "Results": results,
         "Sheets and sweeps (up to 10,000,000 rows)": [*reading, solve, TARGET, BETWEEN, JOBS, SHARD],
-        "Output": [*writing, PLOT, PLOT_FILE, PLOT_X, PLOT_Y, STRICT],
+        "Output": OUTPUT_OPTIONS,
     }

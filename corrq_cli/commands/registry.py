@@ -17,9 +17,9 @@ from corrq_cli.commands import (
     tandem,
     trace,
 )
-from corrq_cli.commands.command import Command
+from corrq_cli.commands.command import Groups, by_name
 
-GROUPS: dict[str, tuple[Command, ...]] = {
+GROUPS: Groups = {
     "You have a capture or a log": (trace.COMMAND, fit.COMMAND),
     "You know the rates and sizes at one link or server": (
         queue.COMMAND,
@@ -38,4 +38,4 @@ GROUPS: dict[str, tuple[Command, ...]] = {
     "Your messages cross several nodes": (tandem.COMMAND, network.COMMAND),
     "You are setting corrq up": (install_manual.COMMAND,),
 }
-COMMANDS = {command.name: command for group in GROUPS.values() for command in group}
+COMMANDS = by_name(GROUPS)

@@ -1,16 +1,16 @@
 """One run of a model command: rows from the sweep go to the writers, and the exit code comes back."""
 
 import sys
-from collections.abc import Generator
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, BinaryIO
 
 from corrq_cli.commands.arguments import Arguments
 from corrq_cli.commands.command import Invocation, ModelCommand
-from corrq_cli.commands.settings import output_settings, sweep_settings
-from corrq_cli.core.columns import Column
+from corrq_cli.commands.request import file_hints, job_for
+from corrq_cli.commands.settings import output_paths, output_settings
 from corrq_cli.core.errors import RunError
 from corrq_cli.core.files import Form, Notes
+from corrq_cli.core.options import Option, flag, worded
 from corrq_cli.core.wording import printable
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
@@ -20,7 +20,6 @@ from corrq_cli.output.report import Report
 from corrq_cli.output.settings import Caption, OutputSettings, PlotSettings
 from corrq_cli.progress import task
 from corrq_cli.sweep.job import Job
-from corrq_cli.sweep.work import Block
 
 if TYPE_CHECKING:
     from corrq_cli.output.curves import Plot
@@ -28,16 +27,6 @@ if TYPE_CHECKING:
 
 class _Failed(Exception):
     """Leaves the output files as they were."""
-
-
-def _blocks(job: Job, columns: list[Column]) -> Generator[Block, None, None]:
-    work, workers = job.work(columns).do, min(job.settings.jobs, max(len(job.rows), 1))
-    if workers == 1:
-        yield from map(work, job.chunks(workers))
-    else:
-        from corrq_cli.sweep.workers import ordered_map
-
-        yield from ordered_map(work, job.chunks(workers), workers)
 
 
 def _draw(plot: "Plot", settings: PlotSettings, picture: BinaryIO | None) -> None:
@@ -58,7 +47,7 @@ class _Run:
 
     def __init__(self, title: str, job: Job, output: OutputSettings, notes: Notes) -> None:
         self._title, self._job, self._output = title, job, output
-        chosen = job.chosen(output.columns, "--columns")
+        chosen = job.chosen(output.columns, Option.COLUMNS)
         self._shown, self._form = chosen or job.columns, Form()
         if job.sheet and job.sheet.is_output:
             from corrq_cli.output.in_place import form_in_place
@@ -80,7 +69,7 @@ class _Run:
         needed = list(dict.fromkeys([*self._shown, *(job.columns if plot else job.unit_columns)]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
         rows = task(self._title, len(job.rows), "rows") if len(job.rows) > 1 else task(self._title, None)
-        with closing(job), rows as current, closing(_blocks(job, needed)) as blocks:
+        with closing(job), rows as current, closing(job.blocks(needed)) as blocks:
             for block in blocks:
                 self._report.add(block)
                 writer.write(block.columns)
@@ -103,7 +92,8 @@ class _Run:
                     self._write_rows(file, progress)
                 if self._plot and output.plot and not report.all_failed:
                     _draw(self._plot, output.plot, picture)
-                report.finish()
+                for line in (*(f"warning: {text}" for text in report.warnings()), *report.failures()):
+                    say(line)
                 if report.all_failed or (output.strict and report.failed):
                     raise _Failed
         except _Failed:
@@ -123,13 +113,14 @@ def _write_preview(lines: list[str]) -> None:
     if sys.stdout is None:
         raise RunError("standard output is closed, and --preview writes there")
     Destination(None, Form(), before_terminal_write=lambda: None).emit(
-        "".join(f"{printable(line)}\n" for line in lines)
+        "".join(f"{printable(worded(line, flag))}\n" for line in lines)
     )
 
 
 def run(command: ModelCommand, arguments: Arguments) -> int:
     output = output_settings(command, arguments)
-    sweep, notes = sweep_settings(command, arguments, output), Notes()
+    notes = Notes()
+    invocation = Invocation(arguments, file_hints(arguments, output_paths(output)), notes)
     output.chosen_format(on_terminal=False)
     if output.path is None and sys.stdout is None:
         raise RunError("standard output is closed; name a file for the results with -o")
@@ -137,7 +128,6 @@ def run(command: ModelCommand, arguments: Arguments) -> int:
         from corrq_cli.output.plot_file import format_of
 
         format_of(output.plot.path)
-    invocation = Invocation(arguments, sweep, notes)
     if command.preview:
         with Progress():
             lines = command.preview(invocation)
@@ -146,13 +136,13 @@ def run(command: ModelCommand, arguments: Arguments) -> int:
             _say(notes)
             return 0
     with Progress():
-        job = Job(command.build(invocation), sweep, notes)
+        job = job_for(command, invocation)
     with closing(job):
-        if sweep.listing:
+        if listing := job.request.listing:
             from corrq_cli.commands.listing import write_listing
 
             _say(notes)
-            write_listing(command.name, job, sweep.listing, output)
+            write_listing(command.name, job, listing, output)
             return 0
         prepared = _Run(command.name, job, output, notes)
         _say(notes)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.errors import RowError
+from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.units import Kind, Scale
 
 
@@ -29,7 +30,7 @@ class Amounts(NamedTuple):
         if self.kind is not Kind.SIZE:
             return 1.0
         if link_rate is None:
-            raise RowError("a size takes a time only on a link; add --link-rate, such as 10Gbit/s")
+            raise RowError(f"a size takes a time only on a link; add {LINK_RATE}, such as 10Gbit/s")
         return 1 / link_rate
 
     def times(self, link_rate: float | None) -> Distribution:

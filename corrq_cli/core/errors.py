@@ -35,3 +35,7 @@ class RowError(Exception):
 
 class LimitError(RowError):
     """A row that is beyond a stated limit. If every row is, the exit code is 2."""
+
+
+class InvalidPointError(RunError):
+    """The one point whose packets were to be listed makes no sense."""

@@ -31,6 +31,15 @@ class Notes(list[Note]):
         self.append(Note(text, is_warning=True))
 
 
+class Input:
+    """Something that the user gave a run to read: a file, or a table in memory."""
+
+    is_workbook = False
+
+    def __init__(self, name: str, hints: FileHints, notes: Notes) -> None:
+        self.name, self.hints, self.notes = name, hints, notes
+
+
 class Form(NamedTuple):
     """How a sheet was saved. None is what it does not show."""
 

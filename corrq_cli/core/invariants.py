@@ -16,6 +16,7 @@ import numpy as np
 from corrq_cli.core.accuracy import DEEPEST_TAIL, TAIL_TOLERANCE
 from corrq_cli.core.ccdf.base import Ccdf, tail_level
 from corrq_cli.core.distributions.base import Mixture
+from corrq_cli.core.interface import SIMULATE
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 
@@ -55,7 +56,7 @@ def least_loss(load: Array) -> Bounds:
 
 def contradiction(what: str) -> str:
     """The reason that is given for a row which breaks one of the laws."""
-    return f"the solver's answer failed a check ({what}), so it is withheld; --simulate gives an estimate"
+    return f"the solver's answer failed a check ({what}), so it is withheld; {SIMULATE} gives an estimate"
 
 
 def _exceeds(value: Array | float, limit: Array | float) -> bool:

@@ -15,7 +15,7 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.invariants import Bounds
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.parameters import Given, Parameter
+from corrq_cli.core.parameters import Given, Number, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
@@ -57,8 +57,8 @@ class Model(ABC):
     def check(self, given: Given) -> None:  # noqa: B027
         """Raise InputError if these options do not go together."""
 
-    def unasked_rows(self, given: Given) -> Mapping[Parameter, str]:
-        """Options, as they would be typed, that a command line with only these options stands for."""
+    def unasked_rows(self, given: Given) -> Mapping[Number, Sequence[float]]:
+        """The values to sweep that a request with only these options stands for."""
         return {}
 
     def is_key(self, name: str) -> bool:

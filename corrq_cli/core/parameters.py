@@ -4,14 +4,15 @@ A parameter is also the key under which a model finds its value, so a misspelt o
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, IntEnum, auto
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from corrq_cli.core.columns import Column, Role
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
+from corrq_cli.core.options import mention
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
 
@@ -61,12 +62,12 @@ class Parameter:
     kind: Kind
     default: str | None = None
     required: bool = False
-    otherwise: str = ""
-    """If it is required, the options that can stand in for it."""
     result_after: str | None = None
     """In corrq's own output, this column is a result if the column of that name comes before it."""
     replaces: tuple["Parameter", ...] = ()
     """It says in the user's own terms what these say. They then need no value, and get no default."""
+    otherwise: str = ""
+    """If it is required, words that mention the options which can stand in for it."""
     is_physical: bool = False
     """Giving it gives time a unit, as a link's rate does."""
     reported: bool = False
@@ -86,17 +87,27 @@ class Parameter:
         """Whether it is a key of the command's file, such as flows.main.rate, and has no option of its own."""
         return "." in self.name
 
-    @property
-    def flag(self) -> str:
-        return f"--set {self.name}" if self.is_key else "--" + self.name.replace("_", "-")
+    def __str__(self) -> str:
+        return mention(self.name)
+
+    def set_to(self, value: object) -> str:
+        """A mention of the parameter with this value. See core.options."""
+        return mention(self.name, value)
 
     @property
     def column(self) -> Column:
         return Column(self.name, self.kind, role=Role.INPUT)
 
 
-Given = Collection[Parameter]
-"""The parameters that have values in a run, or in some of its rows."""
+class Given(Protocol):
+    """The parameters that have values in a run, or in some of its rows.
+
+    Unlike a Collection it can be asked for nothing else, so mypy refuses a name or a column in a parameter's place.
+    """
+
+    def __contains__(self, parameter: Parameter, /) -> bool: ...
+
+    def __iter__(self) -> Iterator[Parameter]: ...
 
 
 def work_kind(given: Given) -> Kind:
@@ -109,10 +120,10 @@ def is_replaced(parameter: Parameter, given: Given) -> bool:
 
 
 def refuse_both_ways(given: Given) -> None:
-    for parameter in given:
+    for parameter in sorted(given, key=lambda parameter: parameter.name):
         for other in parameter.replaces:
             if other in given:
-                raise InputError(f"{parameter.flag} and {other.flag} describe the traffic in two ways; leave one out")
+                raise InputError(f"{parameter} and {other} describe the traffic in two ways; leave one out")
 
 
 class Implied(NamedTuple):
@@ -159,6 +170,10 @@ class Text(Parameter, Generic[Value]):
     kind: Kind = Kind.TEXT
     parse: Callable[[str, FileHints], Value]
     """A function of a module, so that it can go to a worker process. It imports what it needs when it is called."""
+    dimensions: int = 0
+    """1 if one value of it is a list of numbers, and 2 if it is a matrix."""
+    parse_array: Callable[[Any, FileHints], Value] | None = None
+    """The same as `parse` for such a value that comes as an array, if it may be too long to go by way of text."""
     metavar: str = ""
     choices: tuple[str, ...] = ()
     repeats: Repeats = Repeats.SWEEP
@@ -184,4 +199,4 @@ def require_one_way(given: Given, *ways: tuple[Parameter, ...]) -> None:
     """Refuse options that are not exactly one of these combinations."""
     used = {parameter for way in ways for parameter in way if parameter in given}
     if used not in map(set, ways):
-        raise InputError("give " + "; or ".join(" and ".join(parameter.flag for parameter in way) for way in ways))
+        raise InputError("give " + "; or ".join(" and ".join(map(str, way)) for way in ways))

@@ -19,7 +19,7 @@ class _Values:
     def __init__(self, values: Mapping[Parameter, Any]) -> None:
         self.values = values
 
-    def __contains__(self, parameter: object) -> bool:
+    def __contains__(self, parameter: Parameter) -> bool:
         return parameter in self.values
 
     def __iter__(self) -> Iterator[Parameter]:

@@ -12,6 +12,7 @@ has no unit at all, nothing is converted.
 """
 
 import re
+from collections.abc import Mapping
 from enum import Enum, StrEnum, auto
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -163,6 +164,27 @@ def symbol(kind: Kind, clock: str | None) -> str:
     return {Kind.SIZE: "B", Kind.LINK_RATE: "bit/s", Kind.ANGLE: "rad"}.get(kind, "")
 
 
+PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+ALMOST = 0.9999995
+"""Six digits show so much of a unit as 1."""
+
+
+def suiting(size: float, units: Mapping[str, float]) -> str:
+    """Of units in rising order, the largest that leaves this size at 1 or more; but 90 s reads better than 1.5 min."""
+    fitting = [name for name, unit in units.items() if size >= ALMOST * unit * (2 if name in ("min", "h", "d") else 1)]
+    return fitting[-1] if fitting else next(iter(units))
+
+
+def spoken(value: float, kind: Kind) -> str:
+    """Seconds, bytes or bits a second, to four digits and in the unit that reads best."""
+    if kind is Kind.TIME:
+        units = {name: float(seconds) for name, seconds in SECONDS.items()} | {"d": float(DAY)}
+    else:
+        units = {prefix + symbol(kind, None): factor for prefix, factor in PREFIXES.items()}
+    name = suiting(value, units)
+    return f"{value / units[name]:.4g} {name}"
+
+
 class Scale(NamedTuple):
     """The conversion between the two sides, for one point or for an array of them."""
 
@@ -197,7 +219,6 @@ class Scale(NamedTuple):
 
     def worded(self, value: float, kind: Kind) -> str:
         """A model's value as the user would type it."""
-        number, prefix = self.to_user(value, kind), 0
-        while kind in (Kind.SIZE, Kind.LINK_RATE) and number >= 1000 and prefix < 4:
-            number, prefix = number / 1000, prefix + 1
-        return f"{number:.6g}{' kMGT'[prefix].strip()}{symbol(kind, self.clock)}"
+        number = self.to_user(value, kind)
+        prefix = suiting(number, PREFIXES) if kind in (Kind.SIZE, Kind.LINK_RATE) else ""
+        return f"{number / PREFIXES[prefix]:.6g}{prefix}{symbol(kind, self.clock)}"

@@ -3,7 +3,8 @@
 import re
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.inputs.source import Source
+from corrq_cli.core.files import Input
+from corrq_cli.core.options import Option
 
 _NUMBER = re.compile(r"([+-]?)([.,]*+\d[\d.,]*+)((?:[eE][+-]?\d+)?\s*[^\d.,]*)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -48,7 +49,7 @@ def roughly(cell: str) -> float:
 class Decimals:
     """Learns a file's decimal mark from its cells, and then rewrites them with a point."""
 
-    def __init__(self, source: Source, delimiter: str) -> None:
+    def __init__(self, source: Input, delimiter: str) -> None:
         self._name, self._delimiter, self.mark = source.name, delimiter, source.hints.decimal
         # A workbook's numbers come with points, whatever its text cells show; and so do those of a log or of JSON.
         self._points_are_decimal = source.is_workbook or not delimiter
@@ -86,7 +87,8 @@ class Decimals:
             if doubt:
                 raise InputError(
                     f"{self._name}, line {doubt[0]}: '{doubt[1]}' could be a fraction or thousands; "
-                    "name the decimal mark with --input-decimal ',' or --input-decimal '.'"
+                    f"name the decimal mark with {Option.INPUT_DECIMAL.set_to(',')} or "
+                    f"{Option.INPUT_DECIMAL.set_to('.')}"
                 )
             self.mark = "."
 

@@ -9,6 +9,7 @@ from corrq_cli.core.arrivals import MarkovArrivals, Traffic
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
+from corrq_cli.core.parameters import Parameter
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.quantities import LARGEST, quantity
@@ -66,21 +67,25 @@ def markov(moves: Array, kinds: Array) -> MarkovArrivals:
     return MarkovArrivals(moves[np.ix_(states, states)], kinds)
 
 
-def modulated(rates: Array, switching: Array) -> MarkovArrivals:
+def modulated(rates: Array, switching: Array, names: tuple[Parameter, Parameter]) -> MarkovArrivals:
+    """The MMPP. `names` are the parameters that gave the two arrays."""
+    first, second = map(str, names)
     if len(rates) != len(switching):
         raise InputError(
-            f"--rates has {len(rates)} values but --switching has {len(switching)} states; give one rate per state"
+            f"{first} has {len(rates)} values but {second} has {len(switching)} states; give one rate per state"
         )
-    return markov(moves_of(switching, 0 * rates, "--switching", "--switching"), np.diag(rates)[None])
+    return markov(moves_of(switching, 0 * rates, second, second), np.diag(rates)[None])
 
 
-def of_matrices(d0: Array, d1: Array) -> MarkovArrivals:
+def of_matrices(d0: Array, d1: Array, names: tuple[Parameter, Parameter]) -> MarkovArrivals:
+    """The MAP. `names` are the parameters that gave the two matrices."""
+    first, second = map(str, names)
     if len(d0) != len(d1):
-        raise InputError(f"--d0 has {len(d0)} states but --d1 has {len(d1)}")
+        raise InputError(f"{first} has {len(d0)} states but {second} has {len(d1)}")
     if np.diag(d1).min() < 0 <= d0.min():
-        raise InputError("--d1 has the negative diagonal, which belongs to --d0; swap them")
-    _refuse_negative(d1, "--d1")
-    return markov(moves_of(d0, d1.sum(axis=1), "--d0", "--d0 plus --d1"), d1[None])
+        raise InputError(f"{second} has the negative diagonal, which belongs to {first}; swap them")
+    _refuse_negative(d1, second)
+    return markov(moves_of(d0, d1.sum(axis=1), first, f"{first} plus {second}"), d1[None])
 
 
 class _TrafficFile:
@@ -98,7 +103,10 @@ class _TrafficFile:
                 self._fail((*place, key), f"there is no such key{nearest(key, keys)}")
         for key in keys:
             if key not in table:
-                self._fail(place or (key,), f"{key} is missing; see corrq queue --help")
+                self._fail(
+                    place or (key,),
+                    f"{key} is missing; a traffic file has format, d0 and tables [[packets]] with d1 and size",
+                )
 
     def _matrix(self, place: tuple[str, ...], rows: Any, size: int | None) -> Array:
         size = size or (len(rows) if isinstance(rows, list) else 0)

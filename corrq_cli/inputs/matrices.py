@@ -1,4 +1,4 @@
-"""Lists of rates and square matrices, typed or in a file."""
+"""Lists of rates and square matrices, typed, in a file or as an array."""
 
 import os
 import re
@@ -111,7 +111,17 @@ def _from_file(source: Source, square: bool, most: int) -> Array:
     return _array([Row(line, list(map(decimals.standard, cells))) for line, cells in table], f"{source.name}, line")
 
 
-def _read(text: str, hints: FileHints, square: bool, most: int) -> Array:
+def _checked(array: Array) -> Array:
+    if array.ndim > 2 or not array.size:
+        raise InputError(f"an array of shape {array.shape} is neither a list nor a matrix")
+    for value in array[~(np.abs(array) <= float(LARGEST))][:1]:
+        raise InputError(f"{value:g} is out of range; numbers must lie within 1e30 of 0")
+    return np.atleast_2d(array)
+
+
+def _read(text: str | Array, hints: FileHints, square: bool, most: int) -> Array:
+    if not isinstance(text, str):
+        return _checked(text)
     if text == "-" or os.path.exists(split_path(text)[0]) or (re.search(r"[a-df-zA-DF-Z]", text) and "," not in text):
         notes = Notes()
         with Source(text, hints, notes, suits=lambda cells: any(map(_is_value, cells))) as source:
@@ -132,7 +142,7 @@ def _refuse_negative(values: Array) -> None:
         )
 
 
-def rates(text: str, hints: FileHints, most: int) -> Rates:
+def rates(text: str | Array, hints: FileHints, most: int) -> Rates:
     values = _read(text, hints, False, most)
     if min(values.shape) > 1:
         raise InputError(f"the rates must be one row or one column, not {values.shape[0]} by {values.shape[1]}")
@@ -142,7 +152,7 @@ def rates(text: str, hints: FileHints, most: int) -> Rates:
     return Rates(values.ravel())
 
 
-def square_matrix(text: str, hints: FileHints, most: int) -> Array:
+def square_matrix(text: str | Array, hints: FileHints, most: int) -> Array:
     matrix = _read(text, hints, True, most)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(
@@ -153,11 +163,11 @@ def square_matrix(text: str, hints: FileHints, most: int) -> Array:
     return matrix
 
 
-def transitions(text: str, hints: FileHints, most: int) -> Transitions:
+def transitions(text: str | Array, hints: FileHints, most: int) -> Transitions:
     matrix = square_matrix(text, hints, most)
     if np.diag(matrix).min() < 0 and np.allclose(matrix.sum(axis=1), 0, atol=1e-3 * np.abs(matrix).max()):
         raise InputError(
-            "its rows sum to 0, so it is a generator in continuous time; give it to corrq queue --rates ... --switching"
+            "its rows sum to 0, so it is a generator in continuous time; corrq queue takes that as its switching matrix"
         )
     _refuse_negative(matrix)
     return Transitions(matrix)

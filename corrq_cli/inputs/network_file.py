@@ -11,6 +11,7 @@ from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
+from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.network import RANDOM, Flow, Network, Node
 from corrq_cli.core.units import SECOND, Kind, Scale
 from corrq_cli.core.wording import nearest, quoted
@@ -134,7 +135,7 @@ class NetworkFile:
         if not self.physical:
             return self._positive(key, speed)
         if link_speed is None:
-            self._file.fail(key, 'sizes have units, so give a speed such as "10Gbit/s", or --link-rate')
+            self._file.fail(key, f'sizes have units, so give a speed such as "10Gbit/s", or {LINK_RATE}')
         return self._positive(key, speed) * link_speed
 
     def _buffer(self, key: Key, buffer: Any) -> int | None:

@@ -2,15 +2,19 @@
 
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.units import Kind, TimeUnit, is_time_unit, worth
+from corrq_cli.core.interface import LINK_RATE
+from corrq_cli.core.units import BITS_PER_BYTE, Kind, TimeUnit, is_time_unit, worth
 from corrq_cli.core.wording import quoted
 
 LARGEST = 10**30
 PI = Fraction("3.141592653589793")
 _DECIMAL = r"(?:[0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,3})?"
 _QUANTITY = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*([^\W\d_][\w/]*|/[^\W\d_]+|%)?")
+_UNIT = re.compile(r"(?<=[\d.])\s*(?![eE][+-]?\d)(/?[^\W\d_]+(?:/[^\W\d_]+)?)")
+
 _SHORT_LINK_RATE = re.compile(r"([kKMGTg])(?:b|[Bb]its?|bE|ig)?")
 """10G and 20Mbit, which as a link's rate can mean nothing else."""
 
@@ -26,28 +30,48 @@ def split(text: str) -> tuple[Fraction, str]:
     return (value / 100, "") if match[3] == "%" else (value, match[3] or "")
 
 
-def quantity(text: str, kind: Kind = Kind.NUMBER, clock: TimeUnit | None = None) -> Fraction:
-    """A value of this kind on the user's side (see core.units), where times are in `clock`.
+class Measure(NamedTuple):
+    """A number and its unit. What it is worth depends on what it measures, and on the run's unit of time."""
 
-    A bare number is taken to be in those units already. An angle may be a multiple of pi.
-    """
-    if kind is Kind.ANGLE and (match := re.fullmatch(r"\s*([+-]?)(.*?)\*?pi(?:/(.+))?", text)):
+    number: Fraction
+    unit: str
+    text: str
+    """For messages."""
+
+    def worth(self, kind: Kind = Kind.NUMBER, clock: TimeUnit | None = None) -> Fraction:
+        """Its value as one of this kind on the user's side (see core.units), where times are in `clock`.
+
+        A bare number is taken to be in those units already.
+        """
+        unit = self.unit
+        if not unit:
+            return self.number
+        if kind is Kind.ANGLE and unit == "pi":
+            return self.number * PI
+        if kind is Kind.LINK_RATE and (short := _SHORT_LINK_RATE.fullmatch(unit)):
+            unit = f"{short[1]}bit/s"
+        if (factor := worth(unit, kind, clock)) is not None:
+            return self.number * factor
+        if kind in (Kind.TIME, Kind.RATE):
+            raise InputError(
+                f"{quoted(self.text)} has a unit, but the model's own times have none; describe the model in units "
+                f"too, with {LINK_RATE} or the like, or leave the unit out"
+            )
+        raise InputError(f"{quoted(self.text)} is not a plain number; write it with no unit, like 0.5, 1e-3 or 1/3")
+
+
+def measure(text: str) -> Measure:
+    """One number, with its unit if it has one. A multiple of pi, such as -3pi/4, has that for its unit."""
+    if "pi" in text and (match := re.fullmatch(r"\s*([+-]?)([\d./eE+-]*?)\s*\*?pi(?:/(.+))?", text)):
         if not (divisor := quantity(match[3] or "1")):
             raise InputError(f"{quoted(text)} divides by 0")
-        return quantity(match[1] + (match[2] or "1")) / divisor * PI
-    value, unit = split(text)
-    if not unit:
-        return value
-    if kind is Kind.LINK_RATE and (short := _SHORT_LINK_RATE.fullmatch(unit)):
-        unit = f"{short[1]}bit/s"
-    if (factor := worth(unit, kind, clock)) is not None:
-        return value * factor
-    if kind in (Kind.TIME, Kind.RATE):
-        raise InputError(
-            f"{quoted(text)} has a unit, but the model's own times have none; describe the model in units too, with "
-            "--link-rate or the like (see --help), or leave the unit out"
-        )
-    raise InputError(f"{quoted(text)} is not a plain number; write it with no unit, like 0.5, 1e-3 or 1/3")
+        return Measure(quantity(match[1] + (match[2] or "1")) / divisor, "pi", text)
+    return Measure(*split(text), text)
+
+
+def quantity(text: str, kind: Kind = Kind.NUMBER, clock: TimeUnit | None = None) -> Fraction:
+    """The worth of the `measure` in a text."""
+    return measure(text).worth(kind, clock)
 
 
 def amount(text: str, kind: Kind, clock: TimeUnit | None = None) -> Fraction:
@@ -59,15 +83,28 @@ def amount(text: str, kind: Kind, clock: TimeUnit | None = None) -> Fraction:
     return value
 
 
+def in_bytes(text: str, kind: Kind) -> Fraction:
+    """The `amount` of a size in bytes, or of a link's rate in bytes a second."""
+    return amount(text, kind) / (BITS_PER_BYTE if kind is Kind.LINK_RATE else 1)
+
+
+def units_in(text: str) -> list[str]:
+    """The units that the numbers in a text carry."""
+    return _UNIT.findall(text)
+
+
 def has_unit(text: str) -> bool:
-    """Whether any number in the text carries a unit."""
-    return bool(re.search(r"[\d.]\s*(?![eE][+-]?\d)/?[^\W\d_]", text))
+    return bool(_UNIT.search(text))
 
 
 def has_time_unit(text: str) -> bool:
     return any(map(is_time_unit, re.findall(r"(?<=[\d.])\s*([^\W\d_]+)", text)))
 
 
+def is_data_unit(unit: str) -> bool:
+    """Whether it is bytes or bits, or either per second."""
+    return bool(re.match(r"(?i)[kmgt](?![a-z])|(?:[kmgt]i?|kilo|mega|giga)?(?:b|octet)", unit))
+
+
 def has_data_unit(text: str) -> bool:
-    """Whether any number in the text is in bytes or bits, or in either per second."""
-    return bool(re.search(r"(?i)[\d.]\s*(?:[kmgt](?![a-z])|(?:[kmgt]i?|kilo|mega|giga)?(?:b|octet))", text))
+    return any(map(is_data_unit, units_in(text)))

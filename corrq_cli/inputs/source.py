@@ -12,7 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, TYPE_CHECKING
 
 from corrq_cli.core.errors import InputError, OverwriteError
-from corrq_cli.core.files import OLD_WORKBOOK, ZIP, FileHints, Form, Notes
+from corrq_cli.core.files import OLD_WORKBOOK, ZIP, FileHints, Form, Input, Notes
+from corrq_cli.core.options import Option
 from corrq_cli.inputs import packing
 from corrq_cli.progress import task
 
@@ -67,7 +68,7 @@ def _marked_encoding(start: bytes) -> str | None:
     return next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
 
 
-class Source:
+class Source(Input):
     """A file or standard input (`-`), packed or not, that can be read more than once.
 
     A workbook reads as the tab-separated text of one of its worksheets, a line for each row.
@@ -77,7 +78,7 @@ class Source:
         self, path: str, hints: FileHints, notes: Notes, suits: "Suits" = any, replaceable_by: str | None = None
     ) -> None:
         """It must be none of the run's outputs, except the one that is named here."""
-        self.name, self.hints, self.notes = "standard input" if path == "-" else path, hints, notes
+        super().__init__("standard input" if path == "-" else path, hints, notes)
         self._encoding = hints.encoding
         path, worksheet = split_path(path)
         with ExitStack() as stack:
@@ -179,7 +180,9 @@ class Source:
             raise NotTextError(f"{self.name} is not text: byte {start.index(0)} is 0")
         if self._is_utf8():
             return "utf-8"
-        self.notes.warn(f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding names another code page")
+        self.notes.warn(
+            f"{self.name} is not UTF-8 and was read as Windows-1252; {Option.ENCODING} names another code page"
+        )
         return "cp1252"
 
     @contextmanager
@@ -190,11 +193,15 @@ class Source:
             name = codecs.lookup(self._encoding).name
             reader = io.TextIOWrapper(self.content(), "utf-8-sig" if name == "utf-8" else name)
         except LookupError as error:
-            raise InputError(f"--encoding '{self._encoding}' is not known; try utf-8, cp1250 or cp1251") from error
+            raise InputError(
+                f"{Option.ENCODING} '{self._encoding}' is not known; try utf-8, cp1250 or cp1251"
+            ) from error
         try:
             yield reader
         except UnicodeError as error:
-            raise InputError(f"{self.name} is not in {self._encoding}; name its code page with --encoding") from error
+            raise InputError(
+                f"{self.name} is not in {self._encoding}; name its code page with {Option.ENCODING}"
+            ) from error
         finally:
             if not reader.closed:
                 reader.detach()

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -15,10 +16,12 @@ from corrq_cli.core.mix import Mix
 from corrq_cli.core.units import SECOND, Kind
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.quantities import has_time_unit, has_unit, quantity
-from corrq_cli.inputs.values import Reader, Values
+from corrq_cli.inputs.values import Ranges
 
 if TYPE_CHECKING:
     from corrq_cli.solvers.slots.filtered import Responses
+
+Reader = Callable[[str], Fraction]
 
 MOST_VALUES = 1000
 FORMS = {
@@ -167,7 +170,7 @@ def mix(text: str) -> Mix:
     probabilities = _weighted(text, quantity, "0@0.1,1.5@0.4")
     total = sum(probabilities.values(), Fraction(0))
     if total > 1 + _SLOP:
-        raise InputError(f"the probabilities sum to {float(total):.10g}; they must leave --alpha its share of 1")
+        raise InputError(f"the probabilities sum to {float(total):.10g}; they must leave alpha its share of 1")
     return Mix(
         tuple(map(float, probabilities)),
         tuple(float(p / max(total, Fraction(1))) for p in probabilities.values()),
@@ -194,7 +197,7 @@ def responses(text: str) -> "Responses":
 
 
 def speeds(text: str) -> tuple[float, ...]:
-    values = Values(text).listed(MOST_VALUES)
+    values = Ranges(text).listed(MOST_VALUES)
     if min(values) <= 0:
         raise InputError("speeds must be above 0")
     return tuple(values)
@@ -209,7 +212,9 @@ def place(text: str) -> int:
 
 def size_bins(text: str) -> int | tuple[float, ...]:
     """A number of bins, or their edges."""
-    values = Values(text, lambda part: _not_negative(part, lambda number: quantity(number, Kind.SIZE))).listed(200)
+    values = Ranges(text).listed(200, lambda edge: edge.worth(Kind.SIZE))
+    if min(values) < 0:
+        raise InputError(f"{quoted(text)} has a negative edge; sizes are 0 or more")
     if not text.strip().isdigit():
         return tuple(values)
     if not 1 <= values[0] <= 200:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from corrq_cli.core.errors import InputError, RowError
-from corrq_cli.core.interface import CELL_SIZE, OF, SIMULATE
+from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, OF, SIMULATE
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Given, Number
 from corrq_cli.core.units import Kind
 
@@ -47,13 +47,13 @@ def has_buffer(given: Given) -> bool:
 def check_buffer(given: Given, bound_only: bool = False) -> None:
     """`bound_only`: the model's finite queue has no exact distribution."""
     if BUFFER in given and (BUFFER_BYTES in given or BUFFER_TIME in given):
-        raise InputError("give --buffer in one kind of unit")
+        raise InputError(f"give {BUFFER} in one kind of unit")
     if BUFFER_BYTES in given and CELL_SIZE not in given:
-        raise InputError("a --buffer in bytes needs --cell-size and --link-rate; or give it in packets")
+        raise InputError(f"a {BUFFER} in bytes needs {CELL_SIZE} and {LINK_RATE}; or give it in packets")
     if bound_only and has_buffer(given) and OF in given and SIMULATE not in given:
         raise InputError(
-            "with --buffer this model gives a bound on the loss alone; for distribution points leave --buffer out, "
-            "or add --simulate 1e7"
+            f"with {BUFFER} this model gives a bound on the loss alone; for distribution points leave {BUFFER} out, "
+            f"or add {SIMULATE.set_to('1e7')}"
         )
 
 
@@ -63,7 +63,7 @@ def packet_capacity(point: "Point") -> int | None:
         return int(point[BUFFER]) if BUFFER in point else None
     capacity = math.floor(point[BUFFER_BYTES] / point[CELL_SIZE] * (1 + 1e-12))
     if not 1 <= capacity <= MOST_PACKETS:
-        raise RowError(f"the buffer holds {capacity:,} of --cell-size; it must hold from 1 to {MOST_PACKETS:,}")
+        raise RowError(f"the buffer holds {capacity:,} of {CELL_SIZE}; it must hold from 1 to {MOST_PACKETS:,}")
     return capacity
 
 

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from corrq_cli.core.columns import Column, Role
+from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.listing import Listing
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import BITS_PER_BYTE, Kind
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.packets import Traffic
@@ -35,11 +37,17 @@ def packets(traffic: Traffic, count: int, link_rate: float | None, seconds: floa
 
     if link_rate is None:
         return Listing(
-            (TIME, SIZE), count, blocks(), "a size is a service time; corrq trace --service-column size replays it"
+            (TIME, SIZE),
+            count,
+            blocks(),
+            f"a size is a service time; corrq trace {Option.SERVICE_COLUMN} size replays it",
         )
     return Listing((TIME, SIZE), count, blocks(), "times are in seconds and sizes in bytes")
 
 
 def slots(arrivals: Callable[[int], Array], count: int) -> Listing:
-    remark = f"a total is a slot's packets; corrq trace --counts --link-rate {BITS_PER_BYTE} replays them at one a slot"
+    remark = (
+        f"a total is a slot's packets; corrq trace {Option.COUNTS} {LINK_RATE.set_to(BITS_PER_BYTE)} replays them "
+        "at one a slot"
+    )
     return Listing((TOTAL,), count, ((arrivals(length).astype(float),) for length in _lengths(count)), remark)

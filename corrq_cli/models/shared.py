@@ -1,16 +1,18 @@
 """Parameters, columns and baselines that several models declare. Like the interfaces, this loads no numpy."""
 
+from collections.abc import Callable
 from enum import StrEnum
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, LISTED, OF, SIMULATE, SLOT, TIME_UNIT
-from corrq_cli.core.parameters import POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
+from corrq_cli.core.options import Option
+from corrq_cli.core.parameters import POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text, Value
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.models.buffers import IN_PACKETS, has_buffer
+from corrq_cli.models.buffers import BUFFER, IN_PACKETS, has_buffer
 
 if TYPE_CHECKING:
     from corrq_cli.core.amounts import Amounts
@@ -58,6 +60,11 @@ def time_distribution(name: str, meaning: str, default: str | None = None) -> Te
         repeats=Repeats.SWEEP_WITH_RANGES,
         takes_units=True,
     )
+
+
+def array_parameter(name: str, meaning: str, parse: Callable[[Any, FileHints], Value], dimensions: int) -> Text[Value]:
+    """A parameter that takes a list of numbers or a matrix: typed out, in a file, or as an array."""
+    return Text(name, meaning, parse=parse, parse_array=parse, dimensions=dimensions, metavar="FILE")
 
 
 def count_distribution(name: str, meaning: str) -> Text["Count"]:
@@ -109,8 +116,12 @@ def paper_rate(name: str, meaning: str) -> Number:
 def refuse_mean_above_peak(mean: "Array", points: "Points", faults: "Faults") -> None:
     def reason(row: int) -> str:
         own, peak = (faults.worded(rate[row], Kind.LINK_RATE, row) for rate in (mean, points[PEAK_RATE]))
-        what = f"--mean-rate is {own}" if MEAN_RATE in points else f"this --load needs {own} from a source on average"
-        return f"{what}, which must be below its --peak-rate of {peak}"
+        what = (
+            f"{MEAN_RATE} is {own}"
+            if MEAN_RATE in points
+            else f"this {SOURCES_LOAD} needs {own} from a source on average"
+        )
+        return f"{what}, which must be below its {PEAK_RATE} of {peak}"
 
     faults.invalid(~(mean < points[PEAK_RATE] * (1 - INPUT_ROUNDING)), reason)
 
@@ -122,12 +133,12 @@ def require_simulation(why: str, points: "Points", faults: "Faults") -> None:
     if SIMULATE in points:
         faults.warnings.append(why)
     else:
-        faults.invalid(True, f"{why}; add --simulate 1e7")
+        faults.invalid(True, f"{why}; add {SIMULATE.set_to('1e7')}")
 
 
 def require_two_of_three(given: Given) -> None:
     if sum(parameter in given for parameter in (LINK_RATE, MEAN_RATE, SOURCES_LOAD)) != 2:
-        raise InputError("give two of --link-rate, --mean-rate and --load; the third follows")
+        raise InputError(f"give two of {LINK_RATE}, {MEAN_RATE} and {SOURCES_LOAD}; the third follows")
 
 
 # The slot models.
@@ -146,6 +157,7 @@ VARIATION = Column("variation", Kind.NUMBER, "(max_queue - min_queue) / min_queu
 def require_member(given: Given, member: Parameter) -> None:
     if member not in given and (OF in given or SIMULATE in given or LISTED in given or has_buffer(given)):
         raise InputError(
-            f"distribution points, --buffer, --simulate and --sample are for one member of the family; pick it with "
-            f"{member.flag}"
+            f"distribution points, {BUFFER}, {SIMULATE} and {Option.SAMPLE} are for one member of the family; "
+            "pick it with "
+            f"{member}"
         )

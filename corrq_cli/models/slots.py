@@ -102,7 +102,7 @@ class SlotModel(Lossy):
         if any(parameter in given for parameter in (SLOT, LINK_RATE, CELL_SIZE)):
             require_one_way(given, (SLOT,), (LINK_RATE, CELL_SIZE))
         elif TIME_UNIT in given:
-            raise InputError("--time-unit needs --slot, or --link-rate and --cell-size")
+            raise InputError(f"{TIME_UNIT} needs {SLOT}, or {LINK_RATE} and {CELL_SIZE}")
         check_buffer(given)
 
     def check_load(self, points: Points, faults: Faults, cure: str, any_load: bool) -> Array:

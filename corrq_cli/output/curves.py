@@ -109,7 +109,7 @@ class Plot:
             return numeric
         if AT in job.parameters:
             return [TAIL]
-        return [percentile_column(p) for p in job.request.percentiles] or job.model.plotted(job.plan.given)
+        return [percentile_column(p) for p in job.asked.percentiles] or job.model.plotted(job.plan.given)
 
     def add(self, values: Values) -> None:
         self._blocks.append(values)
@@ -243,7 +243,7 @@ class _Layout:
         if len(groups) <= MOST_CURVES:
             curves = _without_repeats(curves)
         own = [curve for curve in curves if not curve.is_baseline]
-        if len(own) > 1 and len(curves) > (MOST_CURVES if job.settings.compare else FEW_WITH_BASELINES):
+        if len(own) > 1 and len(curves) > (MOST_CURVES if job.request.compare else FEW_WITH_BASELINES):
             curves = own
         if not 0 < len(curves) <= MOST_CURVES:
             raise InputError(f"the plot would have {len(curves)} curves, and it can have 1 to {MOST_CURVES}")

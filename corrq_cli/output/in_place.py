@@ -16,7 +16,7 @@ MOST_NAMED = 5
 def _loss(sheet: Sheet, job: Job, shown: Sequence[Column], settings: OutputSettings) -> str | None:
     """What writing the sheet over itself would lose for good."""
     held = [*sheet.labels.values(), *(parameter.column for parameter in (*sheet.parameters, *sheet.replaced))]
-    if job.settings.shard.parts > 1:
+    if job.request.shard.parts > 1:
         return "the rows that --shard leaves out"
     if missing := [column.name for column in held if column not in shown]:
         return f"what --columns leaves out ({', '.join(missing[:MOST_NAMED])})"

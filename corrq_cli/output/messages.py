@@ -11,6 +11,7 @@ from typing import TextIO
 
 import click
 
+from corrq_cli.core.options import flag, worded
 from corrq_cli.core.wording import printable
 
 NARROWEST = 40
@@ -48,7 +49,7 @@ def wrapped(line: str, width: int) -> str:
 
 
 def tell(*lines: str) -> None:
-    shown = list(map(printable, lines))
+    shown = [printable(worded(line, flag)) for line in lines]
     if sys.stderr.isatty():
         width = max(shutil.get_terminal_size().columns, NARROWEST)
         shown = [wrapped(line, width) for line in shown]

@@ -6,6 +6,7 @@ import time
 from typing import TYPE_CHECKING
 
 from corrq_cli import progress
+from corrq_cli.core.options import flag, worded
 from corrq_cli.core.wording import printable
 from corrq_cli.progress import Task
 
@@ -65,7 +66,7 @@ class Progress:
         for task in lasting or [Task("working", None, start=self._start)]:
             task.done = task.watch() if task.watch else task.done
             bar = ProgressBar(task.total, task.done, BAR_WIDTH)
-            table.add_row(Text(printable(task.title)), bar, Text(_counts(task)), Text(self._times(task)))
+            table.add_row(Text(printable(worded(task.title, flag))), bar, Text(_counts(task)), Text(self._times(task)))
         return table
 
     def _show(self) -> None:

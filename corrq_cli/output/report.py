@@ -1,17 +1,17 @@
-"""What is said on stderr: warnings, and one summary of the rows that are not `ok`."""
+"""What a run has to say beside its rows: warnings, and one summary of the rows that are not `ok`."""
 
 from collections import Counter
 
 from corrq_cli.core.errors import Status
-from corrq_cli.output.messages import say
 from corrq_cli.sweep.work import Block, Problem
 
 MOST_NOTES, MOST_BAD_LINES = 8, 20
 
 
 class Report:
-    def __init__(self, sheet: str | None) -> None:
-        self._sheet = sheet
+    def __init__(self, sheet: str | None, line: str = "line") -> None:
+        """`line` is what the sheet calls the place of a row."""
+        self._sheet, self._line = sheet, line
         self._rows = self._beyond_limits = 0
         self._counts: Counter[Status] = Counter()
         self._examples: dict[Status, dict[int, Problem]] = {}
@@ -40,11 +40,15 @@ class Report:
         return 0 < self.failed == self._rows
 
     @property
+    def all_invalid(self) -> bool:
+        return 0 < self._counts[Status.INVALID] == self._rows
+
+    @property
     def all_beyond_limits(self) -> bool:
         return 0 < self._beyond_limits == self._rows
 
     def _describe(self, problem: Problem) -> str:
-        places = [f"{self._sheet}, line {problem.line}" if problem.line else "", problem.where]
+        places = [f"{self._sheet}, {self._line} {problem.line}" if problem.line else "", problem.where]
         place = ", ".join(filter(None, places))
         return (
             f"{place}{', ' if problem.reason.startswith('column ') else ': '}{problem.reason}"
@@ -52,11 +56,12 @@ class Report:
             else problem.reason
         )
 
-    def finish(self) -> None:
-        for note in list(self._notes)[:MOST_NOTES]:
-            say(f"warning: {note}")
-        if len(self._notes) > MOST_NOTES:
-            say("warning: and more of these")
+    def warnings(self) -> list[str]:
+        return [*list(self._notes)[:MOST_NOTES], *(["and more of these"] if len(self._notes) > MOST_NOTES else [])]
+
+    def failures(self) -> list[str]:
+        """The lines that sum up the rows which are not `ok`."""
+        lines = []
         for status, count in self._counts.items():
             examples = [self._describe(problem) for problem in self._examples[status].values()]
             summary = (
@@ -65,10 +70,11 @@ class Report:
                 else status.value
             )
             if len(examples) == 1:
-                say(f"{summary}{'; the first is at ' if count > 1 and self._placed(status) else ': '}{examples[0]}")
+                joint = "; the first is at " if count > 1 and self._placed(status) else ": "
+                lines.append(f"{summary}{joint}{examples[0]}")
             else:
-                for line in (summary, *examples):
-                    say(line)
+                lines += [summary, *examples]
+        return lines
 
     def _placed(self, status: Status) -> bool:
         return any(problem.line or problem.where for problem in self._examples[status].values())

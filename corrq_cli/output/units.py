@@ -8,13 +8,10 @@ import numpy as np
 
 from corrq_cli.core.columns import Column
 from corrq_cli.core.interface import OF, TIME_UNIT
-from corrq_cli.core.units import SECONDS, Kind, Quantity, symbol
+from corrq_cli.core.units import PREFIXES, SECONDS, Kind, Quantity, suiting, symbol
 from corrq_cli.numerics.special import Array
 
-_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _TIMES = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
-ALMOST = 0.9999995
-"""Six digits show so much of a unit as 1."""
 
 
 class Unit(NamedTuple):
@@ -24,11 +21,6 @@ class Unit(NamedTuple):
 
     def after(self, number: str) -> str:
         return f"{number}{'' if self.name.startswith('/') else ' '}{self.name}" if number and self.name else number
-
-
-def _largest_within(size: float, units: Mapping[str, float]) -> tuple[str, float]:
-    fitting = [unit for unit in units.items() if size >= ALMOST * unit[1]]
-    return fitting[-1] if fitting else next(iter(units.items()))
 
 
 class Units(NamedTuple):
@@ -52,11 +44,11 @@ class Units(NamedTuple):
         """The unit in which a value of this size reads best."""
         kind, clock, size = self.kind(column, row), self._cell(TIME_UNIT.column, row), abs(size)
         if kind in (Kind.SIZE, Kind.LINK_RATE):
-            prefix, worth = _largest_within(size, _PREFIXES)
-            return Unit(prefix + symbol(kind, clock), worth)
+            prefix = suiting(size, PREFIXES)
+            return Unit(prefix + symbol(kind, clock), PREFIXES[prefix])
         if kind is Kind.TIME and clock and not self.clock_is_named and 0 < size < math.inf:
-            name, seconds = _largest_within(size * float(SECONDS[clock]), _TIMES)
-            return Unit(name, seconds / float(SECONDS[clock]))
+            name = suiting(size * float(SECONDS[clock]), _TIMES)
+            return Unit(name, _TIMES[name] / float(SECONDS[clock]))
         return Unit(symbol(kind, clock))
 
     def of_each(self, column: Column) -> list[Unit] | None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from corrq_cli.core.columns import LOSS, Column
 from corrq_cli.core.estimates import Estimate
+from corrq_cli.core.interface import SIMULATE
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.streams import BATCHES, SLICES
@@ -30,7 +31,7 @@ HIGHEST_SKEWNESS = 2.0
 """Of the mean over a whole run, as the distribution of the services gives it. Beyond this, the mean owes so much to
 services which most runs never meet that the intervals hold it in 9 runs of 10 or fewer.
 """
-LONGER = "raise --simulate"
+LONGER = f"raise {SIMULATE}"
 
 
 def longer(length: float) -> str:

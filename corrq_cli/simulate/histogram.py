@@ -8,6 +8,7 @@ from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.columns import TAIL, Column, percentile_column
 from corrq_cli.core.estimates import Estimate, Query
+from corrq_cli.core.interface import AT
 from corrq_cli.numerics.special import EPSILON, Array, upper_sums
 from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, probability, ratio
 from corrq_cli.simulate.streams import BATCHES, SLICES
@@ -109,5 +110,5 @@ class Histogram:
             above = upper_sums(self._between[:, 1:])[:, np.argsort(self._order)]
             found[TAIL] = Estimate(*np.array([probability(events, self._totals, unseen) for events in above.T]).T)
             if unseen and (np.count_nonzero(above, axis=0) < BATCHES / 2).any():
-                warnings.append(f"the run saw few or no values beyond some --at, so those tails are rough; {LONGER}")
+                warnings.append(f"the run saw few or no values beyond some {AT}, so those tails are rough; {LONGER}")
         return found, warnings

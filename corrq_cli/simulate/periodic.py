@@ -8,6 +8,8 @@ import numpy as np
 from corrq_cli.core.columns import MEAN_DELAY
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.interface import SIMULATE
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.demands import Demands
@@ -64,7 +66,7 @@ def periodic_traffic(rng: np.random.Generator, sources: Sources) -> Traffic:
     """
     size, gaps = sources.number * sources.cells, np.zeros(0)
     if size > MOST_WORK:
-        raise RowError(f"--sample is limited to {MOST_WORK:,} cells a period")
+        raise RowError(f"{Option.SAMPLE} is limited to {MOST_WORK:,} cells a period")
     carried = 0.0
 
     def draw(count: int) -> tuple[Array, Array]:
@@ -85,7 +87,7 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ca
     """The estimates of one run, of as many periods as its length holds."""
     number, cells, period, cell = sources
     if number * cells > MOST_WORK:
-        raise RowError(f"--simulate is limited to {MOST_WORK:,} cells a period")
+        raise RowError(f"{SIMULATE} is limited to {MOST_WORK:,} cells a period")
     # A random time is an arrival that brings no work.
     probes = number if query.of in (Quantity.WORK, Quantity.QUEUE) else 0
     services = np.append(np.ones(number * cells), np.zeros(probes))
@@ -121,6 +123,6 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ca
     plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if capacity is None else LIMITED_BLOCK) // len(services))))
     found = measure(Recursion(advance, MEAN_DELAY, Demands()), query, plan)
     if periods < FEWEST_PERIODS:
-        short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise --simulate"
+        short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise {SIMULATE}"
         return found._replace(warnings=(short,))
     return found

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.model import Model
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Number, Parameter
 from corrq_cli.core.wording import nearest, plain, quoted
 
@@ -44,5 +45,7 @@ class Catalogue:
         found = self.find(name)
         if not (isinstance(found, Number) and found.solvable):
             names = [p.name for p in self if isinstance(p, Number) and p.solvable]
-            raise InputError(f"--solve: {quoted(name)} is not a numeric option of this command{nearest(name, names)}")
+            raise InputError(
+                f"{Option.SOLVE}: {quoted(name)} is not a numeric option of this command{nearest(name, names)}"
+            )
         return found

@@ -27,23 +27,23 @@ _SHARED = (LOAD, MEAN_WAIT, MEAN_DELAY, MEAN_QUEUE, STD_DELAY, CDF, TAIL)
 _PERCENTILE = re.compile(r"(?<![a-z])p(\d+(?:\.\d+)?)")
 
 
-class Request(NamedTuple):
+class Asked(NamedTuple):
     """What is wanted of every row, beyond the model's means."""
 
     percentiles: tuple[float, ...] = ()
     baselines: tuple[Baseline, ...] = ()
 
     @staticmethod
-    def of(columns: Iterable[Column]) -> "Request":
-        """The request that would print these columns."""
+    def of(columns: Iterable[Column]) -> "Asked":
+        """What must be asked for to get these columns."""
         columns = list(columns)
-        return Request(
+        return Asked(
             tuple(dict.fromkeys(column.percentile for column in columns if column.percentile is not None)),
             tuple(dict.fromkeys(column.baseline for column in columns if column.baseline is not None)),
         )
 
-    def __or__(self, other: "Request") -> "Request":
-        return Request(
+    def __or__(self, other: "Asked") -> "Asked":
+        return Asked(
             tuple(dict.fromkeys(self.percentiles + other.percentiles)),
             tuple(dict.fromkeys(self.baselines + other.baselines)),
         )
@@ -53,14 +53,14 @@ def _with_intervals(columns: Iterable[Column]) -> list[Column]:
     return [each for column in columns for each in (column, column.interval)]
 
 
-def result_columns(model: Model, given: Given, request: Request) -> list[Column]:
+def result_columns(model: Model, given: Given, asked: Asked) -> list[Column]:
     """Everything after the inputs."""
-    percentiles, tail = [percentile_column(p) for p in request.percentiles], [TAIL] if AT in given else []
+    percentiles, tail = [percentile_column(p) for p in asked.percentiles], [TAIL] if AT in given else []
     columns = [LOAD, *model.columns(given)]
     if model.has_ccdf(given, None):
         own = _with_intervals if model.estimates else list
         columns += [*own(percentiles), *([CDF] if tail else []), *own(tail)]
-    for baseline in request.baselines:
+    for baseline in asked.baselines:
         points = [*percentiles, *tail] if model.has_ccdf(given, baseline) else []
         columns += [column.of_baseline(baseline) for column in (*model.compared(given, baseline), *points)]
     if SIMULATE in given:

@@ -26,22 +26,22 @@ from corrq_cli.core.model import Model
 from corrq_cli.core.points import Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep.columns import Request
+from corrq_cli.sweep.columns import Asked
 from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, empty_baseline
 
 _MEANS = {Quantity.DELAY: MEAN_DELAY, Quantity.WAIT: MEAN_WAIT, Quantity.QUEUE: MEAN_QUEUE}
 
 
 class Curves:
-    def __init__(self, model: Model, request: Request, wanted: Collection[Column]) -> None:
-        self._model, self._request, self._wanted = model, request, wanted
+    def __init__(self, model: Model, asked: Asked, wanted: Collection[Column]) -> None:
+        self._model, self._asked, self._wanted = model, asked, wanted
         self._simulates = any(column.simulated for column in wanted)
         # A point's laws are kept while its rows last, which may be for several chunks.
         self._last_point: object = None
         self._ccdfs: dict[Baseline | None, Ccdf | None] = {}
 
     def are_needed(self, points: Points) -> bool:
-        return bool(self._request.percentiles) or self._model.estimates or AT in points or SIMULATE in points
+        return bool(self._asked.percentiles) or self._model.estimates or AT in points or SIMULATE in points
 
     def _ccdf(self, baseline: Baseline | None, point: SolvedPoint, of: Quantity) -> Ccdf | None:
         identity = [(parameter, value) for parameter, value in point.values.items() if parameter != AT]
@@ -89,7 +89,7 @@ class Curves:
             outcome.faults.fail(
                 rows[unconfirmed], Status.INEXACT, "this tail could not be confirmed to a relative 1e-6"
             )
-        for baseline in self._request.baselines:
+        for baseline in self._asked.baselines:
             try:
                 for column, values in self._distribution(baseline, point, query).items():
                     outcome.put(column, rows, values)
@@ -111,7 +111,7 @@ class Curves:
         for column, fact in found.facts.items():
             outcome.put(column, rows, fact)
         if not found.may_be_empty and any(np.isnan(estimate.value).any() for estimate in found.values.values()):
-            outcome.faults.fail(rows, Status.INEXACT, "the run saw too few messages here to measure; raise --simulate")
+            outcome.faults.fail(rows, Status.INEXACT, f"the run saw too few messages here to measure; raise {SIMULATE}")
 
     def _simulated(self, point: SolvedPoint, query: Query, rows: Array, outcome: Outcome) -> None:
         if self._model.estimates:
@@ -130,7 +130,7 @@ class Curves:
         point = SolvedPoint(points.point(first), typed.point(first), means)
         query = Query(
             of=point.get(OF, self._model.interface.quantities[0]),
-            percentiles=self._request.percentiles,
+            percentiles=self._asked.percentiles,
             at=tuple(points[AT][rows].tolist()) if AT in points else (),
             length=int(point[SIMULATE]) if SIMULATE in point else None,
             warmup=int(point[WARMUP]) if WARMUP in point else None,

@@ -15,7 +15,7 @@ from corrq_cli.core.units import Scale
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep import means
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn, curve_starts
-from corrq_cli.sweep.columns import Request
+from corrq_cli.sweep.columns import Asked
 from corrq_cli.sweep.curves import Curves
 from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, verdict
 from corrq_cli.sweep.scaling import in_model_units, scale_of
@@ -32,14 +32,12 @@ def _as_typed(parameter: Parameter, value: Any, scale: Scale) -> Any:
 class Evaluator:
     """Computes the `wanted` columns, and may compute others."""
 
-    def __init__(
-        self, model: Model, parameters: Sequence[Parameter], request: Request, wanted: Collection[Column]
-    ) -> None:
-        self._model, self._parameters, self._request, self._wanted = model, parameters, request, frozenset(wanted)
-        self._curves = Curves(model, request, self._wanted)
+    def __init__(self, model: Model, parameters: Sequence[Parameter], asked: Asked, wanted: Collection[Column]) -> None:
+        self._model, self._parameters, self._asked, self._wanted = model, parameters, asked, frozenset(wanted)
+        self._curves = Curves(model, asked, self._wanted)
 
     def only(self, column: Column) -> "Evaluator":
-        return Evaluator(self._model, self._parameters, self._request, [column])
+        return Evaluator(self._model, self._parameters, self._asked, [column])
 
     def _parts(self, chunk: Chunk, rows: Array) -> list[Part]:
         """Those of one point. A point that has none keeps its one row, and is marked bad if need be."""
@@ -80,7 +78,7 @@ class Evaluator:
         starts = curve_starts(typed)
         distinct = typed if len(starts) == typed.count else typed.take(starts)
         outcome = means.screened(self._model, self._parameters, distinct)
-        means.solve(self._model, self._request.baselines, self._wanted, distinct, outcome)
+        means.solve(self._model, self._asked.baselines, self._wanted, distinct, outcome)
         if len(starts) < typed.count:
             outcome = outcome.repeated(np.repeat(np.arange(len(starts)), np.diff(starts, append=typed.count)))
         scale = scale_of(typed)

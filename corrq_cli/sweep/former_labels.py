@@ -9,7 +9,6 @@ from itertools import combinations
 import numpy as np
 
 from corrq_cli.core.errors import Status
-from corrq_cli.core.parameters import Number
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.evaluate import Evaluator
@@ -26,22 +25,21 @@ def choices_of_labels(places: Sequence[int]) -> Iterator[tuple[int, ...]]:
         yield from combinations(places, count)
 
 
-def _tried(evaluator: Evaluator, chunk: Chunk, solved: Number | None) -> tuple[Chunk, Outcome]:
-    if solved:
-        # The value is not known yet, so any in its domain stands for it.
-        low, high = max(solved.domain.low, 0.0), solved.domain.high
-        return chunk, evaluator.check(chunk.with_numbers(solved, np.full(chunk.size, min(low + 1, (low + high) / 2))))
+def _tried(evaluator: Evaluator, chunk: Chunk, is_to_be_solved: bool) -> tuple[Chunk, Outcome]:
+    if is_to_be_solved:
+        return chunk, evaluator.check(chunk)
     chunk = evaluator.with_parts(chunk)
     return chunk, evaluator.screen(chunk)
 
 
-def obstacle(evaluator: Evaluator, chunk: Chunk, solved: Number | None, filled: Mapping[int, Array]) -> str | None:
+def obstacle(evaluator: Evaluator, chunk: Chunk, is_to_be_solved: bool, filled: Mapping[int, Array]) -> str | None:
     """Why the rows cannot be read in this way; None if they can.
 
     `filled` has the lines in which each doubtful column has a value. One of each column's must give a valid row.
+    Rows that are to be solved have a stand-in for one value, and so are only checked for sense.
     """
     with np.errstate(all="ignore"):
-        chunk, outcome = _tried(evaluator, chunk, solved)
+        chunk, outcome = _tried(evaluator, chunk, is_to_be_solved)
     invalid = [failure for failure in outcome.faults.failures if failure.status is Status.INVALID]
     is_valid = np.ones(chunk.size, dtype=bool)
     for failure in invalid:

@@ -23,7 +23,7 @@ _NEVER_NEGATIVE = (Kind.TIME, Kind.PACKETS, Kind.PROBABILITY)
 
 
 def _outside(parameter: Number, values: Array, row: int) -> str:
-    return f"{parameter.flag} is {values[row]:.12g}; it must be {parameter.domain}"
+    return f"{parameter} is {values[row]:.12g}; it must be {parameter.domain}"
 
 
 def check(model: Model, parameters: Sequence[Parameter], typed: Points) -> Faults:
@@ -37,7 +37,7 @@ def check(model: Model, parameters: Sequence[Parameter], typed: Points) -> Fault
     for parameter in parameters:
         if parameter not in typed:
             if parameter.required and not is_replaced(parameter, typed):
-                faults.invalid(True, f"{parameter.flag} has no value")
+                faults.invalid(True, f"{parameter} has no value")
         elif isinstance(parameter, Number):
             values = typed[parameter]
             faults.invalid(~parameter.domain.holds(values), partial(_outside, parameter, values))

@@ -13,25 +13,25 @@ from corrq_cli.core.model import Model
 from corrq_cli.core.parameters import Number, Parameter, Text, is_replaced, work_kind
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import listed
-from corrq_cli.inputs.quantities import has_unit
+from corrq_cli.inputs.supplied import Choices, Parsed, Supplied, supplied
 from corrq_cli.inputs.values import MOST_ROWS, Values
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep import clock
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import ABSENT, BadRow, Chunk, TextColumn
-from corrq_cli.sweep.reading import Context, swept_numbers, swept_texts
+from corrq_cli.sweep.context import Context, swept_numbers
 
 if TYPE_CHECKING:
-    from corrq_cli.sweep.sheet import Sheet
+    from corrq_cli.sweep.cases import Cases
 
-Axis = Values | TextColumn
+Axis = Values | Choices
 SHEET_CURVE = 64
 """So many rows of a sheet with an `at` column go to a model together, in the hope that they are one curve."""
 PERCENTAGES = (10, 200)
 
 
 def _length(axis: Axis) -> int:
-    return axis.count if isinstance(axis, Values) else len(axis.values)
+    return axis.count if isinstance(axis, Values) else len(axis.parsed)
 
 
 class Plan:
@@ -39,19 +39,18 @@ class Plan:
         self,
         model: Model,
         catalogue: Catalogue,
-        typed: Mapping[Parameter, tuple[str, ...]],
-        sheet: "Sheet | None",
+        typed: Mapping[Parameter, Supplied],
+        sheet: "Cases | None",
         solved: Number | None,
-        hints: FileHints,
         has_percentiles: bool,
     ) -> None:
-        self._model, self._sheet, self._hints = model, sheet, hints
+        self._model, self._sheet = model, sheet
         self._in_sheet = set(sheet.parameters if sheet else ())
         self._named = {*typed, *self._in_sheet, *([solved] if solved else [])}
         self._axes: dict[Parameter, Axis] = {}
         self._defaults: dict[Parameter, Axis] = {}
         """For the rows that leave a parameter out."""
-        with_units = [p for p, texts in typed.items() if any(map(has_unit, texts))]
+        with_units = [parameter for parameter, given in typed.items() if given.units]
         self._physical = clock.is_physical(
             model.interface, self._named, [*with_units, *(sheet.with_units if sheet else ())]
         )
@@ -66,7 +65,7 @@ class Plan:
             if parameter in typed:
                 self._axes[parameter] = self._read(parameter, typed[parameter])
             elif parameter.default and parameter != solved and self._has_default(parameter, has_percentiles):
-                self._defaults[parameter] = self._read(parameter, (parameter.default,))
+                self._defaults[parameter] = self._read(parameter, supplied(parameter, [parameter.default], FileHints()))
         self.given = {*self._named, *self._defaults}
         # `at` changes fastest, so that one solve serves a whole curve.
         order = sorted(catalogue, key=lambda parameter: parameter == AT)
@@ -79,7 +78,7 @@ class Plan:
         missing = [p for p in catalogue if p.required and p not in self._named and not is_replaced(p, self._named)]
         if missing:
             first, sheet = missing[0], self._sheet
-            needed = f"{listed([p.flag for p in missing])} {'is' if len(missing) == 1 else 'are'} needed"
+            needed = f"{listed([str(p) for p in missing])} {'is' if len(missing) == 1 else 'are'} needed"
             column = f", or a column '{first.name}' in {sheet.name}" if sheet else ""
             raise InputError(needed + column + (f"; or in its place {first.otherwise}" if first.otherwise else ""))
 
@@ -93,24 +92,23 @@ class Plan:
             return self._model.physical or self._physical
         return True
 
-    def _read(self, parameter: Parameter, texts: tuple[str, ...]) -> Axis:
-        try:
-            if isinstance(parameter, Number):
-                # A time with a unit on the command line needs the same unit of time in every row.
-                context = self.context._replace(clock=None) if TIME_UNIT in self._in_sheet else self.context
-                return swept_numbers(parameter, texts, context, TIME_UNIT in self._named)
-            assert isinstance(parameter, Text)
-            column = swept_texts(parameter, texts, self._hints)
+    def _read(self, parameter: Parameter, given: Supplied) -> Axis:
+        if isinstance(given, Choices):
             if parameter == TIME_UNIT:
-                if len(column.values) > 1:
-                    raise InputError("it takes one unit")
-                self.context = self.context._replace(clock=column.values[0])
+                if len(given.parsed) > 1:
+                    raise InputError(f"{parameter}: it takes one unit")
+                self.context = self.context._replace(clock=given.parsed[0].value)
             elif parameter == OF:
-                kinds = {quantity.kind for quantity in column.values}
+                kinds = {quantity.value.kind for quantity in given.parsed}
                 self.context = self.context._replace(asked=kinds.pop() if len(kinds) == 1 else Kind.NUMBER)
-            return column
+            return given
+        assert isinstance(parameter, Number)
+        # A time with a unit that holds for all the rows needs the same unit of time in each.
+        context = self.context._replace(clock=None) if TIME_UNIT in self._in_sheet else self.context
+        try:
+            return swept_numbers(parameter, given, context, TIME_UNIT in self._named)
         except InputError as error:
-            raise InputError(f"{parameter.flag}: {error}") from error
+            raise InputError(f"{parameter}: {error}") from error
 
     def bare_defaults(self) -> list[Parameter]:
         """The times and rates that a run in physical units leaves at defaults, which were made for no unit."""
@@ -152,10 +150,10 @@ class Plan:
             places, own = np.divmod(places, _length(axis))
             if isinstance(parameter, Number) and isinstance(axis, Values):
                 numbers[parameter] = axis.at(own)
-            elif isinstance(parameter, Text) and isinstance(axis, TextColumn):
+            elif isinstance(parameter, Text) and isinstance(axis, Choices):
                 # Only the values in use go along, since a chunk may be sent to a worker.
                 used = sorted(set(own.tolist()))
-                shown, values = [axis.texts[k] for k in used], [axis.values[k] for k in used]
+                shown, values = [axis.parsed[k].shown for k in used], [axis.parsed[k].value for k in used]
                 texts[parameter] = TextColumn(np.searchsorted(used, own), shown, values)
         chunk = Chunk(numbers, texts, {}, np.zeros(len(places), dtype=int), {})
         if self._sheet:
@@ -163,8 +161,8 @@ class Plan:
             chunk = rows._replace(numbers=rows.numbers | numbers, texts=rows.texts | texts)
         # A default can depend on a text, so the texts' own come first.
         for parameter, default in self._defaults.items():
-            if isinstance(parameter, Text) and isinstance(default, TextColumn):
-                chunk.texts[parameter] = self._with_default_text(chunk, parameter, default)
+            if isinstance(parameter, Text) and isinstance(default, Choices):
+                chunk.texts[parameter] = self._with_default_text(chunk, parameter, default.parsed[0])
         for parameter, default in self._defaults.items():
             if isinstance(parameter, Number) and isinstance(default, Values):
                 chunk.numbers[parameter] = _with_default_number(chunk, parameter, default.largest)
@@ -172,12 +170,12 @@ class Plan:
             _refuse_sizes_without_a_link(chunk)
         return chunk
 
-    def _with_default_text(self, chunk: Chunk, parameter: Text[Any], default: TextColumn) -> TextColumn:
+    def _with_default_text(self, chunk: Chunk, parameter: Text[Any], default: Parsed) -> TextColumn:
         codes, texts, values = chunk.texts.get(parameter, TextColumn(np.full(chunk.size, ABSENT), [], []))
         missing = codes == ABSENT
         if parameter == TIME_UNIT and not self._model.physical and clock.counts_in_slots(self._model.interface):
             missing &= ~_lack_all(chunk, [LINK_RATE, SLOT])
-        return TextColumn(np.where(missing, len(texts), codes), texts + default.texts, values + default.values)
+        return TextColumn(np.where(missing, len(texts), codes), [*texts, default.shown], [*values, default.value])
 
 
 def _lack_all(chunk: Chunk, parameters: list[Number]) -> Array:

@@ -28,4 +28,4 @@ def is_newer(parameter: Parameter, command: str, release: str) -> bool:
     """Whether the release had the command, but not this option of it. The keys of a file were never labels."""
     if parameter.is_key or not had_command(release, command):
         return False
-    return parameter.flag.removeprefix("--") not in _record()[release][command].split()
+    return parameter.name.replace("_", "-") not in _record()[release][command].split()

@@ -1,67 +1,56 @@
 """A sheet of parameter points, read twice: once to check and count it, and once as the rows are needed."""
 
-import re
-from collections.abc import Collection, Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
-from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from corrq_cli.core.columns import Column
-from corrq_cli.core.errors import InputError, OverwriteError
+from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Form
-from corrq_cli.core.interface import OF, TIME_UNIT, Interface
-from corrq_cli.core.parameters import Number, Parameter, Repeats, Text
+from corrq_cli.core.interface import Interface
+from corrq_cli.core.parameters import Number, Parameter
 from corrq_cli.core.wording import counted, quoted
 from corrq_cli.inputs import rows
 from corrq_cli.inputs.decimals import Decimals, is_number
-from corrq_cli.inputs.quantities import has_unit
+from corrq_cli.inputs.quantities import has_unit, units_in
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
+from corrq_cli.inputs.supplied import taker
 from corrq_cli.inputs.values import MOST_ROWS
 from corrq_cli.numerics.special import Array
+from corrq_cli.sweep.cases import Cases
 from corrq_cli.sweep.catalogue import Catalogue
-from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn
+from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.clock import may_have_units
-from corrq_cli.sweep.reading import Context, Parsed, one_number, one_text, taker
-from corrq_cli.sweep.settings import SweepSettings
-from corrq_cli.sweep.sheet_header import MISSING, Header
+from corrq_cli.sweep.context import Context
+from corrq_cli.sweep.request import Request
+from corrq_cli.sweep.sheet_header import MISSING, Header, find_header
 
 LABEL_ROWS_OBSERVED = 1000
 """Labels can show the decimal mark too, and so many rows of them are enough."""
-MOST_PARSED, MOST_TOTALS, MOST_NAMED = 10_000, 5, 30
+MOST_TOTALS = 5
 
 
-class Sheet:
-    """Its columns are parameters, results of an earlier run (which are computed afresh), or labels."""
-
+class Sheet(Cases):
     def __init__(
         self,
         source: Source,
-        settings: SweepSettings,
+        request: Request,
         catalogue: Catalogue,
         interface: Interface,
         unworkable: Mapping[int, str],
     ) -> None:
         """For `unworkable`, see Header. Whoever opened the source closes it, after `rewind`."""
-        self._source, self._hints, self._notes = source, settings.hints, source.notes
-        self.name, self.is_output, self.is_packed = source.name, source.is_output, source.is_packed
-        self.replaced: list[Parameter] = []
-        """Those whose columns the command line overrides."""
+        self._delimiter, row = find_header(source, catalogue)
+        header = Header(source.name, row, source.notes, catalogue, interface, request, unworkable)
+        super().__init__(header, request.hints)
+        self._source, self.is_output, self.is_packed = source, source.is_output, source.is_packed
+        self.former_labels = header.former_labels
         self.skipped: list[Row] = []
         """The titles and comments."""
         self._stream, self._next, self._last = self._rows(), 0, Row(0, [])
-        self._parsed: dict[tuple[Parameter, str], Parsed] = {}
-        self._header = header = Header(source, catalogue, interface, settings, unworkable)
-        self.parameters, self.labels, self.results = header.parameters, header.labels, header.results
-        self.own, self.former_labels = header.own, header.former_labels
-        self.with_units = set(header.units)
-        """The parameters of which some value has a unit."""
-        self._decimals = Decimals(source, header.delimiter)
-        self.count = 0
-        """The rows, once they have been surveyed."""
+        self._decimals = Decimals(source, self._delimiter)
 
     def survey(self) -> None:
         """The first reading."""
@@ -82,44 +71,17 @@ class Sheet:
             place: np.array([row.line for row in first if row.cell(place).lower() not in MISSING]) for place in places
         }
 
-    def rename_labels(self, taken: Collection[Column]) -> None:
-        """Give way to the columns of the run that have the same names."""
-        for place, label in self.labels.items():
-            if label in taken:
-                while self.labels[place] in [*taken, *(own for k, own in self.labels.items() if k != place)]:
-                    self.labels[place] = replace(label, name=f"{self.labels[place].name}_label")
-                self._notes.warn(
-                    f"{self.name}: the run has a column {quoted(label.name)} of its own, "
-                    f"so the label is printed as {quoted(self.labels[place].name)}"
-                )
-
-    def tell_roles(self) -> None:
-        """Say what each column was taken for."""
-
-        def named(places: Collection[int]) -> str:
-            names = [quoted(self._header.cells[place] or self.labels[place].name) for place in sorted(places)]
-            return ", ".join(names[:MOST_NAMED] or ["none"]) + (", ..." if len(names) > MOST_NAMED else "")
-
-        self._notes.tell(f"{self.name}: options: {named(set(self.parameters.values()))}; labels: {named(self.labels)}")
-
     def form(self) -> Form:
         """How it was saved."""
         return self._source.form()._replace(
-            delimiter=self._header.delimiter if len(self._header.cells) > 1 else None,
+            delimiter=self._delimiter if len(self._header.cells) > 1 else None,
             decimal=self._decimals.mark if self._decimals.is_shown else None,
             names_delimiter=rows.declared_delimiter(self._source.head(1)) is not None,
         )
 
-    def give_way_to(self, parameters: Iterable[Parameter]) -> None:
-        """Leave out the columns that the command line sets."""
-        for parameter in parameters:
-            if self.parameters.pop(parameter, None) is not None:
-                self.replaced.append(parameter)
-                self._notes.warn(f"the command line's {parameter.flag} replaces that column of {self.name}")
-
     def _rows(self, skipped: list[Row] | None = None) -> Generator[Row, None, None]:
         header = self._header
-        for row in rows.rows(self._source.lines(), header.delimiter, self.name):
+        for row in rows.rows(self._source.lines(), self._delimiter, self.name):
             line, cells = row
             if cells == header.cells:
                 continue
@@ -148,11 +110,7 @@ class Sheet:
         numeric = [place for parameter, place in self.parameters.items() if isinstance(parameter, Number)]
         others = [place for place in range(len(header.cells)) if place not in self.parameters.values()]
         # For each column that may hold a parameter's twin, which of the two its cells go to.
-        twins = {
-            parameter: set[Parameter]()
-            for parameter in self.parameters
-            if isinstance(parameter, Number) and parameter.with_unit and parameter.with_unit not in self.parameters
-        }
+        twins = {parameter: set[Parameter]() for parameter in self._may_hold_twins()}
         timed = {parameter: place for parameter, place in self.parameters.items() if may_have_units(parameter)}
         for count, (line, cells) in enumerate(self._rows(self.skipped), 1):
             if count > MOST_ROWS:
@@ -171,13 +129,11 @@ class Sheet:
                     header.add_label(place, f"column_{place + 1}")
             for parameter, takers in twins.items():
                 if (place := self.parameters[parameter]) < len(cells) and cells[place].lower() not in MISSING:
-                    takers.add(taker(parameter, [cells[place]]))
+                    takers.add(taker(parameter, units_in(cells[place])))
             self.with_units.update(p for p, place in timed.items() if place < len(cells) and has_unit(cells[place]))
         if not count:
             raise InputError(f"{self.name} has a header on line {header.line} but no rows below it")
-        for parameter, takers in twins.items():
-            if takers:
-                self.parameters.update(dict.fromkeys(takers, self.parameters.pop(parameter)))
+        self._share_columns(twins)
         self.labels = dict(sorted(self.labels.items()))
         self._decimals.settle()
         return count
@@ -191,7 +147,6 @@ class Sheet:
         return found
 
     def read(self, first: int, stop: int, context: Context) -> Chunk:
-        """Rows `first` to `stop`; each call may repeat only the last row of the one before."""
         found, width = self._next_rows(first, stop), len(self._header.cells)
         chunk = Chunk({}, {}, {}, np.array([line for line, _ in found]), {})
         cells = [row + [""] * (width - len(row)) for _, row in found]
@@ -202,59 +157,8 @@ class Sheet:
                 )
         for place, label in self.labels.items():
             chunk.labels[label] = np.array([row[place] or None for row in cells], dtype=object)
-        # The texts are read first, because the meaning of a number with a unit depends on two of them.
-        contexts = [context] * len(found)
-        for parameter, place in self.parameters.items():
-            if isinstance(parameter, Text):
-                parsed = [self._cell(chunk, k, parameter, row[place], context) for k, row in enumerate(cells)]
-                values = [one and one.value for one in parsed]
-                chunk.texts[parameter] = TextColumn.of([one and one.shown for one in parsed], values)
-                if parameter == TIME_UNIT:
-                    contexts = [c._replace(clock=v) if v else c for c, v in zip(contexts, values, strict=True)]
-                elif parameter == OF:
-                    contexts = [c._replace(asked=v.kind) if v else c for c, v in zip(contexts, values, strict=True)]
-        for parameter, place in self.parameters.items():
-            if isinstance(parameter, Number):
-                own = self._own_cells(parameter, [row[place] for row in cells])
-                numbers = [self._cell(chunk, k, parameter, cell, contexts[k]) for k, cell in enumerate(own)]
-                chunk.numbers[parameter] = np.array(numbers, dtype=float)
+        self._fill(chunk, lambda place: [row[place] for row in cells], context)
         return chunk
 
-    def _own_cells(self, parameter: Number, cells: list[str]) -> list[str]:
-        """Of a column that a parameter shares with its twin, the cells that are this one's."""
-        sharing = [other for other, place in self.parameters.items() if place == self.parameters[parameter]]
-        if len(sharing) == 1:
-            return cells
-        named = next(other for other in sharing if isinstance(other, Number) and other.with_unit)
-        return [cell if taker(named, [cell]) == parameter else "" for cell in cells]
-
-    def _text(self, parameter: Text[Any], cell: str) -> Parsed:
-        if (parameter, cell) not in self._parsed:
-            if len(self._parsed) > MOST_PARSED:
-                self._parsed.clear()
-            # A constant DIST is a number like any other, and an apostrophe is a spreadsheet's mark of text.
-            value = self._decimals.standard(cell) if parameter.repeats is Repeats.SWEEP_WITH_RANGES else cell
-            if (unit := self._header.units.get(parameter)) and not has_unit(value):
-                if not is_number(value):
-                    raise InputError(f"write the header's unit, {unit}, on each value of {quoted(value)}")
-                value += unit
-            self._parsed[parameter, cell] = one_text(parameter, re.sub("^'(?=[-=+@])", "", value), self._hints)
-        return self._parsed[parameter, cell]
-
-    def _cell(self, chunk: Chunk, row: int, parameter: Parameter, cell: str, context: Context) -> Any:
-        """A cell's value. None if it is empty; and if it is bad, which is noted in the chunk."""
-        if cell.lower() in MISSING and (not cell or parameter.default is None):
-            return None
-        try:
-            if isinstance(parameter, Number):
-                unit = "" if has_unit(cell) or "%" in cell else self._header.units.get(parameter, "")
-                return one_number(parameter, self._decimals.standard(cell) + unit, context)
-            assert isinstance(parameter, Text)
-            return self._text(parameter, cell)
-        except OverwriteError:
-            raise
-        except InputError as error:
-            reason = f"column {self.parameters[parameter] + 1} ({parameter.name}): {error}"
-            bad = chunk.bad.setdefault(row, BadRow(reason))
-            chunk.bad[row] = bad._replace(cells={**bad.cells, parameter: cell})
-            return None
+    def _standard(self, cell: str) -> str:
+        return self._decimals.standard(cell)

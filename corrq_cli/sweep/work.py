@@ -10,9 +10,9 @@ from corrq_cli.core.errors import Status
 from corrq_cli.core.faults import Failure
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.chunk import Chunk
+from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.outcome import Outcome
-from corrq_cli.sweep.reading import Context
 
 if TYPE_CHECKING:
     from corrq_cli.sweep.solving.goal import Goal

@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
 from corrq_cli.core.errors import RunError
+from corrq_cli.core.options import Option
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -68,7 +69,7 @@ def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int
                     idle.append(pipe)
             except (EOFError, OSError) as error:
                 raise RunError(
-                    "a worker process died, perhaps for lack of memory; try again with fewer --jobs"
+                    f"a worker process died, perhaps for lack of memory; try again with fewer {Option.JOBS}"
                 ) from error
             while turn in done:
                 if isinstance(result := done.pop(turn), Exception):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.units import BITS_PER_BYTE, DAY, SECONDS
+from corrq_cli.core.options import Option
+from corrq_cli.core.units import BITS_PER_BYTE, DAY, SECONDS, Kind, spoken
 from corrq_cli.core.wording import counted
 from corrq_cli.traces import sense
 from corrq_cli.traces.file_units import FileUnits
@@ -15,17 +16,7 @@ from corrq_cli.traces.trace import Trace
 
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_WIDTH = 5, 60, 32
 SELDOM = 0.1
-TIMES = {name: float(seconds) for name, seconds in SECONDS.items()} | {"d": float(DAY)}
-SIZES = {"B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
-RATES = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9, "Tbit/s": 1e12}
 _NEW_YEAR_1970 = datetime(1970, 1, 1)
-
-
-def _with_unit(value: float, units: dict[str, float]) -> str:
-    """In the largest unit that leaves it at 1 or more; but 90 s reads better than 1.5 min."""
-    fitting = (name for name in reversed(units) if value >= units[name] * (2 if name in ("min", "h", "d") else 1))
-    name = next(fitting, next(iter(units)))
-    return f"{value / units[name]:.4g} {name}"
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -85,23 +76,23 @@ class Account(NamedTuple):
         duration = self.trace.duration
         first, last = self._moment(0), self._moment(duration)
         if not (first and last):
-            return _with_unit(duration, TIMES)
+            return spoken(duration, Kind.TIME)
         date = first.rpartition(" ")[0]
         zone = " UTC" * (self.records.clock in (Clock.NUMBERS, Clock.SECONDS) or self.records.is_in_utc)
-        return f"{_with_unit(duration, TIMES)} from {first} to {last.removeprefix(f'{date} ')}{zone}"
+        return f"{spoken(duration, Kind.TIME)} from {first} to {last.removeprefix(f'{date} ')}{zone}"
 
     def _at_a_glance(self) -> list[str]:
         trace = self.trace
         mean, each_second = float(trace.sizes.mean()), len(trace.sizes) / trace.duration
-        bits = _with_unit(mean * each_second * BITS_PER_BYTE, RATES)
+        bits = spoken(mean * each_second * BITS_PER_BYTE, Kind.LINK_RATE)
         if trace.slot:
-            slots = f"{counted(len(trace.sizes), 'slot')} of {_with_unit(trace.slot, TIMES)}"
-            return [self._span(), slots, f"mean total {_with_unit(mean, SIZES)}", bits]
+            slots = f"{counted(len(trace.sizes), 'slot')} of {spoken(trace.slot, Kind.TIME)}"
+            return [self._span(), slots, f"mean total {spoken(mean, Kind.SIZE)}", bits]
         rate = f"{float(f'{each_second:.4g}'):,.12g} a second"
-        rate += f" ({each_second * TIMES['h']:.4g} an hour)" if each_second < SELDOM else ""
+        rate += f" ({each_second * float(SECONDS['h']):.4g} an hour)" if each_second < SELDOM else ""
         if trace.has_services:
-            return [self._span(), rate, f"mean service {_with_unit(mean, TIMES)}"]
-        return [self._span(), rate, f"mean size {_with_unit(mean, SIZES)}", bits]
+            return [self._span(), rate, f"mean service {spoken(mean, Kind.TIME)}"]
+        return [self._span(), rate, f"mean size {spoken(mean, Kind.SIZE)}", bits]
 
     def _sources(self) -> list[str]:
         origins = ((self._kind_of_time, self.records.time), (self._kind_of_size, self.records.size))
@@ -119,7 +110,7 @@ class Account(NamedTuple):
         is_time = bool({"time", "end"} & set(use.roles))
         if not use.roles or (is_time and self.records.clock not in (Clock.NUMBERS, Clock.SECONDS)):
             return ""
-        is_assumed = ("--input-time-unit" if is_time else "--size-unit") in self.units.assumed
+        is_assumed = (Option.INPUT_TIME_UNIT if is_time else Option.SIZE_UNIT) in self.units.assumed
         return (self.units.time if is_time else self.units.size).text + " (assumed)" * is_assumed
 
     def _columns(self) -> list[str]:

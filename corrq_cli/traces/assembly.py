@@ -4,6 +4,7 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Note, Notes
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import counted
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces import sense
@@ -75,7 +76,7 @@ class _Assembly:
     def _sorted_gaps(self, unit: FileUnit) -> Array:
         """Puts the packets in order of time, and returns the gap before each, in seconds."""
         packets, count = self._packets, len(self._packets.sizes)
-        if "--input-time-unit" in self._units.assumed:
+        if Option.INPUT_TIME_UNIT in self._units.assumed:
             sense.check_size_of_times(self._name, packets, self._notes)
         if self._reading.times_are_ends:
             self._go_back_to_starts()
@@ -100,7 +101,7 @@ class _Assembly:
 
     def _given_gaps(self, unit: FileUnit) -> Array:
         if self._records.clock in (Clock.LOCAL_DATES, Clock.ZONED_DATES) and self._records.time:
-            raise InputError(f"--gaps: {self._records.time.title} holds dates, not inter-arrival times")
+            raise InputError(f"{Option.GAPS}: {self._records.time.title} holds dates, not inter-arrival times")
         gaps: Array = (self._packets.coarse + self._packets.fine) * float(unit.worth)
         sense.check_gaps_are_not_times(self._name, gaps, self._notes)
         # One of the gaps lies outside the trace: before its first packet, or after its last.
@@ -116,7 +117,9 @@ class _Assembly:
         elif reading.frame_overhead:
             trace.sizes[:] += reading.frame_overhead
         if reading.frame_overhead < 0 and (short := int(np.count_nonzero(trace.sizes < 0))):
-            raise InputError(f"--frame-overhead takes more than their whole size off {short:,} rows of {self._name}")
+            raise InputError(
+                f"{Option.FRAME_OVERHEAD} takes more than their whole size off {short:,} rows of {self._name}"
+            )
 
     def trace(self) -> Trace:
         reading, packets, name = self._reading, self._packets, self._name
@@ -140,17 +143,19 @@ class _Assembly:
             trace = Trace(gaps, packets.sizes)
             if not trace.duration > 0:
                 raise InputError(
-                    f"all the packets of {name} have the same time, so it has no load; check --time-column"
+                    f"all the packets of {name} have the same time, so it has no load; check {Option.TIME_COLUMN}"
                 )
-            sense.check_gaps(name, gaps, "--input-time-unit" in self._units.assumed, self._notes)
+            sense.check_gaps(name, gaps, Option.INPUT_TIME_UNIT in self._units.assumed, self._notes)
         if reading.packet_size and not reading.counts:
             trace.sizes[:] = reading.packet_size
         else:
             trace.sizes[:] *= float(size_unit.worth) * (trace.slot if trace.slot and size_unit.is_rate else 1)
         self._add_overhead(trace)
         if not trace.sizes.any():
-            raise InputError(f"all the sizes in {name} are 0; check --size-column, or give one with --packet-size")
-        slot_assumed = ["--slot"] if trace.slot and not (reading.slot or self._records.time) else []
+            raise InputError(
+                f"all the sizes in {name} are 0; check {Option.SIZE_COLUMN}, or give one with {Option.PACKET_SIZE}"
+            )
+        slot_assumed = [Option.SLOT] if trace.slot and not (reading.slot or self._records.time) else []
         return trace._replace(
             assumed_units=(*slot_assumed, *self._units.assumed), has_services=reading.sizes_are_services
         )

@@ -14,6 +14,7 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import quoted
 from corrq_cli.numerics.special import Array
 
@@ -84,7 +85,7 @@ class Condition(NamedTuple):
         if wanted is None or not cell:
             return bool(cell) and _COMPARISONS[self.sign](cell, self.value)
         if found is None:
-            raise InputError(f"is not a number, which --where {self.field}{self.sign}{self.value} needs")
+            raise InputError(f"is not a number, which {Option.WHERE} {self.field}{self.sign}{self.value} needs")
         return _COMPARISONS[self.sign](found, wanted)
 
 
@@ -126,10 +127,10 @@ class Filter:
     def check(self, name: str, notes: Notes) -> None:
         """Refuse a filter that passed nothing, and warn of one that was to leave something out and did not."""
         if self.conditions and not self.left_out and all(one.sign == "!=" for one in self.conditions):
-            notes.warn(f"--where leaves nothing of {name} out; --preview shows its fields")
+            notes.warn(f"{Option.WHERE} leaves nothing of {name} out; {Option.PREVIEW} shows its fields")
         if self.passed or not self.left_out:
             return
-        error = InputError(f"nothing in {name} meets --where. The commonest values are:")
+        error = InputError(f"nothing in {name} meets {Option.WHERE}. The commonest values are:")
         for field, seen in dict(zip((one.field for one in self.conditions), self._seen, strict=True)).items():
             listed = (
                 f"{quoted(cell) if cell else 'none'} ({count:,})" for cell, count in seen.most_common(MOST_LISTED)

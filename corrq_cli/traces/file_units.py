@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import BITS_PER_BYTE, Kind
 from corrq_cli.core.wording import plain, quoted
 from corrq_cli.inputs.headers import HeaderUnit, unit_in
@@ -17,17 +18,17 @@ BYTES_A_SECOND = FileUnit("B/s", Fraction(1), is_rate=True)
 class FileUnits:
     def __init__(self, name: str, records: Records, reading: Reading, notes: Notes) -> None:
         self._name, self._records, self._reading, self._notes = name, records, reading, notes
-        self.assumed: list[str] = []
+        self.assumed: list[Option] = []
         """The options that would name the units which nothing in the file does."""
         self.time = self._time_unit()
         self.size = self._size_unit()
 
-    def _overruled(self, origin: Origin, stated: Fraction | None, given: FileUnit, option: str) -> FileUnit:
+    def _overruled(self, origin: Origin, stated: Fraction | None, given: FileUnit, option: Option) -> FileUnit:
         if stated is not None and stated != given.worth:
             self._notes.warn(f"{self._name}: {option} {given.text} overrules the unit in the header of {origin.title}")
         return given
 
-    def _stated_time(self, origin: Origin, stated: HeaderUnit, option: str) -> FileUnit:
+    def _stated_time(self, origin: Origin, stated: HeaderUnit, option: Option) -> FileUnit:
         if stated.seconds is None:
             raise InputError(
                 f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of time that corrq knows; "
@@ -43,16 +44,16 @@ class FileUnits:
             return SECONDS
         stated = unit_in(origin.header)
         if given:
-            return self._overruled(origin, stated and stated.seconds, given, "--input-time-unit")
+            return self._overruled(origin, stated and stated.seconds, given, Option.INPUT_TIME_UNIT)
         if stated is None:
-            self.assumed.append("--input-time-unit")
+            self.assumed.append(Option.INPUT_TIME_UNIT)
             return SECONDS
         are_times = self._reading.timing is Timing.ARRIVALS
         typical = sense.typical_time(self._records.packets) if are_times else 0.0
         # nginx's $msec is in seconds, with milliseconds after the point.
         if plain(origin.header).lstrip("$") == "msec" and sense.is_recent(typical):
             return SECONDS
-        unit = self._stated_time(origin, stated, "--input-time-unit")
+        unit = self._stated_time(origin, stated, Option.INPUT_TIME_UNIT)
         sense.check_stated_unit(self._name, origin.title, typical, unit, self._notes)
         return unit
 
@@ -61,7 +62,7 @@ class FileUnits:
         if stated and stated.seconds != self.time.worth and plain(end.header).lstrip("$") != "msec":
             raise InputError(
                 f"{self._name}: the starts are in {self.time.text} and the ends in {stated.text}; if one unit holds "
-                "for both, give it with --input-time-unit"
+                f"for both, give it with {Option.INPUT_TIME_UNIT}"
             )
         return self.time
 
@@ -72,18 +73,22 @@ class FileUnits:
         if origin.unit:
             return SECONDS
         if given:
-            return self._overruled(origin, stated and stated.seconds, given, "--service-unit")
+            return self._overruled(origin, stated and stated.seconds, given, Option.SERVICE_UNIT)
         if stated is None:
             self._notes.warn(
                 f"{self._name}: {origin.title} names no unit, and is read in "
-                f"{(self._reading.time_unit or SECONDS).text}; --service-unit names another"
+                f"{(self._reading.time_unit or SECONDS).text}; {Option.SERVICE_UNIT} names another"
             )
             return self._reading.time_unit or SECONDS
-        return self._stated_time(origin, stated, "--service-unit")
+        return self._stated_time(origin, stated, Option.SERVICE_UNIT)
 
     def _as_rates(self, origin: Origin, unit: FileUnit) -> FileUnit:
         if unit.is_rate and (self._reading.cumulative or not self._reading.counts):
-            cure = "leave out --cumulative" if self._reading.cumulative else "if there is one a slot, add --counts"
+            cure = (
+                f"leave out {Option.CUMULATIVE}"
+                if self._reading.cumulative
+                else f"if there is one a slot, add {Option.COUNTS}"
+            )
             raise InputError(f"{self._name}: {origin.title} holds rates, not sizes; {cure}")
         return unit
 
@@ -93,24 +98,26 @@ class FileUnits:
             return self._service_unit(origin)
         if origin is None or origin.unit is Kind.SIZE:
             return BYTES
-        if origin.unit:
+        if origin.unit is Kind.LINK_RATE:
             return self._as_rates(origin, BYTES_A_SECOND)
         stated = unit_in(origin.header)
-        if stated and stated.seconds and not (reading.sizes_are_relative or reading.counts):
-            raise InputError(f"{self._name}: {origin.title} holds times, not sizes; name it with --service-column")
+        if origin.unit or (stated and stated.seconds and not (reading.sizes_are_relative or reading.counts)):
+            raise InputError(
+                f"{self._name}: {origin.title} holds times, not sizes; name it with {Option.SERVICE_COLUMN}"
+            )
         if reading.packet_size:
             if stated and stated.bytes:
                 self._notes.warn(
-                    f"{self._name}: {origin.title} is read as packets of --packet-size, despite its header"
+                    f"{self._name}: {origin.title} is read as packets of {Option.PACKET_SIZE}, despite its header"
                 )
             are_rates = bool(stated and stated.text.lower().endswith(("pps", "/s")))
             return FileUnit("packets", Fraction(reading.packet_size), are_rates)
         are_rates = bool(stated and stated.bits_a_second and reading.counts and not reading.cumulative)
         if given := reading.size_unit:
-            self._overruled(origin, stated and stated.bytes, given, "--size-unit")
+            self._overruled(origin, stated and stated.bytes, given, Option.SIZE_UNIT)
             return self._as_rates(origin, given._replace(is_rate=given.is_rate or are_rates))
         if stated is None:
-            self.assumed.append("--size-unit")
+            self.assumed.append(Option.SIZE_UNIT)
             return BYTES
         if stated.bytes:
             return FileUnit(stated.text, stated.bytes)
@@ -118,6 +125,6 @@ class FileUnits:
             return self._as_rates(origin, FileUnit(stated.text, stated.bits_a_second / BITS_PER_BYTE, is_rate=True))
         problem = f"{self._name}: {origin.title} is in {quoted(stated.text)}, which is no unit of size that corrq knows"
         if not reading.sizes_are_relative:
-            raise InputError(f"{problem}; say what one is worth with --size-unit, such as 512B, kB or kbit")
+            raise InputError(f"{problem}; say what one is worth with {Option.SIZE_UNIT}, such as 512B, kB or kbit")
         self._notes.warn(f"{problem}; link_rate takes one for a byte, and the delays do not depend on it")
         return BYTES

@@ -4,6 +4,7 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import SECONDS, Kind
 from corrq_cli.core.wording import counted
 from corrq_cli.numerics.special import Array
@@ -53,9 +54,12 @@ def check_stated_unit(name: str, title: str, typical: float, unit: FileUnit, not
     looks = f"times like {typical:.0f} look like {SINCE_1970[shown]} since 1970"
     doubt = f"{name}: {title} is headed as {unit.text}, but {looks}"
     if unit.worth > SECONDS[shown]:
-        raise InputError(f"{doubt}; say which with --input-time-unit {shown} or --input-time-unit {unit.text}")
+        raise InputError(
+            f"{doubt}; say which with {Option.INPUT_TIME_UNIT.set_to(shown)} or "
+            f"{Option.INPUT_TIME_UNIT.set_to(unit.text)}"
+        )
     # A clock that counts from a machine's start can be this large too.
-    notes.warn(f"{doubt}. They are read as {unit.text}; if they are not, add --input-time-unit {shown}")
+    notes.warn(f"{doubt}. They are read as {unit.text}; if they are not, add {Option.INPUT_TIME_UNIT.set_to(shown)}")
 
 
 def check_services_are_not_ends(name: str, records: Records, time: FileUnit, service: FileUnit, notes: Notes) -> None:
@@ -72,9 +76,9 @@ def check_services_are_not_ends(name: str, records: Records, time: FileUnit, ser
         return
     doubt = f"{name}: {records.size.title} looks like the times at which the requests end, and not like durations"
     if (is_on_a_clock and np.median(starts) > HOUR) or np.median(starts) > RECENT[0]:
-        raise InputError(f"{doubt}; name it with --end-column in place of --service-column")
+        raise InputError(f"{doubt}; name it with {Option.END_COLUMN} in place of {Option.SERVICE_COLUMN}")
     if only_rises(services):
-        notes.warn(f"{doubt}; if it is, name it with --end-column")
+        notes.warn(f"{doubt}; if it is, name it with {Option.END_COLUMN}")
 
 
 def check_size_of_times(name: str, packets: Packets, notes: Notes) -> None:
@@ -85,12 +89,12 @@ def check_size_of_times(name: str, packets: Packets, notes: Notes) -> None:
         if low <= typical < high:
             raise InputError(
                 f"{name}: times like {typical:.0f} are too large for seconds, and look like {meaning}; "
-                f"add --input-time-unit {unit}"
+                f"add {Option.INPUT_TIME_UNIT.set_to(unit)}"
             )
     if SPREADSHEET_DAYS[0] <= times.min() <= times.max() < SPREADSHEET_DAYS[1]:
         notes.warn(
             f"{name}: times like {times[0]:.10g} are read as seconds, but look like a spreadsheet's dates; "
-            "if they count days, add --input-time-unit d"
+            f"if they count days, add {Option.INPUT_TIME_UNIT.set_to('d')}"
         )
 
 
@@ -128,11 +132,13 @@ class Order:
             return
         moving = self.early + self._late
         if self._late <= 0.05 * moving and self.early > 2:
-            notes.warn(f"{name} runs from the latest row to the earliest; sorted by time. If it holds gaps, add --gaps")
+            notes.warn(
+                f"{name} runs from the latest row to the earliest; sorted by time. If it holds gaps, add {Option.GAPS}"
+            )
         elif self.early >= MOSTLY * moving:
             notes.warn(
                 f"{name}: {self.early:,} of {count:,} rows are earlier than the row before, and were sorted by time; "
-                "if the values are inter-arrival times, add --gaps"
+                f"if the values are inter-arrival times, add {Option.GAPS}"
             )
         else:
             notes.warn(
@@ -153,14 +159,16 @@ def only_rises(values: Array) -> bool:
 
 def check_gaps_are_not_times(name: str, gaps: Array, notes: Notes) -> None:
     if only_rises(gaps):
-        notes.warn(f"{name}: the gaps only rise, as times of arrival do; if that is what they are, leave out --gaps")
+        notes.warn(
+            f"{name}: the gaps only rise, as times of arrival do; if that is what they are, leave out {Option.GAPS}"
+        )
 
 
 def check_sizes_are_not_readings(name: str, sizes: Array, counts: bool, notes: Notes) -> None:
     if only_rises(sizes):
         notes.warn(
             f"{name}: the {'totals' if counts else 'sizes'} only rise, as a counter's readings do; if that is what "
-            f"they are, add {'--cumulative' if counts else '--counts --cumulative'}"
+            f"they are, add {Option.CUMULATIVE if counts else f'{Option.COUNTS} {Option.CUMULATIVE}'}"
         )
 
 
@@ -181,5 +189,5 @@ def check_gaps(name: str, gaps: Array, unit_assumed: bool, notes: Notes) -> None
     if unit_assumed and whole and np.median(moving) >= (5 if count >= 20 else 100):
         notes.warn(
             f"{name}: the times are read as seconds, but are whole numbers about {np.median(moving):,.0f} apart; "
-            "if they are milliseconds, add --input-time-unit ms (or us, or ns)"
+            f"if they are milliseconds, add {Option.INPUT_TIME_UNIT.set_to('ms')} (or us, or ns)"
         )

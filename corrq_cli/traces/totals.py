@@ -4,6 +4,7 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import SECOND, Kind
 from corrq_cli.core.wording import counted
 from corrq_cli.inputs.quantities import has_unit, quantity
@@ -25,9 +26,9 @@ def _given_slot(text: str, unit: FileUnit) -> float:
     try:
         seconds = quantity(text, Kind.TIME, SECOND) * (1 if has_unit(text) else unit.worth)
     except InputError as error:
-        raise InputError(f"--slot: {error}") from error
+        raise InputError(f"{Option.SLOT}: {error}") from error
     if seconds <= 0:
-        raise InputError("--slot: it must be above 0")
+        raise InputError(f"{Option.SLOT}: it must be above 0")
     return float(seconds)
 
 
@@ -58,17 +59,17 @@ def _places(name: str, steps: Array | None, given: float | None, notes: Notes) -
     if given is None and shown is None:
         raise InputError(
             f"{name}: the times are not evenly spaced, so the rows are not slots; if they are packets, leave out "
-            "--counts, and otherwise give the slot's length with --slot"
+            f"{Option.COUNTS}, and otherwise give the slot's length with {Option.SLOT}"
         )
     if given is not None and (shown is None or abs(shown / given - 1) > JITTER / 10):
         spacing = f"are {shown:g} s apart" if shown else "are not evenly spaced"
-        notes.warn(f"{name}: the times {spacing}, but each row is taken for one --slot of {given:g} s")
+        notes.warn(f"{name}: the times {spacing}, but each row is taken for one {Option.SLOT} of {given:g} s")
         return given, None
     places = np.append(0, np.cumsum(np.round(steps / shown)))
     if places[-1] > min(MOST_SLOTS_A_ROW * len(places), MOST_PACKETS):
         raise InputError(
             f"{name}: its {len(places):,} rows would span {places[-1]:,.0f} slots of {shown:g} s; check its times, and "
-            "if the rows are packets, leave out --counts"
+            f"if the rows are packets, leave out {Option.COUNTS}"
         )
     return given or shown, places.astype(np.int64)
 
@@ -80,7 +81,9 @@ def _rises(name: str, readings: Packets, notes: Notes) -> Array:
     rises: Array = np.diff(high) + np.diff(low)
     falls, largest = np.flatnonzero(rises < 0), rises.max()
     if len(falls) > max(len(rises) / 2, 1):
-        raise InputError(f"{name}: the values mostly fall, so they are not counter readings; leave out --cumulative")
+        raise InputError(
+            f"{name}: the values mostly fall, so they are not counter readings; leave out {Option.CUMULATIVE}"
+        )
     modulus = next((2.0**bits for bits in COUNTER_BITS if (high + low).max() <= 2.0**bits), np.inf)
     wrapped = (modulus + np.diff(high)[falls]) + np.diff(low)[falls]
     wraps = wrapped <= (STEEPEST_WRAP * largest if largest > 0 else modulus / 2)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from corrq_cli.core.options import Option
 from corrq_cli.numerics.special import Array
 
 BLOCK = 1 << 15
@@ -15,7 +16,7 @@ class Trace(NamedTuple):
     """Bytes."""
     slot: float | None = None
     """If the sizes are totals per slot, the slot's length in seconds."""
-    assumed_units: tuple[str, ...] = ()
+    assumed_units: tuple[Option, ...] = ()
     """The options that would name the units which its file left to be assumed."""
     has_services: bool = False
     """The sizes are service times in seconds, which a link of speed 1 serves."""

@@ -2,7 +2,7 @@
 
 import re
 
-from corrq_cli.commands.tree import PATHS, ClickCommand, ClickOption
+from corrq_cli.commands.click_command import PATHS, ClickCommand, ClickOption
 
 _HEAD = "# Generated from corrq's command tree by: python -m corrq_cli.commands.manual\n"
 

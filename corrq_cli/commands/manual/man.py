@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Iterable, Sequence
 
 from corrq_cli import __version__
-from corrq_cli.commands.command import ModelCommand
-from corrq_cli.commands.registry import GROUPS
-from corrq_cli.commands.tree import EXAMPLES, ClickCommand, corrq
+from corrq_cli.commands.click_command import ClickCommand
+from corrq_cli.commands.command import Groups, ModelCommand, by_name
+from corrq_cli.commands.overview import DESCRIPTION, EXAMPLES
 from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STATUS, STD_DELAY
 from corrq_cli.core.wording import example_lines
 
@@ -70,19 +70,19 @@ def _page(
     )
 
 
-def overview(commands: list[ClickCommand]) -> str:
+def overview(groups: Groups) -> str:
     sections = {
-        "DESCRIPTION": _prose(corrq.help or ""),
+        "DESCRIPTION": _prose(DESCRIPTION),
         "COMMANDS": [
             line
-            for title, group in GROUPS.items()
+            for title, group in groups.items()
             for line in (f'.SS "{title}"', *_entries((command.name, command.summary) for command in group))
         ],
         "OPTIONS": _entries([("--version", "Print the version."), ("-h, --help", "Print the help.")]),
         "COLUMNS": _entries(COLUMNS.items()),
         "ENVIRONMENT": _entries(ENVIRONMENT.items()),
     }
-    see = [f"corrq-{command.name}" for command in commands]
+    see = [f"corrq-{name}" for name in by_name(groups)]
     return _page(
         "corrq", "Exact delays for queues with correlated traffic", "corrq COMMAND [OPTIONS]", sections, EXAMPLES, see
     )

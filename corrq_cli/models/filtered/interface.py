@@ -32,6 +32,7 @@ RESPONSE = Text(
     "response",
     "A message's packets slot by slot and their probability, as 2,0,1@0.5 (h). Repeat for each kind of message.",
     parse=_responses,
+    dimensions=1,
     metavar="N,...@P",
     repeats=Repeats.ONE_LIST,
 )

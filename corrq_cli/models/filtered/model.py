@@ -20,6 +20,7 @@ from corrq_cli.core.columns import (
     Column,
 )
 from corrq_cli.core.distributions.counts import Count
+from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import OF, SIMULATE
 from corrq_cli.core.model import Results
@@ -65,8 +66,18 @@ def _gap(points: Points) -> str | None:
 def _process(point: Point) -> tuple[Count, Count]:
     """The messages and their bursts."""
     if MEAN in point:
-        return filtered.matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])[:2]
+        return filtered.matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])
     return point[MESSAGES], point[BURST]
+
+
+def _as_typed(count: Count) -> str:
+    """The DIST of one of the counts of a matching process."""
+    if not isinstance(count, Discrete):
+        return f"poisson:mean={count.mean:.10g}"
+    if len(count.values) == 1:
+        return f"{count.mean:g}"
+    pairs = zip(count.values, count.probabilities, strict=True)
+    return "discrete:" + ",".join(f"{value:g}@{probability:.10g}" for value, probability in pairs if probability > 0)
 
 
 def _queue(point: Point) -> "FilteredQueue | None":
@@ -117,14 +128,14 @@ class Filtered(LossBounded, SlotModel):
         return _moments(points).pairs
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        cure = "the queue is stable for --mean below 1" if MEAN in points else "lower the mean of --messages"
+        cure = f"the queue is stable for {MEAN} below 1" if MEAN in points else f"lower the mean of {MESSAGES}"
         load = self.check_load(points, faults, cure, any_load=False)
         if MEAN in points:
             least = filtered.least_variance(load, points[CORRELATION])
             faults.invalid(
                 points[VARIANCE] < least * (1 - INPUT_ROUNDING),
                 lambda row: (
-                    "no filtered process has these moments: --variance must be at least "
+                    f"no filtered process has these moments: {VARIANCE} must be at least "
                     f"mean - mean^2 * (1 - correlation) / (1 + correlation), here {least[row]:.10g}"
                 ),
             )
@@ -153,7 +164,8 @@ class Filtered(LossBounded, SlotModel):
             results[LOSS_BOUND] = np.array(bounds)
         if MEAN in points and any(column.simulated or _is_from_the_ccdf(column) for column in wanted):
             for point in points.each():
-                options = filtered.matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])[2]
+                messages, burst = map(_as_typed, _process(point))
+                options = f"{MESSAGES.set_to(messages)} {BURST.set_to(burst)}"
                 faults.warnings.append(f"many processes have these moments, and their tails differ; this is {options}")
         return results
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.derived import Affine
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import BITS_PER_BYTE, Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.progress import task
@@ -78,7 +79,7 @@ class TunedModel:
         if not is_near:
             found.append("markov is far from the replay in a row here; size such a link with corrq trace")
         if self._path is None:
-            found.append("the model is not kept, and has no command, without --save model.toml")
+            found.append(f"the model is not kept, and has no command, without {Option.SAVE.set_to('model.toml')}")
         return found
 
     def _error_at(self, load: float) -> str:

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,7 +10,7 @@ from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.model import Part, Results, stacked
-from corrq_cli.core.parameters import Given, Parameter, Text
+from corrq_cli.core.parameters import Given, Number, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.fit.interface import (
@@ -29,7 +29,7 @@ from corrq_cli.models.fit.interface import (
 from corrq_cli.models.fit.prediction import Predict, PredictedCcdf, Prediction
 from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SPEED
 from corrq_cli.models.trace.link import TraceModel
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import Array, significant
 from corrq_cli.solvers.slots.two_state import extremes
 from corrq_cli.traces import fitting, replay
 from corrq_cli.traces.trace import Link, Trace
@@ -55,7 +55,8 @@ class _Ranking(NamedTuple):
             found.append(
                 f"no model comes near this traffic: the closest is {abs(miss):.0%} too "
                 f"{'high' if miss > 0 else 'low'}. "
-                "Do not size a link from these fits; try --model markov, or replay the trace with corrq trace"
+                f"Do not size a link from these fits; try {MODEL.set_to('markov')}, or replay the trace with "
+                "corrq trace"
             )
         return found
 
@@ -105,15 +106,15 @@ class Fitted(TraceModel):
     def saved(self) -> str:
         return self._tuned.text()
 
-    def unasked_rows(self, given: Given) -> Mapping[Parameter, str]:
+    def unasked_rows(self, given: Given) -> Mapping[Number, Sequence[float]]:
         """With no link, the loads that test the Markov model. A log of services reaches them by its scale."""
         if not self._reports_loads or LINK_RATE in given or LOAD in given:
             return {}
         from corrq_cli.traces.markov.targets import TEST_LOADS
 
         if not self.trace.has_services:
-            return {LOAD: ",".join(map(str, TEST_LOADS))}
-        return {} if SCALE in given else {SCALE: ",".join(f"{load / self.offered:.12g}" for load in TEST_LOADS)}
+            return {LOAD: TEST_LOADS}
+        return {} if SCALE in given else {SCALE: significant(np.array(TEST_LOADS) / self.offered, 12).tolist()}
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         """The replay's mean is among `columns`, since `error` and the ranking need it whatever is compared."""
@@ -179,8 +180,8 @@ class Fitted(TraceModel):
 
         def cure(row: int) -> str:
             if self.trace.has_services:
-                return f"the models have one server, and need a --scale below {1 / self.offered:.4g}"
-            return f"the models need a --link-rate above {faults.worded(offered[row], Kind.LINK_RATE, row)}"
+                return f"the models have one server, and need a {SCALE} below {1 / self.offered:.4g}"
+            return f"the models need a {LINK_RATE} above {faults.worded(offered[row], Kind.LINK_RATE, row)}"
 
         faults.overloaded(load, cure)
         return load
@@ -188,7 +189,7 @@ class Fitted(TraceModel):
     def _by_a_papers_model(self, point: Point, faults: Faults) -> _Comparison:
         ranking = self._ranking(point)
         if MODEL not in point:
-            raise RowError("; ".join([*ranking.left_out.values(), "try --model markov"]))
+            raise RowError("; ".join([*ranking.left_out.values(), f"try {MODEL.set_to('markov')}"]))
         if (candidate := point[MODEL]) not in ranking.predictions:
             other_kind = f"{candidate} is for {'packets' if self.trace.slot else 'totals per slot'}"
             raise RowError(ranking.left_out.get(candidate, other_kind))

@@ -10,12 +10,14 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.invariants import Bounds, least_loss
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import Lossy
 from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer
 from corrq_cli.models.fluid.interface import (
+    BUFFER,
     BURST_SIZE,
     IMPLIED_LINK_RATE,
     IMPLIED_MEAN_RATE,
@@ -71,9 +73,9 @@ class Fluid(Lossy):
 
         def cure(row: int) -> str:
             if LOAD in points:
-                return "the queue is stable for --load below 1, or with a --buffer"
+                return f"the queue is stable for {LOAD} below 1, or with a {BUFFER}"
             least = faults.worded(load[row] * link[row], Kind.LINK_RATE, row)
-            return f"the queue is stable for a --link-rate above {least}, or with a --buffer"
+            return f"the queue is stable for a {LINK_RATE} above {least}, or with a {BUFFER}"
 
         if not has_buffer(points):
             faults.overloaded(load, cure)
@@ -117,4 +119,4 @@ class Fluid(Lossy):
         return measure(fluid_queue(generator(query.seed, point.stream), *link.normalised, link.on_period), query)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
-        raise InputError("a fluid has no packets to sample; corrq onoff --sample writes one source's bursts")
+        raise InputError(f"a fluid has no packets to sample; corrq onoff {Option.SAMPLE} writes one source's bursts")

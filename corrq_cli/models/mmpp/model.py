@@ -63,7 +63,7 @@ class Modulated(ModulatedSlots):
 
     def screen(self, points: Points, faults: Faults) -> Array:
         if RATES in points and (count := len(points[RATES].values)) != (size := points[TRANSITIONS].size):
-            raise RowError(f"--rates has {count} values but --transitions has {size} states; give one rate per state")
+            raise RowError(f"{RATES} has {count} values but {TRANSITIONS} has {size} states; give one rate per state")
         return self.check_load(
             points, faults, "the mean rate must be below 1 packet a slot, so lower the rates", has_buffer(points)
         )

@@ -76,13 +76,13 @@ class TwoStateFamily(ModulatedSlots):
         return points[MEAN]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.check_load(points, faults, "the queue is stable for --mean below 1", has_buffer(points))
+        load = self.check_load(points, faults, f"the queue is stable for {MEAN} below 1", has_buffer(points))
         mean, variance, correlation = _family(points)
         least, most = two_state.drops(mean, variance, correlation)
         faults.invalid(
             least > most * (1 + INPUT_ROUNDING),
             lambda row: (
-                "no two-state process has these moments; with this mean and variance, --correlation must be at "
+                f"no two-state process has these moments; with this mean and variance, {CORRELATION} must be at "
                 f"least {-(mean[row] ** 2) / variance[row]:.6g}"
             ),
         )
@@ -90,9 +90,9 @@ class TwoStateFamily(ModulatedSlots):
             drop, slop = mean - points[LOW_RATE], INPUT_ROUNDING * mean
 
             def allowed(row: int) -> str:
-                top = f"at most {mean[row] - least[row]:.10g}" if least[row] else f"below --mean, {mean[row]:g}"
+                top = f"at most {mean[row] - least[row]:.10g}" if least[row] else f"below {MEAN}, {mean[row]:g}"
                 bottom = f"at least {mean[row] - most[row]:.10g}"
-                return f"--low-rate is {points[LOW_RATE][row]:g}; it must be {bottom} and {top}"
+                return f"{LOW_RATE} is {points[LOW_RATE][row]:g}; it must be {bottom} and {top}"
 
             faults.invalid((drop <= 0) | (drop < least - slop) | (drop > most + slop), allowed)
         return load

@@ -44,6 +44,7 @@ BY_SIZE = Text(
     "by_size",
     "Split each row by the message's own size: a number of bins, or their edges as 0:4:1.",
     parse=_size_bins,
+    dimensions=1,
     metavar="BINS",
 )
 FLOW = Text("flow", "Print this flow's rows alone.", parse=as_typed, metavar="NAME")

@@ -99,11 +99,11 @@ class NetworkModel(Model):
 
     def check(self, given: Given) -> None:
         if self.physical and CELL_SIZE in given:
-            raise InputError("--cell-size is for a file whose sizes have no units")
+            raise InputError(f"{CELL_SIZE} is for a file whose sizes have no units")
         if CELL_SIZE in given and LINK_RATE not in given:
-            raise InputError("--cell-size needs --link-rate")
+            raise InputError(f"{CELL_SIZE} needs {LINK_RATE}")
         if not self.physical and CELL_SIZE not in given and (LINK_RATE in given or TIME_UNIT in given):
-            raise InputError('physical units need --link-rate and --cell-size, or sizes such as "1500B" in the file')
+            raise InputError(f'physical units need {LINK_RATE} and {CELL_SIZE}, or sizes such as "1500B" in the file')
 
     def is_key(self, name: str) -> bool:
         return bool(KEY.fullmatch(name))
@@ -167,7 +167,7 @@ class NetworkModel(Model):
         ]
         chosen = [part for part in parts if all(point.values.get(name, value) == value for name, value in part.items())]
         if not chosen or (BY_SIZE not in point and point.get(SIZE_BIN, 1) != 1):
-            raise RowError("no row has this --flow, --node and --size-bin; leave them out to see every row")
+            raise RowError(f"no row has this {FLOW}, {NODE} and {SIZE_BIN}; leave them out to see every row")
         return chosen
 
     def _row(self, point: Point) -> _Row:
@@ -177,7 +177,7 @@ class NetworkModel(Model):
         place = Place(f, END_TO_END if point[NODE] == ALL else names.index(point[NODE]), point.get(SIZE_BIN, 1) - 1)
         edges = _edges(network.flows[f].size, point.get(BY_SIZE, None))
         if place.size_bin + 1 >= len(edges):
-            raise RowError(f"there is no --size-bin {place.size_bin + 1} at this point")
+            raise RowError(f"there is no {SIZE_BIN} {place.size_bin + 1} at this point")
         return _Row(network, place, edges[place.size_bin], edges[place.size_bin + 1])
 
     def screen(self, points: Points, faults: Faults) -> Array:

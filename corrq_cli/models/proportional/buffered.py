@@ -10,7 +10,7 @@ from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.computed import promised
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.units import Quantity
-from corrq_cli.models.buffers import loss_bound
+from corrq_cli.models.buffers import BUFFER, loss_bound
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.solvers.proportional import running_maximum
 from corrq_cli.solvers.proportional.finite import FiniteCcdf, FiniteMeans, FiniteTails
@@ -63,7 +63,7 @@ class Buffered:
 
     def _check_some_are_taken(self) -> None:
         if self.takes_nothing:
-            raise RowError("every packet is lost, since the overhead alone passes the buffer; raise --buffer")
+            raise RowError(f"every packet is lost, since the overhead alone passes the buffer; raise {BUFFER}")
 
     def _own_means(self) -> FiniteMeans:
         if self._has_closed_form:

@@ -40,10 +40,10 @@ FLUID = Baseline("fluid", "The ON-OFF fluid queue, to a packet's last bit. Empty
 
 _RESULTS = (P_NO_WAIT, MEAN_DELAY_NONEMPTY, LOSS)
 _PAPER = (RATE, MIX, OVERHEAD)
-_ONOFF_ALPHA = replace(ALPHA, otherwise="--peak-rate, --burst-size and two of --link-rate, --mean-rate and --load")
+_ONOFF_ALPHA = replace(ALPHA, otherwise=f"{PEAK_RATE}, {BURST_SIZE} and two of {LINK_RATE}, {MEAN_RATE} and {LOAD}")
 PROPORTIONAL = Interface(
     (
-        replace(ALPHA, otherwise="--link-rate, --peak-rate and --burst-size"),
+        replace(ALPHA, otherwise=f"{LINK_RATE}, {PEAK_RATE} and {BURST_SIZE}"),
         *_PAPER,
         LINK_RATE,
         PEAK_RATE,

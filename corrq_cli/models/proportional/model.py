@@ -23,8 +23,9 @@ from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import shared
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, loss_bound
+from corrq_cli.models.buffers import BUFFER, buffer_time, check_buffer, has_buffer, loss_bound
 from corrq_cli.models.proportional.interface import (
+    ALPHA,
     BURST_SIZE,
     FLUID,
     GIM1,
@@ -32,11 +33,13 @@ from corrq_cli.models.proportional.interface import (
     LINK_RATE,
     MEAN_DELAY_NONEMPTY,
     MEAN_RATE,
+    OFF_RATE,
     ONOFF,
     OVERHEAD,
     P_OFF,
     PEAK_RATE,
     PROPORTIONAL,
+    RATE,
 )
 from corrq_cli.models.proportional.traffic import queues, traffic
 from corrq_cli.models.shared import MG1, MIX
@@ -137,13 +140,13 @@ class Proportional(Lossy):
 
     def check_rates(self, given: Given) -> None:
         if LINK_RATE not in given:
-            raise InputError("--peak-rate needs --link-rate")
+            raise InputError(f"{PEAK_RATE} needs {LINK_RATE}")
 
     def check(self, given: Given) -> None:
         check_buffer(given)
         if any(parameter in given for parameter in (PEAK_RATE, BURST_SIZE, MEAN_RATE, shared.SOURCES_LOAD)):
             if PEAK_RATE not in given or BURST_SIZE not in given:
-                raise InputError("traffic in physical units needs both --peak-rate and --burst-size")
+                raise InputError(f"traffic in physical units needs both {PEAK_RATE} and {BURST_SIZE}")
             self.check_rates(given)
 
     def columns(self, given: Given) -> list[Column]:
@@ -160,27 +163,31 @@ class Proportional(Lossy):
 
     def _cure(self, points: Points, faults: Faults, row: int) -> str:
         if shared.SOURCES_LOAD in points:
-            return "the queue is stable for --load below 1, or with a --buffer"
+            return f"the queue is stable for {shared.SOURCES_LOAD} below 1, or with a {BUFFER}"
         if PEAK_RATE in points:
             option = MEAN_RATE if MEAN_RATE in points else PEAK_RATE
             q = queues(points)
             most = faults.worded(points[option][row] * q.gap[row] / q.service[row], Kind.LINK_RATE, row)
             below = "lower the rates" if MIX in points or (OVERHEAD in points and option == PEAK_RATE) else ""
-            return f"{below or f'the queue is stable for a {option.flag} below {most}'}, or add a --buffer"
+            return f"{below or f'the queue is stable for a {option} below {most}'}, or add a {BUFFER}"
         share = points.get(MIX, ALPHA_ALONE).rest
         limit = traffic(points).alpha[row] + queues(points).slack[row] / share if share else 0.0
         if limit > INPUT_ROUNDING:
-            return f"the queue is stable for --alpha below {limit:.4g}"
-        return "no --alpha makes it stable; lower --overhead, --rate or the factors in --mix"
+            return f"the queue is stable for {ALPHA} below {limit:.4g}"
+        return f"no {ALPHA} makes it stable; lower {OVERHEAD}, {RATE} or the factors in {MIX}"
 
     def screen(self, points: Points, faults: Faults) -> Array:
         *_, link, mean = traffic(points)
         if link is not None and mean is not None:
-            faults.invalid(~(link > 0) | np.isinf(link), "the --overhead alone is more than this --load")
-            faults.invalid(points[P_OFF] == 0, "with --p-off 0 the source never pauses; use corrq proportional")
+            faults.invalid(
+                ~(link > 0) | np.isinf(link), f"the {OVERHEAD} alone is more than this {shared.SOURCES_LOAD}"
+            )
+            faults.invalid(
+                points[P_OFF] == 0, f"with {P_OFF.set_to(0)} the source never pauses; use corrq proportional"
+            )
             shared.refuse_mean_above_peak(mean, points, faults)
         if _is_lognormal(points):
-            shared.require_simulation("there is no exact answer with a lognormal --overhead", points, faults)
+            shared.require_simulation(f"there is no exact answer with a lognormal {OVERHEAD}", points, faults)
         q = queues(points)
         load = points.get(shared.SOURCES_LOAD, q.service / q.gap)
         if not has_buffer(points):
@@ -258,4 +265,4 @@ class OnOff(Proportional):
     def check_rates(self, given: Given) -> None:
         shared.require_two_of_three(given)
         if MIX in given:
-            raise InputError("--mix lists values of --alpha, so it goes with --alpha, --rate and --off-rate")
+            raise InputError(f"{MIX} lists values of {ALPHA}, so it goes with {ALPHA}, {RATE} and {OFF_RATE}")

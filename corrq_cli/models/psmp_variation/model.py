@@ -39,7 +39,7 @@ def _rates(point: Point) -> Array:
 def _negative_rate(point: Point) -> str:
     low, high = _family(point).base_range(point.get(PHASE, None))
     when = "at this phase" if PHASE in point else "at some phases"
-    return f"a rate is negative {when}; --base-rate must be between {low:.8g} and {high:.8g}"
+    return f"a rate is negative {when}; {BASE_RATE} must be between {low:.8g} and {high:.8g}"
 
 
 def _extremes(points: Points, faults: Faults) -> Results:
@@ -74,9 +74,9 @@ class PeriodicFamily(ModulatedSlots):
         return points[MEAN]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.check_load(points, faults, "the queue is stable for --mean below 1", has_buffer(points))
+        load = self.check_load(points, faults, f"the queue is stable for {MEAN} below 1", has_buffer(points))
         top = (points[PERIOD] - 1) // 2
-        faults.invalid(points[HARMONIC] > top, lambda row: f"with this --period, --harmonic is at most {top[row]:g}")
+        faults.invalid(points[HARMONIC] > top, lambda row: f"with this {PERIOD}, {HARMONIC} is at most {top[row]:g}")
         negative = [
             ok and not _family(point).exists(point.get(PHASE, None))
             for ok, point in zip(faults.ok, points.each(), strict=True)

@@ -9,11 +9,12 @@ from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import buffers
-from corrq_cli.models.shared import MG1, implied, method_choice, time_distribution
+from corrq_cli.models.shared import MG1, array_parameter, implied, method_choice, time_distribution
 
 if TYPE_CHECKING:
     from corrq_cli.core.arrivals import Traffic
     from corrq_cli.inputs.markov_arrivals import Matrix
+    from corrq_cli.numerics.special import Array
 
 MOST_STATES = 200
 
@@ -24,21 +25,21 @@ class Method(StrEnum):
     SIMULATE = "simulate"
 
 
-def _rates(text: str, hints: FileHints) -> "Matrix":
+def _rates(text: "str | Array", hints: FileHints) -> "Matrix":
     from corrq_cli.inputs.markov_arrivals import Matrix
     from corrq_cli.inputs.matrices import rates
 
     return Matrix(rates(text, hints, MOST_STATES).values)
 
 
-def _matrix(text: str, hints: FileHints) -> "Matrix":
+def _matrix(text: "str | Array", hints: FileHints) -> "Matrix":
     from corrq_cli.inputs.markov_arrivals import Matrix
     from corrq_cli.inputs.matrices import square_matrix
 
     return Matrix(square_matrix(text, hints, MOST_STATES))
 
 
-def _switching(text: str, hints: FileHints) -> "Matrix":
+def _switching(text: "str | Array", hints: FileHints) -> "Matrix":
     from corrq_cli.inputs.markov_arrivals import moves_of
 
     matrix = _matrix(text, hints)
@@ -70,17 +71,17 @@ LOAD = Number(
 )
 RATE = Number("rate", "Poisson arrivals at this rate.", kind=Kind.RATE, domain=POSITIVE, result_after=SERVERS.name)
 ARRIVALS = time_distribution("arrivals", "Independent gaps")
-RATES = Text(
-    "rates", f"Modulated arrivals: each state's rate, as 0.2,1.5; up to {MOST_STATES}.", parse=_rates, metavar="FILE"
+RATES = array_parameter(
+    "rates", f"Modulated arrivals: each state's rate, as 0.2,1.5; up to {MOST_STATES}.", _rates, dimensions=1
 )
-SWITCHING = Text(
+SWITCHING = array_parameter(
     "switching",
     "And the rates between the states, as '-0.02,0.02;0.1,-0.1'. A diagonal of zeros is filled in.",
-    parse=_switching,
-    metavar="FILE",
+    _switching,
+    dimensions=2,
 )
-D0 = Text("d0", "A MAP: the rates of its changes of state with no arrival.", parse=_matrix, metavar="FILE")
-D1 = Text("d1", "And of those with one.", parse=_matrix, metavar="FILE")
+D0 = array_parameter("d0", "A MAP: the rates of its changes of state with no arrival.", _matrix, dimensions=2)
+D1 = array_parameter("d1", "And of those with one.", _matrix, dimensions=2)
 SERVICE = time_distribution("service", "The service time, or the size on --link-rate", "exp:mean=1")
 TRAFFIC = Text(
     "traffic",

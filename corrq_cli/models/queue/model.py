@@ -81,7 +81,7 @@ def _solved(point: Point, baseline: Baseline | None = None) -> Solution | None:
         return None
     found = _solved_at(point.identity, baseline)
     if isinstance(found, str) and point[METHOD] is Method.EXACT and baseline is None:
-        raise RowError(f"there is no exact answer with {found}; use --method auto")
+        raise RowError(f"there is no exact answer with {found}; use {METHOD.set_to('auto')}")
     return None if isinstance(found, str) else found
 
 
@@ -114,11 +114,9 @@ class Queue(Lossy):
             try:
                 require_one_way(given, *WAYS)
             except InputError as error:
-                raise InputError(f"for the arrivals, {error}; or --load alone") from error
+                raise InputError(f"for the arrivals, {error}; or {LOAD} alone") from error
         if LOAD in given and (RATE in given or (TRAFFIC in given and LINK_RATE in given)):
-            raise InputError(
-                f"--load and {(RATE if RATE in given else LINK_RATE).flag} both set the load; leave one out"
-            )
+            raise InputError(f"{LOAD} and {RATE if RATE in given else LINK_RATE} both set the load; leave one out")
 
     def columns(self, given: Given) -> list[Column]:
         measured = [*([LOSS] if BUFFER in given else []), MEAN_WAIT, MEAN_DELAY]
@@ -139,16 +137,16 @@ class Queue(Lossy):
             faults.invalid(
                 points[BUFFER] < servers,
                 lambda row: (
-                    f"--buffer counts the packets in service, so it must be at least --servers, {servers[row]:g}"
+                    f"{BUFFER} counts the packets in service, so it must be at least {SERVERS}, {servers[row]:g}"
                 ),
             )
             return load
 
         def cure(row: int) -> str:
             if LOAD in points:
-                return "the queue is stable for --load below 1, or with a --buffer"
+                return f"the queue is stable for {LOAD} below 1, or with a {BUFFER}"
             least = int(load[row] * servers[row] * (1 + INPUT_ROUNDING)) + 1
-            return f"the queue is stable with --servers {least} or more, or with a --buffer"
+            return f"the queue is stable with {SERVERS.set_to(least)} or more, or with a {BUFFER}"
 
         faults.overloaded(load, cure)
         return load
@@ -205,7 +203,9 @@ class Queue(Lossy):
         if solution.ccdf or not (query.at or query.percentiles):
             return None
         if point[METHOD] is Method.EXACT:
-            faults.warnings.append("a lognormal service has no exact distribution; --method auto simulates it")
+            faults.warnings.append(
+                f"a lognormal service has no exact distribution; {METHOD.set_to('auto')} simulates it"
+            )
             return None
         found = self.simulate(point, query)
         points = {column: value for column, value in found.values.items() if column not in EXACT}

@@ -35,7 +35,9 @@ def _chain(first: "Matrix", second: "Matrix", is_modulated: bool) -> MarkovArriv
     from corrq_cli.inputs import markov_arrivals
 
     try:
-        return (markov_arrivals.modulated if is_modulated else markov_arrivals.of_matrices)(first.values, second.values)
+        if is_modulated:
+            return markov_arrivals.modulated(first.values, second.values, (RATES, SWITCHING))
+        return markov_arrivals.of_matrices(first.values, second.values, (D0, D1))
     except InputError as error:
         raise RowError(str(error)) from error
 
@@ -47,7 +49,7 @@ def _arrivals(point: Point) -> Distribution | MarkovArrivals:
     if ARRIVALS not in point:
         return Hyperexponential((1 / point.get(RATE, 1.0),))
     if point[ARRIVALS].kind is Kind.SIZE or not point[ARRIVALS].distribution.mean > 0:
-        raise RowError("--arrivals are the times between packets, such as exp:mean=2us, with a mean above 0")
+        raise RowError(f"{ARRIVALS} are the times between packets, such as exp:mean=2us, with a mean above 0")
     return point[ARRIVALS].distribution
 
 
@@ -55,9 +57,9 @@ def _of_traffic(point: Point) -> tuple[System, float | None]:
     traffic, link = point[TRAFFIC], point.get(LINK_RATE, None)
     unit = 1.0 if traffic.in_seconds else point[BARE_TIME]
     if not traffic.in_bytes and link:
-        raise RowError('--link-rate needs a traffic file whose sizes are in bytes, such as size = "1500B"')
+        raise RowError(f'{LINK_RATE} needs a traffic file whose sizes are in bytes, such as size = "1500B"')
     if traffic.in_bytes and not (link or LOAD in point or LISTED in point):
-        raise RowError("the traffic file's sizes are in bytes, so give --link-rate or --load")
+        raise RowError(f"the traffic file's sizes are in bytes, so give {LINK_RATE} or {LOAD}")
     system = System(traffic.arrivals.faster(1 / unit), traffic.sizes, int(point[SERVERS]))
     speed = system.load / point[LOAD] if LOAD in point else link or 1 / unit
     sized = system._replace(services=tuple(distribution.scaled(1 / speed) for distribution in traffic.sizes))

@@ -26,7 +26,7 @@ LAG = Number(
 MEAN_MESSAGE_DELAY = Column(
     "mean_message_delay", Kind.TIME, "From the first cell's arrival to the last cell's departure."
 )
-MAX_QUEUE = Column("max_queue", Kind.PACKETS, "The most cells ever present: a buffer of this size loses none.")
+MAX_QUEUE = Column("max_queue", Kind.WHOLE, "The most cells ever present: a buffer of this size loses none.")
 MAX_DELAY = Column("max_delay", Kind.TIME, "The worst delay of this cell, or of any.")
 MEAN_STEP = Column("mean_step", Kind.TIME, "The mean difference between the delays of successive cells.")
 STEP_VARIANCE = Column("step_variance", Kind.TIME_SQUARED, "Its variance.")

@@ -68,7 +68,7 @@ class PeriodicTrains(LossBounded):
 
     def check(self, given: Given) -> None:
         if (LINK_RATE in given) != (CELL_SIZE in given) or (TIME_UNIT in given and LINK_RATE not in given):
-            raise InputError("physical units need both --link-rate and --cell-size")
+            raise InputError(f"physical units need both {LINK_RATE} and {CELL_SIZE}")
         check_buffer(given, bound_only=True)
 
     def columns(self, given: Given) -> list[Column]:
@@ -81,13 +81,13 @@ class PeriodicTrains(LossBounded):
         sources, cells, period = points[SOURCES], points[CELLS], _period(points)
         load: Array = sources * cells / period
         faults.invalid(
-            points.get(CELL, 1.0) > cells, lambda row: f"--cell counts from 1 to --cells, here {cells[row]:g}"
+            points.get(CELL, 1.0) > cells, lambda row: f"{CELL} counts from 1 to {CELLS}, here {cells[row]:g}"
         )
 
         def reason(row: int) -> str:
             least, most = faults.worded(sources[row] * cells[row], Kind.TIME, row), math.floor(period[row] / cells[row])
-            fewer = f", or --sources up to {most}" if most else ""
-            return f"load is {load[row]:.6g}; the queue is stable for a --period of {least} or more{fewer}"
+            fewer = f", or {SOURCES} up to {most}" if most else ""
+            return f"load is {load[row]:.6g}; the queue is stable for a {PERIOD} of {least} or more{fewer}"
 
         faults.add(load > 1, Status.UNSTABLE, reason)
         return load

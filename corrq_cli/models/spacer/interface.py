@@ -12,7 +12,6 @@ ALPHA = Number(
     "alpha",
     "The gap after a packet per unit of its service time (alpha).",
     required=True,
-    otherwise="--link-rate, --spacer-rate and --burst-size",
     result_after=TIME_UNIT.name,
 )
 SERVICE_RATE = paper_rate("service_rate", "One over the mean service time (mu).")
@@ -45,7 +44,7 @@ HEAVY = Baseline("heavy", "Kingman's heavy-traffic law: an exponential wait.")
 
 INTERFACE = Interface(
     (
-        ALPHA,
+        replace(ALPHA, otherwise=f"{LINK_RATE}, {SPACER_RATE} and {BURST_SIZE}"),
         MIX,
         SERVICE_RATE,
         JITTER_RATE,

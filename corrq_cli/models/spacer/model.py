@@ -82,12 +82,12 @@ def _cure(point: Points, faults: Faults, row: int) -> str:
         return 1 - float(gap_terms(_gaps(point, np.array([alpha]))).mean[0])
 
     if not point.get(MIX, ALPHA_ALONE).rest:
-        return "raise the factors in --mix, or lower --jitter-rate"
+        return f"raise the factors in {MIX}, or lower {JITTER_RATE}"
     least = scalar_crossing(shortfall, 0.0, 1e18, 1e-9)
     if SPACER_RATE in point:
         most = faults.worded(point[LINK_RATE][0] / least, Kind.LINK_RATE, row)
-        return f"the queue is stable for a --spacer-rate below {most}"
-    return f"the queue is stable for --alpha above {least:.4g}"
+        return f"the queue is stable for a {SPACER_RATE} below {most}"
+    return f"the queue is stable for {ALPHA} above {least:.4g}"
 
 
 def _no_wait(baseline: Baseline, gaps: Gaps) -> Array:
@@ -121,7 +121,7 @@ class Spacer(LossBounded):
         check_buffer(given, bound_only=True)
         physical = [parameter in given for parameter in (SPACER_RATE, BURST_SIZE, LINK_RATE)]
         if any(physical[:2]) and not all(physical):
-            raise InputError("traffic in physical units needs --link-rate, --spacer-rate and --burst-size")
+            raise InputError(f"traffic in physical units needs {LINK_RATE}, {SPACER_RATE} and {BURST_SIZE}")
 
     def columns(self, given: Given) -> list[Column]:
         implied = [IMPLIED_ALPHA, IMPLIED_SERVICE_RATE] if SPACER_RATE in given else []
@@ -131,7 +131,7 @@ class Spacer(LossBounded):
 
     def screen(self, points: Points, faults: Faults) -> Array:
         if EARLY_RATE not in points:
-            faults.invalid(points[P_EARLY] > 0, "--p-early needs --early-rate, the rate of the early jitter")
+            faults.invalid(points[P_EARLY] > 0, f"{P_EARLY} needs {EARLY_RATE}, the rate of the early jitter")
         gaps = _gaps(points)
         load = 1 / gap_terms(gaps).mean
         # Where the gap is never shorter than the service nobody waits, even at load 1.

@@ -45,7 +45,7 @@ SIZE = time_distribution("size", "A message's service time at speed 1, or its si
 ARRIVALS = time_distribution(
     "arrivals", "The gap between messages, if not Poisson; it is rescaled to meet --load, if that is given"
 )
-SPEEDS = Text("speeds", "Each node's speed, as 1,0.8,1.5.", parse=_speeds, metavar="X,...")
+SPEEDS = Text("speeds", "Each node's speed, as 1,0.8,1.5.", parse=_speeds, dimensions=1, metavar="X,...")
 NODES = Number(
     "nodes",
     "The number of nodes, unless --speeds shows it.",

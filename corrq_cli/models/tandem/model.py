@@ -68,10 +68,10 @@ def _route(point: Point) -> Method:
     method, line, nodes = point[METHOD], _line(point), _nodes(point)
     if method is Method.DISCRETE:
         if why := line.obstacle(nodes, needs_poisson=False) or ("a third node" if nodes.stop > 2 else None):
-            raise RowError(f"the lattice algorithms do not cover {why}; use --method auto")
+            raise RowError(f"the lattice algorithms do not cover {why}; use {METHOD.set_to('auto')}")
     elif why := line.obstacle(nodes):
         if method is Method.EXACT:
-            raise RowError(f"there is no exact answer with {why}; use --method auto")
+            raise RowError(f"there is no exact answer with {why}; use {METHOD.set_to('auto')}")
         return Method.SIMULATE
     return Method.EXACT if method is Method.AUTO else method
 
@@ -104,7 +104,7 @@ class Tandem(Model):
 
     def check(self, given: Given) -> None:
         if LOAD not in given and ARRIVALS not in given:
-            raise InputError("give --load, or --arrivals, or both")
+            raise InputError(f"give {LOAD}, or {ARRIVALS}, or both")
 
     def columns(self, given: Given) -> list[Column]:
         means = [MEAN_WAIT, MEAN_WAIT.interval, MEAN_DELAY, MEAN_DELAY.interval, STD_DELAY]
@@ -119,18 +119,20 @@ class Tandem(Model):
     def screen(self, points: Points, faults: Faults) -> Array:
         count, speeds, node, size = points[NODES], points.get(SPEEDS, (1.0,)), points[NODE], points[SIZE]
         if ARRIVALS in points and points[ARRIVALS].kind is Kind.SIZE:
-            raise RowError("--arrivals are times, such as exp:mean=2us, and not sizes")
+            raise RowError(f"{ARRIVALS} are times, such as exp:mean=2us, and not sizes")
         if not size.distribution.mean > 0 or not points.get(ARRIVALS, size).distribution.mean > 0:
-            raise RowError("--size and --arrivals must have means above 0")
+            raise RowError(f"{SIZE} and {ARRIVALS} must have means above 0")
         service = np.full(points.count, size.distribution.mean) * size.time_of_one(points.get(LINK_RATE, None))
         load = points[LOAD] if LOAD in points else service / points[ARRIVALS].distribution.mean
         if len(speeds) > 1:
-            faults.invalid(count != len(speeds), f"--speeds has {len(speeds)} values; give one for each of --nodes")
+            faults.invalid(count != len(speeds), f"{SPEEDS} has {len(speeds)} values; give one for each of {NODES}")
         if isinstance(node, int):
-            faults.invalid(count < node, lambda row: f"--node {node} is beyond the last of --nodes {count[row]:g}")
+            faults.invalid(
+                count < node, lambda row: f"{NODE.set_to(node)} is beyond the last of {NODES.set_to(f'{count[row]:g}')}"
+            )
         slowest = min(speeds)
         where = f"node {speeds.index(slowest) + 1} is overloaded, and " if SPEEDS in points else ""
-        faults.overloaded(load / slowest, lambda _: f"{where}the line is stable for --load below {slowest:g}")
+        faults.overloaded(load / slowest, lambda _: f"{where}the line is stable for {LOAD} below {slowest:g}")
         return load
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
@@ -190,7 +192,7 @@ class Tandem(Model):
         elif line.discipline is first_come:
             results = run_given_size(line.network, query, given)
         else:
-            raise RowError("--given-size needs FIFO; for shortest first, use corrq network with --by-size")
+            raise RowError(f"{GIVEN_SIZE} needs FIFO; for shortest first, corrq network splits its results by size")
         found = results[Place(0, END_TO_END if point[NODE] == ALL else _nodes(point).start)]
         values = {column: value for column, value in found.values.items() if column != LOSS}
         return Estimates(values, length, warmup, found.warnings, doubts=found.doubts)
@@ -202,7 +204,7 @@ class Tandem(Model):
             return None
         if point[METHOD] is not Method.AUTO:
             faults.warnings.append(
-                f"--method {point[METHOD]} has distributions at nodes 1 and 2 alone; auto simulates the rest"
+                f"{METHOD.set_to(point[METHOD])} has distributions at nodes 1 and 2 alone; auto simulates the rest"
             )
             return None
         found = self.simulate(point, query)

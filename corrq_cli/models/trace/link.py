@@ -6,6 +6,7 @@ from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.model import Model
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
@@ -31,7 +32,8 @@ class TraceModel(Model):
             require_one_way(given, (LINK_RATE,), (LOAD,))
         elif other := next((parameter for parameter in (LINK_RATE, LOAD, BUFFER_BYTES) if parameter in given), None):
             raise InputError(
-                f"--service-column needs no link and has no bytes, so leave out {other.flag}; --scale changes the load"
+                f"{Option.SERVICE_COLUMN} needs no link and has no bytes, so leave out {other}; "
+                f"{SCALE} changes the load"
             )
 
     def link_columns(self) -> list[Column]:
@@ -54,7 +56,7 @@ class TraceModel(Model):
         if LINK_RATE in points and options and not ((load > SANE_LOADS[0]) & (load < SANE_LOADS[1])).all():
             faults.warnings.append(
                 f"the load is under {SANE_LOADS[0]:g} or over {SANE_LOADS[1]:g}. The file names no unit, so seconds "
-                f"and bytes were assumed; if that is wrong, give {' or '.join(options)}"
+                f"and bytes were assumed; if that is wrong, give {' or '.join(map(str, options))}"
             )
         return load
 

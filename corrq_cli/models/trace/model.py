@@ -12,6 +12,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Part, Results
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
@@ -73,13 +74,13 @@ class Replay(TraceModel):
     def check(self, given: Given) -> None:
         super().check(given)
         if self.trace.slot and BUFFER in given:
-            raise InputError("totals per slot have no packets to count; give --buffer a size, such as 64kB")
+            raise InputError(f"totals per slot have no packets to count; give {BUFFER} a size, such as 64kB")
         if self.trace.slot and (SERVERS in given or WINDOW in given):
-            raise InputError("--servers and --window need packets, and --counts has totals per slot")
+            raise InputError(f"{SERVERS} and {WINDOW} need packets, and {Option.COUNTS} has totals per slot")
         if SERVERS in given and BUFFER_BYTES in given:
-            raise InputError("with --servers, give --buffer in packets")
+            raise InputError(f"with {SERVERS}, give {BUFFER} in packets")
         if START in given and WINDOW not in given:
-            raise InputError("--start picks a window; add --window, such as 1s")
+            raise InputError(f"{START} picks a window; add {WINDOW}, such as 1s")
 
     def columns(self, given: Given) -> list[Column]:
         if WINDOW in given:
@@ -110,12 +111,12 @@ class Replay(TraceModel):
         load, scale = self.check_load(points, faults), points.get(SCALE, 1.0)
         faults.invalid(
             points.get(BUFFER, math.inf) < points.get(SERVERS, 1.0),
-            "--buffer counts the packets in service, so it must be at least --servers",
+            f"{BUFFER} counts the packets in service, so it must be at least {SERVERS}",
         )
         faults.invalid(
             points.get(START, 0.0) > self.duration / scale * (1 + SUM_ROUNDING),
             lambda row: (
-                f"--start is past the last packet, at {faults.worded(self.duration / scale[row], Kind.TIME, row)}"
+                f"{START} is past the last packet, at {faults.worded(self.duration / scale[row], Kind.TIME, row)}"
             ),
         )
         if (load >= 1).any():
@@ -163,7 +164,7 @@ class Replay(TraceModel):
         if self.count >= FEWEST_FOR_HALVES and (halves_ratio > WIDEST_HALVES).any():
             faults.warnings.append(
                 f"the mean delays of the trace's two halves differ by over a factor of {WIDEST_HALVES}, so more of "
-                "this traffic may behave otherwise; --window shows when the delay happens"
+                f"this traffic may behave otherwise; {WINDOW} shows when the delay happens"
             )
         faults.allow_empty(loss == 1, *DELAYS)
         faults.allow_empty(not self.trace.slot, MEAN_QUEUE)
@@ -192,7 +193,7 @@ class Replay(TraceModel):
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
         if self.trace.slot or WINDOW in point:
-            raise InputError("--per-packet lists every packet, so leave out --counts and --window")
+            raise InputError(f"{Option.PER_PACKET} lists every packet, so leave out {Option.COUNTS} and {WINDOW}")
         size = Column("size", Kind.TIME if self.trace.has_services else Kind.SIZE)
         time = Column("time", Kind.TIME, role=Role.INPUT)
         columns = (time, size, Column("wait", Kind.TIME), Column("delay", Kind.TIME), Column("fate", Kind.TEXT))

@@ -8,6 +8,7 @@ from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.errors import LimitError
 from corrq_cli.core.units import Quantity
+from corrq_cli.models.trace.interface import WINDOW
 from corrq_cli.traces import replay
 from corrq_cli.traces.trace import Link, Summary, Trace
 
@@ -16,7 +17,7 @@ MOST_WINDOWS = 100_000
 
 def starts(duration: float, window: float) -> list[float]:
     if (count := math.floor(duration / window + SUM_ROUNDING) + 1) > MOST_WINDOWS:
-        raise LimitError(f"this --window gives {count:,} rows, and the limit is {MOST_WINDOWS:,}; make it longer")
+        raise LimitError(f"this {WINDOW} gives {count:,} rows, and the limit is {MOST_WINDOWS:,}; make it longer")
     return [k * window for k in range(count)]
 
 

@@ -62,7 +62,7 @@ def _unlimited(chain: MarkovArrivals, system: System) -> Solution:
     spectral_gap = 1 - float(np.abs(np.linalg.eigvals(r)).max())
     if not (abs(p_no_wait + p_wait - 1) <= MOMENT_TOLERANCE and MOMENT_TOLERANCE * spectral_gap >= 2 * EPSILON):
         raise ConvergenceError(
-            "the solver could not confirm a relative 1e-8 for so long an overload of several servers; add a --buffer"
+            "the solver could not confirm a relative 1e-8 for so long an overload of several servers; give it a buffer"
         )
     b *= p_wait > LEAST_PROBABILITY
     mean = float(b @ sum_of_powers @ a) / c_mu

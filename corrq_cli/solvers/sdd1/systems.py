@@ -73,7 +73,7 @@ class _Batches(ComputedCcdf):
 def _step_ccdf(system: System, sources: Sources) -> Ccdf:
     """The ccdf of a step: the number of other cells that come between two of a message's own."""
     if sources.cells == 1:
-        raise RowError("a message of one cell has no step; give --cells 2 or more")
+        raise RowError("a message of one cell has no step; it needs 2 cells or more")
     if system is System.BATCH:
         return lattice_ccdf(np.array([0.0, 1.0]))
     if system is System.POISSON:
@@ -112,7 +112,7 @@ def ccdf(system: System, sources: Sources, of: Quantity) -> Ccdf | None:
         return _step_ccdf(system, sources)
     if sources.cells > MOST_CELLS or sources.number * sources.cells > MOST_WORK:
         raise RowError(
-            f"distribution points are limited to {MOST_CELLS} --cells and {MOST_WORK:,} cells a period; "
+            f"distribution points are limited to {MOST_CELLS} cells a message and {MOST_WORK:,} cells a period; "
             "the means have no such limit"
         )
     wait = _wait_ccdf(system, sources, of)

@@ -104,14 +104,8 @@ def least_variance(mean: Array, correlation: Array) -> Array:
     return np.asarray(mean - mean**2 * (1 - correlation) / (1 + correlation))
 
 
-def matching_process(mean: float, variance: float, correlation: float) -> tuple[Count, Count, str]:
-    """Messages and bursts that give these moments, and the options that would name them."""
-
-    def typed(distribution: Discrete) -> str:
-        return "discrete:" + ",".join(
-            f"{v:g}@{p:.10g}" for v, p in zip(distribution.values, distribution.probabilities, strict=True) if p > 0
-        )
-
+def matching_process(mean: float, variance: float, correlation: float) -> tuple[Count, Count]:
+    """Messages and bursts that give these moments."""
     if variance >= mean:
         # Poisson messages need E[V^2] / E[V] = variance / mean, which two neighbouring bursts give.
         ratio = variance / mean
@@ -119,8 +113,8 @@ def matching_process(mean: float, variance: float, correlation: float) -> tuple[
         upper = low * (ratio - low) / (2 * low + 1 - ratio)
         burst = Discrete((float(low), low + 1.0), (1 - upper, upper))
         rate = mean * (1 - correlation) / burst.mean
-        return Poisson(rate), burst, f"--messages poisson:mean={rate:.10g} --burst {typed(burst)}"
+        return Poisson(rate), burst
     rate = mean * (1 - correlation)
     two = max(rate**2 + (variance - mean) * (1 - correlation**2), 0) / 2
     messages = Discrete((0.0, 1.0, 2.0), (1 - rate + two, rate - 2 * two, two))
-    return messages, constant(1.0), f"--messages {typed(messages)} --burst 1"
+    return messages, constant(1.0)

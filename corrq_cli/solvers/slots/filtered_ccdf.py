@@ -21,6 +21,7 @@ from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.inverted import InvertedCcdf
 from corrq_cli.core.distributions.counts import Count
 from corrq_cli.core.distributions.discrete import Discrete
+from corrq_cli.core.interface import SIMULATE
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import DAMPING, Inverter, Tabulated
 from corrq_cli.numerics.roots import last_inside
@@ -173,7 +174,7 @@ class FilteredQueue:
         # Near a load of 1 that table is too long. The smallest queues need the whole series of the shortest period that
         # stays within reach, and of the next.
         if self._most_terms < 2 * DAMPING / (self._safe_reach() + self._abscissa):
-            raise ConvergenceError("messages live too long for the solver of the distribution; use --simulate")
+            raise ConvergenceError(f"messages live too long for the solver of the distribution; use {SIMULATE}")
         together = max(self._new.values) if isinstance(self._new, Discrete) else 1.0
         smooth_from = RIPPLE_LENGTHS * together * self._messages.ripple(self._abscissa)
         inverter = Inverter(

@@ -37,7 +37,7 @@ def gridded(distribution: Distribution, step: float, grade: int | None, most: in
     """
     count = math.ceil(reach(distribution) / step) + 2
     if count > most:
-        raise RowError(f"this --step needs {count:,} grid points and the limit is {most:,}; use a larger --step")
+        raise RowError(f"this step needs {count:,} grid points and the limit is {most:,}; use a larger step")
     values, weights = distribution.quadrature(step * np.arange(count))
     places = np.minimum(np.round(values / step, 9), count - 1.0)
     below = np.minimum(places.astype(int), count - 2)
@@ -52,7 +52,8 @@ def gridded(distribution: Distribution, step: float, grade: int | None, most: in
             or not kept[k > distribution.mean / step].any()
         ):
             raise RowError(
-                f"a mean of {distribution.mean:g} does not fit on {grade} steps of {step:g}; raise --grade or --step"
+                f"a mean of {distribution.mean:g} does not fit on {grade} steps of {step:g}; "
+                "raise the grade or the step"
             )
 
         def tilted(tilt: float) -> Array:
@@ -89,11 +90,11 @@ def first_wait(gaps: Array, sizes: Array) -> Array:
     tilt = float(last_inside(inside, np.array([1e-12]), np.array([300 / len(sizes)]), 14)[0]) / 2
     length = 1 << math.ceil(math.log2(max(ALIASING / tilt, 2 * (len(sizes) + len(gaps)))))
     if length > MOST_FREQUENCIES:
-        raise ConvergenceError("the load is too near 1 for a grid this fine; use a larger --step")
+        raise ConvergenceError("the load is too near 1 for a grid this fine; use a larger step")
     transform = np.fft.rfft(sizes * np.exp(tilt * up), length) * np.fft.rfft(gaps * np.exp(-tilt * down), length).conj()
     wait = WalkMaximum(transform, tilt).probabilities()
     if not abs(wait.sum() - 1) < 1e-8:
-        raise ConvergenceError("the first node's wait did not converge on this grid; use a larger --step")
+        raise ConvergenceError("the first node's wait did not converge on this grid; use a larger step")
     return np.asarray(wait)
 
 

@@ -122,7 +122,7 @@ class Gridded:
             return self._sizes
         steps = float(snap(np.array(given / self.step)))
         if steps % 1 or steps > lattice.MOST_GAPS:
-            raise RowError(f"on a grid, --given-size must be a multiple of --step, here {self.step:g}")
+            raise RowError(f"on a grid, the given size must be a multiple of the step, here {self.step:g}")
         return np.append(np.zeros(int(steps)), 1.0)
 
     def _probabilities(self, node: int, of: Quantity, own: Array) -> Array:

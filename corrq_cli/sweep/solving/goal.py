@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Number
 from corrq_cli.core.units import Kind
-from corrq_cli.sweep.reading import Context
-from corrq_cli.sweep.settings import Relation, SolveSettings
+from corrq_cli.sweep.context import Context
+from corrq_cli.sweep.request import Relation, SolveSettings
 
 _LOWER_LIMITS = (Relation.AT_LEAST, Relation.ABOVE)
 
@@ -48,16 +49,21 @@ class Goal(NamedTuple):
                 return -math.pi, math.pi
             return parameter.domain.low, min(parameter.domain.high, limit)
         try:
-            low, high = (float(context.amount(end, parameter.kind)) for end in self.settings.between)
+            low, high = (float(context.worth(end, parameter.kind)) for end in self.settings.between)
         except InputError as error:
-            raise InputError(f"--between: {error}") from error
+            raise InputError(f"{Option.BETWEEN}: {error}") from error
         if low >= high:
-            raise InputError("--between should be LO:HI, with LO below HI")
+            raise InputError(f"{Option.BETWEEN} should be LO:HI, with LO below HI")
         return (math.ceil(low), math.floor(min(high, limit))) if self.whole else (low, min(high, limit))
+
+    def stand_in(self, context: Context) -> float:
+        """A value within the range, for questions about a row that come before the search."""
+        low, high = self._range(context)
+        return min(max(1.0 if self.whole else 0.5, low), high)
 
     def aim(self, context: Context) -> Aim:
         try:
-            value = float(context.amount(self.settings.target.value, self.column.kind))
+            value = float(context.worth(self.settings.target.value, self.column.kind))
         except InputError as error:
-            raise InputError(f"--target {self.column.name}: {error}") from error
+            raise InputError(f"{Option.TARGET} {self.column.name}: {error}") from error
         return Aim(value, *self._range(context))

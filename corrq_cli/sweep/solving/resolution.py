@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.columns import Column
-from corrq_cli.core.interface import LONGEST_RUN
+from corrq_cli.core.interface import LONGEST_RUN, SIMULATE
 from corrq_cli.core.units import Kind
 from corrq_cli.sweep.outcome import Sampling
 
@@ -42,10 +42,10 @@ def unresolved(column: Column, target: float, found: Simulated) -> str | None:
     if (factor := _lengthening(column, target, found)) is None:
         return None
     if math.isinf(factor):
-        return f"no --simulate can show that {column.name} is exactly {target:g}; allow it a margin, such as 1e-4"
+        return f"no {SIMULATE} can show that {column.name} is exactly {target:g}; allow it a margin, such as 1e-4"
     needed = factor * found.sampling.length
     exponent = math.floor(math.log10(needed))
-    advice = f"--simulate {math.ceil(needed / 10**exponent)}e{exponent}"
+    advice = f"{SIMULATE} {math.ceil(needed / 10**exponent)}e{exponent}"
     beyond = f", which is beyond the limit of {LONGEST_RUN:.0e}".replace("+", "") if needed > LONGEST_RUN else ""
     return (
         f"a run of {found.sampling.length:,} is too short to tell whether {column.name} is {target:g}; "

@@ -13,12 +13,12 @@ import numpy as np
 from corrq_cli.core.accuracy import TAIL_TOLERANCE
 from corrq_cli.core.columns import LOSS
 from corrq_cli.core.errors import InputError, RowError, Status
-from corrq_cli.core.interface import OF, TIME_UNIT
+from corrq_cli.core.interface import OF, SIMULATE, TIME_UNIT
 from corrq_cli.numerics.roots import first_whole, minimum, scalar_crossing, whole_crossing
 from corrq_cli.progress import task
 from corrq_cli.sweep.chunk import BadRow, Chunk
+from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
-from corrq_cli.sweep.reading import Context
 from corrq_cli.sweep.solving.goal import Goal
 from corrq_cli.sweep.solving.probes import LARGEST, Probes
 from corrq_cli.sweep.solving.resolution import unresolved
@@ -42,7 +42,7 @@ def _unsolved(reason: str) -> RowError:
 class _Search:
     def __init__(self, trials: Trials, goal: Goal, probes: Probes, warnings: list[str]) -> None:
         self._trials, self._goal, self._probes, self._warnings = trials, goal, probes, warnings
-        self._option, self._name, self._target = goal.parameter.flag, trials.name, trials.target
+        self._option, self._name, self._target = goal.parameter, trials.name, trials.target
         self._lost_at: tuple[float, float] | None = None
         """The last value that was computed while the column was heading for the target, and the next."""
 
@@ -207,7 +207,7 @@ class _Search:
         if self._goal.whole and badness + found.half_width > trials.sign * self._target:
             self._warnings.append(
                 f"at {self._option} {value:g} the interval of {self._name} reaches past the target, which may be "
-                "missed; raise --simulate to be sure"
+                f"missed; raise {SIMULATE} to be sure"
             )
 
     def run(self) -> float:
@@ -234,9 +234,8 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
 
     `context` holds for the rows that do not say their own unit of time or quantity.
     """
-    _, low, high = goal.aim(context)
     # The parts of a point are found once, at any value of the option.
-    chunk = chunk.with_numbers(goal.parameter, np.full(chunk.size, np.clip(1.0 if goal.whole else 0.5, low, high)))
+    chunk = chunk.with_numbers(goal.parameter, np.full(chunk.size, goal.stand_in(context)))
     chunk = evaluator.with_parts(chunk)
     values = np.full(chunk.size, np.nan)
     for row in range(chunk.size):

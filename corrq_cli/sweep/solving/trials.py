@@ -64,7 +64,7 @@ class Trials:
         """The column at this value of the option; NaN where there is none."""
         if value in self._results:
             return self._results[value]
-        self._shown.title, self._shown.done = f"trying {self._goal.parameter.flag} {value:.6g}", len(self._results)
+        self._shown.title, self._shown.done = f"trying {self._goal.parameter} {value:.6g}", len(self._results)
         outcome = self._evaluator.evaluate(self._rows(np.array([value])))
         self._results[value] = float(outcome.values[self.column][0]) if self.column in outcome.values else math.nan
         if (sampled := TAIL if self.column == CDF else self.column) in outcome.sampling:

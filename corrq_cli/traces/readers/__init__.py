@@ -4,10 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import Input
 from corrq_cli.inputs.source import NotTextError, Source
+from corrq_cli.inputs.table import Table
 from corrq_cli.traces.readers import access_log, candump, captures, delimited, json_records, tcpdump
 from corrq_cli.traces.readers.fields import SAMPLE_LINES, Fields, read_fields
 from corrq_cli.traces.readers.frames import conversion
+from corrq_cli.traces.readers.in_memory import InMemory
 from corrq_cli.traces.reading import Reading, Records
 
 
@@ -44,3 +47,7 @@ def _fields(source: Source, reading: Reading) -> Fields:
 def read_records(source: Source, reading: Reading) -> Records:
     with source.being_read():
         return captures.read(source, reading) or read_fields(_fields(source, reading))
+
+
+def read_table(table: Table, source: Input, reading: Reading) -> Records:
+    return read_fields(InMemory(table, source, reading))

@@ -8,6 +8,7 @@ from itertools import starmap
 from operator import itemgetter
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers import by_column
@@ -59,6 +60,14 @@ def _plain_line(further: tuple[tuple[str, bool], ...], wanted: tuple[int, ...]) 
     return re.compile(start + (f"{rest}$" if further else "(?: .*+)?$"), re.MULTILINE)
 
 
+class _Cells(list[str]):
+    """A line's cells in the header's order, and how many fields the line had beyond the common ones."""
+
+    def __init__(self, cells: list[str], further: int) -> None:
+        super().__init__(cells)
+        self.further = further
+
+
 class AccessLog(Log):
     description = "a request in the common or the combined log format"
     unit = "requests"
@@ -81,7 +90,6 @@ class AccessLog(Log):
             if '"' in rest
         )
         self._usual_form = forms.most_common(1)[0][0] if forms else ()
-        self._last_count = 0
         """The further fields of the line that was read last."""
         extras = [f"extra{k}" for k in range(1, self._places - len(COMBINED) + 1)]
         named = [f"{name}=" if name in (*FIELDS, *COMBINED) else name for name in self._names]
@@ -109,14 +117,12 @@ class AccessLog(Log):
         by_name = {name: value.rstrip(",") for name, value, _ in further}
         size = "0" if match["bytes"] == "-" else match["bytes"]
         own = [host, user, match["time"], method, path, protocol, match["status"], size]
-        self._last_count = len(further)
-        return [*own, *by_place, *(by_name.get(name, "") for name in self._names)]
+        return _Cells([*own, *by_place, *(by_name.get(name, "") for name in self._names)], len(further))
 
     def checked(self, rows: Iterator[Row], chosen: Selection) -> Iterator[Row]:
         by_place = [k for k in chosen.all if self.header[k].startswith("extra") and k < len(FIELDS) + self._places]
         for row in rows:
-            # The rows are made one at a time, so the count is this one's.
-            if by_place and self._last_count > self._usual_count:
+            if by_place and isinstance(row.cells, _Cells) and row.cells.further > self._usual_count:
                 raise InputError(
                     f"{self.source.name}, line {row.line} has more fields than the lines around it, so "
                     f"{self.header[by_place[0]]} may be another of them; mend or delete it, or quote the field that "
@@ -154,5 +160,6 @@ class AccessLog(Log):
         if self.reading.sizes_are_services and not (self.reading.time_column or self.reading.end_column):
             self.source.notes.warn(
                 f"{self.source.name}: its times are read as the requests' starts, as Apache writes them. nginx writes "
-                "their ends, and replaying those invents waits; say which with --time-column time or --end-column time"
+                "their ends, and replaying those invents waits; "
+                f"say which with {Option.TIME_COLUMN.set_to('time')} or {Option.END_COLUMN.set_to('time')}"
             )

@@ -2,6 +2,7 @@
 
 import re
 
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import counted
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.conditions import Values
@@ -61,7 +62,7 @@ class Candump(Log):
         if chosen.size:
             notes.warn(
                 f"{name}: the sizes are the frames' data bytes alone. On the bus a frame has 47 bits more (67 with a "
-                "long identifier) and its stuff bits; give the whole with --packet-size, such as 135bit"
+                f"long identifier) and its stuff bits; give the whole with {Option.PACKET_SIZE}, such as 135bit"
             )
         if len(self._interfaces) > 1:
             notes.warn(f"{name} has frames of {len(self._interfaces)} interfaces, which are replayed through one link")

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import Kind
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers import pcap, pcapng
@@ -43,14 +44,14 @@ def _is_erf(start: bytes) -> bool:
 
 def _refuse_options(name: str, reading: Reading) -> None:
     options = {
-        "--time-column": reading.time_column,
-        "--service-column" if reading.sizes_are_services else "--size-column": reading.size_column,
-        "--end-column": reading.end_column,
-        "--input-time-unit": reading.time_unit,
-        "--size-unit": reading.size_unit,
-        "--gaps": reading.timing is not Timing.ARRIVALS,
-        "--counts": reading.counts,
-        "--date-order": reading.date_order,
+        Option.TIME_COLUMN: reading.time_column,
+        Option.SERVICE_COLUMN if reading.sizes_are_services else Option.SIZE_COLUMN: reading.size_column,
+        Option.END_COLUMN: reading.end_column,
+        Option.INPUT_TIME_UNIT: reading.time_unit,
+        Option.SIZE_UNIT: reading.size_unit,
+        Option.GAPS: reading.timing is not Timing.ARRIVALS,
+        Option.COUNTS: reading.counts,
+        Option.DATE_ORDER: reading.date_order,
     }
     if used := [option for option, value in options.items() if value]:
         raise InputError(f"{name} is a capture, which names its own times and sizes; leave out {used[0]}")
@@ -81,6 +82,6 @@ def read(source: Source, reading: Reading) -> Records | None:
         Origin("the capture"),
         sizes,
         Clock.SECONDS,
-        Counter({"packet outside --where": reader.filter.left_out}),
+        Counter({f"packet outside {Option.WHERE}": reader.filter.left_out}),
         "packets",
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import nearest, plain, quoted
 from corrq_cli.inputs.headers import unit_in, without_brackets, words
 from corrq_cli.inputs.rows import Row
@@ -62,10 +63,12 @@ class Columns:
     def texts(self, joined: Joined) -> list[str]:
         return [" ".join(filter(None, map(row.cell, joined))) for row in self.sample]
 
-    def question(self, message: str, remarks: Mapping[int, str] | None = None) -> InputError:
+    def question(
+        self, message: str, remarks: Mapping[int, str] | None = None, error_type: type[InputError] = InputError
+    ) -> InputError:
         """An error, with the first values of each column below it, and what is known of some."""
         remarks = remarks or {}
-        error = InputError(f"{self.name}: {message}. Its columns begin:")
+        error = error_type(f"{self.name}: {message}. Its columns begin:")
         widest = min(max(map(len, self.header), default=0), 2 * SHOWN_WIDTH)
         for k in sorted({*self.filled[:SHOWN_COLUMNS], *remarks}):
             cells = [cell[:SHOWN_WIDTH] for cell in self.values[k].cells[:SHOWN_ROWS]]
@@ -73,7 +76,7 @@ class Columns:
             error.add_note(f"{k + 1:4}  {heading}{' | '.join(cells)}" + (f"  <- {remarks[k]}" if k in remarks else ""))
         return error
 
-    def named(self, asked: str, option: str) -> int:
+    def named(self, asked: str, option: Option) -> int:
         """The column that an option names, by its header or by its number from 1."""
         found = matching(self.header, asked)
         is_whole_name = bool(found) and plain(self.header[found[0]]) == plain(asked)

@@ -9,11 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.units import BITS_PER_BYTE, DAY, SECOND, Kind
+from corrq_cli.core.options import Option
+from corrq_cli.core.units import DAY, SECOND, Kind
 from corrq_cli.core.wording import quoted
 from corrq_cli.inputs.decimals import Decimals, is_number
 from corrq_cli.inputs.headers import unit_in
-from corrq_cli.inputs.quantities import amount, has_time_unit, quantity
+from corrq_cli.inputs.quantities import has_time_unit, in_bytes, quantity
 from corrq_cli.inputs.rows import Row, is_spoilt
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.conditions import Filter
@@ -28,7 +29,7 @@ COUNTER_REST = 1 << 32
 _DURATION = re.compile(r"(?:(\d{1,5})(?:-| days?,? ))?(\d{1,6}):(\d\d):(\d\d(?:[.,]\d{1,20})?)")
 _ATTEMPTS = re.compile(r"(?:\d+\.\d+|-)(?:(?:, | : )(?:\d+\.\d+|-))+")
 """How nginx writes the times of a request that went to several upstream servers."""
-NOT_A_DURATION = "is a date, and no duration; if the column holds the requests' ends, name it with --end-column"
+NOT_A_DURATION = f"is a date, and no duration; if the column holds the requests' ends, name it with {Option.END_COLUMN}"
 
 
 def _decimal(cell: str) -> Decimal:
@@ -44,9 +45,9 @@ def _decimal(cell: str) -> Decimal:
 @lru_cache(maxsize=64)
 def _data_unit(text: str) -> tuple[Kind, Fraction]:
     """Whether it is that of a size or of a rate, and its worth in bytes, or in bytes a second."""
-    for kind, per_byte in ((Kind.SIZE, 1), (Kind.LINK_RATE, BITS_PER_BYTE)):
+    for kind in (Kind.SIZE, Kind.LINK_RATE):
         try:
-            return kind, amount(text, kind) / per_byte
+            return kind, in_bytes(text, kind)
         except InputError:
             continue
     raise InputError("has no unit of size or of rate that corrq knows, such as kB or Mbit/s")
@@ -84,7 +85,7 @@ class Converter:
         if self._has_both_ends and self.is_stamped != columns.is_stamped(chosen.end):
             raise columns.question(
                 f"the starts in {columns.title(*chosen.time)} and the ends in {columns.title(*chosen.end)} must both "
-                "be dates or times of day, or both numbers; for durations use --service-column"
+                f"be dates or times of day, or both numbers; for durations use {Option.SERVICE_COLUMN}"
             )
         is_dated = [not any(columns.values[k].is_times_alone for k in clock[:1]) for clock in (chosen.time, chosen.end)]
         self._ends_lack_a_date = self.is_stamped and not (all(is_dated) and chosen.time[:1] != chosen.end[:1])
@@ -128,7 +129,7 @@ class Converter:
             raise InputError("is negative")
         return coarse, fine
 
-    def _between(self, start: Parts | tuple[float, float], end: Parts | tuple[float, float]) -> Array:
+    def between(self, start: Parts | tuple[float, float], end: Parts | tuple[float, float]) -> Array:
         """The services; negative where a request ends before it starts."""
         lengths = np.round((end[0] - start[0]) + (end[1] - start[1]), 12)
         if self._ends_lack_a_date:
@@ -188,7 +189,7 @@ class Converter:
         found = f"{quoted(' '.join(cells))} {problem}" if all(cells) else "it is empty"
         cure = "; mend the cell or delete its row" if not all(cells) or any(map(is_spoilt, cells)) else ""
         if cells in ([""], ["-"]):
-            cure += f"; --where '{self._columns.name_to_type(columns[0])}!={cells[0]}' leaves out all such rows"
+            cure += f"; {Option.WHERE} '{self._columns.name_to_type(columns[0])}!={cells[0]}' leaves out all such rows"
         return InputError(f"{self._columns.name}, line {row.line}, {self._columns.title(*columns)}: {found}{cure}")
 
     def _by_row(self, rows: Iterable[Row]) -> Packets:
@@ -203,7 +204,7 @@ class Converter:
                     size = (np.nan, 0.0)
                 elif self._has_both_ends:
                     columns = chosen.end
-                    size = (float(self._between(time, self._time(row.cells, columns, is_end=True))), 0.0)
+                    size = (float(self.between(time, self._time(row.cells, columns, is_end=True))), 0.0)
                     if size[0] < 0:
                         raise InputError("is before its start")
                 elif columns := chosen.size:
@@ -238,7 +239,7 @@ class Converter:
     def _sizes(self, cells: Mapping[int, Cells], times: Parts) -> Array | None:
         if self._has_both_ends:
             ends = self._times(cells, self.chosen.end, is_end=True)
-            return None if ends is None or (lengths := self._between(times, ends)).min() < 0 else lengths
+            return None if ends is None or (lengths := self.between(times, ends)).min() < 0 else lengths
         if not self.chosen.size:
             return np.zeros(len(times[0]))
         if (parts := self._plain_numbers(cells[self.chosen.size[0]])) is None:
@@ -281,6 +282,19 @@ class Converter:
             return None
         self.filter.count(kept, offered - kept)
         return packets
+
+    def picked(self, packets: Packets, tested: Callable[[int], Sequence[str]]) -> Packets | None:
+        """Of a block that is numbers already, the packets that pass the filter. None if it must go by row."""
+        if not self.tested:
+            return packets
+        try:
+            passes = self.filter.picks([tested(column) for column in self.tested], self._as_tested)
+        except InputError:
+            return None
+        if not ((kept := int(passes.sum())) or self.filter.passed):
+            return None
+        self.filter.count(kept, len(passes) - kept)
+        return Packets(packets.coarse[passes], packets.fine[passes], packets.sizes[passes])
 
     def convert(self, rows: Iterable[Row]) -> Packets:
         block = list(rows)

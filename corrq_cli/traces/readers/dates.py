@@ -6,6 +6,7 @@ from datetime import date as Date
 from datetime import datetime
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 
 SHORTEST_MONTH = 28
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -87,7 +88,9 @@ class Dates:
         is_short = all(len(part) == 2 for part in parts)
         if (order := self._order or ("dmy" if "." in text else None)) is None:
             choices = "dmy, mdy or ymd" if is_short else "dmy or mdy"
-            raise InputError(f"could have its day or its month first; say which with --date-order {choices}")
+            raise InputError(
+                f"could have its day or its month first; say which with {Option.DATE_ORDER.set_to(choices)}"
+            )
         if is_short and self._may_be_year_first:
             return self._short(parts, order)
         return _in_order(parts, order) - (self.shift or 0)

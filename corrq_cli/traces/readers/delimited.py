@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import counted, quoted
 from corrq_cli.inputs.decimals import is_number
 from corrq_cli.inputs.headers import unit_in
@@ -14,7 +15,7 @@ from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers.behaviour import is_value
 from corrq_cli.traces.readers.columns import Selection
 from corrq_cli.traces.readers.converter import Converter
-from corrq_cli.traces.readers.fields import Fields
+from corrq_cli.traces.readers.fields import TextFields
 from corrq_cli.traces.readers.layout import find_layout, is_ruler, split
 from corrq_cli.traces.readers.plain_table import PlainTable
 from corrq_cli.traces.readers.stamps import held_together, is_stamp
@@ -34,7 +35,7 @@ def _without_remark(cells: list[str]) -> list[str]:
     return cells[:end]
 
 
-class Delimited(Fields):
+class Delimited(TextFields):
     def __init__(self, source: Source, head: list[str], reading: Reading) -> None:
         super().__init__(source, reading)
         source.check_length(max(head, key=len))
@@ -150,8 +151,8 @@ class Delimited(Fields):
         for text in re.findall(r"(?:[(\[_]|\bin )([^\W\d_]+)", " ".join(cells)):
             unit = unit_in(f"({text})")
             for worth, given, option in (
-                (unit and unit.seconds, self.reading.time_unit or not chosen.time, "--input-time-unit"),
-                (unit and unit.bytes, self.reading.size_unit or not chosen.size, "--size-unit"),
+                (unit and unit.seconds, self.reading.time_unit or not chosen.time, Option.INPUT_TIME_UNIT),
+                (unit and unit.bytes, self.reading.size_unit or not chosen.size, Option.SIZE_UNIT),
             ):
                 if worth and worth != 1 and not given:
                     raise InputError(

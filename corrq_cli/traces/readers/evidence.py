@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ def _worded(header: Strength, role: str, values: str) -> str:
     return ", and ".join(filter(None, (named.get(header), values)))
 
 
+@lru_cache(maxsize=16)
 def first_times(columns: Columns, clock: Joined) -> Array | None:
     """The sample's times in the file's own unit, from the first; None if any cannot be read."""
     if not columns.is_stamped(clock):

@@ -3,12 +3,14 @@
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Collection, Generator, Iterator
 from contextlib import closing, suppress
 from itertools import islice
 from typing import IO
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import Input
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import Kind
 from corrq_cli.inputs.decimals import Decimals
 from corrq_cli.inputs.rows import Row
@@ -27,7 +29,7 @@ BLOCK_CHARACTERS = 1 << 18
 
 
 class Fields(ABC):
-    """A text file as rows of fields."""
+    """An input as rows of fields."""
 
     header: list[str]
     sample: list[Row]
@@ -38,8 +40,10 @@ class Fields(ABC):
     """The columns that the format itself names."""
     known_titles = ("", "")
     """How to speak of those two."""
+    in_seconds: Collection[int] = ()
+    """The columns that the input itself gives in seconds, whatever their headers say."""
 
-    def __init__(self, source: Source, reading: Reading) -> None:
+    def __init__(self, source: Input, reading: Reading) -> None:
         self.source, self.reading = source, reading
         self.skipped: Counter[str] = Counter()
 
@@ -50,18 +54,6 @@ class Fields(ABC):
     @abstractmethod
     def blocks(self, converter: Converter) -> Iterator[Packets]:
         """All the packets. Each line is read, counted in `skipped`, or blamed in an error."""
-
-    def text_blocks(self, reader: IO[str], skip: int = 0) -> Iterator[tuple[str, bool]]:
-        """Whole lines, after so many, and whether they are the last."""
-        lines = self.source.lines_of(reader)
-        for _ in range(skip):
-            next(lines)
-        while block := reader.read(BLOCK_CHARACTERS):
-            at_end = len(block) < BLOCK_CHARACTERS
-            if not block.endswith("\n"):
-                block += next(lines, "")
-            self.source.check_length(block)
-            yield block, at_end
 
     def values_of(self, column: int) -> Values:
         """How --where compares a column."""
@@ -75,6 +67,24 @@ class Fields(ABC):
 
     def finish(self, chosen: Selection) -> None:  # noqa: B027
         """Say what the user should know about this file, now that it has been read."""
+
+
+class TextFields(Fields):
+    """A text file as rows of fields."""
+
+    source: Source
+
+    def text_blocks(self, reader: IO[str], skip: int = 0) -> Iterator[tuple[str, bool]]:
+        """Whole lines, after so many, and whether they are the last."""
+        lines = self.source.lines_of(reader)
+        for _ in range(skip):
+            next(lines)
+        while block := reader.read(BLOCK_CHARACTERS):
+            at_end = len(block) < BLOCK_CHARACTERS
+            if not block.endswith("\n"):
+                block += next(lines, "")
+            self.source.check_length(block)
+            yield block, at_end
 
 
 def in_blocks(rows: Iterator[Row], converter: Converter) -> Iterator[Packets]:
@@ -94,11 +104,17 @@ def _picked_sample(fields: Fields, conditions: list[Condition], tested: Joined) 
     return sample or fields.sample
 
 
+class _SeveralQuantitiesError(InputError):
+    """The sizes are of several kinds of record, and the message says so."""
+
+
 def _check_kinds(columns: Columns, chosen: Selection, fields: Fields) -> None:
     if fields.known or not (mixed := kinds.mixture(columns, chosen)):
         return
     if mixed.has_several_quantities and not fields.reading.size_column:
-        raise columns.question(f"{mixed.worded(columns)}; or take them all with --size-column")
+        raise columns.question(
+            f"{mixed.worded(columns)}; or take them all with {Option.SIZE_COLUMN}", error_type=_SeveralQuantitiesError
+        )
     fields.source.notes.warn(f"{columns.name}: {mixed.worded(columns)}")
 
 
@@ -114,6 +130,7 @@ def _origins(fields: Fields, columns: Columns, converter: Converter) -> tuple[Or
         size = Origin(fields.known_titles[1], unit=Kind.SIZE)
     elif chosen.size:
         unit = None if converter.unit_in_cells is Kind.NUMBER else converter.unit_in_cells
+        unit = Kind.TIME if chosen.size[0] in fields.in_seconds else unit
         size = Origin(columns.title(*chosen.size), columns.heading(chosen.size[0]), unit)
     return time, size
 
@@ -124,7 +141,9 @@ def _uses(columns: Columns, decision: roles.Decision, tested: Joined) -> list[Co
     for k in columns.filled:
         own = [role for role in decision.reasons if k in places[role]]
         why = (
-            decision.reasons[own[0]] if own else decision.passed_over.get(k, "--where tests it" if k in tested else "")
+            decision.reasons[own[0]]
+            if own
+            else decision.passed_over.get(k, f"{Option.WHERE} tests it" if k in tested else "")
         )
         found.append(ColumnUse(k + 1, columns.heading(k), own, why, columns.values[k].cells[0]))
     return found
@@ -133,7 +152,7 @@ def _uses(columns: Columns, decision: roles.Decision, tested: Joined) -> list[Co
 def read_fields(fields: Fields) -> Records:
     source, reading = fields.source, fields.reading
     columns = Columns(source.name, fields.header, fields.sample, reading.date_order)
-    tested = tuple(columns.named(one.field, "--where") for one in reading.where)
+    tested = tuple(columns.named(one.field, Option.WHERE) for one in reading.where)
     conditions = [one._replace(values=fields.values_of(k)) for one, k in zip(reading.where, tested, strict=True)]
     if conditions:
         columns = Columns(source.name, fields.header, _picked_sample(fields, conditions, tested), reading.date_order)
@@ -144,15 +163,18 @@ def read_fields(fields: Fields) -> Records:
         _check_kinds(columns, decision.chosen, fields)
         for packets in fields.blocks(converter):
             collector.add(packets)
+    except _SeveralQuantitiesError:
+        raise
     except InputError as error:
-        if not fields.known and "splits the rows" not in str(error) and (mixed := kinds.mixture(columns, None)):
+        if not fields.known and (mixed := kinds.mixture(columns, None)):
             error.add_note(f"Perhaps the cause: {mixed.worded(columns)}")
         raise
     where.check(source.name, source.notes)
-    fields.skipped["row outside --where"] = where.left_out
+    fields.skipped[f"row outside {Option.WHERE}"] = where.left_out
     fields.finish(decision.chosen)
     time, size = _origins(fields, columns, converter)
-    is_known = fields.known and (decision.chosen.time or decision.chosen.end) == fields.known.time
+    times = decision.chosen.time or decision.chosen.end
+    is_known = (fields.known and times == fields.known.time) or any(column in fields.in_seconds for column in times)
     clock = Clock.SECONDS if is_known and converter.clock is Clock.NUMBERS else converter.clock
     uses = _uses(columns, decision, tested)
     return Records(collector.packets(), time, size, clock, fields.skipped, fields.unit, *converter.calendar, uses)

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import counted, nearest, quoted
 from corrq_cli.inputs.packing import CutShortError
 from corrq_cli.inputs.source import Source
@@ -53,11 +54,15 @@ def conversion(source: Source) -> str:
 
 def _for_captures(condition: Condition) -> Condition:
     if (field := condition.field.lower()) not in protocols.FIELDS:
-        raise InputError(f"--where: a capture has no field {quoted(condition.field)}{nearest(field, protocols.FIELDS)}")
+        raise InputError(
+            f"{Option.WHERE}: a capture has no field {quoted(condition.field)}{nearest(field, protocols.FIELDS)}"
+        )
     if field == "protocol" and condition.value.isdecimal() and len(condition.value) < 4:
         condition = condition._replace(value=protocols.PROTOCOLS.get(int(condition.value), condition.value))
     if field in ("src", "dst", "protocol") and condition.sign not in ("=", "!="):
-        raise InputError(f"--where: {field} takes = or !=; for a range of addresses write one such as 10.0.0.0/8")
+        raise InputError(
+            f"{Option.WHERE}: {field} takes = or !=; for a range of addresses write one such as 10.0.0.0/8"
+        )
     return condition._replace(field=field)
 
 
@@ -91,7 +96,8 @@ class FrameReader(ABC):
         name = self._source.name
         if self._reads_frames and not protocols.is_understood(link_type):
             raise InputError(
-                f"{name} has frames of link type {link_type}, and --where reads Ethernet, Linux cooked and raw IP; "
+                f"{name} has frames of link type {link_type}, and {Option.WHERE} reads Ethernet, Linux cooked and "
+                "raw IP; "
                 "filter it with tshark -Y first"
             )
         fields = protocols.fields_of(link_type, frame) if self._reads_frames else {}
@@ -144,7 +150,8 @@ class FrameReader(ABC):
             notes.warn(f"{name} ends in mid-packet at byte {self.offset:,}; the {count:,} packets before are used")
         if self._cut_off:
             notes.warn(
-                f"{name}: --where leaves out {counted(self._cut_off, 'packet')} captured too short to show its fields"
+                f"{name}: {Option.WHERE} leaves out {counted(self._cut_off, 'packet')} captured too short to show "
+                "its fields"
             )
         ports = [interface for interface in self.interfaces if isinstance(interface, tuple)]
         if (interfaces := max(len(ports), len(self.interfaces) - len(ports))) > 1:

@@ -11,12 +11,13 @@ from itertools import islice
 from typing import Any
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import plain, quoted
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers.columns import matching
 from corrq_cli.traces.readers.converter import Converter
-from corrq_cli.traces.readers.fields import BLOCK_CHARACTERS, SAMPLE_LINES, Fields, in_blocks
+from corrq_cli.traces.readers.fields import BLOCK_CHARACTERS, SAMPLE_LINES, TextFields, in_blocks
 from corrq_cli.traces.readers.json_scanner import LARGEST_VALUE, ONE_ON_EACH_LINE, REMARKS, Record, Scanner
 from corrq_cli.traces.readers.logs import mostly
 from corrq_cli.traces.readers.names import Meaning, meaning_of
@@ -90,7 +91,7 @@ def _is_index(record: Any) -> bool:
     return isinstance(record, dict) and list(record) == ["index"] and isinstance(record["index"], dict)
 
 
-class JsonRecords(Fields):
+class JsonRecords(TextFields):
     unit = "records"
 
     def __init__(self, source: Source, head: list[str], reading: Reading) -> None:
@@ -151,7 +152,7 @@ class JsonRecords(Fields):
         if len(fitting) != 1:
             raise InputError(
                 f"{self.source.name} holds several lists of records ({', '.join(list(tables)[:20])}); name a field "
-                f"that only one of them has with --time-column or --size-column, or {ONE_ON_EACH_LINE}"
+                f"that only one of them has with {Option.TIME_COLUMN} or {Option.SIZE_COLUMN}, or {ONE_ON_EACH_LINE}"
             )
         self._chosen_list = fitting[0]
         return tables[fitting[0]]

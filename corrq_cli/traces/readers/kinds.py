@@ -4,6 +4,7 @@ import shlex
 from collections import defaultdict
 from typing import NamedTuple
 
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import quoted
 from corrq_cli.inputs.headers import words
 from corrq_cli.inputs.rows import Row
@@ -42,7 +43,7 @@ class MixedKinds(NamedTuple):
         example = shlex.quote(f"{columns.name_to_type(self.field)}={self.kinds[0][:60]}")
         return (
             f"{columns.title(self.field)} splits the rows into kinds ({listed}) that {self.difference}; "
-            f"pick one with --where, such as --where {example}"
+            f"pick one with {Option.WHERE}, such as {Option.WHERE.set_to(example)}"
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.inputs import rows
 from corrq_cli.inputs.headers import unit_in
 from corrq_cli.inputs.rows import BLANKS, Row, is_comment, is_damaged_number, is_spoilt
@@ -172,8 +173,8 @@ def _settle_commas(tried: dict[str, Layout], source: Source, reading: Reading) -
         del tried[","]
     elif one_is_enough or any(re.match(r"0\d", tail) for tail in tails):
         raise InputError(
-            f"{source.name} may have one column with decimal commas; say so with --input-decimal ',', "
-            "or else --input-delimiter ','"
+            f"{source.name} may have one column with decimal commas; say so with {Option.INPUT_DECIMAL.set_to(',')}, "
+            f"or else {Option.INPUT_DELIMITER.set_to(',')}"
         )
 
 

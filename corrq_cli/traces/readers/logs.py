@@ -11,7 +11,7 @@ from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.readers.columns import Selection
 from corrq_cli.traces.readers.converter import Converter
-from corrq_cli.traces.readers.fields import Fields
+from corrq_cli.traces.readers.fields import TextFields
 from corrq_cli.traces.reading import Packets, Reading
 
 LONGEST_RECORD = 20_000
@@ -33,7 +33,7 @@ def first_records(head: list[str]) -> list[str]:
     return [_cleaned(line) for line in head if line.strip() and not line.startswith("#")][:20]
 
 
-class Log(Fields):
+class Log(TextFields):
     description: str
     """What a line should be."""
 

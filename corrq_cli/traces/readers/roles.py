@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
+from corrq_cli.core.options import Option
 from corrq_cli.core.wording import plain
 from corrq_cli.traces.readers import evidence
 from corrq_cli.traces.readers.columns import Columns, Joined, Selection
@@ -37,14 +38,14 @@ class _Decider:
         """The column by which a user names it."""
         return next((k for k in candidate.columns if self._columns.values[k].is_times_alone), candidate.columns[0])
 
-    def _ask(self, rivals: list[Candidate], role: str, option: str) -> InputError:
+    def _ask(self, rivals: list[Candidate], role: str, option: Option) -> InputError:
         listed = " or ".join(self._columns.title(*one.columns) for one in rivals[:MOST_NAMED])
         has_several_dates = len({self._main(one) for one in rivals}) < len(rivals)
-        cure = f"{option} DATE,TIME" if has_several_dates else option
+        cure = option.set_to("DATE,TIME") if has_several_dates else option
         remarks = {self._main(one): one.evidence for one in rivals[:MOST_NAMED]}
         return self._columns.question(f"the {role} could be {listed}; say which with {cure}", remarks)
 
-    def _only(self, rivals: list[Candidate], candidates: list[Candidate], role: str, option: str) -> Candidate:
+    def _only(self, rivals: list[Candidate], candidates: list[Candidate], role: str, option: Option) -> Candidate:
         """The one that is left of the candidates. If several are, the user is asked."""
         if len(rivals) > 1:
             raise self._ask(rivals, role, option)
@@ -54,11 +55,11 @@ class _Decider:
         }
         return rivals[0]
 
-    def _best(self, candidates: list[Candidate], role: str, option: str) -> Candidate:
+    def _best(self, candidates: list[Candidate], role: str, option: Option) -> Candidate:
         rivals = [one for one in candidates if not any(other.beats(one) for other in candidates)]
         return self._only(rivals, candidates, role, option)
 
-    def _warn_of_runners_up(self, best: Candidate, others: list[Candidate], role: str, option: str) -> None:
+    def _warn_of_runners_up(self, best: Candidate, others: list[Candidate], role: str, option: Option) -> None:
         if others:
             columns = self._columns
             listed = " or ".join(columns.title(*one.columns) for one in others[:MOST_NAMED])
@@ -67,7 +68,7 @@ class _Decider:
                 f"{option} says which"
             )
 
-    def _named_clock(self, asked: str, role: str, option: str) -> Joined:
+    def _named_clock(self, asked: str, role: str, option: Option) -> Joined:
         columns = self._columns
         self.reasons[role] = f"{option} names it"
         if "," in asked and plain(asked) not in map(plain, columns.header):
@@ -140,15 +141,16 @@ class _Decider:
         rivals = [
             one for one in candidates if not any(self._gives_way(one, other) for other in candidates if other != one)
         ]
-        best = self._only(rivals or candidates, candidates, "time", "--time-column")
+        best = self._only(rivals or candidates, candidates, "time", Option.TIME_COLUMN)
         named = [one for one in candidates if one != best and one.by_header is Strength.STRONG]
         self._warn_of_runners_up(
-            best, [one for one in named if not evidence.is_bare_date(columns, one.columns)], "time", "--time-column"
+            best, [one for one in named if not evidence.is_bare_date(columns, one.columns)], "time", Option.TIME_COLUMN
         )
         if columns.meanings[self._main(best)] is Meaning.END and not self._reading.counts:
             self._notes.warn(
                 f"{columns.name}: {columns.title(*best.columns)} is read as times of arrival, but is named like ends; "
-                "if it is, name it with --end-column beside a --service-column, and otherwise with --time-column"
+                f"if it is, name it with {Option.END_COLUMN} beside a {Option.SERVICE_COLUMN}, and otherwise with "
+                f"{Option.TIME_COLUMN}"
             )
         return best.columns
 
@@ -158,29 +160,30 @@ class _Decider:
             used = [*taken, *(k for one in named for k in one.columns)]
             return self._clock(named + evidence.unnamed_times(columns, used, by_custom=False))
         if gaps := columns.with_meaning(Meaning.GAP, Meaning.GAP_AFTER):
-            option = "--gaps-after" if columns.meanings[gaps[0]] is Meaning.GAP_AFTER else "--gaps"
+            option = Option.GAPS_AFTER if columns.meanings[gaps[0]] is Meaning.GAP_AFTER else Option.GAPS
             raise InputError(
                 f"{columns.name}: {columns.title(gaps[0])} looks like inter-arrival times; add {option}, or name it "
-                "with --time-column if it is not"
+                f"with {Option.TIME_COLUMN} if it is not"
             )
         if found := evidence.unnamed_times(columns, taken, by_custom=True):
-            return self._best(found, "time", "--time-column").columns
+            return self._best(found, "time", Option.TIME_COLUMN).columns
         raise columns.question(
-            "no column's header or values show it to hold times of arrival; name one with --time-column, add --gaps "
-            "for inter-arrival times, or --counts for totals per slot"
+            "no column's header or values show it to hold times of arrival; "
+            f"name one with {Option.TIME_COLUMN}, add {Option.GAPS} "
+            f"for inter-arrival times, or {Option.COUNTS} for totals per slot"
         )
 
     def _gaps(self, taken: Collection[int]) -> Joined:
         columns = self._columns
         if not (found := evidence.gaps(columns, taken)):
-            raise columns.question("no column could hold the gaps; name one with --time-column")
+            raise columns.question(f"no column could hold the gaps; name one with {Option.TIME_COLUMN}")
         are_after = all(columns.meanings[one.columns[0]] is Meaning.GAP_AFTER for one in found)
         if are_after and self._reading.timing is Timing.GAPS_BEFORE:
             raise InputError(
                 f"{columns.name}: {columns.title(*found[0].columns)} looks like the gap after each packet; use "
-                "--gaps-after, or name it with --time-column if it is not"
+                f"{Option.GAPS_AFTER}, or name it with {Option.TIME_COLUMN} if it is not"
             )
-        return self._best(found, "time", "--time-column").columns
+        return self._best(found, "time", Option.TIME_COLUMN).columns
 
     def _slot_times(self, taken: Collection[int]) -> Joined:
         """Totals per slot need no times. But a column that could be theirs is not passed over for slots of a second."""
@@ -191,32 +194,41 @@ class _Decider:
             return self._clock(named)
         steady = evidence.steady_steps(columns, taken)
         if sure := [one for one in steady if one.by_values is Strength.STRONG]:
-            return self._best(sure, "time", "--time-column").columns
+            return self._best(sure, "time", Option.TIME_COLUMN).columns
         if steady and not self._reading.slot and (taken or len(columns.numbers) > 1):
             raise columns.question(
-                f"{columns.title(*steady[0].columns)} could hold the slots' times; name it with --time-column, or else "
-                "give the slot's length with --slot",
+                f"{columns.title(*steady[0].columns)} could hold the slots' times; "
+                f"name it with {Option.TIME_COLUMN}, or else "
+                f"give the slot's length with {Option.SLOT}",
                 {one.columns[0]: one.evidence for one in steady},
             )
         return ()
 
     def _size(self, taken: Collection[int]) -> int:
         columns, counts = self._columns, self._reading.counts
-        cure = "name one with --size-column" + ("" if counts else ", or give every packet a size with --packet-size")
+        cure = f"name one with {Option.SIZE_COLUMN}" + (
+            "" if counts else f", or give every packet a size with {Option.PACKET_SIZE}"
+        )
         ends = [k for k in columns.with_meaning(Meaning.END) if k not in taken]
         lengths = [k for k in columns.with_meaning(Meaning.DURATION, Meaning.LIKE_A_CLOCK) if k not in taken]
         if ends:
-            cure = f"if {columns.title(ends[0])} holds the requests' ends, name it with --end-column; or else {cure}"
+            cure = (
+                f"if {columns.title(ends[0])} holds the requests' ends, name it with {Option.END_COLUMN}; "
+                f"or else {cure}"
+            )
         elif lengths:
-            cure = f"if {columns.title(lengths[0])} holds service times, name it with --service-column; or else {cure}"
+            cure = (
+                f"if {columns.title(lengths[0])} holds service times, name it with {Option.SERVICE_COLUMN}; "
+                f"or else {cure}"
+            )
         if not (found := evidence.sizes(columns, taken, counts)):
-            totals = "" if counts else "; for totals per slot add --counts"
+            totals = "" if counts else f"; for totals per slot add {Option.COUNTS}"
             raise columns.question(f"no column's header or values show it to hold sizes; {cure}{totals}")
-        best = self._best(found, "size", "--size-column")
+        best = self._best(found, "size", Option.SIZE_COLUMN)
         (size,) = best.columns
         if best.by_values is not Strength.STRONG:
             close = [one for one in found if one != best and best.by_header - one.by_header <= 1]
-            self._warn_of_runners_up(best, close, "size", "--size-column")
+            self._warn_of_runners_up(best, close, "size", Option.SIZE_COLUMN)
         among_text = any(k not in columns.numbers and k not in columns.stamps for k in columns.filled)
         doubt = columns.values[size].doubt_as_sizes(among_text and not columns.heading(size), counts)
         if doubt and not best.by_header:
@@ -232,7 +244,7 @@ class _Decider:
     def _time(self, known: Selection | None, taken: Collection[int]) -> Joined:
         reading = self._reading
         if reading.time_column:
-            return self._named_clock(reading.time_column, "time", "--time-column")
+            return self._named_clock(reading.time_column, "time", Option.TIME_COLUMN)
         if reading.end_column and reading.size_column:
             return ()
         if known:
@@ -245,11 +257,12 @@ class _Decider:
     def selection(self, known: Selection | None) -> Selection:
         columns, reading = self._columns, self._reading
         role, size = "service" if reading.sizes_are_services else "size", list[int]()
-        end = self._named_clock(reading.end_column, "end", "--end-column") if reading.end_column else ()
+        end = self._named_clock(reading.end_column, "end", Option.END_COLUMN) if reading.end_column else ()
+        named_by = Option.SERVICE_COLUMN if reading.sizes_are_services else Option.SIZE_COLUMN
         if reading.size_column:
             size, self.reasons[role] = (
-                [columns.named(reading.size_column, f"--{role}-column")],
-                f"--{role}-column names it",
+                [columns.named(reading.size_column, named_by)],
+                f"{named_by} names it",
             )
         elif known and reading.needs_sizes:
             size, self.reasons[role] = list(known.size), "the format has it there"
@@ -257,11 +270,13 @@ class _Decider:
         time = self._time(known, [*size, *own_end])
         if not size and reading.needs_sizes:
             size = [self._size(time)]
-        for option, other in (("--time-column", time), ("--end-column", end)):
+        for option, other in ((Option.TIME_COLUMN, time), (Option.END_COLUMN, end)):
             if size and size[0] in other:
-                raise InputError(f"{option} and --{role}-column name the same column")
+                raise InputError(f"{option} and {named_by} name the same column")
         if end and time == end:
-            raise InputError("--end-column names the column of the times; add --service-column, or name the starts")
+            raise InputError(
+                f"{Option.END_COLUMN} names the column of the times; add {Option.SERVICE_COLUMN}, or name the starts"
+            )
         has_own_units = size and not (reading.size_unit or reading.cumulative or reading.packet_size)
         return Selection(time, columns.with_its_unit(size[0]) if has_own_units else tuple(size), end)
 

@@ -11,6 +11,7 @@ from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.roots import TO_ROUNDING, last_inside_of_one
@@ -26,7 +27,9 @@ class UnconfirmedError(ConvergenceError):
     """One method for GI/G/1 could not confirm its result. Another may."""
 
     def __init__(self) -> None:
-        super().__init__("the solver could not confirm a relative 1e-8 for these laws; use --method simulate")
+        super().__init__(
+            f"the solver could not confirm a relative 1e-8 for these laws; use {Option.METHOD.set_to('simulate')}"
+        )
 
 
 class Wait(NamedTuple):

@@ -1,11 +1,17 @@
-"""What the command line says about the rows of a run."""
+"""What a door asks of a run. The command line and the Python functions make the same request."""
 
 from collections.abc import Mapping
 from enum import Enum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from corrq_cli.core.files import FileHints
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Parameter
+
+if TYPE_CHECKING:
+    from corrq_cli.inputs.quantities import Measure
+    from corrq_cli.inputs.supplied import Supplied
+    from corrq_cli.inputs.table import Table
 
 
 class Relation(Enum):
@@ -20,21 +26,20 @@ class Relation(Enum):
 
 class Target(NamedTuple):
     column: str
-    value: str
-    """As typed, since its unit is that of the column."""
+    value: "Measure"
     relation: Relation = Relation.AS_GOOD
 
 
 class SolveSettings(NamedTuple):
     option: str
     target: Target
-    between: tuple[str, str] | None = None
+    between: "tuple[Measure, Measure] | None" = None
 
 
 class ListingSettings(NamedTuple):
     """For a run that lists packets in place of results."""
 
-    option: str
+    option: Option
     length: int | None = None
 
 
@@ -43,12 +48,11 @@ class Shard(NamedTuple):
     parts: int = 1
 
 
-class SweepSettings(NamedTuple):
-    typed: Mapping[Parameter, tuple[str, ...]]
-    """The texts of each parameter that was given."""
-    keys: tuple[tuple[str, str], ...] = ()
-    """Keys of the model's file, each with its text."""
-    sheet: str | None = None
+class Request(NamedTuple):
+    values: Mapping[Parameter, "Supplied"]
+    """For each parameter that was given, the keys of the model's file among them."""
+    cases: "str | Table | None" = None
+    """The path of a sheet of points, or such a table in memory."""
     hints: FileHints = FileHints()
     percentiles: tuple[float, ...] | None = None
     compare: tuple[str, ...] | None = None

@@ -1,0 +1,49 @@
+"""corrq from Python. This module is public; the rest of the package is internal.
+
+    from corrq_cli import api as corrq
+
+    rows = corrq.queue(load=[0.5, 0.8], percentiles=99)
+    rows["p99"]
+
+There is a function for each command that prints rows, with the command's options as keywords. Each takes numbers,
+sequences and arrays as they are, and any text that the option takes. It returns the CSV's columns as a dict of numpy
+arrays, in which an empty cell is NaN. A bad argument raises ValueError, warnings are `CorrqWarning`s, and nothing is
+printed.
+"""
+
+from corrq_cli.api.functions import (
+    filtered,
+    fit,
+    fluid,
+    mmpp,
+    mmpp_variation,
+    network,
+    onoff,
+    proportional,
+    psmp_variation,
+    queue,
+    sdd1,
+    spacer,
+    tandem,
+    trace,
+)
+from corrq_cli.api.types import CorrqWarning, Rows
+
+__all__ = [
+    "CorrqWarning",
+    "Rows",
+    "filtered",
+    "fit",
+    "fluid",
+    "mmpp",
+    "mmpp_variation",
+    "network",
+    "onoff",
+    "proportional",
+    "psmp_variation",
+    "queue",
+    "sdd1",
+    "spacer",
+    "tandem",
+    "trace",
+]

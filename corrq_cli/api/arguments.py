@@ -1,0 +1,66 @@
+"""From the keywords of a call to the arguments that a command line would give."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from corrq_cli.commands.arguments import Arguments, RunOption, Setting
+from corrq_cli.commands.command import ModelCommand
+from corrq_cli.commands.keywords import CASES, keywords
+from corrq_cli.commands.options import BETWEEN, SHARD
+from corrq_cli.core.errors import InputError
+from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.wording import nearest, quoted
+from corrq_cli.inputs.objects import as_items, as_text, is_single
+from corrq_cli.inputs.table import Table, table_of
+
+_SEPARATORS = {BETWEEN.name: ":", SHARD.name: "/"}
+"""What stands between the parts of a setting, where it is no comma."""
+
+
+def _setting(setting: Setting[Any], value: Any) -> str | list[str]:
+    texts = [as_text(value)] if is_single(value) else [as_text(part) for part in value]
+    if setting.repeatable:
+        return texts
+    text = _SEPARATORS.get(setting.name, ",").join(texts)
+    if not text:
+        raise InputError("it is empty; give it a value, or leave it out")
+    if setting.metavar:
+        return text
+    if text.lower() not in setting.choices:
+        raise InputError(f"{quoted(text)} is not a choice{nearest(text, setting.choices)}")
+    return text.lower()
+
+
+def _value(item: Parameter | RunOption, value: Any) -> object:
+    try:
+        if isinstance(item, Parameter):
+            return as_items(item, value)
+        if isinstance(item, Setting):
+            return _setting(item, value)
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"it takes True or False, not {type(value).__name__}")
+        return bool(value)
+    except InputError as error:
+        raise InputError(f"{item}: {error}") from error
+
+
+def _file_or_table(value: Any, name: str) -> str | Table:
+    if isinstance(value, str | os.PathLike):
+        return as_text(value)
+    if not hasattr(value, "items"):
+        raise InputError(f"`{name}` takes a path, a dict of columns or a DataFrame, not {type(value).__name__}")
+    return table_of(value, f"`{name}`")
+
+
+def arguments_of(command: ModelCommand, call: Mapping[str, Any]) -> Arguments:
+    """`call` has a value for every keyword, which is None if it was left out."""
+    given = {name: value for name, value in call.items() if value is not None}
+    file = _file_or_table(call["file"], "file") if command.file else None
+    cases = _file_or_table(given.pop(CASES), CASES) if CASES in given else None
+    has_keys = command.keys and isinstance(given.get(command.keys.name), Mapping)
+    keys = given.pop(command.keys.name) if command.keys and has_keys else {}
+    values = {name: _value(item, given[name]) for name, item in keywords(command).items() if name in given}
+    return Arguments(values, file, cases, keys)

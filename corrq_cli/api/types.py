@@ -1,0 +1,31 @@
+"""What the functions take and return."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike, NDArray
+
+File = str | os.PathLike[str]
+Numbers = ArrayLike | Sequence[float | str]
+"""A number, or a sequence or an array of them to sweep; or text with units and ranges, as "1ms:5ms:1ms"."""
+Values = Numbers | File | Sequence[File]
+"""A DIST, a word or a path; or a sequence of them to sweep."""
+Arrays = Values | Sequence[ArrayLike]
+"""A list of numbers or a matrix, as an array, as text or as a path; or a sequence of them to sweep."""
+Setting = Numbers | File
+"""One value, or a sequence where the option takes a list."""
+Keys = Mapping[str, Values] | str | Sequence[str]
+"""The values for keys of a file, as {"flows.main.rate": [0.3, 0.6]} or as "flows.main.rate=0.3,0.6"."""
+Rows = dict[str, NDArray[Any]]
+"""The columns of the command's CSV, by name and in order."""
+
+
+class Columns(Protocol):
+    """A dict of sequences or arrays, or a DataFrame."""
+
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+class CorrqWarning(UserWarning):
+    """What the command line would say on stderr: a doubt about the question, or why some rows are not `ok`."""
