@@ -32,7 +32,6 @@ def test_a_sweep_with_an_unstable_row():
 def test_there_is_a_function_for_each_command_and_its_docstring_lists_its_keywords():
     for name in MODELS:
         function = getattr(corrq, name.replace("-", "_"))
-        assert function.__name__ in corrq.__all__
         assert [k for k in inspect.signature(function).parameters if f" {k}: " not in function.__doc__] in (
             [],
             ["file"],

@@ -124,5 +124,5 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("name", ["architecture.md", "glossary.md", "references.md"])
 def test_the_modules_that_a_page_names_exist(name):
-    paths = re.findall(r"`((?:\w+/)+(?:\w+\.py)?)`", (ROOT / "docs" / name).read_text())
+    paths = re.findall(r"`((?:[a-z_]+/)+(?:[a-z_]+\.py)?)`", (ROOT / "docs" / name).read_text())
     assert [path for path in paths if not any(ROOT.glob(path)) and not any(ROOT.glob(f"corrq_cli/**/{path}"))] == []

@@ -11,39 +11,6 @@ arrays, in which an empty cell is NaN. A bad argument raises ValueError, warning
 printed.
 """
 
-from corrq_cli.api.functions import (
-    filtered,
-    fit,
-    fluid,
-    mmpp,
-    mmpp_variation,
-    network,
-    onoff,
-    proportional,
-    psmp_variation,
-    queue,
-    sdd1,
-    spacer,
-    tandem,
-    trace,
-)
-from corrq_cli.api.types import CorrqWarning, Rows
-
-__all__ = [
-    "CorrqWarning",
-    "Rows",
-    "filtered",
-    "fit",
-    "fluid",
-    "mmpp",
-    "mmpp_variation",
-    "network",
-    "onoff",
-    "proportional",
-    "psmp_variation",
-    "queue",
-    "sdd1",
-    "spacer",
-    "tandem",
-    "trace",
-]
+from corrq_cli.api.functions import *  # noqa: F403
+from corrq_cli.api.types import CorrqWarning as CorrqWarning
+from corrq_cli.api.types import Rows as Rows

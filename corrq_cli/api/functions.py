@@ -3,6 +3,23 @@
 from corrq_cli.api.call import call
 from corrq_cli.api.types import Arrays, Columns, File, Keys, Numbers, Rows, Setting, Values
 
+__all__ = [
+    "filtered",
+    "fit",
+    "fluid",
+    "mmpp",
+    "mmpp_variation",
+    "network",
+    "onoff",
+    "proportional",
+    "psmp_variation",
+    "queue",
+    "sdd1",
+    "spacer",
+    "tandem",
+    "trace",
+]
+
 
 def trace(
     file: Columns | File,

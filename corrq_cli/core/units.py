@@ -170,7 +170,7 @@ ALMOST = 0.9999995
 
 
 def suiting(size: float, units: Mapping[str, float]) -> str:
-    """Of units in rising order, the largest that leaves this size at 1 or more; but 90 s reads better than 1.5 min."""
+    """The last of the rising units that leaves this size at 1 or more; but 90 s reads better than 1.5 min."""
     fitting = [name for name, unit in units.items() if size >= ALMOST * unit * (2 if name in ("min", "h", "d") else 1)]
     return fitting[-1] if fitting else next(iter(units))
 

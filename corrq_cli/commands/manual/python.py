@@ -80,4 +80,5 @@ def _function(command: ModelCommand) -> str:
 
 def module(groups: Groups) -> str:
     commands = [command for command in by_name(groups).values() if isinstance(command, ModelCommand)]
-    return "\n\n".join([_HEAD, *map(_function, commands)])
+    names = "".join(f'    "{name}",\n' for name in sorted(command.name.replace("-", "_") for command in commands))
+    return "\n\n".join([f"{_HEAD}\n__all__ = [\n{names}]\n", *map(_function, commands)])
