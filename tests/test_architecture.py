@@ -124,7 +124,7 @@ TYPOS = {
     "commands/settings.py": ("arguments[options.DIGITS]", "arguments[options.DIGIT]"),
     "models/sdd1/interface.py": ("kind=Kind.TIME,", 'kind="tiem",'),
     "models/sdd1/model.py": ("Status.UNSTABLE", '"unstabel"'),
-    "models/tandem/model.py": ("LOAD not in given", '"load" not in given'),
+    "models/tandem/model.py": ("ARRIVALS not in given", '"arrivals" not in given'),
     "models/proportional/model.py": ("OVERHEAD in points", "LOSS in points"),
     "traces/assembly.py": ("Option.FRAME_OVERHEAD", "Option.FRAME_OVERHAED"),
 }

@@ -119,7 +119,7 @@ def test_tables_fit_80_columns_and_lose_no_number(line):
 
 def test_a_table_states_constants_once_and_lays_one_point_out_vertically():
     sweep = run("proportional --alpha 0.5,0.9999999 --format table")[1]
-    assert sweep.startswith("proportional: rate = 1\n")
+    assert "\n\nproportional: rate = 1\n" in sweep
     assert (sweep.count("rate"), "0.9999999" in sweep) == (1, True)
     assert ["mean_delay", "0.803348", "1"] in [
         text.split() for text in lines("proportional --alpha 0.5 --format table")

@@ -91,7 +91,7 @@ def test_physical_units_scale_cell_times_and_keep_atoms():
         ("--period 125us --link-rate 1Gbps --cell-size 53", "needs a unit"),
         ("--period 125us --link-rate 1GBPS --cell-size 53B", "bits or bytes"),
         ("--period 125us --link-rate 1GB --cell-size 53B", "link rate"),
-        ("--period 125us --link-rate 1Gbps", "--cell-size"),
+        ("--period 125us --link-rate 1Gbps", "--packet-size"),
         ("--period 100:200:50us --link-rate 1Gbps --cell-size 53B --time-unit us", "some values only"),
         ("--period 1e9 --cells 1000000", "limit"),
     ],

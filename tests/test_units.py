@@ -117,8 +117,8 @@ def test_tables_show_units():
         (f"{ONOFF} --mean-rate 30G", 1, "below its --peak-rate of 25Gbit/s"),
         (f"{ONOFF} --mean-rate 12G", 1, "--mean-rate below 10Gbit/s"),
         ("spacer --link-rate 10G --spacer-rate 12G --burst-size 1kB", 1, "--spacer-rate below 10Gbit/s"),
-        (f"{CHAIN} --link-rate 10G", 2, "--cell-size"),
-        (f"{CHAIN} --buffer 10kB", 2, "--cell-size"),
+        (f"{CHAIN} --link-rate 10G", 2, "--packet-size"),
+        (f"{CHAIN} --buffer 10kB", 2, "--packet-size"),
     ],
 )
 def test_mistakes_are_named_in_the_users_terms(line, code, words):

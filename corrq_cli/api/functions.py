@@ -70,43 +70,47 @@ def trace(
 ) -> Rows:
     """Replay measured traffic through a link, for delay and loss.
 
-    Replays measured traffic through a FIFO link, exactly. The queue starts empty and every packet counts. `file` is a
-    pcap or pcapng capture, a table or workbook, JSON, an access log, or the text of tcpdump or candump; it may be
-    compressed, and - is standard input. It may have up to 100,000,000 packets.
+    Replays your own traffic through a link or a pool of servers, for its delay and loss. `file` is a capture, a table
+    or a log. The queue starts empty, and is served in order (FIFO).
+
+    `file` is a pcap or pcapng capture, a table or workbook, JSON, an access log, or the text of tcpdump or candump; it
+    may be compressed, and - is standard input. It may have up to 100,000,000 packets.
 
     Beside the result go the same gaps and sizes shuffled, and two textbook queues: the difference is what the
     correlation in the traffic costs.
 
     Args:
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
-        load: Or the load: total service time over the trace's duration.
-        buffer: Room for so many packets, the one in service included; or a size, as 64kB.
+        load: Or the load, as 0.8. It is the total service time over the trace's duration.
+        buffer: Room for so many packets, or a size such as 64kB. The packet in service counts.
         buffer_bytes: Room for so many bytes.
         servers: Servers on one FIFO line. [default: 1]
         scale: The packets arrive so many times faster, as 1.3.
-        window: A row for each stretch of time of this length, as 1s.
-        start: Only the window that starts this long after the first packet.
+        window: A row for each stretch of this length, as 1s.
+        start: Only the window that starts at this time. It counts from the first packet.
         time_unit: The unit of the results. One of ns, us, ms, s, min, h. [default: s]
         preview: Show how FILE is read, and stop. It needs no link.
-        time_column: The column of times, by name or by number from 1; or two, as date,time.
+        time_column: The column of times, by name or by number from 1. It may be two, as date,time.
         size_column: The column of sizes, by name or by number from 1.
         input_time_unit: The unit of the times in the file, as ms, d or 100ns. [default: the header's, else s]
         size_unit: The unit of the sizes in the file, as bit, kB or 512B; with `counts` also a rate, as B/s. [default:
             the header's, else byte]
-        service_column: In place of sizes and a link, the column of service times: numbers, or as 00:02:23.
+        service_column: In a log of requests, the column of service times. They are numbers, or as 00:02:23, and need no
+            link.
         service_unit: The unit of those numbers. [default: the header's, else `input_time_unit`]
         end_column: The column of the times at which requests end. It stands in for `time_column` or `service_column`.
-        packet_size: One size for every packet, as 1500B, for a file of times or of packet counts.
-        frame_overhead: Add this to every size: 24B for Ethernet's checksum, preamble and gap. It may be negative.
-        where: Keep the rows whose column meets this: NAME=VALUE, or !=, <, >. Repeat to narrow. A capture has src, dst,
-            sport, dport, protocol, vlan, interface and length.
-        gaps: The times are inter-arrival times: each is the gap before its packet.
+        packet_size: One size for every packet, as 1500B. It is for a file of times or of packet counts.
+        frame_overhead: Add this to every size, as 24B. That is Ethernet's checksum, preamble and gap. It may be
+            negative.
+        where: Keep only the rows that match, as dport=443. The sign may be !=, < or >. Repeat to narrow. A capture has
+            src, dst, sport, dport, protocol, vlan, interface and length.
+        gaps: The times are gaps (inter-arrival times). Each is the gap before its packet.
         gaps_after: The same, but each is the gap after its packet.
         counts: The file has one total per slot.
         cumulative: With `counts`, the values are readings of a counter, which may wrap or be reset.
         slot: With `counts`, a slot's length, as 10ms. [default: from the times, else 1s]
         date_order: For dates like 01/02/24: day, month or year first.
-        per_packet: In place of results, list each packet's time, size, wait, delay and fate.
+        per_packet: In place of results, list every packet. Each has its time, size, wait, delay and fate.
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -190,9 +194,12 @@ def fit(
 ) -> Rows:
     """Turn measured traffic into a model to solve or to share.
 
-    Fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot (`counts`), and prints
-    a row for each that suits the traffic, best first. `file` is a pcap or pcapng capture, a table or workbook, JSON, an
-    access log, or the text of tcpdump or candump; it may be compressed, and - is standard input.
+    Turns your own traffic into a model that you can solve for rarer delays, or share without the traffic. `file` is a
+    capture, a table or a log. Each model's delay stands beside the replay's.
+
+    It fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot (`counts`), and
+    prints a row for each that suits the traffic, best first. `file` is a pcap or pcapng capture, a table or workbook,
+    JSON, an access log, or the text of tcpdump or candump; it may be compressed, and - is standard input.
 
     Their parameters come from the traffic's statistics and never from its delay, so the error against the replay is a
     real test. With `counts`, a packet is what the link serves in one slot.
@@ -205,26 +212,28 @@ def fit(
 
     Args:
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
-        load: Or the load: total service time over the trace's duration.
+        load: Or the load, as 0.8. It is the total service time over the trace's duration.
         scale: The packets arrive so many times faster, as 1.3.
         time_unit: The unit of the results. One of ns, us, ms, s, min, h. [default: s]
         model: Fit this model alone. markov is fitted only when it is named. One of proportional, onoff, spacer, sdd1,
             mmpp, filtered, markov.
         save: With `model` markov, write the model as a file for corrq queue `traffic`.
         preview: Show how FILE is read, and stop. It needs no link.
-        time_column: The column of times, by name or by number from 1; or two, as date,time.
+        time_column: The column of times, by name or by number from 1. It may be two, as date,time.
         size_column: The column of sizes, by name or by number from 1.
         input_time_unit: The unit of the times in the file, as ms, d or 100ns. [default: the header's, else s]
         size_unit: The unit of the sizes in the file, as bit, kB or 512B; with `counts` also a rate, as B/s. [default:
             the header's, else byte]
-        service_column: In place of sizes and a link, the column of service times: numbers, or as 00:02:23.
+        service_column: In a log of requests, the column of service times. They are numbers, or as 00:02:23, and need no
+            link.
         service_unit: The unit of those numbers. [default: the header's, else `input_time_unit`]
         end_column: The column of the times at which requests end. It stands in for `time_column` or `service_column`.
-        packet_size: One size for every packet, as 1500B, for a file of times or of packet counts.
-        frame_overhead: Add this to every size: 24B for Ethernet's checksum, preamble and gap. It may be negative.
-        where: Keep the rows whose column meets this: NAME=VALUE, or !=, <, >. Repeat to narrow. A capture has src, dst,
-            sport, dport, protocol, vlan, interface and length.
-        gaps: The times are inter-arrival times: each is the gap before its packet.
+        packet_size: One size for every packet, as 1500B. It is for a file of times or of packet counts.
+        frame_overhead: Add this to every size, as 24B. That is Ethernet's checksum, preamble and gap. It may be
+            negative.
+        where: Keep only the rows that match, as dport=443. The sign may be !=, < or >. Repeat to narrow. A capture has
+            src, dst, sport, dport, protocol, vlan, interface and length.
+        gaps: The times are gaps (inter-arrival times). Each is the gap before its packet.
         gaps_after: The same, but each is the gap after its packet.
         counts: The file has one total per slot.
         cumulative: With `counts`, the values are readings of a counter, which may wrap or be reset.
@@ -276,8 +285,13 @@ def queue(
     service: Values | None = None,
     servers: Numbers | None = None,
     buffer: Numbers | None = None,
+    buffer_bytes: Numbers | None = None,
     method: Values | None = None,
     link_rate: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
+    service_time: Numbers | None = None,
+    packet_size: Values | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -302,34 +316,43 @@ def queue(
 ) -> Rows:
     """Requests at one or more servers; or a saved traffic model.
 
-    One FIFO line with any number of servers, with or without a buffer. The arrivals are Poisson (`rate`, or `load`
-    alone), independent gaps (`arrivals`), modulated (`rates` and `switching`), a MAP (`d0` and `d1`), or a traffic
-    file. Each matrix is typed out, or is the name of a file. A queue that has no exact solution is simulated, and the
-    column `method` says so.
+    Requests or packets wait in one line for any number of servers, with or without a limit on the line (M/M/c, M/G/1
+    and their kin). Say how they arrive and how long they take.
+
+    The arrivals are random (`arrival_rate`, or `load` or `mean_rate` alone), have independent gaps (`arrivals`), are
+    bursty (`rates` and `switching`), are any Markov process (`d0` and `d1`), or come from a traffic file. Each matrix
+    is typed out, or is the name of a file. A queue that cannot be solved is simulated, and the column `method` says so.
 
     Args:
-        load: Work offered to each server. Alone it gives Poisson arrivals; it rescales any others, or with `traffic`
-            the link.
-        rate: Poisson arrivals at this rate.
-        arrivals: Independent gaps: a number, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C,
-            hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, uniform:low=A,high=B or discrete:V@P,... Values may have
-            units.
-        rates: Modulated arrivals: each state's rate, as 0.2,1.5; up to 200.
-        switching: And the rates between the states, as '-0.02,0.02;0.1,-0.1'. A diagonal of zeros is filled in.
-        d0: A MAP: the rates of its changes of state with no arrival.
-        d1: And of those with one.
-        traffic: A TOML file with format = 1, the matrix d0, and tables [[packets]] that each have a matrix d1 and a
-            size DIST.
-        service: The service time, or the size on `link_rate`: a number, exp:mean=M, exp:rate=R, erlang:mean=M,k=K,
-            gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, uniform:low=A,high=B or discrete:V@P,...
-            Values may have units. [default: exp:mean=1]
+        load: The share of the time that a server is busy, as 0.8. Alone it gives Poisson arrivals; it rescales any
+            others, or with `traffic` the link.
+        rate: The same as `arrival_rate`.
+        arrivals: Independent gaps, as gamma:mean=1s,cv=2. A DIST is a constant, exp:mean=M, exp:rate=R,
+            erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, lognormal:p50=A,p99=B,
+            uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for scv.
+        rates: Bursty arrivals: each state's rate, as 20/s,150/s. There may be 200 states (an MMPP).
+        switching: And the rates between the states, as '0,2/s;9/s,0'. A diagonal of zeros is filled in.
+        d0: Any Markov arrivals (MAP): the moves with no arrival.
+        d1: And the rates of the moves with one.
+        traffic: A traffic file, such as corrq fit saves. It is TOML, with format = 1, the matrix d0, and tables
+            [[packets]] that each have a matrix d1 and a size DIST.
+        service: The service time, as exp:mean=9ms or a constant 3min. It may be a size on `link_rate`. A DIST is a
+            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv may stand for scv. [default: exp:mean=1]
         servers: Servers on one FIFO line. [default: 1]
-        buffer: Room for so many packets, those in service included.
-        method: auto is exact wherever it can be. The column says how each row was obtained. One of auto, exact,
-            simulate. [default: auto]
+        buffer: Room for so many packets, or a size such as 64kB. Those in service count.
+        buffer_bytes: Room for so many bytes.
+        method: auto solves what it can, and simulates the rest. The column says how each row was obtained. One of auto,
+            exact, simulate. [default: auto]
         link_rate: Each server's speed, as 10Gbit/s.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        arrival_rate: Random (Poisson) arrivals, as 500/s or 100/30min.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        service_time: The mean service time, as 3min. Alone it gives exponential service; beside `service` it rescales
+            that.
+        packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -357,7 +380,7 @@ def queue(
         mean_number: The mean number present at a random time.
         loss: The share of packets lost. Delays are those of the rest.
         rate: Packets per unit of time.
-        link_rate: With `traffic` and `load`, the link's rate.
+        link_rate: With `load` beside `traffic` or `mean_rate`, the link's rate.
 
     Baselines:
         mg1: Poisson arrivals at the same rate, and the same service law drawn independently.
@@ -382,6 +405,7 @@ def onoff(
     burst_size: Numbers | None = None,
     buffer: Numbers | None = None,
     buffer_time: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -406,32 +430,35 @@ def onoff(
 ) -> Rows:
     """One sender's bursts, each forwarded once it has all come.
 
-    A packet arrives at the end of each exponential ON period, and its service time is alpha times that period, plus an
-    overhead. Before an ON period the source may pause for an exponential OFF period. Give `peak_rate`, `burst_size` and
-    two of `link_rate`, `mean_rate` and `load`; or the paper's `alpha`, `rate` and `off_rate`.
+    One sender's bursts, each stored whole before it is forwarded, as a file or a message is. Bursts and pauses are
+    exponential (ON-OFF). For bursts that are forwarded as they come, use fluid.
+
+    Give `peak_rate`, `burst_size` and two of `link_rate`, `mean_rate` and `load`; or the paper's `alpha`, `rate` and
+    `off_rate`. In its terms a packet arrives at the end of each ON period, and its service time is alpha times that
+    period, plus an overhead.
 
     After Cidon, Guerin, Khamisy and Sidi, "Analysis of a Correlated Queue in a Communication System", section IV.
 
     Args:
         load: The load, in place of `mean_rate` or of `link_rate`.
-        alpha: Service time per unit of the gap before the packet (alpha).
-        rate: Packets per unit of time while the source is on (lambda). [default: 1]
-        mix: Other factors with their probabilities, as 0@0.1,1.5@0.4 (up to 1,000); `alpha` takes the rest. Repeat to
-            sweep.
-        overhead: Extra service time of each packet (J): a number, exp:mean=M, exp:rate=R, erlang:mean=M,k=K,
-            gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, uniform:low=A,high=B or discrete:V@P,...
-            Values may have units.
+        alpha: Service time over the gap before it (alpha).
+        rate: Packets per unit of time while on (lambda). [default: 1]
+        mix: Other factors and their chances, as 0@0.1,1.5@0.4. There may be 1,000, and `alpha` takes the rest. Repeat
+            to sweep.
+        overhead: Extra service time of each packet (J). A DIST is a constant, exp:mean=M, exp:rate=R,
+            erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, lognormal:p50=A,p99=B,
+            uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for scv.
         off_rate: One over the mean OFF period (mu). [default: 1]
         p_off: The chance of an OFF period after a packet (p). [default: 1]
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         peak_rate: A source's rate while it sends, as 25Gbit/s.
         mean_rate: Its rate on average, as 6Gbit/s.
         burst_size: Its mean burst, which is one packet, as 64kB.
-        buffer: Room for unfinished work: bytes such as 500kB with `link_rate`, or a time. A packet that would pass it
-            is lost.
+        buffer: Room for unsent bytes, as 500kB; or a time. Bytes need `link_rate`. A packet that would pass it is lost.
         buffer_time: Room for so long a delay, as 5ms.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        arrival_rate: Bursts per unit of time, pauses included.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -457,7 +484,7 @@ def onoff(
         p_no_wait: The chance that a packet finds the queue empty.
         mean_delay_nonempty: With `mix`, the mean delay of the packets whose factor is not 0.
         loss: The share of packets lost. Delays are those of the rest.
-        alpha: With `peak_rate`, the paper's parameters that follow.
+        alpha: With `load` or with rates and sizes, the paper's parameters that follow.
         rate: Per `time_unit`.
         off_rate: The same.
         link_rate: With `load`, the link's rate.
@@ -505,8 +532,8 @@ def fluid(
 ) -> Rows:
     """Many bursty senders share a link.
 
-    Each source sends an exponential burst at its peak rate, and then pauses for an exponential time. The link sends
-    each bit as soon as it can, without waiting for the rest of its burst.
+    Many bursty senders share a link, which forwards each bit as soon as it can (a fluid queue). Each sends an
+    exponential burst at its peak rate, and then pauses for an exponential time.
 
     After Anick, Mitra and Sondhi, "Stochastic Theory of a Data-Handling System with Multiple Sources".
 
@@ -519,8 +546,8 @@ def fluid(
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         buffer: Room for so many bytes, as 500kB; or a time.
         buffer_time: Room for so long a delay, as 5ms.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -566,6 +593,10 @@ def sdd1(
     buffer_bytes: Numbers | None = None,
     link_rate: Numbers | None = None,
     cell_size: Numbers | None = None,
+    packet_size: Numbers | None = None,
+    load: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -590,8 +621,10 @@ def sdd1(
 ) -> Rows:
     """Periodic senders, such as voice, video or sensors.
 
-    Each source sends one message a period, at its own random phase. A message is a train of cells that arrive back to
-    back, one per cell time. Time is in cell times unless `link_rate` and `cell_size` are given. A load of 1 is stable.
+    Periodic senders, such as voice, video or sensors, share a link (a sum of D streams, on one D server). Each sends
+    one message a period, at its own random phase: some packets of one size (cells), back to back.
+
+    Time is in cell times unless `link_rate` and `packet_size` are given. A load of 1 is stable.
 
     `of` also takes message (first cell's arrival to last cell's departure), work and queue (at a random time; the queue
     counts the cell in service), and step (between the delays of successive cells). Distribution points are limited to
@@ -601,16 +634,20 @@ def sdd1(
 
     Args:
         sources: The number of sources (K + 1).
-        cells: Cells in a message (M + 1). [default: 1]
+        cells: Packets (cells) in each message (M + 1). [default: 1]
         period: The time between a source's messages (T).
-        cell: Which cell of the message, from 1 (i + 1). [default: one at random]
-        lag: How many cells apart the steps of step_covariance are. [default: 1]
-        buffer: Room for so many packets, the one in service included; or a size, as 64kB.
+        cell: Report on this cell of a message, from 1 (i + 1). [default: one at random]
+        lag: For step_covariance, how many cells apart. [default: 1]
+        buffer: Room for so many packets, or a size such as 64kB. The packet in service counts.
         buffer_bytes: Room for so many bytes.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         cell_size: The size of a cell, as 1500B.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        packet_size: A packet's size, as 1500B.
+        load: The share of the time that the link is busy, as 0.8.
+        arrival_rate: Packets per unit of time, from all the sources.
+        mean_rate: One source's bits on average, as 64kbit/s.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait, message, work, queue, step. [default:
             delay]
@@ -634,6 +671,7 @@ def sdd1(
         strict: Raise RuntimeError if any row is not ok.
 
     Own columns:
+        period: With `load` or a rate, the period that follows.
         mean_message_delay: From the first cell's arrival to the last cell's departure.
         max_queue: The most cells ever present: a buffer of this size loses none.
         max_delay: The worst delay of this cell, or of any.
@@ -661,6 +699,11 @@ def proportional(
     burst_size: Numbers | None = None,
     buffer: Numbers | None = None,
     buffer_time: Numbers | None = None,
+    packet_size: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    load: Numbers | None = None,
+    mean_rate: Numbers | None = None,
+    service_time: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -685,28 +728,35 @@ def proportional(
 ) -> Rows:
     """A busy link feeds yours, packet after packet.
 
-    Packets come as a Poisson stream, and each one's service time is alpha times the gap before it, plus an overhead.
-    This is a buffer fed by a saturated link: a long packet takes long to arrive, so the queue has time to drain.
+    A busy link feeds yours. A long packet takes long to arrive, so your queue has time to drain, and the delay is far
+    below the textbook's (M/G/1). Sizes are exponential, and each packet is stored whole.
+
+    In the paper's terms, packets come as a Poisson stream, and each one's service time is alpha times the gap before
+    it, plus an overhead.
 
     After Cidon, Guerin, Khamisy and Sidi, "Analysis of a Correlated Queue in a Communication System", sections II and
     III.
 
     Args:
-        alpha: Service time per unit of the gap before the packet (alpha).
-        rate: Packets per unit of time while the source is on (lambda). [default: 1]
-        mix: Other factors with their probabilities, as 0@0.1,1.5@0.4 (up to 1,000); `alpha` takes the rest. Repeat to
-            sweep.
-        overhead: Extra service time of each packet (J): a number, exp:mean=M, exp:rate=R, erlang:mean=M,k=K,
-            gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, uniform:low=A,high=B or discrete:V@P,...
-            Values may have units.
+        alpha: Service time over the gap before it (alpha).
+        rate: Packets per unit of time while on (lambda). [default: 1]
+        mix: Other factors and their chances, as 0@0.1,1.5@0.4. There may be 1,000, and `alpha` takes the rest. Repeat
+            to sweep.
+        overhead: Extra service time of each packet (J). A DIST is a constant, exp:mean=M, exp:rate=R,
+            erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, lognormal:p50=A,p99=B,
+            uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for scv.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         peak_rate: A source's rate while it sends, as 25Gbit/s.
         burst_size: Its mean burst, which is one packet, as 64kB.
-        buffer: Room for unfinished work: bytes such as 500kB with `link_rate`, or a time. A packet that would pass it
-            is lost.
+        buffer: Room for unsent bytes, as 500kB; or a time. Bytes need `link_rate`. A packet that would pass it is lost.
         buffer_time: Room for so long a delay, as 5ms.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        packet_size: The mean packet, as 1500B. Sizes are exponential.
+        arrival_rate: Packets per unit of time, as 500/s or 100/30min.
+        load: The share of the time that the link is busy, as 0.8.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        service_time: The mean service time, as 3min.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -732,7 +782,7 @@ def proportional(
         p_no_wait: The chance that a packet finds the queue empty.
         mean_delay_nonempty: With `mix`, the mean delay of the packets whose factor is not 0.
         loss: The share of packets lost. Delays are those of the rest.
-        alpha: With `peak_rate`, the paper's parameters that follow.
+        alpha: With `load` or with rates and sizes, the paper's parameters that follow.
         rate: Per `time_unit`.
 
     Baselines:
@@ -754,6 +804,11 @@ def spacer(
     burst_size: Numbers | None = None,
     buffer: Numbers | None = None,
     buffer_time: Numbers | None = None,
+    packet_size: Numbers | None = None,
+    service_time: Numbers | None = None,
+    load: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -778,27 +833,33 @@ def spacer(
 ) -> Rows:
     """Paced traffic: a long packet is followed by a long gap.
 
-    A spacer follows each packet with a gap of alpha times its exponential service time. On the way to the queue the
-    next packet may be made late, or early, by an exponential jitter; a gap is never below 0.
+    Paced traffic: a shaper follows each packet with a gap in proportion to its size (a spacer). Sizes are exponential.
+    Jitter on the way to your queue may make the next packet late or early.
+
+    The gap is alpha times the packet's service time, plus the exponential jitter, and is never below 0.
 
     After Cidon, Guerin, Khamisy and Sidi, "On Queues with Interarrival Times Proportional to Service Times".
 
     Args:
-        alpha: The gap after a packet per unit of its service time (alpha).
-        mix: Other factors with their probabilities, as 0@0.1,1.5@0.4 (up to 1,000); `alpha` takes the rest. Repeat to
-            sweep.
+        alpha: The gap after a packet over its service time (alpha).
+        mix: Other factors and their chances, as 0@0.1,1.5@0.4. There may be 1,000, and `alpha` takes the rest. Repeat
+            to sweep.
         service_rate: One over the mean service time (mu). [default: 1]
         jitter_rate: One over the mean late jitter (delta). Without it no packet is late.
-        p_early: The chance that a packet is early rather than late. [default: 0]
+        p_early: The chance that a packet is early, and not late. [default: 0]
         early_rate: One over the mean early jitter.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
-        spacer_rate: The rate to which the packets are spaced, as 6Gbit/s.
+        spacer_rate: The rate to which packets are spaced, as 6Gbit/s.
         burst_size: The mean packet, as 1500B.
-        buffer: Room for unfinished work: bytes such as 500kB with `link_rate`, or a time. A packet that would pass it
-            is lost.
+        buffer: Room for unsent bytes, as 500kB; or a time. Bytes need `link_rate`. A packet that would pass it is lost.
         buffer_time: Room for so long a delay, as 5ms.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        packet_size: The mean packet, as 1500B. Sizes are exponential.
+        service_time: The mean service time, as 3min. It is exponential.
+        load: The share of the time that the link is busy, as 0.8.
+        arrival_rate: Packets per unit of time, as 500/s or 100/30min.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -826,7 +887,7 @@ def spacer(
         wait_lower_bound: Kingman's lower bound on the mean wait.
         wait_upper_bound: Kingman's upper bound.
         loss_bound: With `buffer`, P(delay > buffer) if there were no limit. The loss is at most this.
-        alpha: With `spacer_rate`, the paper's parameters that follow.
+        alpha: With `load` or with rates and sizes, the paper's parameters that follow.
         service_rate: Per `time_unit`.
 
     Baselines:
@@ -847,6 +908,10 @@ def mmpp(
     slot: Numbers | None = None,
     link_rate: Numbers | None = None,
     cell_size: Numbers | None = None,
+    packet_size: Numbers | None = None,
+    load: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -871,9 +936,11 @@ def mmpp(
 ) -> Rows:
     """The rate switches among levels, at random or in a cycle.
 
-    One packet is served per slot. Arrivals are Poisson, at a rate that a Markov chain sets or that runs through a
-    cycle. Each option takes its numbers typed out, or the name of a CSV file or workbook that holds them. Repeat an
-    option to sweep it.
+    A link sends one packet in each time slot. Packets come at random, at a rate that switches among levels (a
+    Markov-modulated Poisson process) or that runs through a cycle.
+
+    Each option takes its numbers typed out, or the name of a CSV file or workbook that holds them. Repeat an option to
+    sweep it.
 
     The queue is that of Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and
     Autocorrelation Function".
@@ -882,13 +949,17 @@ def mmpp(
         rates: Mean arrivals per slot in each state, as 0.1,2 (gamma); up to 500.
         transitions: The chain's matrix, a row per state, as '0.9,0.1;0.2,0.8' (P).
         cycle: Mean arrivals in each slot of a cycle, as 3,0,0.2; up to 2,000.
-        buffer: Room for so many packets, the one in service included; or a size, as 64kB.
+        buffer: Room for so many packets, or a size such as 64kB. The packet in service counts.
         buffer_bytes: Room for so many bytes.
         slot: The length of a slot, as 1.2us.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         cell_size: The size of a cell, as 1500B.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        packet_size: A packet's size, as 1500B.
+        load: Mean arrivals per slot, of which one is served. It rescales the rates.
+        arrival_rate: Packets per unit of time, as 500/s or 100/30min.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -934,6 +1005,10 @@ def filtered(
     slot: Numbers | None = None,
     link_rate: Numbers | None = None,
     cell_size: Numbers | None = None,
+    packet_size: Numbers | None = None,
+    load: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -958,8 +1033,10 @@ def filtered(
 ) -> Rows:
     """Each message brings packets over several slots.
 
-    One packet is served per slot. Messages start at random, and each brings packets in its own slot and the next ones.
-    Give the process in one of three ways: `mean`, `variance` and `correlation`; `messages`, `burst` and `correlation`;
+    A link sends one packet in each time slot. Messages start at random, and each brings packets in its own slot and the
+    next ones (a filtered process).
+
+    Give the process in one of three ways: `load`, `variance` and `correlation`; `messages`, `burst` and `correlation`;
     or `messages` and `response`.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
@@ -968,19 +1045,23 @@ def filtered(
     Args:
         mean: Mean arrivals per slot, which is the load (m).
         variance: The variance of the arrivals in a slot (psi).
-        messages: New messages in a slot (X): a whole number, poisson:mean=M, geometric:mean=M or discrete:V@P,...
-        burst: Packets that a message brings in each slot of its life (V): a whole number, poisson:mean=M,
+        messages: New messages in a slot (X). It is a whole number, poisson:mean=M, geometric:mean=M or discrete:V@P,...
+        burst: Packets that a message brings in each slot of its life (V). It is a whole number, poisson:mean=M,
             geometric:mean=M or discrete:V@P,...
         correlation: The chance that a message goes on for another slot, which is the arrivals' correlation (lambda).
         response: A message's packets slot by slot and their probability, as 2,0,1@0.5 (h). Repeat for each kind of
             message.
-        buffer: Room for so many packets, the one in service included; or a size, as 64kB.
+        buffer: Room for so many packets, or a size such as 64kB. The packet in service counts.
         buffer_bytes: Room for so many bytes.
         slot: The length of a slot, as 1.2us.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         cell_size: The size of a cell, as 1500B.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        packet_size: A packet's size, as 1500B.
+        load: Mean arrivals per slot, of which one is served.
+        arrival_rate: Packets per unit of time, as 500/s or 100/30min.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1026,6 +1107,10 @@ def mmpp_variation(
     slot: Numbers | None = None,
     link_rate: Numbers | None = None,
     cell_size: Numbers | None = None,
+    packet_size: Numbers | None = None,
+    load: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -1050,9 +1135,11 @@ def mmpp_variation(
 ) -> Rows:
     """Best and worst case for a measured mean and correlation.
 
-    One packet is served per slot. Arrivals are Poisson, at a low or a high rate set by a two-state Markov chain. The
-    mean and the whole autocorrelation leave the low rate free, and the mean queue depends on it. This gives the
-    extremes over the low rate; `low_rate` picks one member of the family.
+    You have measured the mean and the correlation of traffic on a link that sends one packet in each time slot. This
+    gives the best and the worst queue among the sources with two rates that fit (two-state MMPPs).
+
+    Arrivals are Poisson, at a low or a high rate. The mean and the whole autocorrelation leave the low rate free, and
+    the mean queue depends on it. `low_rate` picks one member of the family.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
     section II.
@@ -1062,13 +1149,17 @@ def mmpp_variation(
         rate_variance: The variance of the rate, not of the arrivals (psi).
         correlation: The rate's correlation from slot to slot (lambda).
         low_rate: Pick the member with this low rate (gamma 0).
-        buffer: Room for so many packets, the one in service included; or a size, as 64kB.
+        buffer: Room for so many packets, or a size such as 64kB. The packet in service counts.
         buffer_bytes: Room for so many bytes.
         slot: The length of a slot, as 1.2us.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         cell_size: The size of a cell, as 1500B.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        packet_size: A packet's size, as 1500B.
+        load: Mean arrivals per slot, of which one is served.
+        arrival_rate: Packets per unit of time, as 500/s or 100/30min.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1121,6 +1212,10 @@ def psmp_variation(
     slot: Numbers | None = None,
     link_rate: Numbers | None = None,
     cell_size: Numbers | None = None,
+    packet_size: Numbers | None = None,
+    load: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -1145,9 +1240,11 @@ def psmp_variation(
 ) -> Rows:
     """Best and worst case for a periodic burst's spectrum.
 
-    One packet is served per slot. Arrivals are Poisson, at the base rate in every slot of the period but one, which
-    brings a burst. Turning the phase of one harmonic of these rates keeps their mean and spectrum, but not the queue.
-    This gives the extremes over the phase; `phase` picks one member of the family.
+    Traffic with a regular burst, on a link that sends one packet in each time slot. This gives the best and the worst
+    queue among patterns with the same mean and spectrum (periodic Poisson arrivals).
+
+    The rate is the base rate in every slot of the period but one, which brings the burst. Turning the phase of one
+    harmonic of these rates keeps their mean and spectrum, but not the queue. `phase` picks one member of the family.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
     section III.
@@ -1158,13 +1255,17 @@ def psmp_variation(
         base_rate: The rate between the bursts, before the turn (b).
         harmonic: The harmonic that is turned (m). [default: 1]
         phase: Pick the member turned by this angle, in radians or as pi/2 (theta).
-        buffer: Room for so many packets, the one in service included; or a size, as 64kB.
+        buffer: Room for so many packets, or a size such as 64kB. The packet in service counts.
         buffer_bytes: Room for so many bytes.
         slot: The length of a slot, as 1.2us.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         cell_size: The size of a cell, as 1500B.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        packet_size: A packet's size, as 1500B.
+        load: Mean arrivals per slot, of which one is served.
+        arrival_rate: Packets per unit of time, as 500/s or 100/30min.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1217,6 +1318,11 @@ def tandem(
     grade: Numbers | None = None,
     node: Values | None = None,
     link_rate: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
+    rate: Numbers | None = None,
+    mean_rate: Numbers | None = None,
+    service_time: Numbers | None = None,
+    packet_size: Values | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -1240,33 +1346,43 @@ def tandem(
 ) -> Rows:
     """A line of hops, along which each message keeps its size.
 
-    Messages pass through nodes in a line, and each keeps its size, so its service times are all alike. There is a row
-    for each node, and a row `all` from end to end.
+    Messages cross a line of hops and keep their size, so a long one is slow at every hop (a tandem). Each hop stores a
+    message whole. There is a row for each, and a row `all` from end to end.
 
-    With Poisson arrivals, equal speeds and FIFO, the means are exact at every node and the distributions at nodes 1 and
-    2. The rest is simulated (1,000,000 messages, or `simulate` N) and has 95% intervals in the _ci columns. `method`
-    discrete runs the two lattice algorithms of the ITC-9 paper on dependent tandem queues; the second is approximate.
+    With Poisson arrivals, equal speeds and FIFO, the means are solved at every node and the distributions at nodes 1
+    and 2. The rest is simulated (1,000,000 messages, or `simulate` N) and has 95% intervals in the _ci columns.
+    `method` discrete runs the two lattice algorithms of the ITC-9 paper on dependent tandem queues; the second is
+    approximate.
 
     Args:
-        load: Work offered per unit of time to a node of speed 1 (rho).
-        size: A message's service time at speed 1, or its size on `link_rate`: a number, exp:mean=M, exp:rate=R,
-            erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, uniform:low=A,high=B
-            or discrete:V@P,... Values may have units. [default: exp:mean=1]
-        arrivals: The gap between messages, if not Poisson; it is rescaled to meet `load`, if that is given: a number,
-            exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
-            lognormal:mean=M,scv=C, uniform:low=A,high=B or discrete:V@P,... Values may have units.
+        load: The share of the time that a node of speed 1 is busy (rho).
+        size: A message's service time at speed 1. It may be a size on `link_rate`. A DIST is a constant, exp:mean=M,
+            exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C,
+            lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for
+            scv. [default: exp:mean=1]
+        arrivals: The gap between messages, if not Poisson. It is rescaled to meet `load` or `mean_rate`. A DIST is a
+            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv may stand for scv.
         nodes: The number of nodes, unless `speeds` shows it. [default: 2]
         speeds: Each node's speed, as 1,0.8,1.5.
-        discipline: At every node: FIFO, or shortest first without pre-emption. One of fifo, spt. [default: fifo]
-        given_size: Give results for a message of this size (x); in bytes with `link_rate`.
-        method: auto is exact wherever it can be. The column says how each row was obtained. One of auto, exact,
-            discrete, simulate. [default: auto]
+        discipline: At every node: FIFO, or shortest first (spt). No service is interrupted. One of fifo, spt. [default:
+            fifo]
+        given_size: Give results for a message of this size (x). It is in bytes with `link_rate`.
+        method: auto solves what it can, and simulates the rest. The column says how each row was obtained. One of auto,
+            exact, discrete, simulate. [default: auto]
         step: For `method` discrete, the grid step (T). [default: about a 16th of the mean size]
-        grade: For `method` discrete, the last grid point of both laws.
+        grade: For `method` discrete, the last grid point.
         node: Print this node's row alone, or that of `all`.
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
+        arrival_rate: Packets per unit of time, as 500/s or 100/30min.
+        rate: The same as `arrival_rate`.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        service_time: The mean service time at speed 1. Alone it gives exponential sizes; beside `size` it rescales
+            that.
+        packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1301,6 +1417,7 @@ def network(
     *,
     link_rate: Numbers | None = None,
     cell_size: Numbers | None = None,
+    packet_size: Numbers | None = None,
     time_unit: Values | None = None,
     by_size: Arrays | None = None,
     flow: Values | None = None,
@@ -1329,8 +1446,11 @@ def network(
 ) -> Rows:
     """Your own nodes and flows, from a file; simulated.
 
-    `file` is a TOML file of nodes and flows. There is a row for each flow at each of its nodes, and a row `all` from
-    end to end, with 95% intervals in the _ci columns. The run is 1,000,000 messages long, or `simulate` N.
+    Simulates your own links and flows, which `file` describes in TOML. Messages keep their size, and each node stores a
+    message whole.
+
+    There is a row for each flow at each of its nodes, and a row `all` from end to end, with 95% intervals in the _ci
+    columns. The run is 1,000,000 messages long, or `simulate` N.
 
     A buffer counts the message in service. At equal times a departure comes first, then arrivals in the order of the
     flows; "spt" is shortest first without pre-emption, and serves equal sizes in order of arrival.
@@ -1338,9 +1458,10 @@ def network(
     Args:
         link_rate: What a speed of 1 stands for, as 10Gbit/s.
         cell_size: What a size of 1 stands for, as 1500B.
-        time_unit: With physical units, the unit of the results, and of bare times and rates. One of ns, us, ms, s, min,
-            h. [default: s]
-        by_size: Split each row by the message's own size: a number of bins, or their edges as 0:4:1.
+        packet_size: What a size of 1 stands for, as 1500B.
+        time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
+            min, h. [default: s]
+        by_size: Split each row by the message's own size. It takes a number of bins, or their edges as 0:4:1.
         flow: Print this flow's rows alone.
         node: Print this node's rows alone, or those of `all`.
         size_bin: Print this bin of `by_size` alone, from 1.

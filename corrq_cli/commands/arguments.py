@@ -12,9 +12,13 @@ if TYPE_CHECKING:
     from corrq_cli.numerics.special import Array
 
 Value = TypeVar("Value")
+Declared = TypeVar("Declared", bound="RunOption")
 
 
 class RunOption:
+    is_rare = False
+    """Whether the short help leaves it out."""
+
     def __init__(self, name: Option | str, help: str) -> None:
         """The name is an `Option` if messages from behind the doors mention it."""
         self.name, self.help = name if isinstance(name, str) else name.name.lower(), help
@@ -42,6 +46,12 @@ class Setting(RunOption, Generic[Value]):
         """With no `metavar` the choices are the only values; with one, they are what completion offers."""
         super().__init__(name, help)
         self.parse, self.metavar, self.choices, self.repeatable, self.short = parse, metavar, choices, repeatable, short
+
+
+def rare(option: Declared) -> Declared:
+    """An option that few need, and that messages name where it is needed."""
+    option.is_rare = True
+    return option
 
 
 class Arguments:

@@ -88,7 +88,15 @@ class ClickCommand(click.Command):
         params: list[click.Parameter] = [*self.options]
         if command.file:
             params.insert(0, click.Argument(["file"], type=click.Path(allow_dash=True, readable=False)))
+        params.append(click.Option(["-h"], is_flag=True, is_eager=True, expose_value=False, callback=self._show_short))
         super().__init__(command.name, params=params, help=command.description, short_help=command.summary)
+
+    def _show_short(self, ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+        if is_asked and not ctx.resilient_parsing:
+            from corrq_cli.commands.short_help import short_help
+
+            click.echo(short_help(self.command, {str(option.name): option.metavar or "" for option in self.options}))
+            ctx.exit()
 
     def _with_a_start(self, error: InputError) -> InputError:
         """For a user who typed the command's name alone."""

@@ -18,14 +18,16 @@ def _build(_: Invocation) -> "Model":
 COMMAND = ModelCommand(
     name="filtered",
     summary="Each message brings packets over several slots.",
-    description="""One packet is served per slot. Messages start at random, and each brings packets in its own slot and
-    the next ones. Give the process in one of three ways: --mean, --variance and --correlation; --messages, --burst and
+    description="""A link sends one packet in each time slot. Messages start at random, and each brings packets in
+    its own slot and the next ones (a filtered process).
+
+    Give the process in one of three ways: --load, --variance and --correlation; --messages, --burst and
     --correlation; or --messages and --response.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
     section IV.""",
     examples=(
-        "corrq filtered --mean 0.5 --variance 1 --correlation 0.8",
+        "corrq filtered --load 0.5 --variance 1 --correlation 0.8",
         "corrq filtered --messages poisson:mean=0.2 --response 2,0,1@0.5 --response 1,1@0.5",
         "corrq filtered --messages poisson:mean=0.05 --burst 2 --correlation 0.8 --percentiles 99",
     ),

@@ -74,7 +74,10 @@ def _build(invocation: Invocation) -> "Model":
 COMMAND = ModelCommand(
     name="fit",
     summary="Turn measured traffic into a model to solve or to share.",
-    description=f"""Fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot
+    description=f"""Turns your own traffic into a model that you can solve for rarer delays, or share without the
+    traffic. FILE is a capture, a table or a log. Each model's delay stands beside the replay's.
+
+    It fits proportional, onoff, spacer and sdd1 to packets, or mmpp and filtered to totals per slot
     (--counts), and prints a row for each that suits the traffic, best first. FILE is {FILE}.
 
     Their parameters come from the traffic's statistics and never from its delay, so the error against the replay is a

@@ -19,8 +19,8 @@ _SOURCE = "--link-rate 10Gbit/s --peak-rate 25Gbit/s --burst-size 64kB"
 COMMAND = ModelCommand(
     name="fluid",
     summary="Many bursty senders share a link.",
-    description="""Each source sends an exponential burst at its peak rate, and then pauses for an exponential time. The
-    link sends each bit as soon as it can, without waiting for the rest of its burst.
+    description="""Many bursty senders share a link, which forwards each bit as soon as it can (a fluid queue). Each
+    sends an exponential burst at its peak rate, and then pauses for an exponential time.
 
     After Anick, Mitra and Sondhi, "Stochastic Theory of a Data-Handling System with Multiple Sources".""",
     examples=(

@@ -18,9 +18,11 @@ def _build(_: Invocation) -> "Model":
 COMMAND = ModelCommand(
     name="mmpp",
     summary="The rate switches among levels, at random or in a cycle.",
-    description="""One packet is served per slot. Arrivals are Poisson, at a rate that a Markov chain sets or that runs
-    through a cycle. Each option takes its numbers typed out, or the name of a CSV file or workbook that holds them.
-    Repeat an option to sweep it.
+    description="""A link sends one packet in each time slot. Packets come at random, at a rate that switches among
+    levels (a Markov-modulated Poisson process) or that runs through a cycle.
+
+    Each option takes its numbers typed out, or the name of a CSV file or workbook that holds them. Repeat an option
+    to sweep it.
 
     The queue is that of Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and
     Autocorrelation Function".""",

@@ -46,7 +46,10 @@ def _build(invocation: Invocation) -> "Model":
 COMMAND = ModelCommand(
     name="network",
     summary="Your own nodes and flows, from a file; simulated.",
-    description="""FILE is a TOML file of nodes and flows. There is a row for each flow at each of its nodes, and a row
+    description="""Simulates your own links and flows, which FILE describes in TOML. Messages keep their size, and each
+    node stores a message whole.
+
+    There is a row for each flow at each of its nodes, and a row
     `all` from end to end, with 95% intervals in the _ci columns. The run is 1,000,000 messages long, or --simulate N.
 
     \b

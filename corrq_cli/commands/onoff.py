@@ -19,10 +19,12 @@ _SOURCE = "--link-rate 10Gbit/s --peak-rate 25Gbit/s --mean-rate 6Gbit/s --burst
 COMMAND = ModelCommand(
     name="onoff",
     summary="One sender's bursts, each forwarded once it has all come.",
-    description="""A packet arrives at the end of each exponential ON period, and its service time is alpha times that
-    period, plus an overhead. Before an ON period the source may pause for an exponential OFF period. Give
-    --peak-rate, --burst-size and two of --link-rate, --mean-rate and --load; or the paper's --alpha, --rate and
-    --off-rate.
+    description="""One sender's bursts, each stored whole before it is forwarded, as a file or a message is. Bursts
+    and pauses are exponential (ON-OFF). For bursts that are forwarded as they come, use fluid.
+
+    Give --peak-rate, --burst-size and two of --link-rate, --mean-rate and --load; or the paper's --alpha, --rate and
+    --off-rate. In its terms a packet arrives at the end of each ON period, and its service time is alpha times that
+    period, plus an overhead.
 
     After Cidon, Guerin, Khamisy and Sidi, "Analysis of a Correlated Queue in a Communication System", section IV.""",
     examples=(

@@ -99,7 +99,9 @@ PERCENTILES = Setting(Option.PERCENTILES, "Percentiles out of 100, as 50,99,99.9
 SAMPLE = Setting(
     Option.SAMPLE, "In place of results, write so many packets as time,size (slot models: slots).", _sample_length, "N"
 )
-PER_PACKET = Switch(Option.PER_PACKET, "In place of results, list each packet's time, size, wait, delay and fate.")
+PER_PACKET = Switch(
+    Option.PER_PACKET, "In place of results, list every packet. Each has its time, size, wait, delay and fate."
+)
 COMPARE, SOLVE = compare_option(), solve_option()
 
 FROM = Setting(

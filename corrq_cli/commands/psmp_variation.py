@@ -18,15 +18,17 @@ def _build(_: Invocation) -> "Model":
 COMMAND = ModelCommand(
     name="psmp-variation",
     summary="Best and worst case for a periodic burst's spectrum.",
-    description="""One packet is served per slot. Arrivals are Poisson, at the base rate in every slot of the period but
-    one, which brings a burst. Turning the phase of one harmonic of these rates keeps their mean and spectrum, but not
-    the queue. This gives the extremes over the phase; --phase picks one member of the family.
+    description="""Traffic with a regular burst, on a link that sends one packet in each time slot. This gives the
+    best and the worst queue among patterns with the same mean and spectrum (periodic Poisson arrivals).
+
+    The rate is the base rate in every slot of the period but one, which brings the burst. Turning the phase of one
+    harmonic of these rates keeps their mean and spectrum, but not the queue. --phase picks one member of the family.
 
     After Hajek and He, "On Variations of Queue Response for Inputs with the Same Mean and Autocorrelation Function",
     section III.""",
     examples=(
-        "corrq psmp-variation --period 150 --mean 0.85 --base-rate 0.68",
-        "corrq psmp-variation --period 50 --mean 0.85 --base-rate 0.68 --phase lin:-pi:pi:13 --plot",
+        "corrq psmp-variation --period 150 --load 0.85 --base-rate 0.68",
+        "corrq psmp-variation --period 50 --load 0.85 --base-rate 0.68 --phase lin:-pi:pi:13 --plot",
     ),
     interface=INTERFACE,
     build=_build,

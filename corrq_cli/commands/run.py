@@ -17,7 +17,7 @@ from corrq_cli.output.files import whole_file
 from corrq_cli.output.messages import say
 from corrq_cli.output.progress import Progress
 from corrq_cli.output.report import Report
-from corrq_cli.output.settings import Caption, OutputSettings, PlotSettings
+from corrq_cli.output.settings import Caption, OutputSettings, PlotSettings, Solved
 from corrq_cli.progress import task
 from corrq_cli.sweep.job import Job
 
@@ -42,6 +42,13 @@ def _draw(plot: "Plot", settings: PlotSettings, picture: BinaryIO | None) -> Non
             plot_terminal.show(figure)
 
 
+def _solved(job: Job) -> Solved | None:
+    if (goal := job.goal) is None:
+        return None
+    sign = (">" if goal.is_lower_limit else "<") + "=" * (not goal.is_strict)
+    return Solved(goal.parameter.column, goal.column, f"{sign} {goal.settings.target.value.text.strip()}")
+
+
 class _Run:
     """Whatever can be refused is refused when it is made, before any work."""
 
@@ -64,14 +71,18 @@ class _Run:
         job, plot = self._job, self._plot
         has_files = bool(self._output.saved or (self._output.plot and self._output.plot.path))
         destination = Destination(file, self._form, before_terminal_write=progress.close, must_finish=has_files)
-        caption = Caption(self._title, job.model.interface.own_name, job.plan.clock_is_named)
+        caption = Caption(
+            self._title, job.model.interface.own_name, job.plan.clock_is_named, _solved(job), bool(job.request.compare)
+        )
         writer = writer_for(destination, self._output, self._form, self._shown, caption)
         needed = list(dict.fromkeys([*self._shown, *(job.columns if plot else job.unit_columns)]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
         rows = task(self._title, len(job.rows), "rows") if len(job.rows) > 1 else task(self._title, None)
-        with closing(job), rows as current, closing(job.blocks(needed)) as blocks:
+        with closing(job), rows as current, closing(job.blocks(needed, writer.describes)) as blocks:
             for block in blocks:
                 self._report.add(block)
+                if block.description:
+                    writer.describe(block.description)
                 writer.write(block.columns)
                 current.done += block.planned
                 if plot:

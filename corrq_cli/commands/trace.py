@@ -20,8 +20,10 @@ def _build(invocation: Invocation) -> "Model":
 COMMAND = ModelCommand(
     name="trace",
     summary="Replay measured traffic through a link, for delay and loss.",
-    description=f"""Replays measured traffic through a FIFO link, exactly. The queue starts empty and every packet
-    counts. FILE is {FILE}. It may have up to 100,000,000 packets.
+    description=f"""Replays your own traffic through a link or a pool of servers, for its delay and loss. FILE is a
+    capture, a table or a log. The queue starts empty, and is served in order (FIFO).
+
+    FILE is {FILE}. It may have up to 100,000,000 packets.
 
     Beside the result go the same gaps and sizes shuffled, and two textbook queues: the difference is what the
     correlation in the traffic costs.""",

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
-from corrq_cli.commands.arguments import Arguments, Setting, Switch
+from corrq_cli.commands.arguments import Arguments, Setting, Switch, rare
 from corrq_cli.commands.command import Invocation
 from corrq_cli.commands.options import SOLVE
 from corrq_cli.core.errors import InputError
@@ -53,7 +53,7 @@ def _bytes(text: str) -> float:
 
 
 TIME_COLUMN = Setting(
-    Option.TIME_COLUMN, "The column of times, by name or by number from 1; or two, as date,time.", str, "COLUMN"
+    Option.TIME_COLUMN, "The column of times, by name or by number from 1. It may be two, as date,time.", str, "COLUMN"
 )
 END_COLUMN = Setting(
     Option.END_COLUMN,
@@ -78,9 +78,12 @@ SIZE_UNIT = Setting(
     choices=("byte", "bit", "kB"),
 )
 PACKET_SIZE = Setting(
-    Option.PACKET_SIZE, "One size for every packet, as 1500B, for a file of times or of packet counts.", str, "SIZE"
+    Option.PACKET_SIZE,
+    "One size for every packet, as 1500B. It is for a file of times or of packet counts.",
+    str,
+    "SIZE",
 )
-GAPS = Switch(Option.GAPS, "The times are inter-arrival times: each is the gap before its packet.")
+GAPS = Switch(Option.GAPS, "The times are gaps (inter-arrival times). Each is the gap before its packet.")
 GAPS_AFTER = Switch(Option.GAPS_AFTER, "The same, but each is the gap after its packet.")
 COUNTS = Switch(Option.COUNTS, "The file has one total per slot.")
 CUMULATIVE = Switch(
@@ -92,7 +95,7 @@ DATE_ORDER = Setting(
 )
 SERVICE_COLUMN = Setting(
     Option.SERVICE_COLUMN,
-    "In place of sizes and a link, the column of service times: numbers, or as 00:02:23.",
+    "In a log of requests, the column of service times. They are numbers, or as 00:02:23, and need no link.",
     str,
     "COLUMN",
 )
@@ -105,7 +108,8 @@ SERVICE_UNIT = Setting(
 )
 WHERE = Setting(
     Option.WHERE,
-    "Keep the rows whose column meets this: NAME=VALUE, or !=, <, >. Repeat to narrow. A capture has src, dst, sport, "
+    "Keep only the rows that match, as dport=443. The sign may be !=, < or >. Repeat to narrow. "
+    "A capture has src, dst, sport, "
     "dport, protocol, vlan, interface and length.",
     _condition,
     "NAME=VALUE",
@@ -113,7 +117,7 @@ WHERE = Setting(
 )
 FRAME_OVERHEAD = Setting(
     Option.FRAME_OVERHEAD,
-    "Add this to every size: 24B for Ethernet's checksum, preamble and gap. It may be negative.",
+    "Add this to every size, as 24B. That is Ethernet's checksum, preamble and gap. It may be negative.",
     _bytes,
     "SIZE",
 )
@@ -122,20 +126,20 @@ READING = (
     PREVIEW,
     TIME_COLUMN,
     SIZE_COLUMN,
-    INPUT_TIME_UNIT,
-    SIZE_UNIT,
+    rare(INPUT_TIME_UNIT),
+    rare(SIZE_UNIT),
     SERVICE_COLUMN,
-    SERVICE_UNIT,
-    END_COLUMN,
+    rare(SERVICE_UNIT),
+    rare(END_COLUMN),
     PACKET_SIZE,
     FRAME_OVERHEAD,
     WHERE,
     GAPS,
-    GAPS_AFTER,
+    rare(GAPS_AFTER),
     COUNTS,
-    CUMULATIVE,
+    rare(CUMULATIVE),
     SLOT,
-    DATE_ORDER,
+    rare(DATE_ORDER),
 )
 
 

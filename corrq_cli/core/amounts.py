@@ -1,4 +1,4 @@
-"""A DIST as the user gave it: of bare numbers, of times, or of sizes."""
+"""Values that may have units inside them: a DIST of bare numbers, of times or of sizes; and a matrix of rates."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,7 @@ from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.units import Kind, Scale
+from corrq_cli.numerics.special import Array
 
 
 class Amounts(NamedTuple):
@@ -36,3 +37,15 @@ class Amounts(NamedTuple):
     def times(self, link_rate: float | None) -> Distribution:
         """The distribution of the times that the amounts take on the link."""
         return self.distribution.scaled(self.time_of_one(link_rate)) if self.kind is Kind.SIZE else self.distribution
+
+
+class Matrix:
+    """Rates as the user gave them: per second if they have units, and otherwise per the user's unit of time."""
+
+    def __init__(self, values: Array, has_units: bool = False) -> None:
+        self.values, self.has_units = values, has_units
+
+    def __repr__(self) -> str:
+        import hashlib
+
+        return hashlib.sha256(self.values.tobytes()).hexdigest() + "/s" * self.has_units

@@ -86,6 +86,8 @@ class Column:
 
 
 SIMULATION = "sim"
+ALL = "all"
+"""Names the row that sums up the other rows of its point, such as the nodes of a route."""
 
 # The columns whose meaning is the same in every command that has them.
 LOAD = Column("load", Kind.NUMBER, "Work offered per unit of time.")

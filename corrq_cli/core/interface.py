@@ -17,11 +17,13 @@ def _time_unit(text: str, _: FileHints) -> TimeUnit:
 
 # The parameters that give time a unit.
 LINK_RATE = Number("link_rate", "The link's speed, as 10Gbit/s or 12MB/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
-CELL_SIZE = Number("cell_size", "The size of a cell, as 1500B.", kind=Kind.SIZE, domain=POSITIVE, needs_unit=True)
+CELL_SIZE = Number(
+    "cell_size", "The size of a cell, as 1500B.", kind=Kind.SIZE, domain=POSITIVE, needs_unit=True, is_older=True
+)
 SLOT = Number("slot", "The length of a slot, as 1.2us.", kind=Kind.TIME, domain=POSITIVE, needs_unit=True)
 TIME_UNIT = Text(
     "time_unit",
-    "With physical units, the unit of the results, and of bare times and rates.",
+    "The unit of the results, and of bare times and rates. It needs physical units.",
     default="s",
     parse=_time_unit,
     choices=tuple(SECONDS),
@@ -74,6 +76,8 @@ class Interface(NamedTuple):
     """Whether it takes --sample."""
     whole_slots: bool = False
     """Whether its waits and delays are whole numbers of slots, so that their tails are flat in between."""
+    bare_time: str = ""
+    """What its unit of time is called where time has no physical unit, if it has a name."""
     own_name: str = "model"
     """What tables and plots call its own results, beside the baselines."""
 

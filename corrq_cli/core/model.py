@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from corrq_cli.core.parameters import Given, Number, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
 
 Results = dict[Column, Array]
 """A value for each point of a batch, or one value for them all."""
@@ -100,6 +103,20 @@ class Model(ABC):
     def parts(self, point: Point) -> list[Part]:
         """The values of `part_parameters` in each row of this point."""
         return [{}]
+
+    def restated(self, points: Points) -> Points:
+        """The points with the model's own parameters added, where the shared names stand in for them."""
+        return points
+
+    # What is said beside the results.
+
+    @abstractmethod
+    def described(self, point: Point, words: "Words") -> list[str]:
+        """Plain sentences that say what was solved, and above all what was assumed. See core.sentences."""
+
+    def doubts(self, points: Points, bare: Given) -> list[str]:
+        """Warnings, each with its cure, that the question may not be the one meant. `bare` were given no unit."""
+        return []
 
     # The results.
 

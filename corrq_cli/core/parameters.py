@@ -62,10 +62,16 @@ class Parameter:
     kind: Kind
     default: str | None = None
     required: bool = False
-    result_after: str | None = None
-    """In corrq's own output, this column is a result if the column of that name comes before it."""
+    result_after: tuple[str, ...] = ()
+    """In corrq's own output, this column is a result if a column of one of these names comes before it."""
     replaces: tuple["Parameter", ...] = ()
     """It says in the user's own terms what these say. They then need no value, and get no default."""
+    rescales: tuple["Parameter", ...] = ()
+    """These need no value beside it either. If one has a value, it gives the shape and this one the mean."""
+    synonym_of: "Parameter | None" = None
+    """The older name for the same thing, which is the only one that the model sees."""
+    is_older: bool = False
+    """Another option has taken its place in the short help."""
     otherwise: str = ""
     """If it is required, words that mention the options which can stand in for it."""
     is_physical: bool = False
@@ -116,14 +122,24 @@ def work_kind(given: Given) -> Kind:
 
 
 def is_replaced(parameter: Parameter, given: Given) -> bool:
-    return any(parameter in other.replaces for other in given)
+    return any(parameter in (*other.replaces, *other.rescales) for other in given)
 
 
 def refuse_both_ways(given: Given) -> None:
     for parameter in sorted(given, key=lambda parameter: parameter.name):
         for other in parameter.replaces:
-            if other in given:
-                raise InputError(f"{parameter} and {other} describe the traffic in two ways; leave one out")
+            refuse_two_of(given, parameter, other)
+
+
+def refuse_two_of(given: Given, *parameters: Parameter) -> None:
+    """Refuse more than one of some parameters that each set the same thing."""
+    if len(used := [parameter for parameter in parameters if parameter in given]) > 1:
+        raise InputError(f"{used[0]} and {used[1]} describe the traffic in two ways; leave one out")
+
+
+def without_synonyms(given: Given) -> set[Parameter]:
+    """The parameters under the names that the model knows."""
+    return {parameter.synonym_of or parameter for parameter in given}
 
 
 class Implied(NamedTuple):

@@ -86,6 +86,9 @@ class Points(_Values):
     def each(self) -> list[Point]:
         return [self.point(row) for row in range(self.count)]
 
+    def with_values(self, values: Mapping[Parameter, Any]) -> "Points":
+        return Points({**self.values, **values}, self.count)
+
     def take(self, rows: Array) -> "Points":
         """The points with these indices."""
         return Points({p: v[rows] if isinstance(p, Number) else v for p, v in self.values.items()}, len(rows))

@@ -1,6 +1,5 @@
 """Markov arrivals from matrices, and from traffic files."""
 
-import hashlib
 from typing import Any, NoReturn
 
 import numpy as np
@@ -22,16 +21,6 @@ FORMAT = 1
 MOST_STATES, MOST_KINDS, LARGEST_FILE = 200, 200, 1 << 24
 ROW_SUM_TOLERANCE = 2e-4
 """Relative to the diagonal, which is then worked out afresh. MATLAB's csvwrite keeps five digits."""
-
-
-class Matrix:
-    """Rates as the user gave them."""
-
-    def __init__(self, values: Array) -> None:
-        self.values = values
-
-    def __repr__(self) -> str:
-        return hashlib.sha256(self.values.tobytes()).hexdigest()
 
 
 def _refuse_negative(matrix: Array, name: str) -> None:

@@ -2,13 +2,16 @@
 
 import os
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
+from corrq_cli.core.units import Kind
+from corrq_cli.core.wording import quoted
 from corrq_cli.inputs.decimals import Decimals, is_number
-from corrq_cli.inputs.quantities import LARGEST, quantity
+from corrq_cli.inputs.quantities import LARGEST, has_unit, measure, quantity
 from corrq_cli.inputs.rows import BLANKS, DELIMITERS, Row, delimiters, is_comment, is_damaged_number, rows
 from corrq_cli.inputs.source import Source, split_path
 from corrq_cli.numerics.special import Array
@@ -55,7 +58,7 @@ def _body(table: list[Row]) -> list[Row]:
     return table
 
 
-def _array(table: list[Row], where: str) -> Array:
+def _array(table: list[Row], where: str, read: Callable[[str], float] = _number) -> Array:
     if not table:
         raise InputError(f"{where.removesuffix(', line')} holds no numbers")
     values = np.empty((len(table), len(table[0].cells)))
@@ -64,7 +67,7 @@ def _array(table: list[Row], where: str) -> Array:
             raise InputError(f"{where} {line} has {len(cells)} values, but the first row has {values.shape[1]}")
         for column, cell in enumerate(cells):
             try:
-                values[row, column] = _number(cell)
+                values[row, column] = read(cell)
             except InputError as error:
                 raise InputError(f"{where} {line}, column {column + 1}: {error}") from error
     return values
@@ -111,6 +114,28 @@ def _from_file(source: Source, square: bool, most: int) -> Array:
     return _array([Row(line, list(map(decimals.standard, cells))) for line, cells in table], f"{source.name}, line")
 
 
+def _typed_rows(text: str) -> list[Row]:
+    # As MATLAB writes a matrix, or as a list of lists.
+    text = re.sub(r"\]\s*,?\s*\[|\n", ";", text).strip("[] ")
+    typed = [row.strip() for row in text.split(";") if row.strip()]
+    return [Row(k, re.split(r"\s*,\s*|\s+", row)) for k, row in enumerate(typed, 1)]
+
+
+def _per_second(cell: str) -> float:
+    if (rate := measure(cell)).number and not rate.unit:
+        raise InputError(f"{quoted(cell)} has no unit, and other rates here do; give one to each that is not 0")
+    return float(rate.worth(Kind.PER_SECOND))
+
+
+def with_units(text: str | Array) -> Array | None:
+    """Rates that are typed out with units, as 100/s,2/ms, per second. None for any other text, and for a path."""
+    if not isinstance(text, str) or not has_unit(text) or os.path.exists(split_path(text)[0]):
+        return None
+    rows = _typed_rows(text)
+    are_numbers = all(re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?[\w/]*", cell) for row in rows for cell in row.cells)
+    return _array(rows, "row", _per_second) if are_numbers else None
+
+
 def _checked(array: Array) -> Array:
     if array.ndim > 2 or not array.size:
         raise InputError(f"an array of shape {array.shape} is neither a list nor a matrix")
@@ -128,10 +153,7 @@ def _read(text: str | Array, hints: FileHints, square: bool, most: int) -> Array
             if source.is_workbook and notes:
                 raise InputError(f"{text} has numbers on several worksheets; name one, as in '{text}#Sheet1'")
             return _from_file(source, square, most)
-    # As MATLAB writes a matrix, or as a list of lists.
-    text = re.sub(r"\]\s*,?\s*\[|\n", ";", text).strip("[] ")
-    typed = [row.strip() for row in text.split(";") if row.strip()]
-    return _array([Row(k, re.split(r"\s*,\s*|\s+", row)) for k, row in enumerate(typed, 1)], "row")
+    return _array(_typed_rows(text), "row")
 
 
 def _refuse_negative(values: Array) -> None:

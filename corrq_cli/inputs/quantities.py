@@ -48,6 +48,9 @@ class Measure(NamedTuple):
             return self.number
         if kind is Kind.ANGLE and unit == "pi":
             return self.number * PI
+        if kind in (Kind.RATE, Kind.PER_SECOND) and "/" in self.text and is_time_unit(unit):
+            # 100/30min is so many in that time.
+            unit = f"/{unit}"
         if kind is Kind.LINK_RATE and (short := _SHORT_LINK_RATE.fullmatch(unit)):
             unit = f"{short[1]}bit/s"
         if (factor := worth(unit, kind, clock)) is not None:

@@ -24,11 +24,12 @@ if TYPE_CHECKING:
 Reader = Callable[[str], Fraction]
 
 MOST_VALUES = 1000
+LEAST_SCV, MOST_SCV = 1e-6, 1e4
 FORMS = {
     "exp": "exp:mean=0.5 or exp:rate=2",
-    "gamma": "gamma:mean=1,scv=0.25",
+    "gamma": "gamma:mean=1,scv=0.25 or gamma:mean=1,cv=0.5",
     "erlang": "erlang:mean=1,k=3",
-    "lognormal": "lognormal:mean=1,scv=4",
+    "lognormal": "lognormal:mean=1,scv=4 or lognormal:p50=20ms,p99=200ms",
     "uniform": "uniform:low=0,high=1",
     "discrete": "discrete:0@0.5,1@0.5",
     "hyperexp": "hyperexp:mean=1,scv=4",
@@ -39,6 +40,7 @@ _TIMES, _COUNTS = (
     ("exp", "gamma", "erlang", "lognormal", "uniform", "discrete", "hyperexp"),
     ("poisson", "geometric", "discrete"),
 )
+_NAMES: dict[str, list[tuple[str, ...]]] = {"exp": [("mean",), ("rate",)], "erlang": [("mean", "k")]}
 _SLOP = Fraction(1, 10**9)
 
 
@@ -94,6 +96,50 @@ def _rate(text: str) -> Fraction:
     return quantity(text, Kind.PER_SECOND)
 
 
+def _normal_score(name: str) -> float:
+    """The standard normal variable at a percentile such as p99."""
+    from statistics import NormalDist
+
+    if not (re.fullmatch(r"p\d{1,2}(\.\d{1,10})?", name) and float(name[1:]) > 0):
+        raise InputError(f"{quoted(name)} should be mean, or a percentile above p0 and below p100, such as p99.9")
+    return NormalDist().inv_cdf(float(name[1:]) / 100)
+
+
+def _sigma_from_the_mean(score: float, log_ratio: float) -> float:
+    """The sigma at which a percentile is exp(log_ratio) times the mean.
+
+    It is a root of sigma^2 - 2 score sigma + 2 log_ratio. A percentile above the mean gives two, of which the lesser
+    is taken. The other puts the mean in a far heavier tail.
+    """
+    if (square := score**2 - 2 * log_ratio) < 0 or score + math.sqrt(square) < 0:
+        raise InputError("no lognormal distribution has this percentile beside this mean; give two percentiles")
+    return score - math.sqrt(square) if log_ratio >= 0 and score > 0 else score + math.sqrt(square)
+
+
+def _lognormal_through(text: str, read: Reader) -> Distribution:
+    """The lognormal distribution with two percentiles, or with the mean and one."""
+    pairs = [[part.strip().lower() for part in item.split("=")[:1]] + item.split("=")[1:] for item in text.split(",")]
+    named = {"p50" if pair[0] == "median" else pair[0]: float(read(pair[1])) for pair in pairs if len(pair) == 2}
+    if len(pairs) != 2 or len(named) != 2 or min(named.values()) <= 0:
+        raise InputError(
+            f"{quoted(f'lognormal:{text}')} needs two percentiles, or the mean and one, all above 0, "
+            "as in lognormal:p50=20ms,p99=200ms"
+        )
+    mean = named.pop("mean", None)
+    (score, value), *others = sorted((_normal_score(name), value) for name, value in named.items())
+    if mean:
+        sigma = _sigma_from_the_mean(score, math.log(value / mean))
+    elif others[0][0] > score and others[0][1] >= value:
+        sigma = math.log(others[0][1] / value) / (others[0][0] - score)
+    else:
+        raise InputError(f"{quoted(f'lognormal:{text}')} needs the higher value at the higher percentile")
+    if sigma == 0:
+        return constant(value)
+    if not math.log1p(LEAST_SCV) <= sigma**2 <= math.log1p(MOST_SCV):
+        raise InputError(f"{quoted(f'lognormal:{text}')} has an scv outside the limits of 1e-6 and 10000")
+    return Lognormal(value * math.exp(-sigma * score), sigma)
+
+
 def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) -> Distribution:
     """The law of a time or a size. `read` reads its values, which may carry units."""
     kind, rest = _kind(text, _TIMES)
@@ -105,26 +151,27 @@ def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) 
         if low > high:
             raise InputError(f"{quoted(text)} has low above high")
         return Uniform(low, high) if low < high else constant(low)
-    shape = "k" if kind == "erlang" else "scv"
-    named = _named(kind, rest, ("mean",), ("rate",)) if kind == "exp" else _named(kind, rest, ("mean", shape))
+    if kind == "lognormal" and re.search(r"(?i)(^|,)\s*(p[\d.]+|median)\s*=", rest):
+        return _lognormal_through(rest, read)
+    named = _named(kind, rest, *_NAMES.get(kind, [("mean", "scv"), ("mean", "cv")]))
     if "rate" in named and read_rate(named["rate"]) <= 0:
         raise InputError(f"{quoted(text)} needs a rate above 0")
     mean = float(1 / read_rate(named["rate"]) if "rate" in named else _not_negative(named["mean"], read))
-    scv = float(_not_negative(named.get("scv", "1")))
+    scv = float(_not_negative(named["cv"]) ** 2 if "cv" in named else _not_negative(named.get("scv", "1")))
     if kind == "erlang":
         if (phases := quantity(named["k"])).denominator != 1 or not 1 <= phases <= 10**6:
             raise InputError(f"{quoted(text)} needs a whole k from 1 to 1000000; gamma covers the shapes between")
         kind, scv = "gamma", 1 / int(phases)
     if kind == "lognormal" and mean and scv:
-        if not 1e-6 <= scv <= 1e4:
+        if not LEAST_SCV <= scv <= MOST_SCV:
             raise InputError(f"{quoted(text)} needs an scv of 0, or from 1e-6 to 10000")
         return Lognormal(mean / math.sqrt(1 + scv), math.sqrt(math.log1p(scv)))
-    if kind == "hyperexp" and not 1 <= scv <= 1e4:
+    if kind == "hyperexp" and not 1 <= scv <= MOST_SCV:
         raise InputError(f"{quoted(text)} needs an scv from 1 to 10000; gamma covers those below 1")
     if mean == 0 or scv in (0, 1):
         return Hyperexponential((mean,)) if mean and scv else constant(mean)
     if kind == "gamma":
-        if not 1e-6 <= scv <= 1e4:
+        if not LEAST_SCV <= scv <= MOST_SCV:
             raise InputError(f"{quoted(text)} needs an scv of 0, or from 1e-6 to 10000")
         return Gamma(1 / scv, mean * scv)
     # Two phases with balanced means.
@@ -150,6 +197,13 @@ def amounts(text: str) -> Amounts:
     if len(kinds) > 1:
         raise InputError(f"{quoted(text)} mixes kinds of value; give them all as times, all as sizes, or all bare")
     return Amounts(found, *kinds)
+
+
+def sizes(text: str) -> Amounts:
+    """The distribution of a packet's size. A bare number is in bytes."""
+    if (found := amounts(text)).kind is Kind.TIME:
+        raise InputError(f"{quoted(text)} is a time; a size is such as 1500B or exp:mean=500B")
+    return found._replace(kind=Kind.SIZE)
 
 
 def count(text: str) -> Count:

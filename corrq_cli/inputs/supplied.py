@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from corrq_cli.core.amounts import Matrix
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.parameters import Number, Parameter, Repeats, Text
@@ -88,7 +89,8 @@ def _choices(parameter: Text[Any], items: Sequence[str | Array], hints: FileHint
             parsed += [one_text(parameter, text, hints) for text in _one_for_each_value(parameter, item)]
         else:
             parsed.append(one_array(parameter, item, hints, len(parsed) + 1))
-    return Choices(parsed, {unit for text in texts for unit in units_in(text)})
+    units = {unit for text in texts if parameter.takes_units for unit in units_in(text)}
+    return Choices(parsed, units | {"/s" for value, _ in parsed if isinstance(value, Matrix) and value.has_units})
 
 
 def supplied(parameter: Parameter, items: Sequence[str | Array], hints: FileHints) -> Supplied:

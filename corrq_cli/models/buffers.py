@@ -4,32 +4,37 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, OF, SIMULATE
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Given, Number
 from corrq_cli.core.units import Kind
+from corrq_cli.models.vocabulary import PACKET_SIZE
 
 if TYPE_CHECKING:
     from corrq_cli.core.ccdf.base import Ccdf
     from corrq_cli.core.points import Point
+    from corrq_cli.core.sentences import Words
 
 MOST_PACKETS = 100_000
 
-BUFFER_BYTES = Number("buffer_bytes", "Room for so many bytes.", kind=Kind.SIZE, domain=POSITIVE, is_resource=True)
+BUFFER_BYTES = Number(
+    "buffer_bytes", "Room for so many bytes.", kind=Kind.SIZE, domain=POSITIVE, is_resource=True, is_older=True
+)
 BUFFER = Number(
     "buffer",
-    "Room for so many packets, the one in service included; or a size, as 64kB.",
+    "Room for so many packets, or a size such as 64kB. The packet in service counts.",
     kind=Kind.WHOLE,
     domain=FROM_ONE,
     is_resource=True,
     with_unit=BUFFER_BYTES,
 )
 BUFFER_TIME = Number(
-    "buffer_time", "Room for so long a delay, as 5ms.", kind=Kind.TIME, domain=POSITIVE, is_resource=True
+    "buffer_time", "Room for so long a delay, as 5ms.", kind=Kind.TIME, domain=POSITIVE, is_resource=True, is_older=True
 )
 WORK_BUFFER = Number(
     "buffer",
-    "Room for unfinished work: bytes such as 500kB with --link-rate, or a time. A packet that would pass it is lost.",
+    "Room for unsent bytes, as 500kB; or a time. Bytes need --link-rate. A packet that would pass it is lost.",
     kind=Kind.WORK,
     domain=POSITIVE,
     needs_unit=True,
@@ -49,7 +54,7 @@ def check_buffer(given: Given, bound_only: bool = False) -> None:
     if BUFFER in given and (BUFFER_BYTES in given or BUFFER_TIME in given):
         raise InputError(f"give {BUFFER} in one kind of unit")
     if BUFFER_BYTES in given and CELL_SIZE not in given:
-        raise InputError(f"a {BUFFER} in bytes needs {CELL_SIZE} and {LINK_RATE}; or give it in packets")
+        raise InputError(f"a {BUFFER} in bytes needs {PACKET_SIZE} and {LINK_RATE}; or give it in packets")
     if bound_only and has_buffer(given) and OF in given and SIMULATE not in given:
         raise InputError(
             f"with {BUFFER} this model gives a bound on the loss alone; for distribution points leave {BUFFER} out, "
@@ -57,14 +62,19 @@ def check_buffer(given: Given, bound_only: bool = False) -> None:
         )
 
 
+def packets_in(buffer: float, size: float) -> int:
+    """The whole packets of one size that fit in so many bytes."""
+    capacity = math.floor(buffer / size * (1 + INPUT_ROUNDING))
+    if not 1 <= capacity <= MOST_PACKETS:
+        raise RowError(f"the buffer holds {capacity:,} whole packets; it must hold from 1 to {MOST_PACKETS:,}")
+    return capacity
+
+
 def packet_capacity(point: "Point") -> int | None:
     """The packets that the buffer holds; None if it has no limit."""
     if BUFFER_BYTES not in point:
         return int(point[BUFFER]) if BUFFER in point else None
-    capacity = math.floor(point[BUFFER_BYTES] / point[CELL_SIZE] * (1 + 1e-12))
-    if not 1 <= capacity <= MOST_PACKETS:
-        raise RowError(f"the buffer holds {capacity:,} of {CELL_SIZE}; it must hold from 1 to {MOST_PACKETS:,}")
-    return capacity
+    return packets_in(point[BUFFER_BYTES], point[CELL_SIZE])
 
 
 def buffer_time(point: "Point", link_rate: float | None) -> float:
@@ -79,3 +89,20 @@ def loss_bound(unlimited_delay: "Ccdf | None", buffer: float) -> float:
     import numpy as np
 
     return math.nan if unlimited_delay is None else float(unlimited_delay.tail(np.array([buffer], dtype=float))[0])
+
+
+NO_LIMIT = "No limit on the queue."
+
+
+def packet_buffer_in_words(point: "Point", words: "Words") -> str:
+    if (capacity := packet_capacity(point)) is None:
+        return NO_LIMIT
+    return f"The buffer holds {words.count(capacity, 'packet')}, counting the one being sent."
+
+
+def work_buffer_in_words(point: "Point", words: "Words", link_rate: float | None) -> str:
+    if not has_buffer(point):
+        return NO_LIMIT
+    if WORK_BUFFER in point and link_rate:
+        return f"The buffer holds {words.size(point[WORK_BUFFER])} that are yet to be sent."
+    return f"The buffer holds {words.time(buffer_time(point, link_rate))} of unfinished work."

@@ -1,6 +1,7 @@
 """Parameters, columns and baselines that several models declare. Like the interfaces, this loads no numpy."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,7 +13,8 @@ from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, LISTED, OF, SIMULATE,
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text, Value
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.models.buffers import BUFFER, IN_PACKETS, has_buffer
+from corrq_cli.models import vocabulary
+from corrq_cli.models.buffers import BUFFER, IN_PACKETS, WORK_BUFFER, has_buffer
 
 if TYPE_CHECKING:
     from corrq_cli.core.amounts import Amounts
@@ -47,13 +49,13 @@ def _mix(text: str, _: FileHints) -> "Mix":
 def time_distribution(name: str, meaning: str, default: str | None = None) -> Text["Amounts"]:
     """A parameter that takes the DIST of a time or a size."""
     forms = (
-        "a number, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, "
-        "lognormal:mean=M,scv=C, uniform:low=A,high=B or "
-        "discrete:V@P,... Values may have units."
+        "A DIST is a constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, "
+        "lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have "
+        "units, and cv may stand for scv."
     )
     return Text(
         name,
-        f"{meaning}: {forms}",
+        f"{meaning}. {forms}",
         default=default,
         parse=_distribution,
         metavar="DIST",
@@ -69,24 +71,27 @@ def array_parameter(name: str, meaning: str, parse: Callable[[Any, FileHints], V
 
 def count_distribution(name: str, meaning: str) -> Text["Count"]:
     """A parameter that takes the DIST of a count."""
-    forms = "a whole number, poisson:mean=M, geometric:mean=M or discrete:V@P,..."
-    return Text(name, f"{meaning}: {forms}", parse=_count, metavar="DIST", repeats=Repeats.SWEEP_WITH_RANGES)
+    forms = "It is a whole number, poisson:mean=M, geometric:mean=M or discrete:V@P,..."
+    return Text(name, f"{meaning}. {forms}", parse=_count, metavar="DIST", repeats=Repeats.SWEEP_WITH_RANGES)
 
 
 MIX = Text(
     "mix",
-    "Other factors with their probabilities, as 0@0.1,1.5@0.4 (up to 1,000); --alpha takes the rest. Repeat to sweep.",
+    "Other factors and their chances, as 0@0.1,1.5@0.4. There may be 1,000, and --alpha takes the rest. "
+    "Repeat to sweep.",
     parse=_mix,
     metavar="A@P,...",
 )
+FAR_UNDER = 0.1
+"""Of a burst."""
 MIXED_METHOD = "exact+simulate"
 """What a row says whose means are exact and whose distribution points are simulated."""
 MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
 KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
 
-SOURCES_LOAD = Number("load", "The load, in place of --mean-rate or of --link-rate.", domain=POSITIVE, is_share=True)
+SOURCES_LOAD = replace(vocabulary.LOAD, help="The load, in place of --mean-rate or of --link-rate.")
 PEAK_RATE = Number("peak_rate", "A source's rate while it sends, as 25Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
-MEAN_RATE = Number("mean_rate", "Its rate on average, as 6Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
+MEAN_RATE = replace(vocabulary.MEAN_RATE, help="Its rate on average, as 6Gbit/s.")
 BURST_SIZE = Number("burst_size", "Its mean burst, as 64kB.", kind=Kind.SIZE, domain=POSITIVE)
 
 
@@ -95,7 +100,7 @@ def method_choice(auto: Method) -> Text[Method]:
     words = {method.value: method for method in type(auto)}
     return Text(
         "method",
-        "auto is exact wherever it can be. The column says how each row was obtained.",
+        "auto solves what it can, and simulates the rest. The column says how each row was obtained.",
         default=auto.value,
         parse=OneOf(words, {MIXED_METHOD: auto}),
         choices=tuple(words),
@@ -110,7 +115,7 @@ def implied(parameter: Parameter, meaning: str) -> Column:
 
 def paper_rate(name: str, meaning: str) -> Number:
     """A rate that is 1 in the paper, and that options in physical units can imply."""
-    return Number(name, meaning, kind=Kind.RATE, default="1", domain=POSITIVE, result_after=TIME_UNIT.name)
+    return Number(name, meaning, kind=Kind.RATE, default="1", domain=POSITIVE, result_after=(TIME_UNIT.name,))
 
 
 def refuse_mean_above_peak(mean: "Array", points: "Points", faults: "Faults") -> None:
@@ -124,6 +129,19 @@ def refuse_mean_above_peak(mean: "Array", points: "Points", faults: "Faults") ->
         return f"{what}, which must be below its {PEAK_RATE} of {peak}"
 
     faults.invalid(~(mean < points[PEAK_RATE] * (1 - INPUT_ROUNDING)), reason)
+
+
+def doubt_a_bare_buffer(points: "Points", bare: Given) -> list[str]:
+    """Where a buffer is in bytes, a small bare number was probably meant as packets or as kB."""
+    if not (WORK_BUFFER in bare and WORK_BUFFER in points and BURST_SIZE in points):
+        return []
+    buffers = points[WORK_BUFFER]
+    if not ((buffers > 0) & (buffers < FAR_UNDER * points[BURST_SIZE])).any():
+        return []
+    return [
+        f"a bare {WORK_BUFFER} is in bytes here, and this one is far under one burst; give it a unit, as 40kB, "
+        "or 40B if bytes are meant"
+    ]
 
 
 def require_simulation(why: str, points: "Points", faults: "Faults") -> None:
@@ -142,9 +160,14 @@ def require_two_of_three(given: Given) -> None:
 
 
 # The slot models.
-SLOT_OPTIONS = (*IN_PACKETS, SLOT, LINK_RATE, CELL_SIZE, TIME_UNIT)
 SLOT_QUANTITIES = (Quantity.QUEUE, Quantity.WAIT, Quantity.DELAY)
-MEAN = Number("mean", "Mean arrivals per slot, which is the load (gamma bar).", required=True)
+MEAN = Number(
+    "mean",
+    "Mean arrivals per slot, which is the load (gamma bar).",
+    required=True,
+    is_older=True,
+    otherwise=str(vocabulary.LOAD),
+)
 POISSON = Baseline("poisson", "Poisson arrivals of the same mean.")
 INDEPENDENT_SLOTS = Baseline("independent", "The same law of arrivals in a slot, with no correlation between slots.")
 
@@ -152,6 +175,15 @@ INDEPENDENT_SLOTS = Baseline("independent", "The same law of arrivals in a slot,
 MIN_QUEUE = Column("min_queue", Kind.PACKETS, "The least mean queue in the family.")
 MAX_QUEUE = Column("max_queue", Kind.PACKETS, "The greatest.")
 VARIATION = Column("variation", Kind.NUMBER, "(max_queue - min_queue) / min_queue: the paper's delta.")
+
+
+def slot_options(*set_by_the_load: Parameter) -> tuple[Parameter, ...]:
+    """What every slot model takes after its own parameters, of which the load may stand in for some."""
+    load, *others = vocabulary.amounts_setting(*set_by_the_load)
+    load = replace(
+        load, help="Mean arrivals per slot, of which one is served." + " It rescales the rates." * (not set_by_the_load)
+    )
+    return (*IN_PACKETS, SLOT, LINK_RATE, CELL_SIZE, vocabulary.ONE_SIZE, load, *others, TIME_UNIT)
 
 
 def require_member(given: Given, member: Parameter) -> None:

@@ -21,18 +21,21 @@ from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, SLOT, TIME_UNIT
 from corrq_cli.core.invariants import Bounds, least_loss
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results, stacked
-from corrq_cli.core.parameters import Given, require_one_way
+from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
+from corrq_cli.models import vocabulary
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_capacity
-from corrq_cli.models.shared import POISSON
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_buffer_in_words, packet_capacity
+from corrq_cli.models.shared import MEAN, POISSON
+from corrq_cli.models.vocabulary import PACKET_SIZE, check_amount, has_amount, offered_load
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import finite
 from corrq_cli.solvers.slots.finite import Counts, FiniteQueue
 from corrq_cli.solvers.slots.queue_ccdf import independent_ccdf, independent_mean, quantity_ccdf
 
 if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
     from corrq_cli.simulate.slots import Arrivals
 
 MOMENT_COLUMNS = [MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, STD_DELAY]
@@ -86,6 +89,10 @@ class SlotModel(Lossy):
     def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
         """The process itself, for the simulation."""
 
+    @abstractmethod
+    def traffic_in_words(self, point: Point, words: "Words") -> str:
+        """A sentence on how the packets arrive."""
+
     def memory(self, point: Point) -> float:
         """The slots in which the process forgets its past, if they can be many."""
         return 0.0
@@ -99,11 +106,28 @@ class SlotModel(Lossy):
         return None
 
     def check(self, given: Given) -> None:
-        if any(parameter in given for parameter in (SLOT, LINK_RATE, CELL_SIZE)):
-            require_one_way(given, (SLOT,), (LINK_RATE, CELL_SIZE))
-        elif TIME_UNIT in given:
-            raise InputError(f"{TIME_UNIT} needs {SLOT}, or {LINK_RATE} and {CELL_SIZE}")
+        has_link = [parameter in given for parameter in (LINK_RATE, CELL_SIZE)]
+        if any(has_link) and (SLOT in given or not all(has_link)):
+            raise InputError(f"give {SLOT}; or {LINK_RATE} and {PACKET_SIZE}")
+        if TIME_UNIT in given and not (SLOT in given or any(has_link)):
+            raise InputError(f"{TIME_UNIT} needs {SLOT}, or {LINK_RATE} and {PACKET_SIZE}")
+        check_amount(given)
         check_buffer(given)
+
+    def restated(self, points: Points) -> Points:
+        if not has_amount(points):
+            return points
+        load = offered_load(points)
+        return points.with_values({vocabulary.LOAD: load, MEAN: load})
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        slot = f" of {words.time(1)}" if words.scale.clock else ""
+        load = words.number(self.load(point.as_batch())[0])
+        return [
+            f"The link sends one packet in each slot{slot}, and {load} arrive in a slot on average.",
+            self.traffic_in_words(point, words),
+            packet_buffer_in_words(point, words),
+        ]
 
     def check_load(self, points: Points, faults: Faults, cure: str, any_load: bool) -> Array:
         load = self.load(points)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
-from typing import BinaryIO, TextIO
+from typing import TYPE_CHECKING, BinaryIO, TextIO
 
 from corrq_cli.core.columns import Column
 from corrq_cli.core.files import Form
@@ -16,6 +16,9 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.output.messages import NARROWEST, even_if_unread, say
 from corrq_cli.output.records import Delimited, Emit, Json, Style, Writer
 from corrq_cli.output.settings import Caption, Format, OutputSettings
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Description
 
 TABLE_DIGITS, RECORD_DIGITS = 6, 10
 PLAIN_WIDTH = 80
@@ -55,12 +58,16 @@ class Destination:
             self._stream.flush()
 
 
-class _IfShort:
+class _IfShort(Writer):
     """A table that is left out if it would be too long to see together with the plot that follows it."""
 
     def __init__(self, table: Callable[[Emit], Writer], emit: Emit) -> None:
         self._texts: list[str] = []
         self._table, self._emit, self._rows = table(self._texts.append), emit, 0
+        self.describes = self._table.describes
+
+    def describe(self, description: "Description") -> None:
+        self._table.describe(description)
 
     def write(self, values: Mapping[Column, Array]) -> None:
         self._rows += len(next(iter(values.values())))

@@ -40,12 +40,12 @@ def even_if_unread(stream: TextIO) -> Iterator[None]:
         discard(stream)
 
 
-def wrapped(line: str, width: int) -> str:
+def wrapped(line: str, width: int, indent: str = "  ") -> str:
     """Broken only at spaces."""
     # An indented line is an exhibit, such as a line of a file or a command to paste.
     if line.startswith(" "):
         return line
-    return textwrap.fill(line, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def tell(*lines: str) -> None:

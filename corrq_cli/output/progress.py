@@ -1,5 +1,6 @@
 """Bars on stderr for the tasks that are under way, once the work has outlasted a second on a terminal."""
 
+import math
 import sys
 import threading
 import time
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
 PATIENCE = 1.0
 """Seconds before anything is shown."""
 BAR_WIDTH, REFRESHES_A_SECOND = 24, 5
+SLOWING, STEEPEST = 1.2, 4.0
+"""Of the power by which the time grows with the work done: what counts as slowing, and the most that is believed."""
+
+History = list[tuple[float, float]]
+"""Seconds since a task's start and how much was done by then, each time that this had grown."""
 
 
 def _clock(seconds: float) -> str:
@@ -32,11 +38,30 @@ def _counts(task: Task) -> str:
     return f"{min(task.done / task.total, 1):.0%}"
 
 
+def time_left(history: History, total: float, elapsed: float) -> tuple[float, bool]:
+    """The seconds that a task has to go, and whether it is slowing.
+
+    The later half of its time shows the pace. If that falls, as where a sweep nears a load of 1, the time is taken to
+    go on growing as the same power of the work done.
+    """
+    seconds, done = history[-1]
+    earlier = [one for one in history if 0 < one[0] <= seconds / 2] or history[:-1][:1]
+    then, before = earlier[-1] if earlier else (0.0, 0.0)
+    power = math.log(seconds / then) / math.log(done / before) if earlier else 1.0
+    if power > SLOWING:
+        end = seconds * (total / done) ** min(power, STEEPEST)
+    else:
+        end = seconds + (total - done) * (seconds - then) / (done - before)
+    # A step that has outlasted the estimate is itself the best sign of the pace.
+    return max(end - elapsed, elapsed - seconds), power > SLOWING
+
+
 class Progress:
     """A context manager. It may be closed early, when the terminal is needed for something else."""
 
     def __init__(self) -> None:
         self._live: Live | None = None
+        self._histories: dict[Task, History] = {}
         self._lock, self._start = threading.Lock(), time.monotonic()
         self._timer = threading.Timer(PATIENCE, self._show) if sys.stderr and sys.stderr.isatty() else None
 
@@ -53,8 +78,11 @@ class Progress:
         now = time.monotonic()
         if not (task.total and 0 < task.done < task.total) or now - task.start < PATIENCE:
             return _clock(now - task.start)
-        left = (now - task.start) * (task.total / task.done - 1)
-        return f"{_clock(now - task.start)}, about {_clock(left)} left"
+        history = self._histories.setdefault(task, [])
+        if not history or task.done > history[-1][1]:
+            history.append((now - task.start, task.done))
+        left, is_slowing = time_left(history, task.total, now - task.start)
+        return f"{_clock(now - task.start)}, about {_clock(left)} {'or more ' * is_slowing}left"
 
     def _bars(self) -> "Table":
         from rich.progress_bar import ProgressBar

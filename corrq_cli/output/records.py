@@ -1,7 +1,8 @@
 """CSV, TSV and JSON, written as the rows come."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,23 @@ from corrq_cli.core.columns import Column
 from corrq_cli.numerics.special import Array
 from corrq_cli.output import texts
 
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Description
+
 Emit = Callable[[str], None]
 
 
-class Writer(Protocol):
+class Writer(ABC):
+    describes = False
+    """Whether it wants to be told what was solved."""
+
+    def describe(self, description: "Description") -> None:  # noqa: B027
+        """Take the description of the rows that are written next."""
+
+    @abstractmethod
     def write(self, values: Mapping[Column, Array]) -> None: ...
 
+    @abstractmethod
     def close(self) -> None: ...
 
 
@@ -45,7 +57,7 @@ class Style(NamedTuple):
         return [known[value] for value in listed]
 
 
-class Delimited:
+class Delimited(Writer):
     def __init__(self, emit: Emit, style: Style) -> None:
         self._emit, self._style = emit, style
         names = [self._word(column.name) for column in style.columns]
@@ -77,7 +89,7 @@ class Delimited:
         self._emit(self._header)
 
 
-class Json:
+class Json(Writer):
     def __init__(self, emit: Emit, style: Style) -> None:
         import json
 

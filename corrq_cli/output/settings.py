@@ -4,6 +4,7 @@ import os
 from enum import StrEnum
 from typing import NamedTuple
 
+from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
 
 WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xltx", "xls", "ods", "fods", "numbers")
@@ -23,6 +24,15 @@ class PlotSettings(NamedTuple):
     y: tuple[str, ...] = ()
 
 
+class Solved(NamedTuple):
+    """What --solve looked for."""
+
+    option: Column
+    target: Column
+    condition: str
+    """Such as "<= 5ms"."""
+
+
 class Caption(NamedTuple):
     """What a table needs to know of its run."""
 
@@ -30,6 +40,9 @@ class Caption(NamedTuple):
     own_name: str
     """As in Interface."""
     clock_is_named: bool
+    solved: Solved | None = None
+    keeps_baselines: bool = False
+    """The user named them, so they are shown even where they are the model itself."""
 
 
 class OutputSettings(NamedTuple):

@@ -1,15 +1,17 @@
 """Tables for people: what is constant is stated once, and each result stands beside its baselines."""
 
 from collections.abc import Mapping
+from itertools import compress
 
-from corrq_cli.core.columns import LOAD, LOSS_BOUND, STATUS, Column, Role
+from corrq_cli.core.columns import ALL, LOAD, LOSS_BOUND, STATUS, Baseline, Column, Role
 from corrq_cli.core.errors import Status
 from corrq_cli.core.interface import OF, SEED, TIME_UNIT, WARMUP
+from corrq_cli.core.sentences import Description
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import example_lines, printable
 from corrq_cli.numerics.special import Array, significant
 from corrq_cli.output.messages import wrapped
-from corrq_cli.output.records import Emit, Style
+from corrq_cli.output.records import Emit, Style, Writer
 from corrq_cli.output.screen import Screen, Strip
 from corrq_cli.output.settings import Caption
 from corrq_cli.output.texts import numbers
@@ -34,26 +36,49 @@ def _echoes(page: Page, column: Column) -> bool:
     )
 
 
-def _worth_showing(page: Page) -> Page:
+def _repeating_baselines(page: Page) -> set[Baseline]:
+    """The baselines that are the model itself: wherever one has a cell, the model has the same."""
+
+    def repeats(column: Column) -> bool:
+        own = page.get(LOSS_BOUND if column.is_bound else column.subject) or [""] * len(page[column])
+        return all(cell in ("", its) for cell, its in zip(page[column], own, strict=True))
+
+    differing = {column.baseline for column in page if column.baseline and not repeats(column)}
+    return {column.baseline for column in page if column.baseline} - differing
+
+
+def _without_repeated_sums(page: Page) -> Page:
+    """Without the rows `all` that sum up one row alone, and so repeat it."""
+    for column, names in page.items():
+        if column.role is Role.INPUT and column.kind is Kind.TEXT and ALL in names:
+            rows = list(zip(*(cells for other, cells in page.items() if other != column), strict=True))
+            kept = [not (k and name == ALL and rows[k] == rows[k - 1]) for k, name in enumerate(names)]
+            return {own: list(compress(cells, kept)) for own, cells in page.items()}
+    return page
+
+
+def _worth_showing(page: Page, keeps_baselines: bool) -> Page:
     simulated = any(page.get(WARMUP.column, []))
+    repeating = set() if keeps_baselines else _repeating_baselines(page)
     return {
         column: cells
-        for column, cells in page.items()
+        for column, cells in _without_repeated_sums(page).items()
         if any(cells)
         and not _echoes(page, column)
+        and column.baseline not in repeating
         and column != TIME_UNIT.column
         and (column != SEED.column or simulated)
         and (column != STATUS or set(cells) != {Status.OK})
     }
 
 
-class Table:
+class Table(Writer):
     def __init__(self, emit: Emit, style: Style, screen: Screen, caption: Caption, as_listed: bool) -> None:
         """With `as_listed`, the user chose the columns: none is moved or left out."""
         self._emit, self._style, self._screen, self._caption = emit, style, screen, caption
         self._as_listed = as_listed or not style.header
         self._page: Page = {column: [] for column in style.columns}
-        self._pages = 0
+        self._pages, self._description, self.describes = 0, Description(), style.header
         self._quantities: set[str] = set()
         """What the rows' percentiles describe."""
 
@@ -86,6 +111,18 @@ class Table:
         scaled = significant(values[column] / [unit.worth for unit in units], 15)
         return [unit.after(cell) for unit, cell in zip(units, self._numbers(column, scaled), strict=True)]
 
+    def describe(self, description: Description) -> None:
+        self._description.merge(description)
+
+    def _found(self, page: Page) -> str:
+        """What --solve found, and the target that it meets."""
+        if not (solved := self._caption.solved) or not (cells := list(filter(None, page.get(solved.option, ())))):
+            return ""
+        name, target = printable(solved.option.name), printable(f"{solved.target.name} {solved.condition}")
+        if len(set(cells)) == 1 and all(page[solved.option]):
+            return self._screen.bold(f"{name} = {cells[0]} meets {target}.")
+        return self._screen.bold(f"Each row's {name} meets {target}.")
+
     def write(self, values: Mapping[Column, Array]) -> None:
         self._quantities.update(filter(None, values.get(OF.column, ())))
         for column, cells in self._page.items():
@@ -95,8 +132,16 @@ class Table:
 
     def close(self) -> None:
         page, self._page = self._page, {column: [] for column in self._style.columns}
-        if count := len(page[self._style.columns[0]]):
-            parts = self._listed(page) if self._as_listed else self._arranged(_worth_showing(page), count)
+        description, self._description = self._description, Description()
+        if page[self._style.columns[0]]:
+            parts = (
+                self._listed(page)
+                if self._as_listed
+                else self._arranged(_worth_showing(page, self._caption.keeps_baselines))
+            )
+            if self._style.header:
+                sentences = (self._found(page), printable(description.text()))
+                parts.insert(0, "\n".join(wrapped(text, self._screen.width, "") for text in sentences if text))
             self._emit("\n" * bool(self._pages and self._style.header) + "\n\n".join(filter(None, parts)) + "\n")
             self._pages += 1
 
@@ -117,7 +162,8 @@ class Table:
         line = f"{self._caption.title}: {', '.join(stated)}".removesuffix(": ")
         return self._screen.bold(wrapped(line, self._screen.width).replace("\0", " "))
 
-    def _arranged(self, page: Page, count: int) -> list[str]:
+    def _arranged(self, page: Page) -> list[str]:
+        count, solved = len(next(iter(page.values()))), self._caption.solved
         # The rows of one curve share their command.
         commands = dict.fromkeys(
             text for column in page if column.role is Role.COMMAND for text in page[column] if text
@@ -134,12 +180,17 @@ class Table:
         once = {subject: columns for subject, columns in subjects.items() if all(c in constants for c in columns)}
         if count > 1 and len(once) == len(subjects):
             once = {}
-        # The load and the comparisons come first, so that they share a panel.
+        # The target's column, the load and the comparisons come first, so that they share a panel.
         varying = sorted(
             (subject for subject in subjects if subject not in once),
-            key=lambda subject: (subject != LOAD, not any(column.source for column in subjects[subject])),
+            key=lambda subject: (
+                not solved or subject != solved.target.subject,
+                subject != LOAD,
+                not any(column.source for column in subjects[subject]),
+            ),
         )
         keys = [column for column in page if column.is_given and column not in constants]
+        keys.sort(key=lambda column: bool(solved and column == solved.option))
         keys += [subject for subject in varying if subject.role is Role.HEADING]
         groups = [[self._strip(c, page[c]) for c in subjects[subject]] for subject in varying if subject not in keys]
         return [

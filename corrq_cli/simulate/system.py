@@ -11,9 +11,10 @@ from corrq_cli.core.errors import RowError
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.demands import Demands, chain_memory, longest_service, skewness
-from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.fifo import Fifo, Line
 from corrq_cli.simulate.measure import Recursion
 from corrq_cli.simulate.packets import Traffic, line_recursion
+from corrq_cli.simulate.pool import Pool
 from corrq_cli.simulate.servers import Servers
 from corrq_cli.simulate.walks import Walk
 from corrq_cli.solvers.queue.system import System
@@ -68,9 +69,9 @@ def _demands(system: System) -> Demands:
     services, arrivals = system.service_mixture, system.arrivals
     bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
     return Demands(
-        0.0 if system.capacity or system.load >= 1 else system.load,
+        0.0 if system.is_limited or system.load >= 1 else system.load,
         system.rate * max(longest_service(services), bursts),
-        skewness(services, math.inf if system.capacity else system.servers * (1 - system.load)),
+        skewness(services, math.inf if system.is_limited else system.servers * (1 - system.load)),
     )
 
 
@@ -78,5 +79,9 @@ def system_queue(traffic: Traffic, of: Quantity, system: System) -> Recursion:
     """The recursion of the system's one FIFO line. `traffic` draws its packets."""
     servers, capacity = system.servers, system.capacity
     has_ties = isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
-    line = Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
-    return line_recursion(traffic, line, of, _demands(system), can_lose=capacity is not None, measures_waits=True)
+    line: Line
+    if system.work_capacity is not None:
+        line = Pool(servers, most_work=system.work_capacity)
+    else:
+        line = Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
+    return line_recursion(traffic, line, of, _demands(system), can_lose=system.is_limited, measures_waits=True)

@@ -25,5 +25,5 @@ def is_physical(interface: Interface, named: Given, with_units: Iterable[Paramet
     if counts_in_slots(interface):
         return LINK_RATE in named or SLOT in named
     return any(parameter.kind is Kind.LINK_RATE or parameter.is_physical for parameter in named) or any(
-        map(may_have_units, with_units)
+        isinstance(parameter, Text) or may_have_units(parameter) for parameter in with_units
     )

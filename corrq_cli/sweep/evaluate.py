@@ -2,23 +2,26 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrq_cli.core.columns import CDF, LOAD, TAIL, Column
-from corrq_cli.core.errors import LimitError
+from corrq_cli.core.errors import LimitError, Status
 from corrq_cli.core.model import Model, Part
-from corrq_cli.core.parameters import Number, Parameter, Text
+from corrq_cli.core.parameters import Given, Number, Parameter, Text
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import Scale
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep import means
+from corrq_cli.sweep import doubts, means
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn, curve_starts
 from corrq_cli.sweep.columns import Asked
 from corrq_cli.sweep.curves import Curves
 from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, verdict
-from corrq_cli.sweep.scaling import in_model_units, scale_of
+from corrq_cli.sweep.scaling import for_model, scale_of
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Description
 
 CDF_DECIMALS = 12
 """One less the tail is known to no more decimals than this, however near 0 it is."""
@@ -32,7 +35,11 @@ def _as_typed(parameter: Parameter, value: Any, scale: Scale) -> Any:
 class Evaluator:
     """Computes the `wanted` columns, and may compute others."""
 
-    def __init__(self, model: Model, parameters: Sequence[Parameter], asked: Asked, wanted: Collection[Column]) -> None:
+    def __init__(
+        self, model: Model, parameters: Sequence[Parameter], asked: Asked, wanted: Collection[Column], bare: Given = ()
+    ) -> None:
+        """`bare` are the parameters that the user gave without a unit."""
+        self._bare = bare
         self._model, self._parameters, self._asked, self._wanted = model, parameters, asked, frozenset(wanted)
         self._curves = Curves(model, asked, self._wanted)
 
@@ -46,7 +53,7 @@ class Evaluator:
             return [{}]
         try:
             scale = scale_of(typed)
-            parts = self._model.parts(in_model_units(typed, scale).point(0))
+            parts = self._model.parts(for_model(self._model, typed, scale).point(0))
             return [{p: _as_typed(p, value, scale.at(0)) for p, value in part.items()} for part in parts]
         except ROW_FAILURES as error:
             status, reason = verdict(error)
@@ -74,16 +81,25 @@ class Evaluator:
         numbers = {p: np.array(values[p], dtype=float) for p in part_parameters if isinstance(p, Number)}
         return chunk._replace(numbers=chunk.numbers | numbers, texts=chunk.texts | texts, origins=np.array(origins))
 
+    def _doubts(self, typed: Points, screened: Outcome) -> list[str]:
+        rows = np.flatnonzero(screened.statuses() != Status.INVALID.value)
+        if not (len(rows) and LOAD in screened.values):
+            return []
+        some = typed.take(rows)
+        own = self._model.doubts(for_model(self._model, some, scale_of(some)), self._bare)
+        return [*doubts.of_bare_rates(some, self._bare, screened.values[LOAD][rows]), *own]
+
     def _solved(self, typed: Points) -> Outcome:
         starts = curve_starts(typed)
         distinct = typed if len(starts) == typed.count else typed.take(starts)
         outcome = means.screened(self._model, self._parameters, distinct)
+        outcome.faults.warnings += self._doubts(distinct, outcome)
         means.solve(self._model, self._asked.baselines, self._wanted, distinct, outcome)
         if len(starts) < typed.count:
             outcome = outcome.repeated(np.repeat(np.arange(len(starts)), np.diff(starts, append=typed.count)))
         scale = scale_of(typed)
         if self._curves.are_needed(typed):
-            points = in_model_units(typed, scale)
+            points = for_model(self._model, typed, scale)
             for rows in np.split(np.arange(typed.count), starts[1:]):
                 if outcome.faults.ok[rows[0]]:
                     self._curves.add(typed, points, rows, outcome)
@@ -116,3 +132,18 @@ class Evaluator:
             if column != LOAD:
                 values[~outcome.faults.ok] = None
         return outcome
+
+    def describe(self, chunk: Chunk, outcome: Outcome, clock_is_named: bool) -> "Description":
+        """What was solved in the rows that make sense."""
+        from corrq_cli.core.sentences import Description, Words
+
+        description, statuses = Description(), outcome.statuses()
+        is_described = (statuses != Status.INVALID.value) & ~np.isin(np.arange(chunk.size), list(chunk.bad))
+        for rows in chunk.batches(np.flatnonzero(is_described)):
+            typed = chunk.points(rows)
+            scale = scale_of(typed)
+            points = for_model(self._model, typed, scale)
+            for row in curve_starts(typed).tolist():
+                words = Words(scale.at(row), clock_is_named, self._model.interface.bare_time)
+                description.add(self._model.described(points.point(row), words))
+        return description

@@ -14,7 +14,7 @@ from corrq_cli.core.files import Notes
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, TIME_UNIT, WARMUP
 from corrq_cli.core.model import Model
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import Number, Parameter, refuse_both_ways
+from corrq_cli.core.parameters import Number, Parameter, without_synonyms
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.supplied import Supplied, taker
@@ -23,6 +23,7 @@ from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.columns import Asked, result_columns, result_named
 from corrq_cli.sweep.evaluate import Evaluator
+from corrq_cli.sweep.means import check_together
 from corrq_cli.sweep.plan import Plan
 from corrq_cli.sweep.request import Request, SolveSettings
 from corrq_cli.sweep.work import Block, Work
@@ -61,7 +62,11 @@ class Job:
 
                     self.cases = ArrayCases(request.cases, request, self._catalogue, model.interface, notes)
                 self._lay_out(typed)
-        except BaseException:
+        except BaseException as error:
+            # A column that was taken for a label may be why an option is missing.
+            for note in notes if isinstance(error, InputError) and self.cases else ():
+                if note.is_warning:
+                    error.add_note(f"warning: {note.text}")
             self.close()
             raise
 
@@ -130,7 +135,9 @@ class Job:
         self.parameters = [parameter for parameter in self._catalogue if parameter in present]
         """Those that are printed."""
         inputs = [parameter.column for parameter in self.parameters]
-        results = [column for column in result_columns(model, given, self.asked) if column not in inputs]
+        results = [
+            column for column in result_columns(model, without_synonyms(given), self.asked) if column not in inputs
+        ]
         if self.cases:
             self.cases.rename_labels(inputs + results)
             self.cases.tell_roles()
@@ -213,8 +220,7 @@ class Job:
                 "give it a value with a unit"
             )
         if self.cases is None:
-            refuse_both_ways(given)
-            self.model.check(given)
+            check_together(self.model, given)
 
     def _goal(self, solve: SolveSettings, parameter: Number) -> "Goal":
         from corrq_cli.sweep.solving.goal import Goal
@@ -242,7 +248,7 @@ class Job:
             return f"; add {buffers[0]}"
         if column == LOSS and LOSS_BOUND in self.columns:
             return "; this model has only a bound on it, loss_bound"
-        with_at = result_columns(self.model, {*self.plan.given, AT}, self.asked)
+        with_at = result_columns(self.model, {*without_synonyms(self.plan.given), AT}, self.asked)
         if column in with_at:
             return f"; add {AT}"
         return nearest(name, [column.name for column in self.columns])
@@ -256,12 +262,14 @@ class Job:
                 raise InputError(f"{option}: this run has no column {quoted(name)}{self._missing(name)}")
         return [known[name] for name in dict.fromkeys(names)]
 
-    def work(self, columns: list[Column]) -> Work:
+    def work(self, columns: list[Column], describes: bool = False) -> Work:
         """The work that gives these columns."""
-        evaluator = Evaluator(self.model, list(self._catalogue), self.asked, columns)
+        evaluator = Evaluator(self.model, list(self._catalogue), self.asked, columns, self.plan.bare)
         reported = [parameter.column for parameter in self.parameters if parameter.reported]
         swept = [parameter.column for parameter in self.plan.swept()]
-        return Work(evaluator, self.goal, self.plan.context, columns, reported, swept)
+        return Work(
+            evaluator, self.goal, self.plan.context, columns, reported, swept, describes, self.plan.clock_is_named
+        )
 
     def chunks(self, workers: int) -> Iterator[Chunk]:
         given = self.plan.given
@@ -275,9 +283,9 @@ class Job:
             sizes = repeat(min(max(-(-len(self.rows) // workers), 1), BATCH))
         return self.plan.chunks(self.rows.start, self.rows.stop, sizes)
 
-    def blocks(self, columns: list[Column]) -> Generator[Block, None, None]:
+    def blocks(self, columns: list[Column], describes: bool = False) -> Generator[Block, None, None]:
         """These columns of all the rows, in order."""
-        work, workers = self.work(columns).do, min(self.request.jobs, max(len(self.rows), 1))
+        work, workers = self.work(columns, describes).do, min(self.request.jobs, max(len(self.rows), 1))
         if workers == 1:
             yield from map(work, self.chunks(workers))
         else:

@@ -16,7 +16,7 @@ from corrq_cli.sweep import means
 from corrq_cli.sweep.job import Job
 from corrq_cli.sweep.outcome import ROW_FAILURES, verdict
 from corrq_cli.sweep.request import ListingSettings
-from corrq_cli.sweep.scaling import in_model_units, scale_of
+from corrq_cli.sweep.scaling import for_model, scale_of
 
 
 def _only_point(job: Job, option: Option) -> Points:
@@ -41,7 +41,7 @@ def _listing(job: Job, settings: ListingSettings) -> Listing:
         for failure in means.screened(job.model, job.parameters, marked).faults.failures:
             if failure.status is not Status.UNSTABLE:
                 raise InvalidPointError(failure.reason())
-        point = SolvedPoint(in_model_units(marked, scale).point(0), typed.point(0), {})
+        point = SolvedPoint(for_model(job.model, marked, scale).point(0), typed.point(0), {})
         try:
             found = job.model.listing(point, settings.length, int(point.get(SEED, 0)))
         except ROW_FAILURES as error:

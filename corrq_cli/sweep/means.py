@@ -8,14 +8,15 @@ import numpy as np
 from corrq_cli.core.columns import LOAD, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
 from corrq_cli.core.errors import InputError, Status
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import OF, SEED, TIME_UNIT
 from corrq_cli.core.invariants import Bounds, contradiction
 from corrq_cli.core.model import Model, Results
-from corrq_cli.core.parameters import Number, Parameter, is_replaced, refuse_both_ways
+from corrq_cli.core.parameters import Given, Number, Parameter, is_replaced, refuse_both_ways, without_synonyms
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import Kind
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.outcome import OUT_OF_RANGE, ROW_FAILURES, Outcome, empty_baseline, verdict
-from corrq_cli.sweep.scaling import in_model_units, scale_of
+from corrq_cli.sweep.scaling import for_model, scale_of
 
 Step = Callable[[Points, Faults], Results]
 UNCONFIRMED_LOSS = "the loss could not be confirmed to a relative 1e-6 here"
@@ -26,17 +27,31 @@ def _outside(parameter: Number, values: Array, row: int) -> str:
     return f"{parameter} is {values[row]:.12g}; it must be {parameter.domain}"
 
 
+def check_together(model: Model, given: Given) -> None:
+    """Raise InputError if these options do not go together. Its message has the names that the user typed."""
+    refuse_both_ways(given)
+    try:
+        model.check(without_synonyms(given))
+    except InputError as error:
+        message = str(error)
+        for name in model.interface.parameters:
+            if (old := name.synonym_of) and (name in given or (old.is_older and old not in given)):
+                message = message.replace(str(old), str(name))
+        raise InputError(message) from None
+
+
 def check(model: Model, parameters: Sequence[Parameter], typed: Points) -> Faults:
     """Mark the points whose options do not go together or make no sense."""
     faults = Faults(typed.count)
     try:
-        refuse_both_ways(typed)
-        model.check(typed)
+        check_together(model, typed)
     except InputError as error:
         faults.invalid(True, str(error))
     for parameter in parameters:
         if parameter not in typed:
-            if parameter.required and not is_replaced(parameter, typed):
+            # A default is missing only where another column has taken its place, and is empty in this row.
+            needs_value = parameter.required or (parameter.default and parameter not in (OF, SEED, TIME_UNIT))
+            if needs_value and not is_replaced(parameter, typed):
                 faults.invalid(True, f"{parameter} has no value")
         elif isinstance(parameter, Number):
             values = typed[parameter]
@@ -44,34 +59,34 @@ def check(model: Model, parameters: Sequence[Parameter], typed: Points) -> Fault
     return faults
 
 
-def _apply(step: Step, typed: Points, rows: Array, outcome: Outcome) -> None:
+def _apply(model: Model, step: Step, typed: Points, rows: Array, outcome: Outcome) -> None:
     """Run a step on these rows. If it fails, find out which of them are to blame."""
     some = typed if len(rows) == typed.count else typed.take(rows)
     scale = scale_of(some)
     faults = Faults(len(rows), scale)
     try:
-        results = step(in_model_units(some, scale), faults)
+        results = step(for_model(model, some, scale), faults)
     except ROW_FAILURES as error:
         if len(rows) == 1:
             outcome.faults.fail(rows, *verdict(error))
         else:
             for row in rows[:, None]:
-                _apply(step, typed, row, outcome)
+                _apply(model, step, typed, row, outcome)
         return
     outcome.faults.absorb(faults, rows)
     for column, values in results.items():
         outcome.put(column, rows, values)
 
 
-def _advance(step: Step, typed: Points, outcome: Outcome) -> None:
+def _advance(model: Model, step: Step, typed: Points, outcome: Outcome) -> None:
     if len(rows := np.flatnonzero(outcome.faults.ok)):
-        _apply(step, typed, rows, outcome)
+        _apply(model, step, typed, rows, outcome)
 
 
 def screened(model: Model, parameters: Sequence[Parameter], typed: Points) -> Outcome:
     """Only the loads, and which points are invalid or unstable."""
     outcome = Outcome(typed.count, check(model, parameters, typed))
-    _advance(lambda points, faults: {LOAD: model.screen(points, faults)}, typed, outcome)
+    _advance(model, lambda points, faults: {LOAD: model.screen(points, faults)}, typed, outcome)
     return outcome
 
 
@@ -125,4 +140,4 @@ def solve(
                 results |= {column.of_baseline(baseline): values for column, values in found.items()}
         return results
 
-    _advance(step, typed, outcome)
+    _advance(model, step, typed, outcome)

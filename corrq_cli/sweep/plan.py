@@ -51,9 +51,11 @@ class Plan:
         self._defaults: dict[Parameter, Axis] = {}
         """For the rows that leave a parameter out."""
         with_units = [parameter for parameter, given in typed.items() if given.units]
-        self._physical = clock.is_physical(
-            model.interface, self._named, [*with_units, *(sheet.with_units if sheet else ())]
-        )
+        with_units += sheet.with_units if sheet else ()
+        self._physical = clock.is_physical(model.interface, self._named, with_units)
+        # corrq's own output has bare numbers, which are in the right units.
+        self.bare = {*typed, *(() if sheet and sheet.own else self._in_sheet)} - {*with_units}
+        """The parameters that the user gave without a unit."""
         self.clock_is_named = TIME_UNIT in typed
         self.context = Context(None, model.interface.quantities[0].kind, work_kind(self._named))
         """For the rows that do not say their own unit of time or quantity."""
@@ -80,7 +82,8 @@ class Plan:
             first, sheet = missing[0], self._sheet
             needed = f"{listed([str(p) for p in missing])} {'is' if len(missing) == 1 else 'are'} needed"
             column = f", or a column '{first.name}' in {sheet.name}" if sheet else ""
-            raise InputError(needed + column + (f"; or in its place {first.otherwise}" if first.otherwise else ""))
+            others = "".join(f"; or {p.otherwise} in place of {p}" for p in missing if p.otherwise)
+            raise InputError(needed + column + others)
 
     def _has_default(self, parameter: Parameter, has_percentiles: bool) -> bool:
         """Three shared parameters are left out of the runs in which they mean nothing."""

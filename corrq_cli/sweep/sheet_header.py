@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from corrq_cli.core.columns import LOAD, STATUS, Column, Role
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Note, Notes
-from corrq_cli.core.interface import Interface
+from corrq_cli.core.interface import ASKING, TIME_UNIT, Interface
 from corrq_cli.core.options import Option, flag
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.units import Kind
@@ -136,7 +136,7 @@ class Header:
         """For each column that names an option, that and the unit."""
         cells = {place: cell for place, cell in enumerate(self.cells) if place not in declared}
         named = [*typed, *filter(None, (self._catalogue.find(cell.lstrip("#")) for cell in cells.values()))]
-        found = {place: self._parameter(cell, named, self._names[:place]) for place, cell in cells.items()}
+        found = {place: self._parameter(cell, named, self._before(place)) for place, cell in cells.items()}
         return {place: one for place, one in found.items() if one}
 
     def _unused(
@@ -158,20 +158,39 @@ class Header:
         inputs = [*typed, *(parameter for place, (parameter, _) in found.items() if place not in unused)]
         for place, (parameter, _) in found.items():
             # Beside the paper's parameters, the rates that they were worked out from are labels.
-            if place not in unused and (ruling := next((p for p in parameter.replaces if p in inputs), None)):
+            is_asked_for = self.cells[place].startswith("--") and self._is_newer(parameter)
+            if (
+                place not in unused
+                and not is_asked_for
+                and (ruling := next((p for p in parameter.replaces if p in inputs), None))
+            ):
                 why = f"{ruling.name} is given, so column {quoted(self.cells[place])} is a label"
                 unused[place] = Note(why, is_warning=False)
         return unused
 
+    def _before(self, place: int) -> list[str]:
+        """The names to the left of a column. A `load` that only --columns can have put first is a result there."""
+        names, load = self._names[:place], self._catalogue.find(LOAD.name)
+        if load and self._is_newer(load) and LOAD.name in names:
+            is_first = not any(map(self._catalogue.knows, names[: names.index(LOAD.name)]))
+            return [name for name in names if not (is_first and name == LOAD.name)]
+        return names
+
+    def _is_newer(self, parameter: Parameter) -> bool:
+        return releases.is_newer(parameter, self._command, releases.LAST_TO_CLAIM_LABELS)
+
     def _is_too_new(self, parameter: Parameter, place: int) -> bool:
-        is_newer = releases.is_newer(parameter, self._command, releases.LAST_TO_CLAIM_LABELS)
-        return is_newer and not self.cells[place].startswith("--")
+        return self._is_newer(parameter) and not self.cells[place].startswith("--")
 
     def _was_written_as_an_option(self, place: int, found: Mapping[int, tuple[Parameter, str]]) -> bool:
-        """corrq writes the labels, then the options, with a released one first, and then the results."""
-        before = range(place)
-        follows_an_option = any(k in found and not self._is_too_new(found[k][0], k) for k in before)
-        return self.own and follows_an_option and STATUS.name not in self._names[:place]
+        """corrq writes the labels, then the options, and then the results.
+
+        A release always wrote one of its own options, so a column is no label if it follows one, or if there is none.
+        """
+        if not self.own or STATUS.name in self._names[:place]:
+            return False
+        released = [k for k, (p, _) in found.items() if not self._is_newer(p) and p not in (TIME_UNIT, *ASKING)]
+        return not released or min(released) < place
 
     def _add_other(self, place: int, unused: Note | None) -> None:
         """A column that sets no option is a result or a label."""
@@ -190,7 +209,7 @@ class Header:
     def _parameter(self, cell: str, named: Given, before: list[str]) -> tuple[Parameter, str] | None:
         """The parameter that a header sets, and the unit that it names."""
         if parameter := self._catalogue.find(cell.lstrip("#")):
-            return None if self.own and parameter.result_after in before else (parameter, "")
+            return None if self.own and not set(before).isdisjoint(parameter.result_after) else (parameter, "")
         found = _with_unit(self._catalogue, cell)
         return found if found and found[0] not in named else None
 
@@ -219,7 +238,7 @@ class Header:
 
     def _warn_if_nearly_an_option(self, cell: str) -> None:
         if (match := _near(self._catalogue, cell)) and (meant := self._catalogue.find(match)):
-            is_newer = releases.is_newer(meant, self._command, releases.LAST_TO_CLAIM_LABELS)
+            is_newer = self._is_newer(meant)
             self.notes.warn(
                 f"{self.name}: column {quoted(cell)} passes through as a label; "
                 f"if it is meant to set {meant}, name it '{flag(meant.name) if is_newer else match}'"

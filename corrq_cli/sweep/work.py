@@ -15,6 +15,7 @@ from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.outcome import Outcome
 
 if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Description
     from corrq_cli.sweep.solving.goal import Goal
 
 MOST_WORDED = 30
@@ -42,6 +43,7 @@ class Block(NamedTuple):
     warnings: list[str]
     beyond_limits: int
     """How many of the rows were refused for a stated limit."""
+    description: "Description | None"
 
 
 class Work(NamedTuple):
@@ -53,6 +55,9 @@ class Work(NamedTuple):
     columns: list[Column]
     reported: list[Column]
     swept: list[Column]
+    describes: bool
+    """Whether the rows are for a table, which says what was solved."""
+    clock_is_named: bool
 
     def do(self, chunk: Chunk) -> Block:
         planned, warnings = chunk.size, list[str]()
@@ -67,10 +72,11 @@ class Work(NamedTuple):
             outcome, inputs = self.evaluator.evaluate(chunk), chunk.printed()
             failures = sorted(outcome.faults.failures, key=lambda failure: int(failure.rows[0]))
             problems = [self._problem(failure, chunk, inputs, k < MOST_WORDED) for k, failure in enumerate(failures)]
+            description = self.evaluator.describe(chunk, outcome, self.clock_is_named) if self.describes else None
         columns = {column: self._values(column, inputs, outcome) for column in self.columns}
         warnings += outcome.faults.warnings + loops.advice()
         beyond_limits = sum(bad.is_beyond_limit for bad in chunk.bad.values())
-        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings)), beyond_limits)
+        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings)), beyond_limits, description)
 
     def _values(self, column: Column, inputs: dict[Column, Array], outcome: Outcome) -> Array:
         if column == STATUS:

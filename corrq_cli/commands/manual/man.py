@@ -78,7 +78,12 @@ def overview(groups: Groups) -> str:
             for title, group in groups.items()
             for line in (f'.SS "{title}"', *_entries((command.name, command.summary) for command in group))
         ],
-        "OPTIONS": _entries([("--version", "Print the version."), ("-h, --help", "Print the help.")]),
+        "OPTIONS": _entries(
+            [
+                ("--version", "Print the version."),
+                ("-h, --help", "Print the help. After a command, -h is the short form."),
+            ]
+        ),
         "COLUMNS": _entries(COLUMNS.items()),
         "ENVIRONMENT": _entries(ENVIRONMENT.items()),
     }

@@ -7,7 +7,7 @@ from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import Domain, Number, Repeats, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
-from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, count_distribution
+from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_QUANTITIES, count_distribution, slot_options
 
 if TYPE_CHECKING:
     from corrq_cli.solvers.slots.filtered import Responses
@@ -20,7 +20,7 @@ def _responses(text: str, _: FileHints) -> "Responses":
 
 
 MEAN = replace(shared.MEAN, help="Mean arrivals per slot, which is the load (m).", required=False)
-VARIANCE = Number("variance", "The variance of the arrivals in a slot (psi).", result_after="messages")
+VARIANCE = Number("variance", "The variance of the arrivals in a slot (psi).", result_after=("messages",))
 MESSAGES = count_distribution("messages", "New messages in a slot (X)")
 BURST = count_distribution("burst", "Packets that a message brings in each slot of its life (V)")
 CORRELATION = Number(
@@ -43,9 +43,10 @@ BATCH_QUEUE = Column(
 ARRIVAL_VARIANCE = Column("variance", Kind.NUMBER, "The variance of the arrivals in a slot.")
 
 INTERFACE = Interface(
-    (MEAN, VARIANCE, MESSAGES, BURST, CORRELATION, RESPONSE, *SLOT_OPTIONS),
+    (MEAN, VARIANCE, MESSAGES, BURST, CORRELATION, RESPONSE, *slot_options(MEAN)),
     (MEAN_QUEUE, BATCH_QUEUE, ARRIVAL_VARIANCE, LOSS_BOUND),
     (POISSON, INDEPENDENT_SLOTS),
     SLOT_QUANTITIES,
     whole_slots=True,
+    bare_time="slot",
 )

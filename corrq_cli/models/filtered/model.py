@@ -19,8 +19,9 @@ from corrq_cli.core.columns import (
     Baseline,
     Column,
 )
-from corrq_cli.core.distributions.counts import Count
+from corrq_cli.core.distributions.counts import Count, Poisson
 from corrq_cli.core.distributions.discrete import Discrete
+from corrq_cli.core.errors import RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import OF, SIMULATE
 from corrq_cli.core.model import Results
@@ -42,21 +43,40 @@ from corrq_cli.models.filtered.interface import (
 )
 from corrq_cli.models.shared import POISSON, require_simulation
 from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
+from corrq_cli.models.vocabulary import LOAD, has_amount
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import filtered
 
 if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
     from corrq_cli.simulate.slots import Arrivals
     from corrq_cli.solvers.slots.filtered_ccdf import FilteredQueue
 
 
-def _moments(points: Points) -> filtered.Moments:
+def _messages(point: Point) -> Count:
+    """As they were given, or as many as the load needs."""
+    messages = point[MESSAGES]
+    if LOAD not in point:
+        return messages
+    if not isinstance(messages, Poisson):
+        raise RowError(f"a load rescales {MESSAGES} only if they are Poisson, as poisson:mean=1")
+    packets = float(_of_messages(point.as_batch(), Poisson(1.0)).load[0])
+    return Poisson(point[LOAD] / packets) if packets else messages
+
+
+def _of_messages(points: Points, messages: Count) -> filtered.Moments:
     if RESPONSE in points:
-        moments = filtered.of_responses(points[MESSAGES], points[RESPONSE])
+        moments = filtered.of_responses(messages, points[RESPONSE])
         return filtered.Moments(*(np.broadcast_to(moment, points.count) for moment in moments))
-    if BURST in points:
-        return filtered.of_bursts(points[MESSAGES], points[BURST], points[CORRELATION])
-    return filtered.of_moments(points[MEAN], points[VARIANCE], points[CORRELATION])
+    return filtered.of_bursts(messages, points[BURST], points[CORRELATION])
+
+
+def _moments(points: Points) -> filtered.Moments:
+    if MESSAGES not in points:
+        return filtered.of_moments(points[MEAN], points[VARIANCE], points[CORRELATION])
+    if LOAD not in points:
+        return _of_messages(points, points[MESSAGES])
+    return filtered.Moments(*np.hstack([_of_messages(point.as_batch(), _messages(point)) for point in points.each()]))
 
 
 def _gap(points: Points) -> str | None:
@@ -65,9 +85,9 @@ def _gap(points: Points) -> str | None:
 
 def _process(point: Point) -> tuple[Count, Count]:
     """The messages and their bursts."""
-    if MEAN in point:
+    if VARIANCE in point:
         return filtered.matching_process(point[MEAN], point[VARIANCE], point[CORRELATION])
-    return point[MESSAGES], point[BURST]
+    return _messages(point), point[BURST]
 
 
 def _as_typed(count: Count) -> str:
@@ -88,7 +108,7 @@ def _queue(point: Point) -> "FilteredQueue | None":
     if _gap(point.as_batch()) or mean[0] == 0:
         return None
     if RESPONSE in point:
-        return FilteredQueue(point[MESSAGES], FixedResponses(point[RESPONSE]), float(load[0]))
+        return FilteredQueue(_messages(point), FixedResponses(point[RESPONSE]), float(load[0]))
     messages, burst = _process(point)
     return FilteredQueue(messages, GeometricLives(burst, point[CORRELATION]), float(load[0]))
 
@@ -106,7 +126,8 @@ class Filtered(LossBounded, SlotModel):
 
     def check(self, given: Given) -> None:
         super().check(given)
-        require_one_way(given, (MEAN, VARIANCE, CORRELATION), (MESSAGES, BURST, CORRELATION), (MESSAGES, RESPONSE))
+        with_mean = {*given, MEAN} if has_amount(given) and MESSAGES not in given else given
+        require_one_way(with_mean, (MEAN, VARIANCE, CORRELATION), (MESSAGES, BURST, CORRELATION), (MESSAGES, RESPONSE))
         check_buffer(given, bound_only=True)
 
     def columns(self, given: Given) -> list[Column]:
@@ -121,6 +142,21 @@ class Filtered(LossBounded, SlotModel):
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         return [LOSS] if has_buffer(given) and baseline == POISSON else super().compared(given, baseline)
 
+    def traffic_in_words(self, point: Point, words: "Words") -> str:
+        if VARIANCE in point:
+            return (
+                "They come in messages that each last some slots. A slot's count has a variance of "
+                f"{words.number(point[VARIANCE])}, and a correlation of {words.number(point[CORRELATION])} with "
+                "the next."
+            )
+        start = f"They come in messages, of which {words.number(_messages(point).mean)} start in a slot on average."
+        if RESPONSE in point:
+            return f"{start} Each brings its packets in a fixed pattern."
+        return (
+            f"{start} Each brings {words.count(point[BURST].mean, 'packet')} a slot for "
+            f"{words.count(1 / (1 - point[CORRELATION]), 'slot')} on average (geometric)."
+        )
+
     def load(self, points: Points) -> Array:
         return _moments(points).load
 
@@ -128,9 +164,9 @@ class Filtered(LossBounded, SlotModel):
         return _moments(points).pairs
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        cure = f"the queue is stable for {MEAN} below 1" if MEAN in points else f"lower the mean of {MESSAGES}"
+        cure = "the queue is stable for a load below 1" if VARIANCE in points else f"lower the mean of {MESSAGES}"
         load = self.check_load(points, faults, cure, any_load=False)
-        if MEAN in points:
+        if VARIANCE in points:
             least = filtered.least_variance(load, points[CORRELATION])
             faults.invalid(
                 points[VARIANCE] < least * (1 - INPUT_ROUNDING),
@@ -162,7 +198,7 @@ class Filtered(LossBounded, SlotModel):
                 loss_bound(self.unlimited_ccdf(p, Quantity.DELAY), packet_capacity(p) or 0) for p in points.each()
             ]
             results[LOSS_BOUND] = np.array(bounds)
-        if MEAN in points and any(column.simulated or _is_from_the_ccdf(column) for column in wanted):
+        if VARIANCE in points and any(column.simulated or _is_from_the_ccdf(column) for column in wanted):
             for point in points.each():
                 messages, burst = map(_as_typed, _process(point))
                 options = f"{MESSAGES.set_to(messages)} {BURST.set_to(burst)}"
@@ -182,5 +218,5 @@ class Filtered(LossBounded, SlotModel):
         from corrq_cli.simulate.slots import burst_arrivals, response_arrivals
 
         if RESPONSE in point:
-            return response_arrivals(point[MESSAGES], point[RESPONSE], rng)
+            return response_arrivals(_messages(point), point[RESPONSE], rng)
         return burst_arrivals(*_process(point), point[CORRELATION], rng)

@@ -35,6 +35,7 @@ from corrq_cli.traces import fitting, replay
 from corrq_cli.traces.trace import Link, Trace
 
 if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
     from corrq_cli.models.fit.markov import TunedModel
 
 NEAR = 0.25
@@ -115,6 +116,12 @@ class Fitted(TraceModel):
         if not self.trace.has_services:
             return {LOAD: TEST_LOADS}
         return {} if SCALE in given else {SCALE: significant(np.array(TEST_LOADS) / self.offered, 12).tolist()}
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        return [
+            f"Each model is fitted to {self.traffic_in_words(point, words)}, with no limit on the queue.",
+            "Its delay is the model's steady state, and its error is against the replay.",
+        ]
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         """The replay's mean is among `columns`, since `error` and the ranking need it whatever is compared."""

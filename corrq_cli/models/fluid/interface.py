@@ -10,12 +10,12 @@ from corrq_cli.models import shared as traffic
 from corrq_cli.models.buffers import BUFFER_TIME
 from corrq_cli.models.shared import implied
 
-LOAD = replace(traffic.SOURCES_LOAD, result_after=TIME_UNIT.name)
+LOAD = replace(traffic.SOURCES_LOAD, result_after=(TIME_UNIT.name,))
 SOURCES = Number("sources", "The number of sources.", kind=Kind.WHOLE, default="1", domain=FROM_ONE, limit=1000)
 PEAK_RATE = replace(traffic.PEAK_RATE, required=True)
-MEAN_RATE = replace(traffic.MEAN_RATE, result_after=TIME_UNIT.name)
+MEAN_RATE = replace(traffic.MEAN_RATE, result_after=(TIME_UNIT.name,))
 BURST_SIZE = replace(traffic.BURST_SIZE, required=True)
-LINK_RATE = replace(shared.LINK_RATE, result_after=TIME_UNIT.name)
+LINK_RATE = replace(shared.LINK_RATE, result_after=(TIME_UNIT.name,))
 BUFFER = replace(
     buffers.WORK_BUFFER, help="Room for so many bytes, as 500kB; or a time.", domain=NOT_NEGATIVE, needs_unit=False
 )

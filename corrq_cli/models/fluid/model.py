@@ -1,4 +1,5 @@
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer
+from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, work_buffer_in_words
 from corrq_cli.models.fluid.interface import (
     BUFFER,
     BURST_SIZE,
@@ -29,10 +30,14 @@ from corrq_cli.models.fluid.interface import (
     PEAK_RATE,
     SOURCES,
 )
-from corrq_cli.models.shared import refuse_mean_above_peak, require_two_of_three
+from corrq_cli.models.shared import doubt_a_bare_buffer, refuse_mean_above_peak, require_two_of_three
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.fluid.link import FluidLink
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
+
 
 MEANS = [MEAN_BYTES, MEAN_WAIT, MEAN_DELAY, STD_DELAY]
 
@@ -66,6 +71,19 @@ class Fluid(Lossy):
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
         return [LOSS_BOUND if has_buffer(given) else MEAN_DELAY]
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        link = _link(point)
+        return [
+            f"{words.each_of(link.sources, 'source')} sends bursts of {words.size(link.burst)} on average "
+            f"(exponential) at {words.link_rate(link.peak)}, with exponential pauses, and so "
+            f"{words.link_rate(link.mean)} on average.",
+            f"A link of {words.link_rate(link.rate)} forwards each bit as it comes, and a delay is a bit's.",
+            work_buffer_in_words(point, words, link.rate),
+        ]
+
+    def doubts(self, points: Points, bare: Given) -> list[str]:
+        return doubt_a_bare_buffer(points, bare)
 
     def screen(self, points: Points, faults: Faults) -> Array:
         mean, link, load = _rates(points)

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 from corrq_cli.core.columns import LOSS, MEAN_QUEUE
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import Interface
-from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, array_parameter
+from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_QUANTITIES, array_parameter, slot_options
 
 if TYPE_CHECKING:
     from corrq_cli.numerics.special import Array
@@ -41,9 +41,10 @@ CYCLE = array_parameter(
 )
 
 INTERFACE = Interface(
-    (RATES, TRANSITIONS, CYCLE, *SLOT_OPTIONS),
+    (RATES, TRANSITIONS, CYCLE, *slot_options()),
     (MEAN_QUEUE, LOSS),
     (POISSON, INDEPENDENT_SLOTS),
     SLOT_QUANTITIES,
     whole_slots=True,
+    bare_time="slot",
 )

@@ -2,7 +2,7 @@ from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Column
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import Domain, Number
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, VARIATION
+from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, POISSON, SLOT_QUANTITIES, VARIATION, slot_options
 
 RATE_VARIANCE = Number("rate_variance", "The variance of the rate, not of the arrivals (psi).", required=True)
 CORRELATION = Number(
@@ -23,9 +23,10 @@ P_HIGH_TO_LOW = Column("p_high_to_low", Kind.PROBABILITY, "And of switching down
 EXTREMES = (MIN_QUEUE, MAX_QUEUE, VARIATION, MIN_LOW_RATE, MAX_LOW_RATE, MAX_IS_LIMIT)
 MEMBER = (HIGH_RATE, P_LOW_TO_HIGH, P_HIGH_TO_LOW)
 INTERFACE = Interface(
-    (MEAN, RATE_VARIANCE, CORRELATION, LOW_RATE, *SLOT_OPTIONS),
+    (MEAN, RATE_VARIANCE, CORRELATION, LOW_RATE, *slot_options(MEAN)),
     (*EXTREMES, MEAN_QUEUE, *MEMBER, LOSS),
     (POISSON,),
     SLOT_QUANTITIES,
     whole_slots=True,
+    bare_time="slot",
 )

@@ -1,4 +1,5 @@
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,6 +29,9 @@ from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, VARIATION, requi
 from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.solvers.slots import two_state
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
 
 
 def _family(points: Points) -> tuple[Array, Array, Array]:
@@ -72,11 +76,23 @@ class TwoStateFamily(ModulatedSlots):
     def plotted(self, given: Given) -> list[Column]:
         return super().plotted(given) if LOW_RATE in given else [MIN_QUEUE, MAX_QUEUE]
 
+    def traffic_in_words(self, point: Point, words: "Words") -> str:
+        which = (
+            f"The low rate is {words.number(point[LOW_RATE])}."
+            if LOW_RATE in point
+            else "Every such pair of rates is tried, for the best and the worst case."
+        )
+        return (
+            "They come at random (Poisson), at a rate that switches between a low and a high one, with a variance of "
+            f"{words.number(point[RATE_VARIANCE])} and a correlation of {words.number(point[CORRELATION])} from "
+            f"slot to slot. {which}"
+        )
+
     def load(self, points: Points) -> Array:
         return points[MEAN]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.check_load(points, faults, f"the queue is stable for {MEAN} below 1", has_buffer(points))
+        load = self.check_load(points, faults, "the queue is stable for a load below 1", has_buffer(points))
         mean, variance, correlation = _family(points)
         least, most = two_state.drops(mean, variance, correlation)
         faults.invalid(

@@ -7,8 +7,7 @@ from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import Axis, Repeats, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models.shared import KLEINROCK
-
-ALL = "all"
+from corrq_cli.models.vocabulary import PACKET_SIZE, synonym
 
 
 def as_typed(text: str, _: FileHints) -> str:
@@ -42,7 +41,7 @@ LINK_RATE = replace(shared.LINK_RATE, help="What a speed of 1 stands for, as 10G
 CELL_SIZE = replace(shared.CELL_SIZE, help="What a size of 1 stands for, as 1500B.")
 BY_SIZE = Text(
     "by_size",
-    "Split each row by the message's own size: a number of bins, or their edges as 0:4:1.",
+    "Split each row by the message's own size. It takes a number of bins, or their edges as 0:4:1.",
     parse=_size_bins,
     dimensions=1,
     metavar="BINS",
@@ -62,7 +61,16 @@ SIZE_BIN = Text(
 )
 
 INTERFACE = Interface(
-    (LINK_RATE, CELL_SIZE, TIME_UNIT, BY_SIZE, FLOW, NODE, SIZE_BIN),
+    (
+        LINK_RATE,
+        CELL_SIZE,
+        replace(synonym(PACKET_SIZE, CELL_SIZE), help=CELL_SIZE.help),
+        TIME_UNIT,
+        BY_SIZE,
+        FLOW,
+        NODE,
+        SIZE_BIN,
+    ),
     (
         LOSS.explained("The share of the messages arriving here that are lost; for `all`, anywhere on the route."),
         ARRIVED,

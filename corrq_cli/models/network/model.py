@@ -1,14 +1,14 @@
 import math
 from collections.abc import Collection
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.accuracy import LOAD_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import ClosedForm
-from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
+from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
 from corrq_cli.core.disciplines import DISCIPLINES
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete
@@ -21,10 +21,9 @@ from corrq_cli.core.network import Network
 from corrq_cli.core.parameters import ANY, FROM_ONE, POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.core.wording import nearest
+from corrq_cli.core.wording import counted, listed, nearest
 from corrq_cli.inputs.network_file import KEY, LIMITS, TWINS, Key, NetworkFile
 from corrq_cli.models.network.interface import (
-    ALL,
     ARRIVED,
     BY_SIZE,
     CELL_SIZE,
@@ -42,10 +41,14 @@ from corrq_cli.models.network.interface import (
     SIZE_TO,
     as_typed,
 )
+from corrq_cli.models.vocabulary import PACKET_SIZE
 from corrq_cli.numerics.special import Array, significant
 from corrq_cli.simulate.network.run import network_lengths, run
 from corrq_cli.simulate.network.tallies import END_TO_END, Place
 from corrq_cli.solvers.independence import independent
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
 
 
 @lru_cache(maxsize=64)
@@ -99,11 +102,11 @@ class NetworkModel(Model):
 
     def check(self, given: Given) -> None:
         if self.physical and CELL_SIZE in given:
-            raise InputError(f"{CELL_SIZE} is for a file whose sizes have no units")
+            raise InputError(f"{PACKET_SIZE} is for a file whose sizes have no units")
         if CELL_SIZE in given and LINK_RATE not in given:
-            raise InputError(f"{CELL_SIZE} needs {LINK_RATE}")
+            raise InputError(f"{PACKET_SIZE} needs {LINK_RATE}")
         if not self.physical and CELL_SIZE not in given and (LINK_RATE in given or TIME_UNIT in given):
-            raise InputError(f'physical units need {LINK_RATE} and {CELL_SIZE}, or sizes such as "1500B" in the file')
+            raise InputError(f'physical units need {LINK_RATE} and {PACKET_SIZE}, or sizes such as "1500B" in the file')
 
     def is_key(self, name: str) -> bool:
         return bool(KEY.fullmatch(name))
@@ -149,6 +152,19 @@ class NetworkModel(Model):
             except InputError as error:
                 raise RowError(str(error)) from error
         return self._built[identity]
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        network = self._network(point)
+        limited = [node.name for node in network.nodes if node.is_limited]
+        return [
+            f"A simulation of the file's {counted(len(network.flows), 'flow')} through "
+            f"{counted(len(network.nodes), 'node')}.",
+            "A message keeps its size, and each node stores it whole before it forwards it.",
+            f"A buffer counts the messages in service; {listed(limited[:5])}{' and others' * (len(limited) > 5)} "
+            f"{'has' if len(limited) == 1 else 'have'} one."
+            if limited
+            else "No queue has a limit.",
+        ]
 
     def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
         return (FLOW, NODE, SIZE_BIN) if BY_SIZE in given else (FLOW, NODE)

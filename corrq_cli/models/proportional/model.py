@@ -18,12 +18,12 @@ from corrq_cli.core.invariants import Bounds
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE, average
 from corrq_cli.core.model import Results
-from corrq_cli.core.parameters import Given, Parameter
+from corrq_cli.core.parameters import Given, Parameter, refuse_two_of
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import shared
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import BUFFER, buffer_time, check_buffer, has_buffer, loss_bound
+from corrq_cli.models.buffers import BUFFER, buffer_time, check_buffer, has_buffer, loss_bound, work_buffer_in_words
 from corrq_cli.models.proportional.interface import (
     ALPHA,
     BURST_SIZE,
@@ -40,14 +40,17 @@ from corrq_cli.models.proportional.interface import (
     PEAK_RATE,
     PROPORTIONAL,
     RATE,
+    SETTING_ALPHA,
 )
-from corrq_cli.models.proportional.traffic import queues, traffic
+from corrq_cli.models.proportional.traffic import of_a_pausing_source, of_a_saturated_source, queues, traffic
 from corrq_cli.models.shared import MG1, MIX
+from corrq_cli.models.vocabulary import ARRIVAL_RATE, PACKET_SIZE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.proportional import baselines
 from corrq_cli.solvers.proportional.means import means
 
 if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
     from corrq_cli.models.proportional.buffered import Buffered
     from corrq_cli.simulate.packets import Traffic
 
@@ -138,19 +141,51 @@ def _unlimited_baseline_ccdf(baseline: Baseline, point: Point, of: Quantity) -> 
 class Proportional(Lossy):
     interface = PROPORTIONAL
 
-    def check_rates(self, given: Given) -> None:
-        if LINK_RATE not in given:
-            raise InputError(f"{PEAK_RATE} needs {LINK_RATE}")
-
     def check(self, given: Given) -> None:
         check_buffer(given)
-        if any(parameter in given for parameter in (PEAK_RATE, BURST_SIZE, MEAN_RATE, shared.SOURCES_LOAD)):
-            if PEAK_RATE not in given or BURST_SIZE not in given:
-                raise InputError(f"traffic in physical units needs both {PEAK_RATE} and {BURST_SIZE}")
-            self.check_rates(given)
+        is_sized = BURST_SIZE in given
+        amounts = (*SETTING_ALPHA, PEAK_RATE, *([ARRIVAL_RATE] if is_sized else []))
+        refuse_two_of(given, *amounts)
+        refuse_two_of(given, SERVICE_TIME, BURST_SIZE)
+        if not is_sized and (PEAK_RATE in given or MEAN_RATE in given):
+            raise InputError(f"traffic in bits a second needs {PACKET_SIZE} too")
+        if is_sized and not any(parameter in given for parameter in amounts):
+            raise InputError(f"give the traffic's {MEAN_RATE}, {PEAK_RATE}, {ARRIVAL_RATE} or {shared.SOURCES_LOAD}")
+        if is_sized and LINK_RATE not in given:
+            raise InputError(f"packets that have a size need {LINK_RATE}")
+
+    def restated(self, points: Points) -> Points:
+        return of_a_saturated_source(points)
+
+    def _traffic_in_words(self, point: Point, words: "Words") -> list[str]:
+        found = traffic(point.as_batch())
+        if PEAK_RATE in point and found.link is not None:
+            return [
+                f"Packets of {words.size(point[BURST_SIZE])} on average (exponential) come back to back at "
+                f"{words.link_rate(point[PEAK_RATE])}.",
+                f"A link of {words.link_rate(found.link[0])} stores each whole before it forwards it.",
+            ]
+        return [
+            f"Packets arrive at random (Poisson), {words.rate(found.rate[0])}.",
+            f"Each one's service takes {words.number(found.alpha[0])} times the gap before it.",
+        ]
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        overhead = point.get(OVERHEAD, None)
+        return [
+            *self._traffic_in_words(point, words),
+            f"A share of {words.number(1 - point[MIX].rest)} of them have other factors." if MIX in point else "",
+            f"An overhead adds {words.distribution(*overhead)} to each." if overhead else "",
+            work_buffer_in_words(point, words, _link(point)),
+        ]
+
+    def doubts(self, points: Points, bare: Given) -> list[str]:
+        return shared.doubt_a_bare_buffer(points, bare)
 
     def columns(self, given: Given) -> list[Column]:
-        implied = [column for column in IMPLIED if PEAK_RATE in given and column in self.interface.columns]
+        implied = [column for column in IMPLIED if BURST_SIZE in given and column in self.interface.columns]
+        if not implied and any(parameter in given for parameter in SETTING_ALPHA):
+            implied = [IMPLIED[0]]
         if has_buffer(given):
             return [*implied, LOSS, *MEANS]
         return [*implied, *MEANS, *([MEAN_DELAY_NONEMPTY] if MIX in given else [])]
@@ -164,6 +199,8 @@ class Proportional(Lossy):
     def _cure(self, points: Points, faults: Faults, row: int) -> str:
         if shared.SOURCES_LOAD in points:
             return f"the queue is stable for {shared.SOURCES_LOAD} below 1, or with a {BUFFER}"
+        if SERVICE_TIME in points or (ARRIVAL_RATE in points and BURST_SIZE in points):
+            return f"lower the traffic to a load below 1, or add a {BUFFER}"
         if PEAK_RATE in points:
             option = MEAN_RATE if MEAN_RATE in points else PEAK_RATE
             q = queues(points)
@@ -177,7 +214,15 @@ class Proportional(Lossy):
         return f"no {ALPHA} makes it stable; lower {OVERHEAD}, {RATE} or the factors in {MIX}"
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        *_, link, mean = traffic(points)
+        alpha, _, off_rate, link, mean = traffic(points)
+        faults.invalid(
+            ~((alpha >= 0) & np.isfinite(alpha)),
+            f"no {ALPHA} gives this load, since {MIX} or {OVERHEAD} alone bring more, or leave it no share",
+        )
+        if ARRIVAL_RATE in points and mean is None:
+            faults.invalid(
+                ~(off_rate > 0) | np.isinf(off_rate), f"{ARRIVAL_RATE} must be below {RATE}, with {P_OFF} above 0"
+            )
         if link is not None and mean is not None:
             faults.invalid(
                 ~(link > 0) | np.isinf(link), f"the {OVERHEAD} alone is more than this {shared.SOURCES_LOAD}"
@@ -198,7 +243,7 @@ class Proportional(Lossy):
         found: Results = {}
         if not _is_lognormal(points):
             found = _limited(points, wanted) if has_buffer(points) else _unlimited(points, faults)
-        implied = zip(IMPLIED, traffic(points), strict=True) if PEAK_RATE in points else ()
+        implied = zip(IMPLIED, traffic(points), strict=True) if PEAK_RATE in points else [(IMPLIED[0], points[ALPHA])]
         return found | {column: values for column, values in implied if values is not None}
 
     def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
@@ -262,7 +307,42 @@ class Proportional(Lossy):
 class OnOff(Proportional):
     interface = ONOFF
 
-    def check_rates(self, given: Given) -> None:
-        shared.require_two_of_three(given)
-        if MIX in given:
-            raise InputError(f"{MIX} lists values of {ALPHA}, so it goes with {ALPHA}, {RATE} and {OFF_RATE}")
+    def check(self, given: Given) -> None:
+        check_buffer(given)
+        refuse_two_of(given, MEAN_RATE, ARRIVAL_RATE)
+        if any(parameter in given for parameter in (PEAK_RATE, BURST_SIZE, MEAN_RATE, shared.SOURCES_LOAD)):
+            if PEAK_RATE not in given or BURST_SIZE not in given:
+                raise InputError(f"traffic in physical units needs both {PEAK_RATE} and {BURST_SIZE}")
+            shared.require_two_of_three({*given, MEAN_RATE} if ARRIVAL_RATE in given else given)
+            if MIX in given:
+                raise InputError(f"{MIX} lists values of {ALPHA}, so it goes with {ALPHA}, {RATE} and {OFF_RATE}")
+
+    def restated(self, points: Points) -> Points:
+        return of_a_pausing_source(points)
+
+    def _traffic_in_words(self, point: Point, words: "Words") -> list[str]:
+        found = traffic(point.as_batch())
+        if found.link is not None and found.mean_rate is not None:
+            return [
+                f"One source sends bursts of {words.size(point[BURST_SIZE])} on average (exponential) at "
+                f"{words.link_rate(point[PEAK_RATE])}, with exponential pauses, and so "
+                f"{words.link_rate(found.mean_rate[0])} on average.",
+                f"A link of {words.link_rate(found.link[0])} stores each burst whole before it forwards it, and a "
+                "delay is a whole burst's.",
+            ]
+        some = "" if point[P_OFF] == 1 else f" after a share of {words.number(point[P_OFF])} of them"
+        return [
+            f"One source is on for {words.time(1 / found.rate[0])} on average, and pauses for "
+            f"{words.time(1 / found.off_rate[0])}{some} (both exponential).",
+            f"Each on period makes one packet, stored whole, whose service takes {words.number(found.alpha[0])} "
+            "times as long.",
+        ]
+
+    def doubts(self, points: Points, bare: Given) -> list[str]:
+        is_slower = PEAK_RATE in points and (traffic(points).alpha < 1).any()
+        warning = (
+            f"the {PEAK_RATE} is below the link's, so there is a queue only because onoff stores each burst whole "
+            "before it "
+            "forwards it; for bits or packets that are forwarded as they come, use corrq fluid"
+        )
+        return [*super().doubts(points, bare), *([warning] if is_slower else [])]

@@ -7,6 +7,7 @@ import numpy as np
 from corrq_cli.core.amounts import Amounts
 from corrq_cli.core.distributions.discrete import NOTHING
 from corrq_cli.core.mix import ALPHA_ALONE
+from corrq_cli.core.parameters import Number
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import Kind
 from corrq_cli.models.proportional.interface import (
@@ -22,6 +23,7 @@ from corrq_cli.models.proportional.interface import (
     RATE,
 )
 from corrq_cli.models.shared import MIX
+from corrq_cli.models.vocabulary import ARRIVAL_RATE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.proportional.queue import Queues
 
@@ -68,3 +70,35 @@ def queues(points: Points) -> Queues:
     return Queues.of(
         alpha, mix, rate, points.get(P_OFF, 0.0), off_rate, overhead.distribution, overhead.time_of_one(link)
     )
+
+
+def _solved_for(parameter: Number, points: Points, load: Array) -> Points:
+    """The points with the value of alpha, or of the peak rate, that gives this load. The load is linear in either."""
+    unit = points.get(LINK_RATE, 1.0) if parameter == PEAK_RATE else np.ones(points.count)
+    at_one, at_two = (queues(points.with_values({parameter: factor * unit})).service for factor in (1, 2))
+    return points.with_values({parameter: unit * (1 + (load - at_one) / (at_two - at_one))})
+
+
+def of_a_saturated_source(points: Points) -> Points:
+    """The points of `proportional`, with what the shared names stand in for."""
+    if ARRIVAL_RATE in points and BURST_SIZE in points:
+        return points.with_values({PEAK_RATE: points[ARRIVAL_RATE] * points[BURST_SIZE]})
+    if ARRIVAL_RATE in points:
+        points = points.with_values({RATE: points[ARRIVAL_RATE]})
+    if MEAN_RATE in points:
+        # An overhead is no part of the bits that are offered.
+        plain = Points({p: value for p, value in points.values.items() if p != OVERHEAD}, points.count)
+        peak = _solved_for(PEAK_RATE, plain, points[MEAN_RATE] / points[LINK_RATE])[PEAK_RATE]
+        return points.with_values({PEAK_RATE: peak})
+    if SERVICE_TIME in points:
+        return _solved_for(ALPHA, points, points[SERVICE_TIME] * points[RATE])
+    return _solved_for(PEAK_RATE if BURST_SIZE in points else ALPHA, points, points[LOAD]) if LOAD in points else points
+
+
+def of_a_pausing_source(points: Points) -> Points:
+    """The same for `onoff`."""
+    if ARRIVAL_RATE not in points:
+        return points
+    if BURST_SIZE in points:
+        return points.with_values({MEAN_RATE: points[ARRIVAL_RATE] * points[BURST_SIZE]})
+    return points.with_values({OFF_RATE: points[P_OFF] / (1 / points[ARRIVAL_RATE] - 1 / points[RATE])})

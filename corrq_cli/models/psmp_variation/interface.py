@@ -2,7 +2,7 @@ from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Column
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import ANY, FROM_ONE, Domain, Number
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, POISSON, SLOT_OPTIONS, SLOT_QUANTITIES, VARIATION
+from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, POISSON, SLOT_QUANTITIES, VARIATION, slot_options
 
 PERIOD = Number("period", "Slots in a period (N).", kind=Kind.WHOLE, required=True, domain=Domain(3), limit=2000)
 BASE_RATE = Number("base_rate", "The rate between the bursts, before the turn (b).", required=True)
@@ -19,9 +19,10 @@ MAX_RATE = Column("max_rate", Kind.NUMBER, "Its highest.")
 EXTREMES = (MIN_QUEUE, MAX_QUEUE, VARIATION, MIN_PHASE, MAX_PHASE)
 MEMBER = (MIN_RATE, MAX_RATE)
 INTERFACE = Interface(
-    (PERIOD, MEAN, BASE_RATE, HARMONIC, PHASE, *SLOT_OPTIONS),
+    (PERIOD, MEAN, BASE_RATE, HARMONIC, PHASE, *slot_options(MEAN)),
     (*EXTREMES, MEAN_QUEUE, *MEMBER, LOSS),
     (POISSON,),
     SLOT_QUANTITIES,
     whole_slots=True,
+    bare_time="slot",
 )

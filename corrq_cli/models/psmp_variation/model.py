@@ -1,4 +1,5 @@
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, VARIATION, requi
 from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import cycle, harmonics
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
 
 
 def _family(point: Point) -> harmonics.Family:
@@ -70,11 +74,23 @@ class PeriodicFamily(ModulatedSlots):
     def plotted(self, given: Given) -> list[Column]:
         return super().plotted(given) if PHASE in given else [MIN_QUEUE, MAX_QUEUE]
 
+    def traffic_in_words(self, point: Point, words: "Words") -> str:
+        turn = (
+            f"by {words.number(point[PHASE])} rad"
+            if PHASE in point
+            else "by every angle, for the best and the worst case"
+        )
+        return (
+            f"They come at random (Poisson), {words.number(point[BASE_RATE])} a slot but for one burst in every "
+            f"{words.count(point[PERIOD], 'slot')}. Harmonic {words.number(point[HARMONIC])} of those rates is "
+            f"turned {turn}."
+        )
+
     def load(self, points: Points) -> Array:
         return points[MEAN]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        load = self.check_load(points, faults, f"the queue is stable for {MEAN} below 1", has_buffer(points))
+        load = self.check_load(points, faults, "the queue is stable for a load below 1", has_buffer(points))
         top = (points[PERIOD] - 1) // 2
         faults.invalid(points[HARMONIC] > top, lambda row: f"with this {PERIOD}, {HARMONIC} is at most {top[row]:g}")
         negative = [

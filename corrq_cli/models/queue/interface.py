@@ -8,12 +8,14 @@ from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
 from corrq_cli.core.units import Kind
-from corrq_cli.models import buffers
+from corrq_cli.models import buffers, vocabulary
+from corrq_cli.models.buffers import BUFFER_BYTES
 from corrq_cli.models.shared import MG1, array_parameter, implied, method_choice, time_distribution
+from corrq_cli.models.vocabulary import MEAN_RATE, PACKET_SIZES, synonym
 
 if TYPE_CHECKING:
+    from corrq_cli.core.amounts import Matrix
     from corrq_cli.core.arrivals import Traffic
-    from corrq_cli.inputs.markov_arrivals import Matrix
     from corrq_cli.numerics.special import Array
 
 MOST_STATES = 200
@@ -26,17 +28,19 @@ class Method(StrEnum):
 
 
 def _rates(text: "str | Array", hints: FileHints) -> "Matrix":
-    from corrq_cli.inputs.markov_arrivals import Matrix
-    from corrq_cli.inputs.matrices import rates
+    from corrq_cli.core.amounts import Matrix
+    from corrq_cli.inputs.matrices import rates, with_units
 
-    return Matrix(rates(text, hints, MOST_STATES).values)
+    typed = with_units(text)
+    return Matrix(rates(text if typed is None else typed, hints, MOST_STATES).values, typed is not None)
 
 
 def _matrix(text: "str | Array", hints: FileHints) -> "Matrix":
-    from corrq_cli.inputs.markov_arrivals import Matrix
-    from corrq_cli.inputs.matrices import square_matrix
+    from corrq_cli.core.amounts import Matrix
+    from corrq_cli.inputs.matrices import square_matrix, with_units
 
-    return Matrix(square_matrix(text, hints, MOST_STATES))
+    typed = with_units(text)
+    return Matrix(square_matrix(text if typed is None else typed, hints, MOST_STATES), typed is not None)
 
 
 def _switching(text: "str | Array", hints: FileHints) -> "Matrix":
@@ -62,51 +66,88 @@ SERVERS = Number(
     limit=10_000,
     is_resource=True,
 )
-LOAD = Number(
-    "load",
-    "Work offered to each server. Alone it gives Poisson arrivals; it rescales any others, or with --traffic the link.",
-    is_share=True,
-    domain=POSITIVE,
-    result_after=SERVERS.name,
+LOAD = replace(
+    vocabulary.LOAD,
+    help="The share of the time that a server is busy, as 0.8. Alone it gives Poisson arrivals; "
+    "it rescales any others, "
+    "or with --traffic the link.",
+    result_after=(SERVERS.name,),
 )
-RATE = Number("rate", "Poisson arrivals at this rate.", kind=Kind.RATE, domain=POSITIVE, result_after=SERVERS.name)
-ARRIVALS = time_distribution("arrivals", "Independent gaps")
+RATE = Number(
+    "rate", "The same as --arrival-rate.", kind=Kind.RATE, domain=POSITIVE, result_after=(SERVERS.name,), is_older=True
+)
+ARRIVAL_RATE = replace(synonym(vocabulary.ARRIVAL_RATE, RATE), help="Random (Poisson) arrivals, as 500/s or 100/30min.")
+ARRIVALS = time_distribution("arrivals", "Independent gaps, as gamma:mean=1s,cv=2")
 RATES = array_parameter(
-    "rates", f"Modulated arrivals: each state's rate, as 0.2,1.5; up to {MOST_STATES}.", _rates, dimensions=1
+    "rates",
+    f"Bursty arrivals: each state's rate, as 20/s,150/s. There may be {MOST_STATES} states (an MMPP).",
+    _rates,
+    dimensions=1,
 )
 SWITCHING = array_parameter(
     "switching",
-    "And the rates between the states, as '-0.02,0.02;0.1,-0.1'. A diagonal of zeros is filled in.",
+    "And the rates between the states, as '0,2/s;9/s,0'. A diagonal of zeros is filled in.",
     _switching,
     dimensions=2,
 )
-D0 = array_parameter("d0", "A MAP: the rates of its changes of state with no arrival.", _matrix, dimensions=2)
-D1 = array_parameter("d1", "And of those with one.", _matrix, dimensions=2)
-SERVICE = time_distribution("service", "The service time, or the size on --link-rate", "exp:mean=1")
+D0 = array_parameter("d0", "Any Markov arrivals (MAP): the moves with no arrival.", _matrix, dimensions=2)
+D1 = array_parameter("d1", "And the rates of the moves with one.", _matrix, dimensions=2)
+SERVICE = time_distribution(
+    "service", "The service time, as exp:mean=9ms or a constant 3min. It may be a size on --link-rate", "exp:mean=1"
+)
 TRAFFIC = Text(
     "traffic",
-    "A TOML file with format = 1, the matrix d0, and tables [[packets]] that each have a matrix d1 and a size DIST.",
+    "A traffic file, such as corrq fit saves. It is TOML, with format = 1, the matrix d0, and tables [[packets]] "
+    "that each have a matrix d1 and a size DIST.",
     parse=_traffic,
     metavar="FILE",
     replaces=(SERVICE,),
     is_physical=True,
 )
-BUFFER = replace(
-    buffers.IN_PACKETS[0], help="Room for so many packets, those in service included.", with_unit=None, is_costly=True
+SERVICE_TIME = replace(
+    vocabulary.SERVICE_TIME,
+    help="The mean service time, as 3min. Alone it gives exponential service; beside --service it rescales that.",
+    rescales=(SERVICE,),
 )
-LINK_RATE = replace(shared.LINK_RATE, help="Each server's speed, as 10Gbit/s.", result_after=TIME_UNIT.name)
+PACKET_SIZE = synonym(PACKET_SIZES, SERVICE)
+BUFFER = replace(
+    buffers.IN_PACKETS[0],
+    help="Room for so many packets, or a size such as 64kB. Those in service count.",
+    is_costly=True,
+)
+LINK_RATE = replace(shared.LINK_RATE, help="Each server's speed, as 10Gbit/s.", result_after=(TIME_UNIT.name,))
 METHOD = method_choice(Method.AUTO)
 
 KENDALL = Column("kendall", Kind.TEXT, "The queue in Kendall's notation, such as M/D/1/30.", Role.HEADING)
 MEAN_NUMBER = Column("mean_number", Kind.PACKETS, "The mean number present at a random time.")
 IMPLIED_RATE = implied(RATE, "Packets per unit of time.")
-IMPLIED_LINK_RATE = implied(LINK_RATE, "With --traffic and --load, the link's rate.")
+IMPLIED_LINK_RATE = implied(LINK_RATE, "With --load beside --traffic or --mean-rate, the link's rate.")
 
 GIM1 = Baseline("gim1", "The same law of gaps drawn independently, and exponential service of the same mean.")
 RENEWAL = Baseline("renewal", "The same laws of gaps and of sizes, all drawn independently.")
 
 INTERFACE = Interface(
-    (LOAD, RATE, ARRIVALS, RATES, SWITCHING, D0, D1, TRAFFIC, SERVICE, SERVERS, BUFFER, METHOD, LINK_RATE, TIME_UNIT),
+    (
+        LOAD,
+        RATE,
+        ARRIVALS,
+        RATES,
+        SWITCHING,
+        D0,
+        D1,
+        TRAFFIC,
+        SERVICE,
+        SERVERS,
+        BUFFER,
+        BUFFER_BYTES,
+        METHOD,
+        LINK_RATE,
+        ARRIVAL_RATE,
+        MEAN_RATE,
+        SERVICE_TIME,
+        PACKET_SIZE,
+        TIME_UNIT,
+    ),
     (KENDALL, P_NO_WAIT, MEAN_NUMBER, LOSS, IMPLIED_RATE, IMPLIED_LINK_RATE),
     (MG1, GIM1, RENEWAL),
 )

@@ -15,10 +15,12 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.invariants import Bounds, least_loss
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Results
-from corrq_cli.core.parameters import Given, Parameter, require_one_way
+from corrq_cli.core.parameters import Given, Parameter, refuse_two_of, require_one_way
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.bounded import Lossy
+from corrq_cli.models.buffers import BUFFER_BYTES, has_buffer
+from corrq_cli.models.packets import check_bits
 from corrq_cli.models.queue.interface import (
     ARRIVALS,
     BUFFER,
@@ -42,12 +44,14 @@ from corrq_cli.models.queue.interface import (
 )
 from corrq_cli.models.queue.systems import link_rate, system_of
 from corrq_cli.models.shared import MG1, MIXED_METHOD
+from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue import bounds
 from corrq_cli.solvers.queue.routes import route
 from corrq_cli.solvers.queue.system import Solution, System
 
 if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
     from corrq_cli.simulate.packets import Traffic
 
 WAYS = ((RATE,), (ARRIVALS,), (RATES, SWITCHING), (D0, D1), (TRAFFIC,))
@@ -110,17 +114,27 @@ class Queue(Lossy):
     slow = estimates = True
 
     def check(self, given: Given) -> None:
-        if LOAD not in given or any(parameter in given for way in WAYS for parameter in way):
+        if not (LOAD in given or MEAN_RATE in given) or any(parameter in given for way in WAYS for parameter in way):
             try:
                 require_one_way(given, *WAYS)
             except InputError as error:
-                raise InputError(f"for the arrivals, {error}; or {LOAD} alone") from error
+                raise InputError(f"for the arrivals, {error}; or {LOAD} or {MEAN_RATE} alone") from error
         if LOAD in given and (RATE in given or (TRAFFIC in given and LINK_RATE in given)):
             raise InputError(f"{LOAD} and {RATE if RATE in given else LINK_RATE} both set the load; leave one out")
+        refuse_two_of(given, RATE, MEAN_RATE)
+        refuse_two_of(given, TRAFFIC, SERVICE_TIME)
+        check_bits(given)
+        if BUFFER in given and BUFFER_BYTES in given:
+            raise InputError(f"give {BUFFER} in one kind of unit")
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        from corrq_cli.models.queue.sentences import described
+
+        return described(point, words)
 
     def columns(self, given: Given) -> list[Column]:
-        measured = [*([LOSS] if BUFFER in given else []), MEAN_WAIT, MEAN_DELAY]
-        implied = [IMPLIED_RATE, IMPLIED_LINK_RATE] if TRAFFIC in given else [IMPLIED_RATE]
+        measured = [*([LOSS] if has_buffer(given) else []), MEAN_WAIT, MEAN_DELAY]
+        implied = [IMPLIED_RATE, IMPLIED_LINK_RATE] if TRAFFIC in given or MEAN_RATE in given else [IMPLIED_RATE]
         return [
             KENDALL,
             *implied,
@@ -133,9 +147,9 @@ class Queue(Lossy):
     def screen(self, points: Points, faults: Faults) -> Array:
         systems, servers = [system_of(point) for point in points.each()], points[SERVERS]
         load = points.get(LOAD, np.array([system.load for system in systems]))
-        if BUFFER in points:
+        if has_buffer(points):
             faults.invalid(
-                points[BUFFER] < servers,
+                np.array([system.capacity or np.inf for system in systems]) < servers,
                 lambda row: (
                     f"{BUFFER} counts the packets in service, so it must be at least {SERVERS}, {servers[row]:g}"
                 ),

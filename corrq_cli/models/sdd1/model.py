@@ -1,5 +1,6 @@
 import math
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,12 +19,13 @@ from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import LossBounded
-from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_capacity
+from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_buffer_in_words, packet_capacity
 from corrq_cli.models.sdd1.interface import (
     BATCH,
     CELL,
     CELLS,
     DISPERSED,
+    IMPLIED_PERIOD,
     INTERFACE,
     LAG,
     MAX_DELAY,
@@ -36,10 +38,15 @@ from corrq_cli.models.sdd1.interface import (
     STEP_COVARIANCE,
     STEP_VARIANCE,
 )
+from corrq_cli.models.vocabulary import PACKET_SIZE, check_amount, has_amount, offered_load
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.sdd1 import systems
 from corrq_cli.solvers.sdd1.moments import waits
 from corrq_cli.solvers.sdd1.systems import Sources, System
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
+
 
 SYSTEMS = {DISPERSED: System.DISPERSED, BATCH: System.BATCH, POISSON: System.POISSON}
 
@@ -68,14 +75,33 @@ class PeriodicTrains(LossBounded):
 
     def check(self, given: Given) -> None:
         if (LINK_RATE in given) != (CELL_SIZE in given) or (TIME_UNIT in given and LINK_RATE not in given):
-            raise InputError(f"physical units need both {LINK_RATE} and {CELL_SIZE}")
+            raise InputError(f"physical units need both {LINK_RATE} and {PACKET_SIZE}")
+        check_amount(given)
         check_buffer(given, bound_only=True)
 
     def columns(self, given: Given) -> list[Column]:
+        implied = [IMPLIED_PERIOD] if has_amount(given) else []
         if has_buffer(given):
-            return [LOSS_BOUND]
+            return [*implied, LOSS_BOUND]
         steps = [MEAN_STEP, STEP_VARIANCE, STEP_COVARIANCE]
-        return [MEAN_WAIT, MEAN_DELAY, STD_DELAY, MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, *steps]
+        return [*implied, MEAN_WAIT, MEAN_DELAY, STD_DELAY, MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, *steps]
+
+    def restated(self, points: Points) -> Points:
+        if not has_amount(points):
+            return points
+        sources = points[SOURCES]
+        return points.with_values({PERIOD: sources * points[CELLS] / offered_load(points, sources=sources)})
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        size = f" of {words.size(point[CELL_SIZE])}" if CELL_SIZE in point else ""
+        link = f"of {words.link_rate(point[LINK_RATE])}" if LINK_RATE in point else "that sends one in each cell time"
+        return [
+            f"{words.each_of(point[SOURCES], 'source')} sends {words.count(point[CELLS], 'packet')}{size} "
+            "back to "
+            f"back, once every {words.time(point[PERIOD])}, to a link {link}.",
+            "The results are averaged over their phases, which are random.",
+            packet_buffer_in_words(point, words),
+        ]
 
     def screen(self, points: Points, faults: Faults) -> Array:
         sources, cells, period = points[SOURCES], points[CELLS], _period(points)
@@ -85,6 +111,8 @@ class PeriodicTrains(LossBounded):
         )
 
         def reason(row: int) -> str:
+            if has_amount(points):
+                return f"load is {load[row]:.6g}; the queue is stable for a load of up to 1"
             least, most = faults.worded(sources[row] * cells[row], Kind.TIME, row), math.floor(period[row] / cells[row])
             fewer = f", or {SOURCES} up to {most}" if most else ""
             return f"load is {load[row]:.6g}; the queue is stable for a {PERIOD} of {least} or more{fewer}"
@@ -94,7 +122,7 @@ class PeriodicTrains(LossBounded):
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         if has_buffer(points):
-            return _loss_bounds(System.TRAINS, points)
+            return {IMPLIED_PERIOD: _period(points), **_loss_bounds(System.TRAINS, points)}
         cells, others, period = points[CELLS], points[SOURCES] - 1, _period(points)
         share, lag = cells / period, points.get(LAG, 1.0)
         first, mean, variance = waits(others + 1, cells, period, points.get(CELL, None))
@@ -102,6 +130,7 @@ class PeriodicTrains(LossBounded):
         faults.allow_empty(cells == 1, MEAN_STEP, STEP_VARIANCE)
         faults.allow_empty(cells <= lag + 1, STEP_COVARIANCE)
         return {
+            IMPLIED_PERIOD: period,
             MEAN_WAIT: mean,
             MEAN_DELAY: mean + 1,
             STD_DELAY: np.sqrt(variance),

@@ -17,12 +17,12 @@ from corrq_cli.core.invariants import Bounds
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE
 from corrq_cli.core.model import Results
-from corrq_cli.core.parameters import Given
+from corrq_cli.core.parameters import Given, refuse_two_of
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.bounded import LossBounded
-from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, loss_bound
-from corrq_cli.models.shared import MIX
+from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, loss_bound, work_buffer_in_words
+from corrq_cli.models.shared import MIX, doubt_a_bare_buffer
 from corrq_cli.models.spacer.interface import (
     ALPHA,
     BURST_SIZE,
@@ -40,14 +40,26 @@ from corrq_cli.models.spacer.interface import (
     WAIT_LOWER_BOUND,
     WAIT_UPPER_BOUND,
 )
-from corrq_cli.numerics.roots import scalar_crossing
+from corrq_cli.models.vocabulary import (
+    AMOUNTS,
+    MEAN_RATE,
+    PACKET_SIZE,
+    SERVICE_TIME,
+    check_amount,
+    has_amount,
+    offered_load,
+)
+from corrq_cli.numerics.roots import crossing
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.spacer import baselines, wait
 from corrq_cli.solvers.spacer.increment import Gaps, Increment, gap_terms
 
 if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
     from corrq_cli.simulate.packets import Traffic
+
+LARGEST_ALPHA = 1e18
 
 P_WAIT = Column("p_wait", Kind.PROBABILITY)
 """Never printed: it takes to the distribution the digits that 1 - p_no_wait would lose."""
@@ -77,13 +89,22 @@ def _gaps(points: Points, alpha: Array | None = None) -> Gaps:
     )
 
 
-def _cure(point: Points, faults: Faults, row: int) -> str:
-    def shortfall(alpha: float) -> float:
-        return 1 - float(gap_terms(_gaps(point, np.array([alpha]))).mean[0])
+def _alpha_for(points: Points, load: Array) -> Array:
+    """The alpha that gives this load; NaN if none does."""
 
+    def excess(alpha: Array) -> Array:
+        return np.asarray(1 - load * gap_terms(_gaps(points, alpha)).mean)
+
+    least = np.zeros(points.count)
+    return np.where(excess(least) >= 0, crossing(excess, least, np.full(points.count, LARGEST_ALPHA)), np.nan)
+
+
+def _cure(point: Points, faults: Faults, row: int) -> str:
+    if has_amount(point):
+        return "the queue is stable for a load below 1"
     if not point.get(MIX, ALPHA_ALONE).rest:
         return f"raise the factors in {MIX}, or lower {JITTER_RATE}"
-    least = scalar_crossing(shortfall, 0.0, 1e18, 1e-9)
+    least = float(_alpha_for(point, np.ones(1))[0])
     if SPACER_RATE in point:
         most = faults.worded(point[LINK_RATE][0] / least, Kind.LINK_RATE, row)
         return f"the queue is stable for a {SPACER_RATE} below {most}"
@@ -119,12 +140,47 @@ class Spacer(LossBounded):
 
     def check(self, given: Given) -> None:
         check_buffer(given, bound_only=True)
-        physical = [parameter in given for parameter in (SPACER_RATE, BURST_SIZE, LINK_RATE)]
-        if any(physical[:2]) and not all(physical):
-            raise InputError(f"traffic in physical units needs {LINK_RATE}, {SPACER_RATE} and {BURST_SIZE}")
+        check_amount(given)
+        refuse_two_of(given, SPACER_RATE, *AMOUNTS)
+        refuse_two_of(given, SERVICE_TIME, BURST_SIZE)
+        is_complete = LINK_RATE in given and BURST_SIZE in given and (SPACER_RATE in given or has_amount(given))
+        if any(parameter in given for parameter in (SPACER_RATE, BURST_SIZE, MEAN_RATE)) and not is_complete:
+            raise InputError(
+                f"traffic in physical units needs {LINK_RATE}, {PACKET_SIZE}, and {SPACER_RATE} or {MEAN_RATE}"
+            )
+
+    def restated(self, points: Points) -> Points:
+        if SERVICE_TIME in points:
+            points = points.with_values({SERVICE_RATE: 1 / points[SERVICE_TIME]})
+        if not has_amount(points):
+            return points
+        return points.with_values({ALPHA: _alpha_for(points, offered_load(points, 1 / _service_rate(points)))})
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        batch = point.as_batch()
+        if BURST_SIZE in point:
+            sizes = (
+                f"Packets are {words.size(point[BURST_SIZE])} on average (exponential), "
+                f"on a link of {words.link_rate(point[LINK_RATE])}."
+            )
+        else:
+            sizes = f"Service takes {words.time(1 / _service_rate(batch)[0])} on average (exponential)."
+        late = f"late by {words.time(1 / point[JITTER_RATE])}" if JITTER_RATE in point else ""
+        early = f"early by {words.time(1 / point[EARLY_RATE])}" if point[P_EARLY] else ""
+        jitter = " or ".join(filter(None, (late, early)))
+        return [
+            sizes,
+            f"The gap after each is {words.number(_alpha(batch)[0])} times its service time.",
+            f"A share of {words.number(1 - point[MIX].rest)} of them have other factors." if MIX in point else "",
+            f"Jitter makes the next one {jitter} on average (exponential)." if jitter else "There is no jitter.",
+            work_buffer_in_words(point, words, point.get(LINK_RATE, None)),
+        ]
+
+    def doubts(self, points: Points, bare: Given) -> list[str]:
+        return doubt_a_bare_buffer(points, bare)
 
     def columns(self, given: Given) -> list[Column]:
-        implied = [IMPLIED_ALPHA, IMPLIED_SERVICE_RATE] if SPACER_RATE in given else []
+        implied = [IMPLIED_ALPHA, IMPLIED_SERVICE_RATE] if BURST_SIZE in given else [IMPLIED_ALPHA] * has_amount(given)
         if has_buffer(given):
             return [*implied, LOSS_BOUND]
         return [*implied, MEAN_WAIT, MEAN_DELAY, STD_WAIT, STD_DELAY, P_NO_WAIT, WAIT_LOWER_BOUND, WAIT_UPPER_BOUND]
@@ -132,6 +188,9 @@ class Spacer(LossBounded):
     def screen(self, points: Points, faults: Faults) -> Array:
         if EARLY_RATE not in points:
             faults.invalid(points[P_EARLY] > 0, f"{P_EARLY} needs {EARLY_RATE}, the rate of the early jitter")
+        faults.invalid(
+            np.isnan(_alpha(points)), f"no {ALPHA} gives this load, since {MIX} or the jitter alone leave longer gaps"
+        )
         gaps = _gaps(points)
         load = 1 / gap_terms(gaps).mean
         # Where the gap is never shorter than the service nobody waits, even at load 1.

@@ -1,14 +1,15 @@
+from dataclasses import replace
 from enum import StrEnum
 
-from corrq_cli.core.columns import Column
+from corrq_cli.core.columns import ALL, Column
 from corrq_cli.core.disciplines import ONE_FLOW_DISCIPLINES
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
 from corrq_cli.core.units import Kind
+from corrq_cli.models import vocabulary
 from corrq_cli.models.shared import KLEINROCK, method_choice, time_distribution
-
-ALL = "all"
+from corrq_cli.models.vocabulary import ARRIVAL_RATE, MEAN_RATE, PACKET_SIZES, older, synonym
 
 
 class Method(StrEnum):
@@ -34,17 +35,22 @@ def _node(text: str, _: FileHints) -> int | str:
     return ALL if text.lower() == ALL else place(text)
 
 
-LOAD = Number(
-    "load",
-    "Work offered per unit of time to a node of speed 1 (rho).",
-    domain=POSITIVE,
-    is_share=True,
-    result_after="arrivals",
+LOAD = replace(
+    vocabulary.LOAD,
+    help="The share of the time that a node of speed 1 is busy (rho).",
+    result_after=("arrivals", "nodes"),
 )
-SIZE = time_distribution("size", "A message's service time at speed 1, or its size on --link-rate", "exp:mean=1")
+RATE = older(replace(synonym(ARRIVAL_RATE, ARRIVAL_RATE), name="rate", help="The same as --arrival-rate."))
+SIZE = time_distribution("size", "A message's service time at speed 1. It may be a size on --link-rate", "exp:mean=1")
 ARRIVALS = time_distribution(
-    "arrivals", "The gap between messages, if not Poisson; it is rescaled to meet --load, if that is given"
+    "arrivals", "The gap between messages, if not Poisson. It is rescaled to meet --load or --mean-rate"
 )
+SERVICE_TIME = replace(
+    vocabulary.SERVICE_TIME,
+    help="The mean service time at speed 1. Alone it gives exponential sizes; beside --size it rescales that.",
+    rescales=(SIZE,),
+)
+PACKET_SIZE = synonym(PACKET_SIZES, SIZE)
 SPEEDS = Text("speeds", "Each node's speed, as 1,0.8,1.5.", parse=_speeds, dimensions=1, metavar="X,...")
 NODES = Number(
     "nodes",
@@ -57,13 +63,13 @@ NODES = Number(
 )
 DISCIPLINE = Text(
     "discipline",
-    "At every node: FIFO, or shortest first without pre-emption.",
+    "At every node: FIFO, or shortest first (spt). No service is interrupted.",
     default="fifo",
     parse=OneOf(ONE_FLOW_DISCIPLINES),
     choices=tuple(ONE_FLOW_DISCIPLINES),
 )
 GIVEN_SIZE = Number(
-    "given_size", "Give results for a message of this size (x); in bytes with --link-rate.", kind=Kind.WORK
+    "given_size", "Give results for a message of this size (x). It is in bytes with --link-rate.", kind=Kind.WORK
 )
 METHOD = method_choice(Method.AUTO)
 STEP = Number(
@@ -72,7 +78,7 @@ STEP = Number(
     kind=Kind.TIME,
     domain=POSITIVE,
 )
-GRADE = Number("grade", "For --method discrete, the last grid point of both laws.", kind=Kind.WHOLE, domain=FROM_ONE)
+GRADE = Number("grade", "For --method discrete, the last grid point.", kind=Kind.WHOLE, domain=FROM_ONE)
 NODE = Text(
     "node",
     "Print this node's row alone, or that of `all`.",
@@ -85,7 +91,26 @@ NODE = Text(
 UTILISATION = Column("utilisation", Kind.NUMBER, "With --speeds, the node's own load; for `all`, the highest.")
 
 INTERFACE = Interface(
-    (LOAD, SIZE, ARRIVALS, NODES, SPEEDS, DISCIPLINE, GIVEN_SIZE, METHOD, STEP, GRADE, NODE, LINK_RATE, TIME_UNIT),
+    (
+        LOAD,
+        SIZE,
+        ARRIVALS,
+        NODES,
+        SPEEDS,
+        DISCIPLINE,
+        GIVEN_SIZE,
+        METHOD,
+        STEP,
+        GRADE,
+        NODE,
+        LINK_RATE,
+        ARRIVAL_RATE,
+        RATE,
+        MEAN_RATE,
+        SERVICE_TIME,
+        PACKET_SIZE,
+        TIME_UNIT,
+    ),
     (UTILISATION,),
     (KLEINROCK,),
     samples=False,

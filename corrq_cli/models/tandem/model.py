@@ -1,11 +1,11 @@
 from collections.abc import Collection
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrq_cli.core.ccdf.base import Ccdf
-from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.disciplines import first_come
 from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.distributions.continuous import Hyperexponential
@@ -13,14 +13,21 @@ from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.model import Model, Part, Results
-from corrq_cli.core.parameters import Given, Text
+from corrq_cli.core.parameters import Given, Text, refuse_two_of
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.models.packets import (
+    EXPONENTIAL,
+    check_bits,
+    gaps_in_words,
+    link_rate_of,
+    mean_size_of,
+    packets_offered,
+    service_of,
+)
 from corrq_cli.models.shared import MIXED_METHOD
 from corrq_cli.models.tandem.interface import (
-    ALL,
     ARRIVALS,
     DISCIPLINE,
     GIVEN_SIZE,
@@ -36,23 +43,32 @@ from corrq_cli.models.tandem.interface import (
     UTILISATION,
     Method,
 )
+from corrq_cli.models.vocabulary import ARRIVAL_RATE, MEAN_RATE, has_amount
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.independence import independent
 from corrq_cli.solvers.tandem.line import Answer, Gridded, Line, exact_answer, exact_ccdf
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
+
 
 _gridded = lru_cache(maxsize=2)(Gridded)
 
 
 def _given(point: Point) -> float | None:
     """--given-size as a time."""
-    return point[GIVEN_SIZE] / point.get(LINK_RATE, 1.0) if GIVEN_SIZE in point else None
+    return point[GIVEN_SIZE] / (link_rate_of(point) or 1.0) if GIVEN_SIZE in point else None
 
 
 def _line(point: Point) -> Line:
-    size = point[SIZE].times(point.get(LINK_RATE, None))
+    given = point.get(SIZE, EXPONENTIAL)
+    size = service_of(point, given, link_rate_of(point))
     gaps = point[ARRIVALS].distribution if ARRIVALS in point else Hyperexponential((1.0,))
     if LOAD in point:
         gaps = gaps.scaled(size.mean / point[LOAD] / gaps.mean)
+    if ARRIVAL_RATE in point or MEAN_RATE in point:
+        rate = point[ARRIVAL_RATE] if ARRIVAL_RATE in point else packets_offered(point, mean_size_of(given))
+        gaps = gaps.scaled(1 / rate / gaps.mean)
     speeds = point.get(SPEEDS, (1.0,))
     return Line(gaps, size, speeds * int(point[NODES]) if len(speeds) == 1 else speeds, point[DISCIPLINE])
 
@@ -103,8 +119,27 @@ class Tandem(Model):
     slow = estimates = True
 
     def check(self, given: Given) -> None:
-        if LOAD not in given and ARRIVALS not in given:
-            raise InputError(f"give {LOAD}, or {ARRIVALS}, or both")
+        if not has_amount(given) and ARRIVALS not in given:
+            raise InputError(f"give {LOAD}, or {ARRIVALS}, or both; or {ARRIVAL_RATE} or {MEAN_RATE}")
+        for other in (LOAD, MEAN_RATE, ARRIVALS):
+            refuse_two_of(given, ARRIVAL_RATE, other)
+        check_bits(given)
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        line, link, speeds = _line(point), link_rate_of(point), point.get(SPEEDS, (1.0,))
+        size = (
+            f"is {words.distribution(line.size.scaled(link), Kind.SIZE)}"
+            if link
+            else f"takes {words.distribution(line.size)}"
+        )
+        speed = f", at {words.link_rate(link)}" if link else ""
+        speed += " times each node's speed" if link and set(speeds) != {1} else " at speed 1" * (set(speeds) != {1})
+        order = "in order of arrival" if line.discipline is first_come else "shortest first"
+        return [
+            f"Messages arrive {gaps_in_words(line.gaps, words)}.",
+            f"Each {size}{speed}, and keeps its size through {words.count(point[NODES], 'node')}.",
+            f"A node stores each whole and serves {order}, with no limit on its queue.",
+        ]
 
     def columns(self, given: Given) -> list[Column]:
         means = [MEAN_WAIT, MEAN_WAIT.interval, MEAN_DELAY, MEAN_DELAY.interval, STD_DELAY]
@@ -117,13 +152,18 @@ class Tandem(Model):
         return [{}] if NODE in point else [{NODE: node} for node in (*range(1, int(point[NODES]) + 1), ALL)]
 
     def screen(self, points: Points, faults: Faults) -> Array:
-        count, speeds, node, size = points[NODES], points.get(SPEEDS, (1.0,)), points[NODE], points[SIZE]
+        count, speeds, node, size = (
+            points[NODES],
+            points.get(SPEEDS, (1.0,)),
+            points[NODE],
+            points.get(SIZE, EXPONENTIAL),
+        )
         if ARRIVALS in points and points[ARRIVALS].kind is Kind.SIZE:
             raise RowError(f"{ARRIVALS} are times, such as exp:mean=2us, and not sizes")
         if not size.distribution.mean > 0 or not points.get(ARRIVALS, size).distribution.mean > 0:
             raise RowError(f"{SIZE} and {ARRIVALS} must have means above 0")
-        service = np.full(points.count, size.distribution.mean) * size.time_of_one(points.get(LINK_RATE, None))
-        load = points[LOAD] if LOAD in points else service / points[ARRIVALS].distribution.mean
+        lines = [_line(point) for point in points.each()]
+        load = points.get(LOAD, np.array([line.size.mean / line.gaps.mean for line in lines]))
         if len(speeds) > 1:
             faults.invalid(count != len(speeds), f"{SPEEDS} has {len(speeds)} values; give one for each of {NODES}")
         if isinstance(node, int):

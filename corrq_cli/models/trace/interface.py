@@ -5,15 +5,14 @@ from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Baseline, Column
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Number
 from corrq_cli.core.units import Kind
+from corrq_cli.models import vocabulary
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 
-LINK_RATE = replace(shared.LINK_RATE, result_after="load")
-LOAD = Number(
-    "load",
-    "Or the load: total service time over the trace's duration.",
-    domain=POSITIVE,
-    is_share=True,
-    result_after="time_unit",
+LINK_RATE = replace(shared.LINK_RATE, result_after=("load",))
+LOAD = replace(
+    vocabulary.LOAD,
+    help="Or the load, as 0.8. It is the total service time over the trace's duration.",
+    result_after=("time_unit",),
 )
 SCALE = Number("scale", "The packets arrive so many times faster, as 1.3.", domain=POSITIVE)
 SERVERS = Number(
@@ -24,8 +23,13 @@ SERVERS = Number(
     limit=10_000,
     is_resource=True,
 )
-WINDOW = Number("window", "A row for each stretch of time of this length, as 1s.", kind=Kind.TIME, domain=POSITIVE)
-START = Number("start", "Only the window that starts this long after the first packet.", kind=Kind.TIME, axis=Axis.GOOD)
+WINDOW = Number("window", "A row for each stretch of this length, as 1s.", kind=Kind.TIME, domain=POSITIVE)
+START = Number(
+    "start",
+    "Only the window that starts at this time. It counts from the first packet.",
+    kind=Kind.TIME,
+    axis=Axis.GOOD,
+)
 TIME_UNIT = replace(shared.TIME_UNIT, help="The unit of the results.")
 
 SPEED = Column("link_rate", Kind.LINK_RATE, "In bits a second.")

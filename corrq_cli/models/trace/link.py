@@ -1,6 +1,7 @@
 """What `trace` and `fit` share: a trace, and a link that is set by its rate or by its load."""
 
 import math
+from typing import TYPE_CHECKING
 
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
@@ -13,6 +14,10 @@ from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 from corrq_cli.models.trace.interface import LINK_RATE, LOAD, SCALE, SERVERS, SPEED
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.trace import Link, Trace
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
+
 
 FEWEST_EVENTS = 10
 SANE_LOADS = (0.002, 10)
@@ -68,3 +73,13 @@ class TraceModel(Model):
             f"the trace is too short for {subject}: that rests on fewer than {FEWEST_EVENTS} of its "
             f"{self.count:,} {rows}, so it says little about more of such traffic"
         )
+
+    def traffic_in_words(self, point: Point, words: "Words") -> str:
+        """The trace, and what serves it."""
+        link, trace = self.link(point), self.trace
+        count = f"{self.count:,} {'totals per slot' if trace.slot else 'requests' if trace.has_services else 'packets'}"
+        faster = f", {words.number(link.scale)} times as fast," if SCALE in point else ""
+        if trace.has_services:
+            return f"the trace's {count}{faster} at {words.count(link.servers, 'server')}"
+        links = words.count(link.servers, "link") if SERVERS in point else "a link"
+        return f"the trace's {count}{faster} through {links} of {words.link_rate(link.speed)}"

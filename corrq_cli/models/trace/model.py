@@ -1,6 +1,7 @@
 import math
 from collections.abc import Collection, Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
+from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES, NO_LIMIT
 from corrq_cli.models.trace import windows
 from corrq_cli.models.trace.interface import (
     AUTOCORRELATION,
@@ -45,6 +46,10 @@ from corrq_cli.traces.marginals import Marginals
 from corrq_cli.traces.shuffle import shuffled
 from corrq_cli.traces.statistics import correlation
 from corrq_cli.traces.trace import Link, Trace
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
+
 
 WIDEST_HALVES, FEWEST_FOR_HALVES = 2, 100
 DELAYS = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, MAX_DELAY]
@@ -81,6 +86,15 @@ class Replay(TraceModel):
             raise InputError(f"with {SERVERS}, give {BUFFER} in packets")
         if START in given and WINDOW not in given:
             raise InputError(f"{START} picks a window; add {WINDOW}, such as 1s")
+
+    def described(self, point: Point, words: "Words") -> list[str]:
+        if BUFFER in point:
+            buffer = f"The buffer holds {words.number(point[BUFFER])}, counting those in service."
+        elif BUFFER_BYTES in point:
+            buffer = f"The buffer holds {words.size(point[BUFFER_BYTES])}, counting what is being sent."
+        else:
+            buffer = NO_LIMIT
+        return [f"A replay of {self.traffic_in_words(point, words)}, in order and from an empty queue.", buffer]
 
     def columns(self, given: Given) -> list[Column]:
         if WINDOW in given:

@@ -38,6 +38,8 @@ def _most_renewal_wait(gaps: Distribution, service: Distribution, servers: int) 
 def mean_wait(system: System) -> tuple[float, float]:
     """The least and the most that the mean wait can be."""
     arrivals, service, alone = system.arrivals, system.services[0], system.servers == 1
+    if system.work_capacity is not None:
+        return 0.0, system.work_capacity
     if system.capacity is not None:
         ahead = service.mean if system.has_exponential_service else max(own.longest for own in system.services)
         places = system.capacity - system.servers

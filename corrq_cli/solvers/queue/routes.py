@@ -144,6 +144,8 @@ def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
 
 def route(system: System) -> Route:
     """The solver of a system, or the words for what stands in the way of an exact answer."""
+    if system.work_capacity is not None:
+        return "a buffer in bytes and packets of several sizes"
     alone = system.servers == 1 and system.capacity is None
     if system.has_exponential_service and not (
         alone and isinstance(system.arrivals, MarkovArrivals) and not system.is_poisson

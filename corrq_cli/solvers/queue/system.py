@@ -41,6 +41,13 @@ class System(NamedTuple):
     servers: int = 1
     capacity: int | None = None
     """Packets, those in service included."""
+    work_capacity: float | None = None
+    """Or the most that the whole service times of those present may add up to, as in a buffer of bytes."""
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether it has a buffer of either kind."""
+        return self.capacity is not None or self.work_capacity is not None
 
     @property
     def chain(self) -> MarkovArrivals | None:

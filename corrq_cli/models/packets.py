@@ -1,0 +1,61 @@
+"""What `queue` and `tandem` share: a service that is any DIST, and the ways to say how often packets come."""
+
+from typing import TYPE_CHECKING
+
+from corrq_cli.core.amounts import Amounts
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.errors import InputError, RowError
+from corrq_cli.core.interface import LINK_RATE
+from corrq_cli.core.parameters import Given
+from corrq_cli.core.points import Point
+from corrq_cli.core.units import Kind
+from corrq_cli.models.vocabulary import LOAD, MEAN_RATE, PACKET_SIZE, SERVICE_TIME
+
+if TYPE_CHECKING:
+    from corrq_cli.core.sentences import Words
+
+EXPONENTIAL = Amounts(Hyperexponential((1.0,)))
+
+
+def check_bits(given: Given) -> None:
+    if MEAN_RATE in given and LOAD in given and LINK_RATE in given:
+        raise InputError(f"{LOAD} and {MEAN_RATE} both set the load on this {LINK_RATE}; leave one out")
+
+
+def link_rate_of(point: Point, servers: float = 1.0) -> float | None:
+    """Each server's, if it is given or follows from the load and the bits offered."""
+    if LINK_RATE not in point and LOAD in point and MEAN_RATE in point:
+        return point[MEAN_RATE] / (point[LOAD] * servers)
+    return point.get(LINK_RATE, None)
+
+
+def service_of(point: Point, given: Amounts, link_rate: float | None) -> Distribution:
+    """The service time: a DIST on the link, or rescaled to the mean service time."""
+    if not given.distribution.mean > 0:
+        raise RowError("the service must have a mean above 0")
+    if SERVICE_TIME not in point:
+        return given.times(link_rate)
+    if given.kind is Kind.SIZE and link_rate:
+        raise RowError(f"{SERVICE_TIME} and a {PACKET_SIZE} on {LINK_RATE} both set the service time; leave one out")
+    return given.distribution.scaled(point[SERVICE_TIME] / given.distribution.mean)
+
+
+def packets_offered(point: Point, mean_size: float | None) -> float:
+    """The arrival rate that brings the mean rate's bits. `mean_size` is None if the packets have no size in bytes."""
+    if mean_size is None:
+        raise RowError(f"{MEAN_RATE} needs packets that have a size; give {PACKET_SIZE}, such as 1500B")
+    return point[MEAN_RATE] / mean_size
+
+
+def mean_size_of(given: Amounts) -> float | None:
+    return given.distribution.mean if given.kind is Kind.SIZE else None
+
+
+def gaps_in_words(gaps: Distribution, words: "Words") -> str:
+    """What follows "Packets arrive"."""
+    if isinstance(gaps, Hyperexponential) and len(gaps.means) == 1:
+        return f"at random (Poisson), {words.rate(1 / gaps.mean)}"
+    if gaps.variance == 0:
+        return f"evenly, one every {words.time(gaps.mean)}"
+    return f"after independent gaps of {words.distribution(gaps)}"
