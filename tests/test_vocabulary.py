@@ -169,6 +169,20 @@ def test_a_load_that_was_a_result_stays_one(tmp_path):
         assert row(f"proportional --from {sheet}")["load"] == 0.5
 
 
+@pytest.mark.parametrize(
+    ("command", "header", "cells", "load"),
+    [
+        ("mmpp", "cycle", '"1,0"', 0.5),
+        ("filtered", "messages,burst,correlation", "poisson:mean=0.1,2,0.5", 0.4),
+    ],
+)
+def test_a_load_that_was_a_result_rescales_nothing_when_the_traffic_is_edited(tmp_path, command, header, cells, load):
+    (sheet := tmp_path / "old.csv").write_text(f"{header},load,mean_delay,status\n{cells},0.8,1,ok\n")
+    assert row(f"{command} --from {sheet}")["load"] == near(load)
+    sheet.write_text(f"{header},load,load_factor,status\n{cells},0.8,1,ok\n")
+    assert row(f"{command} --from {sheet}")["load_factor"] == near(0.8 / load)
+
+
 def test_a_new_name_in_a_sheet_is_a_label_and_the_error_says_so(tmp_path):
     (sheet := tmp_path / "cases.csv").write_text("sources,load\n3,0.5\n")
     assert "head it '--load'" in refused(f"sdd1 --from {sheet}")

@@ -984,6 +984,7 @@ def mmpp(
     Own columns:
         mean_queue: Mean packets left after the slot's packet has gone.
         loss: The share of packets lost. Delays are those of the rest.
+        load_factor: With `load` or a rate: the factor by which it rescaled the traffic.
 
     Baselines:
         poisson: Poisson arrivals of the same mean.
@@ -1088,6 +1089,7 @@ def filtered(
         batch_queue: The mean queue if each message brought all its packets at once (N2).
         variance: The variance of the arrivals in a slot.
         loss_bound: With `buffer`, P(delay > buffer) if there were no limit. The loss is at most this.
+        load_factor: With `load` or a rate: the factor by which it rescaled the traffic.
 
     Baselines:
         poisson: Poisson arrivals of the same mean.

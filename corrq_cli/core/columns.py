@@ -91,6 +91,7 @@ ALL = "all"
 
 # The columns whose meaning is the same in every command that has them.
 LOAD = Column("load", Kind.NUMBER, "Work offered per unit of time.")
+LOAD_FACTOR = Column("load_factor", Kind.NUMBER, "With --load or a rate: the factor by which it rescaled the traffic.")
 MEAN_WAIT = Column("mean_wait", Kind.TIME, "From arrival to the start of service.")
 MEAN_DELAY = Column("mean_delay", Kind.TIME, "The wait and the packet's own service.")
 STD_DELAY = Column("std_delay", Kind.TIME, "The delay's standard deviation, where its distribution is known.")

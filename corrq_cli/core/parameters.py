@@ -64,6 +64,8 @@ class Parameter:
     required: bool = False
     result_after: tuple[str, ...] = ()
     """In corrq's own output, this column is a result if a column of one of these names comes before it."""
+    factor_after: tuple[str, ...] = ()
+    """The same, unless the output has the column `load_factor`, which shows that this one rescaled that one."""
     replaces: tuple["Parameter", ...] = ()
     """It says in the user's own terms what these say. They then need no value, and get no default."""
     rescales: tuple["Parameter", ...] = ()

@@ -177,11 +177,13 @@ MAX_QUEUE = Column("max_queue", Kind.PACKETS, "The greatest.")
 VARIATION = Column("variation", Kind.NUMBER, "(max_queue - min_queue) / min_queue: the paper's delta.")
 
 
-def slot_options(*set_by_the_load: Parameter) -> tuple[Parameter, ...]:
-    """What every slot model takes after its own parameters, of which the load may stand in for some."""
+def slot_options(*set_by_the_load: Parameter, rescaled: tuple[Parameter, ...] = ()) -> tuple[Parameter, ...]:
+    """What every slot model takes after its own parameters, of which the load may stand in for some or rescale some."""
     load, *others = vocabulary.amounts_setting(*set_by_the_load)
     load = replace(
-        load, help="Mean arrivals per slot, of which one is served." + " It rescales the rates." * (not set_by_the_load)
+        load,
+        help="Mean arrivals per slot, of which one is served." + " It rescales the rates." * (not set_by_the_load),
+        factor_after=tuple(parameter.name for parameter in rescaled),
     )
     return (*IN_PACKETS, SLOT, LINK_RATE, CELL_SIZE, vocabulary.ONE_SIZE, load, *others, TIME_UNIT)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from corrq_cli.core.columns import LOAD, STATUS, Column, Role
+from corrq_cli.core.columns import LOAD, LOAD_FACTOR, STATUS, Column, Role
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Note, Notes
 from corrq_cli.core.interface import ASKING, TIME_UNIT, Interface
@@ -209,7 +209,8 @@ class Header:
     def _parameter(self, cell: str, named: Given, before: list[str]) -> tuple[Parameter, str] | None:
         """The parameter that a header sets, and the unit that it names."""
         if parameter := self._catalogue.find(cell.lstrip("#")):
-            return None if self.own and not set(before).isdisjoint(parameter.result_after) else (parameter, "")
+            as_result = {*parameter.result_after, *(() if LOAD_FACTOR.name in self._names else parameter.factor_after)}
+            return None if self.own and not as_result.isdisjoint(before) else (parameter, "")
         found = _with_unit(self._catalogue, cell)
         return found if found and found[0] not in named else None
 

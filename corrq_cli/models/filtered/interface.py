@@ -1,7 +1,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from corrq_cli.core.columns import LOSS_BOUND, MEAN_QUEUE, Column
+from corrq_cli.core.columns import LOAD_FACTOR, LOSS_BOUND, MEAN_QUEUE, Column
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import Domain, Number, Repeats, Text
@@ -43,8 +43,8 @@ BATCH_QUEUE = Column(
 ARRIVAL_VARIANCE = Column("variance", Kind.NUMBER, "The variance of the arrivals in a slot.")
 
 INTERFACE = Interface(
-    (MEAN, VARIANCE, MESSAGES, BURST, CORRELATION, RESPONSE, *slot_options(MEAN)),
-    (MEAN_QUEUE, BATCH_QUEUE, ARRIVAL_VARIANCE, LOSS_BOUND),
+    (MEAN, VARIANCE, MESSAGES, BURST, CORRELATION, RESPONSE, *slot_options(MEAN, rescaled=(MESSAGES,))),
+    (MEAN_QUEUE, BATCH_QUEUE, ARRIVAL_VARIANCE, LOSS_BOUND, LOAD_FACTOR),
     (POISSON, INDEPENDENT_SLOTS),
     SLOT_QUANTITIES,
     whole_slots=True,

@@ -9,6 +9,7 @@ from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.columns import (
     CDF,
+    LOAD_FACTOR,
     LOSS,
     LOSS_BOUND,
     MEAN_DELAY,
@@ -131,9 +132,10 @@ class Filtered(LossBounded, SlotModel):
         check_buffer(given, bound_only=True)
 
     def columns(self, given: Given) -> list[Column]:
+        factor = [LOAD_FACTOR] if MESSAGES in given and has_amount(given) else []
         if has_buffer(given):
-            return [LOSS_BOUND]
-        return [MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, STD_DELAY, BATCH_QUEUE, ARRIVAL_VARIANCE]
+            return [*factor, LOSS_BOUND]
+        return [*factor, MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, STD_DELAY, BATCH_QUEUE, ARRIVAL_VARIANCE]
 
     def is_printed(self, given: Given, column: Column) -> bool:
         """Scripts rely on the columns of the command lines that need no exact distribution."""
@@ -193,6 +195,8 @@ class Filtered(LossBounded, SlotModel):
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         results = self.unlimited(points, faults, wanted)
+        if MESSAGES in points and LOAD in points:
+            results[LOAD_FACTOR] = points[LOAD] / _of_messages(points, points[MESSAGES]).load
         if LOSS_BOUND in wanted:
             bounds = [
                 loss_bound(self.unlimited_ccdf(p, Quantity.DELAY), packet_capacity(p) or 0) for p in points.each()

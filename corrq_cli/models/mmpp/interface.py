@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from corrq_cli.core.columns import LOSS, MEAN_QUEUE
+from corrq_cli.core.columns import LOAD_FACTOR, LOSS, MEAN_QUEUE
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import Interface
 from corrq_cli.models.shared import INDEPENDENT_SLOTS, POISSON, SLOT_QUANTITIES, array_parameter, slot_options
@@ -41,8 +41,8 @@ CYCLE = array_parameter(
 )
 
 INTERFACE = Interface(
-    (RATES, TRANSITIONS, CYCLE, *slot_options()),
-    (MEAN_QUEUE, LOSS),
+    (RATES, TRANSITIONS, CYCLE, *slot_options(rescaled=(RATES, CYCLE))),
+    (MEAN_QUEUE, LOSS, LOAD_FACTOR),
     (POISSON, INDEPENDENT_SLOTS),
     SLOT_QUANTITIES,
     whole_slots=True,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.ccdf.computed import ComputedCcdf
-from corrq_cli.core.columns import LOSS, Column
+from corrq_cli.core.columns import LOAD_FACTOR, LOSS, Column
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.model import Results
@@ -14,7 +14,7 @@ from corrq_cli.core.points import Point, Points
 from corrq_cli.models.buffers import has_buffer
 from corrq_cli.models.mmpp.interface import CYCLE, INTERFACE, RATES, TRANSITIONS
 from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
-from corrq_cli.models.vocabulary import LOAD
+from corrq_cli.models.vocabulary import LOAD, has_amount
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import cycle
 from corrq_cli.solvers.slots.chain import Chain
@@ -66,7 +66,11 @@ class Modulated(ModulatedSlots):
         require_one_way(given, (RATES, TRANSITIONS), (CYCLE,))
 
     def columns(self, given: Given) -> list[Column]:
-        return [LOSS, *MOMENT_COLUMNS] if has_buffer(given) else MOMENT_COLUMNS
+        return [*[LOAD_FACTOR] * has_amount(given), *[LOSS] * has_buffer(given), *MOMENT_COLUMNS]
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        typed = _marginal(points[CYCLE] if CYCLE in points else points[RATES], points.point(0))
+        return {**super().solve(points, faults, wanted), LOAD_FACTOR: self.load(points) / np.dot(*typed)}
 
     def marginal(self, point: Point) -> tuple[Array, Array]:
         return _marginal(_rates(point), point)
