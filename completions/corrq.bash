@@ -3,7 +3,7 @@ _corrq() {
     local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words= files=
     if [[ $word == = ]]; then word=; elif [[ $before == = ]]; then before=${COMP_WORDS[COMP_CWORD-2]}; fi
     if ((COMP_CWORD == 1)); then
-        words='trace fit queue onoff fluid sdd1 proportional spacer mmpp filtered mmpp-variation psmp-variation tandem network install-manual --help --version'
+        words='trace fit link queue onoff fluid sdd1 proportional spacer mmpp filtered mmpp-variation psmp-variation tandem network install-manual --help --version'
     else
         case ${COMP_WORDS[1]} in
         trace) case $before in
@@ -15,12 +15,12 @@ _corrq() {
             --of) words='delay wait' ;;
             --compare) words='shuffled mg1 gim1 none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='link-rate load buffer buffer-bytes servers scale window start at' ;;
+            --solve) words='link-rate load buffer buffer-bytes servers scale bucket window start at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--window|--start|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --window --start --time-unit --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--bucket|--flow|--window|--start|--by|--priority|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --bucket --flow --window --start --time-unit --by --priority --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -38,6 +38,19 @@ _corrq() {
             --save|--from|-o|--output|--plot-file) files=1 ;;
             --link-rate|--load|--scale|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
             *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        link) case $before in
+            --time-unit) words='ns us ms s min h' ;;
+            --method) words='auto exact simulate' ;;
+            --of) words='delay wait' ;;
+            --compare) words='poisson none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='link-rate buffer buffer-bytes at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --link-rate|--buffer|--buffer-bytes|--flow|--set|--percentiles|--at|--simulate|--warmup|--seed|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--link-rate --buffer --buffer-bytes --time-unit --flow --method --set --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         queue) case $before in
             --method) words='auto exact simulate' ;;

@@ -13,7 +13,7 @@ DOCUMENTED_THROUGHOUT = ["numerics", "solvers", "simulate", "traces/markov"]
 DOCUMENTED_BY_THE_BASE = {
     *("estimate", "integral"),  # ComputedCcdf
     *("cost", "settled_from", "ripple", "pgf", "partial_pgf"),  # Messages
-    *("arrived", "served", "remaining", "advance"),  # Engine
+    *("arrived", "served", "remaining", "advance", "close"),  # Engine
 }
 POINTS_ELSEWHERE = re.compile(
     r"(Their|Of|That|Those|These|The same|The other|It|Its|For|In|With|As|Like|From|Or|And)\b|`"

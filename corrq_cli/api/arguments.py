@@ -55,6 +55,17 @@ def _file_or_table(value: Any, name: str) -> str | Table:
     return table_of(value, f"`{name}`")
 
 
+def _flows(value: Any) -> list[str]:
+    """Each flow as it would be typed."""
+    if not isinstance(value, Mapping):
+        return [as_text(value)] if is_single(value) else [flow for part in value for flow in _flows(part)]
+    if not all(isinstance(keys, Mapping) for keys in value.values()):
+        raise InputError("a dict has each flow's name with a dict of its keys, as {'voice': {'rate': '10M', ...}}")
+    return [
+        " ".join([str(name), *(f"{key}={as_text(own)}" for key, own in keys.items())]) for name, keys in value.items()
+    ]
+
+
 def arguments_of(command: ModelCommand, call: Mapping[str, Any]) -> Arguments:
     """`call` has a value for every keyword, which is None if it was left out."""
     given = {name: value for name, value in call.items() if value is not None}
@@ -63,4 +74,8 @@ def arguments_of(command: ModelCommand, call: Mapping[str, Any]) -> Arguments:
     has_keys = command.keys and isinstance(given.get(command.keys.name), Mapping)
     keys = given.pop(command.keys.name) if command.keys and has_keys else {}
     values = {name: _value(item, given[name]) for name, item in keywords(command).items() if name in given}
-    return Arguments(values, file, cases, keys)
+    try:
+        flows = _flows([call["flows"], *call["more_flows"]]) if command.takes_flows else []
+    except InputError as error:
+        raise InputError(f"`flows`: {error}") from error
+    return Arguments(values, file, cases, keys, flows)

@@ -1,6 +1,6 @@
 """Options that hold for a whole run, and the arguments of one call, from either door."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from corrq_cli.core.errors import InputError
@@ -63,12 +63,13 @@ class Arguments:
         file: "str | Table | None" = None,
         cases: "str | Table | None" = None,
         keys: Mapping[str, Any] = {},
+        flows: Sequence[str] = (),
     ) -> None:
         """By name, `values` has a switch's truth, a setting's text or texts, and a parameter's texts or arrays.
 
         `keys` are keys of the file that come with Python's values, whose meaning only the file can tell.
         """
-        self._values, self._file, self.cases, self.keys = values, file, cases, keys
+        self._values, self._file, self.cases, self.keys, self.flows = values, file, cases, keys, flows
 
     @property
     def file(self) -> "str | Table":

@@ -88,6 +88,8 @@ class ClickCommand(click.Command):
         params: list[click.Parameter] = [*self.options]
         if command.file:
             params.insert(0, click.Argument(["file"], type=click.Path(allow_dash=True, readable=False)))
+        if command.takes_flows:
+            params.insert(0, click.Argument(["flows"], nargs=-1, metavar="FLOW..."))
         params.append(click.Option(["-h"], is_flag=True, is_eager=True, expose_value=False, callback=self._show_short))
         super().__init__(command.name, params=params, help=command.description, short_help=command.summary)
 
@@ -138,7 +140,8 @@ class ClickCommand(click.Command):
         write_examples(formatter, self.command.examples)
 
     def invoke(self, ctx: click.Context) -> int:
-        arguments = Arguments(ctx.params, ctx.params.get("file"), ctx.params.get(FROM.name) or None)
+        given = ctx.params
+        arguments = Arguments(given, given.get("file"), given.get(FROM.name) or None, flows=given.get("flows", ()))
         if isinstance(self.command, Action):
             self.command.act(arguments, self._groups)
             return 0

@@ -38,6 +38,8 @@ class ModelCommand(NamedTuple):
     """The one of its options that names a file for `Model.saved`."""
     preview: Callable[[Invocation], list[str] | None] | None = None
     """Gives lines to print in place of rows, if the options ask for that."""
+    takes_flows: bool = False
+    """Whether its arguments are flows."""
 
 
 class Action(NamedTuple):
@@ -51,11 +53,16 @@ class Action(NamedTuple):
     act: Callable[[Arguments, "Groups"], None]
     """It is given all the commands too, since it may be about them."""
     file: str | None = None
+    takes_flows: bool = False
 
 
 Command = ModelCommand | Action
 Groups = Mapping[str, tuple[Command, ...]]
 """Commands under the headings of the help."""
+
+
+def usage(command: Command) -> str:
+    return f"corrq {command.name} {'FILE ' * bool(command.file)}{'FLOW... ' * command.takes_flows}[OPTIONS]"
 
 
 def by_name(groups: Groups) -> dict[str, Command]:

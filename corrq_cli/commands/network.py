@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from corrq_cli.commands.arguments import Setting
 from corrq_cli.commands.command import Invocation, ModelCommand
-from corrq_cli.commands.options import SOLVE
+from corrq_cli.commands.options import SOLVE, set_option
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.wording import plain
 from corrq_cli.models.network.interface import INTERFACE, LINK_RATE
@@ -13,19 +12,8 @@ if TYPE_CHECKING:
     from corrq_cli.core.model import Model
 
 
-def _assignment(text: str) -> tuple[str, str]:
-    key, equals, values = (part.strip() for part in text.partition("="))
-    if not equals or not values:
-        raise InputError("it should be KEY=VALUES, such as flows.main.rate=0.1:0.9:0.1")
-    return key, values
-
-
-SET = Setting(
-    "set",
-    "Set or sweep a value of the file, as flows.main.rate=0.1:0.9:0.1 or flows.main.size.mean=1,2.",
-    _assignment,
-    "KEY=VALUES",
-    repeatable=True,
+SET = set_option(
+    "a value of the file, as flows.main.rate=0.1:0.9:0.1 or flows.main.size.mean=1,2", "flows.main.rate=0.1:0.9:0.1"
 )
 
 

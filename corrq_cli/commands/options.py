@@ -85,6 +85,18 @@ def _shard(text: str) -> Shard:
     return Shard(int(match[1]), int(match[2]))
 
 
+def set_option(what: str, example: str) -> Setting[tuple[str, str]]:
+    """--set, for a command whose model has keys."""
+
+    def assignment(text: str) -> tuple[str, str]:
+        key, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or not values:
+            raise InputError(f"it should be KEY=VALUES, such as {example}")
+        return key, values
+
+    return Setting("set", f"Set or sweep {what}.", assignment, "KEY=VALUES", repeatable=True)
+
+
 def compare_option(choices: tuple[str, ...] = ()) -> Setting[tuple[str, ...]]:
     return Setting(Option.COMPARE, "The baselines to print. [default: all]", _lowered_names, "NAMES", choices=choices)
 

@@ -5,6 +5,7 @@ from corrq_cli.commands import (
     fit,
     fluid,
     install_manual,
+    link,
     mmpp,
     mmpp_variation,
     network,
@@ -22,6 +23,7 @@ from corrq_cli.commands.command import Groups, by_name
 GROUPS: Groups = {
     "You have a capture or a log": (trace.COMMAND, fit.COMMAND),
     "You know the rates and sizes at one link or server": (
+        link.COMMAND,
         queue.COMMAND,
         onoff.COMMAND,
         fluid.COMMAND,

@@ -5,7 +5,7 @@ import re
 import textwrap
 from collections.abc import Mapping
 
-from corrq_cli.commands.command import Command, ModelCommand
+from corrq_cli.commands.command import Command, ModelCommand, usage
 from corrq_cli.commands.options import sections
 from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.options import flag
@@ -33,7 +33,7 @@ def _option_lines(name: str, meaning: str) -> list[str]:
 def short_help(command: Command, metavars: Mapping[str, str]) -> str:
     """`metavars` has, by each option's name, the word that stands for its value."""
     purpose = " ".join(inspect.cleandoc(command.description).split("\n\n")[0].split())
-    lines = [f"Usage: corrq {command.name} {'FILE ' * bool(command.file)}[OPTIONS]", ""]
+    lines = [f"Usage: {usage(command)}", ""]
     lines += [*textwrap.wrap(purpose, WIDTH, break_on_hyphens=False), "", "Examples:"]
     for example in command.examples[:MOST_EXAMPLES]:
         lines += [f"  {line}" for line in example_lines(example, WIDTH - 3)]

@@ -1,6 +1,7 @@
 """The options with which `trace` and `fit` read their file."""
 
 import re
+from functools import partial
 from typing import TYPE_CHECKING
 
 from corrq_cli.commands.arguments import Arguments, Setting, Switch, rare
@@ -11,7 +12,7 @@ from corrq_cli.core.files import Input
 from corrq_cli.core.options import Option
 from corrq_cli.core.units import SECOND, SECONDS, Kind
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
-from corrq_cli.models.trace.interface import LINK_RATE, LOAD
+from corrq_cli.models.trace.interface import BUCKET, LINK_RATE, LOAD
 
 if TYPE_CHECKING:
     from corrq_cli.traces.account import Account
@@ -40,10 +41,10 @@ def _size_unit(text: str) -> "FileUnit":
     return FileUnit(text, in_bytes(text, Kind.LINK_RATE if is_rate else Kind.SIZE), is_rate)
 
 
-def _condition(text: str) -> "Condition":
+def _condition(option: Option, text: str) -> "Condition":
     from corrq_cli.traces.conditions import condition
 
-    return condition(text)
+    return condition(text, option)
 
 
 def _bytes(text: str) -> float:
@@ -110,8 +111,16 @@ WHERE = Setting(
     Option.WHERE,
     "Keep only the rows that match, as dport=443. The sign may be !=, < or >. Repeat to narrow. "
     "A capture has src, dst, sport, "
-    "dport, protocol, vlan, interface and length.",
-    _condition,
+    "dport, protocol, dscp, vlan, interface and length.",
+    partial(_condition, Option.WHERE),
+    "NAME=VALUE",
+    repeatable=True,
+)
+BY = Setting(Option.BY, "A row for each value of this column or field. All the traffic is replayed.", str, "COLUMN")
+PRIORITY = Setting(
+    Option.PRIORITY,
+    "The packets that match go first, as dscp=46. It takes what --where takes. Repeated, the first is the highest.",
+    partial(_condition, Option.PRIORITY),
     "NAME=VALUE",
     repeatable=True,
 )
@@ -162,6 +171,8 @@ def _check(arguments: Arguments, counts: bool) -> None:
         raise InputError(f"{SERVICE_UNIT} is the unit of {SERVICE_COLUMN}; add that")
     if counts and arguments.has(FRAME_OVERHEAD) and not arguments.has(PACKET_SIZE):
         raise InputError(f"totals of bytes have no frames to add {FRAME_OVERHEAD} to")
+    if counts and (arguments.has(BY) or arguments.has(PRIORITY)):
+        raise InputError(f"{BY} and {PRIORITY} need packets, and {COUNTS} has totals per slot")
     if arguments.has(SLOT) and not counts:
         raise InputError(f"{SLOT} is the length of a slot of {COUNTS}; add {COUNTS}")
     if arguments.has(PACKET_SIZE) and arguments.has(SIZE_COLUMN) and not counts:
@@ -200,6 +211,7 @@ def _reading(arguments: Arguments, by_load: bool) -> "Reading":
         else Timing.ARRIVALS
     )
     in_bytes = arguments.has(BUFFER_BYTES) or any(text[-1:].isalpha() for text in arguments.texts(BUFFER))
+    in_bytes |= arguments.has(BUCKET) or arguments[SOLVE] == BUCKET.name
     return Reading(
         time_column=arguments[TIME_COLUMN],
         size_column=arguments[SIZE_COLUMN] or arguments[SERVICE_COLUMN],
@@ -216,6 +228,8 @@ def _reading(arguments: Arguments, by_load: bool) -> "Reading":
         sizes_are_services=_has_services(arguments),
         frame_overhead=arguments[FRAME_OVERHEAD] or 0.0,
         where=arguments.each(WHERE),
+        by=arguments[BY],
+        priorities=arguments.each(PRIORITY),
     )
 
 
@@ -237,15 +251,21 @@ def _assembled(invocation: Invocation) -> tuple["Trace", "Account"]:
         return assemble(source.name, read_records(source, reading), reading, notes)
 
 
-def read(invocation: Invocation, needs_link: bool = True) -> "Trace":
-    """The trace that the arguments name."""
+def read(invocation: Invocation, needs_link: bool = True, has_groups: bool = False) -> "Trace":
+    """The trace that the arguments name. `has_groups` says that the command takes --by."""
     arguments = invocation.arguments
     if needs_link and not (_may_have_rate(arguments) or arguments.has(LOAD) or _has_services(arguments)):
         raise InputError(
             f"give {LINK_RATE}, such as 10Mbit/s, or {LOAD}, such as 0.8; or, for a log of requests, {SERVICE_COLUMN}. "
             f"{PREVIEW} shows how the file is read"
         )
-    return _assembled(invocation)[0]
+    trace, account = _assembled(invocation)
+    if account.left_out and has_groups and not trace.slot:
+        invocation.notes.warn(
+            f"the {account.left_out:,} {account.records.unit} that {WHERE} drops do not compete with the rest; to see "
+            f"one kind among the others, use {Option.BY.set_to(arguments.each(WHERE)[0].field)} in its place"
+        )
+    return trace
 
 
 def preview(invocation: Invocation) -> list[str] | None:

@@ -6,7 +6,10 @@ has a D1 of rank one.
 """
 
 import hashlib
+import math
+from collections import Counter
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +19,8 @@ from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
 from corrq_cli.numerics import markov
 from corrq_cli.numerics.special import Array
 
+MOST_STATES = 200
+"""Of a chain that the solvers take."""
 MOST_PHASES = 50
 """An Erlang distribution of more phases is not turned into a chain."""
 
@@ -104,6 +109,34 @@ class MarkovArrivals:
 def poisson_arrivals(rates: Array) -> MarkovArrivals:
     """The Poisson process with a rate for each kind."""
     return MarkovArrivals(np.zeros((1, 1)), rates.reshape(-1, 1, 1))
+
+
+def superposed(first: MarkovArrivals, second: MarkovArrivals) -> MarkovArrivals:
+    """Two independent processes together, as a Kronecker sum. The second's kinds follow the first's."""
+    one, other = np.eye(first.size), np.eye(second.size)
+    kinds = [*(np.kron(kind, other) for kind in first.d1_by_kind), *(np.kron(one, kind) for kind in second.d1_by_kind)]
+    return MarkovArrivals(np.kron(first.hidden, other) + np.kron(one, second.hidden), np.array(kinds))
+
+
+def states_of_copies(states: int, count: int) -> int:
+    """The number of states that `copies` gives."""
+    return math.comb(states + count - 1, states - 1)
+
+
+def copies(source: MarkovArrivals, count: int) -> MarkovArrivals:
+    """So many independent sources that are alike. A state need only say how many of them are in each of theirs."""
+    if count == 1 or source.size == 1:
+        return source.faster(count)
+    places = {state: k for k, state in enumerate(combinations_with_replacement(range(source.size), count))}
+    own = np.concatenate([source.hidden[None], source.d1_by_kind])
+    together = np.zeros((len(own), len(places), len(places)))
+    for state, row in places.items():
+        for before, number in Counter(state).items():
+            others = list(state)
+            others.remove(before)
+            for after in range(source.size):
+                together[:, row, places[tuple(sorted([*others, after]))]] += number * own[:, before, after]
+    return MarkovArrivals(together[0], together[1:])
 
 
 def as_markov(gaps: Distribution) -> MarkovArrivals | None:

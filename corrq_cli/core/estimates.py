@@ -43,3 +43,5 @@ class Estimates(NamedTuple):
     """Whether the row can stand with nothing measured in it, as a bin of sizes that no message has can."""
     doubts: Mapping[Column, str] = {}
     """Warnings that concern one value alone, and are given only if it is printed."""
+    saw_everything: bool = False
+    """Whether nothing is random and the run went through all that can happen, so that its values have no noise."""

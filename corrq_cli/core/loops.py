@@ -4,7 +4,8 @@ numba is the extra `fast`. Loading it takes about half a second, so a loop is co
 The results are the same to the last bit, which is why the choice may depend on the clock. CORRQ_FAST=1 in the
 environment always compiles, and CORRQ_FAST=0 never does.
 
-A loop may use what both understand: numbers, indexing, `math`, local lists, `heapq` and `bisect_right`.
+A loop may use what both understand: numbers, indexing, `math`, local lists, `heapq`, `bisect_right`, and functions that
+are marked `for_loops`.
 """
 
 import inspect
@@ -33,6 +34,8 @@ CACHE_FAILURES = (EOFError, pickle.UnpicklingError, OSError)
 """What numba raises when its files of machine code are empty, damaged or cannot be written."""
 
 _seconds_in_python = 0.0
+_unregistered: list[Callable[..., Any]] = []
+"""The functions for loops that numba has yet to be told of."""
 
 
 @cache
@@ -40,7 +43,7 @@ def _compiler() -> Callable[[Callable[..., Any], bool], Callable[..., Any]] | No
     """None without numba, or with one that does not suit this numpy."""
     try:
         import numba
-        from numba.extending import overload
+        from numba.extending import overload, register_jitable
     except ImportError:
         return None
 
@@ -53,6 +56,8 @@ def _compiler() -> Callable[[Callable[..., Any], bool], Callable[..., Any]] | No
     overload(bisect_right)(on_an_array)
 
     def compile_(function: Callable[..., Any], is_cached: bool) -> Any:
+        while _unregistered:
+            register_jitable(_unregistered.pop())
         try:
             return numba.njit(cache=is_cached)(function)
         except RuntimeError:
@@ -118,3 +123,9 @@ class Loop(Generic[Parameters, Result]):
 def loop(*writes: str) -> Callable[[Callable[Parameters, Result]], Loop[Parameters, Result]]:
     """A decorator that makes a function a `Loop`. `writes` names the arguments that the function changes."""
     return lambda function: Loop(function, writes)
+
+
+def for_loops(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """A decorator for a plain function that loops call, so that it is compiled with them."""
+    _unregistered.append(function)
+    return function

@@ -1,10 +1,14 @@
-"""The description of a network, shared by its simulation and its textbook baseline."""
+"""The description of a network or of one link, shared by its simulation, its solvers and its baselines."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Final, Literal, NamedTuple
 
+from corrq_cli.core import disciplines
+from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.bursts import Bursts
 from corrq_cli.core.disciplines import Discipline, first_come, shortest_first
 from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential, is_exponential
 from corrq_cli.core.distributions.discrete import Discrete
 
 RANDOM: Final = "random"
@@ -31,27 +35,72 @@ class Node(NamedTuple):
 class Flow(NamedTuple):
     name: str
     gaps: Distribution
-    """Between one source's trains."""
+    """Between one source's trains or bursts. Beside a `chain`, only their mean counts."""
     size: Distribution
+    """Beside a `chain`, it has a part for each kind of packet."""
     route: tuple[int, ...]
     """Indices of nodes; none comes twice."""
     sources: int = 1
     train: int = 1
     phase: float | Literal["random"] | None = None
     priority: float = 0.0
+    bursts: Bursts | None = None
+    chain: MarkovArrivals | None = None
+    """The arrivals of one source, if they come from a traffic file."""
+    weight: float | None = None
+    buffer: int | None = None
+    buffer_bytes: float | None = None
+    """Its own limits at each node, the message in service included."""
+
+    @property
+    def cycle(self) -> float:
+        """The mean time from the start of one source's train or burst to that of its next."""
+        return self.gaps.mean + (self.bursts.duration if self.bursts and self.bursts.has_pauses else 0.0)
 
     @property
     def gap(self) -> float:
-        """The mean between messages, of all its sources together."""
-        return self.gaps.mean / (self.sources * self.train)
+        """The mean between messages, of all its sources together. See `Bursts.packets` for where it is rough."""
+        return self.cycle / (self.sources * (self.bursts.packets(self.size) if self.bursts else self.train))
 
     @property
     def rate(self) -> float:
         return 1 / self.gap
 
     @property
+    def offered(self) -> float:
+        """The size that all its sources bring in a unit of time."""
+        return self.sources * self.bursts.size.mean / self.cycle if self.bursts else self.size.mean / self.gap
+
+    @property
     def is_periodic(self) -> bool:
         return isinstance(self.gaps, Discrete) and len(self.gaps.values) == 1
+
+    @property
+    def is_poisson(self) -> bool:
+        is_modulated = self.chain is not None and self.chain.size > 1
+        return is_exponential(self.gaps) and self.train == 1 and not (self.bursts or is_modulated)
+
+    @property
+    def has_fixed_sizes(self) -> bool:
+        return self.size.variance == 0 and not (self.bursts and self.bursts.size.variance > 0)
+
+    @property
+    def is_limited(self) -> bool:
+        return self.buffer is not None or self.buffer_bytes is not None
+
+    def as_poisson(self) -> "Flow":
+        """The flow as one Poisson stream of independent sizes, with the same load."""
+        size = self.bursts.packet_sizes(self.size) if self.bursts else self.size
+        gaps = Hyperexponential((size.mean / self.offered,))
+        return self._replace(gaps=gaps, size=size, sources=1, train=1, phase=None, bursts=None, chain=None)
+
+
+class Level(NamedTuple):
+    """The flows of one priority at a node, by their indices."""
+
+    flows: tuple[int, ...]
+    weights: tuple[float, ...] | None
+    """None if they share one line."""
 
 
 def _listed(items: list[str]) -> str:
@@ -61,10 +110,14 @@ def _listed(items: list[str]) -> str:
 class Network(NamedTuple):
     nodes: tuple[Node, ...]
     flows: tuple[Flow, ...]
+    has_one_stream: bool = False
+    """Whether its random numbers depend on the seed alone, so that the points of a sweep meet the same traffic."""
 
     @property
     def stream(self) -> str:
         """Names the network's random stream. Its form is fixed, so that a seed gives the same run in every release."""
+        if self.has_one_stream:
+            return "link"
         nodes = [
             f"Node(name={node.name!r}, speed={node.speed!r}, "
             f"shortest_first={node.discipline is shortest_first}, buffer={node.buffer})"
@@ -86,13 +139,29 @@ class Network(NamedTuple):
         loads = [0.0] * len(self.nodes)
         for flow in self.flows:
             for node in flow.route:
-                loads[node] += flow.size.mean / flow.gap / (self.nodes[node].speed * self.nodes[node].servers)
+                loads[node] += flow.offered / (self.nodes[node].speed * self.nodes[node].servers)
         return loads
+
+    def can_lose(self, flow: Flow, node: int) -> bool:
+        return flow.is_limited or self.nodes[node].is_limited
 
     def thinned(self) -> set[int]:
         """The nodes that some flow reaches through a finite buffer."""
         found: set[int] = set()
         for flow in self.flows:
-            lossy = [hop for hop, node in enumerate(flow.route) if self.nodes[node].is_limited]
+            lossy = [hop for hop, node in enumerate(flow.route) if self.can_lose(flow, node)]
             found.update(flow.route[lossy[0] + 1 :] if lossy else ())
+        return found
+
+    def levels(self, node: int) -> list[Level]:
+        """The flows through a node by their priority there, the highest first."""
+        is_ranked, by_priority = self.nodes[node].discipline is disciplines.by_priority, defaultdict(list)
+        for f, flow in enumerate(self.flows):
+            if node in flow.route:
+                by_priority[flow.priority if is_ranked else 0.0].append(f)
+        found = []
+        for _, flows in sorted(by_priority.items(), reverse=True):
+            weights = [self.flows[f].weight for f in flows]
+            is_weighted = is_ranked and len(flows) > 1 and any(weights)
+            found.append(Level(tuple(flows), tuple(weight or 1.0 for weight in weights) if is_weighted else None))
         return found

@@ -70,6 +70,8 @@ class Option(Enum):
     PACKET_SIZE = auto()
     FRAME_OVERHEAD = auto()
     WHERE = auto()
+    BY = auto()
+    PRIORITY = auto()
     GAPS = auto()
     GAPS_AFTER = auto()
     COUNTS = auto()

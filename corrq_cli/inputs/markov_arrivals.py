@@ -4,7 +4,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from corrq_cli.core.arrivals import MarkovArrivals, Traffic
+from corrq_cli.core.arrivals import MOST_STATES, MarkovArrivals, Traffic
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
@@ -18,7 +18,7 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots.modulation import recurrent_states
 
 FORMAT = 1
-MOST_STATES, MOST_KINDS, LARGEST_FILE = 200, 200, 1 << 24
+MOST_KINDS, LARGEST_FILE = 200, 1 << 24
 ROW_SUM_TOLERANCE = 2e-4
 """Relative to the diagonal, which is then worked out afresh. MATLAB's csvwrite keeps five digits."""
 

@@ -1,50 +1,34 @@
 """Network files: TOML, checked with the place of each mistake, and with any value open to --set."""
 
-import math
 import re
 from collections.abc import Mapping
-from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from pathlib import Path
+from typing import Any, NoReturn
 
+from corrq_cli.core.arrivals import Traffic
 from corrq_cli.core.disciplines import DISCIPLINES
-from corrq_cli.core.distributions.base import Distribution
-from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
 from corrq_cli.core.interface import LINK_RATE
-from corrq_cli.core.network import RANDOM, Flow, Network, Node
-from corrq_cli.core.units import SECOND, Kind, Scale
+from corrq_cli.core.network import Network, Node
+from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
-from corrq_cli.inputs.quantities import LARGEST, has_data_unit, has_unit, quantity
-from corrq_cli.inputs.structures import distribution
+from corrq_cli.inputs.entries import Entry, Key
+from corrq_cli.inputs.flow_keys import (
+    FLOW_FIELDS,
+    TrafficFiles,
+    changed,
+    kind_of_flow_key,
+    read_flow,
+    traffic_of,
+    with_derived,
+)
+from corrq_cli.inputs.quantities import has_unit
 from corrq_cli.inputs.toml_file import TomlFile
 
-FIELDS = {
-    "nodes": ("speed", "discipline", "buffer", "servers"),
-    "flows": ("rate", "arrivals", "size", "route", "count", "train", "phase", "priority"),
-}
-TWINS = {"buffer": "buffer_bytes", "rate": "bit_rate"}
-"""The keys under which --set gives these in bytes and in bits a second."""
-LIMITS = {"servers": 10_000, "count": 100_000, "train": 100_000}
-MOST_AT_ONCE = 1_000_000
-"""Messages from all of a flow's sources in one period."""
+FIELDS = {"nodes": ("speed", "discipline", "buffer", "servers"), "flows": (*FLOW_FIELDS, "route", "train")}
 MOST_HOPS, LARGEST_FILE = 2000, 1 << 20
-KEY = re.compile(r"(nodes|flows)\.(.+?)\.((?:size|arrivals)\.mean|\w+)")
-Entry = dict[str, Any]
-
-
-class Key(NamedTuple):
-    """A place in the file, such as flows.main.rate."""
-
-    section: str
-    name: str
-    field: str
-
-
-class _Speed(NamedTuple):
-    """A speed that --set gave, already in bytes a second."""
-
-    value: float
+KEY = re.compile(r"(nodes|flows)\.(.+?)\.((?:size|arrivals|burst)\.mean|\w+)")
 
 
 class NetworkFile:
@@ -52,9 +36,26 @@ class NetworkFile:
 
     def __init__(self, path: str, hints: FileHints, notes: Notes) -> None:
         self._file = TomlFile(path, hints, notes, "a network file", LARGEST_FILE)
-        self._tables: dict[str, dict[str, Entry]] = self._file.tables
+        self._tables: dict[str, dict[str, dict[str, Any]]] = self._file.tables
         self._check_fields()
-        self.physical = any(has_unit(str(flow.get("size", ""))) for flow in self._tables["flows"].values())
+        self._folder, self._read = Path(path).parent, TrafficFiles(hints)
+        flows = [Entry("flows", name, values, self) for name, values in self._tables["flows"].items()]
+        sizes = [flow.text("size") for flow in flows if "size" in flow]
+        self.physical = (
+            any(map(has_unit, sizes))
+            if sizes
+            else any(traffic_of(flow).in_bytes for flow in flows if "traffic" in flow)
+        )
+
+    def fail(self, place: tuple[str, ...], message: str) -> NoReturn:
+        self._file.fail(place, message)
+
+    def written(self, field: str, value: str) -> str:
+        return f"{field} = {value}" if re.fullmatch(r"[\d.]+", value) else f'{field} = "{value}"'
+
+    def traffic(self, path: str) -> Traffic:
+        """A relative path starts from the network file's own folder."""
+        return self._read(str(self._folder / path))
 
     def _check_fields(self) -> None:
         fail = self._file.fail
@@ -80,10 +81,8 @@ class NetworkFile:
             Key(section, name, field)
             for section in FIELDS
             for name in self._tables[section]
-            for field in FIELDS[section]
+            for field in with_derived(FIELDS[section])
         ]
-        keys += [key._replace(field=f"{key.field}.mean") for key in keys if key.field in ("size", "arrivals")]
-        keys += [key._replace(field=TWINS[key.field]) for key in keys if key.field in TWINS]
         known = {".".join(key): key for key in keys}
         if text not in known:
             raise InputError(f"{self._file.name} has no {quoted(text)}{nearest(text, known)}")
@@ -92,101 +91,28 @@ class NetworkFile:
     def kind_of(self, key: Key) -> Kind:
         if key.field == "speed":
             return Kind.LINK_RATE if has_unit(str(self._tables["nodes"][key.name].get("speed"))) else Kind.NUMBER
-        if key.field == "size.mean":
-            return Kind.SIZE if self.physical else Kind.NUMBER
-        if key.field == "arrivals.mean":
-            return Kind.TIME if self.physical else Kind.NUMBER
-        if key.field in LIMITS:
-            return Kind.WHOLE
-        numbers = {"rate": Kind.PER_SECOND, "buffer": Kind.WHOLE, "buffer_bytes": Kind.SIZE, "bit_rate": Kind.LINK_RATE}
-        return Kind.NUMBER if key.field == "priority" else numbers.get(key.field, Kind.TEXT)
+        return kind_of_flow_key(key.field, self.physical)
 
-    def _positive(self, key: Key, value: Any, kind: Kind = Kind.NUMBER) -> float:
-        try:
-            number = float(quantity(str(value), kind))
-        except InputError as error:
-            self._file.fail(key, str(error))
-        if number <= 0:
-            self._file.fail(key, f"{value} must be above 0")
-        return float(Scale().to_model(number, kind))
-
-    def _distribution(self, key: Key, entry: Entry, kind: Kind) -> Distribution:
-        def read(text: str) -> Fraction:
-            value = quantity(text, kind, SECOND if self.physical else None)
-            if self.physical and value and not has_unit(text):
-                raise InputError(f"{quoted(text)} needs a unit, as in 1500B or 125us, because sizes here have units")
-            return value
-
-        try:
-            found = distribution(str(entry[key.field]), read)
-        except InputError as error:
-            self._file.fail(key, str(error))
-        if not found.mean > 0:
-            self._file.fail(key, "the mean must be above 0")
-        return found.scaled(entry.get(f"{key.field}.mean", found.mean) / found.mean)
-
-    def _speed(self, key: Key, speed: Any, link_speed: float | None) -> float:
-        if isinstance(speed, _Speed):
-            return speed.value
-        if has_unit(str(speed)):
+    def _speed(self, node: Entry, link_speed: float | None) -> float:
+        if self.kind_of(Key("nodes", node.name, "speed")) is Kind.LINK_RATE:
             if not self.physical:
-                self._file.fail(key, 'a speed with a unit needs sizes with units, such as size = "1500B"')
-            return self._positive(key, speed, Kind.LINK_RATE)
+                node.fail("speed", 'a speed with a unit needs sizes with units, such as size = "1500B"')
+            return node.positive("speed", Kind.LINK_RATE)
         if not self.physical:
-            return self._positive(key, speed)
+            return node.positive("speed", otherwise="1")
         if link_speed is None:
-            self._file.fail(key, f'sizes have units, so give a speed such as "10Gbit/s", or {LINK_RATE}')
-        return self._positive(key, speed) * link_speed
+            node.fail("speed", f'sizes have units, so give a speed such as "10Gbit/s", or {LINK_RATE}')
+        return node.positive("speed", otherwise="1") * link_speed
 
-    def _buffer(self, key: Key, buffer: Any) -> int | None:
-        if buffer in ("unlimited", math.inf):
-            return None
-        if (capacity := self._positive(key, buffer)) % 1:
-            self._file.fail(key, 'a buffer is a whole number of messages, or "unlimited"')
-        return int(capacity)
-
-    def _whole(self, key: Key, entry: Entry) -> int:
-        if (value := self._positive(key, entry.get(key.field, 1))) % 1 or value > LIMITS[key.field]:
-            self._file.fail(key, f"it should be a whole number from 1 to {LIMITS[key.field]:,}")
-        return int(value)
-
-    def _in_bytes(self, key: Key, entry: Entry, kind: Kind) -> float | None:
-        """A buffer in bytes or a rate in bytes a second, if it is given so."""
-        twin, text = entry.get(TWINS[key.field]), str(entry.get(key.field, ""))
-        if twin is None and not has_data_unit(text):
-            return None
-        if not self.physical:
-            self._file.fail(key, 'bytes and bits need sizes with units, such as size = "1500B"')
-        return self._positive(key, text, kind) if twin is None else float(twin)
-
-    def _phase(self, key: Key, entry: Entry, gaps: Distribution) -> float | Literal["random"] | None:
-        if (text := str(entry.get("phase", ""))).lower() == RANDOM:
-            if gaps.variance > 0:
-                self._file.fail(key, 'a random phase is for constant gaps, such as arrivals = "125us"')
-            return RANDOM
-        if not text:
-            return None
-        try:
-            phase = quantity(text, Kind.TIME, SECOND if self.physical else None)
-        except InputError as error:
-            self._file.fail(key, f'it should be "random" or a time: {error}')
-        if phase < 0 or (self.physical and phase and not has_unit(text)):
-            self._file.fail(key, 'it should be "random", or a time of 0 or more in the units of `arrivals`')
-        return float(phase)
-
-    def _node(self, name: str, entry: Entry, link_speed: float | None) -> Node:
-        speed = self._speed(Key("nodes", name, "speed"), entry.get("speed", 1), link_speed)
-        if (discipline := str(entry.get("discipline", "fifo")).lower()) not in DISCIPLINES:
+    def _node(self, node: Entry, link_speed: float | None, has_weights: bool) -> Node:
+        speed = self._speed(node, link_speed)
+        if (discipline := node.text("discipline", "priority" if has_weights else "fifo").lower()) not in DISCIPLINES:
             choices = " or ".join(f'"{choice}"' for choice in DISCIPLINES)
-            self._file.fail(("nodes", name, "discipline"), f"{quoted(discipline)} should be {choices}")
-        key, servers = Key("nodes", name, "buffer"), self._whole(Key("nodes", name, "servers"), entry)
-        buffer_bytes = self._in_bytes(key, entry, Kind.SIZE)
-        buffer = None if buffer_bytes else self._buffer(key, entry.get("buffer", "unlimited"))
+            node.fail("discipline", f"{quoted(discipline)} should be {choices}")
+        servers, (buffer, buffer_bytes) = node.whole("servers"), node.buffer()
         if buffer and buffer < servers:
-            self._file.fail(
-                key, "a buffer counts the messages in service, so it must hold as many as there are servers"
-            )
-        return Node(name, speed, DISCIPLINES[discipline], buffer, buffer_bytes, servers)
+            node.fail("buffer", "a buffer counts the messages in service, so it must hold as many as there are servers")
+        return Node(node.name, speed, DISCIPLINES[discipline], buffer, buffer_bytes, servers)
 
     def _route(self, key: Key, route: Any) -> tuple[int, ...]:
         places = {node: index for index, node in enumerate(self._tables["nodes"])}
@@ -201,38 +127,24 @@ class NetworkFile:
             self._file.fail(key, "a route may pass each node once; model a return as a second flow")
         return tuple(places[node] for node in route)
 
-    def _flow(self, name: str, entry: Entry) -> Flow:
-        if ("rate" in entry or "bit_rate" in entry) == ("arrivals" in entry):
-            self._file.fail(("flows", name), 'give either rate = 0.5 (Poisson) or arrivals = "DIST"')
-        if "size" not in entry:
-            self._file.fail(("flows", name), 'a flow needs a size, such as size = "exp:mean=1"')
-        route = self._route(Key("flows", name, "route"), entry.get("route"))
-        gaps: Distribution
-        size = self._distribution(Key("flows", name, "size"), entry, Kind.SIZE)
-        count, train = (self._whole(Key("flows", name, field), entry) for field in ("count", "train"))
-        if count * train > MOST_AT_ONCE:
-            self._file.fail(("flows", name), f"count times train may be {MOST_AT_ONCE:,} at most")
-        if "arrivals" not in entry:
-            key = Key("flows", name, "rate")
-            speed = self._in_bytes(key, entry, Kind.LINK_RATE)
-            rate = speed / (train * size.mean) if speed else self._positive(key, entry["rate"], Kind.PER_SECOND)
-            gaps = Hyperexponential((entry.get("arrivals.mean", 1 / rate),))
-        else:
-            gaps = self._distribution(Key("flows", name, "arrivals"), entry, Kind.TIME)
-        if type(priority := entry.get("priority", 0)) not in (int, float) or not abs(priority) <= LARGEST:
-            self._file.fail(("flows", name, "priority"), "it should be a number; the higher goes first")
-        phase = self._phase(Key("flows", name, "phase"), entry, gaps)
-        return Flow(name, gaps, size, route, count, train, phase, float(priority))
+    def _entries(self, section: str, changes: Mapping[Key, Any]) -> list[Entry]:
+        return [
+            Entry(
+                section,
+                name,
+                changed(values, {k.field: v for k, v in changes.items() if k[:2] == (section, name)}),
+                self,
+            )
+            for name, values in self._tables[section].items()
+        ]
 
     def build(self, changes: Mapping[Key, Any], link_speed: float | None) -> Network:
         """The network with these keys set. In a physical file, a speed of 1 is `link_speed` bytes a second."""
-        tables = {section: {name: dict(entry) for name, entry in self._tables[section].items()} for section in FIELDS}
-        for key, value in changes.items():
-            entry = tables[key.section][key.name]
-            entry.pop({"rate": "arrivals", "bit_rate": "arrivals", "arrivals": "rate"}.get(key.field, ""), None)
-            entry[key.field] = _Speed(value) if key.field == "speed" and self.kind_of(key) is Kind.LINK_RATE else value
-        nodes = tuple(self._node(name, entry, link_speed) for name, entry in tables["nodes"].items())
-        flows = tuple(self._flow(name, entry) for name, entry in tables["flows"].items())
-        if sum(len(flow.route) for flow in flows) > MOST_HOPS:
+        entries = self._entries("flows", changes)
+        routes = [self._route(Key("flows", flow.name, "route"), flow.values.get("route")) for flow in entries]
+        if sum(map(len, routes)) > MOST_HOPS:
             raise InputError(f"{self._file.name}: the routes together may have {MOST_HOPS:,} hops at most")
-        return Network(nodes, flows)
+        weighted = {node for flow, route in zip(entries, routes, strict=True) if "weight" in flow for node in route}
+        nodes = [self._node(node, link_speed, k in weighted) for k, node in enumerate(self._entries("nodes", changes))]
+        flows = [read_flow(flow, route, nodes[route[0]].speed) for flow, route in zip(entries, routes, strict=True)]
+        return Network(tuple(nodes), tuple(flows))

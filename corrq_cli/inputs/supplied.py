@@ -36,7 +36,11 @@ Supplied = Ranges | Numbers | Choices
 
 def taker(parameter: Parameter, units: Iterable[str]) -> Parameter:
     """The parameter that takes values with these units: the one that they were given to, or its twin."""
-    suits_twin = {Kind.WORK: is_time_unit, Kind.PER_SECOND: is_data_unit}.get(parameter.kind, bool)
+    suits_twin = {
+        Kind.WORK: is_time_unit,
+        Kind.PER_SECOND: is_data_unit,
+        Kind.LINK_RATE: lambda unit: not is_data_unit(unit),
+    }.get(parameter.kind, bool)
     if isinstance(parameter, Number) and parameter.with_unit and any(map(suits_twin, units)):
         return parameter.with_unit
     return parameter

@@ -25,7 +25,19 @@ if TYPE_CHECKING:
     from corrq_cli.numerics.special import Array
 
 
-Method = TypeVar("Method", bound=StrEnum)
+Methods = TypeVar("Methods", bound=StrEnum)
+
+
+def as_typed(text: str, _: FileHints) -> str:
+    return text
+
+
+class Method(StrEnum):
+    """What --method takes, in the models that are exact where they can be."""
+
+    AUTO = "auto"
+    EXACT = "exact"
+    SIMULATE = "simulate"
 
 
 def _distribution(text: str, _: FileHints) -> "Amounts":
@@ -82,6 +94,9 @@ MIX = Text(
     parse=_mix,
     metavar="A@P,...",
 )
+FLOW = Text("flow", "Print this flow's rows alone.", parse=as_typed, metavar="NAME")
+MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")
+
 FAR_UNDER = 0.1
 """Of a burst."""
 MIXED_METHOD = "exact+simulate"
@@ -95,7 +110,7 @@ MEAN_RATE = replace(vocabulary.MEAN_RATE, help="Its rate on average, as 6Gbit/s.
 BURST_SIZE = Number("burst_size", "Its mean burst, as 64kB.", kind=Kind.SIZE, domain=POSITIVE)
 
 
-def method_choice(auto: Method) -> Text[Method]:
+def method_choice(auto: Methods) -> Text[Methods]:
     """--method, which takes the members of `auto`'s enum."""
     words = {method.value: method for method in type(auto)}
     return Text(
@@ -106,6 +121,9 @@ def method_choice(auto: Method) -> Text[Method]:
         choices=tuple(words),
         reported=True,
     )
+
+
+METHOD = method_choice(Method.AUTO)
 
 
 def implied(parameter: Parameter, meaning: str) -> Column:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.distributions.base import Mixture
-from corrq_cli.core.network import Network
+from corrq_cli.core.network import Flow, Network
 from corrq_cli.numerics.special import TINY, Array, upper_sums
 
 FORGOTTEN = 1e-3
@@ -60,6 +60,19 @@ def chain_memory(links: Array) -> float:
     return -math.log(FORGOTTEN) / max(float(speeds[1]), TINY) if len(speeds) > 1 else 0.0
 
 
+def lump(flow: Flow) -> float:
+    """The size of the message, the train or the burst in which a typical byte of a flow comes."""
+    size = flow.bursts.size if flow.bursts else flow.size
+    return flow.train * size.moment(2) / size.mean
+
+
+def source_memory(flow: Flow) -> float:
+    """The time for which the longest bursts of a source last, or in which its chain forgets its state."""
+    if flow.chain:
+        return chain_memory(flow.chain.hidden + flow.chain.d1)
+    return longest_service([(1.0, flow.bursts.size)]) / flow.bursts.peak if flow.bursts else 0.0
+
+
 def of_nodes(network: Network) -> list[Demands]:
     """The demands of each node, counted in the messages of the whole network."""
     rate, found = sum(flow.rate for flow in network.flows), []
@@ -71,10 +84,12 @@ def of_nodes(network: Network) -> list[Demands]:
             found.append(Demands())
             continue
         spare = math.inf if node.is_limited else node.servers * (1 - load)
+        slowing_load = load if load < 1 and not node.is_limited else 0.0
+        bursts = [lump(flow) / node.speed / (1 - slowing_load) ** 2 for flow in flows if flow.bursts]
         found.append(
             Demands(
-                load if load < 1 and not node.is_limited else 0.0,
-                rate * longest_service(services),
+                slowing_load,
+                rate * max(longest_service(services), *bursts, *map(source_memory, flows)),
                 skewness(services, spare) * math.sqrt(rate / own_rate),
             )
         )

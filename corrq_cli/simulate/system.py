@@ -7,6 +7,7 @@ import numpy as np
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete, draw_indices
+from corrq_cli.core.distributions.mixed import draw_by_kind
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
@@ -56,10 +57,8 @@ def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tu
         while len(gaps) < count:
             fresh = more()
             gaps, kinds = np.append(gaps, fresh[0]), np.append(kinds, fresh[1])
-        (before, gaps), (own, kinds), sizes = np.split(gaps, [count]), np.split(kinds, [count]), np.empty(count)
-        for kind, distribution in enumerate(services):
-            sizes[own == kind] = distribution.sample(rng, int(np.count_nonzero(own == kind)))
-        return before, sizes
+        (before, gaps), (own, kinds) = np.split(gaps, [count]), np.split(kinds, [count])
+        return before, draw_by_kind(rng, services, own)
 
     return draw
 

@@ -16,16 +16,19 @@ from functools import lru_cache
 
 import numpy as np
 
+from corrq_cli.core.arrivals import poisson_arrivals
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import ClosedForm
 from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.distributions.mixed import parts_of
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.network import Flow, Network
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.poisson import poisson_pmf
 from corrq_cli.numerics.special import TINY, Array, log_factorials, upper_sums
+from corrq_cli.solvers import textbook
 
 
 def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tuple[Array, Array]:
@@ -38,10 +41,16 @@ def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tupl
     return values, weights / weights.sum()
 
 
+def _unburst(flow: Flow) -> Flow:
+    """The flow with the sizes that its bursts are cut into."""
+    return flow.as_poisson() if flow.bursts else flow
+
+
 class Independent:
     """The baseline for one network."""
 
     def __init__(self, network: Network) -> None:
+        network = network._replace(flows=tuple(map(_unburst, network.flows)))
         self._network, self._loads, self._thinned = network, network.loads(), network.thinned()
         self._through: list[list[Flow]] = [[] for _ in network.nodes]
         for flow in network.flows:
@@ -49,9 +58,11 @@ class Independent:
                 self._through[node].append(flow)
 
     def _defined(self, node: int) -> bool:
-        """Whether the assumption makes the node a stable M/G/1 queue: one server, no buffer, and no loss upstream."""
+        """Whether the node is then a stable M/G/1 queue: one server, no buffer or weight, and no loss upstream."""
         own = self._network.nodes[node]
-        return self._loads[node] < 1 and own.servers == 1 and not own.is_limited and node not in self._thinned
+        is_limited = own.is_limited or any(flow.is_limited for flow in self._through[node]) or node in self._thinned
+        has_weights = any(level.weights for level in self._network.levels(node))
+        return self._loads[node] < 1 and own.servers == 1 and not (is_limited or has_weights)
 
     def _wait(self, index: int, flow: Flow, sizes: Array) -> Array:
         """The mean wait of a flow's messages at a node, for each size, by equation (1)."""
@@ -69,12 +80,12 @@ class Independent:
             load_up_to = np.append(0, np.cumsum((values * weights)[order])) / (other.gap * node.speed)
             ahead += load_up_to[np.searchsorted(their_ranks[order], ranks, side="left")]
             level += load_up_to[np.searchsorted(their_ranks[order], ranks, side="right")]
-        return residual / ((1 - ahead) * (1 - level))
+        return textbook.priority_wait(residual, ahead, level)
 
     def mean_delay(self, flow: Flow, nodes: Sequence[int], low: float = 0.0, high: float = math.inf) -> float:
         """The mean delay through these nodes of a flow's messages, within a bin of sizes."""
         ranked = [node for node in nodes if not self._network.nodes[node].keeps_order]
-        size = flow.size
+        size = _unburst(flow).size
         values, weights = np.array([size.mean]), np.ones(1)
         if ranked or low > 0 or high < math.inf:
             others = {other.size for node in ranked for other in self._through[node]}
@@ -117,7 +128,8 @@ def mg1_ccdf(load: float, service: Distribution, of: Quantity) -> Ccdf:
     from corrq_cli.solvers.queue.routes import route
     from corrq_cli.solvers.queue.system import System
 
-    solver = route(System(Hyperexponential((service.mean / load,)), (service,)))
+    shares, services = zip(*parts_of(service), strict=True)
+    solver = route(System(poisson_arrivals(np.array(shares) * load / service.mean), services))
     if isinstance(solver, str) or (ccdf := solver().ccdf) is None:
         raise RowError("a lognormal service has no exact distribution")
     return ccdf(of)

@@ -41,6 +41,15 @@ def mg1_wait_variance(rate: float, second_moment: float, third_moment: float, id
     return mg1_wait(rate, second_moment, idle) ** 2 + rate * third_moment / (3 * idle)
 
 
+def priority_wait(residual: float, above: Real, with_own: Real) -> Real:
+    """Cobham's mean wait of one priority in M/G/1, from the mean residual service in progress.
+
+    `above` is the load of the higher priorities, and `with_own` adds the packet's own.
+    """
+    wait: Real = residual / ((1 - above) * (1 - with_own))
+    return wait
+
+
 def gim1_root(gap_transform: Callable[[Array], Array], service: Array) -> Array:
     """1 - sigma, the probability of no wait in GI/M/1, for each mean service; NaN where the search does not close.
 

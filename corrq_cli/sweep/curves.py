@@ -105,7 +105,8 @@ class Curves:
                 outcome.faults.warnings.append(found.doubts[subject])
             outcome.put(column, rows, estimate.value)
             outcome.put(column.interval, rows, estimate.half_width)
-            outcome.sampling[column] = Sampling(found.length, float(np.max(estimate.unseen)))
+            if not found.saw_everything:
+                outcome.sampling[column] = Sampling(found.length, float(np.max(estimate.unseen)))
         if beside_exact:
             return
         for column, fact in found.facts.items():

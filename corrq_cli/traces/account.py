@@ -36,6 +36,11 @@ class Account(NamedTuple):
     """The first time in seconds, as the file counts them."""
 
     @property
+    def left_out(self) -> int:
+        """The records that --where dropped."""
+        return sum(count for reason, count in self.records.skipped.items() if reason.endswith(str(Option.WHERE)))
+
+    @property
     def _kind_of_time(self) -> str:
         reading, clock = self.reading, self.records.clock
         role = "ends" if reading.times_are_ends else "times" if reading.timing is Timing.ARRIVALS else "gaps"

@@ -53,7 +53,7 @@ def _picked(gaps: Array, packets: Packets) -> tuple[Array, Packets]:
     """Without the packets that --where leaves out. Their gaps go to the next one that stays."""
     kept = np.flatnonzero(~np.isnan(packets.sizes))
     summed = np.add.reduceat(gaps[: kept[-1] + 1], np.append(0, kept[:-1] + 1))
-    return np.append(0.0, summed[1:]), Packets(packets.coarse[kept], packets.fine[kept], packets.sizes[kept])
+    return np.append(0.0, summed[1:]), packets.take(kept)
 
 
 class _Assembly:
@@ -155,6 +155,8 @@ class _Assembly:
             raise InputError(
                 f"all the sizes in {name} are 0; check {Option.SIZE_COLUMN}, or give one with {Option.PACKET_SIZE}"
             )
+        if self._records.sorter and packets.classes is not None:
+            trace = trace._replace(groups=self._records.sorter.groups(packets.classes, self._notes))
         slot_assumed = [Option.SLOT] if trace.slot and not (reading.slot or self._records.time) else []
         return trace._replace(
             assumed_units=(*slot_assumed, *self._units.assumed), has_services=reading.sizes_are_services

@@ -1,4 +1,4 @@
-"""--where: conditions on the fields of a file's records."""
+"""Conditions on the fields of a file's records, as --where and --priority take them."""
 
 import ipaddress
 import operator
@@ -27,6 +27,8 @@ _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
 _NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][+-]?\d{1,3})?")
 _HEXADECIMAL = re.compile(r"(?i)(0x)?[0-9a-f]{1,64}")
 _WITH_PORT = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3})[:.]\d{1,5}|\[([\da-fA-F:.]+)\]:\d{1,5}")
+CUT_OFF = "?"
+"""The value of a capture's field that lies past the captured bytes."""
 MOST_COUNTED, MOST_LISTED = 10_000, 6
 
 
@@ -62,6 +64,8 @@ class Condition(NamedTuple):
     sign: str
     value: str
     values: Values = Values.PLAIN
+    option: Option = Option.WHERE
+    """The option that gave it."""
 
     def _as_number(self, text: str) -> Decimal | None:
         if self.values is Values.HEXADECIMAL:
@@ -85,14 +89,19 @@ class Condition(NamedTuple):
         if wanted is None or not cell:
             return bool(cell) and _COMPARISONS[self.sign](cell, self.value)
         if found is None:
-            raise InputError(f"is not a number, which {Option.WHERE} {self.field}{self.sign}{self.value} needs")
+            raise InputError(f"is not a number, which {self.option} {self.field}{self.sign}{self.value} needs")
         return _COMPARISONS[self.sign](found, wanted)
 
 
-def condition(text: str) -> Condition:
+def condition(text: str, option: Option = Option.WHERE) -> Condition:
     if not (match := re.fullmatch(r"\s*([^=!<>]+?)\s*(!=|<=|>=|==|[=<>])\s*(.*?)\s*", text)):
         raise InputError("it should be NAME=VALUE, or the same with !=, < or >, such as dport=443 or 'size>100'")
-    return Condition(match[1], "=" if match[2] == "==" else match[2], match[3])
+    return Condition(match[1], "=" if match[2] == "==" else match[2], match[3], option=option)
+
+
+def commonest(counts: Counter[str]) -> str:
+    """The commonest values of a field, each with its count."""
+    return ", ".join(f"{quoted(cell) if cell else 'none'} ({n:,})" for cell, n in counts.most_common(MOST_LISTED))
 
 
 class Filter:
@@ -132,8 +141,5 @@ class Filter:
             return
         error = InputError(f"nothing in {name} meets {Option.WHERE}. The commonest values are:")
         for field, seen in dict(zip((one.field for one in self.conditions), self._seen, strict=True)).items():
-            listed = (
-                f"{quoted(cell) if cell else 'none'} ({count:,})" for cell, count in seen.most_common(MOST_LISTED)
-            )
-            error.add_note(f"    {field}: {', '.join(listed)}")
+            error.add_note(f"    {field}: {commonest(seen)}")
         raise error

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.options import Option
 from corrq_cli.core.units import Kind
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.conditions import Condition
+from corrq_cli.traces.groups import Sorter
 
 MOST_PACKETS = 100_000_000
 EXACT_DIGITS, BILLION = 15, 10**9
@@ -56,6 +58,18 @@ class Reading(NamedTuple):
     """`size_column` holds durations, and `size_unit` is one of time; or the ends give them."""
     frame_overhead: float = 0.0
     where: tuple[Condition, ...] = ()
+    by: str | None = None
+    priorities: tuple[Condition, ...] = ()
+
+    @property
+    def tested_fields(self) -> list[tuple[str, Option]]:
+        """Those that pick the packets and then those that sort them, each with the option that names it."""
+        by = [(self.by, Option.BY)] if self.by else []
+        return [
+            *((one.field, one.option) for one in self.where),
+            *by,
+            *((one.field, one.option) for one in self.priorities),
+        ]
 
     @property
     def needs_sizes(self) -> bool:
@@ -112,6 +126,12 @@ class Packets(NamedTuple):
     """NaN for a packet that --where leaves out, but whose gap still counts."""
     size_rests: Array | None = None
     """For counter readings, which can have 20 digits, the part that `sizes` leaves out."""
+    classes: Array | None = None
+    """What a `Sorter` made of each."""
+
+    def take(self, chosen: Array) -> "Packets":
+        rests, classes = (None if part is None else part[chosen] for part in (self.size_rests, self.classes))
+        return Packets(self.coarse[chosen], self.fine[chosen], self.sizes[chosen], rests, classes)
 
 
 class Records(NamedTuple):
@@ -127,6 +147,7 @@ class Records(NamedTuple):
     """For dates that show it, what their seconds lack to count from 1970."""
     is_in_utc: bool = False
     columns: Sequence[ColumnUse] = ()
+    sorter: Sorter | None = None
 
 
 class Collector:
@@ -147,6 +168,6 @@ class Collector:
 
     def packets(self) -> Packets:
         """Hands over what it has gathered."""
-        coarse, fine, sizes, rests = (np.frombuffer(part) for part in self._parts)
+        coarse, fine, sizes, rests, classes = (np.frombuffer(part) for part in self._parts)
         self._parts = []
-        return Packets(coarse, fine, sizes, rests if len(rests) else None)
+        return Packets(coarse, fine, sizes, rests if len(rests) else None, classes if len(classes) else None)

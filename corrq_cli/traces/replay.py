@@ -1,4 +1,4 @@
-"""A trace through a FIFO link that starts empty. Times are in seconds."""
+"""A trace through a link that starts empty, or through a policer that starts full. Times are in seconds."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,13 +10,18 @@ from corrq_cli.core.accuracy import INPUT_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf, tail_level
 from corrq_cli.core.loops import loop
 from corrq_cli.core.units import Quantity
-from corrq_cli.numerics.special import Array
+from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.progress import task
-from corrq_cli.simulate.fifo import Fifo
+from corrq_cli.simulate.classes import ClassServers, Limits
+from corrq_cli.simulate.fifo import Fifo, LimitedFifo
+from corrq_cli.simulate.round_robin import Rounds
 from corrq_cli.simulate.servers import Servers
 from corrq_cli.simulate.streams import BLOCK
 from corrq_cli.traces.slot_replay import SlotReplay
 from corrq_cli.traces.trace import Link, Summary, Trace
+
+SHORT_BLOCK, TIE_ROUNDINGS = 4096, 128
+"""With priorities, a time is a sum over a block of so many packets. Two within so many of its roundings coincide."""
 
 
 def _unlimited(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
@@ -95,9 +100,52 @@ def _shared(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
         yield waits, services
 
 
+def _policed(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
+    """A token bucket loses what a link of its rate would, with room for as many unsent bytes. It delays nothing."""
+    bucket = LimitedFifo((link.bucket or 0.0) / link.speed)
+    for start in range(0, len(trace.sizes), BLOCK):
+        own = slice(start, start + BLOCK)
+        waits = bucket.waits(trace.gaps[own] / link.scale, trace.sizes[own] / link.speed)
+        yield 0 * waits, np.zeros(len(waits))
+
+
+def _by_priority(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
+    """A packet may wait through many blocks, so the waits come only at the end."""
+    assert trace.groups
+    count, ranks, waits = len(trace.sizes), np.array(trace.groups.ranks, dtype=float), np.empty(len(trace.sizes))
+    limits = Limits.of([(None, None), (link.packets, link.bytes)])
+    servers, longest = ClassServers(link.servers, limits, Rounds.of([0.0], [0])), float(trace.sizes.max())
+    start, waiting, times = 0, np.zeros(0, dtype=np.int64), np.zeros(0)
+    while start < count:
+        stop = min(start + max(SHORT_BLOCK, len(waiting)), count)
+        # Packets that come at one time stay in one block, since the server chooses among them all.
+        while stop < count and trace.gaps[stop] == 0:
+            stop += 1
+        own = np.append(waiting, np.arange(start, stop))
+        sizes = trace.sizes[own]
+        # A gap longer than all the work in sight empties the queue anyhow, and cutting it keeps the times small.
+        all_the_work = (float(sizes.sum()) + longest) / link.speed
+        gaps = np.minimum(trace.gaps[start + 1 : stop + 1] / link.scale, all_the_work)
+        arrivals = np.cumsum(np.append(0.0, gaps))
+        horizon = float(arrivals[-1]) + (2 * all_the_work if stop == count else 0.0)
+        times, tie = np.append(times, arrivals[: stop - start]), TIE_ROUNDINGS * EPSILON * float(arrivals[-1])
+        starts, _ = servers.schedule(
+            times, sizes / link.speed, sizes, np.zeros_like(own), ranks[trace.groups.classes[own]], horizon, tie
+        )
+        waits[own] = np.where(starts - times <= tie, 0.0, starts - times)
+        start, waiting, times = stop, own[np.isinf(starts)], times[np.isinf(starts)] - horizon
+    for start in range(0, count, BLOCK):
+        yield waits[start : start + BLOCK], trace.sizes[start : start + BLOCK] / link.speed
+
+
 def packets(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
     """Each packet's wait, or NaN if it is lost, and its service time; a block at a time."""
-    replay = _shared if link.servers > 1 else _unlimited if link.packets == link.bytes == math.inf else _limited
+    if link.bucket is not None:
+        replay = _policed
+    elif trace.groups and trace.groups.priorities:
+        replay = _by_priority
+    else:
+        replay = _shared if link.servers > 1 else _unlimited if link.packets == link.bytes == math.inf else _limited
     with task("replaying", len(trace.sizes), is_loop=True) as current:
         for waits, services in replay(trace, link):
             current.done += len(waits)

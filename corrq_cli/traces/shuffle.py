@@ -27,6 +27,9 @@ def _permuted(values: Array, stream: str, fixed: int) -> Array:
 
 
 def shuffled(trace: Trace) -> Trace:
+    """A packet keeps its group along with its size."""
     with ThreadPoolExecutor(1) as helper:
         gaps = helper.submit(_permuted, trace.gaps, "gaps", 1)
-        return trace._replace(sizes=_permuted(trace.sizes, "sizes", 0), gaps=gaps.result())
+        if groups := trace.groups:
+            groups = groups._replace(classes=_permuted(groups.classes, "sizes", 0).astype(groups.classes.dtype))
+        return trace._replace(sizes=_permuted(trace.sizes, "sizes", 0), gaps=gaps.result(), groups=groups)

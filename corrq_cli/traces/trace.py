@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from corrq_cli.core.options import Option
 from corrq_cli.numerics.special import Array
+from corrq_cli.traces.groups import Groups
 
 BLOCK = 1 << 15
 
@@ -20,6 +21,7 @@ class Trace(NamedTuple):
     """The options that would name the units which its file left to be assumed."""
     has_services: bool = False
     """The sizes are service times in seconds, which a link of speed 1 serves."""
+    groups: Groups | None = None
 
     @property
     def duration(self) -> float:
@@ -35,6 +37,8 @@ class Link(NamedTuple):
     servers: int = 1
     scale: float = 1.0
     """The packets arrive so much faster."""
+    bucket: float | None = None
+    """The depth in bytes of a policer, which takes the place of the queue."""
 
 
 class Summary(NamedTuple):

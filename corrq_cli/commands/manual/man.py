@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from corrq_cli import __version__
 from corrq_cli.commands.click_command import ClickCommand
-from corrq_cli.commands.command import Groups, ModelCommand, by_name
+from corrq_cli.commands.command import Groups, ModelCommand, by_name, usage
 from corrq_cli.commands.overview import DESCRIPTION, EXAMPLES
 from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STATUS, STD_DELAY
 from corrq_cli.core.wording import example_lines
@@ -53,11 +53,11 @@ def _entries(entries: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def _page(
-    name: str, summary: str, usage: str, sections: dict[str, list[str]], examples: Sequence[str], see: Sequence[str]
+    name: str, summary: str, synopsis: str, sections: dict[str, list[str]], examples: Sequence[str], see: Sequence[str]
 ) -> str:
     sections = {
         "NAME": [rf"{_escape(name)} \- {_escape(summary[0].lower() + summary[1:].rstrip('.'))}"],
-        "SYNOPSIS": [_escape(usage)],
+        "SYNOPSIS": [_escape(synopsis)],
         **sections,
         "EXIT STATUS": _entries(EXIT_CODES.items()),
         "EXAMPLES": [line for example in examples for line in _literal(example_lines(example, 68))][1:],
@@ -107,5 +107,4 @@ def page(built: ClickCommand) -> str:
             (COLUMNS | {column.name: column.meaning for column in interface.columns}).items()
         )
         sections["BASELINES"] = _entries(interface.baselines)
-    usage = f"corrq {command.name} {'FILE ' if command.file else ''}[OPTIONS]"
-    return _page(f"corrq-{command.name}", command.summary, usage, sections, command.examples, ["corrq"])
+    return _page(f"corrq-{command.name}", command.summary, usage(command), sections, command.examples, ["corrq"])

@@ -233,3 +233,8 @@ class Lognormal(Distribution):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return self.median * np.exp(self.sigma * rng.standard_normal(count))
+
+
+def is_exponential(distribution: Distribution) -> bool:
+    """Whether a distribution is exponential."""
+    return isinstance(distribution, Hyperexponential) and len(distribution.means) == 1

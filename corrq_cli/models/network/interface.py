@@ -6,12 +6,8 @@ from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import Axis, Repeats, Text
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import KLEINROCK
+from corrq_cli.models.shared import FLOW, KLEINROCK, as_typed
 from corrq_cli.models.vocabulary import PACKET_SIZE, synonym
-
-
-def as_typed(text: str, _: FileHints) -> str:
-    return text
 
 
 def _size_bins(text: str, _: FileHints) -> int | tuple[float, ...]:
@@ -46,7 +42,6 @@ BY_SIZE = Text(
     dimensions=1,
     metavar="BINS",
 )
-FLOW = Text("flow", "Print this flow's rows alone.", parse=as_typed, metavar="NAME")
 NODE = Text(
     "node", "Print this node's rows alone, or those of `all`.", parse=as_typed, metavar="NAME", axis=Axis.LAST_RESORT
 )

@@ -5,29 +5,28 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.accuracy import LOAD_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import ClosedForm
 from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
-from corrq_cli.core.disciplines import DISCIPLINES
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete
-from corrq_cli.core.errors import InputError, RowError, Status
+from corrq_cli.core.errors import InputError, OverwriteError, RowError, Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import TIME_UNIT
 from corrq_cli.core.model import Model, Part, Results
 from corrq_cli.core.network import Network
-from corrq_cli.core.parameters import ANY, FROM_ONE, POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text
+from corrq_cli.core.overload import Fate, fates, starved, swamped
+from corrq_cli.core.parameters import Given, Parameter, Text
 from corrq_cli.core.points import Point, Points, SolvedPoint
-from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.core.units import Quantity
 from corrq_cli.core.wording import counted, listed, nearest
-from corrq_cli.inputs.network_file import KEY, LIMITS, TWINS, Key, NetworkFile
+from corrq_cli.inputs.network_file import KEY, NetworkFile
+from corrq_cli.models.keys import Keys
 from corrq_cli.models.network.interface import (
     ARRIVED,
     BY_SIZE,
     CELL_SIZE,
-    FLOW,
     INTERFACE,
     LINK_RATE,
     LOST,
@@ -39,8 +38,8 @@ from corrq_cli.models.network.interface import (
     SIZE_BIN,
     SIZE_FROM,
     SIZE_TO,
-    as_typed,
 )
+from corrq_cli.models.shared import FLOW
 from corrq_cli.models.vocabulary import PACKET_SIZE
 from corrq_cli.numerics.special import Array, significant
 from corrq_cli.simulate.network.run import network_lengths, run
@@ -79,15 +78,18 @@ class _Row(NamedTuple):
         return route if hop == END_TO_END else route[hop : hop + 1]
 
 
-def _overload(network: Network) -> str | None:
-    """Names a node that the offered load alone shows to be unstable."""
-    thinned = network.thinned()
-    for index, (node, load) in enumerate(zip(network.nodes, network.loads(), strict=True)):
-        if load >= 1 - LOAD_ROUNDING and not node.is_limited and index not in thinned:
-            return (
-                f"node {node.name} is overloaded: its load is {load:.6g}; "
-                "raise its speed, lower its traffic or give it a buffer"
-            )
+def _overload(row: _Row) -> str | None:
+    """Why the offered loads alone show a row to be unstable."""
+    network, (f, last, _) = row.network, row.place
+    unstable = {hop for hop, fate in fates(network).items() if fate is Fate.UNSTABLE}
+    for node in swamped(network, unstable):
+        return (
+            f"node {network.nodes[node].name} is overloaded: its load is {network.loads()[node]:.6g}; "
+            "raise its speed, lower its traffic or give it a buffer"
+        )
+    for hop, node in enumerate(network.flows[f].route):
+        if (f, hop) in unstable and (hop <= last or last == END_TO_END):
+            return starved(network.flows[f], f"node {network.nodes[node].name}")
     return None
 
 
@@ -97,7 +99,7 @@ class NetworkModel(Model):
 
     def __init__(self, file: NetworkFile) -> None:
         self._file, self.physical = file, file.physical
-        self._keys: dict[Parameter, Key] = {}
+        self._keys = Keys(file)
         self._built: dict[object, Network] = {}
 
     def check(self, given: Given) -> None:
@@ -112,27 +114,7 @@ class NetworkModel(Model):
         return bool(KEY.fullmatch(name))
 
     def key(self, name: str) -> Parameter:
-        key = self._file.key(name)
-        kind = self._file.kind_of(key)
-        parameter: Parameter
-        if kind is not Kind.TEXT:
-            twin = self.key(".".join(key._replace(field=TWINS[key.field]))) if key.field in TWINS else None
-            parameter = Number(
-                name,
-                "",
-                kind=kind,
-                domain=FROM_ONE if kind is Kind.WHOLE else ANY if key.field == "priority" else POSITIVE,
-                limit=LIMITS.get(key.field),
-                is_resource=key.field in ("buffer", "buffer_bytes", "servers"),
-                with_unit=twin if isinstance(twin, Number) else None,
-            )
-        elif key.field == "discipline":
-            parameter = Text(name, "", parse=OneOf({word: word for word in DISCIPLINES}), choices=tuple(DISCIPLINES))
-        else:
-            repeats = Repeats.SWEEP if key.field == "route" else Repeats.SWEEP_WITH_RANGES
-            parameter = Text(name, "", parse=as_typed, repeats=repeats)
-        self._keys[parameter] = key
-        return parameter
+        return self._keys.parameter(name)
 
     def columns(self, given: Given) -> list[Column]:
         means = [column for mean in (MEAN_WAIT, MEAN_DELAY, LOSS) for column in (mean, mean.interval)]
@@ -144,17 +126,20 @@ class NetworkModel(Model):
         return [MEAN_WAIT if BY_SIZE in given else MEAN_DELAY]
 
     def _network(self, point: Point) -> Network:
-        changes = {key: point.values[parameter] for parameter, key in self._keys.items() if parameter in point}
+        changes = self._keys.changes(point)
         link_speed = point.get(LINK_RATE, None)
         if (identity := (link_speed, *changes.items())) not in self._built:
             try:
                 self._built = {identity: self._file.build(changes, link_speed)}
+            except OverwriteError:
+                raise
             except InputError as error:
                 raise RowError(str(error)) from error
         return self._built[identity]
 
     def described(self, point: Point, words: "Words") -> list[str]:
         network = self._network(point)
+        own_limits = any(flow.is_limited for flow in network.flows)
         limited = [node.name for node in network.nodes if node.is_limited]
         return [
             f"A simulation of the file's {counted(len(network.flows), 'flow')} through "
@@ -163,7 +148,8 @@ class NetworkModel(Model):
             f"A buffer counts the messages in service; {listed(limited[:5])}{' and others' * (len(limited) > 5)} "
             f"{'has' if len(limited) == 1 else 'have'} one."
             if limited
-            else "No queue has a limit.",
+            else "No queue has a limit." * (not own_limits),
+            "A flow's own buffer holds at each of its nodes." if own_limits else "",
         ]
 
     def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
@@ -204,7 +190,7 @@ class NetworkModel(Model):
                     f'the periodic sources of {names} have no phase, so they all start in step; phase = "random" '
                     "averages over their phases, and phase = 0 keeps them in step"
                 )
-        reasons = [_overload(row.network) for row in rows]
+        reasons = [_overload(row) for row in rows]
         faults.add(np.array([bool(reason) for reason in reasons]), Status.UNSTABLE, lambda k: str(reasons[k]))
         return np.array([np.take(row.network.loads(), row.nodes).max() for row in rows])
 
@@ -229,6 +215,8 @@ class NetworkModel(Model):
         warmup, length = network_lengths(row.network, query)
         bins = tuple(_edges(flow.size, point[BY_SIZE]) for flow in row.network.flows) if BY_SIZE in point else None
         found = run(row.network, query, bins)[row.place]
+        if found.is_unstable:
+            raise RowError(starved(row.network.flows[row.place.flow], "a node on its route"), Status.UNSTABLE)
         facts = {
             MEAN_SIZE: found.mean_size,
             MESSAGES: found.messages,

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from corrq_cli.core import interface as shared
@@ -10,7 +9,7 @@ from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import buffers, vocabulary
 from corrq_cli.models.buffers import BUFFER_BYTES
-from corrq_cli.models.shared import MG1, array_parameter, implied, method_choice, time_distribution
+from corrq_cli.models.shared import METHOD, MG1, array_parameter, implied, time_distribution
 from corrq_cli.models.vocabulary import MEAN_RATE, PACKET_SIZES, synonym
 
 if TYPE_CHECKING:
@@ -19,12 +18,6 @@ if TYPE_CHECKING:
     from corrq_cli.numerics.special import Array
 
 MOST_STATES = 200
-
-
-class Method(StrEnum):
-    AUTO = "auto"
-    EXACT = "exact"
-    SIMULATE = "simulate"
 
 
 def _rates(text: "str | Array", hints: FileHints) -> "Matrix":
@@ -116,7 +109,6 @@ BUFFER = replace(
     is_costly=True,
 )
 LINK_RATE = replace(shared.LINK_RATE, help="Each server's speed, as 10Gbit/s.", result_after=(TIME_UNIT.name,))
-METHOD = method_choice(Method.AUTO)
 
 KENDALL = Column("kendall", Kind.TEXT, "The queue in Kendall's notation, such as M/D/1/30.", Role.HEADING)
 MEAN_NUMBER = Column("mean_number", Kind.PACKETS, "The mean number present at a random time.")

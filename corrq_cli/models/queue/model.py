@@ -20,6 +20,7 @@ from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.bounded import Lossy
 from corrq_cli.models.buffers import BUFFER_BYTES, has_buffer
+from corrq_cli.models.mixed_rows import simulated_points
 from corrq_cli.models.packets import check_bits
 from corrq_cli.models.queue.interface import (
     ARRIVALS,
@@ -34,16 +35,14 @@ from corrq_cli.models.queue.interface import (
     LINK_RATE,
     LOAD,
     MEAN_NUMBER,
-    METHOD,
     RATE,
     RATES,
     SERVERS,
     SWITCHING,
     TRAFFIC,
-    Method,
 )
 from corrq_cli.models.queue.systems import link_rate, system_of
-from corrq_cli.models.shared import MG1, MIXED_METHOD
+from corrq_cli.models.shared import METHOD, MG1, Method
 from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue import bounds
@@ -214,13 +213,4 @@ class Queue(Lossy):
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
         if (solution := _solved(point)) is None:
             return self.simulate(point, query)
-        if solution.ccdf or not (query.at or query.percentiles):
-            return None
-        if point[METHOD] is Method.EXACT:
-            faults.warnings.append(
-                f"a lognormal service has no exact distribution; {METHOD.set_to('auto')} simulates it"
-            )
-            return None
-        found = self.simulate(point, query)
-        points = {column: value for column, value in found.values.items() if column not in EXACT}
-        return found._replace(values=points, facts={METHOD.column: MIXED_METHOD})
+        return None if solution.ccdf else simulated_points(self, point, query, faults)

@@ -7,6 +7,8 @@ from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Number
 from corrq_cli.core.units import Kind
 from corrq_cli.models import vocabulary
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
+from corrq_cli.models.shared import FLOW as ANY_FLOW
+from corrq_cli.models.shared import MAX_DELAY
 
 LINK_RATE = replace(shared.LINK_RATE, result_after=("load",))
 LOAD = replace(
@@ -30,13 +32,22 @@ START = Number(
     kind=Kind.TIME,
     axis=Axis.GOOD,
 )
+BUCKET = Number(
+    "bucket",
+    "A token-bucket policer in place of the queue, as 64kB. It starts full, and fills at --link-rate.",
+    kind=Kind.SIZE,
+    domain=POSITIVE,
+    needs_unit=True,
+    is_resource=True,
+)
+FLOW = replace(ANY_FLOW, help="With --by, print this group's rows alone.")
 TIME_UNIT = replace(shared.TIME_UNIT, help="The unit of the results.")
 
 SPEED = Column("link_rate", Kind.LINK_RATE, "In bits a second.")
 PACKETS = Column("packets", Kind.WHOLE, "The packets in the trace; with --counts, the slots.")
 DURATION = Column("duration", Kind.TIME, "From the first packet to the last.")
 WINDOW_LOAD = Column("window_load", Kind.NUMBER, "With --window and --load, the window's own load.")
-MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")
+FLOW_LOAD = Column("flow_load", Kind.NUMBER, "With --by and --load, the group's own load.")
 CORR_SIZE_GAP_BEFORE = Column("corr_size_gap_before", Kind.NUMBER, "The correlation of a size with the gap before it.")
 CORR_SIZE_GAP_AFTER = Column("corr_size_gap_after", Kind.NUMBER, "And with the gap after it.")
 GAP_AUTOCORRELATION = Column("gap_autocorrelation", Kind.NUMBER, "The correlation of a gap with the next.")
@@ -47,7 +58,7 @@ MG1 = Baseline("mg1", "Poisson arrivals at the same rate and the same sizes, wit
 GIM1 = Baseline("gim1", "The same gaps drawn independently, and exponential service, with no limit on the buffer.")
 
 INTERFACE = Interface(
-    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, SERVERS, SCALE, WINDOW, START, TIME_UNIT),
+    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, SERVERS, SCALE, BUCKET, FLOW, WINDOW, START, TIME_UNIT),
     (
         SPEED,
         PACKETS,
@@ -60,6 +71,7 @@ INTERFACE = Interface(
         MEAN_QUEUE.explained("With --counts, the mean backlog, in what one slot can serve."),
         AUTOCORRELATION,
         WINDOW_LOAD,
+        FLOW_LOAD,
     ),
     (SHUFFLED, MG1, GIM1),
     simulates=False,

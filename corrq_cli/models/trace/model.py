@@ -8,27 +8,32 @@ import numpy as np
 from corrq_cli.core.accuracy import LOAD_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.derived import Affine
-from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column, Role
-from corrq_cli.core.errors import InputError
+from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column, Role
+from corrq_cli.core.errors import InputError, LimitError, RowError
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.interface import AT, OF
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.model import Part, Results
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES, NO_LIMIT
-from corrq_cli.models.trace import windows
+from corrq_cli.models.shared import MAX_DELAY
+from corrq_cli.models.trace import parts
 from corrq_cli.models.trace.interface import (
     AUTOCORRELATION,
+    BUCKET,
     CORR_SIZE_GAP_AFTER,
     CORR_SIZE_GAP_BEFORE,
     DURATION,
+    FLOW,
+    FLOW_LOAD,
     GAP_AUTOCORRELATION,
     GIM1,
     INTERFACE,
     LOAD,
-    MAX_DELAY,
     PACKETS,
     SCALE,
     SERVERS,
@@ -39,25 +44,29 @@ from corrq_cli.models.trace.interface import (
     WINDOW_LOAD,
 )
 from corrq_cli.models.trace.link import TraceModel
-from corrq_cli.models.trace.windows import Windows
+from corrq_cli.models.trace.parts import Packets, Replayed
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces import replay
+from corrq_cli.traces.groups import TooManyValuesError
 from corrq_cli.traces.marginals import Marginals
 from corrq_cli.traces.shuffle import shuffled
 from corrq_cli.traces.statistics import correlation
-from corrq_cli.traces.trace import Link, Trace
+from corrq_cli.traces.trace import Link, Summary, Trace
 
 if TYPE_CHECKING:
     from corrq_cli.core.sentences import Words
 
 
 WIDEST_HALVES, FEWEST_FOR_HALVES = 2, 100
+MOST_GROUPS, FEW_GROUPS = 1000, 100
+"""The rows of --by. Past the second, they must have two packets each on average."""
+MOST_PARTS = 1_000_000
 DELAYS = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, MAX_DELAY]
 CORRELATIONS = [CORR_SIZE_GAP_BEFORE, CORR_SIZE_GAP_AFTER, GAP_AUTOCORRELATION]
 
 
 def _per_packet(trace: Trace, link: Link) -> Iterator[tuple[Array, ...]]:
-    now, done = 0.0, 0
+    now, done, groups = 0.0, 0, trace.groups
     for waits, services in replay.packets(trace, link):
         own = slice(done, done + len(waits))
         times = now + np.cumsum(trace.gaps[own]) / link.scale
@@ -69,12 +78,20 @@ def _per_packet(trace: Trace, link: Link) -> Iterator[tuple[Array, ...]]:
             waits,
             waits + services,
             np.where(np.isnan(waits), "lost", "served"),
+            *([np.array(groups.names, dtype=object)[groups.classes[own]]] if groups and groups.field else []),
         )
 
 
 class Replay(TraceModel):
     interface = INTERFACE
-    _windows: Windows | None = None
+
+    def __init__(self, trace: Trace) -> None:
+        super().__init__(trace)
+        self._groups = trace.groups.sizes() if trace.groups and trace.groups.field else None
+        """With --by, the packets in each group."""
+        self._priorities = trace.groups.priorities if trace.groups else ()
+        self._replays: dict[bool, Replayed] = {}
+        """The last of the trace itself, and of the shuffled one."""
 
     def check(self, given: Given) -> None:
         super().check(given)
@@ -86,40 +103,99 @@ class Replay(TraceModel):
             raise InputError(f"with {SERVERS}, give {BUFFER} in packets")
         if START in given and WINDOW not in given:
             raise InputError(f"{START} picks a window; add {WINDOW}, such as 1s")
+        if FLOW in given and self._groups is None:
+            raise InputError(f"{FLOW} picks a group; add {Option.BY}, with the column that tells the groups apart")
+        if BUCKET in given:
+            self._check_policer(given)
+
+    def _check_policer(self, given: Given) -> None:
+        if self.trace.slot or self.trace.has_services:
+            raise InputError(f"{BUCKET} needs packets that have sizes in bytes")
+        others = [
+            *(str(p) for p in (BUFFER, BUFFER_BYTES, SERVERS) if p in given),
+            *(str(c.option) for c in self._priorities),
+        ]
+        if others or OF in given:
+            other = others[0] if others else f"{Option.PERCENTILES} and {AT}"
+            raise InputError(f"with {BUCKET} there is a policer and no queue, so nothing waits; leave out {other}")
+
+    def refuse_too_many_groups(self) -> None:
+        """For a run that would print a row for each."""
+        count = len(self._groups or ())
+        if self._groups and self.trace.groups and (count > MOST_GROUPS or count > max(FEW_GROUPS, self.count / 2)):
+            cure = f"pick some of its {count:,} with {FLOW}, or name a column of kinds"
+            raise TooManyValuesError(str(self.trace.groups.field), self._groups, cure)
 
     def described(self, point: Point, words: "Words") -> list[str]:
+        traffic = self.traffic_in_words(point, words)
+        if BUCKET in point:
+            return [
+                f"A replay of {traffic.replace('through a link', 'through a policer')}, whose bucket holds "
+                f"{words.size(point[BUCKET])} and starts full.",
+                "A packet that finds too few tokens is lost, and none is delayed.",
+            ]
         if BUFFER in point:
             buffer = f"The buffer holds {words.number(point[BUFFER])}, counting those in service."
         elif BUFFER_BYTES in point:
             buffer = f"The buffer holds {words.size(point[BUFFER_BYTES])}, counting what is being sent."
         else:
             buffer = NO_LIMIT
-        return [f"A replay of {self.traffic_in_words(point, words)}, in order and from an empty queue.", buffer]
+        first = ", then ".join(one.field + one.sign + one.value for one in self._priorities)
+        return [
+            f"A replay of {traffic}, {'' if first else 'in order and '}from an empty queue.",
+            first and f"Those with {first} go first, but none interrupts another.",
+            buffer,
+        ]
+
+    def _has_parts(self, given: Given) -> bool:
+        return WINDOW in given or self._groups is not None
 
     def columns(self, given: Given) -> list[Column]:
-        if WINDOW in given:
-            return [*self.link_columns(), *([WINDOW_LOAD] if LOAD in given else []), PACKETS, DURATION, *DELAYS, LOSS]
-        own = [MEAN_QUEUE, *DELAYS, LOSS, AUTOCORRELATION] if self.trace.slot else [*DELAYS, LOSS, *CORRELATIONS]
+        own = [LOSS] if BUCKET in given else [*DELAYS, LOSS]
+        if self._has_parts(given):
+            own_load = [WINDOW_LOAD if WINDOW in given else FLOW_LOAD] * (LOAD in given)
+            return [*self.link_columns(), *own_load, PACKETS, DURATION, *own]
+        own = [MEAN_QUEUE, *own, AUTOCORRELATION] if self.trace.slot else [*own, *CORRELATIONS]
         return [*self.link_columns(), PACKETS, DURATION, *own]
 
+    def _has_columns(self, given: Given, baseline: Baseline) -> bool:
+        """The textbook queues have neither groups nor a policer."""
+        return WINDOW not in given and (baseline == SHUFFLED or not (self.trace.groups or BUCKET in given))
+
     def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
-        return not (baseline and WINDOW in given)
+        return baseline is None or self._has_columns(given, baseline)
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return [] if WINDOW in given else [MEAN_DELAY]
+        return [LOSS if BUCKET in given else MEAN_DELAY] * self._has_columns(given, baseline)
 
     def plotted(self, given: Given) -> list[Column]:
+        if BUCKET in given:
+            return [LOSS]
         return (
             [MEAN_DELAY, MAX_DELAY, WINDOW_LOAD if LOAD in given else LOAD.column] if WINDOW in given else [MEAN_DELAY]
         )
 
     def part_parameters(self, given: Given) -> tuple[Parameter, ...]:
-        return (START,) if WINDOW in given else ()
+        return (*[FLOW] * (self._groups is not None), *[START] * (WINDOW in given))
+
+    def _group_parts(self, point: Point) -> list[Part]:
+        if self._groups is None:
+            return [{}]
+        names = [*(name for name, _ in self._groups.most_common()), ALL]
+        if FLOW not in point:
+            return [{FLOW: name} for name in names]
+        alike = [name for name in names if name.casefold() == point[FLOW].casefold()]
+        if not alike:
+            raise RowError(f"no packet has {quoted(point[FLOW])} there{nearest(point[FLOW], names)}")
+        return [{FLOW: point[FLOW] if point[FLOW] in alike else alike[0]}]
 
     def parts(self, point: Point) -> list[Part]:
         if START in point or WINDOW not in point:
-            return [{}]
-        return [{START: start} for start in windows.starts(self.duration / point.get(SCALE, 1.0), point[WINDOW])]
+            return self._group_parts(point)
+        groups, starts = self._group_parts(point), parts.starts(self.duration / point.get(SCALE, 1.0), point[WINDOW])
+        if len(groups) * len(starts) > MOST_PARTS:
+            raise LimitError(f"this gives over {MOST_PARTS:,} rows; lengthen {WINDOW}, or pick a group with {FLOW}")
+        return [{**group, START: start} for group in groups for start in starts]
 
     def screen(self, points: Points, faults: Faults) -> Array:
         load, scale = self.check_load(points, faults), points.get(SCALE, 1.0)
@@ -133,28 +209,29 @@ class Replay(TraceModel):
                 f"{START} is past the last packet, at {faults.worded(self.duration / scale[row], Kind.TIME, row)}"
             ),
         )
-        if (load >= 1).any():
+        if (load >= 1).any() and BUCKET not in points:
             faults.warnings.append(
                 "at a load of 1 or more the result depends on the trace's length, and the baselines are empty"
             )
         return load
 
-    def _windows_of(self, point: Point) -> Windows:
-        if self._windows is None or self._windows.link != self.link(point):
-            self._windows = Windows(self.trace, self.link(point))
-        return self._windows
+    def _packets(self, point: Point, is_shuffled: bool = False) -> Packets:
+        """Those that a row is about."""
+        link = self.link(point)
+        if is_shuffled not in self._replays or self._replays[is_shuffled].link != link:
+            self._replays[is_shuffled] = Replayed(self._shuffled if is_shuffled else self.trace, link)
+        window = (point[START], point[WINDOW]) if WINDOW in point else None
+        return self._replays[is_shuffled].part(point.get(FLOW, ALL), window)
 
-    def _solve_windows(self, points: Points, faults: Faults) -> Results:
+    def _solve_parts(self, points: Points, faults: Faults) -> Results:
         rows = []
         for point in points.each():
-            replayed, window = self._windows_of(point), (point[START], point[WINDOW])
-            own = replayed.within(*window)
-            link = (replayed.link.speed, replayed.load(*window), own.stop - own.start, replayed.span(*window))
-            rows.append((*link, *replayed.summary(own)[:5]))
-        results = dict(zip((SPEED, WINDOW_LOAD, PACKETS, DURATION, *DELAYS, LOSS), np.array(rows).T, strict=True))
+            own = self._packets(point)
+            rows.append((self.link(point).speed, own.work / own.span, len(own.waits), own.span, *own.summary()[:5]))
+        results = dict(zip((SPEED, LOAD.column, PACKETS, DURATION, *DELAYS, LOSS), np.array(rows).T, strict=True))
         faults.allow_empty(~(results[LOSS] < 1), *DELAYS)
         faults.allow_empty(results[PACKETS] == 0, LOSS)
-        return results | {LOAD.column: results[WINDOW_LOAD]}
+        return results | dict.fromkeys((WINDOW_LOAD, FLOW_LOAD), results[LOAD.column])
 
     @cached_property
     def _correlations(self) -> dict[Column, float]:
@@ -168,8 +245,8 @@ class Replay(TraceModel):
         }
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        if WINDOW in points:
-            return self._solve_windows(points, faults)
+        if self._has_parts(points):
+            return self._solve_parts(points, faults)
         links = [self.link(point) for point in points.each()]
         if set(wanted) == {LOSS}:
             return {LOSS: np.array([replay.loss(self.trace, link) for link in links])}
@@ -201,8 +278,8 @@ class Replay(TraceModel):
         return results
 
     def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        if WINDOW in point:
-            return self._windows_of(point).ccdf(self._windows_of(point).within(point[START], point[WINDOW]), of)
+        if self._has_parts(point):
+            return self._packets(point).ccdf(of)
         return replay.observed(self.trace, self.link(point), of)
 
     def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
@@ -211,7 +288,10 @@ class Replay(TraceModel):
         size = Column("size", Kind.TIME if self.trace.has_services else Kind.SIZE)
         time = Column("time", Kind.TIME, role=Role.INPUT)
         columns = (time, size, Column("wait", Kind.TIME), Column("delay", Kind.TIME), Column("fate", Kind.TEXT))
-        return Listing(columns, self.count, _per_packet(self.trace, self.link(point)))
+        if FLOW in point:
+            raise InputError(f"{Option.PER_PACKET} lists every packet, each with its group, so leave out {FLOW}")
+        group = [FLOW.column] * (self._groups is not None)
+        return Listing((*columns, *group), self.count, _per_packet(self.trace, self.link(point)))
 
     @cached_property
     def _shuffled(self) -> Trace:
@@ -226,23 +306,32 @@ class Replay(TraceModel):
             baseline == SHUFFLED or not (self.trace.slot or point.get(SERVERS, 1) > 1)
         )
 
+    def _shuffled_summary(self, point: Point) -> Summary:
+        if self._has_parts(point):
+            return self._packets(point, is_shuffled=True).summary()
+        return replay.summarise(self._shuffled, self.link(point))
+
     def _baseline_delay(self, baseline: Baseline, point: Point) -> float:
         if not self._is_defined(baseline, point):
             return math.nan
         link = self.link(point)
         if baseline == SHUFFLED:
-            return replay.summarise(self._shuffled, link).delay
+            return self._shuffled_summary(point).delay
         # Faster arrivals are a slower link on a faster clock.
         delay = self._marginals.gim1_delay if baseline == GIM1 else self._marginals.mg1_delay
         return delay(link.speed / link.scale) / link.scale
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
+        if BUCKET in points:
+            return {LOSS: np.array([self._shuffled_summary(point).loss for point in points.each()])}
         return {MEAN_DELAY: np.array([self._baseline_delay(baseline, point) for point in points.each()])}
 
     def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         if not self._is_defined(baseline, point):
             return None
         link = self.link(point)
+        if self._has_parts(point):
+            return self._packets(point, is_shuffled=True).ccdf(of)
         if baseline == SHUFFLED:
             return replay.observed(self._shuffled, link, of)
         ccdf = (self._marginals.gim1_ccdf if baseline == GIM1 else self._marginals.mg1_ccdf)(

@@ -13,15 +13,15 @@ import numpy as np
 
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete, constant
-from corrq_cli.core.network import RANDOM, Network
+from corrq_cli.core.network import RANDOM, Flow, Network
+from corrq_cli.core.overload import Hop
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.simulate.streams import BLOCK
 
-Hop = tuple[int, int]
-"""A flow's index, and a place on its route."""
-
 FINEST_TICK = 2.0**-44
 """Relative to a window of messages. Times of up to 512 windows are then still exact in a double."""
+LONGEST_PERIOD = 10**100
+"""In ticks. The common period of many flows can pass the range of a double."""
 TIE_WIDTH = 2.0**-46
 """Relative to a window: 64 roundings, and under a tick."""
 
@@ -61,15 +61,21 @@ class Clock:
         phases = [flow.phase if isinstance(flow.phase, float) else None for flow in network.flows]
         whole_phases = [bool(phase and self._take(constant(phase), 1.0)) for phase in phases]
         self.whole_services = {
-            (f, hop): self._take(flow.size, network.nodes[node].speed)
+            (f, hop): self._take_sizes(flow, network.nodes[node].speed)
             for f, flow in enumerate(network.flows)
             for hop, node in enumerate(flow.route)
         }
+        self.whole_bursts = [bool(flow.bursts and self._take_sizes(flow, flow.bursts.peak)) for flow in network.flows]
+        """For each flow, whether the times between the packets of a burst are whole."""
         self.tick = float(self._tick) or 1.0
         """In the network's own time."""
         nodes = tuple(node._replace(speed=node.speed * self.tick) for node in network.nodes)
         flows = tuple(
-            flow._replace(gaps=self._in_ticks(flow.gaps, whole))
+            flow._replace(
+                gaps=self._in_ticks(flow.gaps, whole),
+                bursts=flow.bursts and flow.bursts._replace(peak=flow.bursts.peak * self.tick),
+                chain=flow.chain and flow.chain.faster(self.tick),
+            )
             for flow, whole in zip(network.flows, self._whole_gaps, strict=True)
         )
         flows = tuple(
@@ -90,6 +96,10 @@ class Clock:
             self._taken[distribution, speed] = tick is not None
         return self._taken[distribution, speed]
 
+    def _take_sizes(self, flow: Flow, speed: float) -> bool:
+        """Whether the tick divides the times of a flow's messages at this speed, those that end a burst included."""
+        return self._take(flow.size, speed) and (flow.bursts is None or self._take(flow.bursts.size, speed))
+
     def _in_ticks(self, gaps: Distribution, whole: bool) -> Distribution:
         """The distribution of a time in ticks, with its values exact if they are `whole`."""
         if whole and isinstance(gaps, Discrete):
@@ -108,14 +118,13 @@ class Clock:
         grain = 2.0 ** math.floor(math.log2(self._finest / self.tick))
         return math.floor(time / grain) * grain
 
-    def repeats_within(self, messages: float) -> bool:
-        """Whether nothing is random, and the arrivals repeat themselves after at most so many messages."""
+    @property
+    def repeats_after(self) -> float:
+        """The messages after which the arrivals repeat themselves; infinity if anything is random."""
         flows = self.network.flows
-        if any(flow.phase == RANDOM for flow in flows):
-            return False
-        distributions = [distribution for flow in flows for distribution in (flow.gaps, flow.size)]
         if not all(self._whole_gaps) or not all(
-            isinstance(distribution, Discrete) and len(distribution.values) == 1 for distribution in distributions
+            f.is_periodic and f.has_fixed_sizes and f.phase != RANDOM for f in flows
         ):
-            return False
-        return math.lcm(*(int(flow.gaps.mean) for flow in flows)) <= messages / (self._rate * self.tick)
+            return math.inf
+        period = math.lcm(*(int(flow.gaps.mean) for flow in flows))
+        return round(period * self._rate * self.tick) if period < LONGEST_PERIOD else math.inf

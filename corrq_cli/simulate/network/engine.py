@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from corrq_cli.core.network import Network
+from corrq_cli.core.overload import Hop
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.network.clock import Hop
 
 NONE = np.zeros(0)
 
@@ -56,6 +56,9 @@ class Engine(Protocol):
 
     def advance(self, window: Window) -> dict[Hop, Passage]:
         """Run to the window's horizon, and then call that time 0."""
+
+    def close(self, hop: Hop, is_closed: bool) -> None:
+        """Turn away all that comes to a hop of a node that `has_classes`, or cease to."""
 
     def remaining(self) -> dict[Hop, int]:
         """The messages waiting or in service."""

@@ -15,6 +15,7 @@ from heapq import heapify, heappop, heappush, heapreplace
 
 from corrq_cli.core.loops import loop
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.round_robin import fresh_round, next_turn
 
 COMING, WAITING, LEAVING, GONE = range(4)
 
@@ -25,7 +26,12 @@ COMING, WAITING, LEAVING, GONE = range(4)
     "hops",
     "serials",
     "waited",
+    "turns",
+    "credits",
+    "last_turns",
+    "current_turns",
     "free_times",
+    "earliest",
     "choice_times",
     "choice_serials",
     "served",
@@ -42,6 +48,7 @@ def run_events(
     serials: Array,
     waited: Array,
     sizes: Array,
+    turns: Array,
     first_ranks: Array,
     # The rank of a message at a hop is ranks[first_ranks[message] + hop].
     ranks: Array,
@@ -49,14 +56,25 @@ def run_events(
     nodes: Array,
     is_last: Array,
     is_whole: Array,
+    own_messages: Array,
+    own_bytes: Array,
+    # The hop's place in the `Rounds` of all the nodes, which follow one another.
+    places: Array,
     served: Array,
     # Each hop has its own part of the log, and this is where that goes on.
     log_ends: Array,
+    quanta: Array,
+    levels: Array,
+    credits: Array,
+    last_turns: Array,
+    current_turns: Array,
     # For each node. Its servers are those of `free_times` from its `first_servers` to the next node's.
     speeds: Array,
     is_ranked: Array,
     most_messages: Array,
     most_bytes: Array,
+    # The last turn that was given before the node's busy period.
+    earliest: Array,
     choice_times: Array,
     choice_serials: Array,
     first_servers: Array,
@@ -76,23 +94,29 @@ def run_events(
     count, every_node = len(times), range(len(speeds))
     # Heaps. An event is a time, the hop that a message leaves or else ~node that chooses, a serial and the message.
     events = [(0.0, 0, 0, 0)][:0]
-    waiting = [[(0.0, 0, 0)][:0] for _ in every_node]
-    departures = [[(0.0, 0.0)][:0] for _ in every_node]
+    waiting = [[(0.0, 0, 0, 0)][:0] for _ in every_node]
+    departures = [[(0.0, 0.0, 0)][:0] for _ in every_node]
     # The top of each heap of servers is kept in `free_times` too, which is all that a lone server needs.
     free = [[free_times[k] for k in range(first_servers[node], first_servers[node + 1])] for node in every_node]
     held = [0.0 for _ in every_node]
     is_limited = [min(most_messages[node], most_bytes[node]) < math.inf for node in every_node]
+    own_present, own_held = [0 for _ in nodes], [0.0 for _ in nodes]
+    for hop, node in enumerate(nodes):
+        is_limited[node] |= min(own_messages[hop], own_bytes[hop]) < math.inf
+    # A round has a turn for every hop.
+    latest = max(last_turns)
 
     coming = 0
     while coming < count and states[coming] != COMING:
         hop = hops[coming]
         held[nodes[hop]] += sizes[coming]
+        own_present[hop], own_held[hop] = own_present[hop] + 1, own_held[hop] + sizes[coming]
         if states[coming] == WAITING:
-            heappush(waiting[nodes[hop]], (ranks[first_ranks[coming] + hop], serials[coming], coming))
+            heappush(waiting[nodes[hop]], (ranks[first_ranks[coming] + hop], turns[coming], serials[coming], coming))
         else:
             events.append((times[coming], hop, serials[coming], coming))
             if is_limited[nodes[hop]]:
-                heappush(departures[nodes[hop]], (times[coming], sizes[coming]))
+                heappush(departures[nodes[hop]], (times[coming], sizes[coming], hop))
         coming += 1
     for node in every_node:
         if choice_times[node] < math.inf:
@@ -121,8 +145,9 @@ def run_events(
 
         if hop < 0:
             node = ~hop
-            message = heappop(waiting[node])[2]
+            message = heappop(waiting[node])[3]
             time, hop = times[message], hops[message]
+            current_turns[levels[places[hop]]] = turns[message]
             choice_times[node] = math.inf
         else:
             node = nodes[hop]
@@ -130,20 +155,37 @@ def run_events(
             if is_limited[node]:
                 leaving = departures[node]
                 while len(leaving) > 0 and leaving[0][0] <= time + tie:
-                    held[node] -= heappop(leaving)[1]
+                    _, size, gone = heappop(leaving)
+                    held[node] -= size
+                    own_present[gone], own_held[gone] = own_present[gone] - 1, own_held[gone] - size
                 present = len(leaving) + len(waiting[node])
                 if present == 0:
                     held[node] = 0.0
-                if present >= most_messages[node] or held[node] + sizes[message] > most_bytes[node]:
+                if (
+                    present >= most_messages[node]
+                    or own_present[hop] >= own_messages[hop]
+                    or held[node] + sizes[message] > most_bytes[node]
+                    or own_held[hop] + sizes[message] > own_bytes[hop]
+                ):
                     states[message] = GONE
                     k = log_ends[hop]
                     logged_sizes[k], logged_waits[k], logged_totals[k] = sizes[message], math.nan, waited[message]
                     log_ends[hop] += 1
                     continue
                 held[node] += sizes[message]
+                own_present[hop], own_held[hop] = own_present[hop] + 1, own_held[hop] + sizes[message]
             if is_ranked[node]:
                 states[message], times[message], serials[message] = WAITING, time, serial
-                heappush(waiting[node], (ranks[first_ranks[message] + hop], serial, message))
+                if len(waiting[node]) == 0 and time > free_times[first_servers[node]] - tie:
+                    earliest[node] = latest
+                place, turns[message] = places[hop], 0
+                if quanta[place] > 0:
+                    if current_turns[levels[place]] <= earliest[node]:
+                        current_turns[levels[place]] = fresh_round(earliest[node], len(nodes))
+                    current, size = current_turns[levels[place]], sizes[message]
+                    turns[message] = next_turn(place, size, quanta[place], current, len(nodes), credits, last_turns)
+                    latest = max(latest, turns[message])
+                heappush(waiting[node], (ranks[first_ranks[message] + hop], turns[message], serial, message))
                 if choice_times[node] == math.inf:
                     # The node chooses just after all that ties with this moment.
                     choice_times[node] = max(free_times[first_servers[node]], time) + 2 * tie
@@ -173,7 +215,7 @@ def run_events(
         else:
             heappush(events, (departure, hop, serial, message))
         if is_limited[node]:
-            heappush(departures[node], (departure, sizes[message]))
+            heappush(departures[node], (departure, sizes[message], hop))
         if is_ranked[node] and len(waiting[node]) > 0:
             choice_times[node], choice_serials[node] = max(free_times[first], time + wait) + 2 * tie, serial
             heappush(events, (choice_times[node], ~node, serial, 0))

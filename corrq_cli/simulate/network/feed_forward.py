@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.network import Network, Node
+from corrq_cli.core.overload import Hop
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.network.clock import Clock, Hop, tie_width
+from corrq_cli.simulate.classes import ClassServers, Schedule
+from corrq_cli.simulate.network.clock import Clock, tie_width
 from corrq_cli.simulate.network.engine import NONE, Passage, Window, hops_of
-from corrq_cli.simulate.network.nodes import Schedule, Server
+from corrq_cli.simulate.network.flow_classes import has_classes, servers_at
+from corrq_cli.simulate.network.nodes import Server
 
 
 class Messages(NamedTuple):
@@ -46,6 +49,16 @@ def _time_order(times: Array, tie: float) -> Array:
     return order if apart.all() else order[np.lexsort((order, np.append(0, np.cumsum(apart))))]
 
 
+def _unmerged(schedule: Schedule, order: Array, counts: list[int]) -> list[Schedule]:
+    """The schedule of each input, from that of all in this order of arrival. The inputs have so many messages."""
+    starts, ranges = np.empty(len(order)), list(pairwise(np.cumsum([0, *counts]).tolist()))
+    starts[order] = schedule.starts
+    if schedule.order is None:
+        return [Schedule(starts[low:high]) for low, high in ranges]
+    begun = order[schedule.order]
+    return [Schedule(starts[low:high], begun.compress((begun >= low) & (begun < high)) - low) for low, high in ranges]
+
+
 def node_order(network: Network) -> list[int] | None:
     """An order of the nodes that every route follows, if there is one."""
     graph: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(len(network.nodes)), ()))
@@ -59,7 +72,7 @@ def node_order(network: Network) -> list[int] | None:
 
 
 def suits(node: Node) -> bool:
-    """Whether this engine can run the node."""
+    """Whether a plain `Server` can run the node."""
     return node.buffer_bytes is None and (
         node.servers == 1 or (node.keeps_order and (node.buffer or math.inf) >= node.servers)
     )
@@ -71,7 +84,10 @@ class FeedForward:
     def __init__(self, clock: Clock, order: list[int]) -> None:
         network = clock.network
         self._clock, hops = clock, hops_of(network)
-        self._servers = [Server(node) for node in network.nodes]
+        self._servers = [
+            Server(node) if suits(node) and not has_classes(network, index) else servers_at(network, index)
+            for index, node in enumerate(network.nodes)
+        ]
         self._inputs: dict[int, list[Hop]] = {node: [] for node in order}
         for f, hop in hops:
             self._inputs[network.flows[f].route[hop]].append((f, hop))
@@ -84,38 +100,43 @@ class FeedForward:
     def remaining(self) -> dict[Hop, int]:
         return {hop: len(self._held[hop].times) + len(self._leaving[hop].times) for hop in self._held}
 
+    def close(self, hop: Hop, is_closed: bool) -> None:
+        flow = self._clock.network.flows[hop[0]]
+        if isinstance(server := self._servers[node := flow.route[hop[1]]], ClassServers):
+            server.limits.messages[self._inputs[node].index(hop)] = 0 if is_closed else flow.buffer or math.inf
+
     def _schedules(self, index: int, inputs: list[Messages], services: list[Array], horizon: float) -> list[Schedule]:
         """The schedule of each of a node's inputs, which are merged in order of time."""
         network, server, tie = self._clock.network, self._servers[index], tie_width(horizon)
-        node, ranks = network.nodes[index], None
-        if not node.keeps_order:
-            flows = [network.flows[f] for f, _ in self._inputs[index]]
-            ranks = np.concatenate([node.discipline(flow, own.sizes) for flow, own in zip(flows, inputs, strict=True)])
-        if len(inputs) == 1:
-            return [server.schedule(inputs[0].times, services[0], ranks, horizon)]
+        node, counts = network.nodes[index], [len(messages.times) for messages in inputs]
         times = np.concatenate([messages.times for messages in inputs])
-        order, starts = _time_order(times, tie), np.empty(len(times))
-        ranks = None if ranks is None else ranks[order]
-        starts[order], turns = server.schedule(times[order], np.concatenate(services)[order], ranks, horizon)
-        ranges = list(pairwise(np.cumsum([0, *(len(messages.times) for messages in inputs)]).tolist()))
-        if turns is None:
-            return [Schedule(starts[low:high]) for low, high in ranges]
-        turns = order[turns]
-        return [
-            Schedule(starts[low:high], turns.compress((turns >= low) & (turns < high)) - low) for low, high in ranges
-        ]
+        order = _time_order(times, tie) if len(inputs) > 1 else slice(None)
+
+        def merged(parts: list[Array]) -> Array:
+            return parts[0] if len(parts) == 1 else np.asarray(np.concatenate(parts)[order])
+
+        def ranks() -> Array:
+            flows = (network.flows[f] for f, _ in self._inputs[index])
+            return merged([node.discipline(flow, own.sizes) for flow, own in zip(flows, inputs, strict=True)])
+
+        if isinstance(server, ClassServers):
+            sizes, classes = merged([own.sizes for own in inputs]), np.repeat(np.arange(len(inputs)), counts)[order]
+            found = server.schedule(times[order], merged(services), sizes, classes, ranks(), horizon, tie)
+        else:
+            found = server.schedule(times[order], merged(services), None if node.keeps_order else ranks(), horizon)
+        return [found] if isinstance(order, slice) else _unmerged(found, order, counts)
 
     def _settle(
         self, hop: Hop, node: Node, messages: Messages, services: Array, schedule: Schedule, horizon: float
     ) -> tuple[Passage, Messages]:
         """What became of a hop's messages, and those that leave it within the window."""
-        tie, lost, (starts, turns) = tie_width(horizon), NOBODY, schedule
-        if node.buffer is not None:
+        tie, lost, (starts, order) = tie_width(horizon), NOBODY, schedule
+        if node.buffer is not None or order is not None:
             lost = messages.take(np.flatnonzero(np.isnan(starts)))
-        if turns is not None:
+        if order is not None:
             self._held[hop] = messages.take(np.flatnonzero(np.isinf(starts))).later(horizon)
-        if turns is not None or len(lost.times):
-            begun = np.flatnonzero(np.isfinite(starts)) if turns is None else turns
+        if order is not None or len(lost.times):
+            begun = np.flatnonzero(np.isfinite(starts)) if order is None else order
             messages, services, starts = messages.take(begun), services[begun], starts[begun]
         waits = starts - messages.times
         waits *= waits > tie

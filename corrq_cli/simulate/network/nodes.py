@@ -2,28 +2,19 @@
 
 import math
 from heapq import heappop, heappush
-from typing import NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.loops import loop
 from corrq_cli.core.network import Node
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.classes import Schedule
 from corrq_cli.simulate.fifo import reflect
 from corrq_cli.simulate.network.clock import tie_width
 from corrq_cli.simulate.servers import BufferedServer, Servers
 
 
-class Schedule(NamedTuple):
-    """When a node's messages start their service."""
-
-    starts: Array
-    """For each message: NaN if it is lost, and infinity if it has not been chosen yet."""
-    turns: Array | None = None
-    """The messages that have started, in that order; None if it is that of their arrival."""
-
-
-@loop("starts", "turns")
+@loop("starts", "order")
 def _by_rank(
     services: Array,
     times: Array,
@@ -33,9 +24,9 @@ def _by_rank(
     end: float,
     tie: float,
     starts: Array,
-    turns: Array,
+    order: Array,
 ) -> tuple[float, int]:
-    """Serve by rank until `end`, and return when the server falls free and the number of turns.
+    """Serve by rank until `end`, and return when the server falls free and the number that have started.
 
     `times` ends with one more entry, infinity.
     """
@@ -47,7 +38,7 @@ def _by_rank(
             free = time
             if free < end and times[k + 1] > free + tie:
                 # It finds the node idle, and has no rival.
-                starts[k], turns[turn] = free, k
+                starts[k], order[turn] = free, k
                 free += services[k]
                 turn, k, time = turn + 1, k + 1, times[k + 1]
                 continue
@@ -67,7 +58,7 @@ def _by_rank(
         if free >= end:
             break
         if best >= 0:
-            starts[best], turns[turn] = free, best
+            starts[best], order[turn] = free, best
             turn += 1
             free += services[best]
             best = heappop(others)[1] if len(others) > 0 else -1
@@ -112,7 +103,7 @@ class Server:
 
     def _by_rank(self, times: Array, services: Array, ranks: Array, end: float, tie: float) -> Schedule:
         """The schedule of one server that ranks its messages, up to the time `end`."""
-        starts, turns = np.full(len(times), math.inf), np.zeros(len(times), dtype=np.int64)
+        starts, order = np.full(len(times), math.inf), np.zeros(len(times), dtype=np.int64)
         buffer, times = float(self._node.buffer or math.inf), np.append(times, math.inf)
-        self._free, count = _by_rank(services, times, ranks, buffer, self._free, end, tie, starts, turns)
-        return Schedule(starts, turns[:count])
+        self._free, count = _by_rank(services, times, ranks, buffer, self._free, end, tie, starts, order)
+        return Schedule(starts, order[:count])

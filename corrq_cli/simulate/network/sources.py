@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.network.bursty import Bursty, MarkovSources, PausedBursts, TimedBursts
 from corrq_cli.simulate.network.clock import Clock, tie_width
 from corrq_cli.simulate.network.copies import Copies, Epochs
-from corrq_cli.simulate.network.engine import Window
+from corrq_cli.simulate.network.engine import NONE, Window
 
 SPARE = 1.02
 """Each flow draws a little more than its share of a window, so that one draw is nearly always enough."""
@@ -18,17 +20,28 @@ class Sources:
         rates = np.array([flow.rate for flow in self._flows])
         self._shares = rates / rates.sum()
         self.epochs, self._in_epoch = Epochs.of(clock.network), 0.0
+        self._bursty = {f: source for f in range(len(self._flows)) if (source := self._bursty_source(f))}
         self._copies = {
             f: Copies(flow, self._spacing(f), self.epochs, rng)
             for f, flow in enumerate(self._flows)
-            if flow.sources > 1 or flow.train > 1 or flow.phase
+            if (flow.sources > 1 or flow.train > 1 or flow.phase) and f not in self._bursty
         }
-        self._ahead = [
-            self._copies[f].more(1) if f in self._copies else flow.gaps.sample(rng, 1)
-            for f, flow in enumerate(self._flows)
-        ]
+        self._ahead = [NONE] * len(self._flows)
         """For each flow, the times that are drawn but not yet taken."""
+        self._sizes_ahead = dict.fromkeys(self._bursty, NONE)
+        """Their sizes, in the flows that draw the two together."""
+        for f in range(len(self._flows)):
+            self._extend(f, 1)
         self._owed = 0
+
+    def _bursty_source(self, f: int) -> Bursty | None:
+        """The source of a flow that has bursts or a chain."""
+        flow = self._flows[f]
+        if flow.bursts is None:
+            return MarkovSources(flow, flow.chain, self._rng) if flow.chain else None
+        if flow.bursts.has_pauses:
+            return PausedBursts(flow, flow.bursts, self._rng)
+        return TimedBursts(flow, flow.bursts, self._clock.whole_bursts[f], self.epochs, self._rng)
 
     def _spacing(self, f: int) -> float:
         """The time between the messages of a train: the mean service time at the flow's first node."""
@@ -39,12 +52,23 @@ class Sources:
 
     def _extend(self, f: int, count: int) -> None:
         """Draw about so many more arrival times of a flow."""
-        if f in self._copies:
-            self._ahead[f] = np.append(self._ahead[f], self._copies[f].more(count))
-            return
-        gaps = self._flows[f].gaps.sample(self._rng, count)
-        gaps[0] += self._ahead[f][-1]
-        self._ahead[f] = np.append(self._ahead[f], np.cumsum(gaps, out=gaps))
+        if f in self._bursty:
+            times, sizes = self._bursty[f].more(count)
+            self._sizes_ahead[f] = np.append(self._sizes_ahead[f], sizes)
+        elif f in self._copies:
+            times = self._copies[f].more(count)
+        else:
+            gaps = self._flows[f].gaps.sample(self._rng, count)
+            gaps[0] += self._ahead[f][-1] if len(self._ahead[f]) else 0.0
+            times = np.cumsum(gaps, out=gaps)
+        self._ahead[f] = np.append(self._ahead[f], times)
+
+    def _sizes(self, f: int, count: int) -> Array:
+        """Take the sizes of a flow's next messages."""
+        if f not in self._bursty:
+            return self._flows[f].size.sample(self._rng, count)
+        sizes, self._sizes_ahead[f] = self._sizes_ahead[f][:count], self._sizes_ahead[f][count:]
+        return sizes
 
     def _time_after(self, count: int) -> float | None:
         """The first time that is later than the first `count` messages; None if it has not been drawn yet."""
@@ -74,11 +98,13 @@ class Sources:
         entering = []
         for f, times in enumerate(self._ahead):
             cut = int(np.searchsorted(times, horizon - tie_width(horizon)))
-            entering.append((times[:cut], self._flows[f].size.sample(self._rng, cut)))
+            entering.append((times[:cut], self._sizes(f, cut)))
             self._ahead[f] = times[cut:] - horizon
             self._owed -= cut
         for copies in self._copies.values():
             copies.restart_clock(horizon)
+        for bursty in self._bursty.values():
+            bursty.restart_clock(horizon)
         if self.epochs is None:
             return Window(entering, horizon)
         length, settling = self.epochs

@@ -1,5 +1,6 @@
 """What is measured of one flow at one node, or from end to end."""
 
+import math
 from typing import NamedTuple
 
 from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, Column
@@ -10,7 +11,7 @@ from corrq_cli.simulate.batches import Mean, doubts, run_warnings
 from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.histogram import COARSE_BITS, FINE_BITS, Histogram
 
-END_TO_END = -1
+END_TO_END = EVERY_FLOW = -1
 MOST_FINE_HISTOGRAMS = 24
 """Each takes 2 MB. Larger networks get coarser ones."""
 
@@ -19,6 +20,7 @@ class Place(NamedTuple):
     """What a tally is of."""
 
     flow: int
+    """Or EVERY_FLOW, on one link."""
     hop: int
     """Or END_TO_END."""
     size_bin: int = 0
@@ -42,15 +44,19 @@ class Measured(NamedTuple):
     mean_size: float
     messages: float
     counts: Counts = Counts()
+    longest_delay: float = math.nan
+    saw_everything: bool = False
+    is_unstable: bool = False
 
 
 class Tally:
     """The running means and the histogram of one place."""
 
-    def __init__(self, query: Query, places: int, pace: float, tick: float = 1.0) -> None:
+    def __init__(self, query: Query, places: int, pace: float, tick: float = 1.0, keeps_longest: bool = False) -> None:
         """`pace` is the service time of a unit of size, and `tick` the unit of the waits that will be added."""
         self._of, self._pace, self._tick = query.of, pace, tick
         self._wait, self._delay, self._loss, self._size = Mean(), Mean(), Mean(), Mean()
+        self._longest = 0.0 if keeps_longest else math.nan
         bits = FINE_BITS if places <= MOST_FINE_HISTOGRAMS else COARSE_BITS
         self._histogram = Histogram(query, bits) if query.at or query.percentiles else None
 
@@ -65,6 +71,8 @@ class Tally:
         self._loss.add(slice_number, 0.0, count)
         if self._histogram:
             self._histogram.add(slice_number, waits if self._of is Quantity.WAIT else waits + sizes * self._pace)
+        if self._longest >= 0:
+            self._longest = float((waits + sizes * self._pace).max(initial=self._longest))
 
     def lose(self, slice_number: int, count: int) -> None:
         """Count so many lost messages in a slice."""
@@ -86,4 +94,7 @@ class Tally:
         of_run = () if saw_everything else run_warnings(self._delay, demands, length)
         own = {MEAN_WAIT: self._wait, MEAN_DELAY: self._delay, LOSS: self._loss}
         doubted = {} if saw_everything or of_run else doubts(own, demands, length)
-        return Measured(means | points, (*of_run, *warnings), doubted, mean_size, self._wait.count)
+        found = Measured(means | points, (*of_run, *warnings), doubted, mean_size, self._wait.count)
+        return found._replace(
+            longest_delay=self._longest if self._wait.count else math.nan, saw_everything=saw_everything
+        )

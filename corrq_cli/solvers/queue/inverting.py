@@ -1,5 +1,6 @@
 """What the Markov solvers share to turn the transform of a tail into a ccdf: limits, ripples and kinks."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -61,8 +62,7 @@ def kinked(
 ) -> ComputedCcdf:
     """The ccdf of a wait whose density drops, by each amount in `drops`, at a time with the distribution beside it.
 
-    An atom of such a distribution puts a kink in the tail, where inversion is slow. So a known function with the
-    opposite kinks is added to the tail, and taken off again afterwards.
+    An atom of such a distribution puts a kink in the tail, where inversion is slow.
     """
     kinks = [
         (value, probability * density)
@@ -71,18 +71,33 @@ def kinked(
         for value, probability in zip(distribution.values, distribution.probabilities, strict=True)
         if value > 0
     ]
+    return without_kinks(transform, at_zero, kinks, inverted)
+
+
+def without_kinks(
+    transform: Transform,
+    at_zero: float,
+    kinks: Sequence[tuple[float, float]],
+    inverted: Callable[[Transform, float], ComputedCcdf],
+    widest: float = math.inf,
+) -> ComputedCcdf:
+    """The ccdf of a wait whose density drops at each of these places, by the amount beside it.
+
+    A known function with the opposite kinks is added to the tail, and taken off again afterwards. It reaches at most
+    `widest` past the last kink.
+    """
     if not kinks:
         return inverted(transform, at_zero)
     places, slopes = np.array(kinks).T
-    # Each is level up to its kink, and then falls to 0 along a parabola.
-    widths = np.full(len(places), min(places.min(), at_zero / slopes.sum()))
-    heights = slopes * widths / 2
+    # Each part of it is level up to its kink, and then falls to 0 along a parabola.
+    width = min(places.min(), at_zero / slopes.sum(), widest)
+    heights = slopes * width / 2
 
     def smoothed(t: Array) -> Array:
-        before, along = t[:, None] * places, t[:, None] * widths
-        parabolas = np.where(np.abs(along) < 1e-5, 1 / 3 + along / 12, (2 * exp_remainder(along) - along**2) / along**3)
-        return np.asarray(transform(t) + (places * exp_slope(before) + np.exp(before) * widths * parabolas) @ heights)
+        along, level = t * width, exp_slope(t[:, None] * places) @ (places * heights)
+        parabola = np.where(np.abs(along) < 1e-5, 1 / 3 + along / 12, (2 * exp_remainder(along) - along**2) / along**3)
+        return np.asarray(transform(t) + level + (np.exp(t[:, None] * places) @ heights) * width * parabola)
 
-    added = ClosedForm(lambda x: np.clip(1 - (x[:, None] - places) / widths, 0, 1) ** 2 @ heights, 1.0)
+    added = ClosedForm(lambda x: np.clip(1 - (x[:, None] - places) / width, 0, 1) ** 2 @ heights, 1.0)
     whole = inverted(smoothed, at_zero + heights.sum())
     return WeightedSum([Term(1.0, whole), Term(-1.0, added)], whole.scale)

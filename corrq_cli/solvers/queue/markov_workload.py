@@ -74,6 +74,8 @@ class MarkovWorkload:
         self._transforms: dict[bytes, Array] = {}
         self._ripples: dict[float, float] = {}
         self._idle = np.zeros(0)
+        self._first_moments, self._moment_error = np.zeros(0), 0.0
+        """Each kind's part in the mean wait, and the error of their sum."""
         self._typical_delay = 0.0
         """Where the search for a percentile starts, once it is known: a larger x takes a longer series."""
 
@@ -138,6 +140,7 @@ class MarkovWorkload:
             sizes = np.array([first.sum(), half_second.sum()])
             if imbalance < MOMENT_TOLERANCE:
                 if (error * (1 - self._load) < MOMENT_TOLERANCE * sizes).all():
+                    self._first_moments, self._moment_error = first, float(error[0]) * (1 - self._load)
                     return self._solution(first, 2 * half_second)
                 if sizes[0] < FAINT_WAIT * self._load / self._chain.rate:
                     raise FaintWaitError(UNCONFIRMED)
@@ -163,6 +166,13 @@ class MarkovWorkload:
         if probability > HARDLY_IDLE * largest:
             return probability
         return abs(round(probability, IDLE_DECIMALS - math.ceil(math.log10(largest))))
+
+    def mean_wait(self, chosen: Array) -> float:
+        """The mean wait of the kinds that are marked with 1, once the queue is solved."""
+        wait = float(chosen @ self._first_moments / (chosen @ self._chain.shares))
+        if not self._moment_error < MOMENT_TOLERANCE * wait:
+            raise ConvergenceError("the solver could not confirm a relative 1e-8 for a flow that waits so little")
+        return wait
 
     def with_idle_probability(self, probability: float) -> "MarkovWorkload":
         """The queue with v given, in place of `solve`, for a chain of one state."""
@@ -219,18 +229,24 @@ class MarkovWorkload:
 
         return kinked(transform, self._load, list(zip(self._services, rates, strict=True)), self._inverted)
 
-    def ccdf(self, of: Quantity) -> ComputedCcdf:
-        """The ccdf of the wait or the delay. Given its kind, a packet's service is independent of its wait."""
-        kinds, shares = np.eye(len(self._services)), self._chain.shares
+    def ccdf(self, of: Quantity, chosen: Array | None = None) -> ComputedCcdf:
+        """The ccdf of the wait or the delay of the kinds that are marked with 1, or of all.
+
+        Given its kind, a packet's service is independent of its wait.
+        """
+        kinds = np.eye(len(self._services))
+        chosen = kinds.sum(axis=0) if chosen is None else chosen
         if of is Quantity.WAIT:
-            return self._wait(kinds.sum(axis=0))
-        smooth = np.array([not isinstance(service, Discrete) for service in self._services])
+            return self._wait(chosen)
+        weights, shares = chosen / (chosen @ self._chain.shares), self._chain.shares
+        smooth = weights * [not isinstance(service, Discrete) for service in self._services]
         no_wait = self._arrival_weights @ self._idle
         terms = [
-            Term(share, plus_atoms(self._wait(kind), service))
+            Term(weights[k] * shares[k], plus_atoms(self._wait(kinds[k]), service))
             if isinstance(service, Discrete)
-            else Term(idle, service_ccdf(service))
-            for service, kind, share, idle in zip(self._services, kinds, shares.tolist(), no_wait.tolist(), strict=True)
+            else Term(weights[k] * no_wait[k], service_ccdf(service))
+            for k, service in enumerate(self._services)
+            if chosen[k]
         ]
 
         def after_waiting(t: Array) -> Array:

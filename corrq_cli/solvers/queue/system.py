@@ -12,14 +12,9 @@ from corrq_cli.core.ccdf.closed_forms import ZERO, ClosedForm
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Term, WeightedSum
 from corrq_cli.core.distributions.base import Distribution, Mixture
-from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
+from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, is_exponential
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
-
-
-def is_exponential(distribution: Distribution) -> bool:
-    """Whether a distribution is exponential."""
-    return isinstance(distribution, Hyperexponential) and len(distribution.means) == 1
 
 
 def _letter(distribution: Distribution) -> str:

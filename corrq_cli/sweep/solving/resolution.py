@@ -39,6 +39,10 @@ def _lengthening(column: Column, target: float, found: Simulated) -> float | Non
 
 def unresolved(column: Column, target: float, found: Simulated) -> str | None:
     """Why the run that gave this answer cannot vouch for it, if it cannot."""
+    if math.isnan(found.half_width) and column.percentile is None:
+        return (
+            f"{column.name} is only the largest that this run saw, and a longer one may see more; aim at a percentile"
+        )
     if (factor := _lengthening(column, target, found)) is None:
         return None
     if math.isinf(factor):

@@ -70,9 +70,7 @@ def read(source: Source, reading: Reading) -> Records | None:
             )
         return None
     _refuse_options(source.name, reading)
-    reader = (
-        pcapng.Pcapng(source, reading.where) if start == pcapng.SECTION else pcap.Pcap(source, start, reading.where)
-    )
+    reader = pcapng.Pcapng(source, reading) if start == pcapng.SECTION else pcap.Pcap(source, start, reading)
     packets = reader.read()
     if reading.packet_size is None:
         reader.warn_of_sizes(packets.sizes)
@@ -84,4 +82,5 @@ def read(source: Source, reading: Reading) -> Records | None:
         Clock.SECONDS,
         Counter({f"packet outside {Option.WHERE}": reader.filter.left_out}),
         "packets",
+        sorter=reader.sorter,
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from corrq_cli.inputs.quantities import has_time_unit, in_bytes, quantity
 from corrq_cli.inputs.rows import Row, is_spoilt
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.conditions import Filter
+from corrq_cli.traces.groups import Sorter
 from corrq_cli.traces.readers import by_column, stamps
 from corrq_cli.traces.readers.behaviour import AMOUNT
 from corrq_cli.traces.readers.by_column import Cells, Parts
@@ -64,11 +66,19 @@ class Converter:
     """Blames the line of any cell that is not what its role needs."""
 
     def __init__(
-        self, columns: Columns, chosen: Selection, reading: Reading, decimals: Decimals, where: Filter, tested: Joined
+        self,
+        columns: Columns,
+        chosen: Selection,
+        reading: Reading,
+        decimals: Decimals,
+        where: Filter,
+        sorter: Sorter,
+        tested: Joined,
     ) -> None:
-        """`tested` has the column of each condition of the filter."""
+        """`tested` has the column of each condition of the filter, and then of each field of the sorter."""
         self._columns, self.chosen, self.reading, self.decimals = columns, chosen, reading, decimals
-        self.filter, self.tested = where, tested
+        self.filter, self._sorter, self.tested = where, sorter, tested
+        self._filtered, self._sorted = tested[: len(where.conditions)], tested[len(where.conditions) :]
         self._clock = chosen.time or chosen.end
         """The columns of the times that are kept. Without starts those are the ends, and `assembly` goes back."""
         self._has_both_ends = bool(chosen.time and chosen.end)
@@ -180,9 +190,22 @@ class Converter:
 
     def _is_picked(self, row: Row) -> bool:
         try:
-            return self.filter.passes([self._as_tested(row.cell(column)) for column in self.tested])
+            return self.filter.passes([self._as_tested(row.cell(column)) for column in self._filtered])
         except InputError as error:
-            raise self._blamed(row, self.tested, str(error)) from error
+            raise self._blamed(row, self._filtered, str(error)) from error
+
+    def _class_of(self, row: Row) -> int:
+        try:
+            return self._sorter.class_of([self._as_tested(row.cell(column)) for column in self._sorted])
+        except InputError as error:
+            raise self._blamed(row, self._sorted, str(error)) from error
+
+    def _with_classes(self, packets: Packets, tested: Callable[[int], Sequence[str]], picked: Array | None) -> Packets:
+        """`picked` says which records of the block the packets are, if they are not all."""
+        if not self._sorted:
+            return packets
+        columns = (tested(k) if picked is None else compress(tested(k), picked) for k in self._sorted)
+        return packets._replace(classes=self._sorter.classes_of([map(self._as_tested, cells) for cells in columns]))
 
     def _blamed(self, row: Row, columns: Joined, problem: str) -> InputError:
         cells = [row.cell(column) for column in columns]
@@ -195,7 +218,7 @@ class Converter:
     def _by_row(self, rows: Iterable[Row]) -> Packets:
         chosen, values = self.chosen, []
         for row in rows:
-            picked, columns = not self.tested or self._is_picked(row), self._clock
+            picked, columns = not self._filtered or self._is_picked(row), self._clock
             if not picked and self.reading.timing is Timing.ARRIVALS:
                 continue
             try:
@@ -211,9 +234,11 @@ class Converter:
                     size = self._size(_text(row.cells, columns))
             except (InputError, IndexError) as error:
                 raise self._blamed(row, columns, str(error)) from error
-            values.append(time + size)
-        coarse, fine, sizes, rests = np.array(values).reshape(-1, 4).T
-        return Packets(coarse, fine, sizes, rests if self.reading.cumulative else None)
+            values.append((*time, *size, self._class_of(row) if self._sorted and picked else 0))
+        coarse, fine, sizes, rests, classes = np.array(values).reshape(-1, 5).T
+        return Packets(
+            coarse, fine, sizes, rests if self.reading.cumulative else None, classes if self._sorted else None
+        )
 
     @property
     def takes_columns(self) -> bool:
@@ -267,8 +292,9 @@ class Converter:
 
     def _picked_columns(self, cells: Mapping[int, Cells], tested: Callable[[int], Sequence[str]]) -> Packets | None:
         offered = kept = len(next(iter(cells.values())))
-        if self.tested:
-            picked = self.filter.picks([tested(column) for column in self.tested], self._as_tested)
+        picked = None
+        if self._filtered:
+            picked = self.filter.picks([tested(column) for column in self._filtered], self._as_tested)
             cells, kept = {column: own[picked] for column, own in cells.items()}, int(picked.sum())
         zeros = np.zeros(kept)
         packets = Packets(zeros, zeros, zeros)
@@ -276,7 +302,7 @@ class Converter:
             times = self._times(cells, self._clock) if self._clock else (zeros, zeros)
             if times is None or (sizes := self._sizes(cells, times)) is None:
                 return None
-            packets = Packets(times[0], times[1], sizes)
+            packets = self._with_classes(Packets(times[0], times[1], sizes), tested, picked)
         elif not self.filter.passed:
             # By row, the filter notes which values there are, in case none ever passes.
             return None
@@ -285,16 +311,17 @@ class Converter:
 
     def picked(self, packets: Packets, tested: Callable[[int], Sequence[str]]) -> Packets | None:
         """Of a block that is numbers already, the packets that pass the filter. None if it must go by row."""
-        if not self.tested:
-            return packets
         try:
-            passes = self.filter.picks([tested(column) for column in self.tested], self._as_tested)
+            if not self._filtered:
+                return self._with_classes(packets, tested, None)
+            passes = self.filter.picks([tested(column) for column in self._filtered], self._as_tested)
+            if not ((kept := int(passes.sum())) or self.filter.passed):
+                return None
+            packets = self._with_classes(packets.take(passes), tested, passes)
         except InputError:
             return None
-        if not ((kept := int(passes.sum())) or self.filter.passed):
-            return None
         self.filter.count(kept, len(passes) - kept)
-        return Packets(packets.coarse[passes], packets.fine[passes], packets.sizes[passes])
+        return packets
 
     def convert(self, rows: Iterable[Row]) -> Packets:
         block = list(rows)

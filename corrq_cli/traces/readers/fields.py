@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import closing, suppress
 from itertools import islice
 from typing import IO
@@ -16,6 +16,7 @@ from corrq_cli.inputs.decimals import Decimals
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.conditions import Condition, Filter, Values
+from corrq_cli.traces.groups import Sorter, TooManyValuesError
 from corrq_cli.traces.readers import kinds, roles
 from corrq_cli.traces.readers.columns import Columns, Joined, Selection
 from corrq_cli.traces.readers.converter import Converter
@@ -135,7 +136,7 @@ def _origins(fields: Fields, columns: Columns, converter: Converter) -> tuple[Or
     return time, size
 
 
-def _uses(columns: Columns, decision: roles.Decision, tested: Joined) -> list[ColumnUse]:
+def _uses(columns: Columns, decision: roles.Decision, tested: Mapping[int, Option]) -> list[ColumnUse]:
     chosen, found = decision.chosen, []
     places = {"time": chosen.time, "end": chosen.end, "size": chosen.size, "service": chosen.size}
     for k in columns.filled:
@@ -143,7 +144,7 @@ def _uses(columns: Columns, decision: roles.Decision, tested: Joined) -> list[Co
         why = (
             decision.reasons[own[0]]
             if own
-            else decision.passed_over.get(k, f"{Option.WHERE} tests it" if k in tested else "")
+            else decision.passed_over.get(k, f"{tested[k]} tests it" if k in tested else "")
         )
         found.append(ColumnUse(k + 1, columns.heading(k), own, why, columns.values[k].cells[0]))
     return found
@@ -152,18 +153,26 @@ def _uses(columns: Columns, decision: roles.Decision, tested: Joined) -> list[Co
 def read_fields(fields: Fields) -> Records:
     source, reading = fields.source, fields.reading
     columns = Columns(source.name, fields.header, fields.sample, reading.date_order)
-    tested = tuple(columns.named(one.field, Option.WHERE) for one in reading.where)
-    conditions = [one._replace(values=fields.values_of(k)) for one, k in zip(reading.where, tested, strict=True)]
+    tested = tuple(columns.named(*named) for named in reading.tested_fields)
+    conditions, priorities = (
+        [one._replace(values=fields.values_of(columns.named(one.field, one.option))) for one in own]
+        for own in (reading.where, reading.priorities)
+    )
     if conditions:
-        columns = Columns(source.name, fields.header, _picked_sample(fields, conditions, tested), reading.date_order)
+        sample = _picked_sample(fields, conditions, tested[: len(conditions)])
+        columns = Columns(source.name, fields.header, sample, reading.date_order)
+    sorter = Sorter(reading.by, priorities)
     collector, where = Collector(source.name), Filter(conditions)
     try:
         decision = roles.decide(columns, reading, fields.known, source.notes)
-        converter = Converter(columns, decision.chosen, reading, Decimals(source, fields.delimiter), where, tested)
+        converter = Converter(
+            columns, decision.chosen, reading, Decimals(source, fields.delimiter), where, sorter, tested
+        )
         _check_kinds(columns, decision.chosen, fields)
         for packets in fields.blocks(converter):
             collector.add(packets)
-    except _SeveralQuantitiesError:
+            sorter.check()
+    except (_SeveralQuantitiesError, TooManyValuesError):
         raise
     except InputError as error:
         if not fields.known and (mixed := kinds.mixture(columns, None)):
@@ -176,5 +185,7 @@ def read_fields(fields: Fields) -> Records:
     times = decision.chosen.time or decision.chosen.end
     is_known = (fields.known and times == fields.known.time) or any(column in fields.in_seconds for column in times)
     clock = Clock.SECONDS if is_known and converter.clock is Clock.NUMBERS else converter.clock
-    uses = _uses(columns, decision, tested)
-    return Records(collector.packets(), time, size, clock, fields.skipped, fields.unit, *converter.calendar, uses)
+    uses = _uses(columns, decision, {k: option for k, (_, option) in zip(tested, reading.tested_fields, strict=True)})
+    return Records(
+        collector.packets(), time, size, clock, fields.skipped, fields.unit, *converter.calendar, uses, sorter
+    )

@@ -7,7 +7,6 @@ before the frame, which Wireshark keeps apart. Other link types' headers count t
 import shlex
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,9 +16,10 @@ from corrq_cli.core.wording import counted, nearest, quoted
 from corrq_cli.inputs.packing import CutShortError
 from corrq_cli.inputs.source import Source
 from corrq_cli.numerics.special import Array
-from corrq_cli.traces.conditions import Condition, Filter
+from corrq_cli.traces.conditions import CUT_OFF, Condition, Filter
+from corrq_cli.traces.groups import Sorter
 from corrq_cli.traces.readers import protocols
-from corrq_cli.traces.reading import Collector, Packets
+from corrq_cli.traces.reading import Collector, Packets, Reading
 
 LONGEST_RECORD = 1 << 24
 ETHERNET, RAW_IP, LINUX_COOKED, ERF, IPV4, IPV6, LINUX_COOKED_2 = 1, 101, 113, 197, 228, 229, 276
@@ -52,26 +52,39 @@ def conversion(source: Source) -> str:
     return f"convert it with Wireshark's editcap: editcap -F pcapng {name} converted.pcapng"
 
 
+def _field(name: str, option: Option) -> str:
+    if (field := name.lower()) not in protocols.FIELDS:
+        raise InputError(f"{option}: a capture has no field {quoted(name)}{nearest(field, protocols.FIELDS)}")
+    return field
+
+
 def _for_captures(condition: Condition) -> Condition:
-    if (field := condition.field.lower()) not in protocols.FIELDS:
-        raise InputError(
-            f"{Option.WHERE}: a capture has no field {quoted(condition.field)}{nearest(field, protocols.FIELDS)}"
-        )
-    if field == "protocol" and condition.value.isdecimal() and len(condition.value) < 4:
-        condition = condition._replace(value=protocols.PROTOCOLS.get(int(condition.value), condition.value))
+    field, value = _field(condition.field, condition.option), condition.value
+    if field == "protocol" and value.isdecimal() and len(value) < 4:
+        value = protocols.PROTOCOLS.get(int(value), value)
+    if field == "dscp":
+        value = str(protocols.DSCP_NAMES.get(value.lower(), value))
     if field in ("src", "dst", "protocol") and condition.sign not in ("=", "!="):
         raise InputError(
-            f"{Option.WHERE}: {field} takes = or !=; for a range of addresses write one such as 10.0.0.0/8"
+            f"{condition.option}: {field} takes = or !=; for a range of addresses write one such as 10.0.0.0/8"
         )
-    return condition._replace(field=field)
+    return condition._replace(field=field, value=value)
 
 
 class FrameReader(ABC):
     """Parses whole records from a buffer that is topped up a megabyte at a time."""
 
-    def __init__(self, source: Source, where: Sequence[Condition]) -> None:
-        self._source, self.filter = source, Filter([_for_captures(one) for one in where])
-        self._reads_frames = any(one.field not in ("interface", "length") for one in self.filter.conditions)
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self._source, self.filter = source, Filter([_for_captures(one) for one in reading.where])
+        self.sorter = Sorter(
+            reading.by and _field(reading.by, Option.BY), [_for_captures(one) for one in reading.priorities]
+        )
+        self.tests_fields = bool(reading.tested_fields)
+        self._reading_frames = [
+            option for field, option in reading.tested_fields if field.lower() not in ("interface", "length")
+        ]
+        self._classes: list[int] = []
+        """Of each frame in the buffer, if they are sorted."""
         self.offset = 0
         """Of the buffer's start in the file."""
         self.numbers: list[float] = []
@@ -93,20 +106,22 @@ class FrameReader(ABC):
         """Read the whole records in the data and return their length."""
 
     def is_picked(self, link_type: int, frame: bytes, interface: int, length: int) -> bool:
+        """Whether the frame passes the filter. If it does, its class is noted."""
         name = self._source.name
-        if self._reads_frames and not protocols.is_understood(link_type):
+        if self._reading_frames and not protocols.is_understood(link_type):
             raise InputError(
-                f"{name} has frames of link type {link_type}, and {Option.WHERE} reads Ethernet, Linux cooked and "
-                "raw IP; "
-                "filter it with tshark -Y first"
+                f"{name} has frames of link type {link_type}, and {self._reading_frames[0]} reads Ethernet, "
+                "Linux cooked and raw IP; export its fields with tshark first"
             )
-        fields = protocols.fields_of(link_type, frame) if self._reads_frames else {}
+        fields = protocols.fields_of(link_type, frame) if self._reading_frames else {}
         fields = {**fields, "interface": str(interface), "length": str(length)}
         cells = [fields.get(one.field, "") for one in self.filter.conditions]
-        if protocols.CUT_OFF in cells:
+        if CUT_OFF in cells:
             self._cut_off += 1
             return False
-        return self.filter.passes(cells)
+        if (passes := self.filter.passes(cells)) and self.sorter.fields:
+            self._classes.append(self.sorter.class_of([fields.get(field, "") for field in self.sorter.fields]))
+        return passes
 
     def add_unusual(
         self, link_type: int, frame: bytes, seconds: float, fraction: float, length: int, place: int
@@ -121,6 +136,7 @@ class FrameReader(ABC):
             )
             fraction = binary_fraction / 2**32
             if kind & 0x7F in _ERF_NO_PACKET:
+                del self._classes[-1:]
                 return
             self.dropped += 0 if kind & 0x7F in _ERF_COLOURED else lost
             self.interfaces.add(("ERF", frame[9] & 3))
@@ -138,8 +154,11 @@ class FrameReader(ABC):
             data += more
             used = self.parse(data)
             data, self.offset = data[used:], self.offset + used
-            collector.add(Packets(*np.array(self.numbers).reshape(-1, 3).T))
+            packets = Packets(*np.array(self.numbers).reshape(-1, 3).T)
+            collector.add(packets._replace(classes=np.array(self._classes)))
+            self.sorter.check()
             self.numbers.clear()
+            self._classes.clear()
         self.filter.check(self._source.name, self._source.notes)
         self._warn(collector.count, bool(data) or cut)
         return collector.packets()

@@ -102,7 +102,7 @@ class JsonRecords(TextFields):
         self._is_a_record_a_line = len(lines) > 2 and all(
             _RECORD.match(line) and line.rstrip().endswith("}") for line in lines[:-1]
         )
-        named = (*reading.named_columns, *(one.field for one in reading.where))
+        named = (*reading.named_columns, *(field for field, _ in reading.tested_fields))
         self._asked = [part for name in named for part in name.split(",") if not part.isdecimal()]
         self._chosen_list: str | None = None
         with closing(self._data(Counter())) as records:

@@ -1,11 +1,10 @@
 """The pcap format: a file header, and then a header before each packet."""
 
 import struct
-from collections.abc import Sequence
 
 from corrq_cli.inputs.source import Source
-from corrq_cli.traces.conditions import Condition
 from corrq_cli.traces.readers.frames import LONGEST_RECORD, FrameReader, has_own_header
+from corrq_cli.traces.reading import Reading
 
 MAGIC = {
     b"\xd4\xc3\xb2\xa1": ("<", 10**6, 16),
@@ -20,8 +19,8 @@ FILE_HEADER = 24
 
 
 class Pcap(FrameReader):
-    def __init__(self, source: Source, magic: bytes, where: Sequence[Condition]) -> None:
-        super().__init__(source, where)
+    def __init__(self, source: Source, magic: bytes, reading: Reading) -> None:
+        super().__init__(source, reading)
         self._order, self._ticks, self._header = MAGIC[magic]
         self._unpack = struct.Struct(f"{self._order}4I").unpack_from
         self._link_type = 0
@@ -36,7 +35,7 @@ class Pcap(FrameReader):
             self.link_types.add(self._link_type)
             place = FILE_HEADER
         unpack, header, ticks, numbers = self._unpack, self._header, self._ticks, self.numbers
-        unusual = has_own_header(self._link_type) or bool(self.filter.conditions)
+        unusual = has_own_header(self._link_type) or self.tests_fields
         while place + header <= end:
             seconds, fraction, kept, length = unpack(data, place)
             if kept > LONGEST_RECORD or length > LONGEST_RECORD:
@@ -51,7 +50,7 @@ class Pcap(FrameReader):
                 self.shorter_than_captured += 1
             if unusual:
                 frame = data[place + header : place + header + kept]
-                if not self.filter.conditions or self.is_picked(self._link_type, frame, 0, length):
+                if not self.tests_fields or self.is_picked(self._link_type, frame, 0, length):
                     self.add_unusual(self._link_type, frame, seconds, fraction / ticks, length, place)
             else:
                 numbers += (seconds, fraction / ticks, length)

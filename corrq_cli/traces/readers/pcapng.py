@@ -1,13 +1,13 @@
 """The pcapng format: sections of blocks, each section with its own byte order and interfaces."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.inputs.source import Source
-from corrq_cli.traces.conditions import Condition
 from corrq_cli.traces.readers.frames import LONGEST_RECORD, FrameReader, has_own_header
+from corrq_cli.traces.reading import Reading
 
 SECTION = b"\x0a\x0d\x0d\x0a"
 BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
@@ -28,8 +28,8 @@ class _Interface(NamedTuple):
 
 
 class Pcapng(FrameReader):
-    def __init__(self, source: Source, where: Sequence[Condition]) -> None:
-        super().__init__(source, where)
+    def __init__(self, source: Source, reading: Reading) -> None:
+        super().__init__(source, reading)
         self._name, self._order = source.name, "<"
         self._interfaces: list[_Interface] = []
         self._drops: dict[tuple[int, int], int] = {}
@@ -85,7 +85,7 @@ class Pcapng(FrameReader):
             found = self._options(data, options, end)
             self._drops_between_packets += sum(self._count(value) for code, value in found if code == PACKET_DROPS)
         link_type, ticks, offset = self._interfaces[number]
-        if self.filter.conditions and not self.is_picked(link_type, data[start : start + kept], number, length):
+        if self.tests_fields and not self.is_picked(link_type, data[start : start + kept], number, length):
             return
         self.link_types.add(link_type)
         self.interfaces.add(number)

@@ -40,7 +40,7 @@ class PlainTable:
         self._converter, self._delimiter, self._width, self._splits_dates = converter, delimiter, width, splits_dates
         chosen, reading = converter.chosen, converter.reading
         self._gaps = reading.timing is not Timing.ARRIVALS
-        is_special = converter.is_stamped or chosen.end or reading.cumulative or reading.where
+        is_special = converter.is_stamped or chosen.end or reading.cumulative or converter.tested
         self._has_numbers_alone = not is_special and max(len(chosen.time), len(chosen.size)) == 1
         self._by_digits = False
 

@@ -1,9 +1,11 @@
-"""The addresses and ports in a captured frame. Only --where reads them."""
+"""The addresses and ports in a captured frame. Only --where, --by and --priority read them."""
 
 import ipaddress
 from functools import lru_cache
 
-FIELDS = ("src", "dst", "sport", "dport", "protocol", "vlan", "interface", "length")
+from corrq_cli.traces.conditions import CUT_OFF
+
+FIELDS = ("src", "dst", "sport", "dport", "protocol", "dscp", "vlan", "interface", "length")
 PROTOCOLS = {1: "icmp", 2: "igmp", 6: "tcp", 17: "udp", 47: "gre", 50: "esp", 58: "icmpv6", 89: "ospf", 132: "sctp"}
 IPV4, IPV6, ARP = 0x0800, 0x86DD, 0x0806
 VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
@@ -14,9 +16,13 @@ BARE_IP = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0}
 WITH_PORTS = (6, 17, 132, 136)
 EXTENSIONS, FRAGMENT, AUTHENTICATION = (0, 43, 60), 44, 51
 """IPv6's headers between its own and the protocol's."""
-CUT_OFF = "?"
-"""The value of a field that lies past the captured bytes."""
-_NETWORK = dict.fromkeys(("src", "dst", "sport", "dport", "protocol"), CUT_OFF)
+DSCP_NAMES = {
+    "be": 0,
+    "ef": 46,
+    **{f"cs{k}": 8 * k for k in range(8)},
+    **{f"af{k}{drop}": 8 * k + 2 * drop for k in range(1, 5) for drop in range(1, 4)},
+}
+_NETWORK = dict.fromkeys(("src", "dst", "sport", "dport", "protocol", "dscp"), CUT_OFF)
 
 
 def is_understood(link_type: int) -> bool:
@@ -40,13 +46,14 @@ def _ipv4(packet: bytes) -> dict[str, str]:
     if len(packet) < 20:
         return _NETWORK
     transport = _transport(packet[9], packet[4 * (packet[0] & 15) :], not int.from_bytes(packet[6:8]) & 0x1FFF)
-    return {"src": _address(packet[12:16]), "dst": _address(packet[16:20]), **transport}
+    return {"src": _address(packet[12:16]), "dst": _address(packet[16:20]), "dscp": str(packet[1] >> 2), **transport}
 
 
 def _ipv6(packet: bytes) -> dict[str, str]:
     if len(packet) < 40:
         return _NETWORK
     ends, protocol, place, first = {"src": _address(packet[8:24]), "dst": _address(packet[24:40])}, packet[6], 40, True
+    ends["dscp"] = str(int.from_bytes(packet[:2]) >> 6 & 63)
     while first and protocol in (*EXTENSIONS, FRAGMENT, AUTHENTICATION):
         if len(header := packet[place : place + 4]) < 4:
             return _NETWORK | ends

@@ -1,0 +1,183 @@
+"""Servers whose traffic is of several classes: each with a priority, perhaps a weight, and perhaps a buffer of its own.
+
+No service is interrupted, and a buffer counts the messages in service. At equal times a departure comes first, then the
+arrivals, and only then does a server choose.
+"""
+
+import math
+from collections.abc import Iterable
+from heapq import heapify, heappop, heappush, heapreplace
+from typing import NamedTuple
+
+import numpy as np
+
+from corrq_cli.core.accuracy import SUM_ROUNDING
+from corrq_cli.core.loops import loop
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.round_robin import NO_TURN, Rounds, fresh_round, next_turn
+
+
+class Schedule(NamedTuple):
+    """When a node's messages start their service."""
+
+    starts: Array
+    """For each message: NaN if it is lost, and infinity if it has not been chosen yet."""
+    order: Array | None = None
+    """The messages that have started, in that order; None if it is that of their arrival."""
+
+
+class Limits(NamedTuple):
+    """The most that may be present: an entry for each class, and a last one for all together."""
+
+    messages: Array
+    bytes: Array
+
+    @staticmethod
+    def of(buffers: Iterable[tuple[float | None, float | None]]) -> "Limits":
+        """The limits of some buffers, each given in messages and in bytes, with None for no limit."""
+        return Limits(*np.array([[limit or math.inf for limit in buffer] for buffer in buffers], dtype=float).T.copy())
+
+
+@loop(
+    "turns",
+    "credits",
+    "last_turns",
+    "current_turns",
+    "free_times",
+    "serving",
+    "serving_sizes",
+    "starts",
+    "order",
+)
+def _by_class(
+    # For each message. The first `known` were admitted earlier, and have their `turns`.
+    services: Array,
+    times: Array,
+    sizes: Array,
+    classes: Array,
+    ranks: Array,
+    turns: Array,
+    # The `Limits` and the `Rounds`.
+    most_messages: Array,
+    most_bytes: Array,
+    quanta: Array,
+    levels: Array,
+    credits: Array,
+    last_turns: Array,
+    current_turns: Array,
+    # For each server: when it falls free, and the class and the size of its last message.
+    free_times: Array,
+    serving: Array,
+    serving_sizes: Array,
+    known: int,
+    # The last turn that was given before this busy period.
+    earliest: int,
+    end: float,
+    tie: float,
+    starts: Array,
+    order: Array,
+) -> tuple[int, int]:
+    """Serve until `end`, and return how many messages have started, and `earliest`. `times` ends with infinity."""
+    count, every = len(services), len(quanta)
+    is_limited = min(min(most_messages), min(most_bytes)) < math.inf
+    # Heaps: of the servers, of those that wait, and of the departures that the counts have yet to take in.
+    servers = [(free_times[s], s) for s in range(len(free_times))]
+    waiting = [(ranks[k], turns[k], k) for k in range(known)]
+    leaving = [(free_times[s], serving[s], serving_sizes[s]) for s in range(len(free_times))]
+    leaving.append((math.inf, serving[0], 0.0))
+    heapify(servers)
+    heapify(waiting)
+    heapify(leaving)
+    present, held = [0 for _ in most_messages], [0.0 for _ in most_messages]
+    for own, size in [(classes[k], sizes[k]) for k in range(known)] + [
+        (serving[s], serving_sizes[s]) for _, s in servers
+    ]:
+        present[own], held[own] = present[own] + 1, held[own] + size
+        present[every], held[every] = present[every] + 1, held[every] + size
+
+    k, time, started = known, times[known], 0
+    now, latest = times[max(known - 1, 0)], max(last_turns)
+    while k < count or len(waiting) > 0:
+        free, server = servers[0]
+        if len(waiting) == 0 and time > free - tie:
+            now, earliest = time, latest
+        if free > now:
+            now = free
+        while time <= now + tie:
+            own, size = classes[k], sizes[k]
+            if is_limited:
+                while leaving[0][0] <= time + tie:
+                    _, gone, its_size = heappop(leaving)
+                    present[gone], held[gone] = present[gone] - 1, held[gone] - its_size
+                    present[every], held[every] = present[every] - 1, held[every] - its_size
+                if (
+                    present[own] >= most_messages[own]
+                    or present[every] >= most_messages[every]
+                    or held[own] + size > most_bytes[own]
+                    or held[every] + size > most_bytes[every]
+                ):
+                    starts[k] = math.nan
+                    k, time = k + 1, times[k + 1]
+                    continue
+                present[own], held[own] = present[own] + 1, held[own] + size
+                present[every], held[every] = present[every] + 1, held[every] + size
+            if quanta[own] > 0:
+                if current_turns[levels[own]] <= earliest:
+                    current_turns[levels[own]] = fresh_round(earliest, every)
+                turns[k] = next_turn(own, size, quanta[own], current_turns[levels[own]], every, credits, last_turns)
+                latest = max(latest, turns[k])
+            heappush(waiting, (ranks[k], turns[k], k))
+            k, time = k + 1, times[k + 1]
+        if now >= end:
+            break
+        if len(waiting) > 0:
+            _, turn, chosen = heappop(waiting)
+            own, free = classes[chosen], now + services[chosen]
+            starts[chosen], order[started], current_turns[levels[own]] = now, chosen, turn
+            free_times[server], serving[server], serving_sizes[server] = free, own, sizes[chosen]
+            started += 1
+            heapreplace(servers, (free, server))
+            if is_limited:
+                heappush(leaving, (free, own, sizes[chosen]))
+    return started, earliest
+
+
+class ClassServers:
+    """The servers of one node, which take their messages a window of time at a time."""
+
+    def __init__(self, servers: int, limits: Limits, rounds: Rounds) -> None:
+        self.limits, self._rounds = limits._replace(bytes=limits.bytes * (1 + SUM_ROUNDING)), rounds
+        self._free = np.full(servers, -math.inf)
+        self._serving, self._serving_sizes = np.zeros(servers, dtype=np.int64), np.zeros(servers)
+        self._earliest = NO_TURN
+        self._turns: Array = np.zeros(0, dtype=np.int64)
+        """Of the messages that wait, class by class."""
+
+    def schedule(
+        self, times: Array, services: Array, sizes: Array, classes: Array, ranks: Array, horizon: float, tie: float
+    ) -> Schedule:
+        """The schedule up to the horizon, which is then called 0. Times within `tie` coincide.
+
+        The messages are in order of arrival, and begin with those that the last window left waiting.
+        """
+        known, (turns, order) = len(self._turns), np.zeros((2, len(times)), dtype=np.int64)
+        turns[np.argsort(classes[:known], kind="stable")] = self._turns
+        starts = np.full(len(times), math.inf)
+        messages = services, np.append(times, math.inf), sizes, classes, ranks, turns
+        servers = self._free, self._serving, self._serving_sizes
+        started, self._earliest = _by_class(
+            *messages,
+            *self.limits,
+            *self._rounds,
+            *servers,
+            known,
+            self._earliest,
+            horizon - 2 * tie,
+            tie,
+            starts,
+            order,
+        )
+        self._free -= horizon
+        left = np.flatnonzero(np.isinf(starts))
+        self._turns = turns[left[np.argsort(classes[left], kind="stable")]]
+        return Schedule(starts, order[:started])

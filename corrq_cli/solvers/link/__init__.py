@@ -1,0 +1,1 @@
+"""Several flows on one link: in one FIFO line, or by priority."""
