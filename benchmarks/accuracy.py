@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import buffer_draws, draws, everyday_draws, queue_draws
+from benchmarks import buffer_draws, draws, everyday_draws, link_draws, queue_draws
 from benchmarks.inprocess import rows
 
-DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS | everyday_draws.DRAWS
+DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS | everyday_draws.DRAWS | link_draws.DRAWS
 LATTICE = ("mmpp-variation", "psmp-variation", "mmpp", "filtered")
 MEANS_ALONE = ("filtered", "onoff --buffer")
 
@@ -51,9 +51,11 @@ def _error(found, true):
 
 def command_line(model, options, percentile):
     """The arguments of a draw. They ask for the percentile if the oracle has tails."""
+    named = [(name, value) for name, value in options.items() if name != "flows"]
     arguments = [
         model.split()[0],
-        *(word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))),
+        *options.get("flows", ()),
+        *(word for name, value in named if value is not None for word in (f"--{name}", str(value))),
     ]
     has_ccdf = model not in MEANS_ALONE and (
         model != "tandem" or (options["node"] == 2 and options["given-size"] is None)

@@ -19,6 +19,7 @@ CASES = ROOT / "tests/cases"
 PROCESS = [sys.executable, "-m", "corrq_cli"]
 MODELS = {name: command for name, command in COMMANDS.items() if isinstance(command, ModelCommand)}
 WORKING = {
+    "link": "--link-rate 10M 'a rate=1M size=200B' 'b rate=5M size=1kB' --flow a --simulate 1000",
     "queue": "--load 0.5 --simulate 1000",
     "proportional": "--alpha 0.5",
     "onoff": "--alpha 0.5",

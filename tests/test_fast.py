@@ -29,6 +29,8 @@ LINES = [
     f"network {RELEASED}/loop.toml {SIMULATED}",
     f"network {CASES}/ties.toml {SIMULATED}",
     f"network {CASES}/one-node.toml --set nodes.a.buffer=4 --set nodes.a.servers=1,2 {SIMULATED}",
+    f"link --link-rate 1M 'a rate=0.6M size=1kB weight=2 buffer=9' 'b rate=0.5M burst=2kB size=500B' {SIMULATED}",
+    f"network {RELEASED}/loop.toml --set flows.out.weight=2 {SIMULATED}",
     f"trace {EXAMPLES}/packets.csv --load 0.9 --buffer 20kB --percentiles 99",
     f"trace {EXAMPLES}/packets.csv --load 0.9 --servers 2 --buffer 5",
     f"trace {EXAMPLES}/packets.csv --load 0.9 --solve buffer --target loss=0.01",

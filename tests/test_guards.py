@@ -11,7 +11,8 @@ import pytest
 import corrq_cli
 from benchmarks.inprocess import forget_results
 from corrq_cli.numerics.errors import ConvergenceError
-from tests.helpers import row, run, typed
+from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
+from tests.helpers import ROOT, row, run, typed
 
 PACKAGE = Path(corrq_cli.__file__).parent
 ERRORS = {"ConvergenceError", "TooLargeError", "UnconfirmedError", "FaintWaitError"}
@@ -76,6 +77,17 @@ def nothing(patch):
     pass
 
 
+def faint_flow(patch):
+    """One flow's part in the mean wait is lost in the error of the whole."""
+    mean_wait = MarkovWorkload.mean_wait
+
+    def of_a_faint_flow(workload, chosen):
+        workload._first_moments = workload._first_moments * np.where(chosen, 1e-12, 1)
+        return mean_wait(workload, chosen)
+
+    patch.setattr(MarkovWorkload, "mean_wait", of_a_faint_flow)
+
+
 CHAIN = "mmpp --rates 0.1,0.5,2 --transitions '0.9,0.1,0;0.05,0.9,0.05;0,0.3,0.7'"
 NINE_STATES = f"mmpp --rates {typed(np.full(9, 0.9))} --transitions {typed(np.full((9, 9), 1 / 9))}"
 BURSTS = "queue --rates 0.2,1.5 --switching '0,0.02;0.1,0'"
@@ -83,6 +95,7 @@ FLUID = "fluid --link-rate 10G --peak-rate 4G --load 0.5 --burst-size 1kB --sour
 MESH = "queue --arrivals gamma:mean=1,scv=0.4 --service gamma:mean=0.7,scv=0.6"
 LINE = "queue --arrivals 1 --service gamma:mean=0.9,scv=0.01"
 GRID = "tandem --load 0.5 --method discrete --node 1"
+PRIORITIES = "link --link-rate 1M 'a rate=0.3M size=1kB priority=1' 'b rate=0.3M size=2kB' --flow b --percentiles 99"
 POOL = "queue --arrivals 1 --load 0.9 --servers 30"
 ONLY_THE_MESH = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[1:2])
 ONLY_THE_FIRST = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[:1])
@@ -217,6 +230,13 @@ FIRINGS = [
         LINE,
         ONLY_THE_FIRST,
         limit("solvers.queue.renewal.spitzer.ALIASING", 3.0),
+    ),
+    ("link/busy_period.py unstretched", PRIORITIES, limit("solvers.link.busy_period.MOST_STEPS", 2)),
+    ("link/priority.py _check_mean", PRIORITIES, changed("solvers.link.priority.unstretched", lambda z: z * 1.00001)),
+    (
+        "queue/markov_workload.py mean_wait",
+        f"link --link-rate 1G 'a traffic={ROOT}/examples/traffic/bursts.toml' 'b rate=1M size=1kB' --flow b",
+        faint_flow,
     ),
     ("fluid/queue.py _solve", FLUID, skewed("solvers.fluid.queue.np.linalg.solve", 1e-4)),
     (

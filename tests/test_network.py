@@ -9,7 +9,7 @@ from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.core.network import Flow, Network, Node
 from corrq_cli.simulate.network.clock import Clock
 from corrq_cli.simulate.network.events import Events
-from corrq_cli.simulate.network.feed_forward import FeedForward, node_order, suits
+from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
 from corrq_cli.simulate.network.sources import Sources
 from tests.helpers import CASES, ROOT, covers, near, refused, row, rows
 
@@ -33,8 +33,7 @@ def networks(draw):
         )
         for name in "abc"
     ]
-    shared = [node._replace(servers=draw(st.integers(1, 3))) for node in nodes]
-    nodes = [several if suits(several) else node for node, several in zip(nodes, shared, strict=True)]
+    nodes = [node._replace(servers=draw(st.integers(1, 3))) for node in nodes]
     # Whole gaps and sizes make ties common.
     gaps = st.sampled_from([Hyperexponential((3.0,)), constant(3.0), Discrete((0.0, 2.0, 7.0), (0.25, 0.5, 0.25))])
     sizes = st.sampled_from([Hyperexponential((0.9,)), constant(1.0), Discrete((1.0, 2.0), (0.75, 0.25))])

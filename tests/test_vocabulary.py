@@ -22,6 +22,7 @@ TAKES = {
     "filtered": "load arrival_rate mean_rate packet_size buffer",
     "mmpp-variation": "load arrival_rate mean_rate packet_size buffer",
     "psmp-variation": "load arrival_rate mean_rate packet_size buffer",
+    "link": "buffer",
     "network": "packet_size",
     "trace": "load packet_size buffer",
     "fit": "load packet_size",

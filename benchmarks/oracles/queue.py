@@ -2,9 +2,9 @@
 
 import gmpy2
 import numpy as np
-from gmpy2 import const_pi, exp, mpc, mpfr
+from gmpy2 import mpfr
 
-from benchmarks.oracles import Oracle, agreed, euler_sum
+from benchmarks.oracles import Oracle, euler_tail
 from benchmarks.oracles.finite_slots import _stationary
 from benchmarks.oracles.proportional import overhead_transform
 
@@ -64,20 +64,21 @@ def unlimited(*queue):
     )
 
 
-def two_states(moves, kinds, sizes):
+def two_states(moves, kinds, sizes, chosen=None):
     """One server. `moves` are the two rates of switching with no arrival, and `sizes` are as `overhead_transform`
-    takes."""
+    takes. The results are those of the `chosen` kinds, or of all."""
     with gmpy2.context(precision=800):
-        return _two_states(moves, kinds, sizes)
+        return _two_states(moves, kinds, sizes, chosen or range(len(kinds)))
 
 
-def _two_states(moves, kinds, sizes):
+def _two_states(moves, kinds, sizes, chosen):
     kinds = [np.array([[mpfr(rate) for rate in row] for row in kind]) for kind in kinds]
     transforms, means, _ = zip(*(overhead_transform(size, 1) for size in sizes), strict=True)
     arrivals, d0 = sum(kinds), np.array([[0, mpfr(moves[0])], [mpfr(moves[1]), 0]])
     pi = np.array([d0[1, 0] + arrivals[1, 0], d0[0, 1] + arrivals[0, 1]])
     pi, d0 = pi / pi.sum(), d0 - np.diag((d0 + arrivals).sum(axis=1))
-    rate, load = (pi @ arrivals).sum(), sum((pi @ kind).sum() * mean for kind, mean in zip(kinds, means, strict=True))
+    own = sum(kinds[k] for k in chosen)
+    rate, load = (pi @ own).sum(), sum((pi @ kind).sum() * mean for kind, mean in zip(kinds, means, strict=True))
 
     def adjugate(s):
         f = d0 + np.diag([s, s]) + sum(kind * b(s) for kind, b in zip(kinds, transforms, strict=True))
@@ -93,23 +94,16 @@ def _two_states(moves, kinds, sizes):
     def delay(s):
         matrix, determinant = adjugate(s)
         work = s * idle @ matrix / determinant
-        return sum((work @ kind).sum() * b(s) for kind, b in zip(kinds, transforms, strict=True)) / rate
+        return sum((work @ kinds[k]).sum() * transforms[k](s) for k in chosen) / rate
 
     h = mpfr("1e-30") / max(means)
     mean, square = (delay(-h) - delay(h)) / (2 * h), (delay(h) - 2 + delay(-h)) / h**2
 
-    def tail(x):
-        if x <= 0:
-            return None
-        with gmpy2.context(precision=400):
-            points = [mpc(mpfr(35), const_pi() * k) / x for k in range(900)]
-            terms = [(-1) ** k * ((1 - delay(s)) / s).real * exp(mpfr(35)) / x for k, s in enumerate(points)]
-            terms[0] /= 2
-            return agreed(euler_sum(terms[:450], 200), euler_sum(terms, 300), 1e-8)
-
     values = {
         "mean_delay": mean,
         "std_delay": gmpy2.sqrt(square - mean**2),
-        "p_no_wait": (idle @ arrivals).sum() / rate,
+        "p_no_wait": (idle @ own).sum() / rate,
     }
-    return Oracle({name: float(value) for name, value in values.items()}, lambda points: list(map(tail, points)))
+    return Oracle(
+        {name: float(value) for name, value in values.items()}, lambda points: [euler_tail(delay, x) for x in points]
+    )

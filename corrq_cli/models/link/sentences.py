@@ -1,5 +1,6 @@
 """The flows of a link in plain words."""
 
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import is_exponential
 from corrq_cli.core.network import RANDOM, Flow, Level, Network, Node
 from corrq_cli.core.sentences import Words
@@ -10,8 +11,12 @@ from corrq_cli.models.buffers import NO_LIMIT
 MOST_DESCRIBED = 6
 
 
+def _sizes(size: Distribution, words: Words) -> str:
+    return words.distribution(size, Kind.SIZE) if size.variance > 0 else f"exactly {words.size(size.mean)}"
+
+
 def _arrivals(flow: Flow, words: Words) -> str:
-    rate, sizes = words.link_rate(flow.offered / flow.sources), words.distribution(flow.size, Kind.SIZE)
+    rate, sizes = words.link_rate(flow.offered / flow.sources), _sizes(flow.size, words)
     if flow.chain:
         return f"{rate} on average, as its traffic file says ({counted(flow.chain.size, 'state')})"
     if flow.is_periodic:
@@ -25,7 +30,7 @@ def _arrivals(flow: Flow, words: Words) -> str:
         )
     if flow.bursts is None:
         return f"{rate} in packets of {sizes}, {timing}"
-    bursts = f"bursts of {words.distribution(flow.bursts.size, Kind.SIZE)} at {words.link_rate(flow.bursts.peak)}"
+    bursts = f"bursts of {_sizes(flow.bursts.size, words)} at {words.link_rate(flow.bursts.peak)}"
     return f"{rate} in {bursts}, {timing}, cut into packets of {sizes}"
 
 

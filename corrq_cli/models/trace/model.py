@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.accuracy import LOAD_ROUNDING, SUM_ROUNDING
-from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.base import Ccdf, tail_level
 from corrq_cli.core.ccdf.derived import Affine
 from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column, Role
 from corrq_cli.core.errors import InputError, LimitError, RowError
@@ -43,7 +43,7 @@ from corrq_cli.models.trace.interface import (
     WINDOW,
     WINDOW_LOAD,
 )
-from corrq_cli.models.trace.link import TraceModel
+from corrq_cli.models.trace.link import FEWEST_EVENTS, TraceModel
 from corrq_cli.models.trace.parts import Packets, Replayed
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces import replay
@@ -223,12 +223,15 @@ class Replay(TraceModel):
         window = (point[START], point[WINDOW]) if WINDOW in point else None
         return self._replays[is_shuffled].part(point.get(FLOW, ALL), window)
 
-    def _solve_parts(self, points: Points, faults: Faults) -> Results:
+    def _solve_parts(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         rows = []
         for point in points.each():
             own = self._packets(point)
             rows.append((self.link(point).speed, own.work / own.span, len(own.waits), own.span, *own.summary()[:5]))
         results = dict(zip((SPEED, LOAD.column, PACKETS, DURATION, *DELAYS, LOSS), np.array(rows).T, strict=True))
+        rarest = min((tail_level(column.percentile) for column in wanted if column.percentile), default=math.inf)
+        if WINDOW not in points and results[PACKETS].min() * rarest < FEWEST_EVENTS <= self.count * rarest:
+            faults.warnings.append(f"in some groups these percentiles rest on fewer than {FEWEST_EVENTS} packets")
         faults.allow_empty(~(results[LOSS] < 1), *DELAYS)
         faults.allow_empty(results[PACKETS] == 0, LOSS)
         return results | dict.fromkeys((WINDOW_LOAD, FLOW_LOAD), results[LOAD.column])
@@ -246,7 +249,7 @@ class Replay(TraceModel):
 
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         if self._has_parts(points):
-            return self._solve_parts(points, faults)
+            return self._solve_parts(points, faults, wanted)
         links = [self.link(point) for point in points.each()]
         if set(wanted) == {LOSS}:
             return {LOSS: np.array([replay.loss(self.trace, link) for link in links])}

@@ -45,7 +45,7 @@ from corrq_cli.solvers.link.busy_period import (
     stretched,
     unstretched,
 )
-from corrq_cli.solvers.queue.inverting import is_narrow, without_kinks
+from corrq_cli.solvers.queue.inverting import HARMONICS, is_narrow, without_kinks
 from corrq_cli.solvers.queue.markov_workload import RIPPLE_FADED
 from corrq_cli.solvers.queue.system import plus_atoms, service_ccdf
 from corrq_cli.solvers.queue.workload_matrix import WorkloadMatrix
@@ -61,6 +61,7 @@ FAR_BEYOND = 45.0
 KINKS_AT_A_TIME = 8
 """The kinks that are taken out for one x are its own group of so many, and the group on either side."""
 FAINT_RIPPLE = 1e-8
+"""Relative to the tail, of which a ripple of the frequency w from the branch point is under z* t* / w^2."""
 
 
 class PriorityWait:
@@ -133,11 +134,16 @@ class PriorityWait:
         t, (last_z, last_t) = self._decay + RIPPLE_FADED / octave, self._branch_point
         if t < last_t:
             return self._poles.highest_zero(float(unstretched(self._above, np.array([t + 0j]), last_z)[0].real))
-        # A constant service repeats the branch point at each of its harmonics, ever more faintly.
-        narrow = [service.mean for service in self._above.services if is_narrow(service)]
-        if self._above.rates and last_z * last_t * (max(narrow, default=0.0) / (2 * np.pi)) ** 2 < FAINT_RIPPLE:
+        if not self._above.rates:
             return self._poles.highest_zero(last_z)
-        return self._poles.fastest_ripple
+        # A narrow service repeats the branch point at each of its harmonics: ever more faintly, and further to the
+        # right for the traffic that is out of step with it.
+        narrow = [service.mean for service in self._above.services if is_narrow(service)]
+        lengths = np.array([length for length in (*narrow, *self._above.atoms()) if length > 0])
+        harmonics = np.outer(2 * np.pi / lengths, np.arange(1, HARMONICS + 1)).ravel()
+        lasting = stretched(self._above, last_z + 1j * harmonics).real < t
+        felt = harmonics[lasting & (last_z * last_t > FAINT_RIPPLE * harmonics**2)]
+        return max(self._poles.highest_zero(last_z), float(felt.max(initial=0.0)))
 
     def _inverted(self, transform: Transform, at_zero: float) -> ComputedCcdf:
         """The ccdf with this transform of its tail, and this tail at 0."""
