@@ -3,8 +3,11 @@
 import itertools
 import os
 import random
+import shlex
 import sys
 import tempfile
+from collections import deque
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +31,7 @@ class Model(NamedTuple):
     """If given, a size is that multiple of the gap before it."""
 
 
+BY_PRIORITY = Model({"high": (0.4, "a"), "low": (0.35, "a")}, "priority")
 VECTORISED = [
     ("one FIFO queue", Model({"main": (1, "a")}, alpha=0.8), 50_000_000, 500),
     ("two FIFO nodes in a line", Model(LINE), 10_000_000, 200),
@@ -36,11 +40,17 @@ VECTORISED = [
 LOOPS = [
     ("a line, shortest first", Model(LINE, "spt"), 15),
     ("a line with buffers of 5", Model(LINE, buffer=5), 15),
-    ("two flows by priority", Model({"high": (0.4, "a"), "low": (0.35, "a")}, "priority"), None),
+    ("two flows by priority", BY_PRIORITY, None),
     ("one queue with 4 servers", Model({"main": (3, "a")}, servers=4), None),
     ("a line with 4 servers at each node", Model({"main": (3, "ab")}, servers=4), None),
     ("two routes that loop", Model(LOOP), None),
 ]
+LINKS = {
+    "`link`: bursts in one line": "'a count=4 rate=1.2bit/s burst=20B peak=16 size=1B'",
+    "`link`: two priorities": "'a rate=0.4/s size=exp:mean=1B priority=1' 'b rate=0.35/s size=exp:mean=1B'",
+    "`link`: two weights": "'a rate=0.4/s size=exp:mean=1B weight=3' 'b rate=0.35/s size=exp:mean=1B weight=1'",
+}
+"""On a link of one byte a second."""
 COMPILED_TARGET = 150
 
 
@@ -74,6 +84,63 @@ def simpy_delay(model):
     return sum(first) / len(first)
 
 
+def simpy_bursts():
+    """The mean delay of the first of the LINKS."""
+    env, rng, delays = simpy.Environment(), random.Random(1), []
+    link = simpy.Resource(env)
+
+    def packet():
+        start = env.now
+        with link.request() as turn:
+            yield turn
+            yield env.timeout(1)
+        delays.append(env.now - start)
+
+    def source():
+        while True:
+            yield env.timeout(rng.expovariate(1 / (20 / 0.15 - 10)))
+            for _ in range(20):
+                yield env.timeout(0.5)
+                env.process(packet())
+
+    for _ in range(4):
+        env.process(source())
+    env.run(until=MESSAGES / 0.6)
+    return sum(delays) / len(delays)
+
+
+def simpy_weights():
+    """The first flow's mean delay under deficit round robin, with one process for the server."""
+    env, rng, delays = simpy.Environment(), random.Random(1), []
+    queues, waiting = (deque(), deque()), simpy.Container(env)
+
+    def source(queue, rate):
+        while True:
+            yield env.timeout(rng.expovariate(rate))
+            queue.append((env.now, rng.expovariate(1)))
+            waiting.put(1)
+
+    def server():
+        flow, deficits = 1, [0, 0]
+        while True:
+            if not waiting.level:
+                flow, deficits = 1, [0, 0]
+            yield waiting.get(1)
+            while not (queues[flow] and queues[flow][0][1] <= deficits[flow]):
+                deficits[flow], flow = deficits[flow] * bool(queues[flow]), 1 - flow
+                deficits[flow] += (3, 1)[flow]
+            start, size = queues[flow].popleft()
+            deficits[flow] -= size
+            yield env.timeout(size)
+            if flow == 0:
+                delays.append(env.now - start)
+
+    for process in (source(queues[0], 0.4), source(queues[1], 0.35), server()):
+        env.process(process)
+    env.run(until=MESSAGES / 0.75)
+    return sum(delays) / len(delays)
+
+
 def command_for(model, folder):
     """The command that a user would choose, and its column for that mean delay."""
     if model.alpha:
@@ -95,23 +162,31 @@ def command_for(model, folder):
 def main():
     table, seeds = Verdicts("Times SimPy"), itertools.count()
 
-    def measure(work, model, runs):
+    def measure(work, in_simpy, command, column, runs):
         """`runs` are a label, CORRQ_FAST, the messages and the target."""
-        theirs, delay = best(lambda: simpy_delay(model))
-        with tempfile.TemporaryDirectory() as folder:
-            command, column = command_for(model, folder)
-            for label, fast, length, least in runs:
-                os.environ["CORRQ_FAST"] = fast
-                line = [*command, "--simulate", length, "--warmup", 0, "--seed"]
-                ours, (row,) = best(lambda line=line: rows([*line, next(seeds)]))
-                if abs(delay / row[column] - 1) > 0.08:
-                    raise RuntimeError(f"{work}: SimPy gives {delay} and corrq {row[column]}")
-                table.add(work + label, (length / ours) / (MESSAGES / theirs), least=least)
+        if not all(word in work for word in sys.argv[1:]):
+            return
+        theirs, delay = best(in_simpy)
+        for label, fast, length, least in runs:
+            os.environ["CORRQ_FAST"] = fast
+            line = [*command, "--simulate", length, "--warmup", 0, "--seed"]
+            ours, (row,) = best(lambda line=line: rows([*line, next(seeds)]))
+            if abs(delay / row[column] - 1) > 0.08:
+                raise RuntimeError(f"{work}: SimPy gives {delay} and corrq {row[column]}")
+            table.add(work + label, (length / ours) / (MESSAGES / theirs), least=least)
 
-    for work, model, length, least in VECTORISED:
-        measure(work, model, [("", "0", length, least)])
-    for work, model, least in LOOPS:
-        measure(work, model, [("", "0", 300_000, least), (", with `fast`", "1", 5_000_000, COMPILED_TARGET)])
+    def both_ways(least=None):
+        return [("", "0", 300_000, least), (", with `fast`", "1", 5_000_000, COMPILED_TARGET)]
+
+    with tempfile.TemporaryDirectory() as folder:
+        for work, model, length, least in VECTORISED:
+            measure(work, partial(simpy_delay, model), *command_for(model, folder), [("", "0", length, least)])
+        for work, model, least in LOOPS:
+            measure(work, partial(simpy_delay, model), *command_for(model, folder), both_ways(least))
+    in_simpy = simpy_bursts, partial(simpy_delay, BY_PRIORITY), simpy_weights
+    for (work, flows), theirs in zip(LINKS.items(), in_simpy, strict=True):
+        command = ["link", "--link-rate", 8, *shlex.split(flows), "--flow", "a", "--method", "simulate"]
+        measure(work, theirs, command, "mean_delay", both_ways())
     return int(table.missed)
 
 

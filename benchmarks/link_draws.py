@@ -61,6 +61,11 @@ def _traffic_file(moves, kinds, sizes):
     return path
 
 
+def _delays(*system):
+    found = queue.two_states(*system)
+    return Oracle({"mean_delay": found.values["mean_delay"]}, found.tails)
+
+
 def _beside_a_traffic_file(rng):
     mean, load, share = _log(rng, 1e-3, 1e6), max(_load(rng), 1e-3), rng.uniform(0.05, 0.95)
     moves, arrivals = _chain(rng, 2, share * load / mean, rng.choice([30, 1e4]))
@@ -69,13 +74,13 @@ def _beside_a_traffic_file(rng):
     texts, laws = zip(*(_sizes(rng, mean) for _ in kinds), strict=True)
     other_mean = mean * _log(rng, 0.1, 10)
     (text, law), rate = _sizes(rng, other_mean), (1 - share) * load / other_mean
+    if rng.random() < 0.2:
+        # The file's traffic alone.
+        alone = partial(_delays, (moves[0, 1], moves[1, 0]), kinds, laws, None)
+        return {"flows": [f"old traffic={_traffic_file(moves, kinds, texts)}"], "link-rate": 8}, alone
     name, chosen = rng.choice([("old", range(len(kinds))), ("new", [len(kinds)]), ("all", None)])
     lines = [f"old traffic={_traffic_file(moves, kinds, texts)}", f"new rate={rate!r}/s size={text}"]
-
-    def oracle():
-        found = queue.two_states((moves[0, 1], moves[1, 0]), [*kinds, rate * np.eye(2)], [*laws, law], chosen)
-        return Oracle({"mean_delay": found.values["mean_delay"]}, found.tails)
-
+    oracle = partial(_delays, (moves[0, 1], moves[1, 0]), [*kinds, rate * np.eye(2)], [*laws, law], chosen)
     return {"flows": lines, "link-rate": 8, "flow": name}, oracle
 
 

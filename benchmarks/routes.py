@@ -17,6 +17,7 @@ SOLVERS = Path(solvers.__file__).parent
 POINTS_SEARCHED = 60
 EXEMPT = {
     "independence.py": "a baseline",
+    "link/routes.py poisson_route": "a baseline",
     "proportional/baselines.py": "a baseline",
     "queue/empirical_mg1.py": "a baseline",
     "spacer/baselines.py": "a baseline",

@@ -11,6 +11,7 @@ from benchmarks.timing import UNIT, Verdicts, corrq, dense_chain, measure, ratio
 
 TWO_STATE = "mmpp-variation --rate-variance 0.0625 --correlation 0.9"
 SENDERS = "--link-rate 10G --peak-rate 25G --load 0.6 --burst-size 64kB"
+LINK, VOICE, DATA = "link --link-rate 100M", "voice rate=10M size=200B", "data rate=60M size=1500B"
 SIZING = "--solve buffer --target loss=1e-9"
 CASES = [
     ("`--help`", "--help", 0.8),
@@ -45,6 +46,15 @@ CASES = [
         "the same, no two points a whole cell apart",
         "sdd1 --sources 1000 --cells 8 --period 9000 --at lin:1:300:200",
         10,
+    ),
+    ("`link`: two priorities, with a percentile", f"{LINK} '{VOICE} priority=1' '{DATA}' --percentiles 99.9", 2),
+    ("`link`: two flows in one line, with a percentile", f"{LINK} '{VOICE}' '{DATA}' --percentiles 99.9", 2),
+    *(
+        (f"`link`: a million packets with {what}, without `fast`", f"{LINK} '{VOICE} {keys}' '{DATA} {others}'", 20)
+        for what, keys, others in (
+            ("bursts and priorities", "priority=1", "burst=30kB peak=1G"),
+            ("weights and buffers", "weight=3 buffer=20", "buffer=30kB"),
+        )
     ),
     ("100 million simulated packets: `proportional`", "proportional --alpha 0.8 --simulate 1e8", 20),
     ("100 million simulated packets: `onoff`", "onoff --alpha 1.5 --rate 1.2 --simulate 1e8", 20),
@@ -99,7 +109,8 @@ def main():
         for work, line, most in CASES:
             if all(word in work for word in sys.argv[1:]):
                 command = corrq(line.replace("FOLDER", Path(folder).as_posix()))
-                table.add(work, ratio(command, repeats=11 if most < 5 else 5 if most < 25 else 3), most)
+                env = {"CORRQ_FAST": "0"} if "without `fast`" in work else None
+                table.add(work, ratio(command, repeats=11 if most < 5 else 5 if most < 25 else 3, env=env), most)
     return int(table.missed)
 
 

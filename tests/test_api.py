@@ -35,6 +35,7 @@ def test_there_is_a_function_for_each_command_and_its_docstring_lists_its_keywor
         assert [k for k in inspect.signature(function).parameters if f" {k}: " not in function.__doc__] in (
             [],
             ["file"],
+            ["flows", "more_flows"],
         )
         assert "--" not in function.__doc__
 
@@ -121,7 +122,8 @@ def test_a_trace_from_a_path_a_dict_and_a_frame():
 
 def test_a_trace_of_requests_with_a_condition():
     table = {"start": [0, 1, 1.5, 2], "end": [2, 3, 9, 2.5], "kind": ["a", "a", "b", "a"]}
-    found = corrq.trace(table, time_column="start", end_column="end", where="kind=a", per_packet=True)
+    with pytest.warns(corrq.CorrqWarning, match="the 1 row that `where` drops"):
+        found = corrq.trace(table, time_column="start", end_column="end", where="kind=a", per_packet=True)
     assert list(found["wait"]) == [0, 1, 2]
 
 

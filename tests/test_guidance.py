@@ -24,7 +24,7 @@ def test_the_guide_to_choosing_has_a_line_for_every_model():
 def test_a_command_alone_says_what_it_needs_in_a_few_lines(name):
     message = refused(name)
     assert len(message.splitlines()) <= 7
-    assert re.search(r"--\w+|FILE", message.splitlines()[0])
+    assert re.search(r"--\w+|FILE|FLOW", message.splitlines()[0])
     assert f"corrq {name} --help" in message
 
 

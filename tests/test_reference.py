@@ -27,6 +27,7 @@ SAMPLE = [
     ("queue with gamma and constant laws", 2),
     ("queue with any gaps", 4),
     ("mmpp", 9),
+    ("link with a traffic file", 5),
 ]
 """Points of the accuracy map that between them take every route. `python -m benchmarks.routes` finds such points."""
 

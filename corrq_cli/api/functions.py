@@ -521,7 +521,7 @@ def onoff(
     """One sender's bursts, each forwarded once it has all come.
 
     One sender's bursts, each stored whole before it is forwarded, as a file or a message is. Bursts and pauses are
-    exponential (ON-OFF). For bursts that are forwarded as they come, use fluid.
+    exponential (ON-OFF). For bursts that are forwarded as they come, use link or fluid.
 
     Give `peak_rate`, `burst_size` and two of `link_rate`, `mean_rate` and `load`; or the paper's `alpha`, `rate` and
     `off_rate`. In its terms a packet arrives at the end of each ON period, and its service time is alpha times that

@@ -20,7 +20,7 @@ COMMAND = ModelCommand(
     name="onoff",
     summary="One sender's bursts, each forwarded once it has all come.",
     description="""One sender's bursts, each stored whole before it is forwarded, as a file or a message is. Bursts
-    and pauses are exponential (ON-OFF). For bursts that are forwarded as they come, use fluid.
+    and pauses are exponential (ON-OFF). For bursts that are forwarded as they come, use link or fluid.
 
     Give --peak-rate, --burst-size and two of --link-rate, --mean-rate and --load; or the paper's --alpha, --rate and
     --off-rate. In its terms a packet arrives at the end of each ON period, and its service time is alpha times that

@@ -8,7 +8,7 @@ list (0.1,0.2), a range START:STOP:STEP, or lin:START:STOP:COUNT or log:START:ST
 terminal and CSV in a pipe.
 """
 EXAMPLES = (
-    "corrq fluid --link-rate 10G --peak-rate 25G --mean-rate 6G --burst-size 64kB --percentiles 99.9",
+    "corrq link --link-rate 100M 'voice rate=10M size=200B priority=1' 'data rate=60M size=1500B' --percentiles 99.9",
     "corrq queue --arrival-rate 200/h --service-time 3min --solve servers --target p99=15min",
     "corrq trace examples/packets.csv --solve link-rate --target p99=5ms",
     "corrq proportional --alpha 1.08,1.1 --mix 0@0.1",

@@ -11,6 +11,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Input
 from corrq_cli.core.options import Option
 from corrq_cli.core.units import SECOND, SECONDS, Kind
+from corrq_cli.core.wording import counted
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 from corrq_cli.models.trace.interface import BUCKET, LINK_RATE, LOAD
 
@@ -262,7 +263,8 @@ def read(invocation: Invocation, needs_link: bool = True, has_groups: bool = Fal
     trace, account = _assembled(invocation)
     if account.left_out and has_groups and not trace.slot:
         invocation.notes.warn(
-            f"the {account.left_out:,} {account.records.unit} that {WHERE} drops do not compete with the rest; to see "
+            f"the {counted(account.left_out, account.records.unit[:-1])} that {WHERE} drops "
+            f"{'does' if account.left_out == 1 else 'do'} not compete with the rest; to see "
             f"one kind among the others, use {Option.BY.set_to(arguments.each(WHERE)[0].field)} in its place"
         )
     return trace

@@ -59,10 +59,10 @@ def _compiler() -> Callable[[Callable[..., Any], bool], Callable[..., Any]] | No
         while _unregistered:
             register_jitable(_unregistered.pop())
         try:
-            return numba.njit(cache=is_cached)(function)
+            return numba.njit(cache=is_cached, error_model="numpy")(function)
         except RuntimeError:
             # There is no folder in which it may keep the machine code.
-            return numba.njit(function)
+            return numba.njit(error_model="numpy")(function)
 
     return compile_
 

@@ -37,9 +37,9 @@ def nearest(word: str, names: Iterable[str]) -> str:
 
 
 def example_lines(example: str, width: int) -> list[str]:
-    """A command broken before its options, so that it can still be pasted."""
+    """A command broken before its options and its flows, so that it can still be pasted."""
     lines = [""]
-    for piece in example.replace(" --", "\0 --").split("\0"):
+    for piece in re.split(r"(?= --| '\w+ \w+=)", example):
         if len(lines[-1] + piece) > width - 2:
             lines[-1:] = [lines[-1] + " \\", "   "]
         lines[-1] += piece

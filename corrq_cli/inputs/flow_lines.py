@@ -67,7 +67,7 @@ class FlowLines:
 
     def __init__(self, texts: Sequence[str], hints: FileHints) -> None:
         if not texts:
-            raise InputError(f"a flow is needed, such as {_in_quotes(EXAMPLE)}")
+            raise InputError(f"a FLOW is needed, such as {_in_quotes(EXAMPLE)}")
         if len(texts) > MOST_FLOWS or max(map(len, texts)) > LONGEST_FLOW:
             raise InputError(
                 f"there may be {MOST_FLOWS} flows, each of {LONGEST_FLOW:,} characters; count=N gives many of one kind"

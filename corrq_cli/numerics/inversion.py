@@ -69,6 +69,12 @@ def window(terms: int) -> Array:
     return np.asarray(np.where(falling < 0.5, falling, 1 - rising))
 
 
+def _waves(angle: float, terms: int) -> Array:
+    """exp(-i (2 k + 1) angle) for each term k, as the products of two short lists of exponentials."""
+    steps = np.arange(side := math.isqrt(terms) + 1)
+    return np.outer(np.exp(-2j * side * angle * steps), np.exp(-1j * angle * (2 * steps + 1))).ravel()[:terms]
+
+
 class _PartialSum(NamedTuple):
     """The Fourier series at one x, summed over finitely many terms."""
 
@@ -129,7 +135,7 @@ class Inverter:
         if len(line) < terms:
             line = np.append(line, self._transform(shift + 1j * frequencies[len(line) :]))
             self._contours[tilt, period] = line
-        waves = line[:terms] * np.exp(-1j * frequencies * x) * (1.0 if complete else window(terms))
+        waves = line[:terms] * _waves(np.pi * x / period, terms) * (1.0 if complete else window(terms))
         value, slope = (
             2 / period * np.exp(-shift * x) * np.array([waves.sum(), waves @ (shift + 1j * frequencies)]).real
         )

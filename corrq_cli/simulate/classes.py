@@ -6,7 +6,7 @@ arrivals, and only then does a server choose.
 
 import math
 from collections.abc import Iterable
-from heapq import heapify, heappop, heappush, heapreplace
+from heapq import heapify, heappop, heappush, heappushpop, heapreplace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,21 +95,24 @@ def _by_class(
         present[own], held[own] = present[own] + 1, held[own] + size
         present[every], held[every] = present[every] + 1, held[every] + size
 
-    k, time, started = known, times[known], 0
-    now, latest = times[max(known - 1, 0)], max(last_turns)
+    k, time, started, (free, server) = known, times[known], 0, servers[0]
+    now, latest, has_several_servers = times[max(known - 1, 0)], max(last_turns), len(servers) > 1
     while k < count or len(waiting) > 0:
-        free, server = servers[0]
         if len(waiting) == 0 and time > free - tie:
             now, earliest = time, latest
         if free > now:
             now = free
+        # The last to be admitted is kept out of the heap, which a short queue then never needs.
+        chosen = -1
         while time <= now + tie:
             own, size = classes[k], sizes[k]
             if is_limited:
                 while leaving[0][0] <= time + tie:
                     _, gone, its_size = heappop(leaving)
-                    present[gone], held[gone] = present[gone] - 1, held[gone] - its_size
-                    present[every], held[every] = present[every] - 1, held[every] - its_size
+                    present[gone] -= 1
+                    present[every] -= 1
+                    held[gone] -= its_size
+                    held[every] -= its_size
                 if (
                     present[own] >= most_messages[own]
                     or present[every] >= most_messages[every]
@@ -119,26 +122,38 @@ def _by_class(
                     starts[k] = math.nan
                     k, time = k + 1, times[k + 1]
                     continue
-                present[own], held[own] = present[own] + 1, held[own] + size
-                present[every], held[every] = present[every] + 1, held[every] + size
+                present[own] += 1
+                present[every] += 1
+                held[own] += size
+                held[every] += size
             if quanta[own] > 0:
-                if current_turns[levels[own]] <= earliest:
-                    current_turns[levels[own]] = fresh_round(earliest, every)
-                turns[k] = next_turn(own, size, quanta[own], current_turns[levels[own]], every, credits, last_turns)
-                latest = max(latest, turns[k])
-            heappush(waiting, (ranks[k], turns[k], k))
-            k, time = k + 1, times[k + 1]
+                current = current_turns[levels[own]]
+                if current <= earliest:
+                    current = current_turns[levels[own]] = fresh_round(earliest, every)
+                turn, credits[own] = next_turn(own, every, current, last_turns[own], credits[own], quanta[own], size)
+                turns[k] = last_turns[own] = turn
+                if turn > latest:
+                    latest = turn
+            if chosen >= 0:
+                heappush(waiting, (ranks[chosen], turns[chosen], chosen))
+            chosen, k, time = k, k + 1, times[k + 1]
         if now >= end:
             break
         if len(waiting) > 0:
-            _, turn, chosen = heappop(waiting)
+            if chosen < 0:
+                chosen = heappop(waiting)[2]
+            else:
+                chosen = heappushpop(waiting, (ranks[chosen], turns[chosen], chosen))[2]
+        if chosen >= 0:
             own, free = classes[chosen], now + services[chosen]
-            starts[chosen], order[started], current_turns[levels[own]] = now, chosen, turn
+            starts[chosen], order[started], current_turns[levels[own]] = now, chosen, turns[chosen]
             free_times[server], serving[server], serving_sizes[server] = free, own, sizes[chosen]
             started += 1
-            heapreplace(servers, (free, server))
             if is_limited:
                 heappush(leaving, (free, own, sizes[chosen]))
+            if has_several_servers:
+                heapreplace(servers, (free, server))
+                free, server = servers[0]
     return started, earliest
 
 

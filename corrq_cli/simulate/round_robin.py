@@ -50,17 +50,18 @@ def quanta_of(weights: Sequence[float], sizes: Sequence[Distribution]) -> list[f
 
 @for_loops
 def next_turn(
-    flow: int, size: float, quantum: float, current: int, count: int, credits: Array, last_turns: Array
-) -> int:
-    """The turn of a message that arrives during the turn `current`, where a round has `count` turns."""
-    turn, credit = last_turns[flow], credits[flow]
+    flow: int, count: int, current: int, turn: int, credit: float, quantum: float, size: float
+) -> tuple[int, float]:
+    """The turn of a message that arrives during the turn `current`, and the credit that it leaves its flow.
+
+    A round has `count` turns. `turn` and `credit` are those of the flow's last message.
+    """
     if turn < current:
         turn, credit = current + 1 + (flow - current - 1) % count, quantum
     if size > credit + SUM_ROUNDING * quantum:
         rounds = math.ceil((size - credit) / quantum - SUM_ROUNDING)
         turn, credit = turn + rounds * count, credit + rounds * quantum
-    last_turns[flow], credits[flow] = turn, credit - size
-    return int(turn)
+    return turn, credit - size
 
 
 @for_loops

@@ -343,6 +343,6 @@ class OnOff(Proportional):
         warning = (
             f"the {PEAK_RATE} is below the link's, so there is a queue only because onoff stores each burst whole "
             "before it "
-            "forwards it; for bits or packets that are forwarded as they come, use corrq fluid"
+            "forwards it; for bits that are forwarded as they come, use corrq fluid, and for packets corrq link"
         )
         return [*super().doubts(points, bare), *([warning] if is_slower else [])]

@@ -54,7 +54,7 @@ class Bursty(ABC):
 
 
 def _cut_evenly(bursts: Array, packet: float) -> tuple[Array, Array, Array]:
-    """For each packet of one size: its burst's index, the bytes of the burst before it, and its size."""
+    """Each packet's burst, the bytes of that before it, and its size, where packets have one size."""
     counts, last = cut(bursts, packet)
     owners, ends = np.repeat(np.arange(len(bursts)), counts), np.cumsum(counts)
     sizes = np.full(len(owners), packet)
@@ -63,7 +63,7 @@ def _cut_evenly(bursts: Array, packet: float) -> tuple[Array, Array, Array]:
 
 
 def _cut_at_random(rng: np.random.Generator, bursts: Array, packet: Distribution) -> tuple[Array, Array, Array]:
-    """For each packet of varied size: its burst's index, the bytes of the burst before it, and its size."""
+    """Each packet's burst, the bytes of that before it, and its size, where sizes vary."""
     parts, done, unfinished = [(np.zeros(0, dtype=int), NONE, NONE)], np.zeros(len(bursts)), np.flatnonzero(bursts)
     while len(unfinished):
         counts = np.ceil((bursts - done)[unfinished] / packet.mean).astype(np.int64) + 1

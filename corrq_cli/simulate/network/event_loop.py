@@ -182,9 +182,11 @@ def run_events(
                 if quanta[place] > 0:
                     if current_turns[levels[place]] <= earliest[node]:
                         current_turns[levels[place]] = fresh_round(earliest[node], len(nodes))
-                    current, size = current_turns[levels[place]], sizes[message]
-                    turns[message] = next_turn(place, size, quanta[place], current, len(nodes), credits, last_turns)
-                    latest = max(latest, turns[message])
+                    current, turn, size = current_turns[levels[place]], last_turns[place], sizes[message]
+                    turn, credits[place] = next_turn(
+                        place, len(nodes), current, turn, credits[place], quanta[place], size
+                    )
+                    turns[message], last_turns[place], latest = turn, turn, max(latest, turn)
                 heappush(waiting[node], (ranks[first_ranks[message] + hop], turns[message], serial, message))
                 if choice_times[node] == math.inf:
                     # The node chooses just after all that ties with this moment.

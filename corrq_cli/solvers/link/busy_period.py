@@ -35,6 +35,7 @@ MOST_STEPS = 100
 RESIDUAL_ROUNDINGS = 16
 MOST_ATOMS = 20_000
 """Past so many the atoms lie so close, and are each so light, that none needs attention of its own."""
+FAINTEST_ATOM = 1e-22
 COMPLEX_STEP = 1e-9
 """Relative. The slope of an analytic function is its imaginary part so far off the axis, with no subtraction."""
 
@@ -118,6 +119,8 @@ def atoms_of_busy_periods(above: Streams, starts: Mapping[float, float], longest
             poisson = np.exp(count * np.log(discrete_rate * times) - rate * times - math.lgamma(count + 1))
             places.append(times.ravel())
             masses.append(((weights * v)[:, None] / times * poisson * probabilities).ravel())
+            if masses[-1].max() < min(FAINTEST_ATOM * weights.max(), masses[-2].max()):
+                break
     all_places, order = np.concatenate(places), np.argsort(np.concatenate(places))
     firsts = np.flatnonzero(np.diff(all_places[order], prepend=0.0) > INPUT_ROUNDING * all_places[order])
     return all_places[order][firsts], np.add.reduceat(np.concatenate(masses)[order], firsts) if len(firsts) else v

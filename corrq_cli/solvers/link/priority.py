@@ -58,7 +58,7 @@ CIRCLE_POINTS, CIRCLE_RADIUS = 16, 0.1
 MOST_TERMS = 600_000
 FAR_BEYOND = 45.0
 """Lengths over which the tail falls by a factor e. No kink further out than that can matter."""
-KINKS_AT_A_TIME = 8
+KINKS_AT_A_TIME = 3
 """The kinks that are taken out for one x are its own group of so many, and the group on either side."""
 FAINT_RIPPLE = 1e-8
 """Relative to the tail, of which a ripple of the frequency w from the branch point is under z* t* / w^2."""

@@ -94,9 +94,15 @@ def without_kinks(
     heights = slopes * width / 2
 
     def smoothed(t: Array) -> Array:
-        along, level = t * width, exp_slope(t[:, None] * places) @ (places * heights)
-        parabola = np.where(np.abs(along) < 1e-5, 1 / 3 + along / 12, (2 * exp_remainder(along) - along**2) / along**3)
-        return np.asarray(transform(t) + level + (np.exp(t[:, None] * places) @ heights) * width * parabola)
+        along, at_the_kinks = t * width, np.exp(t[:, None] * places) @ heights
+        # Near t = 0 the subtraction would lose digits.
+        level, near = (at_the_kinks - heights.sum()) / t, np.abs(t) * (places @ heights) < heights.sum()
+        level[near] = exp_slope(t[near, None] * places) @ (places * heights)
+        remainder, near = np.exp(along) - 1 - along, np.abs(along) < 1
+        remainder[near] = exp_remainder(along[near])
+        square = along * along
+        parabola = np.where(np.abs(along) < 1e-5, 1 / 3 + along / 12, (2 * remainder - square) / (square * along))
+        return np.asarray(transform(t) + level + at_the_kinks * width * parabola)
 
     added = ClosedForm(lambda x: np.clip(1 - (x[:, None] - places) / width, 0, 1) ** 2 @ heights, 1.0)
     whole = inverted(smoothed, at_zero + heights.sum())
