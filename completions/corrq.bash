@@ -19,8 +19,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--bucket|--flow|--window|--start|--by|--priority|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --bucket --flow --window --start --time-unit --by --priority --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--bucket|--flow|--window|--start|--patience|--by|--priority|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --bucket --flow --window --start --patience --time-unit --by --priority --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h' ;;
@@ -55,15 +55,15 @@ _corrq() {
         queue) case $before in
             --method) words='auto exact simulate' ;;
             --time-unit) words='ns us ms s min h' ;;
-            --of) words='delay wait' ;;
+            --of) words='delay wait number' ;;
             --compare) words='mg1 gim1 renewal none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='load rate servers buffer buffer-bytes link-rate arrival-rate mean-rate service-time at' ;;
+            --solve) words='load rate servers buffer buffer-bytes link-rate arrival-rate mean-rate service-time waiting-room at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
-            --load|--rate|--arrivals|--service|--servers|--buffer|--buffer-bytes|--link-rate|--arrival-rate|--mean-rate|--service-time|--packet-size|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --buffer-bytes --method --link-rate --arrival-rate --mean-rate --service-time --packet-size --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--rate|--arrivals|--service|--servers|--buffer|--buffer-bytes|--link-rate|--arrival-rate|--mean-rate|--service-time|--packet-size|--waiting-room|--patience|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --buffer-bytes --method --link-rate --arrival-rate --mean-rate --service-time --packet-size --waiting-room --patience --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         onoff) case $before in
             --time-unit) words='ns us ms s min h' ;;

@@ -35,6 +35,7 @@ def trace(
     flow: Values | None = None,
     window: Numbers | None = None,
     start: Numbers | None = None,
+    patience: Values | None = None,
     time_unit: Values | None = None,
     by: Setting | None = None,
     priority: Setting | None = None,
@@ -95,6 +96,10 @@ def trace(
         flow: With `by`, print this group's rows alone.
         window: A row for each stretch of this length, as 1s.
         start: Only the window that starts at this time. It counts from the first packet.
+        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min. A DIST is a
+            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv may stand for scv.
         time_unit: The unit of the results. One of ns, us, ms, s, min, h. [default: s]
         by: A row for each value of this column or field. All the traffic is replayed.
         priority: The packets that match go first, as dscp=46. It takes what `where` takes. Repeated, the first is the
@@ -144,6 +149,8 @@ def trace(
         duration: From the first packet to the last.
         max_delay: The longest delay.
         loss: The share of packets lost; with `counts`, of bytes. Delays are those of the rest.
+        abandoned: With `patience`, the share of all arrivals that give up. Waits and delays are those of the served.
+        service_level: With `at`, the share of all arrivals that are served, and whose `of` quantity is within it.
         corr_size_gap_before: The correlation of a size with the gap before it.
         corr_size_gap_after: And with the gap after it.
         gap_autocorrelation: The correlation of a gap with the next.
@@ -382,6 +389,8 @@ def queue(
     mean_rate: Numbers | None = None,
     service_time: Numbers | None = None,
     packet_size: Values | None = None,
+    waiting_room: Numbers | None = None,
+    patience: Values | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -441,10 +450,15 @@ def queue(
         service_time: The mean service time, as 3min. Alone it gives exponential service; beside `service` it rescales
             that.
         packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.
+        waiting_room: Or the places to wait, beside those in service. With 0 it is a loss system (Erlang B).
+        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min. A DIST is a
+            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv may stand for scv.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
             min, h. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
-        of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
+        of: The quantity that `percentiles` and `at` describe. One of delay, wait, number. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
         simulate: Also simulate this many packets (slot models: slots), with 95% intervals.
         warmup: Simulate and discard this many first. [default: a tenth of the run, or more if the system needs it]
@@ -469,6 +483,8 @@ def queue(
         p_no_wait: The chance that a packet finds the queue empty.
         mean_number: The mean number present at a random time.
         loss: The share of packets lost. Delays are those of the rest.
+        abandoned: With `patience`, the share of all arrivals that give up. Waits and delays are those of the served.
+        service_level: With `at`, the share of all arrivals that are served, and whose `of` quantity is within it.
         rate: Packets per unit of time.
         link_rate: With `load` beside `traffic` or `mean_rate`, the link's rate.
 

@@ -139,6 +139,12 @@ def copies(source: MarkovArrivals, count: int) -> MarkovArrivals:
     return MarkovArrivals(together[0], together[1:])
 
 
+def every_nth(chain: MarkovArrivals, n: int) -> MarkovArrivals:
+    """The process that keeps one arrival in n. Its state also counts those since the last that it kept."""
+    hidden = np.kron(np.eye(n), chain.hidden) + np.kron(np.eye(n, k=1), chain.d1)
+    return MarkovArrivals(hidden, np.kron(np.eye(n, k=1 - n), chain.d1)[None])
+
+
 def as_markov(gaps: Distribution) -> MarkovArrivals | None:
     """A renewal process as a MAP, if its gaps are phase-type: hyperexponential or Erlang."""
     if isinstance(gaps, Hyperexponential):

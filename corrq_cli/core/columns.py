@@ -75,6 +75,12 @@ class Column:
         """The model's own column that this one stands beside, or this one itself."""
         return self.derived_from.subject if self.derived_from else self
 
+    def beside(self, other: "Column") -> "Column":
+        """This result, of whichever the other belongs to: the model, a baseline or the simulation."""
+        if other.baseline:
+            return self.of_baseline(other.baseline)
+        return self.of_simulation if other.simulated else self
+
     @property
     def source(self) -> str:
         """Whose result it is: a baseline's name, SIMULATION, or nothing for the model's."""
@@ -97,6 +103,18 @@ MEAN_DELAY = Column("mean_delay", Kind.TIME, "The wait and the packet's own serv
 STD_DELAY = Column("std_delay", Kind.TIME, "The delay's standard deviation, where its distribution is known.")
 MEAN_QUEUE = Column("mean_queue", Kind.PACKETS, "Mean packets left after the slot's packet has gone.")
 LOSS = Column("loss", Kind.PROBABILITY, "The share of packets lost. Delays are those of the rest.")
+ABANDONED = Column(
+    "abandoned",
+    Kind.PROBABILITY,
+    "With --patience, the share of all arrivals that give up. Waits and delays are those of the served.",
+)
+SERVICE_LEVEL = Column(
+    "service_level",
+    Kind.PROBABILITY,
+    "With --at, the share of all arrivals that are served, and whose --of quantity is within it.",
+    more_is_better=True,
+)
+MEAN_NUMBER = Column("mean_number", Kind.PACKETS, "The mean number present at a random time.")
 LOSS_BOUND = Column(
     "loss_bound",
     Kind.PROBABILITY,

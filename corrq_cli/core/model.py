@@ -21,6 +21,7 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 
 if TYPE_CHECKING:
+    from corrq_cli.core.ccdf.batch import Ccdfs
     from corrq_cli.core.sentences import Words
 
 Results = dict[Column, Array]
@@ -43,6 +44,8 @@ class Model(ABC):
 
     slow = False
     """Whether a point takes long enough that points should be handed out one at a time."""
+    has_formulas = False
+    """Whether some points of a slow model are quick all the same. `is_quick` says which."""
     physical = False
     """Whether its times are in seconds even when no option has a unit."""
     is_measured = False
@@ -79,6 +82,10 @@ class Model(ABC):
     def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
         """Whether the model, or this baseline, has columns for the distribution points."""
         return True
+
+    def has_service_level(self, given: Given) -> bool:
+        """Whether `service_level` follows each tail."""
+        return False
 
     def is_printed(self, given: Given, column: Column) -> bool:
         """Whether a result is printed unasked. --columns can ask for the others."""
@@ -130,6 +137,14 @@ class Model(ABC):
 
     def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
         """The exact distribution of the quantity, where there is one."""
+        return None
+
+    def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
+        """In a model that `has_formulas`: whether these points are solved exactly, and all at once."""
+        return False
+
+    def ccdfs(self, points: Points, of: Quantity, baseline: Baseline | None) -> "Ccdfs | None":
+        """The exact distributions of a whole batch, or of its baseline, where they come at once."""
         return None
 
     def bounds(self, points: Points, results: Results) -> Mapping[Column, Bounds]:

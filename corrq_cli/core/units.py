@@ -53,10 +53,11 @@ class Quantity(StrEnum):
     MESSAGE = "message"
     WORK = "work"
     STEP = "step"
+    NUMBER = "number"
 
     @property
     def kind(self) -> Kind:
-        return Kind.PACKETS if self is Quantity.QUEUE else Kind.TIME
+        return Kind.PACKETS if self in (Quantity.QUEUE, Quantity.NUMBER) else Kind.TIME
 
 
 SECONDS = {

@@ -10,6 +10,7 @@ from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point
 from corrq_cli.core.units import Kind
+from corrq_cli.models.shared import PATIENCE
 from corrq_cli.models.vocabulary import LOAD, MEAN_RATE, PACKET_SIZE, SERVICE_TIME
 
 if TYPE_CHECKING:
@@ -59,3 +60,19 @@ def gaps_in_words(gaps: Distribution, words: "Words") -> str:
     if gaps.variance == 0:
         return f"evenly, one every {words.time(gaps.mean)}"
     return f"after independent gaps of {words.distribution(gaps)}"
+
+
+def patience_of(point: Point) -> Distribution | None:
+    """How long a request waits before it leaves; None if it never does."""
+    if PATIENCE not in point:
+        return None
+    if point[PATIENCE].kind is Kind.SIZE:
+        raise RowError(f"{PATIENCE} is a time, such as 30s or exp:mean=2min")
+    return point[PATIENCE].distribution
+
+
+def patience_in_words(point: Point, noun: str, words: "Words") -> str:
+    """A sentence, which is empty if nobody leaves."""
+    if (patience := patience_of(point)) is None:
+        return ""
+    return f"A {noun} gives up after waiting {words.distribution(patience)}, but never once its service has begun."

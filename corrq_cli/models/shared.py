@@ -94,6 +94,9 @@ MIX = Text(
     parse=_mix,
     metavar="A@P,...",
 )
+PATIENCE = time_distribution(
+    "patience", "A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min"
+)
 FLOW = Text("flow", "Print this flow's rows alone.", parse=as_typed, metavar="NAME")
 MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")
 

@@ -56,21 +56,33 @@ class Convergence:
         return earlier is not None and bool((np.abs(matrix - earlier) <= SETTLED * matrix).all())
 
 
-def back_substitute(top: Array, reductions: list[Array], levels: int) -> Array:
-    """The stationary probabilities, with the axes (level, state).
+def _from_the_top(top: Array, reductions: list[Array], levels: int) -> tuple[list[Array], Array]:
+    """A row for each level from the lowest, and the factors that make them proportional to the probabilities."""
+    rows, logs = [markov.long_run(top)], np.zeros(levels)
+    for level in range(levels - 2, -1, -1):
+        row = rows[-1] @ reductions[min(level, len(reductions) - 1)]
+        # The levels' probabilities can span more than the range of a double.
+        if (total := row.sum()) > 1e50:
+            row, logs[level] = row / total, math.log(total)
+        rows.append(row)
+    return rows[::-1], np.exp(logs - np.cumsum(logs))
+
+
+def back_substitute_unequal(top: Array, reductions: list[Array], levels: int) -> list[Array]:
+    """The stationary probabilities of each level, where the levels may differ in their numbers of states.
 
     `top` is the chain censored to the top level, and `reductions` are L_1, L_2, ... The last of them serves for all
     further levels.
     """
-    stationary, scales = np.empty((levels, len(top))), np.zeros(levels)
-    stationary[-1] = probabilities = markov.long_run(top)
-    for level in range(levels - 2, -1, -1):
-        probabilities = probabilities @ reductions[min(level, len(reductions) - 1)]
-        # The levels' probabilities can span more than the range of a double.
-        if (total := probabilities.sum()) > 1e50:
-            probabilities, scales[level] = probabilities / total, math.log(total)
-        stationary[level] = probabilities
-    stationary *= np.exp(scales - np.cumsum(scales))[:, None]
+    rows, scales = _from_the_top(top, reductions, levels)
+    scales /= scales @ [row.sum() for row in rows]
+    return [row * scale for row, scale in zip(rows, scales.tolist(), strict=True)]
+
+
+def back_substitute(top: Array, reductions: list[Array], levels: int) -> Array:
+    """The stationary probabilities of `back_substitute_unequal` for alike levels, with the axes (level, state)."""
+    rows, scales = _from_the_top(top, reductions, levels)
+    stationary = np.array(rows) * scales[:, None]
     return np.asarray(stationary / stationary.sum())
 
 

@@ -3,7 +3,7 @@
 The counts k run along the last axis of a result, after the axes of the means.
 """
 
-import math
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +13,13 @@ STIRLING_FROM = 60
 """From here on three terms of Stirling's series are exact to rounding, and k log k - log k! would cancel."""
 
 
-def poisson_reach(mean: float) -> float:
+Means = TypeVar("Means", float, Array)
+
+
+def poisson_reach(mean: Means) -> Means:
     """The distance from the mean beyond which lies under 1e-33 of a Poisson distribution."""
-    return 13 * math.sqrt(mean) + 45
+    reach: Means = 13 * mean**0.5 + 45
+    return reach
 
 
 def poisson_log_pmf(mean: Array | float, count: int, first: int = 0) -> Array:

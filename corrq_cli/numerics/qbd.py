@@ -9,9 +9,9 @@ Where the blocks are the same at every level, the stationary vector is matrix-ge
     down + local G + up G^2 = 0        G_ij: the level below is first reached in phase j, from phase i     (1)
     up + R local + R^2 down = 0        R = up (-local - up G)^-1                                           (2)
 
-Where `down` depends on the level, the levels are censored out from the lowest (linear level reduction):
+Where the blocks depend on the level, the levels are censored out from the lowest (linear level reduction):
 
-    C_0 = local_0,        L_n = down_n (-C_(n-1))^-1,        C_n = local_n + L_n up                        (3)
+    C_0 = local_0,        L_n = down_n (-C_(n-1))^-1,        C_n = local_n + L_n up_(n-1)                  (3)
 
 C_n holds the rates within level n once the lower levels are left out, and pi_(n-1) = pi_n L_n.
 
@@ -22,6 +22,7 @@ negligible, and raises ConvergenceError if they never are.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,19 +60,27 @@ def rate_matrix(up: Array, local: Array, down: Array, g: Array) -> Array:
     return np.asarray(up @ markov.inverse(local + up @ g, down.sum(axis=1)))
 
 
-def reduce_levels(
-    up: Array, local: Array, down_rate: Callable[[int], float], top: int, constant_from: int
-) -> tuple[list[Array], Array]:
-    """L_1, L_2, ... and the off-diagonal rates of C_top, by equation (3), where down_n is down_rate(n) times I.
+class Level(NamedTuple):
+    """The blocks of one level, where they depend on it."""
 
-    The rate is the same from the level `constant_from` on. The L_n converge there, and the list ends once they have:
+    up: Array
+    local: Array
+    down: Array | float
+    """A number stands for so many times I."""
+
+
+def reduce_levels(blocks: Callable[[int], Level], top: int, constant_from: int) -> tuple[list[Array], Array]:
+    """L_1, L_2, ... and the off-diagonal rates of C_top, by equation (3).
+
+    The blocks are the same from the level `constant_from` on. The L_n converge there, and the list ends once they have:
     its last matrix serves for all the higher levels, as `level_reduction.back_substitute` expects.
     """
-    censored, reductions, up_rates = local, [], up.sum(axis=1)
-    convergence = Convergence(len(up), PRODUCTS_A_LEVEL)
+    below, reductions = blocks(0), []
+    censored, convergence = below.local, Convergence(len(blocks(top).local), PRODUCTS_A_LEVEL)
     for level in range(1, top + 1):
-        reductions.append(down_rate(level) * markov.inverse(censored, up_rates))
-        censored = local + reductions[-1] @ up
+        own, visits = blocks(level), markov.inverse(censored, below.up.sum(axis=1))
+        reductions.append(own.down * visits if isinstance(own.down, float) else own.down @ visits)
+        censored, below = own.local + reductions[-1] @ below.up, own
         if convergence.is_reached(level, level - constant_from, censored):
             break
     return reductions, censored

@@ -46,11 +46,13 @@ WORTH_AN_IMPORT = 1e7
 class Uniformized:
     """A chain with counted transitions, as its uniformization rate q and the matrices P0 and P1."""
 
-    def __init__(self, hidden: Array, d1: Array) -> None:
+    def __init__(self, hidden: Array, d1: Array, observed: Array | None = None) -> None:
         """`hidden` is D0 with zeros on its diagonal. Both are (states, states)."""
         self.size = len(hidden)
         self.count_rates: Array = d1.sum(axis=1)
         """D1 1: the rate of counted transitions in each state."""
+        self.observed = self.count_rates if observed is None else observed
+        """The rate at which each state is looked at: by the counted transitions, or with 1 at random times."""
         exit_rates = hidden.sum(axis=1) + self.count_rates
         self.rate = float(exit_rates.max())
         self.p0: Array = (hidden + np.diag(self.rate - exit_rates)) / self.rate

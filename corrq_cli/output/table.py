@@ -84,8 +84,9 @@ class Table(Writer):
 
     def _name(self, column: Column) -> str:
         """Beside the delays, a bare p99 would be taken for one of them."""
-        is_of_queue = column.percentile and not column.is_interval and self._quantities == {Quantity.QUEUE}
-        return printable(column.name) + " queue" * bool(is_of_queue)
+        counts = [count for count in (Quantity.QUEUE, Quantity.NUMBER) if self._quantities == {count}]
+        is_a_count = counts and column.percentile and not column.is_interval
+        return printable(column.name) + (f" {counts[0]}" if is_a_count else "")
 
     def _strip(self, column: Column, cells: list[str]) -> Strip:
         if column.role is Role.LABEL:

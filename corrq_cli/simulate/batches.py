@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from corrq_cli.core.columns import LOSS, Column
+from corrq_cli.core.columns import ABANDONED, LOSS, Column
 from corrq_cli.core.estimates import Estimate
 from corrq_cli.core.interface import SIMULATE
 from corrq_cli.numerics.special import Array
@@ -131,7 +131,7 @@ def doubts(means: Mapping[Column, Mean], demands: Demands, length: int) -> dict[
     """A warning for each of these means whose own interval cannot be trusted."""
     found = {}
     for column, mean in means.items():
-        if column != LOSS and demands.skewness > HIGHEST_SKEWNESS * math.sqrt(length):
+        if column not in (LOSS, ABANDONED) and demands.skewness > HIGHEST_SKEWNESS * math.sqrt(length):
             found[column] = (
                 "the services have so heavy a tail that the run probably missed long ones which matter, "
                 f"so the true means may lie above their intervals; {LONGER}"

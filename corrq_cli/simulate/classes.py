@@ -21,7 +21,7 @@ class Schedule(NamedTuple):
     """When a node's messages start their service."""
 
     starts: Array
-    """For each message: NaN if it is lost, and infinity if it has not been chosen yet."""
+    """For each message: NaN if it is lost, infinity if it has not been chosen yet, and minus that if it gave up."""
     order: Array | None = None
     """The messages that have started, in that order; None if it is that of their arrival."""
 
@@ -57,6 +57,8 @@ def _by_class(
     classes: Array,
     ranks: Array,
     turns: Array,
+    # The latest time at which each may start; empty if none gives up.
+    deadlines: Array,
     # The `Limits` and the `Rounds`.
     most_messages: Array,
     most_bytes: Array,
@@ -78,7 +80,7 @@ def _by_class(
     order: Array,
 ) -> tuple[int, int]:
     """Serve until `end`, and return how many messages have started, and `earliest`. `times` ends with infinity."""
-    count, every = len(services), len(quanta)
+    count, every, is_impatient = len(services), len(quanta), len(deadlines) > 0
     is_limited = min(min(most_messages), min(most_bytes)) < math.inf
     # Heaps: of the servers, of those that wait, and of the departures that the counts have yet to take in.
     servers = [(free_times[s], s) for s in range(len(free_times))]
@@ -144,7 +146,9 @@ def _by_class(
                 chosen = heappop(waiting)[2]
             else:
                 chosen = heappushpop(waiting, (ranks[chosen], turns[chosen], chosen))[2]
-        if chosen >= 0:
+        if is_impatient and chosen >= 0 and now > deadlines[chosen] + tie:
+            starts[chosen] = -math.inf
+        elif chosen >= 0:
             own, free = classes[chosen], now + services[chosen]
             starts[chosen], order[started], current_turns[levels[own]] = now, chosen, turns[chosen]
             free_times[server], serving[server], serving_sizes[server] = free, own, sizes[chosen]
@@ -169,16 +173,33 @@ class ClassServers:
         """Of the messages that wait, class by class."""
 
     def schedule(
-        self, times: Array, services: Array, sizes: Array, classes: Array, ranks: Array, horizon: float, tie: float
+        self,
+        times: Array,
+        services: Array,
+        sizes: Array,
+        classes: Array,
+        ranks: Array,
+        horizon: float,
+        tie: float,
+        deadlines: Array | None = None,
     ) -> Schedule:
         """The schedule up to the horizon, which is then called 0. Times within `tie` coincide.
 
-        The messages are in order of arrival, and begin with those that the last window left waiting.
+        The messages are in order of arrival, and begin with those that the last window left waiting. One that has
+        not started by its deadline gives up. That is noticed only when its turn comes, so it cannot go with a buffer.
         """
         known, (turns, order) = len(self._turns), np.zeros((2, len(times)), dtype=np.int64)
         turns[np.argsort(classes[:known], kind="stable")] = self._turns
         starts = np.full(len(times), math.inf)
-        messages = services, np.append(times, math.inf), sizes, classes, ranks, turns
+        messages = (
+            services,
+            np.append(times, math.inf),
+            sizes,
+            classes,
+            ranks,
+            turns,
+            np.zeros(0) if deadlines is None else deadlines,
+        )
         servers = self._free, self._serving, self._serving_sizes
         started, self._earliest = _by_class(
             *messages,
@@ -193,6 +214,6 @@ class ClassServers:
             order,
         )
         self._free -= horizon
-        left = np.flatnonzero(np.isinf(starts))
+        left = np.flatnonzero(starts == math.inf)
         self._turns = turns[left[np.argsort(classes[left], kind="stable")]]
         return Schedule(starts, order[:started])

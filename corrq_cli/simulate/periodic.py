@@ -105,7 +105,7 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ca
                 return np.round(np.diff(waits, axis=2))
             case Quantity.WORK:
                 return probed
-            case Quantity.QUEUE:
+            case Quantity.QUEUE | Quantity.NUMBER:
                 return np.asarray(np.ceil(probed))
 
     def advance(periods: int) -> Stretch:

@@ -1,4 +1,4 @@
-"""A FIFO line of several servers that must know who is present: its buffer counts bytes."""
+"""A FIFO line of several servers that must know who is present: its buffer counts bytes, or packets abandon it."""
 
 import math
 from heapq import heappop, heappush, heapreplace
@@ -14,11 +14,13 @@ from corrq_cli.numerics.special import Array
 def _with_those_present(
     times: Array,
     services: Array,
+    patiences: Array,
     free_times: Array,
     leaving: Array,
     lengths: Array,
     known: int,
     most_work: float,
+    capacity: float,
     slack: float,
     waits: Array,
 ) -> int:
@@ -36,12 +38,15 @@ def _with_those_present(
             held -= heappop(present)[1]
         if len(present) == 1:
             held = 0.0
-        if held + services[k] <= most_work:
+        if held + services[k] <= most_work and len(present) <= capacity:
             start = free[0] if free[0] > now + slack else now
-            heapreplace(free, start + services[k])
-            heappush(present, (start + services[k], services[k]))
+            if start <= now + patiences[k] + slack:
+                leaves, waits[k] = start + services[k], start - now
+                heapreplace(free, leaves)
+            else:
+                leaves, waits[k] = now + patiences[k], math.inf
+            heappush(present, (leaves, services[k]))
             held += services[k]
-            waits[k] = start - now
     for k, time in enumerate(free):
         free_times[k] = time
     known = len(present) - 1
@@ -51,25 +56,31 @@ def _with_those_present(
 
 
 class Pool:
-    """A packet is lost if its service time and those of the packets that are present would pass `most_work`."""
+    """A packet is lost if it finds `capacity` present, or if its service time and theirs would pass `most_work`."""
 
-    def __init__(self, servers: int, most_work: float) -> None:
+    def __init__(self, servers: int, most_work: float = math.inf, capacity: float = math.inf) -> None:
+        self._capacity = float(capacity)
         self._free, self._most_work = np.zeros(servers), most_work * (1 + SUM_ROUNDING)
         self._leaving: Array = np.zeros(0)
         self._lengths: Array = np.zeros(0)
 
-    def waits(self, gaps: Array, services: Array) -> Array:
-        """Each packet's wait; NaN if it is lost. A departure that coincides with an arrival comes first."""
+    def waits(self, gaps: Array, services: Array, patiences: Array | None = None) -> Array:
+        """Each packet's wait: NaN if it is lost, and infinity if it would be longer than its patience.
+
+        A departure that coincides with an arrival comes first.
+        """
         times, waits = np.cumsum(gaps), np.full(len(gaps), np.nan)
         leaving, lengths, end = np.append(self._leaving, waits), np.append(self._lengths, waits), float(times[-1])
         known = _with_those_present(
             times,
             services,
+            np.full(len(gaps), math.inf) if patiences is None else patiences,
             self._free,
             leaving,
             lengths,
             len(self._leaving),
             self._most_work,
+            self._capacity,
             INPUT_ROUNDING * end,
             waits,
         )
@@ -77,3 +88,21 @@ class Pool:
         self._free -= end
         self._leaving, self._lengths = leaving[:known] - end, lengths[:known]
         return waits
+
+
+class Census:
+    """The number present at random times, which are on average as many as the packets."""
+
+    def __init__(self, rng: np.random.Generator, rate: float) -> None:
+        self._rng, self._rate = rng, rate
+        self._leaving: Array = np.zeros(0)
+
+    def numbers(self, gaps: Array, stays: Array) -> Array:
+        """The counts that are taken during these gaps. A packet that is lost has a stay of NaN."""
+        times = np.cumsum(gaps)
+        end, is_admitted = float(times[-1]), ~np.isnan(stays)
+        leaving = np.sort(np.append(self._leaving, (times + stays)[is_admitted]))
+        probes = np.sort(self._rng.uniform(0, end, self._rng.poisson(self._rate * end)))
+        counts = len(self._leaving) + np.searchsorted(times[is_admitted], probes) - np.searchsorted(leaving, probes)
+        self._leaving = leaving[leaving > end] - end
+        return np.asarray(counts, dtype=float)

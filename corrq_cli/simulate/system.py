@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.columns import MEAN_DELAY
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete, draw_indices
 from corrq_cli.core.distributions.mixed import draw_by_kind
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.demands import Demands, chain_memory, longest_service, skewness
+from corrq_cli.simulate.demands import FORGOTTEN, Demands, chain_memory, longest_service, skewness
 from corrq_cli.simulate.fifo import Fifo, Line
-from corrq_cli.simulate.measure import Recursion
+from corrq_cli.simulate.measure import Recursion, Stretch
 from corrq_cli.simulate.packets import Traffic, line_recursion
-from corrq_cli.simulate.pool import Pool
+from corrq_cli.simulate.pool import Census, Pool
 from corrq_cli.simulate.servers import Servers
 from corrq_cli.simulate.walks import Walk
 from corrq_cli.solvers.queue.system import System
@@ -65,22 +66,55 @@ def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tu
 
 def _demands(system: System) -> Demands:
     """What the system demands of a run."""
-    services, arrivals = system.service_mixture, system.arrivals
+    services, arrivals, patience = system.service_mixture, system.arrivals, system.patience
     bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
+    # Patience holds the queue down, and is then how long it takes to fill. Under a load of 1 the load may do so first.
+    filling = 0.0
+    if patience and patience.mean > 0:
+        filling = longest_service([(1.0, patience)]) * -math.log(FORGOTTEN)
+        if system.load < 1:
+            filling = min(filling, 1 / (system.rate * (1 - system.load) ** 2))
+    is_held_down = system.is_limited or patience is not None
     return Demands(
-        0.0 if system.is_limited or system.load >= 1 else system.load,
-        system.rate * max(longest_service(services), bursts),
-        skewness(services, math.inf if system.is_limited else system.servers * (1 - system.load)),
+        0.0 if is_held_down or system.load >= 1 else system.load,
+        system.rate * max(longest_service(services), bursts, filling),
+        skewness(services, math.inf if is_held_down else system.servers * (1 - system.load)),
     )
 
 
-def system_queue(traffic: Traffic, of: Quantity, system: System) -> Recursion:
-    """The recursion of the system's one FIFO line. `traffic` draws its packets."""
+def _line(system: System) -> Line:
+    """The system's one FIFO line."""
     servers, capacity = system.servers, system.capacity
+    if system.work_capacity is not None or system.patience:
+        return Pool(servers, system.work_capacity or math.inf, capacity or math.inf)
     has_ties = isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
-    line: Line
-    if system.work_capacity is not None:
-        line = Pool(servers, most_work=system.work_capacity)
-    else:
-        line = Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
-    return line_recursion(traffic, line, of, _demands(system), can_lose=system.is_limited, measures_waits=True)
+    return Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
+
+
+def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.Generator) -> Recursion:
+    """The recursion of the system. `traffic` draws its packets, and `rng` their patience and the times of counting."""
+    line, patience, census = _line(system), system.patience, Census(rng, system.rate)
+    if patience is None and of is not Quantity.NUMBER:
+        return line_recursion(traffic, line, of, _demands(system), can_lose=system.is_limited, measures_waits=True)
+
+    def advance(count: int) -> Stretch:
+        gaps, services = traffic(count)
+        patiences = patience.sample(rng, count) if patience else np.full(count, math.inf)
+        waits = line.waits(gaps, services, patiences) if isinstance(line, Pool) else line.waits(gaps, services)
+        delays, is_served, gives_up = waits + services, np.isfinite(waits), np.isinf(waits)
+        if of is Quantity.NUMBER:
+            asked = census.numbers(gaps, np.where(gives_up, patiences, delays))
+        else:
+            asked = (waits if of is Quantity.WAIT else delays)[is_served]
+        lost, abandoned = int(np.isnan(waits).sum()), int(gives_up.sum())
+        return Stretch(
+            delays[is_served],
+            asked,
+            count * system.is_limited,
+            lost,
+            waits[is_served],
+            count * bool(patience),
+            abandoned,
+        )
+
+    return Recursion(advance, MEAN_DELAY, _demands(system))

@@ -36,9 +36,10 @@ def mg1_wait(rate: Real, second_moment: Real, idle: Real) -> Real:
     return wait
 
 
-def mg1_wait_variance(rate: float, second_moment: float, third_moment: float, idle: float) -> float:
+def mg1_wait_variance(rate: Real, second_moment: Real, third_moment: Real, idle: Real) -> Real:
     """The variance of the wait of M/G/1, by equation (2)."""
-    return mg1_wait(rate, second_moment, idle) ** 2 + rate * third_moment / (3 * idle)
+    variance: Real = mg1_wait(rate, second_moment, idle) ** 2 + rate * third_moment / (3 * idle)
+    return variance
 
 
 def priority_wait(residual: float, above: Real, with_own: Real) -> Real:

@@ -12,6 +12,7 @@ from corrq_cli.core.columns import (
     MEAN_DELAY,
     MEAN_QUEUE,
     MEAN_WAIT,
+    SERVICE_LEVEL,
     STATUS,
     STD_DELAY,
     TAIL,
@@ -56,15 +57,17 @@ def _with_intervals(columns: Iterable[Column]) -> list[Column]:
 def result_columns(model: Model, given: Given, asked: Asked) -> list[Column]:
     """Everything after the inputs."""
     percentiles, tail = [percentile_column(p) for p in asked.percentiles], [TAIL] if AT in given else []
+    level = [SERVICE_LEVEL] if tail and model.has_service_level(given) else []
     columns = [LOAD, *model.columns(given)]
     if model.has_ccdf(given, None):
         own = _with_intervals if model.estimates else list
-        columns += [*own(percentiles), *([CDF] if tail else []), *own(tail)]
+        columns += [*own(percentiles), *([CDF] if tail else []), *own([*tail, *level])]
     for baseline in asked.baselines:
-        points = [*percentiles, *tail] if model.has_ccdf(given, baseline) else []
+        points = [*percentiles, *tail, *level] if model.has_ccdf(given, baseline) else []
         columns += [column.of_baseline(baseline) for column in (*model.compared(given, baseline), *points)]
     if SIMULATE in given:
-        columns += _with_intervals(column.of_simulation for column in (*model.simulated(given), *percentiles, *tail))
+        simulated = (*model.simulated(given), *percentiles, *tail, *level)
+        columns += _with_intervals(column.of_simulation for column in simulated)
     return [*columns, STATUS]
 
 

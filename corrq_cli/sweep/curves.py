@@ -1,13 +1,15 @@
 """The second stage of evaluation: the distributions and the simulation of one point, for all its values of `at`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.base import Ccdf, tail_level
 from corrq_cli.core.columns import (
     CDF,
     MEAN_DELAY,
+    MEAN_NUMBER,
     MEAN_QUEUE,
     MEAN_WAIT,
     P_NO_WAIT,
@@ -21,7 +23,7 @@ from corrq_cli.core.errors import Status
 from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
-from corrq_cli.core.invariants import Known, check_distribution
+from corrq_cli.core.invariants import Known, check_distribution, lawful
 from corrq_cli.core.model import Model
 from corrq_cli.core.points import Points, SolvedPoint
 from corrq_cli.core.units import Quantity
@@ -29,12 +31,24 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.columns import Asked
 from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, empty_baseline
 
-_MEANS = {Quantity.DELAY: MEAN_DELAY, Quantity.WAIT: MEAN_WAIT, Quantity.QUEUE: MEAN_QUEUE}
+if TYPE_CHECKING:
+    from corrq_cli.core.ccdf.batch import Ccdfs
+
+_MEANS = {
+    Quantity.DELAY: MEAN_DELAY,
+    Quantity.WAIT: MEAN_WAIT,
+    Quantity.QUEUE: MEAN_QUEUE,
+    Quantity.NUMBER: MEAN_NUMBER,
+}
+MOST_AT_ONCE = 8
+"""Percentiles, for the rows of a batch to be checked together."""
 
 
 class Curves:
     def __init__(self, model: Model, asked: Asked, wanted: Collection[Column]) -> None:
         self._model, self._asked, self._wanted = model, asked, wanted
+        self.has_points = any(column.percentile or column.subject in (TAIL, CDF) for column in wanted)
+        """Whether any percentile or tail is wanted."""
         self._simulates = any(column.simulated for column in wanted)
         # A point's laws are kept while its rows last, which may be for several chunks.
         self._last_point: object = None
@@ -95,6 +109,51 @@ class Curves:
                     outcome.put(column, rows, values)
             except ROW_FAILURES as error:
                 outcome.faults.warnings.append(empty_baseline(baseline, error))
+
+    def _at_once(
+        self, ccdfs: "Ccdfs", baseline: Baseline | None, points: Points, means: Mapping[Column, Array]
+    ) -> tuple[dict[Column, Array], Array]:
+        """The distribution points of a batch, and which of its rows have passed the checks."""
+
+        def named(column: Column) -> Column:
+            return column.of_baseline(baseline) if baseline else column
+
+        percentiles = [p for p in self._asked.percentiles if named(percentile_column(p)) in self._wanted]
+        found = {named(percentile_column(p)): ccdfs.percentiles(p) for p in percentiles}
+        x, t = list(found.values()), [np.full(points.count, tail_level(p)) for p in percentiles]
+        if AT in points and (named(TAIL) in self._wanted or named(CDF) in self._wanted):
+            found[named(TAIL)] = ccdfs.tail(np.arange(points.count), points[AT])
+            x, t = [*x, points[AT]], [*t, found[named(TAIL)]]
+        if not found:
+            return {}, np.ones(points.count, dtype=bool)
+        of, unknown = points.get(OF, Quantity.DELAY), np.full(points.count, np.nan)
+        known = Known(means.get(named(_MEANS[of]), unknown))
+        if baseline is None and of is Quantity.WAIT:
+            known = known._replace(positive=1 - means[P_NO_WAIT])
+        elif baseline is None:
+            # The rows' services differ in their means alone.
+            services = self._model.own_services(points.point(0))
+            unit = (means[MEAN_DELAY] - means[MEAN_WAIT]) / sum(share * own.mean for share, own in services)
+            known = known._replace(deviation=means[STD_DELAY], services=services, service_unit=unit)
+        return found, lawful(np.column_stack(x), np.column_stack(t), len(percentiles), known)
+
+    def add_at_once(self, points: Points, rows: Array, outcome: Outcome) -> Array:
+        """Fill in these rows together, if the model can, and return those that are done. `add` takes the rest."""
+        model, asked = self._model, self._asked
+        if not (model.has_formulas and len(rows) > 1) or SIMULATE in points or len(asked.percentiles) > MOST_AT_ONCE:
+            return rows[:0]
+        points = points.take(rows)
+        if not self.has_points:
+            return rows if model.is_quick(points, needs_ccdfs=False) else rows[:0]
+        means, is_done = {column: values[rows] for column, values in outcome.values.items()}, np.ones(len(rows), bool)
+        for baseline in (None, *asked.baselines):
+            if (ccdfs := model.ccdfs(points, points.get(OF, Quantity.DELAY), baseline)) is None:
+                return rows[:0]
+            found, is_lawful = self._at_once(ccdfs, baseline, points, means)
+            is_done &= is_lawful
+            for column, values in found.items():
+                outcome.put(column, rows[is_lawful], values[is_lawful])
+        return np.asarray(rows[is_done])
 
     def _record(self, found: Estimates, beside_exact: bool, rows: Array, outcome: Outcome) -> None:
         outcome.faults.warnings += found.warnings

@@ -1,17 +1,19 @@
 """From a chunk of rows to their results, both in the user's units."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrq_cli.core.columns import CDF, LOAD, TAIL, Column
+from corrq_cli.core.columns import ABANDONED, CDF, LOAD, LOSS, SERVICE_LEVEL, TAIL, Column
 from corrq_cli.core.errors import LimitError, Status
+from corrq_cli.core.interface import SIMULATE
 from corrq_cli.core.model import Model, Part
 from corrq_cli.core.parameters import Given, Number, Parameter, Text
 from corrq_cli.core.points import Points
-from corrq_cli.core.units import Scale
+from corrq_cli.core.units import Kind, Scale
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep import doubts, means
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn, curve_starts
@@ -39,8 +41,10 @@ class Evaluator:
         self, model: Model, parameters: Sequence[Parameter], asked: Asked, wanted: Collection[Column], bare: Given = ()
     ) -> None:
         """`bare` are the parameters that the user gave without a unit."""
-        self._bare = bare
-        self._model, self._parameters, self._asked, self._wanted = model, parameters, asked, frozenset(wanted)
+        self._bare, self.has_formulas = bare, model.has_formulas
+        self._model, self._parameters, self._asked = model, parameters, asked
+        self._levels = [c for c in wanted if c.subject == SERVICE_LEVEL and not (c.is_interval or c.simulated)]
+        self._wanted = frozenset([*wanted, *(c.beside(own) for own in self._levels for c in (TAIL, LOSS, ABANDONED))])
         self._curves = Curves(model, asked, self._wanted)
 
     def only(self, column: Column) -> "Evaluator":
@@ -100,11 +104,38 @@ class Evaluator:
         scale = scale_of(typed)
         if self._curves.are_needed(typed):
             points = for_model(self._model, typed, scale)
-            for rows in np.split(np.arange(typed.count), starts[1:]):
-                if outcome.faults.ok[rows[0]]:
-                    self._curves.add(typed, points, rows, outcome)
+            ends, is_left = np.append(starts[1:], typed.count), outcome.faults.ok[starts]
+            if len(starts) == typed.count:
+                is_left[self._curves.add_at_once(points, np.flatnonzero(is_left), outcome)] = False
+            for start, end in zip(starts[is_left].tolist(), ends[is_left].tolist(), strict=True):
+                self._curves.add(typed, points, np.arange(start, end), outcome)
+        if scale.asked is Kind.TIME:
+            self._add_service_levels(outcome)
         outcome.values = {column: scale.to_user(values, column.kind) for column, values in outcome.values.items()}
         return outcome
+
+    def _add_service_levels(self, outcome: Outcome) -> None:
+        """In the rows that have an exact tail. A simulation gives its own."""
+        for level in self._levels:
+            tail, loss, abandoned = (outcome.values.get(c.beside(level)) for c in (TAIL, LOSS, ABANDONED))
+            if tail is not None:
+                served = 1 - sum(share for share in (loss, abandoned) if share is not None)
+                rows = np.flatnonzero(np.isnan(outcome.values.get(level, np.full(outcome.size, np.nan))))
+                outcome.put(level, rows, np.round(served * (1 - tail), CDF_DECIMALS)[rows])
+
+    def is_quick(self, chunk: Chunk) -> bool:
+        """Whether a model that `has_formulas` solves all these rows at once."""
+        for rows in chunk.batches(np.flatnonzero(~np.isin(np.arange(chunk.size), list(chunk.bad)))):
+            typed = chunk.points(rows)
+            typed = typed.take(np.flatnonzero(means.check(self._model, self._parameters, typed).ok))
+            # A row that fails does so at once.
+            with suppress(*ROW_FAILURES):
+                if typed.count and (
+                    SIMULATE in typed
+                    or not self._model.is_quick(for_model(self._model, typed, scale_of(typed)), self._curves.has_points)
+                ):
+                    return False
+        return True
 
     def _by_batch(self, chunk: Chunk, stage: Callable[[Points], Outcome]) -> Outcome:
         outcome = Outcome(chunk.size)

@@ -271,27 +271,44 @@ class Job:
             evaluator, self.goal, self.plan.context, columns, reported, swept, describes, self.plan.clock_is_named
         )
 
-    def chunks(self, workers: int) -> Iterator[Chunk]:
+    def _sizes(self, workers: int) -> Iterator[int]:
+        """The rows of each chunk, by what a row is expected to cost."""
         given = self.plan.given
         if self.goal:
-            sizes: Iterator[int] = repeat(1)
-        elif self.model.slow or SIMULATE in given:
-            sizes = repeat(min(self.plan.rows_per_point(), BATCH))
-        elif self.asked.percentiles or AT in given:
-            sizes = _while_quick(min(self.plan.rows_per_point(), BATCH), workers)
-        else:
-            sizes = repeat(min(max(-(-len(self.rows) // workers), 1), BATCH))
-        return self.plan.chunks(self.rows.start, self.rows.stop, sizes)
+            return repeat(1)
+        if self.model.slow or SIMULATE in given:
+            return repeat(min(self.plan.rows_per_point(), BATCH))
+        if self.asked.percentiles or AT in given:
+            return _while_quick(min(self.plan.rows_per_point(), BATCH), workers)
+        return repeat(min(max(-(-len(self.rows) // workers), 1), BATCH))
+
+    def _whole_where_quick(self, evaluator: Evaluator, size: int) -> Iterator[Chunk]:
+        """Large chunks where the model solves them at once, and elsewhere chunks of this size."""
+        for chunk in self.plan.chunks(self.rows.start, self.rows.stop, repeat(BATCH // size * size)):
+            tried = chunk
+            if self.goal:
+                tried = chunk.with_numbers(
+                    self.goal.parameter, np.full(chunk.size, self.goal.stand_in(self.plan.context))
+                )
+            if evaluator.is_quick(tried):
+                yield chunk
+            else:
+                yield from map(chunk.take, np.split(np.arange(chunk.size), range(size, chunk.size, size)))
+
+    def chunks(self, evaluator: Evaluator, workers: int) -> Iterator[Chunk]:
+        if self.model.has_formulas and len(self.rows) > 1:
+            return self._whole_where_quick(evaluator, next(self._sizes(workers)))
+        return self.plan.chunks(self.rows.start, self.rows.stop, self._sizes(workers))
 
     def blocks(self, columns: list[Column], describes: bool = False) -> Generator[Block, None, None]:
         """These columns of all the rows, in order."""
-        work, workers = self.work(columns, describes).do, min(self.request.jobs, max(len(self.rows), 1))
+        work, workers = self.work(columns, describes), min(self.request.jobs, max(len(self.rows), 1))
         if workers == 1:
-            yield from map(work, self.chunks(workers))
+            yield from map(work.do, self.chunks(work.evaluator, workers))
         else:
             from corrq_cli.sweep.workers import ordered_map
 
-            yield from ordered_map(work, self.chunks(workers), workers)
+            yield from ordered_map(work.do, self.chunks(work.evaluator, workers), workers)
 
 
 def _while_quick(rows_per_point: int, workers: int) -> Iterator[int]:

@@ -25,7 +25,7 @@ def _only_point(job: Job, option: Option) -> Points:
             f"{option} is for one point; give each option a single value, and leave out {Option.SOLVE} and "
             f"{Option.SHARD}"
         )
-    chunk = next(job.chunks(1))
+    chunk = next(job.plan.chunks(0, 1, iter([1])))
     if chunk.bad:
         raise InvalidPointError(chunk.bad[0].reason)
     return chunk.points(np.zeros(1, dtype=int))

@@ -1,7 +1,7 @@
 """A trace through a link that starts empty, or through a policer that starts full. Times are in seconds."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import starmap
 
 import numpy as np
@@ -14,9 +14,10 @@ from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.progress import task
 from corrq_cli.simulate.classes import ClassServers, Limits
 from corrq_cli.simulate.fifo import Fifo, LimitedFifo
+from corrq_cli.simulate.pool import Pool
 from corrq_cli.simulate.round_robin import Rounds
 from corrq_cli.simulate.servers import Servers
-from corrq_cli.simulate.streams import BLOCK
+from corrq_cli.simulate.streams import BLOCK, generator
 from corrq_cli.traces.slot_replay import SlotReplay
 from corrq_cli.traces.trace import Link, Summary, Trace
 
@@ -100,6 +101,22 @@ def _shared(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
         yield waits, services
 
 
+def _patiences(link: Link) -> Callable[[int], Array]:
+    """Draws the patience of the next packets. Each packet has the same in every run."""
+    patience, rng = link.patience, generator(0, "patience")
+    return lambda count: np.full(count, math.inf) if patience is None else patience.sample(rng, count)
+
+
+def _impatient(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
+    pool, patiences, longest = Pool(link.servers, link.bytes / link.speed, link.packets), _patiences(link), 0.0
+    for start in range(0, len(trace.sizes), SHORT_BLOCK):
+        services = trace.sizes[start : start + SHORT_BLOCK] / link.speed
+        gaps = np.minimum(trace.gaps[start : start + SHORT_BLOCK] / link.scale, longest + services.sum())
+        waits = pool.waits(gaps, services, patiences(len(services)))
+        longest = float(np.max(waits + services, initial=longest, where=np.isfinite(waits)))
+        yield waits, services
+
+
 def _policed(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
     """A token bucket loses what a link of its rate would, with room for as many unsent bytes. It delays nothing."""
     bucket = LimitedFifo((link.bucket or 0.0) / link.speed)
@@ -116,6 +133,10 @@ def _by_priority(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
     limits = Limits.of([(None, None), (link.packets, link.bytes)])
     servers, longest = ClassServers(link.servers, limits, Rounds.of([0.0], [0])), float(trace.sizes.max())
     start, waiting, times = 0, np.zeros(0, dtype=np.int64), np.zeros(0)
+    patiences = None
+    if link.patience:
+        draw = _patiences(link)
+        patiences = np.concatenate([draw(min(SHORT_BLOCK, count - k)) for k in range(0, count, SHORT_BLOCK)])
     while start < count:
         stop = min(start + max(SHORT_BLOCK, len(waiting)), count)
         # Packets that come at one time stay in one block, since the server chooses among them all.
@@ -129,21 +150,25 @@ def _by_priority(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
         arrivals = np.cumsum(np.append(0.0, gaps))
         horizon = float(arrivals[-1]) + (2 * all_the_work if stop == count else 0.0)
         times, tie = np.append(times, arrivals[: stop - start]), TIE_ROUNDINGS * EPSILON * float(arrivals[-1])
-        starts, _ = servers.schedule(
-            times, sizes / link.speed, sizes, np.zeros_like(own), ranks[trace.groups.classes[own]], horizon, tie
-        )
-        waits[own] = np.where(starts - times <= tie, 0.0, starts - times)
-        start, waiting, times = stop, own[np.isinf(starts)], times[np.isinf(starts)] - horizon
+        messages = times, sizes / link.speed, sizes, np.zeros_like(own), ranks[trace.groups.classes[own]]
+        starts, _ = servers.schedule(*messages, horizon, tie, None if patiences is None else times + patiences[own])
+        waits[own] = np.where(np.abs(starts - times) <= tie, 0.0, np.abs(starts - times))
+        start, waiting, times = stop, own[starts == math.inf], times[starts == math.inf] - horizon
     for start in range(0, count, BLOCK):
         yield waits[start : start + BLOCK], trace.sizes[start : start + BLOCK] / link.speed
 
 
 def packets(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    """Each packet's wait, or NaN if it is lost, and its service time; a block at a time."""
+    """Each packet's wait and its service time, a block at a time.
+
+    The wait is NaN if it is lost, and infinite if it gives up.
+    """
     if link.bucket is not None:
         replay = _policed
     elif trace.groups and trace.groups.priorities:
         replay = _by_priority
+    elif link.patience:
+        replay = _impatient
     else:
         replay = _shared if link.servers > 1 else _unlimited if link.packets == link.bytes == math.inf else _limited
     with task("replaying", len(trace.sizes), is_loop=True) as current:
@@ -160,13 +185,13 @@ def loss(trace: Trace, link: Link) -> float:
 
 
 def _taken(waits: Array, services: Array) -> tuple[Array, Array]:
-    if not math.isnan(waits.sum()):
+    if math.isfinite(waits.sum()):
         return waits, services
-    return waits[~np.isnan(waits)], services[~np.isnan(waits)]
+    return waits[np.isfinite(waits)], services[np.isfinite(waits)]
 
 
 def summed_up(blocks: Iterable[tuple[Array, Array]], offered: int) -> Summary:
-    parts, seen = [], 0
+    parts, seen, abandoned = [], 0, 0
     for block in blocks:
         # The block in which the trace's second half begins is two parts.
         cut = min(max(offered // 2 - seen, 0), len(block[0]))
@@ -177,9 +202,10 @@ def summed_up(blocks: Iterable[tuple[Array, Array]], offered: int) -> Summary:
                 mean, worst = delays.sum() / count, delays.max()
                 delays -= mean
                 parts.append((count, waits.sum() / count, mean, delays @ delays / count, worst, is_late))
-        seen += len(block[0])
+        seen, abandoned = seen + len(block[0]), abandoned + int(np.count_nonzero(block[0] == math.inf))
     if not parts:
-        return Summary(math.nan, math.nan, math.nan, math.nan, loss=1.0 if offered else math.nan)
+        gave_up = abandoned / offered if offered else math.nan
+        return Summary(math.nan, math.nan, math.nan, math.nan, 1 - gave_up, gave_up)
     counts, waits, means, variances, highs, late = np.array(parts).T
     shares = counts / counts.sum()
     mean = float(shares @ means)
@@ -189,7 +215,8 @@ def summed_up(blocks: Iterable[tuple[Array, Array]], offered: int) -> Summary:
         delay=mean,
         std_delay=math.sqrt(shares @ (variances + (means - mean) ** 2)),
         worst=float(highs.max()),
-        loss=float(offered - counts.sum()) / offered,
+        loss=float(offered - abandoned - counts.sum()) / offered,
+        abandoned=abandoned / offered,
         halves_ratio=float(halves.max() / halves.min()),
     )
 

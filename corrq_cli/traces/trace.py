@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.options import Option
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.groups import Groups
@@ -39,16 +40,18 @@ class Link(NamedTuple):
     """The packets arrive so much faster."""
     bucket: float | None = None
     """The depth in bytes of a policer, which takes the place of the queue."""
+    patience: Distribution | None = None
 
 
 class Summary(NamedTuple):
-    """Of a replay: in seconds, over the packets that were not lost."""
+    """Of a replay: in seconds, over the packets that were served."""
 
     wait: float
     delay: float
     std_delay: float
     worst: float
     loss: float
+    abandoned: float = 0.0
     queue: float = math.nan
     halves_ratio: float = 1.0
     """Of the mean delays in the two halves of the trace, the larger over the smaller."""

@@ -53,14 +53,15 @@ def exponential_ccdf(mean: float, probability: float = 1.0) -> Ccdf:
     return _Exponential(mean, probability) if mean > 0 else ZERO
 
 
+def two_exponentials_tail(x: Array, mean: Array | float, extra: Array | float, probability: Array | float) -> Array:
+    """The tail of an exponential variable plus, with this probability, an independent one of mean `extra` > 0."""
+    slow, fast = np.maximum(mean, extra), np.minimum(mean, extra)
+    both = np.exp(-x / slow) * (1 + x / slow * exp_slope(x / slow - x / fast))
+    return np.asarray((1 - probability) * np.exp(-x / mean) + probability * both)
+
+
 def two_exponentials_ccdf(mean: float, extra: float, probability: float) -> Ccdf:
-    """The ccdf of an exponential variable plus, with this probability, an independent one of mean `extra`."""
+    """The ccdf with `two_exponentials_tail`."""
     if not extra > 0:
         return exponential_ccdf(mean)
-    slow, fast = max(mean, extra), min(mean, extra)
-
-    def tail(x: Array) -> Array:
-        both = np.exp(-x / slow) * (1 + x / slow * exp_slope(x / slow - x / fast))
-        return np.asarray((1 - probability) * np.exp(-x / mean) + probability * both)
-
-    return ClosedForm(tail, slow)
+    return ClosedForm(lambda x: two_exponentials_tail(x, mean, extra, probability), max(mean, extra))

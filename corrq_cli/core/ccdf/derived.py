@@ -49,7 +49,7 @@ class Truncated(ComputedCcdf):
 
     def __init__(self, ccdf: ComputedCcdf, longest: float, left_out: float) -> None:
         self._ccdf, self._longest, self._left_out, self.scale = ccdf, longest, left_out, ccdf.scale
-        self.atoms = ccdf.atoms
+        self.lattice, self.whole_atoms, self.atoms = ccdf.lattice, ccdf.whole_atoms, ccdf.atoms
 
     def estimate(self, x: Array) -> tuple[Array, Array]:
         within = x < self._longest * (1 - INPUT_ROUNDING)

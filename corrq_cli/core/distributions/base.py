@@ -66,6 +66,10 @@ class Distribution(ABC):
         return 1 - self.tail(x)
 
     @abstractmethod
+    def limited_mean(self, x: Array) -> Array:
+        """E[min(X, x)] for x >= 0, which is the integral of the tail up to x."""
+
+    @abstractmethod
     def density(self, x: Array) -> Array:
         """The density of what is not atoms."""
 

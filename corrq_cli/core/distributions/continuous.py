@@ -48,6 +48,9 @@ class Hyperexponential(Distribution):
     def cdf(self, x: Array) -> Array:
         return np.asarray(-np.expm1(-np.maximum(x, 0)[..., None] / self.means) @ np.array(self.probabilities))
 
+    def limited_mean(self, x: Array) -> Array:
+        return sum((-p * m * np.expm1(-x / m) for m, p in zip(self.means, self.probabilities, strict=True)), 0 * x)
+
     def density(self, x: Array) -> Array:
         return np.asarray(np.exp(-x[..., None] / self.means) @ np.divide(self.probabilities, self.means))
 
@@ -113,6 +116,9 @@ class Gamma(Distribution):
 
         return np.asarray(gammainc(self.shape, np.maximum(x, 0) / self.scale))
 
+    def limited_mean(self, x: Array) -> Array:
+        return np.asarray(self.mean * Gamma(self.shape + 1, self.scale).cdf(x) + x * self.tail(x))
+
     def density(self, x: Array) -> Array:
         k, ratio = self.shape, np.maximum(x / self.mean, 1e-300)
         peak = k * math.log(k) - k - math.lgamma(k)
@@ -160,6 +166,10 @@ class Uniform(Distribution):
 
     def tail(self, x: Array) -> Array:
         return np.clip((self.high - x) / (self.high - self.low), 0, 1)
+
+    def limited_mean(self, x: Array) -> Array:
+        within = np.clip(x, self.low, self.high) - self.low
+        return np.asarray(np.minimum(x, self.low) + within * (1 - within / (2 * (self.high - self.low))))
 
     def density(self, x: Array) -> Array:
         return ((x >= self.low) & (x < self.high)) / (self.high - self.low)
@@ -218,6 +228,10 @@ class Lognormal(Distribution):
         from scipy.special import ndtr
 
         return np.asarray(ndtr(self._normal(x)))
+
+    def limited_mean(self, x: Array) -> Array:
+        by_length = Lognormal(self.median * math.exp(self.sigma**2), self.sigma)
+        return np.asarray(self.mean * by_length.cdf(x) + x * self.tail(x))
 
     def density(self, x: Array) -> Array:
         z = self._normal(x)

@@ -42,6 +42,10 @@ class Discrete(Distribution):
     def tail(self, x: Array) -> Array:
         return np.append(upper_sums(np.array(self.probabilities)), 0.0)[np.searchsorted(self.values, x, side="right")]
 
+    def limited_mean(self, x: Array) -> Array:
+        passed = np.append(0.0, np.cumsum(np.multiply(self.values, self.probabilities)))
+        return np.asarray(passed[np.searchsorted(self.values, x, side="right")] + x * self.tail(x))
+
     def density(self, x: Array) -> Array:
         return np.zeros_like(x)
 

@@ -40,6 +40,9 @@ class Mixed(Distribution):
     def tail(self, x: Array) -> Array:
         return np.asarray(sum(share * part.tail(x) for share, part in parts_of(self)))
 
+    def limited_mean(self, x: Array) -> Array:
+        return np.asarray(sum(share * part.limited_mean(x) for share, part in parts_of(self)))
+
     def density(self, x: Array) -> Array:
         return np.asarray(sum(share * part.density(x) for share, part in parts_of(self)))
 

@@ -2,14 +2,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from corrq_cli.core import interface as shared
-from corrq_cli.core.columns import LOSS, P_NO_WAIT, Baseline, Column, Role
+from corrq_cli.core.columns import ABANDONED, LOSS, MEAN_NUMBER, P_NO_WAIT, SERVICE_LEVEL, Baseline, Column, Role
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
-from corrq_cli.core.units import Kind
+from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import buffers, vocabulary
 from corrq_cli.models.buffers import BUFFER_BYTES
-from corrq_cli.models.shared import METHOD, MG1, array_parameter, implied, time_distribution
+from corrq_cli.models.shared import METHOD, MG1, PATIENCE, array_parameter, implied, time_distribution
 from corrq_cli.models.vocabulary import MEAN_RATE, PACKET_SIZES, synonym
 
 if TYPE_CHECKING:
@@ -110,8 +110,16 @@ BUFFER = replace(
 )
 LINK_RATE = replace(shared.LINK_RATE, help="Each server's speed, as 10Gbit/s.", result_after=(TIME_UNIT.name,))
 
+WAITING_ROOM = Number(
+    "waiting_room",
+    "Or the places to wait, beside those in service. With 0 it is a loss system (Erlang B).",
+    kind=Kind.WHOLE,
+    limit=buffers.MOST_PACKETS,
+    is_resource=True,
+    is_costly=True,
+)
+
 KENDALL = Column("kendall", Kind.TEXT, "The queue in Kendall's notation, such as M/D/1/30.", Role.HEADING)
-MEAN_NUMBER = Column("mean_number", Kind.PACKETS, "The mean number present at a random time.")
 IMPLIED_RATE = implied(RATE, "Packets per unit of time.")
 IMPLIED_LINK_RATE = implied(LINK_RATE, "With --load beside --traffic or --mean-rate, the link's rate.")
 
@@ -138,8 +146,11 @@ INTERFACE = Interface(
         MEAN_RATE,
         SERVICE_TIME,
         PACKET_SIZE,
+        WAITING_ROOM,
+        PATIENCE,
         TIME_UNIT,
     ),
-    (KENDALL, P_NO_WAIT, MEAN_NUMBER, LOSS, IMPLIED_RATE, IMPLIED_LINK_RATE),
+    (KENDALL, P_NO_WAIT, MEAN_NUMBER, LOSS, ABANDONED, SERVICE_LEVEL, IMPLIED_RATE, IMPLIED_LINK_RATE),
     (MG1, GIM1, RENEWAL),
+    (Quantity.DELAY, Quantity.WAIT, Quantity.NUMBER),
 )

@@ -5,7 +5,8 @@ from corrq_cli.core.points import Point
 from corrq_cli.core.sentences import Words
 from corrq_cli.core.units import Kind
 from corrq_cli.models.buffers import BUFFER_BYTES
-from corrq_cli.models.packets import gaps_in_words
+from corrq_cli.models.packets import gaps_in_words, patience_in_words
+from corrq_cli.models.queue.interface import WAITING_ROOM
 from corrq_cli.models.queue.systems import link_rate, system_of
 from corrq_cli.solvers.queue.system import System
 
@@ -30,6 +31,10 @@ def _service(system: System, link: float | None, words: Words) -> str:
 
 
 def _room(system: System, point: Point, noun: str, words: Words) -> str:
+    if WAITING_ROOM in point:
+        return (
+            f"room for {words.count(point[WAITING_ROOM], noun)} to wait" if point[WAITING_ROOM] else "no room to wait"
+        )
     if system.capacity:
         return f"room for {words.count(system.capacity, noun)}, counting those in service"
     if BUFFER_BYTES in point:
@@ -44,4 +49,5 @@ def described(point: Point, words: Words) -> list[str]:
         f"{noun.capitalize()}s arrive {_arrivals(system, words)}.",
         _service(system, link, words),
         f"{words.count(system.servers, 'link' if link else 'server')}, {_room(system, point, noun, words)}.",
+        patience_in_words(point, noun, words),
     ]

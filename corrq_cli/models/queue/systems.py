@@ -2,16 +2,18 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from corrq_cli.core.amounts import Matrix
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.interface import BARE_TIME, LISTED, TIME_UNIT
-from corrq_cli.core.points import Point
+from corrq_cli.core.points import Point, Points
 from corrq_cli.core.units import Kind
 from corrq_cli.models.buffers import BUFFER_BYTES, packets_in
-from corrq_cli.models.packets import EXPONENTIAL, link_rate_of, mean_size_of, packets_offered, service_of
+from corrq_cli.models.packets import EXPONENTIAL, link_rate_of, mean_size_of, packets_offered, patience_of, service_of
 from corrq_cli.models.queue.interface import (
     ARRIVALS,
     BUFFER,
@@ -26,8 +28,10 @@ from corrq_cli.models.queue.interface import (
     SERVICE,
     SWITCHING,
     TRAFFIC,
+    WAITING_ROOM,
 )
-from corrq_cli.models.vocabulary import MEAN_RATE
+from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
+from corrq_cli.solvers.queue.poisson_queues import PoissonQueues
 from corrq_cli.solvers.queue.system import System
 
 
@@ -92,6 +96,8 @@ def link_rate(point: Point) -> float | None:
 
 
 def _with_buffer(system: System, point: Point) -> System:
+    if WAITING_ROOM in point:
+        return system._replace(capacity=system.servers + int(point[WAITING_ROOM]))
     if BUFFER_BYTES not in point:
         return system._replace(capacity=int(point[BUFFER]) if BUFFER in point else None)
     if (link := link_rate(point)) is None:
@@ -101,13 +107,32 @@ def _with_buffer(system: System, point: Point) -> System:
     return system._replace(work_capacity=point[BUFFER_BYTES] / link)
 
 
-def system_of(point: Point) -> System:
-    if TRAFFIC in point:
-        return _with_buffer(_of_traffic(point)[0], point)
+def _of_options(point: Point) -> System:
     given = point.get(SERVICE, EXPONENTIAL)
     system = System(_arrivals(point), (service_of(point, given, link_rate(point)),), int(point[SERVERS]))
     if MEAN_RATE in point:
-        system = _at_rate(system, packets_offered(point, mean_size_of(given)))
-    elif LOAD in point:
-        system = _faster(system, point[LOAD] / system.load)
-    return _with_buffer(system, point)
+        return _at_rate(system, packets_offered(point, mean_size_of(given)))
+    return _faster(system, point[LOAD] / system.load) if LOAD in point else system
+
+
+def system_of(point: Point) -> System:
+    system = _of_traffic(point)[0] if TRAFFIC in point else _of_options(point)
+    return _with_buffer(system, point)._replace(patience=patience_of(point))
+
+
+def poisson_queues_of(points: Points) -> PoissonQueues | None:
+    """The points as arrays, if their arrivals are Poisson and they all have no limit or all have no room to wait."""
+    if any(parameter in points for parameter in (ARRIVALS, RATES, D0, TRAFFIC, BUFFER_BYTES, MEAN_RATE)):
+        return None
+    servers = points[SERVERS]
+    places = points[BUFFER] - servers if BUFFER in points else points.get(WAITING_ROOM, None)
+    if places is not None and places.any():
+        return None
+    # The first point gives what they all share, and the errors that they would all give.
+    first, given = PoissonQueues.of(system_of(points.point(0))), points.get(SERVICE, EXPONENTIAL)
+    if SERVICE_TIME in points:
+        service = points[SERVICE_TIME]
+    else:
+        service = np.full(points.count, given.distribution.mean) * given.time_of_one(points.get(LINK_RATE, None))
+    load = points[LOAD] if LOAD in points else points[RATE] * service / servers
+    return first._replace(load=load, mean_service=service, servers=servers)

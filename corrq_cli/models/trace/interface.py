@@ -1,14 +1,14 @@
 from dataclasses import replace
 
 from corrq_cli.core import interface as shared
-from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Baseline, Column
+from corrq_cli.core.columns import ABANDONED, LOSS, MEAN_QUEUE, SERVICE_LEVEL, Baseline, Column
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Number
 from corrq_cli.core.units import Kind
 from corrq_cli.models import vocabulary
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 from corrq_cli.models.shared import FLOW as ANY_FLOW
-from corrq_cli.models.shared import MAX_DELAY
+from corrq_cli.models.shared import MAX_DELAY, PATIENCE
 
 LINK_RATE = replace(shared.LINK_RATE, result_after=("load",))
 LOAD = replace(
@@ -58,13 +58,15 @@ MG1 = Baseline("mg1", "Poisson arrivals at the same rate and the same sizes, wit
 GIM1 = Baseline("gim1", "The same gaps drawn independently, and exponential service, with no limit on the buffer.")
 
 INTERFACE = Interface(
-    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, SERVERS, SCALE, BUCKET, FLOW, WINDOW, START, TIME_UNIT),
+    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, SERVERS, SCALE, BUCKET, FLOW, WINDOW, START, PATIENCE, TIME_UNIT),
     (
         SPEED,
         PACKETS,
         DURATION,
         MAX_DELAY,
         LOSS.explained("The share of packets lost; with --counts, of bytes. Delays are those of the rest."),
+        ABANDONED,
+        SERVICE_LEVEL,
         CORR_SIZE_GAP_BEFORE,
         CORR_SIZE_GAP_AFTER,
         GAP_AUTOCORRELATION,

@@ -11,6 +11,7 @@ from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
+from corrq_cli.models.packets import patience_of
 from corrq_cli.models.trace.interface import BUCKET, LINK_RATE, LOAD, SCALE, SERVERS, SPEED
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.trace import Link, Trace
@@ -53,7 +54,8 @@ class TraceModel(Model):
     def link(self, point: Point) -> Link:
         speed = self._offered_to_each(point.as_batch())[0] / point[LOAD] if LOAD in point else point.get(LINK_RATE, 1.0)
         buffer = point.get(BUFFER, math.inf), point.get(BUFFER_BYTES, math.inf)
-        return Link(float(speed), *buffer, int(point.get(SERVERS, 1)), point.get(SCALE, 1.0), point.get(BUCKET, None))
+        servers, scale = int(point.get(SERVERS, 1)), point.get(SCALE, 1.0)
+        return Link(float(speed), *buffer, servers, scale, point.get(BUCKET, None), patience_of(point))
 
     def check_load(self, points: Points, faults: Faults) -> Array:
         """The load. One that no real link has suggests that the file's units were mistaken."""

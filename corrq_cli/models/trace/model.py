@@ -8,7 +8,18 @@ import numpy as np
 from corrq_cli.core.accuracy import LOAD_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf, tail_level
 from corrq_cli.core.ccdf.derived import Affine
-from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column, Role
+from corrq_cli.core.columns import (
+    ABANDONED,
+    ALL,
+    LOSS,
+    MEAN_DELAY,
+    MEAN_QUEUE,
+    MEAN_WAIT,
+    STD_DELAY,
+    Baseline,
+    Column,
+    Role,
+)
 from corrq_cli.core.errors import InputError, LimitError, RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import AT, OF
@@ -20,7 +31,8 @@ from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES, NO_LIMIT
-from corrq_cli.models.shared import MAX_DELAY
+from corrq_cli.models.packets import patience_in_words
+from corrq_cli.models.shared import MAX_DELAY, PATIENCE
 from corrq_cli.models.trace import parts
 from corrq_cli.models.trace.interface import (
     AUTOCORRELATION,
@@ -72,12 +84,14 @@ def _per_packet(trace: Trace, link: Link) -> Iterator[tuple[Array, ...]]:
         times = now + np.cumsum(trace.gaps[own]) / link.scale
         now, done = float(times[-1]), own.stop
         # A nanosecond's thousandth is below any clock, and above the rounding of the sum.
+        fates = np.where(np.isnan(waits), "lost", np.where(np.isinf(waits), "abandoned", "served"))
+        served_after = np.where(np.isinf(waits), np.nan, waits)
         yield (
             np.round(times, 12),
             trace.sizes[own],
-            waits,
-            waits + services,
-            np.where(np.isnan(waits), "lost", "served"),
+            served_after,
+            served_after + services,
+            fates,
             *([np.array(groups.names, dtype=object)[groups.classes[own]]] if groups and groups.field else []),
         )
 
@@ -99,6 +113,10 @@ class Replay(TraceModel):
             raise InputError(f"totals per slot have no packets to count; give {BUFFER} a size, such as 64kB")
         if self.trace.slot and (SERVERS in given or WINDOW in given):
             raise InputError(f"{SERVERS} and {WINDOW} need packets, and {Option.COUNTS} has totals per slot")
+        if PATIENCE in given and self.trace.slot:
+            raise InputError(f"{PATIENCE} needs packets, and {Option.COUNTS} has totals per slot")
+        if PATIENCE in given and self._priorities and (BUFFER in given or BUFFER_BYTES in given):
+            raise InputError(f"{PATIENCE} goes with {self._priorities[0].option} or with {BUFFER}, but not with both")
         if SERVERS in given and BUFFER_BYTES in given:
             raise InputError(f"with {SERVERS}, give {BUFFER} in packets")
         if START in given and WINDOW not in given:
@@ -112,7 +130,7 @@ class Replay(TraceModel):
         if self.trace.slot or self.trace.has_services:
             raise InputError(f"{BUCKET} needs packets that have sizes in bytes")
         others = [
-            *(str(p) for p in (BUFFER, BUFFER_BYTES, SERVERS) if p in given),
+            *(str(p) for p in (BUFFER, BUFFER_BYTES, SERVERS, PATIENCE) if p in given),
             *(str(c.option) for c in self._priorities),
         ]
         if others or OF in given:
@@ -145,13 +163,14 @@ class Replay(TraceModel):
             f"A replay of {traffic}, {'' if first else 'in order and '}from an empty queue.",
             first and f"Those with {first} go first, but none interrupts another.",
             buffer,
+            patience_in_words(point, "request" if self.trace.has_services else "packet", words),
         ]
 
     def _has_parts(self, given: Given) -> bool:
         return WINDOW in given or self._groups is not None
 
     def columns(self, given: Given) -> list[Column]:
-        own = [LOSS] if BUCKET in given else [*DELAYS, LOSS]
+        own = [LOSS] if BUCKET in given else [*DELAYS, LOSS, *[ABANDONED] * (PATIENCE in given)]
         if self._has_parts(given):
             own_load = [WINDOW_LOAD if WINDOW in given else FLOW_LOAD] * (LOAD in given)
             return [*self.link_columns(), *own_load, PACKETS, DURATION, *own]
@@ -159,14 +178,22 @@ class Replay(TraceModel):
         return [*self.link_columns(), PACKETS, DURATION, *own]
 
     def _has_columns(self, given: Given, baseline: Baseline) -> bool:
-        """The textbook queues have neither groups nor a policer."""
-        return WINDOW not in given and (baseline == SHUFFLED or not (self.trace.groups or BUCKET in given))
+        """The textbook queues have no groups, no policer and no patience."""
+        is_plain = not (self.trace.groups or BUCKET in given or PATIENCE in given)
+        return WINDOW not in given and (baseline == SHUFFLED or is_plain)
+
+    def has_service_level(self, given: Given) -> bool:
+        return PATIENCE in given
 
     def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
         return baseline is None or self._has_columns(given, baseline)
 
     def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return [LOSS if BUCKET in given else MEAN_DELAY] * self._has_columns(given, baseline)
+        if PATIENCE in given:
+            own = [*[LOSS] * (BUFFER in given or BUFFER_BYTES in given), ABANDONED, MEAN_DELAY]
+        else:
+            own = [LOSS if BUCKET in given else MEAN_DELAY]
+        return own * self._has_columns(given, baseline)
 
     def plotted(self, given: Given) -> list[Column]:
         if BUCKET in given:
@@ -209,7 +236,7 @@ class Replay(TraceModel):
                 f"{START} is past the last packet, at {faults.worded(self.duration / scale[row], Kind.TIME, row)}"
             ),
         )
-        if (load >= 1).any() and BUCKET not in points:
+        if (load >= 1).any() and BUCKET not in points and PATIENCE not in points:
             faults.warnings.append(
                 "at a load of 1 or more the result depends on the trace's length, and the baselines are empty"
             )
@@ -227,13 +254,15 @@ class Replay(TraceModel):
         rows = []
         for point in points.each():
             own = self._packets(point)
-            rows.append((self.link(point).speed, own.work / own.span, len(own.waits), own.span, *own.summary()[:5]))
-        results = dict(zip((SPEED, LOAD.column, PACKETS, DURATION, *DELAYS, LOSS), np.array(rows).T, strict=True))
+            rows.append((self.link(point).speed, own.work / own.span, len(own.waits), own.span, *own.summary()[:6]))
+        results = dict(
+            zip((SPEED, LOAD.column, PACKETS, DURATION, *DELAYS, LOSS, ABANDONED), np.array(rows).T, strict=True)
+        )
         rarest = min((tail_level(column.percentile) for column in wanted if column.percentile), default=math.inf)
         if WINDOW not in points and results[PACKETS].min() * rarest < FEWEST_EVENTS <= self.count * rarest:
             faults.warnings.append(f"in some groups these percentiles rest on fewer than {FEWEST_EVENTS} packets")
-        faults.allow_empty(~(results[LOSS] < 1), *DELAYS)
-        faults.allow_empty(results[PACKETS] == 0, LOSS)
+        faults.allow_empty(np.isnan(results[MEAN_DELAY]), *DELAYS)
+        faults.allow_empty(results[PACKETS] == 0, LOSS, ABANDONED)
         return results | dict.fromkeys((WINDOW_LOAD, FLOW_LOAD), results[LOAD.column])
 
     @cached_property
@@ -254,13 +283,13 @@ class Replay(TraceModel):
         if set(wanted) == {LOSS}:
             return {LOSS: np.array([replay.loss(self.trace, link) for link in links])}
         summaries = np.array([replay.summarise(self.trace, link) for link in links])
-        wait, delay, std_delay, worst, loss, queue, halves_ratio = summaries.T
+        wait, delay, std_delay, worst, loss, abandoned, queue, halves_ratio = summaries.T
         if self.count >= FEWEST_FOR_HALVES and (halves_ratio > WIDEST_HALVES).any():
             faults.warnings.append(
                 f"the mean delays of the trace's two halves differ by over a factor of {WIDEST_HALVES}, so more of "
                 f"this traffic may behave otherwise; {WINDOW} shows when the delay happens"
             )
-        faults.allow_empty(loss == 1, *DELAYS)
+        faults.allow_empty(loss + abandoned == 1, *DELAYS)
         faults.allow_empty(not self.trace.slot, MEAN_QUEUE)
         results = {
             SPEED: np.array([link.speed for link in links]),
@@ -271,6 +300,7 @@ class Replay(TraceModel):
             STD_DELAY: std_delay,
             MAX_DELAY: worst,
             LOSS: loss,
+            ABANDONED: abandoned,
             MEAN_QUEUE: queue,
         }
         if any(column in wanted for column in (*CORRELATIONS, AUTOCORRELATION)):
@@ -305,7 +335,7 @@ class Replay(TraceModel):
         return Marginals(self.trace)
 
     def _is_defined(self, baseline: Baseline, point: Point) -> bool:
-        return bool(self.load(point.as_batch())[0] < 1 - LOAD_ROUNDING) and (
+        return bool(PATIENCE in point or self.load(point.as_batch())[0] < 1 - LOAD_ROUNDING) and (
             baseline == SHUFFLED or not (self.trace.slot or point.get(SERVERS, 1) > 1)
         )
 
@@ -325,8 +355,9 @@ class Replay(TraceModel):
         return delay(link.speed / link.scale) / link.scale
 
     def baseline(self, baseline: Baseline, points: Points) -> Results:
-        if BUCKET in points:
-            return {LOSS: np.array([self._shuffled_summary(point).loss for point in points.each()])}
+        if BUCKET in points or PATIENCE in points:
+            _, delay, _, _, loss, abandoned, *_ = np.array([self._shuffled_summary(point) for point in points.each()]).T
+            return {LOSS: loss} if BUCKET in points else {LOSS: loss, ABANDONED: abandoned, MEAN_DELAY: delay}
         return {MEAN_DELAY: np.array([self._baseline_delay(baseline, point) for point in points.each()])}
 
     def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:

@@ -39,7 +39,7 @@ class Packets(NamedTuple):
 
     def ccdf(self, of: Quantity) -> Ccdf | None:
         values = self.waits + self.services * (of is Quantity.DELAY)
-        values = values[~np.isnan(values)]
+        values = values[np.isfinite(values)]
         return replay.Observed(values) if len(values) else None
 
 

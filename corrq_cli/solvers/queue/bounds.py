@@ -10,8 +10,11 @@ import numpy as np
 
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.numerics.special import Array
 from corrq_cli.solvers import textbook
+from corrq_cli.solvers.queue.poisson_queues import PoissonQueues
 from corrq_cli.solvers.queue.system import System
+from corrq_cli.solvers.textbook import Real
 
 NEGLIGIBLE_WAIT = 1e-18
 """Per mean service. The solvers may give a shorter wait as 0."""
@@ -29,15 +32,28 @@ def _least_renewal_wait(gaps: Distribution, service: Distribution) -> float:
     return square / (2 * (gaps.mean - service.mean)) - NEGLIGIBLE_WAIT * service.mean
 
 
-def _most_renewal_wait(gaps: Distribution, service: Distribution, servers: int) -> float:
-    """Kingman's bound for GI/G/c."""
-    variance = gaps.variance + service.variance / servers + (servers - 1) * (service.mean / servers) ** 2
-    return variance / (2 * (gaps.mean - service.mean / servers))
+def most_renewal_wait(gap: Real, gap_variance: Real, service: Real, service_variance: Real, servers: Real) -> Real:
+    """Kingman's bound for GI/G/c, from the means and the variances."""
+    variance = gap_variance + service_variance / servers + (servers - 1) * (service / servers) ** 2
+    bound: Real = variance / (2 * (gap - service / servers))
+    return bound
+
+
+def most_poisson_wait(queues: PoissonQueues) -> Array | float:
+    """The most that the mean wait can be in each queue of a batch."""
+    if queues.is_loss_system:
+        return 0.0
+    if queues.patience:
+        return queues.patience.longest
+    gap, service = 1 / queues.rate, queues.mean_service
+    return most_renewal_wait(gap, gap**2, service, queues.shape.variance * service**2, queues.servers)
 
 
 def mean_wait(system: System) -> tuple[float, float]:
     """The least and the most that the mean wait can be."""
     arrivals, service, alone = system.arrivals, system.services[0], system.servers == 1
+    if system.patience:
+        return 0.0, system.patience.longest
     if system.work_capacity is not None:
         return 0.0, system.work_capacity
     if system.capacity is not None:
@@ -47,7 +63,9 @@ def mean_wait(system: System) -> tuple[float, float]:
     if not isinstance(arrivals, MarkovArrivals):
         # With Poisson arrivals the mean is a formula itself, and the tails would cost an import.
         least = _least_renewal_wait(arrivals, service) if alone and not system.is_poisson else 0.0
-        return least, _most_renewal_wait(arrivals, service, system.servers)
+        return least, most_renewal_wait(
+            arrivals.mean, arrivals.variance, service.mean, service.variance, system.servers
+        )
     if alone and arrivals.is_modulated and len(system.services) == 1:
         # Rolski's theorem: a Poisson stream whose rate varies waits at least as long as a steady one.
         return textbook.mg1_wait(system.rate, service.moment(2), 1 - system.load), math.inf

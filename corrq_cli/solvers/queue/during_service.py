@@ -72,7 +72,7 @@ def _by_uniformization(chain: Uniformized, services: Mixture, cap: int) -> Durin
     counts, residual_moments = np.zeros((states, cap + 1, states)), np.zeros((3, cap + 1, states))
     for n, v in zip(each("steps of a service", range(jumps)), chain.count_matrices(cap, jumps), strict=True):
         reached = v.shape[1]
-        arrival_rates = (chain.count_rates @ v.reshape(states, -1)).reshape(reached, states)
+        arrival_rates = (chain.observed @ v.reshape(states, -1)).reshape(reached, states)
         counts[:, :reached] += weights[n] * v
         residual_moments[:, :reached] += residual_weights[:, n, None, None] * arrival_rates
     return DuringService(np.ascontiguousarray(counts.transpose(1, 2, 0)), residual_moments)
@@ -119,7 +119,7 @@ def _by_squaring(chain: Uniformized, service: Distribution, cap: int) -> DuringS
         from_the_start = convolve_counts(so_far, np.concatenate([own[:1], np.tensordot(kernels, own[1:], 1)]))
         so_far = from_the_start[0]
         counts += from_the_start[1] + atom * so_far
-        residual_moments += from_the_start[2:] @ chain.count_rates
+        residual_moments += from_the_start[2:] @ chain.observed
     return DuringService(counts, residual_moments)
 
 

@@ -11,20 +11,21 @@ finds the stationary distribution (PASTA), which is Erlang's. All the terms are 
 """
 
 import math
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
 from corrq_cli.core.ccdf.base import Ccdf
-from corrq_cli.core.ccdf.closed_forms import ClosedForm, exponential_ccdf, two_exponentials_ccdf
+from corrq_cli.core.ccdf.closed_forms import ClosedForm, exponential_ccdf, lattice_ccdf, two_exponentials_ccdf
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.poisson import poisson_log_pmf
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.numerics.uniformization import absorption_tail
-from corrq_cli.solvers.queue.system import Solution, System
+from corrq_cli.solvers.queue import numbers
+from corrq_cli.solvers.queue.numbers import at_random_times
+from corrq_cli.solvers.queue.system import LEAST_PROBABILITY, Solution, System
 
-LEAST_PROBABILITY = 1e-150
-"""Of waiting, or of being lost. Anything less may have met underflow on the way, and counts as 0."""
 FAR_IN_THE_TAIL = 700.0
 """Mean service times. A double cannot hold the probability of a longer one."""
 
@@ -61,15 +62,16 @@ def from_arrival_epoch(system: System, arrival_epoch: Array) -> Solution:
 
     loss = float(arrival_epoch[-1] / arrival_epoch.sum())
     solution = Solution.of_wait(float(stages[0]), mean / rate, variance / rate**2, service, ccdf)
-    return solution._replace(loss=loss * (loss > LEAST_PROBABILITY))
+    probabilities = at_random_times(arrival_epoch[:-1] / arrival_epoch.sum(), servers, system.load)
+    return solution._replace(loss=loss * (loss > LEAST_PROBABILITY), number=partial(lattice_ccdf, probabilities))
 
 
-def from_geometric(system: System, no_wait: float, waits: float, p_first_in_line: float) -> Solution:
-    """The solution of an unlimited queue, from the weights of not waiting and of waiting.
+def from_geometric(system: System, not_waiting: Array, waits: float, p_first_in_line: float) -> Solution:
+    """The solution of an unlimited queue, from the weights of finding each number below c, and of waiting.
 
     `p_first_in_line` is the probability that a packet which waits has none waiting before it.
     """
-    service, total = system.services[0], no_wait + waits
+    service, total = system.services[0], (no_wait := float(not_waiting.sum())) + waits
     waits, mean = waits / total * (waits / total > LEAST_PROBABILITY), service.mean / (system.servers * p_first_in_line)
 
     def ccdf(of: Quantity) -> Ccdf:
@@ -77,16 +79,17 @@ def from_geometric(system: System, no_wait: float, waits: float, p_first_in_line
             exponential_ccdf(mean, waits) if of is Quantity.WAIT else two_exponentials_ccdf(service.mean, mean, waits)
         )
 
-    return Solution.of_wait(no_wait / total, waits * mean, waits * (2 - waits) * mean**2, service, ccdf)
+    def number() -> Ccdf:
+        head = at_random_times(not_waiting / total, system.servers, system.load)
+        return numbers.with_tail(head, lambda j: system.load * waits * (1 - p_first_in_line) ** j)
+
+    solution = Solution.of_wait(no_wait / total, waits * mean, waits * (2 - waits) * mean**2, service, ccdf)
+    return solution._replace(number=number)
 
 
-def with_poisson_arrivals(system: System) -> Solution:
-    """The solution of M/M/c or M/M/c/K, by Erlang's formulas."""
+def with_poisson_arrivals(system: System, capacity: int) -> Solution:
+    """The solution of M/M/c/K, from its birth-and-death process."""
     servers, load = system.servers, system.load
     logs = poisson_log_pmf(load * servers, servers + 1)
-    if system.capacity:
-        logs = np.append(logs, logs[-1] + np.arange(1, system.capacity - servers + 1) * math.log(load))
-    weights = np.exp(logs - logs.max())
-    if system.capacity:
-        return from_arrival_epoch(system, weights)
-    return from_geometric(system, float(weights[:-1].sum()), float(weights[-1]) / (1 - load), 1 - load)
+    logs = np.append(logs, logs[-1] + np.arange(1, capacity - servers + 1) * math.log(load))
+    return from_arrival_epoch(system, np.exp(logs - logs.max()))

@@ -33,7 +33,7 @@ import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE, SUM_ROUNDING
 from corrq_cli.core.arrivals import MarkovArrivals
-from corrq_cli.core.ccdf.closed_forms import ZERO, ClosedForm
+from corrq_cli.core.ccdf.closed_forms import ZERO, ClosedForm, lattice_ccdf
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Term, Truncated, WeightedSum, WithFallback
 from corrq_cli.core.ccdf.inverted import InvertedCcdf
@@ -193,7 +193,18 @@ class MarkovBuffer:
             math.sqrt(max(variance, 0) + service_variance),
             self.ccdf,
             lost / (1 + lost),
+            lambda: lattice_ccdf(self.at_random_times()),
         )
+
+    def at_random_times(self) -> Array:
+        """The probability of each number present, by equation (1) with the time in place of the arrivals."""
+        chain = self._chain
+        clocked = Uniformized(chain.hidden, chain.d1, observed=np.ones(chain.size))
+        times = self._by_number_found(during_service(clocked, self._services, self._capacity).residual_moments[0])
+        times = np.concatenate(
+            [[self._mean_idle_time], times[: self._capacity - 1], [times[self._capacity - 1 :].sum()]]
+        )
+        return np.asarray(times / times.sum())
 
     @cached_property
     def _arrival_epoch(self) -> Array:

@@ -30,9 +30,10 @@ from corrq_cli.numerics import level_reduction, qbd
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter, in_blocks
 from corrq_cli.numerics.special import EPSILON, Array
-from corrq_cli.solvers.queue.exponential import LEAST_PROBABILITY, from_arrival_epoch
+from corrq_cli.solvers.queue import numbers
+from corrq_cli.solvers.queue.exponential import from_arrival_epoch
 from corrq_cli.solvers.queue.inverting import most_terms, ripple_of_rounds
-from corrq_cli.solvers.queue.system import Solution, System, service_ccdf
+from corrq_cli.solvers.queue.system import LEAST_PROBABILITY, Solution, System, service_ccdf
 
 INSIDE_THE_POLE = 1 - 1e-6
 """The inversion's abscissa, relative to the transform's first pole, which is known only as a computed eigenvalue."""
@@ -41,7 +42,7 @@ INSIDE_THE_POLE = 1 - 1e-6
 def _reduced_levels(chain: MarkovArrivals, system: System, top: int) -> tuple[list[Array], Array]:
     """The level-reduction matrices below level `top`, and the censored rates within that level."""
     servers, mean_service = system.servers, system.services[0].mean
-    return qbd.reduce_levels(chain.d1, chain.hidden, lambda level: min(level, servers) / mean_service, top, servers)
+    return qbd.reduce_levels(lambda n: qbd.Level(chain.d1, chain.hidden, min(n, servers) / mean_service), top, servers)
 
 
 def _unlimited(chain: MarkovArrivals, system: System) -> Solution:
@@ -86,7 +87,8 @@ def _unlimited(chain: MarkovArrivals, system: System) -> Solution:
         inverter = Inverter(delay_transform, min(decay, service.abscissa), False, terms, least_frequency=ripple)
         return InvertedCcdf(inverter, mean + service.mean, 1.0)
 
-    return Solution.of_wait(p_no_wait, mean, second_moment - mean**2, service, ccdf)
+    number = partial(numbers.matrix_geometric, boundary[:-1].sum(axis=1) / total, b, r)
+    return Solution.of_wait(p_no_wait, mean, second_moment - mean**2, service, ccdf)._replace(number=number)
 
 
 def solve(system: System, chain: MarkovArrivals) -> Solution:

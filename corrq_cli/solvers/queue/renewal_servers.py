@@ -125,7 +125,7 @@ def solve(system: System, gaps: Distribution) -> Solution:
             else 1 - one_less_sigma
         )
         if servers == 1:
-            return from_geometric(system, one_less_sigma, sigma, one_less_sigma)
+            return from_geometric(system, np.array([one_less_sigma]), sigma, one_less_sigma)
         places = math.ceil(min(FADED / one_less_sigma, 2 * MOST_JUMPS))
     if min(most_events(gaps, rate), jumps + places) > MOST_JUMPS:
         raise ConvergenceError("gaps so long beside the service time are beyond the solver's limit")
@@ -141,4 +141,4 @@ def solve(system: System, gaps: Distribution) -> Solution:
     below_servers, scale = _some_idle(weights, sigma ** np.arange(min(places, len(weights))), servers, jumps)
     total = below_servers.sum() + scale / one_less_sigma
     _check_balance(system, below_servers / total, scale / one_less_sigma / total)
-    return from_geometric(system, float(below_servers.sum()) + scale, scale * sigma / one_less_sigma, one_less_sigma)
+    return from_geometric(system, np.append(below_servers, scale), scale * sigma / one_less_sigma, one_less_sigma)

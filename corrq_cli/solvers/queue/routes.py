@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.arrivals import MarkovArrivals, poisson_arrivals
+from corrq_cli.core.arrivals import MOST_STATES, MarkovArrivals, every_nth, poisson_arrivals
 from corrq_cli.core.ccdf.base import Ccdf
-from corrq_cli.core.ccdf.derived import Truncated
-from corrq_cli.core.distributions.base import Distribution, variance_of
-from corrq_cli.core.distributions.continuous import Gamma, Lognormal
+from corrq_cli.core.ccdf.closed_forms import ZERO, lattice_ccdf
+from corrq_cli.core.ccdf.derived import Term, Truncated, WeightedSum
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Gamma, Lognormal, is_exponential
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
-from corrq_cli.solvers import textbook
-from corrq_cli.solvers.queue import exponential
-from corrq_cli.solvers.queue.system import Solution, System
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.solvers.queue import exponential, numbers, poisson_queues
+from corrq_cli.solvers.queue.poisson_queues import PoissonQueues, Solutions
+from corrq_cli.solvers.queue.system import NEVER_WAITS, Solution, System, service_ccdf
 
 if TYPE_CHECKING:
     from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
@@ -29,8 +31,8 @@ LARGEST_CAPACITY, SMALL_CAPACITY, FEW_STATES, BATCH_RATE = 30_000, 200, 16, 300.
 """A state whose rate is over the last of these, per service, brings what is nearly a batch."""
 AMPLE_CAPACITIES, UNFELT_LOSS = (8, 32, 128), 1e-14
 """The buffers that are tried, and the loss that changes no moment, relative to the wait's share of the delay."""
-NEVER_WAITS = 1e-20
-"""The buffer's sums leave out 1e-30, so a smaller share than this would lack its digits, and counts as 0."""
+NUMBER_CAPACITIES, UNREACHED_NUMBER = [4**k for k in range(3, 10)], 1e-26
+"""The buffers that are tried for the number present, and the probability of their top levels that is as good as 0."""
 Route = Callable[[], Solution] | str
 """The solver, or what stands in the way of one. Each solver is imported only when it is needed."""
 
@@ -70,6 +72,32 @@ def _with_ample_buffer(chain: MarkovArrivals, services: tuple[Distribution, ...]
     return None
 
 
+def _number_at_one_server(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Ccdf:
+    """The ccdf of the number present in MAP/G/1, as that of a buffer which is too large to matter."""
+    from corrq_cli.solvers.queue.markov_buffer import MarkovBuffer
+
+    for capacity in NUMBER_CAPACITIES:
+        levels = MarkovBuffer(
+            chain, list(zip(chain.shares.tolist(), services, strict=True)), capacity
+        ).at_random_times()
+        if levels[-capacity // 16 :].sum() < UNREACHED_NUMBER:
+            return Truncated(lattice_ccdf(levels), math.inf, UNREACHED_NUMBER * capacity)
+    raise ConvergenceError(f"over {capacity:,} may be present, which is beyond the solver's limit; give it a buffer")
+
+
+def _with_number(solver: Callable[[], Solution], system: System) -> Solution:
+    """The solution of one server with no buffer, with the ccdf of the number present if that follows."""
+    chain = system.chain
+    if chain is None or not chain.has_independent_kinds or _has_lognormal_service(system):
+        return solver()
+    return solver()._replace(number=partial(_number_at_one_server, chain, system.services))
+
+
+def _has_lognormal_service(system: System) -> bool:
+    """Whether some kind's service has no transform."""
+    return any(isinstance(service, Lognormal) for service in system.services)
+
+
 def _with_markov_arrivals(chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Solution:
     """The solution of MAP/G/1."""
     from corrq_cli.solvers.queue.markov_workload import FaintWaitError, MarkovWorkload
@@ -81,31 +109,53 @@ def _with_markov_arrivals(chain: MarkovArrivals, services: tuple[Distribution, .
         if (found := _with_ample_buffer(chain, services)) is None:
             raise
         solution = found
-    return solution._replace(ccdf=partial(_workload_ccdf, workload, chain, services))
+    return solution._replace(ccdf=partial(_workload_ccdf, workload, chain, services), number=None)
 
 
 def _pollaczek_khinchine(system: System) -> Solution:
     """The solution of M/G/1: its moments in closed form, and its ccdf as that of Markov arrivals with one state."""
-    rate, idle = system.rate, 1 - system.load
-    mean, second_moment, third_moment = (system.service_moment(k) for k in (1, 2, 3))
-    wait = textbook.mg1_wait(rate, second_moment, idle)
-    variance = textbook.mg1_wait_variance(rate, second_moment, third_moment, idle) + variance_of(system.service_mixture)
 
     def ccdf(of: Quantity) -> Ccdf:
         from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
 
-        chain = poisson_arrivals(rate * np.array(system.shares))
-        workload = MarkovWorkload(chain, system.services).with_idle_probability(idle)
+        chain = poisson_arrivals(system.rate * np.array(system.shares))
+        workload = MarkovWorkload(chain, system.services).with_idle_probability(1 - system.load)
         return _workload_ccdf(workload, chain, system.services, of)
 
-    has_ccdf = not any(isinstance(service, Lognormal) for service in system.services)
-    return Solution(idle, wait, wait + mean, math.sqrt(variance), ccdf if has_ccdf else None)
+    solution = poisson_queues.pollaczek_khinchine(PoissonQueues.of(system)).only_row()
+    return solution._replace(ccdf=None if _has_lognormal_service(system) else ccdf)
+
+
+def _erlang_c(system: System) -> Solution:
+    """The solution of M/M/c."""
+    solution, load = poisson_queues.erlang_c(PoissonQueues.of(system)).only_row(), system.load
+    waits = solution.wait * system.servers * (1 - load) / system.services[0].mean
+    head = partial(poisson_queues.below_the_servers, system, solution.no_wait)
+    return solution._replace(number=lambda: numbers.with_tail(head(), lambda j: waits * load**j))
+
+
+def _erlang_b(system: System) -> Solution:
+    """The solution of M/G/c/c."""
+    solution = poisson_queues.erlang_b(PoissonQueues.of(system)).only_row()
+
+    def ccdf(of: Quantity) -> Ccdf:
+        own = [Term(share, service_ccdf(service)) for share, service in system.service_mixture]
+        return ZERO if of is Quantity.WAIT else WeightedSum(own, solution.delay)
+
+    def number() -> Ccdf:
+        return lattice_ccdf(np.append(poisson_queues.below_the_servers(system, 1 - solution.loss), solution.loss))
+
+    return solution._replace(ccdf=ccdf, number=number)
 
 
 def _with_exponential_service(system: System) -> Route:
     """The route of M/M/c, GI/M/c or MAP/M/c, with or without a buffer."""
     if system.is_poisson:
-        return partial(exponential.with_poisson_arrivals, system)
+        return (
+            partial(exponential.with_poisson_arrivals, system, system.capacity)
+            if system.capacity
+            else partial(_erlang_c, system)
+        )
     if not isinstance(system.arrivals, MarkovArrivals):
         from corrq_cli.solvers.queue import renewal_servers
 
@@ -142,23 +192,67 @@ def _with_renewal_arrivals(gaps: Distribution, service: Distribution) -> Route:
     return "discrete gaps and services that share no step"
 
 
-def route(system: System) -> Route:
-    """The solver of a system, or the words for what stands in the way of an exact answer."""
-    if system.work_capacity is not None:
-        return "a buffer in bytes and packets of several sizes"
-    alone = system.servers == 1 and system.capacity is None
-    if system.has_exponential_service and not (
-        alone and isinstance(system.arrivals, MarkovArrivals) and not system.is_poisson
-    ):
-        return _with_exponential_service(system)
-    if system.servers > 1:
-        return "several servers, unless the service is exponential"
-    if alone and system.is_poisson:
-        return partial(_pollaczek_khinchine, system)
-    if any(isinstance(service, Lognormal) for service in system.services):
-        return "a lognormal service, except in M/G/1"
+def _in_turn(system: System, chain: MarkovArrivals) -> Solution:
+    """The solution of MAP/D/c. The servers take the packets in turn, so each is one server that gets every c-th."""
+    return _with_markov_arrivals(every_nth(chain, system.servers), system.services)
+
+
+def _with_several_servers(system: System) -> Route:
+    """The route of several servers whose service is not exponential."""
+    from corrq_cli.solvers.queue import constant_servers, phase_servers
+
+    chain = system.chain
+    if chain is None or len(system.services) > 1:
+        return "several servers, unless the service is exponential or the gaps are made of exponential phases"
+    if system.services[0].variance > 0:
+        if phase_servers.suits(system, chain):
+            return partial(phase_servers.solve, system, chain)
+        return "several servers, unless the service is constant or has few enough exponential stages"
     if system.capacity:
-        return _with_a_buffer(system, system.capacity)
+        return "a constant service at several servers and a buffer"
+    if system.is_poisson:
+        return partial(constant_servers.with_poisson_arrivals, system)
+    if constant_servers.suits(system, chain):
+        return partial(constant_servers.with_markov_arrivals, system, chain)
+    if chain.size * system.servers <= MOST_STATES:
+        return partial(_in_turn, system, chain)
+    return "so many servers with so many states of arrivals"
+
+
+def _never_waiting(solver: Callable[[], Solution]) -> Solution:
+    """The solution with no patience at all, from that with no room to wait."""
+    solution = solver()
+    return solution._replace(loss=0.0, abandoned=solution.loss)
+
+
+def _poisson_and_impatient(system: System, patience: Distribution) -> Solution:
+    """The solution of M/M/c+G."""
+    from corrq_cli.solvers.queue.impatient import OfferedWaits
+
+    offered = OfferedWaits(PoissonQueues.of(system), patience)
+    return offered.solve().only_row()._replace(number=partial(offered.number, system))
+
+
+def _with_patience(system: System, patience: Distribution) -> Route:
+    """The route of a queue that has room to wait, and whose packets may abandon it."""
+    if patience.mean == 0:
+        solver = route(system._replace(capacity=system.servers, patience=None))
+        return solver if isinstance(solver, str) else partial(_never_waiting, solver)
+    if not system.has_exponential_service:
+        return "patience, unless the service is exponential"
+    if system.is_poisson and system.capacity is None:
+        return partial(_poisson_and_impatient, system, patience)
+    if not (is_exponential(patience) and (chain := system.chain)):
+        return "this patience, unless the arrivals are Poisson and there is no buffer"
+    from corrq_cli.solvers.queue import markov_impatient
+
+    return partial(markov_impatient.solve, system, chain, patience)
+
+
+def _with_one_server(system: System) -> Route:
+    """The route of one server with no buffer."""
+    if system.is_poisson:
+        return partial(_pollaczek_khinchine, system)
     chain = system.chain
     # A density that is infinite at 0 is no trouble to a transform, and much to a mesh.
     is_steep = isinstance(service := system.services[0], Gamma) and service.shape < 1
@@ -166,3 +260,45 @@ def route(system: System) -> Route:
         return partial(_with_markov_arrivals, chain, system.services)
     assert not isinstance(system.arrivals, MarkovArrivals)
     return _with_renewal_arrivals(system.arrivals, system.services[0])
+
+
+def route(system: System) -> Route:
+    """The solver of a system, or the words for what stands in the way of an exact answer."""
+    if system.work_capacity is not None:
+        return "a buffer in bytes and packets of several sizes"
+    if system.capacity == system.servers and system.is_poisson:
+        return partial(_erlang_b, system)
+    if system.patience and system.capacity != system.servers:
+        return _with_patience(system, system.patience)
+    alone = system.servers == 1 and system.capacity is None
+    if system.has_exponential_service and not (
+        alone and isinstance(system.arrivals, MarkovArrivals) and not system.is_poisson
+    ):
+        return _with_exponential_service(system)
+    if system.servers > 1:
+        return _with_several_servers(system)
+    if _has_lognormal_service(system) and not (alone and system.is_poisson):
+        return "a lognormal service, except in M/G/1 and M/G/c/c"
+    if system.capacity:
+        return _with_a_buffer(system, system.capacity)
+    solver = _with_one_server(system)
+    return solver if isinstance(solver, str) else partial(_with_number, solver, system)
+
+
+def _with_any_patience(queues: PoissonQueues, patience: Distribution) -> Solutions:
+    """The solutions of M/M/c+G."""
+    from corrq_cli.solvers.queue.impatient import OfferedWaits
+
+    return OfferedWaits(queues, patience).solve()
+
+
+def batch_route(queues: PoissonQueues) -> Callable[[], Solutions] | None:
+    """The solver that takes all these queues at once, if there is one. With exponential service it gives ccdfs too."""
+    if queues.is_loss_system:
+        return partial(poisson_queues.erlang_b, queues)
+    if not is_exponential(queues.shape):
+        is_mg1 = queues.patience is None and bool((queues.servers == 1).all())
+        return partial(poisson_queues.pollaczek_khinchine, queues) if is_mg1 else None
+    if queues.patience is None:
+        return partial(poisson_queues.erlang_c, queues)
+    return partial(_with_any_patience, queues, queues.patience) if queues.patience.mean > 0 else None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,11 @@ from corrq_cli.core.distributions.base import Distribution, Mixture
 from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, is_exponential
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.units import Quantity
+
+NEVER_WAITS = 1e-20
+"""Of the delay. Sums that leave out 1e-30 would give a shorter mean wait too few digits, so it counts as 0."""
+LEAST_PROBABILITY = 1e-150
+"""Of waiting, or of being lost. Anything less may have met underflow on the way, and counts as 0."""
 
 
 def _letter(distribution: Distribution) -> str:
@@ -38,6 +44,8 @@ class System(NamedTuple):
     """Packets, those in service included."""
     work_capacity: float | None = None
     """Or the most that the whole service times of those present may add up to, as in a buffer of bytes."""
+    patience: Distribution | None = None
+    """How long a packet waits before it leaves unserved."""
 
     @property
     def is_limited(self) -> bool:
@@ -85,7 +93,7 @@ class System(NamedTuple):
 
     @property
     def kendall(self) -> str:
-        """The queue in Kendall's notation, such as M/D/1/30."""
+        """The queue in Kendall's notation, such as M/D/1/30, or M/M/8+M with patience."""
         if not isinstance(self.arrivals, MarkovArrivals):
             first = _letter(self.arrivals).replace("G", "GI")
         elif self.is_poisson:
@@ -93,7 +101,11 @@ class System(NamedTuple):
         else:
             first = "MMAP" if len(self.services) > 1 else "MMPP" if self.arrivals.is_modulated else "MAP"
         second = _letter(self.services[0]) if len(self.services) == 1 else "G"
-        return f"{first}/{second}/{self.servers}" + (f"/{self.capacity}" if self.capacity else "")
+        room, patience = (
+            f"/{self.capacity}" if self.capacity else "",
+            f"+{_letter(self.patience)}" if self.patience else "",
+        )
+        return f"{first}/{second}/{self.servers}{room}{patience}"
 
     def with_poisson_arrivals(self) -> "System":
         """The system with Poisson arrivals of the same rate and kinds."""
@@ -110,7 +122,7 @@ class System(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A queue's loss, and the results of the packets that are not lost: P(W = 0), means, and their ccdfs if known."""
+    """A queue's losses, and the results of the packets that are served: P(W = 0), means, and their ccdfs if known."""
 
     no_wait: float
     wait: float
@@ -118,6 +130,17 @@ class Solution(NamedTuple):
     std_delay: float
     ccdf: Callable[[Quantity], Ccdf] | None
     loss: float = 0.0
+    number: Callable[[], Ccdf] | None = None
+    """The ccdf of the number present at a random time."""
+    abandoned: float = 0.0
+    impatient_number: float = 0.0
+    """The mean number of those present who will abandon."""
+
+    def ccdf_of(self, of: Quantity) -> Callable[[], Ccdf] | None:
+        """A function that gives the ccdf of a quantity, if that is known."""
+        if of is Quantity.NUMBER:
+            return self.number
+        return partial(self.ccdf, of) if self.ccdf else None
 
     @staticmethod
     def of_wait(

@@ -6,6 +6,7 @@ are visited only when they are needed. The crossing is then closed in on.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +23,7 @@ from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.solving.goal import Goal
 from corrq_cli.sweep.solving.probes import LARGEST, Probes
 from corrq_cli.sweep.solving.resolution import unresolved
+from corrq_cli.sweep.solving.together import solved_together
 from corrq_cli.sweep.solving.trials import Trials
 
 EXACT_TOLERANCE = 1e-13
@@ -229,6 +231,11 @@ def _solved(evaluator: Evaluator, goal: Goal, row: Chunk, context: Context, warn
         return _Search(trials, goal, Probes(trials.screen, aim, goal.whole, neighbours), warnings).run()
 
 
+def _context_of(chunk: Chunk, row: int, context: Context) -> Context:
+    point = chunk.points(np.array([row]))
+    return Context(point.get(TIME_UNIT, None), point[OF].kind if OF in point else context.asked, context.work)
+
+
 def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warnings: list[str]) -> Chunk:
     """The chunk's rows with the solved option filled in, and those that have no solution marked.
 
@@ -238,12 +245,15 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
     chunk = chunk.with_numbers(goal.parameter, np.full(chunk.size, goal.stand_in(context)))
     chunk = evaluator.with_parts(chunk)
     values = np.full(chunk.size, np.nan)
-    for row in range(chunk.size):
-        if row in chunk.bad:
-            continue
-        point = chunk.points(np.array([row]))
-        own = Context(point.get(TIME_UNIT, None), point[OF].kind if OF in point else context.asked, context.work)
+    good = np.flatnonzero(~np.isin(np.arange(chunk.size), list(chunk.bad)))
+    for rows in chunk.batches(good) if evaluator.has_formulas else ():
+        # The search of each row reports a target that cannot be read.
+        with suppress(InputError):
+            aim = goal.aim(_context_of(chunk, int(rows[0]), context))
+            values[rows] = solved_together(evaluator, goal, chunk.take(rows), aim)
+    for row in good[np.isnan(values[good])].tolist():
         try:
+            own = _context_of(chunk, row, context)
             values[row] = _solved(evaluator, goal, chunk.take(np.array([row])), own, warnings)
         except RowError as error:
             chunk.bad[row] = BadRow(str(error), error.status)

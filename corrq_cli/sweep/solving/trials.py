@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from corrq_cli.core.ccdf.base import tail_level
-from corrq_cli.core.columns import CDF, TAIL, Column
+from corrq_cli.core.columns import CDF, TAIL
 from corrq_cli.core.errors import Status
 from corrq_cli.core.interface import AT
 from corrq_cli.numerics.special import LOG_SMALLEST, TINY, Array
@@ -19,13 +19,6 @@ from corrq_cli.sweep.solving.resolution import Simulated
 
 LEVELLED_OFF = 1e-4
 """Of the distance that is left to the target, for a step between probes, which are about a decade apart."""
-
-
-def _tail_beside(percentile: Column) -> Column:
-    """The `tail` of whichever the percentile belongs to: the model, a baseline or the simulation."""
-    if percentile.baseline:
-        return TAIL.of_baseline(percentile.baseline)
-    return TAIL.of_simulation if percentile.simulated else TAIL
 
 
 class Trials:
@@ -43,7 +36,7 @@ class Trials:
         self.is_tail_at_zero = False
         if percentile and target == 0 and not (goal.is_lower_limit or goal.is_strict):
             self.is_tail_at_zero, self._row = True, row.with_numbers(AT, np.zeros(1))
-            self.column, self.target = _tail_beside(goal.column), tail_level(percentile)
+            self.column, self.target = TAIL.beside(goal.column), tail_level(percentile)
             self.name = f"the share above 0 (for a {goal.column.name} of 0)"
         self._evaluator = evaluator.only(self.column)
         self._results: dict[float, float] = {}
