@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import buffer_draws, draws, everyday_draws, link_draws, queue_draws
+from benchmarks import buffer_draws, draws, everyday_draws, link_draws, pool_draws, queue_draws
 from benchmarks.inprocess import rows
 
 DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS | everyday_draws.DRAWS | link_draws.DRAWS
+DRAWS |= pool_draws.DRAWS
 LATTICE = ("mmpp-variation", "psmp-variation", "mmpp", "filtered")
 MEANS_ALONE = ("filtered", "onoff --buffer")
 
@@ -78,15 +79,18 @@ def check(model, number, seed=0):
     if errors.get("p_no_wait", 0) > 1e-8 and oracle.values["p_no_wait"] < 1e-7:
         # So small a cdf is promised only to an absolute accuracy, here 1e-12.
         errors["p_no_wait"] = 0.0 if abs(row["p_no_wait"] - oracle.values["p_no_wait"]) < 1e-12 else math.inf
-    if "loss" in errors and max(row["loss"], oracle.values["loss"]) < 0.99e-12:
-        errors["loss"] = 0.0
-    loss_error = errors.pop("loss", None)
+    shares = {name: errors.pop(name) for name in ("loss", "abandoned") if name in errors}
+    loss_error = max(
+        (0.0 if max(row[name], oracle.values[name]) < 0.99e-12 else error for name, error in shares.items()),
+        default=None,
+    )
     found = Check(command, "ok", max(errors.values(), default=None), loss_error)
     if not has_ccdf:
         return found
     x, level = row[f"p{percentile}"], float((100 - Decimal(percentile)) / 100)
     # The tail is checked just before the percentile, where it is still within the promise's depth.
-    points = [x - 1, x] if arguments[0] in LATTICE else [x * (1 - 1e-6), x * (1 + 1e-6)]
+    is_whole = arguments[0] in LATTICE or options.get("of") == "number"
+    points = [x - 1, x] if is_whole else [x * (1 - 1e-6), x * (1 + 1e-6)]
     (curve,) = rows([*arguments, "--compare", "none", "--at", repr(points[0])])
     if curve["status"] != "ok":
         return Check(command, curve["status"])

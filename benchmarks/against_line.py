@@ -7,6 +7,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from line_solver.api.qsys import qsys_erlanga, qsys_mapdc, qsys_mapphc
 from line_solver.api.qsys.mapg1k import qsys_mapg1k
 from line_solver.lib.thirdparty import smc
 from line_solver.lib.thirdparty.butools.queues import cfcfs
@@ -19,7 +20,8 @@ from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
 from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.numerics.markov import stationary
 from corrq_cli.solvers.fluid.queue import FluidQueue
-from corrq_cli.solvers.queue.routes import route
+from corrq_cli.solvers.queue.poisson_queues import PoissonQueues
+from corrq_cli.solvers.queue.routes import batch_route, route
 from corrq_cli.solvers.queue.system import System
 from corrq_cli.solvers.slots import cycle
 from corrq_cli.solvers.slots.chain import Chain
@@ -104,6 +106,39 @@ def with_fluid(sources=300, switching_on=0.4, link=95.5):
     )
 
 
+def _bursts(rate):
+    moves, rates = np.array([[0, 0.2], [0.5, 0]]), np.diag([1, 5]) * rate * 7 / 15
+    return MarkovArrivals(moves, rates[None]), moves - np.diag(moves.sum(axis=1)) - rates, rates
+
+
+def with_constant_service(servers):
+    """The mean wait at load 0.7."""
+    chain, d0, d1 = _bursts(0.7 * servers)
+    return compared(
+        lambda: qsys_mapdc(d0, d1, 1.0, servers, max_num_comp=100_000)["mean_waiting_time"],
+        lambda: route(System(chain, (constant(1.0),), servers))().wait,
+    )
+
+
+def with_stages(servers):
+    """The mean wait at load 0.7, with an Erlang service of two stages."""
+    chain, d0, d1 = _bursts(0.7 * servers)
+    return compared(
+        lambda: qsys_mapphc(d0, d1, np.array([1.0, 0]), np.array([[-2.0, 2], [0, -2]]), servers).meanWaitingTime,
+        lambda: route(System(chain, (Gamma(2.0, 0.5),), servers))().wait,
+    )
+
+
+def with_patience(rates, servers):
+    """The share that abandon, with a mean patience of 2."""
+    rates, patience = np.array(rates, dtype=float), Hyperexponential((2.0,))
+    queues = PoissonQueues(rates / servers, 1 + 0 * rates, servers + 0 * rates, Hyperexponential((1.0,)), patience)
+    return compared(
+        lambda: [qsys_erlanga(rate, 1.0, 0.5, servers)["probAbandon"] for rate in rates],
+        lambda: batch_route(queues)().abandoned,
+    )
+
+
 def main():
     table, one = Verdicts("Times LINE"), np.ones(1000)
     family = Members(0.25 * one, 0.0625 * one, 0.9 * one, np.linspace(0.05, 0.25, 1000))
@@ -123,6 +158,17 @@ def main():
     table.add("`qsys_mapg1k`: two-state MMPP/D/1 with a buffer of 1,000", with_a_buffer(), least=100)
     table.add("`MMAPPH1FCFS`: 64 states, two kinds of packet", with_kinds(), least=2)
     table.add("`FluidQueue`: 300 sources", with_fluid(), least=5)
+    pools = [("`qsys_mapdc`: two-state MMPP/D", with_constant_service, servers) for servers in (1, 3)]
+    pools += [("`qsys_mapphc`: two-state MMPP/E2", with_stages, servers) for servers in (2, 10, 50)]
+    for work, measure, servers in pools:
+        try:
+            table.add(f"{work}/{servers}", measure(servers), least=3)
+        except (ValueError, AssertionError) as error:
+            table.leave_out(
+                f"{work}/{servers}", "LINE fails" if isinstance(error, ValueError) else "the answers differ"
+            )
+    table.add("`qsys_erlanga`: one point at 100 servers", with_patience([110], 100), least=3)
+    table.add("`qsys_erlanga`: a sweep of 336 rates", with_patience(np.linspace(80, 130, 336), 100), least=3)
     return int(table.missed)
 
 

@@ -13,6 +13,7 @@ TWO_STATE = "mmpp-variation --rate-variance 0.0625 --correlation 0.9"
 SENDERS = "--link-rate 10G --peak-rate 25G --load 0.6 --burst-size 64kB"
 LINK, VOICE, DATA = "link --link-rate 100M", "voice rate=10M size=200B", "data rate=60M size=1500B"
 SIZING = "--solve buffer --target loss=1e-9"
+LOADS, WEEK = "--load lin:0.01:0.99:10000", "--rate lin:10:1000:336 --of wait --solve servers"
 CASES = [
     ("`--help`", "--help", 0.8),
     ("`sdd1 --help`", "sdd1 --help", 0.8),
@@ -59,6 +60,16 @@ CASES = [
     ("100 million simulated packets: `proportional`", "proportional --alpha 0.8 --simulate 1e8", 20),
     ("100 million simulated packets: `onoff`", "onoff --alpha 1.5 --rate 1.2 --simulate 1e8", 20),
     ("`queue`: M/D/1 with a percentile", "queue --load 0.8 --service 1 --percentiles 99", 1.5),
+    ("10,000 means: `queue`, M/M/1", f"queue {LOADS}", 3),
+    ("10,000 means: `queue`, M/M/50", f"queue {LOADS} --servers 50", 4),
+    ("10,000 means: `queue`, M/G/1", f"queue {LOADS} --service gamma:mean=1,scv=2", 4),
+    ("`queue`: servers for a percentile, 336 rows", f"queue {WEEK} --target p80=0.1", 3),
+    (
+        "`queue`: servers for a service level with patience, 336 rows",
+        f"queue {WEEK} --patience exp:mean=1 --at 0.1 --target service_level=0.8",
+        10,
+    ),
+    ("`queue`: M/D/50 with a percentile", "queue --load 0.9 --servers 50 --service 1 --percentiles 99.9", 3),
     (
         "buffer for a loss of 1e-9: `queue`, two-state MMPP",
         f"queue --rates 0.2,1.5 --switching 0,0.02;0.1,0 --service 1 {SIZING}",

@@ -82,3 +82,8 @@ class Verdicts:
             f"| {work} | {value:.{0 if value >= 30 else 1 if value >= 3 else 2}f} | {target} | {verdict} |",
             flush=True,
         )
+
+    def leave_out(self, work, why):
+        """For work that gives no figure. That is no success."""
+        self.missed = True
+        print(f"| {work} | | | not measured: {why} |", flush=True)

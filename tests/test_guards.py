@@ -16,7 +16,13 @@ from tests.helpers import ROOT, row, run, typed
 
 PACKAGE = Path(corrq_cli.__file__).parent
 ERRORS = {"ConvergenceError", "TooLargeError", "UnconfirmedError", "FaintWaitError"}
-ELSEWHERE = ("core/ccdf/computed.py", "core/ccdf/closed_forms.py", "core/invariants.py", "numerics/markov.py")
+ELSEWHERE = (
+    "core/ccdf/batch.py",
+    "core/ccdf/computed.py",
+    "core/ccdf/closed_forms.py",
+    "core/invariants.py",
+    "numerics/markov.py",
+)
 """Their checks need no model, and are fired by test_laws.py, test_invariants.py and test_numerics.py."""
 
 
@@ -100,6 +106,8 @@ POOL = "queue --arrivals 1 --load 0.9 --servers 30"
 ONLY_THE_MESH = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[1:2])
 ONLY_THE_FIRST = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[:1])
 WITHOUT_PASSAGE = changed("solvers.slots.first_passage.g_matrix", lambda _: None)
+BURSTY_POOL = "queue --rates 1,5 --switching '0,0.2;0.5,0' --method exact"
+IMPATIENT = f"{BURSTY_POOL} --servers 3 --patience exp:mean=2"
 FIRINGS = [
     (
         "core/distributions/counts.py _whole_numbers",
@@ -237,6 +245,40 @@ FIRINGS = [
         "queue/markov_workload.py mean_wait",
         f"link --link-rate 1G 'a traffic={ROOT}/examples/traffic/bursts.toml' 'b rate=1M size=1kB' --flow b",
         faint_flow,
+    ),
+    ("queue/markov_impatient.py solve", IMPATIENT, skewed("solvers.queue.markov_impatient._levels")),
+    ("queue/markov_impatient.py _levels", "queue --arrivals erlang:mean=0.1,k=2 --patience exp:mean=1e6", nothing),
+    ("queue/constant_servers.py _by_spitzer", "queue --load 0.9999999 --servers 2 --service 1 --method exact", nothing),
+    (
+        "queue/constant_servers.py _solution",
+        "queue --load 0.9 --servers 5 --service 1 --method exact",
+        skewed("solvers.queue.constant_servers._by_spitzer", part=0),
+    ),
+    (
+        "queue/constant_servers.py with_markov_arrivals",
+        f"{BURSTY_POOL} --servers 3 --service 1",
+        skewed("solvers.queue.constant_servers._wait_moments"),
+    ),
+    *(
+        (
+            "queue/phase_servers.py _check_little",
+            f"{BURSTY_POOL} --servers 3 --service erlang:mean=1,k=2 {more}",
+            plant,
+        )
+        for more, plant in (
+            ("", skewed("solvers.queue.phase_servers.qbd.rate_matrix")),
+            ("--waiting-room 9", skewed("solvers.queue.phase_servers._Pool.found", 1e-5)),
+        )
+    ),
+    (
+        "queue/poisson_queues.py only_row",
+        "queue --mean-rate 1G --link-rate 1G --packet-size exp:mean=1kB --patience 1ms",
+        skewed("solvers.queue.impatient.OfferedWaits._integrals"),
+    ),
+    (
+        "queue/routes.py _number_at_one_server",
+        "queue --load 0.9 --service 1 --of number --at 3",
+        limit("solvers.queue.routes.NUMBER_CAPACITIES", [64]),
     ),
     ("fluid/queue.py _solve", FLUID, skewed("solvers.fluid.queue.np.linalg.solve", 1e-4)),
     (

@@ -8,7 +8,7 @@ from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.invariants import Bounds, Known, check_distribution
 from corrq_cli.models.queue import model as queue
 from corrq_cli.numerics.errors import ConvergenceError
-from tests.helpers import refused, row
+from tests.helpers import refused, row, run
 from tests.test_guards import changed
 
 EXPONENTIAL = Known(mean=1.0, deviation=1.0, positive=1.0, services=[(1.0, Hyperexponential((1.0,)))])
@@ -59,7 +59,11 @@ def solved_wrongly(**factors):
     def change(found):
         return found._replace(**{name: getattr(found, name) * factor for name, factor in factors.items()})
 
-    return changed("models.queue.model._solved", change)
+    def plant(patch):
+        changed("models.queue.model._solved", change)(patch)
+        changed("models.queue.batch.Batch.solutions", change)(patch)
+
+    return plant
 
 
 @pytest.mark.parametrize(
@@ -89,6 +93,26 @@ def test_a_wrong_row_of_queue_is_withheld(line, plant, words, monkeypatch):
     row(f"queue {line} --compare none")
     plant(monkeypatch)
     assert words in refused(f"queue {line} --compare none", 1)
+
+
+@pytest.mark.parametrize(
+    ("asked", "plant", "words"),
+    [
+        ("--percentiles 99", changed("core.ccdf.batch.Ccdfs.percentiles", lambda x: 30 * x), "too long for the mean"),
+        ("--percentiles 99", changed("core.ccdf.batch.Ccdfs.percentiles", lambda x: x / 3), "own service"),
+        ("--percentiles 90,99", changed("core.ccdf.batch.Ccdfs.percentiles", lambda x: np.nan * x), "beyond the range"),
+        ("--of wait --at 0", solved_wrongly(no_wait=1.01), "share of packets that wait"),
+        ("--patience 1", solved_wrongly(wait=100, delay=100), "mean_wait is beyond"),
+        ("--patience 1", solved_wrongly(abandoned=-1), "double precision"),
+    ],
+)
+def test_rows_that_are_solved_at_once_are_held_to_the_laws_too(asked, plant, words, monkeypatch):
+    line = f"queue --load 0.5,0.6,0.7 --servers 2 {asked} --compare none"
+    assert run(line)[0] == 0
+    plant(monkeypatch)
+    code, out, err = run(line)
+    assert (code, out.count("inexact")) == (1, 3)
+    assert words in err
 
 
 @pytest.mark.parametrize(

@@ -216,7 +216,7 @@ def test_g_and_r_of_a_qbd_solve_their_equations_and_are_known_for_mm1():
 
 def test_level_reduction_of_a_qbd_against_the_whole_generator():
     (up, local, _), top = a_qbd(1), 6
-    reductions, censored = qbd.reduce_levels(up, local, lambda level: min(level, 3), top, 3)
+    reductions, censored = qbd.reduce_levels(lambda level: qbd.Level(up, local, float(min(level, 3))), top, 3)
     downs = np.diag(np.minimum(np.arange(1, top + 1), 3), -1)
     links = np.kron(np.eye(top + 1), local) + np.kron(np.eye(top + 1, k=1), up) + np.kron(downs, np.eye(3))
     expected = linalg.null_space(with_diagonal(links).T).ravel()

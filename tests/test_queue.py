@@ -183,9 +183,9 @@ def test_the_renewal_baseline_of_renewal_arrivals_is_the_queue_itself():
 def test_the_method_says_what_was_simulated():
     lognormal = "queue --load 0.5 --service lognormal:mean=2,scv=3"
     assert (row(lognormal)["method"], row(f"{lognormal} --at 9")["method"]) == ("exact", "exact+simulate")
-    found = row("queue --load 0.5 --service 1 --servers 2 --simulate 1e5")
-    assert (found["method"], found["kendall"], found["mean_wait"]) == ("simulate", "M/D/2", near(0.1767, 0.05))
-    assert "several servers" in refused("queue --load 0.5 --service 1 --servers 2 --method exact", 1)
+    found = row("queue --load 0.5 --service uniform:low=0.99,high=1.01 --servers 2 --simulate 1e5")
+    assert (found["method"], found["kendall"], found["mean_wait"]) == ("simulate", "M/G/2", near(0.1767, 0.05))
+    assert "several servers" in refused("queue --load 0.5 --service uniform:low=0,high=2 --servers 2 --method exact", 1)
 
 
 def test_lognormal_laws_elsewhere():

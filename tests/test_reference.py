@@ -28,6 +28,11 @@ SAMPLE = [
     ("queue with any gaps", 4),
     ("mmpp", 9),
     ("link with a traffic file", 5),
+    ("queue --patience", 1),
+    ("queue --patience with bursts", 1),
+    *(("queue --servers with stages", number) for number in (1, 5, 6)),
+    ("queue --servers with constant service and bursts", 2),
+    *(("queue --of number", number) for number in (1, 8)),
 ]
 """Points of the accuracy map that between them take every route. `python -m benchmarks.routes` finds such points."""
 

@@ -77,7 +77,10 @@ def test_streams_depend_on_the_seed_and_the_row_alone():
         ),
         # The chain does not switch once, so the run itself looks steady.
         ("queue --rates 0.1,0.9 --switching 0,1e-9;1e-9,0 --simulate 1e5", "longest services or bursts"),
-        ("queue --load 0.5 --servers 16 --service hyperexp:mean=1,scv=100", "mean_wait rests on few events"),
+        (
+            "queue --load 0.5 --servers 16 --service hyperexp:mean=1,scv=100 --method simulate",
+            "mean_wait rests on few events",
+        ),
         ("queue --load 0.5 --service lognormal:mean=1,scv=6 --method simulate", "so heavy a tail"),
         ("tandem --load 0.3 --size lognormal:mean=1,scv=6 --method simulate --node 1", "so heavy a tail"),
         ("onoff --alpha 0.1 --overhead lognormal:mean=0.5,scv=6 --simulate 1e6", "so heavy a tail"),
@@ -109,6 +112,7 @@ def test_a_long_enough_run_draws_no_warning(line):
 def test_the_warmup_outlasts_the_longest_services():
     """With no waiting room the loss is Erlang's for any law of service. The long services have the mean 25."""
     line = "queue --load 1 --servers 500 --buffer 500 --service hyperexp:mean=1,scv=25 --simulate 2e5 --compare none"
+    line += " --method simulate"
     found = row(line)
     assert 500 * 25 * 7 < found["warmup"] < 500 * 25 * 10
     assert covers(found, "loss", erlang_b(500, 500), prefix="")

@@ -415,8 +415,8 @@ def queue(
 ) -> Rows:
     """Requests at one or more servers; or a saved traffic model.
 
-    Requests or packets wait in one line for any number of servers, with or without a limit on the line (M/M/c, M/G/1
-    and their kin). Say how they arrive and how long they take.
+    Requests or packets wait in one line for any number of servers, with or without a limit on the line or on their
+    patience (M/M/c, M/G/1, Erlang A, B and C). Say how they arrive and how long they take.
 
     The arrivals are random (`arrival_rate`, or `load` or `mean_rate` alone), have independent gaps (`arrivals`), are
     bursty (`rates` and `switching`), are any Markov process (`d0` and `d1`), or come from a traffic file. Each matrix

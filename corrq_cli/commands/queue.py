@@ -21,8 +21,9 @@ LINES_FOR_NAMES = {
     r"mg1": "corrq queue --load 0.8 --service gamma:mean=1,scv=2",
     r"m[mdg]1[kn\d]+": "corrq queue --load 0.8 --service 1 --buffer 30",
     r"gi?[mg][1c]|d[md]1": "corrq queue --arrivals gamma:mean=1,scv=2 --service exp:mean=1 --load 0.8",
-    r"erlangb|mm([ck])\1": "corrq queue --arrival-rate 9 --servers 10 --buffer 10 --columns loss",
-    r"erlang[ac]?|m[mdg][cksn\d]+": "corrq queue --arrival-rate 9 --servers 10 --percentiles 99",
+    r"erlangb|mm([ck])\1": "corrq queue --arrival-rate 9 --servers 10 --waiting-room 0 --columns loss",
+    r"erlanga": "corrq queue --arrival-rate 9 --servers 10 --patience exp:mean=2",
+    r"erlangc?|m[mdg][cksn\d]+": "corrq queue --arrival-rate 9 --servers 10 --percentiles 99",
     r"m?map": "corrq queue --d0 '-3,0.1;0,-0.4' --d1 '2.7,0.2;0.05,0.35' --load 0.8",
 }
 """For the names that users may try as commands, a line that does what they mean."""
@@ -31,7 +32,7 @@ COMMAND = ModelCommand(
     name="queue",
     summary="Requests at one or more servers; or a saved traffic model.",
     description="""Requests or packets wait in one line for any number of servers, with or without a limit on the
-    line (M/M/c, M/G/1 and their kin). Say how they arrive and how long they take.
+    line or on their patience (M/M/c, M/G/1, Erlang A, B and C). Say how they arrive and how long they take.
 
     The arrivals are random (--arrival-rate, or --load or --mean-rate alone), have independent gaps (--arrivals), are
     bursty (--rates and --switching), are any Markov process (--d0 and --d1), or come from a traffic file. Each
@@ -42,6 +43,7 @@ COMMAND = ModelCommand(
         "corrq queue --link-rate 1G --mean-rate 900M --packet-size 1500B --buffer 45kB",
         "corrq queue --arrival-rate 10/s --service lognormal:p50=20ms,p99=200ms",
         "corrq queue --arrival-rate 150/s --service-time 20ms --solve servers --target p99=120ms",
+        "corrq queue --arrival-rate 200/h --service-time 3min --servers 12 --patience exp:mean=2min --of wait --at 20s",
         "corrq queue --rates 0.2,1.5 --switching '-0.02,0.02;0.1,-0.1' --service 1 --solve buffer --target loss=1e-9",
         "corrq queue --traffic examples/traffic/bursts.toml --link-rate 10Mbit/s --percentiles 99.9",
     ),

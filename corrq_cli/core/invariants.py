@@ -90,7 +90,7 @@ def _beyond_cantelli(x: Array, t: Array, mean: Array, deviation: Array) -> Array
 
 
 def _laws(x: Array, t: Array, is_tail: Array, known: Known) -> dict[str, Array]:
-    """For each law, the points that break it. The arrays have a row for each queue."""
+    """The points that break each law. The arrays have a row for each queue."""
     order = np.lexsort((-t, x))
     x, t, is_tail = np.take_along_axis(x, order, axis=1), np.take_along_axis(t, order, axis=1), is_tail[order]
     mean, deviation, positive, unit = (np.reshape(value, (-1, 1)) for value in (*known[:3], known.service_unit))

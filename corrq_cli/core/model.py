@@ -140,7 +140,7 @@ class Model(ABC):
         return None
 
     def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
-        """In a model that `has_formulas`: whether these points are solved exactly, and all at once."""
+        """Whether these points are solved exactly and all at once, in a model that `has_formulas`."""
         return False
 
     def ccdfs(self, points: Points, of: Quantity, baseline: Baseline | None) -> "Ccdfs | None":

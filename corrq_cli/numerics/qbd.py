@@ -76,7 +76,8 @@ def reduce_levels(blocks: Callable[[int], Level], top: int, constant_from: int) 
     its last matrix serves for all the higher levels, as `level_reduction.back_substitute` expects.
     """
     below, reductions = blocks(0), []
-    censored, convergence = below.local, Convergence(len(blocks(top).local), PRODUCTS_A_LEVEL)
+    # Where the phases grow with the level, those halfway up stand for all.
+    censored, convergence = below.local, Convergence(len(blocks((top + 1) // 2).local), PRODUCTS_A_LEVEL)
     for level in range(1, top + 1):
         own, visits = blocks(level), markov.inverse(censored, below.up.sum(axis=1))
         reductions.append(own.down * visits if isinstance(own.down, float) else own.down @ visits)

@@ -64,20 +64,24 @@ def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tu
     return draw
 
 
+def _time_to_fill(system: System, patience: Distribution) -> float:
+    """The time in which a queue that patience holds down forgets its start. A light load may hold it down sooner."""
+    # Those who outwait this are too few to load the servers.
+    wait = patience.mean
+    while wait > 0 and system.load * patience.tail(np.array([wait]))[0] > 0.5:
+        wait *= 2
+    by_load = 1 / (system.rate * (1 - system.load) ** 2) if system.load < 1 else math.inf
+    return min(wait * -math.log(FORGOTTEN), by_load)
+
+
 def _demands(system: System) -> Demands:
     """What the system demands of a run."""
     services, arrivals, patience = system.service_mixture, system.arrivals, system.patience
     bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
-    # Patience holds the queue down, and is then how long it takes to fill. Under a load of 1 the load may do so first.
-    filling = 0.0
-    if patience and patience.mean > 0:
-        filling = longest_service([(1.0, patience)]) * -math.log(FORGOTTEN)
-        if system.load < 1:
-            filling = min(filling, 1 / (system.rate * (1 - system.load) ** 2))
     is_held_down = system.is_limited or patience is not None
     return Demands(
         0.0 if is_held_down or system.load >= 1 else system.load,
-        system.rate * max(longest_service(services), bursts, filling),
+        system.rate * max(longest_service(services), bursts, _time_to_fill(system, patience) if patience else 0.0),
         skewness(services, math.inf if is_held_down else system.servers * (1 - system.load)),
     )
 

@@ -117,11 +117,11 @@ class Evaluator:
     def _add_service_levels(self, outcome: Outcome) -> None:
         """In the rows that have an exact tail. A simulation gives its own."""
         for level in self._levels:
-            tail, loss, abandoned = (outcome.values.get(c.beside(level)) for c in (TAIL, LOSS, ABANDONED))
-            if tail is not None:
-                served = 1 - sum(share for share in (loss, abandoned) if share is not None)
-                rows = np.flatnonzero(np.isnan(outcome.values.get(level, np.full(outcome.size, np.nan))))
-                outcome.put(level, rows, np.round(served * (1 - tail), CDF_DECIMALS)[rows])
+            values, unknown = outcome.values, np.full(outcome.size, np.nan)
+            served = 1 - sum(values.get(share.beside(level), 0.0) for share in (LOSS, ABANDONED))
+            found = np.where(served == 0, 0.0, served * (1 - values.get(TAIL.beside(level), unknown)))
+            rows = np.flatnonzero(np.isnan(values.get(level, unknown)))
+            outcome.put(level, rows, np.round(found[rows], CDF_DECIMALS))
 
     def is_quick(self, chunk: Chunk) -> bool:
         """Whether a model that `has_formulas` solves all these rows at once."""

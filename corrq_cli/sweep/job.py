@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.ccdf.base import tail_level
-from corrq_cli.core.columns import LOSS, LOSS_BOUND, Baseline, Column
+from corrq_cli.core.columns import ABANDONED, CDF, LOSS, LOSS_BOUND, SERVICE_LEVEL, Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, TIME_UNIT, WARMUP
@@ -248,9 +248,17 @@ class Job:
             return f"; add {buffers[0]}"
         if column == LOSS and LOSS_BOUND in self.columns:
             return "; this model has only a bound on it, loss_bound"
-        with_at = result_columns(self.model, {*without_synonyms(self.plan.given), AT}, self.asked)
-        if column in with_at:
+        given = {*without_synonyms(self.plan.given)}
+        if column in result_columns(self.model, {*given, AT}, self.asked):
             return f"; add {AT}"
+        if column in (ABANDONED, SERVICE_LEVEL):
+            takers = (
+                p
+                for p in self.model.interface.parameters
+                if column in result_columns(self.model, {*given, AT, p}, self.asked)
+            )
+            advice = f"; add {' or '.join(map(str, takers))}"
+            return advice if column == ABANDONED else f"{advice}, with {AT}. Where all are served it is {CDF.name}"
         return nearest(name, [column.name for column in self.columns])
 
     def chosen(self, names: Sequence[str], option: Option | str) -> list[Column]:

@@ -15,6 +15,11 @@ CORRECTED = {
     "network switch.toml --time-unit us --simulate 2e4 --of wait --percentiles 90": {"loss_ci"},
 }
 """The columns whose released values were wrong. Other tests hold the right ones."""
+NOW_EXACT = (
+    "queue --load 0.5 --service 1 --servers 2 --simulate 2e4 --seed 1,2 --at 1.5",
+    "queue --load 0.5 --service 1 --servers 2 --method exact",
+)
+"""Queues that a release could only simulate."""
 
 
 def without(names, lines):
@@ -31,7 +36,19 @@ def text_and_numbers(lines):
     return NUMBER.sub("#", text).splitlines(), [float(number) for number in NUMBER.findall(text)]
 
 
-@pytest.mark.parametrize("line", command_lines())
+@pytest.mark.parametrize("line", NOW_EXACT)
+def test_a_row_that_is_now_exact_keeps_its_columns_and_lies_within_its_old_intervals(line):
+    code, out, _ = run(line)
+    assert (code, out.splitlines()[0]) == (0, RECORDED[line]["stdout"][0])
+    for new, old in zip(csv.DictReader(out.splitlines()), csv.DictReader(RECORDED[line]["stdout"]), strict=True):
+        assert new["method"] == "exact"
+        for name in (name for name in old if old.get(f"{name}_ci")):
+            # An exact value has no interval, and the simulation beside it is the same run as before.
+            assert float(new[name]) == pytest.approx(float(old[name]), abs=2 * float(old[f"{name}_ci"]))
+            assert not name.startswith("sim_") or new[name] == old[name]
+
+
+@pytest.mark.parametrize("line", [line for line in command_lines() if line not in NOW_EXACT])
 def test_the_output_is_that_of_the_release(line, monkeypatch):
     monkeypatch.chdir(FILES)
     code, out, err = run(line)

@@ -56,6 +56,7 @@ from corrq_cli.models.queue.interface import (
 from corrq_cli.models.queue.systems import link_rate, poisson_queues_of, system_of
 from corrq_cli.models.shared import METHOD, MG1, PATIENCE, Method
 from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
+from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue import bounds
 from corrq_cli.solvers.queue.poisson_queues import Solutions
@@ -80,13 +81,20 @@ def _variant(system: System, baseline: Baseline | None) -> System:
 
 @lru_cache(maxsize=8)
 def _solved_at(identity: tuple[tuple[Parameter, Any], ...], baseline: Baseline | None) -> Solution | str:
-    system = system_of(Point(dict(identity)))
+    point = Point(dict(identity))
+    system = system_of(point)
     if baseline and (system.is_poisson if baseline == MG1 else baseline != GIM1 and system.renewed() is system):
         return _solved_at(identity, None)
     solver = route(_variant(system, baseline))
     if isinstance(solver, str):
         return solver
-    solution = solver()
+    try:
+        solution = solver()
+    except ConvergenceError as error:
+        # These pools are simulated beyond a size in any case, and so too beyond their solvers' reach.
+        if system.servers == 1 or system.has_exponential_service or baseline or point[METHOD] is Method.EXACT:
+            raise
+        return str(error)
     # A baseline may be this very queue.
     return solution._replace(
         ccdf=solution.ccdf and cache(solution.ccdf), number=solution.number and cache(solution.number)

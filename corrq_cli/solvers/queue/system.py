@@ -101,11 +101,9 @@ class System(NamedTuple):
         else:
             first = "MMAP" if len(self.services) > 1 else "MMPP" if self.arrivals.is_modulated else "MAP"
         second = _letter(self.services[0]) if len(self.services) == 1 else "G"
-        room, patience = (
-            f"/{self.capacity}" if self.capacity else "",
-            f"+{_letter(self.patience)}" if self.patience else "",
-        )
-        return f"{first}/{second}/{self.servers}{room}{patience}"
+        capacity = f"/{self.capacity}" if self.capacity else ""
+        patience = f"+{_letter(self.patience)}" if self.patience else ""
+        return f"{first}/{second}/{self.servers}{capacity}{patience}"
 
     def with_poisson_arrivals(self) -> "System":
         """The system with Poisson arrivals of the same rate and kinds."""
