@@ -13,12 +13,15 @@ import warnings
 import pandas as pd
 import pytest
 
+from benchmarks.inprocess import forget_results
 from corrq_cli import api
 from corrq_cli.commands.click_command import ClickCommand
 from corrq_cli.commands.options import sections
 from corrq_cli.commands.overview import EXAMPLES
 from corrq_cli.commands.registry import GROUPS
 from corrq_cli.core.options import flag
+from corrq_cli.simulate import streams
+from corrq_cli.simulate.network import lengths
 from tests.helpers import MODELS, ROOT, near, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,7 +76,7 @@ def agrees_with_python(line, csv_text):
 
 
 @pytest.mark.parametrize(("line", "shown"), list(examples()), ids=lambda value: (value or "")[:60].replace("\n", " "))
-def test_example(line, shown, tmp_path, monkeypatch):
+def test_example(line, shown, tmp_path, monkeypatch, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
     for name, content in FILES.items():
         (tmp_path / name).write_text(content)
@@ -83,6 +86,11 @@ def test_example(line, shown, tmp_path, monkeypatch):
         if not MEASURED.exists():
             pytest.skip("the measured traces are not part of the project")
         shutil.copy(MEASURED / name, tmp_path)
+    if not shown:
+        # That it runs, and gives the same by both doors, shows in a short run too.
+        for module in (lengths, streams):
+            monkeypatch.setattr(module, "DEFAULT_LENGTH", 50_000)
+        request.addfinalizer(forget_results)
     line = re.split(r" [>|#]", line.removeprefix("corrq "))[0]
     code, out, err = run(line + " --format table" * bool(shown and "--format" not in line))
     assert code == 0, err

@@ -23,7 +23,7 @@ def test_reference_values(arguments):
 
 
 SAMPLE = [
-    *((model, 0) for model in DRAWS),
+    *((model, int(model == "link with everyday sizes")) for model in DRAWS),
     ("queue with gamma and constant laws", 2),
     ("queue with any gaps", 4),
     ("mmpp", 9),

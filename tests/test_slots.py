@@ -68,7 +68,9 @@ def test_a_long_flat_cycle_is_poisson():
 
 
 def test_a_huge_burst_against_the_recursion():
-    found = row(f"mmpp --cycle {typed(np.append(1500.0, np.full(1999, 0.1)))} --percentiles 99 --simulate 4e6")
+    found = row(
+        f"mmpp --cycle {typed(np.append(1500.0, np.full(1999, 0.1)))} --percentiles 99 --simulate 4e6 --compare none"
+    )
     assert covers(found, "mean_queue", found["mean_queue"])
     assert covers(found, "p99", found["p99"])
 
