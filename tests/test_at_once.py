@@ -4,6 +4,7 @@ import pytest
 
 from corrq_cli.models.queue import model
 from corrq_cli.sweep.solving import search
+from corrq_cli.sweep.work import Work
 from tests.helpers import near, rows, run
 
 
@@ -78,3 +79,20 @@ def test_shards_and_workers_change_nothing():
     line = "queue --rate lin:1:90:5000 --servers 100 --percentiles 99 --no-header"
     whole = run(line)[1]
     assert "".join(run(f"{line} --shard {k}/3")[1] for k in (1, 2, 3)) == whole == run(f"{line} --jobs 2")[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "sizes"),
+    [
+        ("--solve servers --target mean_wait=1", [3]),
+        ("--solve servers --target mean_wait=1 --service 1", [1, 1, 1]),
+        ("--solve buffer --target loss=0.1", [1, 1, 1]),
+        ("--service 1", [3]),
+        ("--service 1 --at 1,2", [2, 2, 2]),
+    ],
+)
+def test_slow_rows_are_still_handed_out_a_point_at_a_time(options, sizes, monkeypatch):
+    seen, do = [], Work.do
+    monkeypatch.setattr(Work, "do", lambda work, chunk: seen.append(chunk.size) or do(work, chunk))
+    rows(f"queue --rate 0.1,0.2,0.3 {options}")
+    assert seen == sizes

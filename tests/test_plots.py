@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from corrq_cli.core.columns import TAIL
 from corrq_cli.output import plot_file
-from corrq_cli.output.figures import HeatMap, round_ticks
+from corrq_cli.output.figures import Curve, HeatMap, Lines, Scale, round_ticks
 from tests.helpers import ROOT, near, on_a_terminal, refused, row, run
 
 
@@ -150,3 +151,9 @@ def test_a_plot_on_a_terminal_follows_no_long_table():
     assert len(shown.splitlines()) < 40
     assert all(words in shown for words in ("P(delay > x)", "394 rows is left out"))
     assert len(on_a_terminal(f"{line} --format table").splitlines()) > 394
+
+
+@pytest.mark.parametrize(("ends", "lowest"), [((1e-180, 1e-5), 1e-15), ((1e-180,), 1e-180), ((1e-9, 1e-5), 1e-9)])
+def test_a_tail_that_falls_far_faster_does_not_flatten_the_others(ends, lowest):
+    curves = [Curve(np.arange(2), np.array([1, end]), None, str(end), TAIL, "") for end in ends]
+    assert Lines("", Scale("x", False), Scale("y", True), curves, False, "model").heights == near((lowest, 1))

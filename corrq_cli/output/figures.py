@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrq_cli.core.accuracy import DEEPEST_TAIL
 from corrq_cli.core.columns import SIMULATION, Column
 from corrq_cli.numerics.special import Array
 
@@ -60,9 +61,13 @@ class Lines(NamedTuple):
 
     @property
     def heights(self) -> tuple[float, float]:
-        """The lowest and the highest value to show. A baseline that falls far faster must not flatten the model."""
+        """The lowest and the highest value to show. A curve that falls far faster must not flatten the others.
+
+        So a baseline is cut off a little below the model, and one of the model's own below the deepest promised tail.
+        """
         lowest = min(float(np.nanmin(curve.y)) for curve in self.curves)
-        own = min((float(np.nanmin(curve.y)) for curve in self.curves if not curve.is_baseline), default=lowest)
+        ends = [float(np.nanmin(curve.y)) for curve in self.curves if not curve.is_baseline] or [lowest]
+        own = max(min(ends), min(max(ends), DEEPEST_TAIL))
         highest = max(float(np.nanmax(curve.y)) for curve in self.curves)
         return max(lowest, own * 1e-3) if self.y.is_log else min(lowest, 0.0), highest
 

@@ -279,6 +279,10 @@ class Job:
             evaluator, self.goal, self.plan.context, columns, reported, swept, describes, self.plan.clock_is_named
         )
 
+    def _share(self, workers: int) -> int:
+        """The rows of a chunk, where they are cheap."""
+        return min(max(-(-len(self.rows) // workers), 1), BATCH)
+
     def _sizes(self, workers: int) -> Iterator[int]:
         """The rows of each chunk, by what a row is expected to cost."""
         given = self.plan.given
@@ -288,24 +292,28 @@ class Job:
             return repeat(min(self.plan.rows_per_point(), BATCH))
         if self.asked.percentiles or AT in given:
             return _while_quick(min(self.plan.rows_per_point(), BATCH), workers)
-        return repeat(min(max(-(-len(self.rows) // workers), 1), BATCH))
+        return repeat(self._share(workers))
 
-    def _whole_where_quick(self, evaluator: Evaluator, size: int) -> Iterator[Chunk]:
-        """Large chunks where the model solves them at once, and elsewhere chunks of this size."""
-        for chunk in self.plan.chunks(self.rows.start, self.rows.stop, repeat(BATCH // size * size)):
-            tried = chunk
-            if self.goal:
-                tried = chunk.with_numbers(
-                    self.goal.parameter, np.full(chunk.size, self.goal.stand_in(self.plan.context))
-                )
-            if evaluator.is_quick(tried):
+    def _is_quick(self, evaluator: Evaluator, chunk: Chunk) -> bool:
+        if self.goal is None:
+            return evaluator.is_quick(chunk)
+        # One value alone may be a special case, as a single server is.
+        values = np.full(chunk.size, self.goal.stand_in(self.plan.context))
+        return all(evaluator.is_quick(chunk.with_numbers(self.goal.parameter, k * values)) for k in (1, 2))
+
+    def _whole_where_quick(self, evaluator: Evaluator, workers: int) -> Iterator[Chunk]:
+        """Large chunks where the model solves them at once, and small ones elsewhere."""
+        small = next(self._sizes(workers))
+        large = max(self._share(workers) // small, 1) * small
+        for chunk in self.plan.chunks(self.rows.start, self.rows.stop, repeat(large)):
+            if self._is_quick(evaluator, chunk):
                 yield chunk
             else:
-                yield from map(chunk.take, np.split(np.arange(chunk.size), range(size, chunk.size, size)))
+                yield from map(chunk.take, np.split(np.arange(chunk.size), range(small, chunk.size, small)))
 
     def chunks(self, evaluator: Evaluator, workers: int) -> Iterator[Chunk]:
         if self.model.has_formulas and len(self.rows) > 1:
-            return self._whole_where_quick(evaluator, next(self._sizes(workers)))
+            return self._whole_where_quick(evaluator, workers)
         return self.plan.chunks(self.rows.start, self.rows.stop, self._sizes(workers))
 
     def blocks(self, columns: list[Column], describes: bool = False) -> Generator[Block, None, None]:
