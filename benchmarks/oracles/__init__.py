@@ -29,12 +29,12 @@ def euler_sum(terms, averaged):
     return sum(comb(averaged, k) * s for k, s in enumerate(sums[-averaged - 1 :])) / 2**averaged
 
 
-def euler_tail(transform, x):
+def euler_tail(transform, x, count=900):
     """P(X > x) from E[exp(-s X)], by Euler's inversion; None unless two lengths of its series agree."""
     if x <= 0:
         return None
     with gmpy2.context(precision=400):
-        points = [mpc(mpfr(35), const_pi() * k) / x for k in range(900)]
+        points = [mpc(mpfr(35), const_pi() * k) / x for k in range(count)]
         terms = [(-1) ** k * ((1 - transform(s)) / s).real * exp(mpfr(35)) / x for k, s in enumerate(points)]
         terms[0] /= 2
-        return agreed(euler_sum(terms[:450], 200), euler_sum(terms, 300), 1e-8)
+        return agreed(euler_sum(terms[: count // 2], 200), euler_sum(terms, 300), 1e-8)

@@ -1,10 +1,14 @@
 """`link` with priorities, by the textbook's transforms as they are printed."""
 
+import math
+
 import gmpy2
 from gmpy2 import mpfr
 
 from benchmarks.oracles import Oracle, euler_tail
 from benchmarks.oracles.proportional import overhead_transform
+
+MOST_TERMS = 3000
 
 
 def _busy_period(above, s):
@@ -58,4 +62,11 @@ def _by_priority(flows, chosen, of):
 
     h = mpfr("1e-40") / max(mean for own in streams.values() for _, _, mean in own)
     values = {f"mean_{quantity}": float((1 - transform(h, quantity)) / h) for quantity in ("wait", "delay")}
-    return Oracle(values, lambda points: [euler_tail(lambda s: transform(s, of), x) for x in points])
+    sizes = [size for _, _, law in flows if law[0] == "discrete" for size, _ in law[1] if size > 0]
+
+    def tail(x):
+        # Two series that both stop short of the ripple from whole packets would agree, and both be wrong.
+        count = 900 + int(2 * x / min(sizes, default=math.inf))
+        return euler_tail(lambda s: transform(s, of), x, min(count, MOST_TERMS))
+
+    return Oracle(values, lambda points: list(map(tail, points)))
