@@ -13,3 +13,6 @@ INPUT_ROUNDING = 1e-12
 """Values this near, relatively, are equal if each comes from the user's numbers by a few operations."""
 SUM_ROUNDING = 1e-9
 """The same for times that are long sums, as a simulated or a replayed delay is."""
+
+UNCONFIRMED = "the solver could not confirm a relative 1e-8 here; try less extreme values"
+"""The reason that is given where a solver's own check has failed, and it has nothing more to say."""

@@ -59,7 +59,10 @@ class Column:
         """The column as one command's help describes it."""
         return replace(self, meaning=meaning)
 
-    def of_baseline(self, baseline: Baseline) -> "Column":
+    def of_baseline(self, baseline: Baseline | None) -> "Column":
+        """The baseline's column for this result. None stands for the model itself."""
+        if baseline is None:
+            return self
         return replace(self, name=f"{baseline.name}_{self.name}", baseline=baseline, derived_from=self)
 
     @property
@@ -77,9 +80,7 @@ class Column:
 
     def beside(self, other: "Column") -> "Column":
         """This result, of whichever the other belongs to: the model, a baseline or the simulation."""
-        if other.baseline:
-            return self.of_baseline(other.baseline)
-        return self.of_simulation if other.simulated else self
+        return self.of_simulation if other.simulated else self.of_baseline(other.baseline)
 
     @property
     def source(self) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.accuracy import LOAD_ROUNDING
+from corrq_cli.core.accuracy import LOAD_ROUNDING, UNCONFIRMED
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import Status
 from corrq_cli.core.units import Kind, Scale
@@ -61,7 +61,7 @@ class Faults:
 
     def inexact(self, where: Mask) -> None:
         """Mark the points at which a solver's own check failed."""
-        self.add(where, Status.INEXACT, "the solver could not confirm a relative 1e-8 here; try less extreme values")
+        self.add(where, Status.INEXACT, UNCONFIRMED)
 
     def allow_empty(self, where: Mask, *columns: Column) -> None:
         """Say that these results do not exist at these points. Any other NaN makes its row `inexact`."""

@@ -49,10 +49,14 @@ def has_buffer(given: Given) -> bool:
     return BUFFER in given or BUFFER_BYTES in given or BUFFER_TIME in given
 
 
-def check_buffer(given: Given, bound_only: bool = False) -> None:
-    """`bound_only`: the model's finite queue has no exact distribution."""
+def refuse_two_buffers(given: Given) -> None:
     if BUFFER in given and (BUFFER_BYTES in given or BUFFER_TIME in given):
         raise InputError(f"give {BUFFER} in one kind of unit")
+
+
+def check_buffer(given: Given, bound_only: bool = False) -> None:
+    """`bound_only`: the model's finite queue has no exact distribution."""
+    refuse_two_buffers(given)
     if BUFFER_BYTES in given and CELL_SIZE not in given:
         raise InputError(f"a {BUFFER} in bytes needs {PACKET_SIZE} and {LINK_RATE}; or give it in packets")
     if bound_only and has_buffer(given) and OF in given and SIMULATE not in given:

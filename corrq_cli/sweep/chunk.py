@@ -71,6 +71,11 @@ class Chunk(NamedTuple):
     def size(self) -> int:
         return len(self.lines)
 
+    @property
+    def is_good(self) -> Array:
+        """For each row, whether it is not among the `bad`."""
+        return ~np.isin(np.arange(self.size), list(self.bad))
+
     def take(self, rows: Array) -> "Chunk":
         return Chunk(
             {parameter: column[rows] for parameter, column in self.numbers.items()},
@@ -102,7 +107,7 @@ class Chunk(NamedTuple):
             return list(rows[:, None])
         columns = [np.isnan(c) if p == AT else np.nan_to_num(c, nan=-np.inf) for p, c in self.numbers.items()]
         columns += [column.codes for column in self.texts.values()]
-        columns.append(np.where(np.isin(rows, list(self.bad)), rows, ABSENT))
+        columns.append(np.where(self.is_good, ABSENT, rows))
         return np.split(rows, _changes(columns, self.size)[1:])
 
     def batches(self, rows: Array) -> list[Array]:

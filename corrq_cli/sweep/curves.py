@@ -77,13 +77,15 @@ class Curves:
             return Known(mean, point.result_or_nan(STD_DELAY), services=self._model.own_services(point))
         return Known(mean, positive=1 - point.result_or_nan(P_NO_WAIT)) if of is Quantity.WAIT else Known(mean)
 
-    def _distribution(self, baseline: Baseline | None, point: SolvedPoint, query: Query) -> dict[Column, Array | float]:
-        def named(column: Column) -> Column:
-            return column.of_baseline(baseline) if baseline else column
+    def _wanted_points(self, baseline: Baseline | None) -> tuple[dict[Column, float], bool]:
+        """The percentiles that are wanted of the model or of a baseline, by column, and whether its tail is."""
+        percentiles = {percentile_column(p).of_baseline(baseline): p for p in self._asked.percentiles}
+        wants_tail = any(column.of_baseline(baseline) in self._wanted for column in (TAIL, CDF))
+        return {column: p for column, p in percentiles.items() if column in self._wanted}, wants_tail
 
-        percentiles = {named(percentile_column(p)): p for p in query.percentiles}
-        percentiles = {column: p for column, p in percentiles.items() if column in self._wanted}
-        tails = bool(query.at) and (named(TAIL) in self._wanted or named(CDF) in self._wanted)
+    def _distribution(self, baseline: Baseline | None, point: SolvedPoint, query: Query) -> dict[Column, Array | float]:
+        percentiles, wants_tail = self._wanted_points(baseline)
+        tails = bool(query.at) and wants_tail
         if not (percentiles or tails) or not self._model.has_ccdf(point, baseline):
             return {}
         if (ccdf := self._ccdf(baseline, point, query.of)) is None:
@@ -94,7 +96,7 @@ class Curves:
         if not self._model.is_measured:
             check_distribution(ccdf, quantiles, at, at_places, self._known(baseline, point, query.of))
         found: dict[Column, Array | float] = {column: quantiles[p] for column, p in percentiles.items()}
-        return found | ({named(TAIL): at_places} if tails else {})
+        return found | ({TAIL.of_baseline(baseline): at_places} if tails else {})
 
     def _exact(self, point: SolvedPoint, query: Query, rows: Array, outcome: Outcome) -> None:
         for column, values in self._distribution(None, point, query).items():
@@ -115,19 +117,16 @@ class Curves:
     ) -> tuple[dict[Column, Array], Array]:
         """The distribution points of a batch, and which of its rows have passed the checks."""
 
-        def named(column: Column) -> Column:
-            return column.of_baseline(baseline) if baseline else column
-
-        percentiles = [p for p in self._asked.percentiles if named(percentile_column(p)) in self._wanted]
-        found = {named(percentile_column(p)): ccdfs.percentiles(p) for p in percentiles}
-        x, t = list(found.values()), [np.full(points.count, tail_level(p)) for p in percentiles]
-        if AT in points and (named(TAIL) in self._wanted or named(CDF) in self._wanted):
-            found[named(TAIL)] = ccdfs.tail(np.arange(points.count), points[AT])
-            x, t = [*x, points[AT]], [*t, found[named(TAIL)]]
+        percentiles, wants_tail = self._wanted_points(baseline)
+        found = {column: ccdfs.percentiles(p) for column, p in percentiles.items()}
+        x, t = list(found.values()), [np.full(points.count, tail_level(p)) for p in percentiles.values()]
+        if AT in points and wants_tail:
+            found[TAIL.of_baseline(baseline)] = tails = ccdfs.tail(np.arange(points.count), points[AT])
+            x, t = [*x, points[AT]], [*t, tails]
         if not found:
             return {}, np.ones(points.count, dtype=bool)
         of, unknown = points.get(OF, Quantity.DELAY), np.full(points.count, np.nan)
-        known = Known(means.get(named(_MEANS[of]), unknown))
+        known = Known(means.get(_MEANS[of].of_baseline(baseline), unknown))
         if baseline is None and of is Quantity.WAIT:
             known = known._replace(positive=1 - means[P_NO_WAIT])
         elif baseline is None:

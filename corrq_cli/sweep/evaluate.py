@@ -125,7 +125,7 @@ class Evaluator:
 
     def is_quick(self, chunk: Chunk) -> bool:
         """Whether a model that `has_formulas` solves all these rows at once."""
-        for rows in chunk.batches(np.flatnonzero(~np.isin(np.arange(chunk.size), list(chunk.bad)))):
+        for rows in chunk.batches(np.flatnonzero(chunk.is_good)):
             typed = chunk.points(rows)
             typed = typed.take(np.flatnonzero(means.check(self._model, self._parameters, typed).ok))
             # A row that fails does so at once.
@@ -169,7 +169,7 @@ class Evaluator:
         from corrq_cli.core.sentences import Description, Words
 
         description, statuses = Description(), outcome.statuses()
-        is_described = (statuses != Status.INVALID.value) & ~np.isin(np.arange(chunk.size), list(chunk.bad))
+        is_described = (statuses != Status.INVALID.value) & chunk.is_good
         for rows in chunk.batches(np.flatnonzero(is_described)):
             typed = chunk.points(rows)
             scale = scale_of(typed)

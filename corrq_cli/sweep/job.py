@@ -248,14 +248,14 @@ class Job:
             return f"; add {buffers[0]}"
         if column == LOSS and LOSS_BOUND in self.columns:
             return "; this model has only a bound on it, loss_bound"
-        given = {*without_synonyms(self.plan.given)}
-        if column in result_columns(self.model, {*given, AT}, self.asked):
+        given = {*without_synonyms(self.plan.given), AT}
+        if column in result_columns(self.model, given, self.asked):
             return f"; add {AT}"
         if column in (ABANDONED, SERVICE_LEVEL):
             takers = (
                 p
                 for p in self.model.interface.parameters
-                if column in result_columns(self.model, {*given, AT, p}, self.asked)
+                if column in result_columns(self.model, {*given, p}, self.asked)
             )
             advice = f"; add {' or '.join(map(str, takers))}"
             return advice if column == ABANDONED else f"{advice}, with {AT}. Where all are served it is {CDF.name}"

@@ -1,13 +1,14 @@
 """A trace through a link that starts empty, or through a policer that starts full. Times are in seconds."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import starmap
 
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf, tail_level
+from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.loops import loop
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import EPSILON, Array
@@ -101,18 +102,20 @@ def _shared(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
         yield waits, services
 
 
-def _patiences(link: Link) -> Callable[[int], Array]:
-    """Draws the patience of the next packets. Each packet has the same in every run."""
-    patience, rng = link.patience, generator(0, "patience")
-    return lambda count: np.full(count, math.inf) if patience is None else patience.sample(rng, count)
+def _patiences(patience: Distribution, count: int) -> Iterator[Array]:
+    """The patience of so many packets, a short block at a time. Each packet has the same in every run."""
+    rng = generator(0, "patience")
+    return (patience.sample(rng, min(SHORT_BLOCK, count - start)) for start in range(0, count, SHORT_BLOCK))
 
 
 def _impatient(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    pool, patiences, longest = Pool(link.servers, link.bytes / link.speed, link.packets), _patiences(link), 0.0
+    assert link.patience
+    pool, longest = Pool(link.servers, link.bytes / link.speed, link.packets), 0.0
+    patiences = _patiences(link.patience, len(trace.sizes))
     for start in range(0, len(trace.sizes), SHORT_BLOCK):
         services = trace.sizes[start : start + SHORT_BLOCK] / link.speed
         gaps = np.minimum(trace.gaps[start : start + SHORT_BLOCK] / link.scale, longest + services.sum())
-        waits = pool.waits(gaps, services, patiences(len(services)))
+        waits = pool.waits(gaps, services, next(patiences))
         longest = float(np.max(waits + services, initial=longest, where=np.isfinite(waits)))
         yield waits, services
 
@@ -133,10 +136,7 @@ def _by_priority(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
     limits = Limits.of([(None, None), (link.packets, link.bytes)])
     servers, longest = ClassServers(link.servers, limits, Rounds.of([0.0], [0])), float(trace.sizes.max())
     start, waiting, times = 0, np.zeros(0, dtype=np.int64), np.zeros(0)
-    patiences = None
-    if link.patience:
-        draw = _patiences(link)
-        patiences = np.concatenate([draw(min(SHORT_BLOCK, count - k)) for k in range(0, count, SHORT_BLOCK)])
+    patiences = np.concatenate(list(_patiences(link.patience, count))) if link.patience else None
     while start < count:
         stop = min(start + max(SHORT_BLOCK, len(waiting)), count)
         # Packets that come at one time stay in one block, since the server chooses among them all.

@@ -20,7 +20,7 @@ from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.flow_lines import FlowLines
-from corrq_cli.models.buffers import BUFFER_BYTES, has_buffer
+from corrq_cli.models.buffers import BUFFER_BYTES, has_buffer, refuse_two_buffers
 from corrq_cli.models.keys import Keys
 from corrq_cli.models.link.interface import BUFFER, INTERFACE, LINK_RATE, POISSON
 from corrq_cli.models.mixed_rows import simulated_points
@@ -75,8 +75,7 @@ class Link(Model):
         self._built: dict[object, Network] = {}
 
     def check(self, given: Given) -> None:
-        if BUFFER in given and BUFFER_BYTES in given:
-            raise InputError(f"give {BUFFER} in one kind of unit")
+        refuse_two_buffers(given)
 
     def is_key(self, name: str) -> bool:
         return self._lines.is_key(name)

@@ -30,7 +30,7 @@ from corrq_cli.core.parameters import Given, Parameter, refuse_two_of, require_o
 from corrq_cli.core.points import Point, Points, SolvedPoint
 from corrq_cli.core.units import Quantity
 from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import BUFFER_BYTES, has_buffer
+from corrq_cli.models.buffers import has_buffer, refuse_two_buffers
 from corrq_cli.models.mixed_rows import NO_TRANSFORM, simulated_points
 from corrq_cli.models.packets import check_bits
 from corrq_cli.models.queue.batch import Batch
@@ -168,8 +168,7 @@ class Queue(Lossy):
         refuse_two_of(given, RATE, MEAN_RATE)
         refuse_two_of(given, TRAFFIC, SERVICE_TIME)
         check_bits(given)
-        if BUFFER in given and BUFFER_BYTES in given:
-            raise InputError(f"give {BUFFER} in one kind of unit")
+        refuse_two_buffers(given)
         if WAITING_ROOM in given and has_buffer(given):
             raise InputError(
                 f"{WAITING_ROOM} and {BUFFER} both limit the queue; leave one out. {BUFFER} counts those in service, "

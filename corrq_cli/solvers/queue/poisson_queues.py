@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.accuracy import INPUT_ROUNDING, UNCONFIRMED
 from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.ccdf.batch import Ccdfs, OnlyRow
 from corrq_cli.core.ccdf.closed_forms import two_exponentials_tail
@@ -29,7 +29,6 @@ from corrq_cli.numerics.special import TINY, Array, log_factorials
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.queue.system import LEAST_PROBABILITY, Solution, System
 
-UNCONFIRMED = "the solver could not confirm a relative 1e-8 here; try less extreme values"
 MOST_ENTRIES = 1_000_000
 """Terms of equation (1) that are held at a time."""
 

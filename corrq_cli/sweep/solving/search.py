@@ -245,7 +245,7 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
     chunk = chunk.with_numbers(goal.parameter, np.full(chunk.size, goal.stand_in(context)))
     chunk = evaluator.with_parts(chunk)
     values = np.full(chunk.size, np.nan)
-    good = np.flatnonzero(~np.isin(np.arange(chunk.size), list(chunk.bad)))
+    good = np.flatnonzero(chunk.is_good)
     for rows in chunk.batches(good) if evaluator.has_formulas else ():
         # The search of each row reports a target that cannot be read.
         with suppress(InputError):
