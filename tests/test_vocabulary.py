@@ -184,9 +184,11 @@ def test_a_load_that_was_a_result_rescales_nothing_when_the_traffic_is_edited(tm
     assert row(f"{command} --from {sheet}")["load_factor"] == near(0.8 / load)
 
 
-def test_a_new_name_in_a_sheet_is_a_label_and_the_error_says_so(tmp_path):
+def test_a_new_name_in_a_sheet_is_a_label_if_that_works_and_an_error_says_so(tmp_path):
     (sheet := tmp_path / "cases.csv").write_text("sources,load\n3,0.5\n")
-    assert "head it '--load'" in refused(f"sdd1 --from {sheet}")
+    assert (row(f"sdd1 --from {sheet} --period 9")["period"], row(f"sdd1 --from {sheet}")["period"]) == (9, 6)
+    sheet.write_text("cells,load\n3,0.5\n")
+    assert "add --labels none" in refused(f"sdd1 --from {sheet}")
     sheet.write_text("sources,--load\n3,0.5\n")
     assert row(f"sdd1 --from {sheet}")["period"] == 6
 

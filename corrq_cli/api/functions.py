@@ -131,7 +131,8 @@ def trace(
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -262,7 +263,8 @@ def fit(
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -346,7 +348,8 @@ def link(
         seed: The simulation's seed. [default: 0]
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -466,7 +469,8 @@ def queue(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -574,7 +578,8 @@ def onoff(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -663,7 +668,8 @@ def fluid(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -764,7 +770,8 @@ def sdd1(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -872,7 +879,8 @@ def proportional(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -975,7 +983,8 @@ def spacer(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -1075,7 +1084,8 @@ def mmpp(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -1178,7 +1188,8 @@ def filtered(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -1277,7 +1288,8 @@ def mmpp_variation(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -1383,7 +1395,8 @@ def psmp_variation(
         sample: In place of results, write so many packets as time,size (slot models: slots).
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -1499,7 +1512,8 @@ def tandem(
         seed: The simulation's seed. [default: 0]
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.
@@ -1582,7 +1596,8 @@ def network(
         seed: The simulation's seed. [default: 0]
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.
-        labels: The columns of `cases` that are labels, whatever they are called.
+        labels: The columns of `cases` that are labels, whatever they are called. With none, every header that names an
+            option sets it.
         encoding: The code page of input files that are not Unicode. [default: cp1252]
         input_delimiter: The delimiter of input files, where they leave it open.
         input_decimal: The decimal mark of input files, where they leave it open.

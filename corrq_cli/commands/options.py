@@ -122,7 +122,13 @@ FROM = Setting(
     str,
     "FILE",
 )
-LABELS = Setting(Option.LABELS, "The columns of --from that are labels, whatever they are called.", _names, "A,B")
+LABELS = Setting(
+    Option.LABELS,
+    "The columns of --from that are labels, whatever they are called. With none, every header that names an option "
+    "sets it.",
+    _names,
+    "A,B",
+)
 ENCODING = Setting(Option.ENCODING, "The code page of input files that are not Unicode. [default: cp1252]", str, "NAME")
 INPUT_DELIMITER = Setting(
     Option.INPUT_DELIMITER, "The delimiter of input files, where they leave it open.", _delimiter, "CHAR"

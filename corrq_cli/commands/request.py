@@ -68,6 +68,7 @@ def _without_values(command: ModelCommand, arguments: Arguments, hints: FileHint
         listing=_listing(arguments),
         labels=arguments[options.LABELS] or (),
         command=command.name,
+        columns=arguments[options.COLUMNS] or (),
     )
 
 

@@ -1,4 +1,4 @@
-"""A sheet that is written over itself: it must lose no row and no input, and keeps the form it was saved in."""
+"""A sheet that is written over itself: it must lose no row and no column, and keeps the form it was saved in."""
 
 from collections.abc import Sequence
 
@@ -15,11 +15,14 @@ MOST_NAMED = 5
 
 def _loss(sheet: Sheet, job: Job, shown: Sequence[Column], settings: OutputSettings) -> str | None:
     """What writing the sheet over itself would lose for good."""
-    held = [*sheet.labels.values(), *(parameter.column for parameter in (*sheet.parameters, *sheet.replaced))]
+    inputs = [parameter.column for parameter in (*sheet.parameters, *sheet.replaced)]
+    held = [*sheet.labels.values(), *inputs, *sheet.results.values()]
     if job.request.shard.parts > 1:
         return "the rows that --shard leaves out"
     if missing := [column.name for column in held if column not in shown]:
         return f"what --columns leaves out ({', '.join(missing[:MOST_NAMED])})"
+    if sheet.overlong_line:
+        return f"the cells of line {sheet.overlong_line} that have no header"
     if sheet.is_packed:
         return "its compression"
     if not settings.header:

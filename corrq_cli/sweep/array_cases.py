@@ -22,8 +22,9 @@ from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.context import Context
+from corrq_cli.sweep.releases import History, Reading
 from corrq_cli.sweep.request import Request
-from corrq_cli.sweep.sheet_header import MISSING, Header
+from corrq_cli.sweep.sheet_header import LINES_LOOKED_AT, MISSING, Header
 
 
 def _as_cell(value: object) -> str:
@@ -36,9 +37,12 @@ class ArrayCases(Cases):
     def __init__(
         self, table: Table, request: Request, catalogue: Catalogue, interface: Interface, notes: Notes
     ) -> None:
+        def first_cells(place: int) -> list[str]:
+            return list(filter(None, map(_as_cell, table.columns[place][:LINES_LOOKED_AT].tolist())))
+
         # No release stored such a table, so a column that names an option is that option.
-        of_no_release = request._replace(command="")
-        header = Header(table.name, Row(0, table.header), notes, catalogue, interface, of_no_release, {})
+        row, history = Row(0, table.header), History(None)
+        header = Header(table.name, row, first_cells, notes, catalogue, interface, request, history, Reading())
         super().__init__(header, request.hints)
         if not self.parameters:
             raise InputError(

@@ -44,8 +44,13 @@ class Cases(ABC):
     def read(self, first: int, stop: int, context: Context) -> Chunk:
         """Rows `first` to `stop`; each call may repeat only the last row of the one before."""
 
-    def rename_labels(self, taken: Collection[Column]) -> None:
-        """Give way to the columns of the run that have the same names."""
+    def settle_labels(self, taken: Collection[Column]) -> None:
+        """`taken` are the run's own columns. Earlier results that are not among them become labels."""
+        for place, result in list(self.results.items()):
+            if result not in taken:
+                del self.results[place]
+                self._header.add_label(place, self._header.cells[place])
+        self.labels = dict(sorted(self.labels.items()))
         for place, label in self.labels.items():
             if label in taken:
                 while self.labels[place] in [*taken, *(own for k, own in self.labels.items() if k != place)]:

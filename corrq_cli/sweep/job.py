@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.ccdf.base import tail_level
-from corrq_cli.core.columns import ABANDONED, CDF, LOSS, LOSS_BOUND, SERVICE_LEVEL, Baseline, Column
+from corrq_cli.core.columns import ABANDONED, CDF, LOSS, LOSS_BOUND, SERVICE_LEVEL, STATUS, Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, TIME_UNIT, WARMUP
@@ -77,9 +77,9 @@ class Job:
             self._source.close()
 
     def _lay_out_sheet(self, path: str, typed: Typed) -> None:
-        """With the fewest columns given up as labels that let its rows work. See sweep.former_labels."""
+        """In the first of the ways to take its headers that lets its rows work. See sweep.releases."""
         from corrq_cli.inputs.source import Source
-        from corrq_cli.sweep import former_labels
+        from corrq_cli.sweep.releases import Reading, other_readings
         from corrq_cli.sweep.sheet import Sheet
 
         request, catalogue, notes = self.request, self._catalogue, self._notes
@@ -89,38 +89,38 @@ class Job:
         source.head(1)
         said = len(notes)
 
-        def read(unworkable: Mapping[int, str]) -> Sheet:
+        def read(reading: Reading) -> Sheet:
             del notes[said:]
-            self.cases = self.sheet = Sheet(source, request, catalogue, self.model.interface, unworkable)
+            self.cases = self.sheet = Sheet(source, request, catalogue, self.model.interface, reading)
             return self.sheet
 
-        sheet = read({})
-        if doubtful := sheet.former_labels:
+        sheet = read(Reading())
+        if sheet.former_labels or sheet.later_options:
             if (why := self._obstacle(sheet, typed)) is None:
                 return
-            for places in former_labels.choices_of_labels(doubtful):
-                if self._obstacle(read(dict.fromkeys(places, why)), typed) is None:
+            for reading in other_readings(sheet.former_labels, bool(sheet.later_options), why):
+                if self._obstacle(read(reading), typed) is None:
                     return
-            sheet = read({})
+            sheet = read(Reading())
         sheet.survey()
         self._lay_out(typed)
 
     def _obstacle(self, sheet: "Sheet", typed: Typed) -> str | None:
         """Lay the run out, and try its first rows. Returns why they cannot work, if they cannot."""
-        from corrq_cli.sweep import former_labels
+        from corrq_cli.sweep import sheet_trial
 
         try:
             sheet.survey()
             self._lay_out(typed)
-            filled = sheet.lines_filled(sheet.former_labels, former_labels.ROWS_TRIED)
-            chunk = self.plan.sample(former_labels.ROWS_TRIED)
+            filled = sheet.lines_filled(sheet.former_labels, sheet_trial.ROWS_TRIED)
+            chunk = self.plan.sample(sheet_trial.ROWS_TRIED)
         except InputError as error:
             return str(error)
         finally:
             sheet.rewind()
         if self.goal:
             chunk = chunk.with_numbers(self.goal.parameter, np.full(chunk.size, self.goal.stand_in(self.plan.context)))
-        return former_labels.obstacle(self.work([]).evaluator, chunk, self.goal is not None, filled)
+        return sheet_trial.obstacle(self.work([]).evaluator, chunk, self.goal is not None, filled)
 
     def _lay_out(self, typed: Typed) -> None:
         model, request = self.model, self.request
@@ -139,11 +139,12 @@ class Job:
             column for column in result_columns(model, without_synonyms(given), self.asked) if column not in inputs
         ]
         if self.cases:
-            self.cases.rename_labels(inputs + results)
+            self.cases.settle_labels(inputs + results)
             self.cases.tell_roles()
             inputs = [*self.cases.labels.values(), *inputs]
         self.available = inputs + results
-        self.columns = inputs + [column for column in results if model.is_printed(given, column)]
+        earlier = self.cases.results.values() if self.cases else ()
+        self.columns = inputs + [column for column in results if model.is_printed(given, column) or column in earlier]
         """Those that are printed unless the user chooses."""
         self.unit_columns = [p.column for p in self.parameters if p in (TIME_UNIT, OF) or p.kind is Kind.LINK_RATE]
         """Those that say what units the others have."""
@@ -185,7 +186,8 @@ class Job:
     def _asked(self) -> Asked:
         interface, request = self.model.interface, self.request
         # corrq's own output asks for its columns again.
-        asked = Asked.of(self.cases.results) if self.cases and self.cases.own else Asked((), interface.baselines)
+        earlier = self.cases.results.values() if self.cases and self.cases.own else ()
+        asked = Asked.of(earlier) if STATUS in earlier else Asked((), interface.baselines)
         if request.percentiles:
             asked = asked._replace(percentiles=request.percentiles)
             if (largest := max(request.percentiles)) < 1:

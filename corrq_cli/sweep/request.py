@@ -65,3 +65,5 @@ class Request(NamedTuple):
     labels: tuple[str, ...] = ()
     """The sheet's columns that are labels, whatever they are called."""
     command: str = ""
+    columns: tuple[str, ...] = ()
+    """The names of those that are to be printed, if the user chose."""

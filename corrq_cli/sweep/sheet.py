@@ -1,6 +1,6 @@
 """A sheet of parameter points, read twice: once to check and count it, and once as the rows are needed."""
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from itertools import islice
 
@@ -24,8 +24,9 @@ from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.context import Context
+from corrq_cli.sweep.releases import History, Reading
 from corrq_cli.sweep.request import Request
-from corrq_cli.sweep.sheet_header import MISSING, Header, find_header
+from corrq_cli.sweep.sheet_header import LINES_LOOKED_AT, MISSING, Header, find_header
 
 LABEL_ROWS_OBSERVED = 1000
 """Labels can show the decimal mark too, and so many rows of them are enough."""
@@ -39,14 +40,23 @@ class Sheet(Cases):
         request: Request,
         catalogue: Catalogue,
         interface: Interface,
-        unworkable: Mapping[int, str],
+        reading: Reading,
     ) -> None:
-        """For `unworkable`, see Header. Whoever opened the source closes it, after `rewind`."""
+        """Whoever opened the source closes it, after `rewind`."""
         self._delimiter, row = find_header(source, catalogue)
-        header = Header(source.name, row, source.notes, catalogue, interface, request, unworkable)
+        below = [own for own in rows.rows(source.head(LINES_LOOKED_AT), self._delimiter, None) if own.line > row.line]
+
+        def first_cells(place: int) -> list[str]:
+            filled = (own for own in below if own.cells != row.cells and own.cell(place).lower() not in MISSING)
+            return [own.cell(place) for own in filled]
+
+        history = History(request.command)
+        header = Header(source.name, row, first_cells, source.notes, catalogue, interface, request, history, reading)
         super().__init__(header, request.hints)
         self._source, self.is_output, self.is_packed = source, source.is_output, source.is_packed
-        self.former_labels = header.former_labels
+        self.former_labels, self.later_options = header.former_labels, header.later_options
+        self.overlong_line: int | None = None
+        """The first that has cells beyond the header's last."""
         self.skipped: list[Row] = []
         """The titles and comments."""
         self._stream, self._next, self._last = self._rows(), 0, Row(0, [])
@@ -115,6 +125,8 @@ class Sheet(Cases):
         for count, (line, cells) in enumerate(self._rows(self.skipped), 1):
             if count > MOST_ROWS:
                 raise InputError(f"{self.name} has over {MOST_ROWS:,} rows, the limit for a sweep; split it")
+            if self.overlong_line is None and any(cells[len(header.cells) :]):
+                self.overlong_line = line
             if totals < MOST_TOTALS and rows.is_total(label := next(cell for cell in cells if cell)):
                 totals += 1
                 self._notes.warn(
@@ -134,7 +146,6 @@ class Sheet(Cases):
         if not count:
             raise InputError(f"{self.name} has a header on line {header.line} but no rows below it")
         self._share_columns(twins)
-        self.labels = dict(sorted(self.labels.items()))
         self._decimals.settle()
         return count
 

@@ -10,20 +10,23 @@ from corrq_cli.core.interface import ASKING, TIME_UNIT, Interface
 from corrq_cli.core.options import Option, flag
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.units import Kind
-from corrq_cli.core.wording import closest, nearest, plain, quoted
+from corrq_cli.core.wording import closest, listed, nearest, plain, quoted
 from corrq_cli.inputs import rows
 from corrq_cli.inputs.headers import unit_in, without_brackets
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.inputs.supplied import taker
-from corrq_cli.sweep import releases
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.columns import result_named
+from corrq_cli.sweep.own_output import FirstCells, written_results
+from corrq_cli.sweep.releases import History, Reading
 from corrq_cli.sweep.request import Request
 
 MISSING = ("", "na", "n/a", "null", "none", "-")
 LINES_LOOKED_AT = 100
+NO_LABELS = "none"
+"""The word with which --labels says that every header which names an option sets it."""
 NEARLY = 0.74
 """How like an option's name a header must be to draw a warning, by difflib's measure."""
 _BARE_UNIT = re.compile(r"(.{1,60}?) *[(\[](?:1(?=/))?(%|/[^\W\d_]+|[kMG]?pps|[kMG]?Hz)[)\]]")
@@ -92,45 +95,56 @@ class Header:
         self,
         name: str,
         row: Row,
+        first_cells: FirstCells,
         notes: Notes,
         catalogue: Catalogue,
         interface: Interface,
         request: Request,
-        unworkable: Mapping[int, str],
+        history: History,
+        reading: Reading,
     ) -> None:
-        """`unworkable` has the columns that cannot work as the options that they name, each with the reason."""
         self.name, self.notes, (self.line, self.cells) = name, notes, row
-        self._catalogue, self._interface, self._command = catalogue, interface, request.command
+        self._catalogue, self._history = catalogue, history
         self.parameters: dict[Parameter, int] = {}
         """The place of each one's column. A parameter and its twin for values with a unit may share one."""
         self.units: dict[Parameter, str] = {}
         """The units that the header names, for the cells that name none."""
         self.labels: dict[int, Column] = {}
-        self.results: list[Column] = []
         self.former_labels: list[int] = []
         """The columns of options that the first release would not have taken as such."""
         self._names = [re.sub(r"[\s-]+", "_", cell).lower() for cell in self.cells]
         self.own = STATUS.name in self._names and LOAD.name in self._names
-        """Whether the sheet is corrq's own output."""
-        declared = self._declared_labels(request.labels)
+        """Whether the sheet is headed as corrq's own output is."""
+        declared, has_no_others = self._declared_labels(request.labels)
+        self._as_today = has_no_others or reading.as_today
         found = self._options_named(request.values, declared)
-        unused = self._unused(found, request.values, unworkable)
+        self.later_options = [place for place in found if self._may_be_an_old_label(place, found)]
+        """The columns that are labels only because some release did not have their options."""
+        unused = self._unused(found, request.values, reading.given_up)
+        options = [place for place in found if place not in (*unused, *self.later_options)]
+        written = written_results(self._names, first_cells, options, request.columns, interface, history)
+        self.results = {place: result for place, result in written.items() if place not in declared}
+        """Those of an earlier run, by their places."""
+        self.later_options = [place for place in self.later_options if place not in self.results]
         for place, cell in enumerate(self.cells):
-            if place in declared:
-                self.add_label(place, cell)
-            elif place in found and place not in unused:
+            if place in options:
                 self._add_parameter(*found[place], place)
-            else:
-                self._add_other(place, unused.get(place))
+            elif cell and place not in self.results:
+                self.add_label(place, cell)
+                if place in unused:
+                    notes.append(unused[place]._replace(text=f"{name}: {unused[place].text}"))
+                elif place not in (*found, *declared) and not result_named(self._names[place], interface):
+                    self._warn_if_nearly_an_option(cell)
+        self._warn_of_later_options()
 
-    def _declared_labels(self, names: Sequence[str]) -> set[int]:
-        """The places of the columns that --labels names."""
-        known = [plain(cell) for cell in self.cells]
+    def _declared_labels(self, names: Sequence[str]) -> tuple[set[int], bool]:
+        """The places of the columns that --labels names, and whether it says `none`. A column may have that name."""
+        known, said = [plain(cell) for cell in self.cells], [plain(name) for name in names]
         for name in names:
-            if not name or plain(name) not in known:
+            if not name or plain(name) not in (*known, NO_LABELS):
                 others = nearest(name, filter(None, self.cells))
                 raise InputError(f"{Option.LABELS}: {self.name} has no column {quoted(name)}{others}")
-        return {place for place, name in enumerate(known) if name in map(plain, names)}
+        return {place for place, name in enumerate(known) if name in said}, NO_LABELS in set(said) - set(known)
 
     def _options_named(self, typed: Given, declared: set[int]) -> dict[int, tuple[Parameter, str]]:
         """For each column that names an option, that and the unit."""
@@ -140,30 +154,20 @@ class Header:
         return {place: one for place, one in found.items() if one}
 
     def _unused(
-        self, found: Mapping[int, tuple[Parameter, str]], typed: Given, unworkable: Mapping[int, str]
+        self, found: Mapping[int, tuple[Parameter, str]], typed: Given, given_up: Mapping[int, str]
     ) -> dict[int, Note]:
-        """The columns that name an option and do not set it, each with the reason."""
+        """The columns that name an option and cannot set it, each with the reason."""
         unused = {}
-        for place, (parameter, _) in found.items():
-            cell = quoted(self.cells[place])
-            if place in unworkable:
-                why = f"column {cell} does not set {parameter}, since no row would be valid: {unworkable[place]}"
-                unused[place] = Note(why, is_warning=True)
-            elif self._is_too_new(parameter, place) and not self._was_written_as_an_option(place, found):
-                why = (
-                    f"column {cell} does not set {parameter}, since older sheets may have a label of that name; "
-                    f"head it '{flag(parameter.name)}' to set the option, or name it in {Option.LABELS}"
-                )
-                unused[place] = Note(why, is_warning=True)
-        inputs = [*typed, *(parameter for place, (parameter, _) in found.items() if place not in unused)]
-        for place, (parameter, _) in found.items():
+        for place, obstacle in given_up.items():
+            cell, (parameter, _) = quoted(self.cells[place]), found[place]
+            why = f"column {cell} does not set {parameter}, since no row would be valid: {obstacle}"
+            unused[place] = Note(why, is_warning=True)
+        left = {place: one[0] for place, one in found.items() if place not in (*unused, *self.later_options)}
+        inputs = [*typed, *left.values()]
+        for place, parameter in left.items():
             # Beside the paper's parameters, the rates that they were worked out from are labels.
-            is_asked_for = self.cells[place].startswith("--") and self._is_newer(parameter)
-            if (
-                place not in unused
-                and not is_asked_for
-                and (ruling := next((p for p in parameter.replaces if p in inputs), None))
-            ):
+            is_asked_for = self._insists(place) and self._history.came_later(parameter)
+            if not is_asked_for and (ruling := next((p for p in parameter.replaces if p in inputs), None)):
                 why = f"{ruling.name} is given, so column {quoted(self.cells[place])} is a label"
                 unused[place] = Note(why, is_warning=False)
         return unused
@@ -171,16 +175,19 @@ class Header:
     def _before(self, place: int) -> list[str]:
         """The names to the left of a column. A `load` that only --columns can have put first is a result there."""
         names, load = self._names[:place], self._catalogue.find(LOAD.name)
-        if load and self._is_newer(load) and LOAD.name in names:
+        if load and self._history.came_later(load) and LOAD.name in names:
             is_first = not any(map(self._catalogue.knows, names[: names.index(LOAD.name)]))
             return [name for name in names if not (is_first and name == LOAD.name)]
         return names
 
-    def _is_newer(self, parameter: Parameter) -> bool:
-        return releases.is_newer(parameter, self._command, releases.LAST_TO_CLAIM_LABELS)
+    def _insists(self, place: int) -> bool:
+        """Whether a header is to be taken for its option, whatever the releases took it for."""
+        return self._as_today or self.cells[place].startswith("--")
 
-    def _is_too_new(self, parameter: Parameter, place: int) -> bool:
-        return self._is_newer(parameter) and not self.cells[place].startswith("--")
+    def _may_be_an_old_label(self, place: int, found: Mapping[int, tuple[Parameter, str]]) -> bool:
+        if self._insists(place) or not self._history.came_later(found[place][0]):
+            return False
+        return not self._was_written_as_an_option(place, found)
 
     def _was_written_as_an_option(self, place: int, found: Mapping[int, tuple[Parameter, str]]) -> bool:
         """corrq writes the labels, then the options, and then the results.
@@ -189,22 +196,8 @@ class Header:
         """
         if not self.own or STATUS.name in self._names[:place]:
             return False
-        released = [k for k, (p, _) in found.items() if not self._is_newer(p) and p not in (TIME_UNIT, *ASKING)]
+        released = [k for k, (p, _) in found.items() if not (self._history.came_later(p) or p in (TIME_UNIT, *ASKING))]
         return not released or min(released) < place
-
-    def _add_other(self, place: int, unused: Note | None) -> None:
-        """A column that sets no option is a result or a label."""
-        cell, result = self.cells[place], result_named(self._names[place], self._interface)
-        if result and (self.own or not unused or result == LOAD):
-            self._add_result(result, cell)
-            if self.own or not (unused and unused.is_warning):
-                return
-        elif cell:
-            self.add_label(place, cell)
-            if not unused:
-                self._warn_if_nearly_an_option(cell)
-        if unused:
-            self.notes.append(unused._replace(text=f"{self.name}: {unused.text}"))
 
     def _parameter(self, cell: str, named: Given, before: list[str]) -> tuple[Parameter, str] | None:
         """The parameter that a header sets, and the unit that it names."""
@@ -222,16 +215,8 @@ class Header:
         self.parameters[parameter] = place
         if unit:
             self.units[parameter] = unit
-        # The first release read no units in headers.
-        had_no_such_header = unit or releases.is_newer(parameter, self._command, releases.FIRST)
-        is_marked = self.cells[place].startswith("--")
-        if had_no_such_header and releases.had_command(releases.FIRST, self._command) and not is_marked:
+        if self._history.was_a_label_at_first(parameter, bool(unit)) and not self._insists(place):
             self.former_labels.append(place)
-
-    def _add_result(self, result: Column, cell: str) -> None:
-        self.results.append(result)
-        if not self.own:
-            self.notes.warn(f"{self.name}: column {quoted(cell)} is named like a result, and is left out")
 
     def add_label(self, place: int, name: str) -> None:
         taken = any(label.name == name for label in self.labels.values())
@@ -239,8 +224,17 @@ class Header:
 
     def _warn_if_nearly_an_option(self, cell: str) -> None:
         if (match := _near(self._catalogue, cell)) and (meant := self._catalogue.find(match)):
-            is_newer = self._is_newer(meant)
+            name = flag(meant.name) if self._history.came_later(meant) else match
             self.notes.warn(
                 f"{self.name}: column {quoted(cell)} passes through as a label; "
-                f"if it is meant to set {meant}, name it '{flag(meant.name) if is_newer else match}'"
+                f"if it is meant to set {meant}, name it '{name}'"
             )
+
+    def _warn_of_later_options(self) -> None:
+        if not (names := [quoted(self.cells[place]) for place in self.later_options]):
+            return
+        subject = f"column {names[0]} is a label" if len(names) == 1 else f"columns {listed(names)} are labels"
+        self.notes.warn(
+            f"{self.name}: {subject}, as in sheets that are older than the options so named. To set the options, add "
+            f"{Option.LABELS.set_to(NO_LABELS)}; to keep the labels without this warning, name them in {Option.LABELS}"
+        )

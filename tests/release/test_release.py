@@ -6,9 +6,11 @@ import re
 import pytest
 
 from tests.helpers import run
-from tests.release.record import FILES, command_lines, recorded
+from tests.release.calling import outcome, signatures
+from tests.release.record import CALLS, FILES, NAMES, OUTPUTS, listed_in, names_in, recorded
 
-RECORDED = recorded()
+RECORDED, RECORDED_CALLS = recorded(OUTPUTS), recorded(CALLS)
+SIGNATURES = "signatures()"
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 CORRECTED = {
     # A loss that the run never saw had an interval of 0.
@@ -36,6 +38,13 @@ def text_and_numbers(lines):
     return NUMBER.sub("#", text).splitlines(), [float(number) for number in NUMBER.findall(text)]
 
 
+def assert_alike(lines, released_lines):
+    (text, numbers), (released_text, released_numbers) = text_and_numbers(lines), text_and_numbers(released_lines)
+    assert text == released_text
+    # Ten digits are printed, and another processor may round the last one the other way.
+    assert numbers == pytest.approx(released_numbers, rel=2e-9, abs=0)
+
+
 @pytest.mark.parametrize("line", NOW_EXACT)
 def test_a_row_that_is_now_exact_keeps_its_columns_and_lies_within_its_old_intervals(line):
     code, out, _ = run(line)
@@ -48,13 +57,32 @@ def test_a_row_that_is_now_exact_keeps_its_columns_and_lies_within_its_old_inter
             assert not name.startswith("sim_") or new[name] == old[name]
 
 
-@pytest.mark.parametrize("line", [line for line in command_lines() if line not in NOW_EXACT])
+@pytest.mark.parametrize("line", [line for line in listed_in("command_lines.txt") if line not in NOW_EXACT])
 def test_the_output_is_that_of_the_release(line, monkeypatch):
     monkeypatch.chdir(FILES)
     code, out, err = run(line)
     assert code == RECORDED[line]["exit"], err
-    text, numbers = text_and_numbers(without(CORRECTED.get(line), out.splitlines()))
-    released_text, released_numbers = text_and_numbers(without(CORRECTED.get(line), RECORDED[line]["stdout"]))
-    assert text == released_text
-    # Ten digits are printed, and another processor may round the last one the other way.
-    assert numbers == pytest.approx(released_numbers, rel=2e-9, abs=0)
+    corrected = CORRECTED.get(line)
+    assert_alike(without(corrected, out.splitlines()), without(corrected, RECORDED[line]["stdout"]))
+
+
+@pytest.mark.parametrize("call", [call for call in listed_in("calls.txt") if call != SIGNATURES])
+def test_a_call_gives_what_it_gave_in_the_release(call, monkeypatch):
+    monkeypatch.chdir(FILES)
+    assert_alike(outcome(call), RECORDED_CALLS[call])
+
+
+def test_every_function_keeps_its_keywords():
+    today = signatures()
+    for line in RECORDED_CALLS[SIGNATURES]:
+        function, _, first, *others = line.split()
+        assert {first, *others} <= set(today[function])
+        assert first not in ("file", "flows") or today[function][0] == first
+
+
+@pytest.mark.parametrize("release", recorded(NAMES))
+def test_every_option_result_and_baseline_of_a_release_is_still_there(release):
+    for command, kinds in recorded(NAMES)[release].items():
+        today = names_in(run(f"{command} --help")[1])
+        for kind, names in kinds.items():
+            assert set(names.split()) - {"help"} <= today[kind], (command, kind)

@@ -1,10 +1,6 @@
-"""Columns that the first release took as labels and the second as options. Each is the option if it can work as one.
+"""Whether a sheet's first rows can work, when its headers are taken in one of the ways of `sweep.releases`."""
 
-A sheet does not say for which release it was stored, so its first rows are tried.
-"""
-
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,14 +11,6 @@ from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.outcome import Outcome
 
 ROWS_TRIED = 100
-MOST_GIVEN_UP = 4
-"""So many columns may turn out to be labels together. Each combination costs a reading of the sheet."""
-
-
-def choices_of_labels(places: Sequence[int]) -> Iterator[tuple[int, ...]]:
-    """The sets of these columns that might be labels, the smallest first."""
-    for count in range(1, min(len(places), MOST_GIVEN_UP) + 1):
-        yield from combinations(places, count)
 
 
 def _tried(evaluator: Evaluator, chunk: Chunk, is_to_be_solved: bool) -> tuple[Chunk, Outcome]:
