@@ -25,6 +25,7 @@ from corrq_cli.traces.totals import slotted
 from corrq_cli.traces.trace import BLOCK, Trace
 
 USUAL_DECIMALS = (9, 12)
+FEW_ROWS = 10
 
 
 def _steps(packets: Packets, block: slice) -> Array:
@@ -79,6 +80,8 @@ class _Assembly:
         if Option.INPUT_TIME_UNIT in self._units.assumed:
             sense.check_size_of_times(self._name, packets, self._notes)
         if self._reading.times_are_ends:
+            worths = float(unit.worth), float(self._units.size.worth)
+            sense.check_resolution_of_ends(self._name, packets, *worths, self._notes)
             self._go_back_to_starts()
         order = sense.Order(self._records.clock, float(unit.worth))
         for block in _in_blocks(count):
@@ -121,6 +124,12 @@ class _Assembly:
                 f"{Option.FRAME_OVERHEAD} takes more than their whole size off {short:,} rows of {self._name}"
             )
 
+    def _check_service_unit(self, trace: Trace) -> None:
+        # In a few rows of bare numbers, one unit holds for all, whatever it is.
+        is_a_sketch = len(trace.sizes) < FEW_ROWS and self._records.clock is Clock.NUMBERS
+        if self._units.service_is_assumed and self._records.size and not is_a_sketch:
+            sense.check_assumed_service_unit(self._name, self._records.size.title, trace, self._units.size)
+
     def trace(self) -> Trace:
         reading, packets, name = self._reading, self._packets, self._name
         time_unit, size_unit = self._units.time, self._units.size
@@ -150,6 +159,7 @@ class _Assembly:
             trace.sizes[:] = reading.packet_size
         else:
             trace.sizes[:] *= float(size_unit.worth) * (trace.slot if trace.slot and size_unit.is_rate else 1)
+        self._check_service_unit(trace)
         self._add_overhead(trace)
         if not trace.sizes.any():
             raise InputError(

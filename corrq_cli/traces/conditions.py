@@ -33,6 +33,8 @@ MOST_COUNTED, MOST_LISTED = 10_000, 6
 
 
 def _number(text: str) -> Decimal | None:
+    if text[:2].lower() == "0x" and _HEXADECIMAL.fullmatch(text):
+        return Decimal(int(text, 16))
     return Decimal(text) if _NUMBER.fullmatch(text) else None
 
 
@@ -71,6 +73,10 @@ class Condition(NamedTuple):
         if self.values is Values.HEXADECIMAL:
             return Decimal(int(text, 16)) if _HEXADECIMAL.fullmatch(text) else None
         return _number(text)
+
+    @property
+    def has_a_number(self) -> bool:
+        return self._as_number(self.value) is not None
 
     def _is_same_text(self, cell: str) -> bool:
         hosts = [cell]

@@ -20,6 +20,7 @@ class FileUnits:
         self._name, self._records, self._reading, self._notes = name, records, reading, notes
         self.assumed: list[Option] = []
         """The options that would name the units which nothing in the file does."""
+        self.service_is_assumed = False
         self.time = self._time_unit()
         self.size = self._size_unit()
 
@@ -75,6 +76,7 @@ class FileUnits:
         if given:
             return self._overruled(origin, stated and stated.seconds, given, Option.SERVICE_UNIT)
         if stated is None:
+            self.service_is_assumed = True
             self._notes.warn(
                 f"{self._name}: {origin.title} names no unit, and is read in "
                 f"{(self._reading.time_unit or SECONDS).text}; {Option.SERVICE_UNIT} names another"

@@ -9,6 +9,7 @@ from corrq_cli.core.units import SECONDS, Kind
 from corrq_cli.core.wording import counted
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.reading import Clock, FileUnit, Packets, Records
+from corrq_cli.traces.trace import Trace
 
 LOOKED_AT = 100_000
 """The checks on the look of the values need only so many of them."""
@@ -27,6 +28,8 @@ ALMOST_ALL = 0.9
 SPREADSHEET_DAYS = (32_874, 54_789)
 """1990 to 2050, as spreadsheets count days."""
 HOUR = 3600.0
+MANY_TIES = 0.05
+"""Of the rows. A clock that is fine enough gives fewer the time of the row before."""
 MOSTLY = 0.3
 """Of the steps between rows. Half of them go back if the values are gaps; a merged capture has far fewer."""
 
@@ -169,6 +172,29 @@ def check_sizes_are_not_readings(name: str, sizes: Array, counts: bool, notes: N
         notes.warn(
             f"{name}: the {'totals' if counts else 'sizes'} only rise, as a counter's readings do; if that is what "
             f"they are, add {Option.CUMULATIVE if counts else f'{Option.COUNTS} {Option.CUMULATIVE}'}"
+        )
+
+
+def check_resolution_of_ends(name: str, packets: Packets, seconds: float, service_seconds: float, notes: Notes) -> None:
+    """Ends that a coarse clock has lumped together give starts that differ, and so look fine afterwards."""
+    steps = np.diff(np.sort((packets.coarse[:LOOKED_AT] - packets.coarse[0]) + packets.fine[:LOOKED_AT])) * seconds
+    if len(steps) < 10 or not steps.any() or np.mean(steps == 0) < MANY_TIES:
+        return
+    if (grain := float(steps[steps > 0].min())) > np.median(packets.sizes[:LOOKED_AT]) * service_seconds / 2:
+        notes.warn(
+            f"{name}: its clock counts {'whole seconds' if grain == 1 else f'steps of {grain:.3g} s'}, which is coarse "
+            "beside its service times, so requests seem to come together and the waits are of the clock's making. "
+            f"In nginx, add msec=$msec to the log_format, and use {Option.END_COLUMN.set_to('msec')}"
+        )
+
+
+def check_assumed_service_unit(name: str, title: str, trace: Trace, unit: FileUnit) -> None:
+    """A service that outlasts the whole trace tells of a smaller unit."""
+    if (longest := float(trace.sizes.max())) > trace.duration:
+        raise InputError(
+            f"{name}: {title} names no unit. In {unit.text}, one service would take {longest:.6g} s, and the whole "
+            f"trace has {trace.duration:.6g} s; give the unit with {Option.SERVICE_UNIT}, such as ms (as k6 writes), "
+            f"ns (vegeta) or {unit.text}"
         )
 
 

@@ -11,7 +11,8 @@ from corrq_cli.inputs.headers import unit_in, without_brackets, words
 from corrq_cli.inputs.rows import Row
 from corrq_cli.traces.readers import stamps
 from corrq_cli.traces.readers.behaviour import Behaviour
-from corrq_cli.traces.readers.names import Meaning, meaning_of
+from corrq_cli.traces.readers.dates import could_be_six_digits_of_a_date
+from corrq_cli.traces.readers.names import Meaning, meaning_of, names_a_date
 
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_WIDTH = 3, 40, 22
 ZONE_NAMES = frozenset(("zone", "timezone", "tz"))
@@ -98,13 +99,22 @@ class Columns:
         found = [k for k, meaning in enumerate(self.meanings) if meaning in meanings]
         return [k for k in found if k in self.numbers or k in self.stamps or self.values[k].is_amounts] or found
 
+    def _has_short_dates(self, column: int) -> bool:
+        """Whether it has dates such as 250303. Its header must say so; or with none, its place and its repeats."""
+        cells, after = self.values[column].cells, column + 1
+        if not all(map(could_be_six_digits_of_a_date, cells)):
+            return False
+        if self.heading(column):
+            return names_a_date(self.heading(column))
+        return after < self.width and self.values[after].is_times_alone and len(set(cells)) <= len(cells) / 2
+
     def _dates_for(self, time: int) -> list[int]:
         """The bare dates that may go with these times of day: those named or placed with them, or else all."""
         clocks = (Meaning.CLOCK, Meaning.LIKE_A_CLOCK)
         dates = [
             k
             for k, found in enumerate(self.values)
-            if found.is_dates_alone and (found.is_stamps or self.meanings[k] in clocks)
+            if (found.is_dates_alone and (found.is_stamps or self.meanings[k] in clocks)) or self._has_short_dates(k)
         ]
         own = set(words(self.heading(time))) - {"time"}
         namesakes = [k for k in dates if own and set(words(self.heading(k))) - {"date"} == own]
@@ -126,7 +136,7 @@ class Columns:
         if values[column].is_times_alone:
             dated: list[Joined] = [(date, column) for date in self._dates_for(column)]
             return [self._with_its_zone(clock) for clock in dated or [(column,)]]
-        if values[column].is_dates_alone:
+        if values[column].is_dates_alone or self._has_short_dates(column):
             times = [k for k in self.stamps if values[k].is_times_alone and column in self._dates_for(k)]
             times = [k for k in times if not self.meanings[k].is_length_of_time]
             return [self._with_its_zone((column, time)) for time in times] or [(column,)]
@@ -149,6 +159,12 @@ class Columns:
         if not time:
             return False
         values = self.values[time[0]]
+        if (
+            len(time) > 1
+            and self.values[time[1]].is_times_alone
+            and all(map(could_be_six_digits_of_a_date, values.cells))
+        ):
+            return True
         basic = all(map(stamps.is_basic_stamp, values.cells))
         # Eight digits are a date only under a header that says so, or beside a time; fourteen could be nothing else.
         is_said = len(time) > 1 or "dat" in self.heading(time[0]).lower()

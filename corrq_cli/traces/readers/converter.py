@@ -20,7 +20,7 @@ from corrq_cli.inputs.rows import Row, is_spoilt
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.conditions import Filter
 from corrq_cli.traces.groups import Sorter
-from corrq_cli.traces.readers import by_column, stamps
+from corrq_cli.traces.readers import by_column, kinds, stamps
 from corrq_cli.traces.readers.behaviour import AMOUNT
 from corrq_cli.traces.readers.by_column import Cells, Parts
 from corrq_cli.traces.readers.columns import Columns, Joined, Selection
@@ -211,7 +211,8 @@ class Converter:
         cells = [row.cell(column) for column in columns]
         found = f"{quoted(' '.join(cells))} {problem}" if all(cells) else "it is empty"
         cure = "; mend the cell or delete its row" if not all(cells) or any(map(is_spoilt, cells)) else ""
-        if cells in ([""], ["-"]):
+        # Where the rows are of several kinds, those that have the cell may still be so.
+        if cells == ["-"] or (cells == [""] and not kinds.mixture(self._columns, None)):
             cure += f"; {Option.WHERE} '{self._columns.name_to_type(columns[0])}!={cells[0]}' leaves out all such rows"
         return InputError(f"{self._columns.name}, line {row.line}, {self._columns.title(*columns)}: {found}{cure}")
 

@@ -31,6 +31,11 @@ def _month(name: str) -> int:
     return MONTHS.index(name[:3].lower()) + 1
 
 
+def could_be_six_digits_of_a_date(cell: str) -> bool:
+    month, day = "(?:0[1-9]|1[0-2])", "(?:0[1-9]|[12][0-9]|3[01])"
+    return bool(re.fullmatch(rf"\d\d{month}{day}|{day}{month}\d\d|{month}{day}\d\d", cell))
+
+
 class Dates:
     """Reads a file's dates, in its order, as days since 1970."""
 
@@ -95,6 +100,18 @@ class Dates:
             return self._short(parts, order)
         return _in_order(parts, order) - (self.shift or 0)
 
+    def _of_six_digits(self, text: str) -> int:
+        """A date such as 250303. While it is the only one, its order does not matter."""
+        if self._order:
+            return _in_order([text[:2], text[2:4], text[4:]], self._order)
+        if self._known:
+            raise InputError(
+                "has a date of six digits, which could be in any order; "
+                f"say which with {Option.DATE_ORDER.set_to('ymd, dmy or mdy')}"
+            )
+        self.shift = None
+        return 0
+
     def day(self, text: str) -> int:
         if text in self._known:
             return self._known[text]
@@ -103,7 +120,9 @@ class Dates:
         numbers = [int(part) for part in parts if part.isdigit()]
         if names and len(numbers) == 1:
             return self._without_year(_month(names[0]), numbers[0])
-        if names:
+        if len(text) == 6 and text.isdigit():
+            found = self._of_six_digits(text)
+        elif names:
             found = _day_number(numbers[1], _month(names[0]), numbers[0])
         elif len(parts) == 2:
             try:

@@ -68,7 +68,11 @@ def _for_captures(condition: Condition) -> Condition:
         raise InputError(
             f"{condition.option}: {field} takes = or !=; for a range of addresses write one such as 10.0.0.0/8"
         )
-    return condition._replace(field=field, value=value)
+    condition = condition._replace(field=field, value=value)
+    if field not in ("src", "dst", "protocol") and value and not condition.has_a_number:
+        names = nearest(value.lower(), protocols.DSCP_NAMES) if field == "dscp" else ""
+        raise InputError(f"{condition.option}: {field} takes a number, such as 46 or 0x2e, not {quoted(value)}{names}")
+    return condition
 
 
 class FrameReader(ABC):

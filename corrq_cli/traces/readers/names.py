@@ -41,6 +41,7 @@ _TIME_WORDS = word_set(
     "time times timestamp stamp ts date datetime epoch arrival arrived start started created when clock elapsed "
     "zeit uhrzeit zeitstempel datum temps heure tiempo hora tempo tijd время 时间 時刻"
 )
+_DATE_WORDS = word_set("date day datum jour fecha дата 日期 日付 yymmdd ddmmyy mmddyy")
 _START_WORDS = word_set("start started begin began arrival arrived")
 _END_WORDS = word_set(
     "end ended finish finished stop stopped complete completed completion left departure departed done"
@@ -94,6 +95,10 @@ def meaning_of(header: str) -> Meaning:
 def is_wiresharks(header: str) -> bool:
     """Whether a header is one of Wireshark's fields of the whole frame, such as frame.len."""
     return bool(re.search(r"frame[._]", header.lower()))
+
+
+def names_a_date(header: str) -> bool:
+    return not _DATE_WORDS.isdisjoint(words(header))
 
 
 def names_a_start(header: str) -> bool:

@@ -8,6 +8,13 @@ from corrq_cli.traces.conditions import CUT_OFF
 FIELDS = ("src", "dst", "sport", "dport", "protocol", "dscp", "vlan", "interface", "length")
 PROTOCOLS = {1: "icmp", 2: "igmp", 6: "tcp", 17: "udp", 47: "gre", 50: "esp", 58: "icmpv6", 89: "ospf", 132: "sctp"}
 IPV4, IPV6, ARP = 0x0800, 0x86DD, 0x0806
+MPLS, PPPOE = (0x8847, 0x8848), 0x8864
+IN_PPP = {0x0021: IPV4, 0x0057: IPV6, 0x0281: MPLS[0]}
+"""By PPP's number for a protocol, Ethernet's."""
+LONGEST_PAYLOAD = 1500
+"""Up to this, the place of the type has an 802.3 frame's length, and an LLC header follows."""
+SNAP = bytes.fromhex("aaaa03000000")
+"""The LLC header after which comes an Ethernet type."""
 VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
 TYPE_AND_PAYLOAD = {1: (12, 14), 113: (14, 16), 276: (0, 20)}
 """By link type (Ethernet, and the two Linux cooked ones): where the frame's type is, and where its payload starts."""
@@ -18,6 +25,9 @@ EXTENSIONS, FRAGMENT, AUTHENTICATION = (0, 43, 60), 44, 51
 """IPv6's headers between its own and the protocol's."""
 DSCP_NAMES = {
     "be": 0,
+    "le": 1,
+    "voice-admit": 44,
+    "va": 44,
     "ef": 46,
     **{f"cs{k}": 8 * k for k in range(8)},
     **{f"af{k}{drop}": 8 * k + 2 * drop for k in range(1, 5) for drop in range(1, 4)},
@@ -65,6 +75,30 @@ def _ipv6(packet: bytes) -> dict[str, str]:
     return ends | _transport(protocol, packet[place:], first)
 
 
+def _within_labels(kind: int, stack: bytes) -> dict[str, str]:
+    """MPLS does not say what it carries. The first bits after its last label show IP."""
+    end = next((k + 4 for k in range(0, len(stack) - 4, 4) if stack[k + 2] & 1), None)
+    if end is None:
+        return _NETWORK
+    inner = {4: IPV4, 6: IPV6}.get(stack[end] >> 4)
+    return _payload(inner, stack[end:]) if inner else {"protocol": f"0x{kind:04x}"}
+
+
+def _payload(kind: int, payload: bytes) -> dict[str, str]:
+    """The fields of what follows an Ethernet type."""
+    while kind <= LONGEST_PAYLOAD and payload.startswith(SNAP) and len(payload) >= 8:
+        kind, payload = int.from_bytes(payload[6:8]), payload[8:]
+    if kind == PPPOE:
+        if len(payload) < 8:
+            return _NETWORK
+        kind, payload = IN_PPP.get(int.from_bytes(payload[6:8]), PPPOE), payload[8:]
+    if kind in MPLS:
+        return _within_labels(kind, payload)
+    if kind in (IPV4, IPV6):
+        return (_ipv4 if kind == IPV4 else _ipv6)(payload)
+    return {"protocol": "llc" if kind <= LONGEST_PAYLOAD else "arp" if kind == ARP else f"0x{kind:04x}"}
+
+
 def fields_of(link_type: int, frame: bytes) -> dict[str, str]:
     """The fields that the frame has. `vlan` is that of the outer tag."""
     if link_type in BARE_IP:
@@ -76,6 +110,4 @@ def fields_of(link_type: int, frame: bytes) -> dict[str, str]:
         at, payload = payload + 2, payload + 4
     if len(frame) < payload:
         return _NETWORK | {"vlan": CUT_OFF}
-    if kind in (IPV4, IPV6):
-        return fields | (_ipv4 if kind == IPV4 else _ipv6)(frame[payload:])
-    return fields | {"protocol": "arp" if kind == ARP else f"0x{kind:04x}"}
+    return fields | _payload(kind, frame[payload:])

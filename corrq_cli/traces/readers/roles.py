@@ -14,7 +14,7 @@ from corrq_cli.core.wording import plain
 from corrq_cli.traces.readers import evidence
 from corrq_cli.traces.readers.columns import Columns, Joined, Selection
 from corrq_cli.traces.readers.evidence import Candidate, Strength
-from corrq_cli.traces.readers.names import Meaning, is_wiresharks, names_a_start, names_an_instant
+from corrq_cli.traces.readers.names import Meaning, is_wiresharks, names_a_date, names_a_start, names_an_instant
 from corrq_cli.traces.reading import Reading, Timing
 
 MOST_NAMED = 8
@@ -254,6 +254,17 @@ class _Decider:
             return self._slot_times(taken)
         return self._arrivals(taken) if reading.timing is Timing.ARRIVALS else self._gaps(taken)
 
+    def _warn_of_unread_dates(self, clock: Joined) -> None:
+        columns = self._columns
+        if not (clock and columns.values[clock[0]].is_times_alone) or self._reading.timing is not Timing.ARRIVALS:
+            return
+        for k in columns.filled:
+            if k not in clock and names_a_date(columns.heading(k)) and len(set(columns.values[k].cells)) > 1:
+                self._notes.warn(
+                    f"{columns.name}: {columns.title(k)} is not read as dates, so a new day begins whenever the time "
+                    "falls far back; unless the rows are in order and no day is missing, write them as 2025-03-31"
+                )
+
     def selection(self, known: Selection | None) -> Selection:
         columns, reading = self._columns, self._reading
         role, size = "service" if reading.sizes_are_services else "size", list[int]()
@@ -268,6 +279,7 @@ class _Decider:
             size, self.reasons[role] = list(known.size), "the format has it there"
         own_end = [k for k in end if len(end) == 1 or not columns.values[k].is_dates_alone]
         time = self._time(known, [*size, *own_end])
+        self._warn_of_unread_dates(time or end)
         if not size and reading.needs_sizes:
             size = [self._size(time)]
         for option, other in ((Option.TIME_COLUMN, time), (Option.END_COLUMN, end)):

@@ -23,7 +23,7 @@ _DATE = (
 _OFFSET = r"[+-]\d\d(?::?\d\d)?"
 _STAMP = re.compile(
     r"\[?(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]{0,6},?[ _])?"
-    rf"(?:(?P<date>{_DATE}|{_BASIC_DATE})(?:[T_:,@ ]{{1,3}}|$|(?<=\d{{8}})(?=\d{{6}})))?"
+    rf"(?:(?P<date>{_DATE}|{_BASIC_DATE}|\d{{6}}(?= \d\d?:))(?:[T_:,@ ]{{1,3}}|$|(?<=\d{{8}})(?=\d{{6}})))?"
     r"(?:(?:(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d))?|(?(date)(?P<basic>\d{6})|(?!)))"
     r"(?:[.,](?P<fraction>\d{1,30}))?"
     rf"(?:{_BLANK}|_)?(?P<half>{HALF_OF_THE_DAY}|[AaPp][Mm](?=_))?"
