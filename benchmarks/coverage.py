@@ -1,13 +1,18 @@
-"""How often the simulation's 95% intervals hold the exact value, over many seeds."""
+"""How often the simulation's 95% intervals hold the exact value, over many seeds.
+
+python -m benchmarks.coverage [ordinary] [mixes] [hard]
+"""
 
 import json
 import os
 import shlex
+import statistics
 import sys
 
 from benchmarks.inprocess import capture, rows
 from benchmarks.oracles.pools import erlang_b, hyperexponential_wait
 from benchmarks.oracles.renewal import balanced_phases
+from benchmarks.steady_mixes import MIXES
 
 SEEDS = 200
 MODELS = {
@@ -36,18 +41,24 @@ HARD_CASES = {
 
 def hard_cases():
     """Whether few enough intervals miss with no warning."""
-    print("| Options of `queue` | Column | Warned | Missed | Missed in silence |\n|---|---|--:|--:|--:|")
+    print(
+        "| Options of `queue` | Column | `inexact` | Warned | Missed | Missed in silence |\n|---|---|--:|--:|--:|--:|"
+    )
     worst = 0
     for options, (column, truth) in HARD_CASES.items():
-        true, warned, missed = truth(), set(), set()
+        true, refused, warned, missed = truth(), set(), set(), set()
         for seed in range(HARD_SEEDS):
             _, out, err = capture(
                 f"queue {options} --method simulate --compare none --format json --seed {seed}".split()
             )
             (row,) = json.loads(out)
+            if row["status"] != "ok":
+                refused.add(seed)
+                continue
             warned |= {seed} if "--simulate" in err else set()
             missed |= {seed} if abs(row[column] - true) > row[f"{column}_ci"] else set()
-        print(f"| `{options}` | `{column}` | {len(warned)} | {len(missed)} | {len(missed - warned)} |", flush=True)
+        counts = " | ".join(str(len(seeds)) for seeds in (refused, warned, missed, missed - warned))
+        print(f"| `{options}` | `{column}` | {counts} |", flush=True)
         worst = max(worst, len(missed - warned))
     return worst <= MOST_SILENT_MISSES
 
@@ -69,8 +80,23 @@ def ordinary_cases():
     return lowest >= 90
 
 
+def mixes():
+    """Whether at least 90 of 100 intervals hold for the mixes that one plain run gets wrong."""
+    print("| Mix | Column | Held | Half-width |\n|---|---|--:|--:|")
+    lowest = 100
+    for name, mix in MIXES.items():
+        true, options = mix.truth(), f"--compare none --seed 1:{SEEDS}:1 --jobs {os.cpu_count()}"
+        found = rows(shlex.split(f"{mix.line} {options}"))
+        widths = [row[f"{mix.column}_ci"] for row in found]
+        held = 100 * sum(abs(row[mix.column] - true) <= row[f"{mix.column}_ci"] + 1e-9 * true for row in found) / SEEDS
+        print(f"| {name} | `{mix.column}` | {held:g} | {100 * statistics.median(widths) / true:.1f}% |", flush=True)
+        lowest = min(lowest, held)
+    return lowest >= 90
+
+
 def main():
-    passed = [ordinary_cases(), hard_cases()]
+    tables = {"ordinary": ordinary_cases, "mixes": mixes, "hard": hard_cases}
+    passed = [tables[name]() for name in sys.argv[1:] or tables]
     return int(not all(passed))
 
 

@@ -1,4 +1,4 @@
-"""Mutation testing: plants small faults in the core, the solvers and the readers, and counts those that a test finds.
+"""Mutation testing: plants small faults in the code that computes and reads, and counts those that a test finds.
 
 It works on a copy of the project. One run of the tests under `coverage` shows which tests reach each line. Each mutant
 then meets those tests, the quickest first, for as long as --seconds allows. The survivors are listed, to be read: some
@@ -23,7 +23,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 ROOT = Path(__file__).parent.parent
-MUTATED = ("core", "solvers", "inputs", "traces/readers")
+MUTATED = ("core", "solvers", "simulate", "models", "inputs", "traces/readers")
 SWAPS = {
     ast.Add: ast.Sub,
     ast.Sub: ast.Add,

@@ -10,10 +10,7 @@ class PlainLink:
     def __init__(self, flows, room=(math.inf, math.inf), servers=1):
         self.flows, self.room, self.servers = flows, room, servers
         self.queues, self.busy = [deque() for _ in flows], []
-        self.start_a_round()
-
-    def start_a_round(self):
-        self.deficits, self.visiting = [0.0] * len(self.flows), {}
+        self.deficits, self.active = [0.0] * len(flows), []
 
     def fits(self, flow, size):
         present = [(f, s) for f, queue in enumerate(self.queues) for _, s in queue] + [(f, s) for _, f, s in self.busy]
@@ -30,13 +27,21 @@ class PlainLink:
         if self.flows[level[0]][1] is None:
             return min((f for f in level if f in waiting), key=lambda f: self.queues[f][0][0])
         while True:
-            if (f := self.visiting.get(top)) is not None:
-                if f in waiting and self.queues[f][0][1] <= self.deficits[f]:
-                    self.deficits[f] -= self.queues[f][0][1]
-                    return f
-                self.deficits[f] *= f in waiting
-            f = self.visiting[top] = level[0] if f is None else level[(level.index(f) + 1) % len(level)]
-            self.deficits[f] += self.flows[f][1] * (f in waiting)
+            f = next(f for f in self.active if f in level)
+            if self.queues[f][0][1] <= self.deficits[f]:
+                self.deficits[f] -= self.queues[f][0][1]
+                if len(self.queues[f]) == 1:
+                    self.active.remove(f)
+                return f
+            self.deficits[f] += self.flows[f][1]
+            self.active.remove(f)
+            self.active.append(f)
+
+    def admit(self, number, flow, size):
+        if not self.queues[flow] and self.flows[flow][1] is not None:
+            self.active.append(flow)
+            self.deficits[flow] = self.flows[flow][1]
+        self.queues[flow].append((number, size))
 
     def waits(self, packets):
         """The wait of each (time, flow, size), at a speed of 1; NaN if it is lost."""
@@ -44,11 +49,9 @@ class PlainLink:
         while k < len(packets) or self.busy:
             now = min([*(end for end, _, _ in self.busy), *(time for time, _, _ in packets[k : k + 1])])
             self.busy = [service for service in self.busy if service[0] > now]
-            if not any(self.queues) and len(self.busy) < self.servers:
-                self.start_a_round()
             while k < len(packets) and packets[k][0] == now:
                 if self.fits(*packets[k][1:]):
-                    self.queues[packets[k][1]].append((k, packets[k][2]))
+                    self.admit(k, *packets[k][1:])
                 k += 1
             while any(self.queues) and len(self.busy) < self.servers:
                 number, size = self.queues[flow := self.choose()].popleft()

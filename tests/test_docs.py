@@ -20,8 +20,8 @@ from corrq_cli.commands.options import sections
 from corrq_cli.commands.overview import EXAMPLES
 from corrq_cli.commands.registry import GROUPS
 from corrq_cli.core.options import flag
-from corrq_cli.simulate import streams
-from corrq_cli.simulate.network import lengths
+from corrq_cli.simulate import lengths, measure
+from corrq_cli.simulate.network import plan
 from tests.helpers import MODELS, ROOT, near, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -88,8 +88,9 @@ def test_example(line, shown, tmp_path, monkeypatch, request):
         shutil.copy(MEASURED / name, tmp_path)
     if not shown:
         # That it runs, and gives the same by both doors, shows in a short run too.
-        for module in (lengths, streams):
-            monkeypatch.setattr(module, "DEFAULT_LENGTH", 50_000)
+        monkeypatch.setattr(lengths, "PRECISION", 0.5)
+        for module in (lengths, measure, plan):
+            monkeypatch.setattr(module, "FIRST_LENGTH", 50_000)
         request.addfinalizer(forget_results)
     line = re.split(r" [>|#]", line.removeprefix("corrq "))[0]
     code, out, err = run(line + " --format table" * bool(shown and "--format" not in line))

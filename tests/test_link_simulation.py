@@ -61,7 +61,7 @@ def test_both_engines_agree_with_a_plain_event_simulation_packet_by_packet(link)
     engines, sources = (FeedForward(clock, [0]), Events(clock)), Sources(clock, np.random.default_rng(0))
     packets, now, found = [], 0.0, [[[] for _ in link.flows] for _ in engines]
     for _ in range(8):
-        window = sources.take(25)
+        window = next(sources.of_messages(25))
         for f, (times, sizes) in enumerate(window.entering):
             packets += zip(((now + times) * clock.tick).tolist(), [f] * len(times), sizes.tolist(), strict=True)
         now += window.horizon
@@ -98,7 +98,7 @@ def test_exponential_bursts_of_small_packets_are_fluid():
 def test_bursts_are_cut_into_packets_that_come_at_the_peak(size, has_pauses):
     gaps = Hyperexponential((1e7,)) if has_pauses else constant(100.0)
     clock = Clock(Network((Node("a"),), (Flow("f", gaps, size, (0,), bursts=Bursts(constant(20.0), 4.0, has_pauses)),)))
-    ((times, sizes),) = Sources(clock, np.random.default_rng(0)).take(300).entering
+    ((times, sizes),) = next(Sources(clock, np.random.default_rng(0)).of_messages(300)).entering
     firsts = np.flatnonzero(np.diff(times * clock.tick, prepend=-np.inf) > 2)
     assert np.add.reduceat(sizes, firsts)[:-1] == near(np.full(len(firsts) - 1, 20.0))
     later = np.setdiff1d(np.arange(len(times)), firsts)

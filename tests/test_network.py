@@ -48,7 +48,7 @@ def test_the_two_engines_agree_message_by_message(network):
     engines = FeedForward(clock, node_order(network)), Events(clock)
     sources, waits = Sources(clock, np.random.default_rng(0)), ({}, {})
     for _ in range(12):
-        window = sources.take(40)
+        window = next(sources.of_messages(40))
         for engine, found in zip(engines, waits, strict=True):
             for hop, passage in engine.advance(window).items():
                 found.setdefault(hop, []).extend(passage.waited)

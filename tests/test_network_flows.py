@@ -90,5 +90,5 @@ def test_mistakes(tmp_path, node, flow, words):
 
 def test_too_few_draws_of_the_phases(tmp_path):
     line = network(tmp_path, "", m='count = 100;arrivals = 200;size = 1;phase = "random"')
-    assert "fewer than 20 draws" in refused(f"{line} --simulate 1000", 1)
+    assert "needs --simulate 8e3" in refused(f"{line} --simulate 1000", 1)
     assert "few draws" in run(f"{line} --simulate 1e4")[2]

@@ -82,9 +82,8 @@ def test_six_states_at_a_hundred_servers_of_two_stages_are_within_the_limit():
     assert found["mean_wait"] == near(row(f"queue --rate 80 {asked}")["mean_wait"])
 
 
-def test_a_pool_beyond_its_solvers_reach_is_simulated():
-    code, out, err = run("queue --load 0.9999999 --servers 2 --service 1 --simulate 1e4 --columns method,status")
-    assert (code, out.split()[-1], "too short" in err) == (0, "simulate,ok", True)
+def test_a_pool_beyond_its_solvers_reach_goes_to_the_simulator():
+    assert "the run is too short" in refused("queue --load 0.9999999 --servers 2 --service 1 --simulate 1e4", 1)
 
 
 @pytest.mark.parametrize(

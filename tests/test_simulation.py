@@ -9,7 +9,7 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.simulate.fifo import Fifo
 from corrq_cli.simulate.histogram import Histogram
 from corrq_cli.simulate.streams import SLICES
-from tests.helpers import covers, near, row, rows, run
+from tests.helpers import covers, near, refused, row, rows, run
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_streams_depend_on_the_seed_and_the_row_alone():
         # The chain does not switch once, so the run itself looks steady.
         ("queue --rates 0.1,0.9 --switching 0,1e-9;1e-9,0 --simulate 1e5", "longest services or bursts"),
         (
-            "queue --load 0.5 --servers 16 --service hyperexp:mean=1,scv=100 --method simulate",
+            "queue --load 0.5 --servers 16 --service hyperexp:mean=1,scv=100 --method simulate --simulate 1e6",
             "mean_wait rests on few events",
         ),
         ("queue --load 0.5 --service lognormal:mean=1,scv=6 --method simulate", "so heavy a tail"),
@@ -111,12 +111,13 @@ def test_a_long_enough_run_draws_no_warning(line):
 
 def test_the_warmup_outlasts_the_longest_services():
     """With no waiting room the loss is Erlang's for any law of service. The long services have the mean 25."""
-    line = "queue --load 1 --servers 500 --buffer 500 --service hyperexp:mean=1,scv=25 --simulate 2e5 --compare none"
+    line = "queue --load 1 --servers 500 --buffer 500 --service hyperexp:mean=1,scv=25 --simulate 4e5 --compare none"
     line += " --method simulate"
     found = row(line)
     assert 500 * 25 * 7 < found["warmup"] < 500 * 25 * 10
     assert covers(found, "loss", erlang_b(500, 500), prefix="")
     assert "raise --simulate to 1e7" in run(line)[2]
+    assert "needs --simulate 4e5" in refused(line.replace("4e5", "2e5"), 1)
 
 
 def test_ties_on_a_lattice_are_no_waits():

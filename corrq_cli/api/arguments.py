@@ -9,7 +9,7 @@ import numpy as np
 from corrq_cli.commands.arguments import Arguments, RunOption, Setting
 from corrq_cli.commands.command import ModelCommand
 from corrq_cli.commands.keywords import CASES, keywords
-from corrq_cli.commands.options import BETWEEN, SHARD
+from corrq_cli.commands.options import BETWEEN, SHARD, TARGET
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.parameters import Parameter
 from corrq_cli.core.wording import nearest, quoted
@@ -20,7 +20,15 @@ _SEPARATORS = {BETWEEN.name: ":", SHARD.name: "/"}
 """What stands between the parts of a setting, where it is no comma."""
 
 
+def _target(column: object, value: object) -> str:
+    """A value may have its own relation, as "<5ms" has."""
+    text = as_text(value).strip()
+    return f"{as_text(column)}{'' if text.startswith(tuple('<>=≤≥')) else '='}{text}"
+
+
 def _setting(setting: Setting[Any], value: Any) -> str | list[str]:
+    if setting is TARGET and isinstance(value, Mapping):
+        value = [_target(column, own) for column, own in value.items()]
     texts = [as_text(value)] if is_single(value) else [as_text(part) for part in value]
     if setting.repeatable:
         return texts

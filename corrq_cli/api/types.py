@@ -17,6 +17,8 @@ Setting = Numbers | File
 """One value, or a sequence where the option takes a list."""
 Keys = Mapping[str, Values] | str | Sequence[str]
 """The values for keys of a file, as {"flows.main.rate": [0.3, 0.6]} or as "flows.main.rate=0.3,0.6"."""
+Targets = str | Sequence[str] | Mapping[str, float | str]
+"""What `solve` must meet, as "p99=5ms", several such, or {"cdf": 0.8, "load": "<0.9"}."""
 Flows = str | Sequence[str] | Mapping[str, Mapping[str, float | File]]
 """A flow as "voice rate=10M size=200B", or several; or a dict such as {"voice": {"rate": "10M", "size": "200B"}}."""
 Rows = dict[str, NDArray[Any]]

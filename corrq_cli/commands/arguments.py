@@ -87,7 +87,7 @@ class Arguments:
         return None if text is None or text == "" else self._parsed(setting, text)
 
     def each(self, setting: Setting[Value]) -> tuple[Value, ...]:
-        return tuple(self._parsed(setting, text) for text in self._values.get(setting.name, ()))
+        return tuple(self._parsed(setting, text) for text in self._values.get(setting.name, ()) if text)
 
     def has(self, option: RunOption | Parameter) -> bool:
         return bool(self._values.get(option.name))

@@ -14,8 +14,8 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.options import flag
 from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.units import Kind
-from corrq_cli.core.wording import example_lines
-from corrq_cli.output.messages import discard, is_closed_pipe
+from corrq_cli.core.wording import example_lines, quoted
+from corrq_cli.output.messages import discard, is_closed_pipe, say
 
 PATHS = ("FILE", "FOLDER")
 
@@ -65,7 +65,7 @@ def _for_option(item: RunOption) -> ClickOption:
         metavar=item.metavar or "|".join(item.choices),
         help=item.help,
         type=None if item.metavar else click.Choice(item.choices, case_sensitive=False),
-        multiple=item.repeatable,
+        multiple=True,
     )
     option.choices = item.choices
     return option
@@ -139,8 +139,21 @@ class ClickCommand(click.Command):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         write_examples(formatter, self.command.examples)
 
+    def _with_last_values(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The last value of each option that takes only one, with a warning if it had others."""
+        values = dict(given)
+        for item in (item for items in sections(self.command).values() for item in items):
+            if isinstance(item, Setting) and not item.repeatable:
+                *earlier, values[item.name] = given[item.name] or (None,)
+                if set(earlier) - {values[item.name]}:
+                    cure = (
+                        "; for several, join them with commas" if "," in item.metavar or item.metavar == "NAMES" else ""
+                    )
+                    say(f"warning: {item} is given more than once, and only {quoted(values[item.name])} counts{cure}")
+        return values
+
     def invoke(self, ctx: click.Context) -> int:
-        given = ctx.params
+        given = self._with_last_values(ctx.params)
         arguments = Arguments(given, given.get("file"), given.get(FROM.name) or None, flows=given.get("flows", ()))
         if isinstance(self.command, Action):
             self.command.act(arguments, self._groups)

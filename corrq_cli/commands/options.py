@@ -137,7 +137,11 @@ INPUT_DECIMAL = Setting(
     Option.INPUT_DECIMAL, "The decimal mark of input files, where they leave it open.", str, choices=(".", ",")
 )
 TARGET = Setting(
-    Option.TARGET, "What --solve must meet, as p99=5 (this good or better), 'p99<5' or 'cdf>=0.8'.", _target, "COLUMN=X"
+    Option.TARGET,
+    "What --solve must meet, as p99=5 (this good or better), 'p99<5' or 'cdf>=0.8'. Repeat it to meet several.",
+    _target,
+    "COLUMN=X",
+    repeatable=True,
 )
 BETWEEN = Setting(Option.BETWEEN, "Where --solve may look. [default: the whole stable range]", _between, "LO:HI")
 JOBS = Setting(Option.JOBS, "Worker processes for slow rows.", partial(_whole, low=1, high=MOST_JOBS), "N")

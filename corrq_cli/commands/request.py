@@ -29,10 +29,10 @@ def file_hints(arguments: Arguments, outputs: tuple[str, ...]) -> FileHints:
 
 
 def _solve(arguments: Arguments) -> SolveSettings | None:
-    option, target, between = arguments[options.SOLVE], arguments[options.TARGET], arguments[options.BETWEEN]
-    if option and target:
-        return SolveSettings(option, target, between)
-    if option or target or between:
+    option, targets, between = arguments[options.SOLVE], arguments.each(options.TARGET), arguments[options.BETWEEN]
+    if option and targets:
+        return SolveSettings(option, tuple(dict.fromkeys(targets)), between)
+    if option or targets or between:
         raise InputError(
             f"{Option.SOLVE.set_to('OPTION')} and {Option.TARGET.set_to('COLUMN=VALUE')} go together, "
             f"and {Option.BETWEEN} with them"

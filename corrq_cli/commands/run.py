@@ -45,8 +45,7 @@ def _draw(plot: "Plot", settings: PlotSettings, picture: BinaryIO | None) -> Non
 def _solved(job: Job) -> Solved | None:
     if (goal := job.goal) is None:
         return None
-    sign = (">" if goal.is_lower_limit else "<") + "=" * (not goal.is_strict)
-    return Solved(goal.parameter.column, goal.column, f"{sign} {goal.settings.target.value.text.strip()}")
+    return Solved(goal.parameter.column, {own.condition: own.column for own in job.goals})
 
 
 class _Run:

@@ -37,5 +37,12 @@ class LimitError(RowError):
     """A row that is beyond a stated limit. If every row is, the exit code is 2."""
 
 
+class UnsteadyError(RowError):
+    """A simulation that cannot have seen the steady state."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason, Status.INEXACT)
+
+
 class InvalidPointError(RunError):
     """The one point whose packets were to be listed makes no sense."""

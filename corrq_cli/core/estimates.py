@@ -7,6 +7,13 @@ from corrq_cli.core.columns import Column
 from corrq_cli.core.units import Quantity
 
 
+class Bar(NamedTuple):
+    """The target of a search."""
+
+    column: Column
+    value: float
+
+
 class Query(NamedTuple):
     """What is wanted of one point beyond its means."""
 
@@ -17,6 +24,15 @@ class Query(NamedTuple):
     """Of the simulation, if the user gave one."""
     warmup: int | None = None
     seed: int = 0
+    needs_means: bool = True
+    """Whether the means are to come from the simulation too."""
+    bar: Bar | None = None
+    """If there is one, all that is asked is on which side of it the point lies."""
+
+    @property
+    def of_the_run(self) -> "Query":
+        """The query without what only says when a run may stop."""
+        return self._replace(needs_means=True, bar=None)
 
 
 class Estimate(NamedTuple):
@@ -45,3 +61,7 @@ class Estimates(NamedTuple):
     """Warnings that concern one value alone, and are given only if it is printed."""
     saw_everything: bool = False
     """Whether nothing is random and the run went through all that can happen, so that its values have no noise."""
+    is_short: bool = False
+    """Whether a warning says that every interval may be too narrow."""
+    flaw: str = ""
+    """Why the values themselves show that they are not the steady state's, if they do."""

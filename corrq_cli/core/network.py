@@ -1,6 +1,9 @@
 """The description of a network or of one link, shared by its simulation, its solvers and its baselines."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import lru_cache
 from typing import Final, Literal, NamedTuple
 
 from corrq_cli.core import disciplines
@@ -10,8 +13,20 @@ from corrq_cli.core.disciplines import Discipline, first_come, shortest_first
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential, is_exponential
 from corrq_cli.core.distributions.discrete import Discrete
+from corrq_cli.numerics.rationals import as_typed, common_divisor
 
 RANDOM: Final = "random"
+NEARLY_PERIODIC = 0.1
+"""The scv of the gaps under which a source keeps its phase for more than a period."""
+COARSE_LATTICE = 0.01
+"""Of the mean gap. Sources that share a finer lattice seldom meet on it."""
+FINEST_LATTICE = 1e-12
+"""Of the mean gap. Values that have only a finer divisor have none but for rounding."""
+
+
+@lru_cache(maxsize=1024)
+def _lattice(gaps: Discrete) -> Fraction:
+    return common_divisor(map(as_typed, gaps.values), FINEST_LATTICE * gaps.mean) or Fraction(0)
 
 
 class Node(NamedTuple):
@@ -43,6 +58,7 @@ class Flow(NamedTuple):
     sources: int = 1
     train: int = 1
     phase: float | Literal["random"] | None = None
+    """A time is under the `lattice`, or under the mean gap if there is none."""
     priority: float = 0.0
     bursts: Bursts | None = None
     chain: MarkovArrivals | None = None
@@ -76,6 +92,21 @@ class Flow(NamedTuple):
         return isinstance(self.gaps, Discrete) and len(self.gaps.values) == 1
 
     @property
+    def lattice(self) -> Fraction:
+        """The longest time of which every gap is a whole multiple; 0 if there is none."""
+        return _lattice(self.gaps) if isinstance(self.gaps, Discrete) else Fraction(0)
+
+    @property
+    def is_nearly_periodic(self) -> bool:
+        """Whether its gaps vary, but so little that a source is slow to forget its phase."""
+        return not self.is_periodic and self.gaps.variance < NEARLY_PERIODIC * self.gaps.mean**2
+
+    @property
+    def has_a_phase(self) -> bool:
+        """Whether the time at which a source starts shows in its arrivals for long, or for ever."""
+        return bool(self.lattice) or self.is_nearly_periodic
+
+    @property
     def is_poisson(self) -> bool:
         is_modulated = self.chain is not None and self.chain.size > 1
         return is_exponential(self.gaps) and self.train == 1 and not (self.bursts or is_modulated)
@@ -88,9 +119,18 @@ class Flow(NamedTuple):
     def is_limited(self) -> bool:
         return self.buffer is not None or self.buffer_bytes is not None
 
-    def as_poisson(self) -> "Flow":
-        """The flow as one Poisson stream of independent sizes, with the same load."""
-        size = self.bursts.packet_sizes(self.size) if self.bursts else self.size
+    @property
+    def has_known_sizes(self) -> bool:
+        """Whether the distribution of its packets' sizes is known, those that end a burst included."""
+        return self.bursts is None or self.bursts.packet_sizes(self.size) is not None
+
+    def as_poisson(self) -> "Flow | None":
+        """The flow as one Poisson stream of independent sizes, with the same load.
+
+        Unless it `has_known_sizes`, they have only the right mean and variance. None if even those are unknown.
+        """
+        if (size := self.bursts.sizes_for_means(self.size) if self.bursts else self.size) is None:
+            return None
         gaps = Hyperexponential((size.mean / self.offered,))
         return self._replace(gaps=gaps, size=size, sources=1, train=1, phase=None, bursts=None, chain=None)
 
@@ -127,8 +167,10 @@ class Network(NamedTuple):
         return f"Network(nodes={_listed(nodes)}, flows={_listed(flows)})"
 
     def flows_in_step(self) -> list[str]:
-        """The periodic flows that have no phase, and share a node with another source that has none."""
-        unphased = [flow for flow in self.flows if flow.is_periodic and flow.phase is None]
+        """The flows on a lattice, such as a period, that have no phase, and share a node with another such source."""
+        unphased = [
+            flow for flow in self.flows if flow.phase is None and flow.lattice > COARSE_LATTICE * flow.gaps.mean
+        ]
         sources = Counter[int]()
         for flow in unphased:
             sources.update(dict.fromkeys(flow.route, flow.sources))
@@ -141,6 +183,10 @@ class Network(NamedTuple):
             for node in flow.route:
                 loads[node] += flow.offered / (self.nodes[node].speed * self.nodes[node].servers)
         return loads
+
+    def pace(self, nodes: Iterable[int]) -> float:
+        """The time for which these nodes together serve a unit of size."""
+        return sum(1 / self.nodes[node].speed for node in nodes)
 
     def can_lose(self, flow: Flow, node: int) -> bool:
         return flow.is_limited or self.nodes[node].is_limited

@@ -108,6 +108,10 @@ class SolvedPoint(Point):
         """A result that the model may not have, or may have left out."""
         return float(self._results.get(column, np.nan))
 
+    def as_if_given(self, parameter: Parameter, value: Any) -> "SolvedPoint":
+        """The point, with a stream that is named as if the user had given this value."""
+        return SolvedPoint(self, Point({**self._as_typed.values, parameter: value}), self._results)
+
     @property
     def stream(self) -> str:
         """Names the point's random stream. Its form is fixed, so that a seed gives the same run in every release."""

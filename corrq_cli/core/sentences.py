@@ -6,6 +6,7 @@ then merges the sentences of many rows: those that differ in their figures alone
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from corrq_cli.core.distributions.base import Distribution
@@ -112,6 +113,8 @@ class Description:
     def __init__(self) -> None:
         self._variants: dict[int, dict[str, list[tuple[float, float]]]] = {}
         """For each place, each wording with its figures left out, and the least and the most of each figure."""
+        self.bindings: Counter[str] = Counter()
+        """With several targets, in how many rows each one decides the answer."""
 
     def _add(self, place: int, wording: str, ranges: list[tuple[float, float]]) -> None:
         variants = self._variants.setdefault(place, {})
@@ -126,6 +129,7 @@ class Description:
             self._add(place, _FIGURE.sub(rf"{_OPEN}\1:0{_CLOSE}", sentence), [(value, value) for value in values])
 
     def merge(self, other: "Description") -> None:
+        self.bindings += other.bindings
         for place, variants in other._variants.items():
             for wording, ranges in variants.items():
                 self._add(place, wording, ranges)

@@ -1,5 +1,6 @@
 """Names as people type them, and users' text made safe to show."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -55,3 +56,10 @@ def counted(count: int, thing: str) -> str:
 def listed(names: Sequence[str]) -> str:
     """Such as `a, b and c`."""
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def in_round_figures(length: float) -> str:
+    """The length of a run as it would be typed, rounded up to one digit."""
+    exponent = math.floor(math.log10(length))
+    digit = math.ceil(length / 10**exponent)
+    return f"1e{exponent + 1}" if digit == 10 else f"{digit}e{exponent}"

@@ -16,6 +16,7 @@ from corrq_cli.core.network import RANDOM, Flow
 from corrq_cli.core.units import SECOND, Kind, Scale
 from corrq_cli.inputs.entries import LIMITS, TWINS, Entry
 from corrq_cli.inputs.quantities import has_unit, quantity
+from corrq_cli.numerics.rationals import as_typed
 
 FLOW_FIELDS = (
     "size",
@@ -96,10 +97,10 @@ def _check_together(entry: Entry) -> None:
             entry.fail(None, f"it has no {field} to rescale; add one, such as {written(field, size)}")
 
 
-def _phase(entry: Entry, gaps: Distribution) -> float | Literal["random"] | None:
+def _phase(entry: Entry, flow: Flow) -> float | Literal["random"] | None:
     physical, text = entry.syntax.physical, entry.text("phase", RANDOM if "period" in entry else "")
     if text.lower() == RANDOM:
-        if gaps.variance > 0:
+        if not flow.lattice:
             entry.fail(
                 "phase", f"a random phase is for constant gaps, such as {entry.syntax.written('period', '125us')}"
             )
@@ -112,7 +113,8 @@ def _phase(entry: Entry, gaps: Distribution) -> float | Literal["random"] | None
         entry.fail("phase", f'it should be "random" or a time: {error}')
     if phase < 0 or (physical and phase and not has_unit(text)):
         entry.fail("phase", 'it should be "random", or a time of 0 or more in the units of the gaps')
-    return float(phase)
+    # Whole periods make no difference to the steady state.
+    return float(phase % (flow.lattice or as_typed(flow.gaps.mean)))
 
 
 def _priority(entry: Entry) -> float:
@@ -245,4 +247,4 @@ def read_flow(entry: Entry, route: tuple[int, ...], first_speed: float) -> Flow:
         return _of_traffic(entry, flow)
     flow = flow._replace(size=entry.distribution("size", Kind.SIZE))
     flow = _with_gaps(entry, flow._replace(bursts=_bursts(entry, flow, first_speed)))
-    return flow._replace(phase=_phase(entry, flow.gaps))
+    return flow._replace(phase=_phase(entry, flow))

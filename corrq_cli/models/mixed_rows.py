@@ -19,7 +19,7 @@ def simulated_points(
     if point[METHOD] is Method.EXACT:
         faults.warnings.append(f"{why}; {METHOD.set_to('auto')} simulates it")
         return None
-    found = model.simulate(point, query)
+    found = model.simulate(point, query._replace(needs_means=False))
     assert found is not None
     points = {
         column: value for column, value in found.values.items() if column.percentile or column in (TAIL, SERVICE_LEVEL)

@@ -1,6 +1,7 @@
 """What the command line says about the output."""
 
 import os
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -28,9 +29,8 @@ class Solved(NamedTuple):
     """What --solve looked for."""
 
     option: Column
-    target: Column
-    condition: str
-    """Such as "<= 5ms"."""
+    targets: Mapping[str, Column]
+    """By their conditions, such as "p99 <= 5ms"."""
 
 
 class Caption(NamedTuple):

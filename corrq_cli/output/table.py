@@ -8,7 +8,7 @@ from corrq_cli.core.errors import Status
 from corrq_cli.core.interface import OF, SEED, TIME_UNIT, WARMUP
 from corrq_cli.core.sentences import Description
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.core.wording import example_lines, printable
+from corrq_cli.core.wording import counted, example_lines, listed, printable
 from corrq_cli.numerics.special import Array, significant
 from corrq_cli.output.messages import wrapped
 from corrq_cli.output.records import Emit, Style, Writer
@@ -115,14 +115,18 @@ class Table(Writer):
     def describe(self, description: Description) -> None:
         self._description.merge(description)
 
-    def _found(self, page: Page) -> str:
-        """What --solve found, and the target that it meets."""
+    def _found(self, page: Page, bindings: Mapping[str, int]) -> str:
+        """What --solve found, and the targets that it meets."""
         if not (solved := self._caption.solved) or not (cells := list(filter(None, page.get(solved.option, ())))):
             return ""
-        name, target = printable(solved.option.name), printable(f"{solved.target.name} {solved.condition}")
+        name, target = printable(solved.option.name), printable(listed(list(solved.targets)))
+        binds = [
+            f"{printable(own)} binds" + f" in {counted(n, 'row')}" * (len(bindings) > 1) for own, n in bindings.items()
+        ]
+        ending = f"; {listed(binds)}." if binds else "."
         if len(set(cells)) == 1 and all(page[solved.option]):
-            return self._screen.bold(f"{name} = {cells[0]} meets {target}.")
-        return self._screen.bold(f"Each row's {name} meets {target}.")
+            return self._screen.bold(f"{name} = {cells[0]} meets {target}{ending}")
+        return self._screen.bold(f"Each row's {name} meets {target}{ending}")
 
     def write(self, values: Mapping[Column, Array]) -> None:
         self._quantities.update(filter(None, values.get(OF.column, ())))
@@ -141,7 +145,7 @@ class Table(Writer):
                 else self._arranged(_worth_showing(page, self._caption.keeps_baselines))
             )
             if self._style.header:
-                sentences = (self._found(page), printable(description.text()))
+                sentences = (self._found(page, description.bindings), printable(description.text()))
                 parts.insert(0, "\n".join(wrapped(text, self._screen.width, "") for text in sentences if text))
             self._emit("\n" * bool(self._pages and self._style.header) + "\n\n".join(filter(None, parts)) + "\n")
             self._pages += 1
@@ -185,7 +189,7 @@ class Table(Writer):
         varying = sorted(
             (subject for subject in subjects if subject not in once),
             key=lambda subject: (
-                not solved or subject != solved.target.subject,
+                not solved or subject not in (target.subject for target in solved.targets.values()),
                 subject != LOAD,
                 not any(column.source for column in subjects[subject]),
             ),

@@ -10,12 +10,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.columns import ABANDONED, LOSS, Column
 from corrq_cli.core.estimates import Estimate
 from corrq_cli.core.interface import SIMULATE
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.demands import Demands
-from corrq_cli.simulate.streams import BATCHES, SLICES
+from corrq_cli.simulate.streams import BATCHES, SLICES, joined_in_pairs
 
 STUDENT = 2.093
 """The 97.5th percentile of Student's t with BATCHES - 1 degrees of freedom."""
@@ -25,13 +26,16 @@ WIDEST_INTERVAL = 0.2
 """Relative to the mean. Batch means that vary more than this are too skewed for Student's t."""
 HIGHEST_CORRELATION = 0.45
 """Between neighbouring slices. At this, neighbouring batches are correlated by about 0.08."""
-FEWEST_MEMORIES = 400
-"""A queue forgets its past in about 1 / (1 - load)^2 packets, and each batch should span 20 such times."""
+ENOUGH_RELAXATIONS = 200
+"""Each batch should span ten of a queue's relaxation times. Where only the load is known, one is 2 / (1 - load)^2."""
+LAWFUL_WITHIN = 3.0
+"""Half-widths. An estimate that is further than this beyond a law's bound is not there by chance."""
 HIGHEST_SKEWNESS = 2.0
 """Of the mean over a whole run, as the distribution of the services gives it. Beyond this, the mean owes so much to
 services which most runs never meet that the intervals hold it in 9 runs of 10 or fewer.
 """
 LONGER = f"raise {SIMULATE}"
+OVERWORKED = "the run admitted more work than can be served, so its queue was still growing"
 
 
 def longer(length: float) -> str:
@@ -74,6 +78,10 @@ class Mean:
         self._squares += float(values @ values)
         return total
 
+    def make_space(self) -> None:
+        """Join the slices in pairs, so that a run of twice the length fits."""
+        self._sums, self._counts = joined_in_pairs(self._sums), joined_in_pairs(self._counts)
+
     @property
     def count(self) -> float:
         """The number of values so far."""
@@ -105,6 +113,11 @@ class Mean:
         trials = variance / (half_width / STUDENT) ** 2 if min(variance, half_width) > 1e-9 * mean else self.count
         return RULE_OF_THREE / max(min(trials, self.count), RULE_OF_THREE)
 
+    def exceeds(self, bound: float) -> bool:
+        """Whether the mean is surely above this bound."""
+        mean, half_width, _ = self.estimate()
+        return bool(mean - LAWFUL_WITHIN * half_width > bound * (1 + SUM_ROUNDING))
+
     def is_doubtful(self) -> bool:
         """Whether the batch means vary too much, or are too correlated, for Student's t."""
         mean, half_width, _ = self.estimate()
@@ -122,7 +135,8 @@ def run_warnings(main: Mean, demands: Demands, length: int) -> tuple[str, ...]:
             "the run is too short for the longest services or bursts, so its intervals may be too narrow; "
             + longer(demands.memory * BATCHES),
         )
-    if main.is_doubtful() or main.count * (1 - demands.load) ** 2 < FEWEST_MEMORIES:
+    relaxation = max(demands.relaxation, 2 / (1 - demands.load) ** 2 if demands.load else 0.0)
+    if main.is_doubtful() or length < ENOUGH_RELAXATIONS * relaxation:
         return (f"the run is too short for this load and traffic, so its intervals may be too narrow; {LONGER}",)
     return ()
 

@@ -14,7 +14,7 @@ import numpy as np
 from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.loops import loop
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.round_robin import NO_TURN, Rounds, fresh_round, next_turn
+from corrq_cli.simulate.round_robin import NOBODY, Rounds, join, take_turn
 
 
 class Schedule(NamedTuple):
@@ -38,53 +38,41 @@ class Limits(NamedTuple):
         return Limits(*np.array([[limit or math.inf for limit in buffer] for buffer in buffers], dtype=float).T.copy())
 
 
-@loop(
-    "turns",
-    "credits",
-    "last_turns",
-    "current_turns",
-    "free_times",
-    "serving",
-    "serving_sizes",
-    "starts",
-    "order",
-)
+@loop("credits", "tickets", "free_times", "serving", "serving_sizes", "starts", "order")
 def _by_class(
-    # For each message. The first `known` were admitted earlier, and have their `turns`.
+    # For each message. The first `known` were admitted earlier.
     services: Array,
     times: Array,
     sizes: Array,
     classes: Array,
     ranks: Array,
-    turns: Array,
     # The latest time at which each may start; empty if none gives up.
     deadlines: Array,
     # The `Limits` and the `Rounds`.
     most_messages: Array,
     most_bytes: Array,
     quanta: Array,
-    levels: Array,
     credits: Array,
-    last_turns: Array,
-    current_turns: Array,
+    tickets: Array,
     # For each server: when it falls free, and the class and the size of its last message.
     free_times: Array,
     serving: Array,
     serving_sizes: Array,
     known: int,
-    # The last turn that was given before this busy period.
-    earliest: int,
     end: float,
     tie: float,
     starts: Array,
     order: Array,
-) -> tuple[int, int]:
-    """Serve until `end`, and return how many messages have started, and `earliest`. `times` ends with infinity."""
+) -> int:
+    """Serve until `end`, and return how many messages have started. `times` ends with infinity."""
     count, every, is_impatient = len(services), len(quanta), len(deadlines) > 0
     is_limited = min(min(most_messages), min(most_bytes)) < math.inf
     # Heaps: of the servers, of those that wait, and of the departures that the counts have yet to take in.
     servers = [(free_times[s], s) for s in range(len(free_times))]
-    waiting = [(ranks[k], turns[k], k) for k in range(known)]
+    lasts, behind, waiting = [NOBODY] * every, [NOBODY] * (count if max(quanta) > 0 else 0), [(0.0, 0, 0)][:0]
+    for k in range(known):
+        if quanta[classes[k]] == 0 or join(k, classes[k], lasts, behind, quanta, credits, tickets):
+            waiting.append((ranks[k], tickets[classes[k]], k))
     leaving = [(free_times[s], serving[s], serving_sizes[s]) for s in range(len(free_times))]
     leaving.append((math.inf, serving[0], 0.0))
     heapify(servers)
@@ -98,10 +86,10 @@ def _by_class(
         present[every], held[every] = present[every] + 1, held[every] + size
 
     k, time, started, (free, server) = known, times[known], 0, servers[0]
-    now, latest, has_several_servers = times[max(known - 1, 0)], max(last_turns), len(servers) > 1
+    now, has_several_servers = times[max(known - 1, 0)], len(servers) > 1
     while k < count or len(waiting) > 0:
         if len(waiting) == 0 and time > free - tie:
-            now, earliest = time, latest
+            now = time
         if free > now:
             now = free
         # The last to be admitted is kept out of the heap, which a short queue then never needs.
@@ -128,29 +116,30 @@ def _by_class(
                 present[every] += 1
                 held[own] += size
                 held[every] += size
-            if quanta[own] > 0:
-                current = current_turns[levels[own]]
-                if current <= earliest:
-                    current = current_turns[levels[own]] = fresh_round(earliest, every)
-                turn, credits[own] = next_turn(own, every, current, last_turns[own], credits[own], quanta[own], size)
-                turns[k] = last_turns[own] = turn
-                if turn > latest:
-                    latest = turn
-            if chosen >= 0:
-                heappush(waiting, (ranks[chosen], turns[chosen], chosen))
-            chosen, k, time = k, k + 1, times[k + 1]
+            if quanta[own] == 0 or join(k, own, lasts, behind, quanta, credits, tickets):
+                if chosen >= 0:
+                    heappush(waiting, (ranks[chosen], tickets[classes[chosen]], chosen))
+                chosen = k
+            k, time = k + 1, times[k + 1]
         if now >= end:
             break
         if len(waiting) > 0:
             if chosen < 0:
                 chosen = heappop(waiting)[2]
             else:
-                chosen = heappushpop(waiting, (ranks[chosen], turns[chosen], chosen))[2]
+                chosen = heappushpop(waiting, (ranks[chosen], tickets[classes[chosen]], chosen))[2]
+        if chosen >= 0 and quanta[classes[chosen]] > 0:
+            own = classes[chosen]
+            first = take_turn(chosen, own, sizes[chosen], lasts, behind, quanta, credits, tickets)
+            if first != NOBODY:
+                heappush(waiting, (ranks[first], tickets[own], first))
+            if first == chosen:
+                continue
         if is_impatient and chosen >= 0 and now > deadlines[chosen] + tie:
             starts[chosen] = -math.inf
         elif chosen >= 0:
             own, free = classes[chosen], now + services[chosen]
-            starts[chosen], order[started], current_turns[levels[own]] = now, chosen, turns[chosen]
+            starts[chosen], order[started] = now, chosen
             free_times[server], serving[server], serving_sizes[server] = free, own, sizes[chosen]
             started += 1
             if is_limited:
@@ -158,7 +147,7 @@ def _by_class(
             if has_several_servers:
                 heapreplace(servers, (free, server))
                 free, server = servers[0]
-    return started, earliest
+    return started
 
 
 class ClassServers:
@@ -168,9 +157,7 @@ class ClassServers:
         self.limits, self._rounds = limits._replace(bytes=limits.bytes * (1 + SUM_ROUNDING)), rounds
         self._free = np.full(servers, -math.inf)
         self._serving, self._serving_sizes = np.zeros(servers, dtype=np.int64), np.zeros(servers)
-        self._earliest = NO_TURN
-        self._turns: Array = np.zeros(0, dtype=np.int64)
-        """Of the messages that wait, class by class."""
+        self._left_waiting = 0
 
     def schedule(
         self,
@@ -188,32 +175,13 @@ class ClassServers:
         The messages are in order of arrival, and begin with those that the last window left waiting. One that has
         not started by its deadline gives up. That is noticed only when its turn comes, so it cannot go with a buffer.
         """
-        known, (turns, order) = len(self._turns), np.zeros((2, len(times)), dtype=np.int64)
-        turns[np.argsort(classes[:known], kind="stable")] = self._turns
-        starts = np.full(len(times), math.inf)
-        messages = (
-            services,
-            np.append(times, math.inf),
-            sizes,
-            classes,
-            ranks,
-            turns,
-            np.zeros(0) if deadlines is None else deadlines,
-        )
+        starts, order = np.full(len(times), math.inf), np.zeros(len(times), dtype=np.int64)
+        deadlines = np.zeros(0) if deadlines is None else deadlines
+        messages = services, np.append(times, math.inf), sizes, classes, ranks, deadlines
         servers = self._free, self._serving, self._serving_sizes
-        started, self._earliest = _by_class(
-            *messages,
-            *self.limits,
-            *self._rounds,
-            *servers,
-            known,
-            self._earliest,
-            horizon - 2 * tie,
-            tie,
-            starts,
-            order,
+        started = _by_class(
+            *messages, *self.limits, *self._rounds, *servers, self._left_waiting, horizon - 2 * tie, tie, starts, order
         )
         self._free -= horizon
-        left = np.flatnonzero(starts == math.inf)
-        self._turns = turns[left[np.argsort(classes[left], kind="stable")]]
+        self._left_waiting = int(np.count_nonzero(starts == math.inf))
         return Schedule(starts, order[:started])

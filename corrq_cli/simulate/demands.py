@@ -1,32 +1,48 @@
 """What a system's parameters demand of a run. The run itself cannot show what it has not met.
 
 A run that missed the rare long services, or in which a slow chain never switched, looks steady and has narrow
-intervals. So these are worked out beforehand, and set the warm-up and the warnings.
+intervals. So these are worked out beforehand, and set the warm-up, the length and the warnings. They are orders of
+magnitude, and no result depends on their digits.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.distributions.base import Mixture
-from corrq_cli.core.network import Flow, Network
+from corrq_cli.core.distributions.base import Distribution, Mixture
 from corrq_cli.numerics.special import TINY, Array, upper_sums
 
 FORGOTTEN = 1e-3
 """The start is forgotten when this share of its effect is left."""
+SURELY_FILLED = 1.2
+"""The filling time is a mean, so a warm-up is this much longer."""
+SELDOM_REACHED = 4.0
+"""A wait is out of a queue's usual range if its steady density is under exp(-this) of the highest."""
+
+
+class Need(NamedTuple):
+    """The fewest steps in which a run can meet something often enough, and words for that thing."""
+
+    length: float = 0.0
+    what: str = ""
 
 
 class Demands(NamedTuple):
-    """What a system demands of a run's length and warm-up."""
+    """What a system demands of a run's length and warm-up. Its times are counted in packets or slots."""
 
     load: float = 0.0
-    """The load, if the queue is slow to forget its past as that nears 1; otherwise 0."""
+    """The load, if the queue is slow to forget its past as that nears 1 and `relaxation` is not known; otherwise 0."""
     memory: float = 0.0
-    """The packets or slots that pass during the longest services, or while the arrivals' chain forgets its state."""
+    """The longest services, or the time in which the arrivals' chain forgets its state."""
     skewness: float = 0.0
     """Of what one packet adds to the mean wait. That of a mean over n packets is smaller by the root of n."""
+    relaxation: float = 0.0
+    """The time over which the queue's length stays much the same."""
+    filling: float = 0.0
+    """The time that the queue takes from empty to its usual length."""
+    rarest: Need = Need()
+    """For the traffic that matters and comes least often."""
 
 
 def longest_service(services: Mixture) -> float:
@@ -60,49 +76,34 @@ def chain_memory(links: Array) -> float:
     return -math.log(FORGOTTEN) / max(float(speeds[1]), TINY) if len(speeds) > 1 else 0.0
 
 
-def lump(flow: Flow) -> float:
-    """The size of the message, the train or the burst in which a typical byte of a flow comes."""
-    size = flow.bursts.size if flow.bursts else flow.size
-    return flow.train * size.moment(2) / size.mean
+def unlimited_relaxation(load: float, variance: float) -> float:
+    """The relaxation time of a queue with no limit. `variance` is that of the work which comes in a unit of time."""
+    return variance / (1 - load) ** 2 if load < 1 else 0.0
 
 
-def source_memory(flow: Flow) -> float:
-    """The time for which the longest bursts of a source last, or in which its chain forgets its state."""
-    if flow.chain:
-        return chain_memory(flow.chain.hidden + flow.chain.d1)
-    return longest_service([(1.0, flow.bursts.size)]) / flow.bursts.peak if flow.bursts else 0.0
+def _level_of_balance(load: float, limit: Distribution) -> float:
+    """The wait at which those who still join bring a load of 1; or 0, if all together bring less."""
+    low, high = 0.0, float(limit.breaks()[-1])
+    while load > 1 and high - low > 1e-12 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if load * limit.tail(np.array([middle]))[0] > 1 else (low, middle)
+    return low
 
 
-def of_nodes(network: Network) -> list[Demands]:
-    """The demands of each node, counted in the messages of the whole network."""
-    rate, found = sum(flow.rate for flow in network.flows), []
-    for index, (node, load) in enumerate(zip(network.nodes, network.loads(), strict=True)):
-        flows = [flow for flow in network.flows if index in flow.route]
-        own_rate = sum(flow.rate for flow in flows)
-        services = [(flow.rate / own_rate, flow.size.scaled(1 / node.speed)) for flow in flows]
-        if not services:
-            found.append(Demands())
-            continue
-        spare = math.inf if node.is_limited else node.servers * (1 - load)
-        slowing_load = load if load < 1 and not node.is_limited else 0.0
-        bursts = [lump(flow) / node.speed / (1 - slowing_load) ** 2 for flow in flows if flow.bursts]
-        found.append(
-            Demands(
-                slowing_load,
-                rate * max(longest_service(services), *bursts, *map(source_memory, flows)),
-                skewness(services, spare) * math.sqrt(rate / own_rate),
-            )
-        )
-    return found
+def held_down(load: float, variance: float, limit: Distribution) -> tuple[float, float]:
+    """The relaxation time and the filling time of a queue that nobody joins who would wait past a `limit`.
 
-
-def along(nodes: Sequence[Demands]) -> Demands:
-    """The demands of nodes that a message passes one after the other."""
-    loads, memories, skewnesses = zip(*nodes, strict=True)
-    return Demands(max(loads), sum(memories), max(skewnesses))
-
-
-def of_network(network: Network) -> Demands:
-    """The demands of the route with the longest memory."""
-    nodes = of_nodes(network)
-    return max((along([nodes[node] for node in flow.route]) for flow in network.flows), key=lambda own: own.memory)
+    The limit is a patience, or the time that a full buffer takes to send. The wait w is taken as a diffusion with the
+    drift load * P(limit > w) - 1, and with the `variance` of `unlimited_relaxation`. It relaxes in the time that it
+    takes to diffuse across its usual range.
+    """
+    if not limit.mean > 0:
+        return 0.0, 0.0
+    level, steps = _level_of_balance(load, limit), np.geomspace(1e-12, 1, 200)
+    below, above = level * (1 - steps[::-1]), level + steps * float(limit.breaks()[-1])
+    waits = np.concatenate([below, [level], above])
+    log_density = 2 * (load * limit.limited_mean(waits) - waits) / max(variance, TINY)
+    usual = waits[log_density >= log_density[len(below)] - SELDOM_REACHED]
+    climb = below[below <= usual[0]]
+    filling = np.diff(climb) @ (1 / (load * limit.tail(climb[1:]) - 1)) if level else 0.0
+    return (float(np.ptp(usual)) ** 2 / (4 * variance) if variance else 0.0), SURELY_FILLED * float(filling)

@@ -11,7 +11,7 @@ from corrq_cli.core.estimates import Estimate, Query
 from corrq_cli.core.interface import AT
 from corrq_cli.numerics.special import EPSILON, Array, upper_sums
 from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, probability, ratio
-from corrq_cli.simulate.streams import BATCHES, SLICES
+from corrq_cli.simulate.streams import BATCHES, SLICES, joined_in_pairs
 
 FINE_BITS, COARSE_BITS = 11, 7
 """A bin holds the values that share their exponent and so many leading bits: it is 0.05% or 0.8% wide."""
@@ -44,6 +44,15 @@ class Histogram:
             bins = np.flatnonzero(self._counts)
             self._closed.append((bins.astype(np.int32), self._counts[bins].astype(np.float32)))
             self._counts[bins] = 0
+
+    def make_space(self) -> None:
+        """Join the batches in pairs, so that a run of twice the length fits."""
+        self._between, self._totals = joined_in_pairs(self._between), joined_in_pairs(self._totals)
+        self._close_batches(BATCHES)
+        closed, self._closed = self._closed, []
+        for batch, (bins, counts) in enumerate(closed):
+            self._counts[bins] += counts.astype(np.int64)
+            self._close_batches((batch + 1) // 2)
 
     def add(self, slice_number: int, values: Array) -> None:
         """Count these values in a slice."""

@@ -1,7 +1,7 @@
 """Running one queue's recursion and summing it up."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,11 @@ from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.units import Kind
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import task
-from corrq_cli.simulate.batches import LONGER, RULE_OF_THREE, Mean, doubts, run_warnings
+from corrq_cli.simulate.batches import LONGER, OVERWORKED, RULE_OF_THREE, Mean, doubts, run_warnings
 from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.histogram import Histogram
-from corrq_cli.simulate.streams import WARMUP, blocks, lengths_of
+from corrq_cli.simulate.lengths import FIRST_LENGTH, is_enough, stages_for, vouched_for, warmup_of
+from corrq_cli.simulate.streams import BLOCK, WARMUP, blocks
 
 FEW_LOSSES = f"the run saw few or no losses, so its loss is rough; {LONGER}"
 FEW_GIVE_UP = f"the run saw few or none give up, so that share is rough; {LONGER}"
@@ -47,53 +48,86 @@ class Recursion(NamedTuple):
     least_value: float = 0.0
     """If the averaged values can be 0 nearly always, the size of one that is not."""
     has_service_level: bool = False
+    capacity: float = math.inf
+    """The work that the servers can do for each packet that comes, if more may be offered. It needs the waits."""
 
 
 class Plan(NamedTuple):
     """A run whose steps are not the packets that --simulate counts, and which has no warm-up."""
 
     steps: int
-    blocks: Iterable[tuple[int, int]]
+    block: int
+    """The most steps at a time."""
+
+
+class _Tally:
+    """What the stretches of a run have given so far."""
+
+    def __init__(self, recursion: Recursion, query: Query) -> None:
+        self._recursion, self._histogram = recursion, Histogram(query)
+        self._mean, self._waits, self._losses, self._abandoned, self._work = (Mean() for _ in range(5))
+        counts_the_late = recursion.has_service_level and query.at and query.of.kind is Kind.TIME
+        self._late = Histogram(query._replace(percentiles=())) if counts_the_late else None
+
+    def add(self, slice_number: int, stretch: Stretch, steps: int) -> None:
+        """Count what so many steps gave in a slice."""
+        total = self._mean.add_values(slice_number, stretch.averaged)
+        self._losses.add(slice_number, stretch.lost, stretch.offered)
+        if stretch.waits is not None:
+            self._work.add(slice_number, total - self._waits.add_values(slice_number, stretch.waits), steps)
+        self._histogram.add(slice_number, stretch.asked)
+        self._abandoned.add(slice_number, stretch.abandoned, stretch.impatient)
+        if self._late:
+            self._late.add(slice_number, np.append(stretch.asked, np.full(steps - len(stretch.asked), math.inf)))
+
+    def make_space(self) -> None:
+        """Get ready for a stage that doubles the run."""
+        for kept in (self._mean, self._waits, self._losses, self._abandoned, self._work, self._histogram, self._late):
+            if kept:
+                kept.make_space()
+
+    def estimates(self, length: int, warmup: int) -> Estimates:
+        """The estimates and their warnings."""
+        recursion, mean, unseen = self._recursion, self._mean, self._mean.unseen()
+        points, warnings = self._histogram.estimates(unseen)
+        if self._waits.count:
+            points[MEAN_WAIT] = self._waits.as_amount(unseen, mean.estimate().value)
+        for column, share, rarity in ((LOSS, self._losses, FEW_LOSSES), (ABANDONED, self._abandoned, FEW_GIVE_UP)):
+            if share.count:
+                points[column] = share.as_probability(max(unseen, RULE_OF_THREE / share.count))
+                if points[column].unseen:
+                    warnings.append(rarity)
+        if self._late and (missed := self._late.estimates(unseen)[0].get(TAIL)):
+            points[SERVICE_LEVEL] = missed._replace(value=1 - missed.value)
+        of_run = run_warnings(mean, recursion.demands, length)
+        means = {recursion.mean: mean, MEAN_WAIT: self._waits, LOSS: self._losses, ABANDONED: self._abandoned}
+        measured = {column: own for column, own in means.items() if own.count}
+        return Estimates(
+            {recursion.mean: mean.as_amount(unseen, recursion.least_value), **points},
+            length,
+            warmup,
+            (*of_run, *warnings),
+            doubts={} if of_run else doubts(measured, recursion.demands, length),
+            is_short=bool(of_run),
+            flaw=OVERWORKED if self._work.exceeds(recursion.capacity) else "",
+        )
 
 
 def measure(recursion: Recursion, query: Query, plan: Plan | None = None) -> Estimates:
-    """The estimates of one run: a warm-up, and then the batches."""
-    warmup, length = lengths_of(query, recursion.demands.memory)
-    mean, waits, losses, histogram = Mean(), Mean(), Mean(), Histogram(query)
-    abandoned, late = Mean(), None
-    if recursion.has_service_level and query.at and query.of.kind is Kind.TIME:
-        late = Histogram(query._replace(percentiles=()))
-    total = warmup + length if plan is None else plan.steps
-    with task("simulating", total, is_loop=True) as current:
-        for slice_number, steps in blocks(warmup, length) if plan is None else plan.blocks:
-            stretch = recursion.advance(steps)
-            current.done += steps
-            if slice_number != WARMUP:
-                mean.add_values(slice_number, stretch.averaged)
-                losses.add(slice_number, stretch.lost, stretch.offered)
-                if stretch.waits is not None:
-                    waits.add_values(slice_number, stretch.waits)
-                histogram.add(slice_number, stretch.asked)
-                abandoned.add(slice_number, stretch.abandoned, stretch.impatient)
-                if late:
-                    late.add(slice_number, np.append(stretch.asked, np.full(steps - len(stretch.asked), math.inf)))
-    unseen = mean.unseen()
-    points, warnings = histogram.estimates(unseen)
-    if waits.count:
-        points[MEAN_WAIT] = waits.as_amount(unseen, mean.estimate().value)
-    for column, share, rarity in ((LOSS, losses, FEW_LOSSES), (ABANDONED, abandoned, FEW_GIVE_UP)):
-        if share.count:
-            points[column] = share.as_probability(max(unseen, RULE_OF_THREE / share.count))
-            if points[column].unseen:
-                warnings.append(rarity)
-    if late and (missed := late.estimates(unseen)[0].get(TAIL)):
-        points[SERVICE_LEVEL] = missed._replace(value=1 - missed.value)
-    of_run = run_warnings(mean, recursion.demands, length)
-    means = {recursion.mean: mean, MEAN_WAIT: waits, LOSS: losses, ABANDONED: abandoned}
-    return Estimates(
-        {recursion.mean: mean.as_amount(unseen, recursion.least_value), **points},
-        length,
-        warmup if plan is None else 0,
-        (*of_run, *warnings),
-        doubts={} if of_run else doubts({c: own for c, own in means.items() if own.count}, recursion.demands, length),
-    )
+    """The estimates of one run: a warm-up, and then the batches. Raises UnsteadyError if it is too short."""
+    first, tally = query.length or FIRST_LENGTH, _Tally(recursion, query)
+    warmup, (count, block) = 0 if plan else warmup_of(query, [recursion.demands]), plan or (first, BLOCK)
+    stages = stages_for(recursion.demands, query, warmup, first)
+    for stage in range(stages.stop):
+        if stage:
+            tally.make_space()
+        with task("simulating", count << (stage - 1) if stage else warmup + count, is_loop=True) as current:
+            for slice_number, steps in blocks(warmup, count, stage, block):
+                stretch = recursion.advance(steps)
+                current.done += steps
+                if slice_number != WARMUP:
+                    tally.add(slice_number, stretch, steps)
+        found = tally.estimates(first << stage, warmup)
+        if stage in stages and is_enough(found, query):
+            break
+    return vouched_for(found)

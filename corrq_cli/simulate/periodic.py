@@ -16,7 +16,7 @@ from corrq_cli.simulate.demands import Demands
 from corrq_cli.simulate.fifo import LimitedFifo, reflect
 from corrq_cli.simulate.measure import Plan, Recursion, Stretch, measure
 from corrq_cli.simulate.packets import Traffic
-from corrq_cli.simulate.streams import BATCHES, BLOCK, blocks, lengths_of
+from corrq_cli.simulate.streams import BATCHES, BLOCK
 from corrq_cli.solvers.sdd1.systems import MOST_WORK, Sources
 
 FEWEST_PERIODS = 100
@@ -118,9 +118,9 @@ def periodic_trains(rng: np.random.Generator, sources: Sources, query: Query, ca
         lost = np.isnan(delays)
         return Stretch(delays[~lost], values[~np.isnan(values)], len(lost), int(lost.sum()))
 
-    periods = -(-lengths_of(query)[1] // (number * cells))
-    steps = max(periods, BATCHES)
-    plan = Plan(steps, blocks(0, steps, max(1, (BLOCK if capacity is None else LIMITED_BLOCK) // len(services))))
+    assert query.length, "sdd1 is simulated only when that is asked for"
+    periods = -(-query.length // (number * cells))
+    plan = Plan(max(periods, BATCHES), max(1, (BLOCK if capacity is None else LIMITED_BLOCK) // len(services)))
     found = measure(Recursion(advance, MEAN_DELAY, Demands()), query, plan)
     if periods < FEWEST_PERIODS:
         short = f"the run is too short: it has fewer than {FEWEST_PERIODS} periods; raise {SIMULATE}"

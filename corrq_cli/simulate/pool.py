@@ -27,9 +27,10 @@ def _with_those_present(
     """Write the waits of the packets that are admitted into `waits`, and return how many are present at the end.
 
     The first `known` of `leaving` and `lengths` are a heap of when those present leave, with their service times.
-    `free_times` is a heap too.
+    With no limit nobody is kept there. `free_times` is a heap too.
     """
     free, present, held = list(free_times), [(math.inf, 0.0)], 0.0
+    is_limited = min(most_work, capacity) < math.inf
     for k in range(known):
         heappush(present, (leaving[k], lengths[k]))
         held += lengths[k]
@@ -45,8 +46,9 @@ def _with_those_present(
                 heapreplace(free, leaves)
             else:
                 leaves, waits[k] = now + patiences[k], math.inf
-            heappush(present, (leaves, services[k]))
-            held += services[k]
+            if is_limited:
+                heappush(present, (leaves, services[k]))
+                held += services[k]
     for k, time in enumerate(free):
         free_times[k] = time
     known = len(present) - 1

@@ -1,11 +1,11 @@
 """Deficit round robin, after Shreedhar and Varghese's "Efficient Fair Queuing Using Deficit Round Robin".
 
-The flows of one priority take turns in a fixed order. At each turn a flow gains its quantum of credit, and sends
-messages for as long as the credit covers them. A flow that has nothing left to send when its turn ends keeps no credit,
-and a server that has been idle starts a fresh round.
+A list holds the flows that have messages waiting. The first sends for as long as its credit covers its next message.
+Then it gains a quantum and goes to the tail. A flow leaves the list when its last message starts, and comes back at the
+tail with one quantum. Linux's sch_drr does the same.
 
-Number the turns so that flow f of n has f, f + n, f + 2 n and so on. The turn in which a message will be sent is then
-known when it arrives, and the server need only take the earliest. So the discipline is a rank, as the others are.
+A flow's place in the list is a ticket, and tickets only rise. So a server keeps each flow's first message in its heap,
+in the order of the tickets, and the others are chained behind that one.
 """
 
 import math
@@ -19,27 +19,22 @@ from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.loops import for_loops
 from corrq_cli.numerics.special import Array
 
-NO_TURN = -1
+NOBODY, NO_TICKET = -1, 0
 
 
 class Rounds(NamedTuple):
-    """The state of one node's rounds, with an entry for each flow."""
+    """The state of the rounds, with an entry for each flow."""
 
     quanta: Array
     """0 for a flow that has no weight."""
-    levels: Array
-    """The first flow of the same priority."""
     credits: Array
-    last_turns: Array
-    """The turn that the flow's latest message was given."""
-    current_turns: Array
-    """At the first flow of each priority: the turn of the last message that began its service."""
+    tickets: Array
+    """NO_TICKET for a flow that is not in the list. One more entry has the last that was given."""
 
     @staticmethod
-    def of(quanta: Sequence[float], levels: Sequence[int]) -> "Rounds":
+    def of(quanta: Sequence[float]) -> "Rounds":
         """The state before the first round."""
-        turns = np.full((2, len(quanta)), NO_TURN)
-        return Rounds(np.array(quanta, dtype=float), np.array(levels), np.zeros(len(quanta)), turns[0] - 1, turns[1])
+        return Rounds(np.array(quanta, dtype=float), np.zeros(len(quanta)), np.full(len(quanta) + 1, NO_TICKET))
 
 
 def quanta_of(weights: Sequence[float], sizes: Sequence[Distribution]) -> list[float]:
@@ -49,22 +44,42 @@ def quanta_of(weights: Sequence[float], sizes: Sequence[Distribution]) -> list[f
 
 
 @for_loops
-def next_turn(
-    flow: int, count: int, current: int, turn: int, credit: float, quantum: float, size: float
-) -> tuple[int, float]:
-    """The turn of a message that arrives during the turn `current`, and the credit that it leaves its flow.
+def join(
+    message: int, flow: int, lasts: list[int], behind: list[int], quanta: Array, credits: Array, tickets: Array
+) -> bool:
+    """Put a message in its flow's line, and return whether it is the first there.
 
-    A round has `count` turns. `turn` and `credit` are those of the flow's last message.
+    `lasts` has each flow's last message that waits, and `behind` the one that follows each message; or NOBODY.
     """
-    if turn < current:
-        turn, credit = current + 1 + (flow - current - 1) % count, quantum
-    if size > credit + SUM_ROUNDING * quantum:
-        rounds = math.ceil((size - credit) / quantum - SUM_ROUNDING)
-        turn, credit = turn + rounds * count, credit + rounds * quantum
-    return turn, credit - size
+    last, lasts[flow], behind[message] = lasts[flow], message, NOBODY
+    if last != NOBODY:
+        behind[last] = message
+    elif tickets[flow] == NO_TICKET:
+        tickets[-1] += 1
+        tickets[flow], credits[flow] = tickets[-1], quanta[flow]
+    return last == NOBODY
 
 
 @for_loops
-def fresh_round(latest: int, count: int) -> int:
-    """A turn that ends a round, and is later than the `latest` that any message was given."""
-    return (latest // count + 2) * count - 1
+def take_turn(
+    message: int,
+    flow: int,
+    size: float,
+    lasts: list[int],
+    behind: list[int],
+    quanta: Array,
+    credits: Array,
+    tickets: Array,
+) -> int:
+    """Let the flow at the head of the list try to send its first message, and return its first one after that.
+
+    That is the same message if the credit did not cover it, and NOBODY if the flow has left the list.
+    """
+    if size > credits[flow] + SUM_ROUNDING * quanta[flow]:
+        tickets[-1] += 1
+        tickets[flow], credits[flow] = tickets[-1], credits[flow] + quanta[flow]
+        return message
+    credits[flow] -= size
+    if behind[message] == NOBODY:
+        lasts[flow], tickets[flow] = NOBODY, NO_TICKET
+    return behind[message]

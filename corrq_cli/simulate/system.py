@@ -6,14 +6,15 @@ import numpy as np
 
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.columns import MEAN_DELAY
-from corrq_cli.core.distributions.base import Distribution
-from corrq_cli.core.distributions.discrete import Discrete, draw_indices
+from corrq_cli.core.distributions.base import Distribution, variance_of
+from corrq_cli.core.distributions.discrete import Discrete, constant, draw_indices
 from corrq_cli.core.distributions.mixed import draw_by_kind
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.demands import FORGOTTEN, Demands, chain_memory, longest_service, skewness
+from corrq_cli.simulate.demands import Demands, chain_memory, held_down, longest_service, skewness, unlimited_relaxation
 from corrq_cli.simulate.fifo import Fifo, Line
+from corrq_cli.simulate.idle_times import SPARSE_LOAD, IdleTimes
 from corrq_cli.simulate.measure import Recursion, Stretch
 from corrq_cli.simulate.packets import Traffic, line_recursion
 from corrq_cli.simulate.pool import Census, Pool
@@ -64,26 +65,42 @@ def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tu
     return draw
 
 
-def _time_to_fill(system: System, patience: Distribution) -> float:
-    """The time in which a queue that patience holds down forgets its start. A light load may hold it down sooner."""
-    # Those who outwait this are too few to load the servers.
-    wait = patience.mean
-    while wait > 0 and system.load * patience.tail(np.array([wait]))[0] > 0.5:
-        wait *= 2
-    by_load = 1 / (system.rate * (1 - system.load) ** 2) if system.load < 1 else math.inf
-    return min(wait * -math.log(FORGOTTEN), by_load)
+def _time_scales(system: System) -> tuple[float, float]:
+    """The queue's relaxation time and its filling time. With two limits, the one that it reaches first holds it."""
+    arrivals, servers, service = system.arrivals, system.servers, system.service_moment(1)
+    gaps_scv = 1.0 if isinstance(arrivals, MarkovArrivals) else arrivals.variance / arrivals.mean**2
+    variance = system.rate * (variance_of(system.service_mixture) + gaps_scv * service**2) / servers**2
+    limits = [system.patience] if system.patience else []
+    if system.is_limited:
+        most_work = system.work_capacity or (system.capacity or 0) * service
+        limits.append(constant(max(most_work / servers - service, 0.0)))
+    if not limits:
+        return unlimited_relaxation(system.load, variance), 0.0
+    return min((held_down(system.load, variance, limit) for limit in limits), key=sum)
 
 
 def _demands(system: System) -> Demands:
     """What the system demands of a run."""
-    services, arrivals, patience = system.service_mixture, system.arrivals, system.patience
+    services, arrivals, (relaxation, filling) = system.service_mixture, system.arrivals, _time_scales(system)
     bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
-    is_held_down = system.is_limited or patience is not None
+    is_held_down = system.is_limited or system.patience is not None
     return Demands(
-        0.0 if is_held_down or system.load >= 1 else system.load,
-        system.rate * max(longest_service(services), bursts, _time_to_fill(system, patience) if patience else 0.0),
-        skewness(services, math.inf if is_held_down else system.servers * (1 - system.load)),
+        memory=system.rate * max(longest_service(services), bursts),
+        skewness=skewness(services, math.inf if is_held_down else system.servers * (1 - system.load)),
+        relaxation=system.rate * relaxation,
+        filling=system.rate * filling,
     )
+
+
+def _with_short_idle_times(traffic: Traffic) -> Traffic:
+    """The traffic without the stretches in which the system is surely empty."""
+    idle_times = IdleTimes()
+
+    def draw(count: int) -> tuple[Array, Array]:
+        gaps, services = traffic(count)
+        return idle_times.cut(gaps, services), services
+
+    return draw
 
 
 def _line(system: System) -> Line:
@@ -98,8 +115,12 @@ def _line(system: System) -> Line:
 def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.Generator) -> Recursion:
     """The recursion of the system. `traffic` draws its packets, and `rng` their patience and the times of counting."""
     line, patience, census = _line(system), system.patience, Census(rng, system.rate)
+    capacity = system.servers / system.rate if system.load > 1 else math.inf
+    if system.load * system.servers < SPARSE_LOAD and of is not Quantity.NUMBER:
+        traffic = _with_short_idle_times(traffic)
     if patience is None and of is not Quantity.NUMBER:
-        return line_recursion(traffic, line, of, _demands(system), can_lose=system.is_limited, measures_waits=True)
+        recursion = line_recursion(traffic, line, of, _demands(system), can_lose=system.is_limited, measures_waits=True)
+        return recursion._replace(capacity=capacity)
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
@@ -121,4 +142,4 @@ def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.
             abandoned,
         )
 
-    return Recursion(advance, MEAN_DELAY, _demands(system))
+    return Recursion(advance, MEAN_DELAY, _demands(system), capacity=capacity)

@@ -20,6 +20,7 @@ from corrq_cli.core.arrivals import poisson_arrivals
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import ClosedForm
 from corrq_cli.core.ccdf.derived import Affine
+from corrq_cli.core.disciplines import shortest_first
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.distributions.mixed import parts_of
@@ -42,14 +43,16 @@ def _size_rule(size: Distribution, cuts: Array, low: float, high: float) -> tupl
 
 
 def _unburst(flow: Flow) -> Flow:
-    """The flow with the sizes that its bursts are cut into."""
-    return flow.as_poisson() if flow.bursts else flow
+    """The flow with the sizes that its bursts are cut into. It keeps its bursts if those sizes are unknown."""
+    return (flow.as_poisson() if flow.bursts else None) or flow
 
 
 class Independent:
     """The baseline for one network."""
 
     def __init__(self, network: Network) -> None:
+        self._rough = {node for flow in network.flows if not flow.has_known_sizes for node in flow.route}
+        """The nodes at which no more than two moments of some flow's sizes are known."""
         network = network._replace(flows=tuple(map(_unburst, network.flows)))
         self._network, self._loads, self._thinned = network, network.loads(), network.thinned()
         self._through: list[list[Flow]] = [[] for _ in network.nodes]
@@ -62,7 +65,8 @@ class Independent:
         own = self._network.nodes[node]
         is_limited = own.is_limited or any(flow.is_limited for flow in self._through[node]) or node in self._thinned
         has_weights = any(level.weights for level in self._network.levels(node))
-        return self._loads[node] < 1 and own.servers == 1 and not (is_limited or has_weights)
+        has_unknown_sizes = any(flow.bursts for flow in self._through[node])
+        return self._loads[node] < 1 and own.servers == 1 and not (is_limited or has_weights or has_unknown_sizes)
 
     def _wait(self, index: int, flow: Flow, sizes: Array) -> Array:
         """The mean wait of a flow's messages at a node, for each size, by equation (1)."""
@@ -85,6 +89,11 @@ class Independent:
     def mean_delay(self, flow: Flow, nodes: Sequence[int], low: float = 0.0, high: float = math.inf) -> float:
         """The mean delay through these nodes of a flow's messages, within a bin of sizes."""
         ranked = [node for node in nodes if not self._network.nodes[node].keeps_order]
+        by_size = any(
+            self._network.nodes[node].discipline is shortest_first for node in self._rough.intersection(nodes)
+        )
+        if by_size or (not flow.has_known_sizes and (low > 0 or high < math.inf)):
+            return math.nan
         size = _unburst(flow).size
         values, weights = np.array([size.mean]), np.ones(1)
         if ranked or low > 0 or high < math.inf:
@@ -104,7 +113,9 @@ class Independent:
             for node in nodes
             for flow in self._through[node]
         }
-        if len(kinds) > 1 or not all(self._defined(k) and self._network.nodes[k].keeps_order for k in nodes):
+        if len(kinds) > 1 or self._rough.intersection(nodes):
+            return None
+        if not all(self._defined(k) and self._network.nodes[k].keeps_order for k in nodes):
             return None
         service, load = kinds.pop()
         own = 0.0 if given is None or of is Quantity.WAIT else given / self._network.nodes[nodes[0]].speed

@@ -19,8 +19,8 @@ from corrq_cli.core.columns import (
     Column,
     percentile_column,
 )
-from corrq_cli.core.errors import Status
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.errors import Status, UnsteadyError
+from corrq_cli.core.estimates import Bar, Estimates, Query
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
 from corrq_cli.core.invariants import Known, check_distribution, lawful
@@ -30,6 +30,7 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.columns import Asked
 from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, empty_baseline
+from corrq_cli.sweep.scaling import scale_of
 
 if TYPE_CHECKING:
     from corrq_cli.core.ccdf.batch import Ccdfs
@@ -45,8 +46,8 @@ MOST_AT_ONCE = 8
 
 
 class Curves:
-    def __init__(self, model: Model, asked: Asked, wanted: Collection[Column]) -> None:
-        self._model, self._asked, self._wanted = model, asked, wanted
+    def __init__(self, model: Model, asked: Asked, wanted: Collection[Column], bar: Bar | None) -> None:
+        self._model, self._asked, self._wanted, self._bar = model, asked, wanted, bar
         self.has_points = any(column.percentile or column.subject in (TAIL, CDF) for column in wanted)
         """Whether any percentile or tail is wanted."""
         self._simulates = any(column.simulated for column in wanted)
@@ -179,8 +180,21 @@ class Curves:
             outcome.faults.absorb(faults, rows)
             if found:
                 self._record(found, False, rows, outcome)
-        if query.length and self._simulates and (found := self._model.simulate(point, query)):
-            self._record(found, True, rows, outcome)
+        try:
+            if query.length and self._simulates and (found := self._model.simulate(point, query)):
+                self._record(found, True, rows, outcome)
+        except UnsteadyError as error:
+            # The exact results stand without their check.
+            outcome.faults.warnings.append(f"the simulated columns are empty: {error}")
+
+    def _bar_for(self, typed: Points, row: int) -> Bar | None:
+        """A search's target as a simulation gives it, in the model's units."""
+        if self._bar is None:
+            return None
+        column, value = self._bar
+        if column == CDF:
+            return Bar(TAIL, 1 - value)
+        return Bar(column, float(scale_of(typed).at(row).to_model(value, column.kind)))
 
     def add(self, typed: Points, points: Points, rows: Array, outcome: Outcome) -> None:
         """Fill in rows that differ in `at` alone. `points` are the `typed` ones in the model's units."""
@@ -194,6 +208,7 @@ class Curves:
             length=int(point[SIMULATE]) if SIMULATE in point else None,
             warmup=int(point[WARMUP]) if WARMUP in point else None,
             seed=int(point.get(SEED, 0)),
+            bar=self._bar_for(typed, first),
         )
         with outcome.guard(rows):
             self._exact(point, query, rows, outcome)

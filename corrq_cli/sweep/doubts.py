@@ -1,9 +1,14 @@
 """Warnings that a question may not be the one that was meant."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from corrq_cli.core.amounts import Amounts, Matrix
+from corrq_cli.core.ccdf.base import tail_level
+from corrq_cli.core.columns import ABANDONED, CDF, LOSS, P_NO_WAIT, SERVICE_LEVEL, TAIL, Column
 from corrq_cli.core.interface import ASKING, TIME_UNIT
+from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Points
 from corrq_cli.core.units import SECOND, Kind
@@ -14,6 +19,9 @@ FAINT_LOAD = 0.002
 """Rates per second that are read per minute or per hour give a load below this, as a rule."""
 MANY = 100
 """Hardly anyone counts so many packets per millisecond, and everyone does per second."""
+MANY_UNSERVED = 0.05
+"""A share of the arrivals that a result about the others should not pass over."""
+_UNSERVED = {LOSS: "are lost", ABANDONED: "give up"}
 
 
 def _bare_rates(typed: Points, bare: Given) -> dict[Parameter, float]:
@@ -50,3 +58,27 @@ def of_bare_rates(typed: Points, bare: Given, loads: Array) -> list[str]:
         f"give each its unit, as 100/s or 100/{clock}"
     )
     return [warning] if is_absurd else []
+
+
+def _is_of_the_served(column: Column) -> bool:
+    return column.kind in (Kind.TIME, Kind.ASKED) or column.subject in (P_NO_WAIT, CDF, TAIL)
+
+
+def unserved_shares(targets: Sequence[Column]) -> list[Column]:
+    """The shares of the arrivals that these targets could be met by not serving."""
+    if not (of_the_served := list(filter(_is_of_the_served, targets))) or SERVICE_LEVEL in (c.subject for c in targets):
+        return []
+    return [share.beside(of_the_served[0]) for share in _UNSERVED if share not in (c.subject for c in targets)]
+
+
+def of_not_serving(targets: Sequence[Column], values: Mapping[Column, Array]) -> list[str]:
+    """Warnings that the solved rows, which have these values, meet their targets by turning many away."""
+    warnings, most = [], min(MANY_UNSERVED, *(tail_level(target.percentile or 0) for target in targets))
+    for share in unserved_shares(targets):
+        if share in values and (worst := float(np.nanmax(values[share], initial=0.0))) > most:
+            name = next(target.name for target in targets if _is_of_the_served(target))
+            warnings.append(
+                f"{name} counts only those who are served, and at this answer {100 * worst:.3g}% "
+                f"{_UNSERVED[share.subject]}; to limit that, add such as {Option.TARGET.set_to(f'{share.name}=1%')}"
+            )
+    return warnings

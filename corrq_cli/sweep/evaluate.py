@@ -9,6 +9,7 @@ import numpy as np
 
 from corrq_cli.core.columns import ABANDONED, CDF, LOAD, LOSS, SERVICE_LEVEL, TAIL, Column
 from corrq_cli.core.errors import LimitError, Status
+from corrq_cli.core.estimates import Bar
 from corrq_cli.core.interface import SIMULATE
 from corrq_cli.core.model import Model, Part
 from corrq_cli.core.parameters import Given, Number, Parameter, Text
@@ -38,17 +39,24 @@ class Evaluator:
     """Computes the `wanted` columns, and may compute others."""
 
     def __init__(
-        self, model: Model, parameters: Sequence[Parameter], asked: Asked, wanted: Collection[Column], bare: Given = ()
+        self,
+        model: Model,
+        parameters: Sequence[Parameter],
+        asked: Asked,
+        wanted: Collection[Column],
+        bare: Given = (),
+        bar: Bar | None = None,
     ) -> None:
-        """`bare` are the parameters that the user gave without a unit."""
+        """`bare` are the parameters that the user gave without a unit. `bar` is in the user's units."""
         self._bare, self.has_formulas = bare, model.has_formulas
         self._model, self._parameters, self._asked = model, parameters, asked
         self._levels = [c for c in wanted if c.subject == SERVICE_LEVEL and not (c.is_interval or c.simulated)]
         self._wanted = frozenset([*wanted, *(c.beside(own) for own in self._levels for c in (TAIL, LOSS, ABANDONED))])
-        self._curves = Curves(model, asked, self._wanted)
+        self._curves = Curves(model, asked, self._wanted, bar)
 
-    def only(self, column: Column) -> "Evaluator":
-        return Evaluator(self._model, self._parameters, self._asked, [column])
+    def only(self, column: Column, target: float) -> "Evaluator":
+        """For a search, which needs to know a column only well enough to tell it from its target."""
+        return Evaluator(self._model, self._parameters, self._asked, [column], bar=Bar(column, target))
 
     def _parts(self, chunk: Chunk, rows: Array) -> list[Part]:
         """Those of one point. A point that has none keeps its one row, and is marked bad if need be."""

@@ -19,13 +19,14 @@ from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.inputs.supplied import Supplied, taker
 from corrq_cli.inputs.values import Numbers
+from corrq_cli.sweep import doubts
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.columns import Asked, result_columns, result_named
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.means import check_together
 from corrq_cli.sweep.plan import Plan
-from corrq_cli.sweep.request import Request, SolveSettings
+from corrq_cli.sweep.request import Request, SolveSettings, Target
 from corrq_cli.sweep.work import Block, Work
 
 if TYPE_CHECKING:
@@ -148,7 +149,10 @@ class Job:
         """Those that are printed unless the user chooses."""
         self.unit_columns = [p.column for p in self.parameters if p in (TIME_UNIT, OF) or p.kind is Kind.LINK_RATE]
         """Those that say what units the others have."""
-        self.goal = self._goal(request.solve, solved) if request.solve and solved else None
+        solve = request.solve
+        self.goals = tuple(self._goal(solved, target, solve) for target in solve.targets) if solve and solved else ()
+        self.goal = self.goals[0] if self.goals else None
+        """The first, which has the option and the range of them all."""
         part, parts = request.shard
         self.rows = range(self.plan.count * (part - 1) // parts, self.plan.count * part // parts)
 
@@ -194,8 +198,8 @@ class Job:
                 self._notes.warn(f"{Option.PERCENTILES} are out of 100: {largest:g} is not {100 * largest:g}")
         if request.compare:
             asked = asked._replace(baselines=self._baselines(request.compare))
-        target = result_named(request.solve.target.column, interface) if request.solve else None
-        asked |= Asked.of([target] if target else [])
+        targets = request.solve.targets if request.solve else ()
+        asked |= Asked.of(filter(None, (result_named(target.column, interface) for target in targets)))
         for percentile in asked.percentiles:
             self._warn_if_too_rare(tail_level(percentile), f"percentile {percentile:g}")
         return asked
@@ -224,20 +228,20 @@ class Job:
         if self.cases is None:
             check_together(self.model, given)
 
-    def _goal(self, solve: SolveSettings, parameter: Number) -> "Goal":
+    def _goal(self, parameter: Number, target: Target, solve: SolveSettings) -> "Goal":
         from corrq_cli.sweep.solving.goal import Goal
 
-        name = solve.target.column
+        name = target.column
         if name == LOSS.name and LOSS not in self.available and LOSS_BOUND in self.available:
             self._notes.warn("this model has only an upper bound on the loss, so the target is met by loss_bound")
             name = LOSS_BOUND.name
         (column,) = self.chosen([name], Option.TARGET)
         if column.is_given or column.kind is Kind.TEXT:
             raise InputError(f"{Option.TARGET}: {quoted(column.name)} is not a numeric result")
-        goal = Goal(parameter, column, solve)
-        target = goal.aim(self.plan.context).value
+        goal = Goal(parameter, column, target, solve.between)
+        value = goal.aim(self.plan.context).value
         if column.kind is Kind.PROBABILITY and not column.baseline:
-            self._warn_if_too_rare(target, f"a {column.name} of {target:g}")
+            self._warn_if_too_rare(value, f"a {column.name} of {value:g}")
         return goal
 
     def _missing(self, name: str) -> str:
@@ -274,11 +278,12 @@ class Job:
 
     def work(self, columns: list[Column], describes: bool = False) -> Work:
         """The work that gives these columns."""
-        evaluator = Evaluator(self.model, list(self._catalogue), self.asked, columns, self.plan.bare)
+        unserved = [c for c in doubts.unserved_shares([goal.column for goal in self.goals]) if c in self.available]
+        evaluator = Evaluator(self.model, list(self._catalogue), self.asked, [*columns, *unserved], self.plan.bare)
         reported = [parameter.column for parameter in self.parameters if parameter.reported]
         swept = [parameter.column for parameter in self.plan.swept()]
         return Work(
-            evaluator, self.goal, self.plan.context, columns, reported, swept, describes, self.plan.clock_is_named
+            evaluator, self.goals, self.plan.context, columns, reported, swept, describes, self.plan.clock_is_named
         )
 
     def _share(self, workers: int) -> int:

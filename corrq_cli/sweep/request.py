@@ -32,7 +32,7 @@ class Target(NamedTuple):
 
 class SolveSettings(NamedTuple):
     option: str
-    target: Target
+    targets: tuple[Target, ...]
     between: "tuple[Measure, Measure] | None" = None
 
 

@@ -9,6 +9,7 @@ from corrq_cli.core.columns import STATUS, Column
 from corrq_cli.core.errors import Status
 from corrq_cli.core.faults import Failure
 from corrq_cli.numerics.special import Array
+from corrq_cli.sweep import doubts
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
@@ -50,7 +51,7 @@ class Work(NamedTuple):
     """All that a worker process needs."""
 
     evaluator: Evaluator
-    goal: "Goal | None"
+    goals: "tuple[Goal, ...]"
     context: Context
     columns: list[Column]
     reported: list[Column]
@@ -60,20 +61,23 @@ class Work(NamedTuple):
     clock_is_named: bool
 
     def do(self, chunk: Chunk) -> Block:
-        planned, warnings = chunk.size, list[str]()
+        planned, warnings, bindings = chunk.size, list[str](), list[str]()
         # Solvers let NaN and infinity run through the points that have no answer, and judge what comes out.
         with np.errstate(all="ignore"):
-            if self.goal:
+            if self.goals:
                 from corrq_cli.sweep.solving.search import solve
 
-                chunk = solve(self.evaluator, self.goal, chunk, self.context, warnings)
+                chunk, bindings = solve(self.evaluator, self.goals, chunk, self.context, warnings)
             else:
                 chunk = self.evaluator.with_parts(chunk)
             outcome, inputs = self.evaluator.evaluate(chunk), chunk.printed()
             failures = sorted(outcome.faults.failures, key=lambda failure: int(failure.rows[0]))
             problems = [self._problem(failure, chunk, inputs, k < MOST_WORDED) for k, failure in enumerate(failures)]
             description = self.evaluator.describe(chunk, outcome, self.clock_is_named) if self.describes else None
+        if description:
+            description.bindings.update(bindings)
         columns = {column: self._values(column, inputs, outcome) for column in self.columns}
+        warnings += doubts.of_not_serving([goal.column for goal in self.goals], outcome.values) if self.goals else []
         warnings += outcome.faults.warnings + loops.advice()
         beyond_limits = sum(bad.is_beyond_limit for bad in chunk.bad.values())
         return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings)), beyond_limits, description)

@@ -134,7 +134,7 @@ def _by_priority(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
     assert trace.groups
     count, ranks, waits = len(trace.sizes), np.array(trace.groups.ranks, dtype=float), np.empty(len(trace.sizes))
     limits = Limits.of([(None, None), (link.packets, link.bytes)])
-    servers, longest = ClassServers(link.servers, limits, Rounds.of([0.0], [0])), float(trace.sizes.max())
+    servers, longest = ClassServers(link.servers, limits, Rounds.of([0.0])), float(trace.sizes.max())
     start, waiting, times = 0, np.zeros(0, dtype=np.int64), np.zeros(0)
     patiences = np.concatenate(list(_patiences(link.patience, count))) if link.patience else None
     while start < count:

@@ -22,6 +22,12 @@ NOW_EXACT = (
     "queue --load 0.5 --service 1 --servers 2 --method exact",
 )
 """Queues that a release could only simulate."""
+RUN_ANOTHER_WAY = (
+    "link --link-rate 100M 'a rate=10M size=200B weight=1' 'b rate=70M size=1500B weight=3' --simulate 1e5",
+    "link --link-rate 100M 'a count=5 period=2ms size=200B' 'b rate=40M burst=15kB peak=1G size=1500B' --simulate 3e5",
+    "network classes.toml --simulate 3e5 --node all",
+)
+"""Their weights or their random phases were simulated wrongly."""
 
 
 def without(names, lines):
@@ -57,7 +63,16 @@ def test_a_row_that_is_now_exact_keeps_its_columns_and_lies_within_its_old_inter
             assert not name.startswith("sim_") or new[name] == old[name]
 
 
-@pytest.mark.parametrize("line", [line for line in listed_in("command_lines.txt") if line not in NOW_EXACT])
+@pytest.mark.parametrize("line", RUN_ANOTHER_WAY)
+def test_a_corrected_simulation_keeps_its_columns_and_statuses(line, monkeypatch):
+    monkeypatch.chdir(FILES)
+    code, out, _ = run(line)
+    assert (code, text_and_numbers(out.splitlines())[0]) == (0, text_and_numbers(RECORDED[line]["stdout"])[0])
+
+
+@pytest.mark.parametrize(
+    "line", [line for line in listed_in("command_lines.txt") if line not in (*NOW_EXACT, *RUN_ANOTHER_WAY)]
+)
 def test_the_output_is_that_of_the_release(line, monkeypatch):
     monkeypatch.chdir(FILES)
     code, out, err = run(line)

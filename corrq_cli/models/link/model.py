@@ -35,12 +35,10 @@ MEANS = (MEAN_WAIT, MEAN_DELAY, LOSS)
 
 
 def _with_phases(flows: tuple[Flow, ...]) -> tuple[Flow, ...]:
-    """Periodic sources have random phases unless they are given. That of a lone one makes no difference."""
-    is_alone = sum(flow.sources for flow in flows if flow.is_periodic) == 1
+    """Sources that keep to a period have random phases unless they are given. A lone one's makes no difference."""
+    is_alone = sum(flow.sources for flow in flows if flow.lattice) == 1
     return tuple(
-        flow._replace(phase=0.0 if is_alone else RANDOM if flow.phase is None else flow.phase)
-        if flow.is_periodic
-        else flow
+        flow._replace(phase=0.0 if is_alone else RANDOM if flow.phase is None else flow.phase) if flow.lattice else flow
         for flow in flows
     )
 
@@ -198,20 +196,16 @@ class Link(Model):
         return solution.ccdf(of) if solution and solution.ccdf else None
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
-        from corrq_cli.simulate.network.lengths import with_lengths
-        from corrq_cli.simulate.network.run import network_lengths, run
+        from corrq_cli.simulate.network.run import measured_at
         from corrq_cli.simulate.network.tallies import END_TO_END, EVERY_FLOW, Place
 
         link, (first, *others) = self._link(point), self._flows(point)
-        query = with_lengths(link, query)
-        found = run(link, query, is_link=True)[Place(EVERY_FLOW if others else first, END_TO_END)]
-        if found.is_unstable:
-            flow = next(f for f in (first, *others) if run(link, query, is_link=True)[Place(f, END_TO_END)].is_unstable)
-            raise RowError(starved(link.flows[flow], "the link"), Status.UNSTABLE)
-        values = {**found.values, MAX_DELAY: Estimate(found.longest_delay, 0.0 if found.saw_everything else math.nan)}
-        warmup, length = network_lengths(link, query)
-        all_are_lost = found.values[LOSS].value == 1
-        return Estimates(values, length, warmup, found.warnings, {}, all_are_lost, found.doubts, found.saw_everything)
+        measured = measured_at(link, query, Place(EVERY_FLOW if others else first, END_TO_END), is_link=True)
+        if measured.unstable_flow is not None:
+            raise RowError(starved(link.flows[measured.unstable_flow], "the link"), Status.UNSTABLE)
+        found = measured.estimates
+        longest = Estimate(measured.longest_delay, 0.0 if found.saw_everything else math.nan)
+        return found._replace(values={**found.values, MAX_DELAY: longest}, may_be_empty=found.values[LOSS].value == 1)
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
         if (solution := self._solved(point)) is None:

@@ -42,7 +42,7 @@ from corrq_cli.models.network.interface import (
 from corrq_cli.models.shared import FLOW
 from corrq_cli.models.vocabulary import PACKET_SIZE
 from corrq_cli.numerics.special import Array, significant
-from corrq_cli.simulate.network.run import network_lengths, run
+from corrq_cli.simulate.network.run import measured_at
 from corrq_cli.simulate.network.tallies import END_TO_END, Place
 from corrq_cli.solvers.independence import independent
 
@@ -187,8 +187,8 @@ class NetworkModel(Model):
         for names in dict.fromkeys(", ".join(row.network.flows_in_step()) for row in rows):
             if names:
                 faults.warnings.append(
-                    f'the periodic sources of {names} have no phase, so they all start in step; phase = "random" '
-                    "averages over their phases, and phase = 0 keeps them in step"
+                    f"the sources of {names} keep to a period and have no phase, so they all start in step; "
+                    'phase = "random" averages over their phases, and phase = 0 keeps them in step'
                 )
         reasons = [_overload(row) for row in rows]
         faults.add(np.array([bool(reason) for reason in reasons]), Status.UNSTABLE, lambda k: str(reasons[k]))
@@ -212,10 +212,9 @@ class NetworkModel(Model):
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         row = self._row(point)
-        warmup, length = network_lengths(row.network, query)
         bins = tuple(_edges(flow.size, point[BY_SIZE]) for flow in row.network.flows) if BY_SIZE in point else None
-        found = run(row.network, query, bins)[row.place]
-        if found.is_unstable:
+        found = measured_at(row.network, query, row.place, bins)
+        if found.unstable_flow is not None:
             raise RowError(starved(row.network.flows[row.place.flow], "a node on its route"), Status.UNSTABLE)
         facts = {
             MEAN_SIZE: found.mean_size,
@@ -226,8 +225,8 @@ class NetworkModel(Model):
             REMAINING: found.counts.remaining,
         }
         # A bin may hold no size of its flow, and a flow may lose every message.
-        may_be_empty = BY_SIZE in point or found.values[LOSS].value == 1
-        return Estimates(found.values, length, warmup, found.warnings, facts, may_be_empty, found.doubts)
+        may_be_empty = BY_SIZE in point or found.estimates.values[LOSS].value == 1
+        return found.estimates._replace(facts=facts, may_be_empty=may_be_empty)
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates:
         return self.simulate(point, query)

@@ -292,6 +292,9 @@ class Queue(Lossy):
         from corrq_cli.simulate.streams import generator
         from corrq_cli.simulate.system import system_queue
 
+        # A row that is fed back names the method that it took, and must meet the same packets.
+        has_a_route = not isinstance(route(system_of(point)), str)
+        point = point.as_if_given(METHOD, Method.SIMULATE if has_a_route and not _solved(point) else Method.AUTO)
         rng = generator(query.seed, f"{point.stream} beside the traffic")
         recursion = system_queue(_source(point, query.seed), query.of, system_of(point), rng)
         return measure(recursion._replace(has_service_level=self.has_service_level(point)), query)

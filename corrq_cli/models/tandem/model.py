@@ -222,20 +222,17 @@ class Tandem(Model):
 
     def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
         from corrq_cli.simulate.network.given_size import run_given_size
-        from corrq_cli.simulate.network.run import network_lengths, run
+        from corrq_cli.simulate.network.run import measured_at
         from corrq_cli.simulate.network.tallies import END_TO_END, Place
 
-        line = _line(point)
-        warmup, length = network_lengths(line.network, query)
+        line, hop = _line(point), END_TO_END if point[NODE] == ALL else _nodes(point).start
         if (given := _given(point)) is None:
-            results = run(line.network, query)
+            found = measured_at(line.network, query, Place(0, hop)).estimates
         elif line.discipline is first_come:
-            results = run_given_size(line.network, query, given)
+            found = run_given_size(line.network, query, given)[hop]
         else:
             raise RowError(f"{GIVEN_SIZE} needs FIFO; for shortest first, corrq network splits its results by size")
-        found = results[Place(0, END_TO_END if point[NODE] == ALL else _nodes(point).start)]
-        values = {column: value for column, value in found.values.items() if column != LOSS}
-        return Estimates(values, length, warmup, found.warnings, doubts=found.doubts)
+        return found._replace(values={column: value for column, value in found.values.items() if column != LOSS})
 
     def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
         if _route(point) is Method.SIMULATE:
@@ -247,6 +244,6 @@ class Tandem(Model):
                 f"{METHOD.set_to(point[METHOD])} has distributions at nodes 1 and 2 alone; auto simulates the rest"
             )
             return None
-        found = self.simulate(point, query)
+        found = self.simulate(point, query._replace(needs_means=False))
         points = {column: value for column, value in found.values.items() if column not in (MEAN_WAIT, MEAN_DELAY)}
         return found._replace(values=points, facts={METHOD.column: MIXED_METHOD})

@@ -12,7 +12,7 @@ from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.mixed import parts_of
 from corrq_cli.core.network import Flow
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.network.copies import Copies, Epochs
+from corrq_cli.simulate.network.copies import Copies, Redrawing, rests_of
 from corrq_cli.simulate.network.engine import NONE
 from corrq_cli.simulate.system import markov_traffic
 
@@ -80,6 +80,23 @@ def _cut_at_random(rng: np.random.Generator, bursts: Array, packet: Distribution
     return owners, before, sizes
 
 
+def cut_into_packets(rng: np.random.Generator, flow: Flow, bursts: Array, is_whole: bool) -> tuple[Array, Array, Array]:
+    """Each packet's burst, its time from the start of that, and its size. The times are whole ticks if `is_whole`."""
+    assert flow.bursts
+    if not flow.bursts.is_cut:
+        return np.arange(len(bursts)), np.zeros(len(bursts)), bursts
+    if flow.size.variance == 0:
+        owners, before, sizes = _cut_evenly(bursts, flow.size.mean)
+    else:
+        owners, before, sizes = _cut_at_random(rng, bursts, flow.size)
+    sent = before + sizes
+    # A pause ends with the burst's first bit, and any other start is the arrival of its first packet.
+    if not flow.bursts.has_pauses:
+        sent -= np.bincount(owners, sizes * (before == 0), len(bursts))[owners]
+    offsets = sent / flow.bursts.peak
+    return owners, np.rint(offsets) if is_whole else offsets, sizes
+
+
 class _Bursts(Bursty):
     """Sources that cut bursts into packets, as in `core.bursts`."""
 
@@ -90,27 +107,18 @@ class _Bursts(Bursty):
 
     def _packets(self, starts: Array, bursts: Array) -> Packets:
         """The packets of the bursts with these starts and sizes."""
-        packet = self._flow.size
-        if packet.variance == 0:
-            owners, before, sizes = _cut_evenly(bursts, packet.mean)
-        else:
-            owners, before, sizes = _cut_at_random(self._rng, bursts, packet)
-        sent = before + sizes
-        # A pause ends with the burst's first bit, and any other start is the arrival of its first packet.
-        if not self._bursts.has_pauses:
-            sent -= np.bincount(owners, sizes * (before == 0), len(bursts))[owners]
-        offsets = sent / self._bursts.peak
-        return starts[owners] + (np.rint(offsets) if self._is_whole else offsets), sizes
+        owners, offsets, sizes = cut_into_packets(self._rng, self._flow, bursts, self._is_whole)
+        return starts[owners] + offsets, sizes
 
 
 class TimedBursts(_Bursts):
     """Bursts that start at the times which the flow's gaps and phases give."""
 
     def __init__(
-        self, flow: Flow, bursts: Bursts, is_whole: bool, epochs: Epochs | None, rng: np.random.Generator
+        self, flow: Flow, bursts: Bursts, is_whole: bool, redrawing: Redrawing | None, rng: np.random.Generator
     ) -> None:
         super().__init__(flow, bursts, is_whole, rng)
-        self._starts = Copies(flow._replace(bursts=None), 0.0, epochs, rng)
+        self._starts = Copies(flow._replace(bursts=None), 0.0, redrawing, rng)
 
     def _draw(self, count: int) -> list[Packets]:
         """Draw the bursts that bring about so many packets."""
@@ -125,11 +133,22 @@ class TimedBursts(_Bursts):
 
 
 class PausedBursts(_Bursts):
-    """ON-OFF sources, whose gaps are the pauses between their bursts. Each begins with a pause."""
+    """ON-OFF sources, whose gaps are the pauses between their bursts."""
 
     def __init__(self, flow: Flow, bursts: Bursts, rng: np.random.Generator) -> None:
         super().__init__(flow, bursts, False, rng)
         self._next = flow.gaps.sample(rng, flow.sources)
+        if flow.sources > 1:
+            self._begin_within_bursts()
+
+    def _begin_within_bursts(self) -> None:
+        """Start as many sources in the middle of a burst as are there in the steady state, lest they keep in step."""
+        flow, bursts = self._flow, self._bursts
+        sending = np.flatnonzero(self._rng.random(flow.sources) < bursts.duration / flow.cycle)
+        starts = self._rng.random(len(sending)) * min(flow.size.mean, bursts.size.mean) / bursts.peak
+        rests = rests_of(bursts.size, self._rng, (len(sending),))
+        self._held = self._packets(starts, rests)
+        self._next[sending] += starts + rests / bursts.peak
 
     def _draw(self, count: int) -> list[Packets]:
         """Draw the bursts that start within the time in which so many packets come."""

@@ -6,22 +6,24 @@ whole numbers are exact, however long the run.
 """
 
 import math
-from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
 
+from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete, constant
-from corrq_cli.core.network import RANDOM, Flow, Network
+from corrq_cli.core.network import Flow, Network
 from corrq_cli.core.overload import Hop
-from corrq_cli.numerics.special import EPSILON, Array
+from corrq_cli.numerics.rationals import as_typed, common_divisor
+from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.idle_times import SPARSE_LOAD
 from corrq_cli.simulate.streams import BLOCK
 
 FINEST_TICK = 2.0**-44
 """Relative to a window of messages. Times of up to 512 windows are then still exact in a double."""
-LONGEST_PERIOD = 10**100
-"""In ticks. The common period of many flows can pass the range of a double."""
+SHORTENED_LOAD = 0.01
+"""About the least that a sparse network has, once its idle times are cut."""
 TIE_WIDTH = 2.0**-46
 """Relative to a window: 64 roundings, and under a tick."""
 
@@ -31,29 +33,16 @@ def tie_width(horizon: float) -> float:
     return horizon * TIE_WIDTH
 
 
-def _as_typed(value: float) -> Fraction:
-    """The short decimal, or else the simple fraction, that a double stands for."""
-    exact = Fraction(value)
-    candidates = (Fraction(f"{value:.12g}"), *(exact.limit_denominator(10**digits) for digits in (3, 6, 9, 12)))
-    return next((candidate for candidate in candidates if abs(candidate - exact) <= 4 * EPSILON * exact), exact)
-
-
-def _divisor(values: Iterable[Fraction], finest: float) -> Fraction | None:
-    """The greatest common divisor; None if it is below `finest`."""
-    found = Fraction(0)
-    for value in values:
-        found = Fraction(math.gcd(found.numerator, value.numerator), math.lcm(found.denominator, value.denominator))
-        if 0 < found < finest:
-            return None
-    return found
-
-
 class Clock:
     """A network's tick, and the network in that unit of time."""
 
-    def __init__(self, network: Network) -> None:
-        self._rate = sum(flow.rate for flow in network.flows)
-        self._finest = BLOCK / self._rate * FINEST_TICK
+    def __init__(self, network: Network, times_services: bool = True) -> None:
+        """Without `times_services` it is a clock for the gaps alone."""
+        work = sum(flow.offered * network.pace(flow.route) for flow in network.flows)
+        self.is_sparse = times_services and work < SPARSE_LOAD
+        """Whether the network is run without its long idle times."""
+        window = BLOCK / sum(flow.rate for flow in network.flows) * (work / SHORTENED_LOAD if self.is_sparse else 1)
+        self._finest = window * FINEST_TICK
         self._tick = Fraction(0)
         self._taken: dict[tuple[Distribution, float], bool] = {}
         # The gaps come first, since their drift never ends. A service time's ends with its busy period.
@@ -61,11 +50,13 @@ class Clock:
         phases = [flow.phase if isinstance(flow.phase, float) else None for flow in network.flows]
         whole_phases = [bool(phase and self._take(constant(phase), 1.0)) for phase in phases]
         self.whole_services = {
-            (f, hop): self._take_sizes(flow, network.nodes[node].speed)
+            (f, hop): times_services and self._take_sizes(flow, network.nodes[node].speed)
             for f, flow in enumerate(network.flows)
             for hop, node in enumerate(flow.route)
         }
-        self.whole_bursts = [bool(flow.bursts and self._take_sizes(flow, flow.bursts.peak)) for flow in network.flows]
+        self.whole_bursts = [
+            bool(times_services and flow.bursts and self._take_sizes(flow, flow.bursts.peak)) for flow in network.flows
+        ]
         """For each flow, whether the times between the packets of a burst are whole."""
         self.tick = float(self._tick) or 1.0
         """In the network's own time."""
@@ -90,8 +81,8 @@ class Clock:
         if (distribution, speed) not in self._taken:
             tick = None
             if isinstance(distribution, Discrete):
-                times = (_as_typed(value) / _as_typed(speed) for value in distribution.values)
-                tick = _divisor((self._tick, *times), self._finest)
+                times = (as_typed(value) / as_typed(speed) for value in distribution.values)
+                tick = common_divisor((self._tick, *times), self._finest)
             self._tick = self._tick if tick is None else tick
             self._taken[distribution, speed] = tick is not None
         return self._taken[distribution, speed]
@@ -103,7 +94,7 @@ class Clock:
     def _in_ticks(self, gaps: Distribution, whole: bool) -> Distribution:
         """The distribution of a time in ticks, with its values exact if they are `whole`."""
         if whole and isinstance(gaps, Discrete):
-            return Discrete(tuple(float(_as_typed(value) / self._tick) for value in gaps.values), gaps.probabilities)
+            return Discrete(tuple(float(as_typed(value) / self._tick) for value in gaps.values), gaps.probabilities)
         return gaps.scaled(1 / self.tick)
 
     def services(self, hop: Hop, sizes: Array) -> Array:
@@ -111,20 +102,24 @@ class Clock:
         times = sizes / self.network.nodes[self.network.flows[hop[0]].route[hop[1]]].speed
         return np.rint(times, out=times) if self.whole_services[hop] else times
 
+    def spacing(self, f: int) -> float:
+        """The time between the messages of a flow's train: the mean service time at its first node."""
+        flow = self.network.flows[f]
+        if flow.size.variance == 0:
+            return float(self.services((f, 0), np.array([flow.size.mean]))[0])
+        return flow.size.mean / self.network.nodes[flow.route[0]].speed
+
+    def rounded_up(self, times: Array) -> Array:
+        """Times in ticks as whole ones, if any times are whole."""
+        return np.asarray(np.ceil(times * (1 - INPUT_ROUNDING))) if self._tick else times
+
+    def in_ticks(self, time: float) -> float:
+        """One of the network's own times, rounded up."""
+        return float(self.rounded_up(np.array(time / self.tick)))
+
     def restart_at(self, time: float) -> float:
         """The time, or one just before it, that can be subtracted from whole times without rounding."""
         if not any(self._whole_gaps):
             return time
         grain = 2.0 ** math.floor(math.log2(self._finest / self.tick))
         return math.floor(time / grain) * grain
-
-    @property
-    def repeats_after(self) -> float:
-        """The messages after which the arrivals repeat themselves; infinity if anything is random."""
-        flows = self.network.flows
-        if not all(self._whole_gaps) or not all(
-            f.is_periodic and f.has_fixed_sizes and f.phase != RANDOM for f in flows
-        ):
-            return math.inf
-        period = math.lcm(*(int(flow.gaps.mean) for flow in flows))
-        return round(period * self._rate * self.tick) if period < LONGEST_PERIOD else math.inf

@@ -8,6 +8,7 @@ A message is its index in the arrays that describe messages. Its `state` says wh
     GONE     it has left the network, or was lost
 
 Its `hop` is an index into the hops of all flows. Of two things at the same time, the lower serial number is the older.
+The messages that are in the network come first, in the order of those numbers.
 """
 
 import math
@@ -15,7 +16,7 @@ from heapq import heapify, heappop, heappush, heapreplace
 
 from corrq_cli.core.loops import loop
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.round_robin import fresh_round, next_turn
+from corrq_cli.simulate.round_robin import NOBODY, join, take_turn
 
 COMING, WAITING, LEAVING, GONE = range(4)
 
@@ -26,12 +27,9 @@ COMING, WAITING, LEAVING, GONE = range(4)
     "hops",
     "serials",
     "waited",
-    "turns",
     "credits",
-    "last_turns",
-    "current_turns",
+    "tickets",
     "free_times",
-    "earliest",
     "choice_times",
     "choice_serials",
     "served",
@@ -48,7 +46,6 @@ def run_events(
     serials: Array,
     waited: Array,
     sizes: Array,
-    turns: Array,
     first_ranks: Array,
     # The rank of a message at a hop is ranks[first_ranks[message] + hop].
     ranks: Array,
@@ -58,23 +55,17 @@ def run_events(
     is_whole: Array,
     own_messages: Array,
     own_bytes: Array,
-    # The hop's place in the `Rounds` of all the nodes, which follow one another.
-    places: Array,
     served: Array,
     # Each hop has its own part of the log, and this is where that goes on.
     log_ends: Array,
     quanta: Array,
-    levels: Array,
     credits: Array,
-    last_turns: Array,
-    current_turns: Array,
+    tickets: Array,
     # For each node. Its servers are those of `free_times` from its `first_servers` to the next node's.
     speeds: Array,
     is_ranked: Array,
     most_messages: Array,
     most_bytes: Array,
-    # The last turn that was given before the node's busy period.
-    earliest: Array,
     choice_times: Array,
     choice_serials: Array,
     first_servers: Array,
@@ -98,13 +89,12 @@ def run_events(
     departures = [[(0.0, 0.0, 0)][:0] for _ in every_node]
     # The top of each heap of servers is kept in `free_times` too, which is all that a lone server needs.
     free = [[free_times[k] for k in range(first_servers[node], first_servers[node + 1])] for node in every_node]
-    held = [0.0 for _ in every_node]
+    held, queued = [0.0 for _ in every_node], [0 for _ in every_node]
     is_limited = [min(most_messages[node], most_bytes[node]) < math.inf for node in every_node]
     own_present, own_held = [0 for _ in nodes], [0.0 for _ in nodes]
     for hop, node in enumerate(nodes):
         is_limited[node] |= min(own_messages[hop], own_bytes[hop]) < math.inf
-    # A round has a turn for every hop.
-    latest = max(last_turns)
+    lasts, behind = [NOBODY] * len(nodes), [NOBODY] * (count if max(quanta) > 0 else 0)
 
     coming = 0
     while coming < count and states[coming] != COMING:
@@ -112,7 +102,9 @@ def run_events(
         held[nodes[hop]] += sizes[coming]
         own_present[hop], own_held[hop] = own_present[hop] + 1, own_held[hop] + sizes[coming]
         if states[coming] == WAITING:
-            heappush(waiting[nodes[hop]], (ranks[first_ranks[coming] + hop], turns[coming], serials[coming], coming))
+            queued[nodes[hop]] += 1
+            if quanta[hop] == 0 or join(coming, hop, lasts, behind, quanta, credits, tickets):
+                heappush(waiting[nodes[hop]], (ranks[first_ranks[coming] + hop], tickets[hop], serials[coming], coming))
         else:
             events.append((times[coming], hop, serials[coming], coming))
             if is_limited[nodes[hop]]:
@@ -144,10 +136,16 @@ def run_events(
         serial += 1
 
         if hop < 0:
-            node = ~hop
-            message = heappop(waiting[node])[3]
-            time, hop = times[message], hops[message]
-            current_turns[levels[places[hop]]] = turns[message]
+            node, is_chosen = ~hop, False
+            while not is_chosen:
+                message = heappop(waiting[node])[3]
+                time, hop, first = times[message], hops[message], NOBODY
+                if quanta[hop] > 0:
+                    first = take_turn(message, hop, sizes[message], lasts, behind, quanta, credits, tickets)
+                if first != NOBODY:
+                    heappush(waiting[node], (ranks[first_ranks[first] + hop], tickets[hop], serials[first], first))
+                is_chosen = first != message
+            queued[node] -= 1
             choice_times[node] = math.inf
         else:
             node = nodes[hop]
@@ -158,7 +156,7 @@ def run_events(
                     _, size, gone = heappop(leaving)
                     held[node] -= size
                     own_present[gone], own_held[gone] = own_present[gone] - 1, own_held[gone] - size
-                present = len(leaving) + len(waiting[node])
+                present = len(leaving) + queued[node]
                 if present == 0:
                     held[node] = 0.0
                 if (
@@ -176,18 +174,9 @@ def run_events(
                 own_present[hop], own_held[hop] = own_present[hop] + 1, own_held[hop] + sizes[message]
             if is_ranked[node]:
                 states[message], times[message], serials[message] = WAITING, time, serial
-                if len(waiting[node]) == 0 and time > free_times[first_servers[node]] - tie:
-                    earliest[node] = latest
-                place, turns[message] = places[hop], 0
-                if quanta[place] > 0:
-                    if current_turns[levels[place]] <= earliest[node]:
-                        current_turns[levels[place]] = fresh_round(earliest[node], len(nodes))
-                    current, turn, size = current_turns[levels[place]], last_turns[place], sizes[message]
-                    turn, credits[place] = next_turn(
-                        place, len(nodes), current, turn, credits[place], quanta[place], size
-                    )
-                    turns[message], last_turns[place], latest = turn, turn, max(latest, turn)
-                heappush(waiting[node], (ranks[first_ranks[message] + hop], turns[message], serial, message))
+                queued[node] += 1
+                if quanta[hop] == 0 or join(message, hop, lasts, behind, quanta, credits, tickets):
+                    heappush(waiting[node], (ranks[first_ranks[message] + hop], tickets[hop], serial, message))
                 if choice_times[node] == math.inf:
                     # The node chooses just after all that ties with this moment.
                     choice_times[node] = max(free_times[first_servers[node]], time) + 2 * tie

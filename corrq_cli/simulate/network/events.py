@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.accuracy import SUM_ROUNDING
-from corrq_cli.core.network import Network
 from corrq_cli.core.overload import Hop
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.classes import Limits
 from corrq_cli.simulate.network.clock import Clock, tie_width
 from corrq_cli.simulate.network.engine import NONE, Passage, Window, hops_of
 from corrq_cli.simulate.network.event_loop import COMING, GONE, WAITING, run_events
-from corrq_cli.simulate.network.flow_classes import rounds_at
-from corrq_cli.simulate.round_robin import NO_TURN, Rounds
+from corrq_cli.simulate.network.flow_classes import quanta_at
+from corrq_cli.simulate.round_robin import Rounds
 
 
 class _Messages(NamedTuple):
@@ -29,7 +28,6 @@ class _Messages(NamedTuple):
     serials: Array
     waited: Array
     sizes: Array
-    turns: Array
 
     def take(self, chosen: Array) -> "_Messages":
         """The messages with these indices."""
@@ -56,16 +54,6 @@ def _wholes(count: int) -> Array:
     return np.zeros(count, dtype=np.int64)
 
 
-def _all_rounds(network: Network) -> Rounds:
-    """The rounds of all the nodes, one after the other."""
-    quanta, levels = list[float](), list[int]()
-    for node in range(len(network.nodes)):
-        own = rounds_at(network, node)
-        levels += (own.levels + len(quanta)).tolist()
-        quanta += own.quanta.tolist()
-    return Rounds.of(quanta, levels)
-
-
 class Events:
     """The engine that takes one event at a time."""
 
@@ -77,26 +65,26 @@ class Events:
         self._hops_left = np.array([len(network.flows[f].route) - hop for f, hop in self._hops])
         node_of_hop = np.array([network.flows[f].route[hop] for f, hop in self._hops])
         own = Limits.of((network.flows[f].buffer, network.flows[f].buffer_bytes) for f, _ in self._hops)
-        self._own_messages, self._rounds = own.messages, _all_rounds(network)
+        quanta = [quanta_at(network, node) for node in range(len(nodes))]
+        self._own_messages = own.messages
+        self._rounds = Rounds.of([quanta[network.flows[f].route[hop]][f] for f, hop in self._hops])
         self._by_hop = (
             node_of_hop,
             self._hops_left == 1,
             np.array([clock.whole_services[hop] for hop in self._hops]),
             self._own_messages,
             own.bytes * (1 + SUM_ROUNDING),
-            np.argsort(np.argsort(node_of_hop, kind="stable")),
         )
         self._by_node = (
             np.array([node.speed for node in nodes], dtype=float),
             np.array([not node.keeps_order for node in nodes]),
             np.array([node.buffer or math.inf for node in nodes], dtype=float),
             np.array([node.buffer_bytes or math.inf for node in nodes], dtype=float),
-            np.full(len(nodes), NO_TURN),
         )
         self._choice_times, self._choice_serials = np.full(len(nodes), math.inf), _wholes(len(nodes))
         self._first_servers = np.cumsum([0, *(node.servers for node in nodes)])
         self._free_times = np.full(self._first_servers[-1], -math.inf)
-        self._present = _Messages(np.zeros(0), _wholes(0), _wholes(0), _wholes(0), NONE, NONE, _wholes(0))
+        self._present = _Messages(np.zeros(0), _wholes(0), _wholes(0), _wholes(0), NONE, NONE)
         self._serial = 0
         self._settled = _wholes(len(self._hops))
         """The messages that have begun their service at each hop, or were lost there."""
@@ -127,8 +115,7 @@ class Events:
         hops = np.repeat(self._first_hops, [len(own) for own, _ in window.entering])
         states, waited = np.full(len(times), COMING), np.concatenate(window.first_waits())
         order = np.argsort(times, kind="stable") if len(window.entering) > 1 else slice(None)
-        serials, turns = _wholes(len(times)), _wholes(len(times))
-        return _Messages(times[order], states, hops[order], serials, waited[order], sizes[order], turns)
+        return _Messages(times[order], states, hops[order], _wholes(len(times)), waited[order], sizes[order])
 
     def _ranks(self, messages: _Messages) -> tuple[Array, Array]:
         """Each message's rank at each hop that it has left, and where in those its hop 0 would be."""
@@ -172,7 +159,8 @@ class Events:
             horizon - tie,
             tie,
         )
-        self._present = messages.take(np.flatnonzero(messages.states != GONE))
+        present = np.flatnonzero(messages.states != GONE)
+        self._present = messages.take(present[np.argsort(messages.serials[present])])
         for times in (self._present.times, self._free_times, self._choice_times):
             times -= horizon
         self._settled += ends - starts

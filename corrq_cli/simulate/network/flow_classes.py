@@ -18,20 +18,17 @@ def has_classes(network: Network, node: int) -> bool:
     )
 
 
-def rounds_at(network: Network, node: int) -> Rounds:
-    """The rounds of the flows through a node, which are numbered in the order of the network's flows."""
-    levels = network.levels(node)
-    places = {f: place for place, f in enumerate(sorted(f for level in levels for f in level.flows))}
-    quanta, firsts = [0.0] * len(places), [0] * len(places)
-    for flows, weights in levels:
+def quanta_at(network: Network, node: int) -> dict[int, float]:
+    """The quantum of each flow through a node, in the order of the network's flows; 0 if it has no weight."""
+    quanta: dict[int, float] = {}
+    for flows, weights in network.levels(node):
         own = quanta_of(weights, [network.flows[f].size for f in flows]) if weights else [0.0] * len(flows)
-        for f, quantum in zip(flows, own, strict=True):
-            quanta[places[f]], firsts[places[f]] = quantum, places[flows[0]]
-    return Rounds.of(quanta, firsts)
+        quanta.update(zip(flows, own, strict=True))
+    return dict(sorted(quanta.items()))
 
 
 def servers_at(network: Network, node: int) -> ClassServers:
     """The servers of a node, with a class for each of its flows."""
     owners: list[Flow | Node] = [*(flow for flow in network.flows if node in flow.route), network.nodes[node]]
     limits = Limits.of((owner.buffer, owner.buffer_bytes) for owner in owners)
-    return ClassServers(network.nodes[node].servers, limits, rounds_at(network, node))
+    return ClassServers(network.nodes[node].servers, limits, Rounds.of(list(quanta_at(network, node).values())))

@@ -1,38 +1,38 @@
 """Running a network and summing it up by flow, node and size."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from corrq_cli.core.errors import RowError, Status
+from corrq_cli.core.errors import RowError
 from corrq_cli.core.estimates import Query
 from corrq_cli.core.network import Network
 from corrq_cli.core.overload import Hop
+from corrq_cli.core.wording import quoted
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import task
-from corrq_cli.simulate import demands
-from corrq_cli.simulate.batches import longer
-from corrq_cli.simulate.network.backlogs import MOST_QUEUED, Backlogs
+from corrq_cli.simulate.batches import OVERWORKED, Mean, longer
+from corrq_cli.simulate.lengths import is_enough, stages_for, vouched_for
+from corrq_cli.simulate.network.backlogs import Backlogs
 from corrq_cli.simulate.network.clock import Clock
-from corrq_cli.simulate.network.copies import Epochs
-from corrq_cli.simulate.network.engine import Engine, Passage, hops_of
+from corrq_cli.simulate.network.engine import Engine, Passage, Window, hops_of
 from corrq_cli.simulate.network.events import Events
 from corrq_cli.simulate.network.feed_forward import FeedForward, node_order
+from corrq_cli.simulate.network.plan import Plan
 from corrq_cli.simulate.network.sources import Sources
+from corrq_cli.simulate.network.sparse import SparseSources
 from corrq_cli.simulate.network.tallies import END_TO_END, EVERY_FLOW, Counts, Measured, Place, Tally
-from corrq_cli.simulate.streams import BATCHES, BLOCK, WARMUP, blocks, generator, lengths_of
+from corrq_cli.simulate.streams import BLOCK, WARMUP, block_lengths, generator, slice_lengths
 
-LONGEST_EPOCH, ENOUGH_DRAWS = 20_000_000, 200
+ENOUGH_DRAWS = 200
+"""Of the phases, for the intervals to average over them."""
+SMALL_BIN = 0.01
+"""A bin of sizes that has under this share of the fullest one's messages does not lengthen a run."""
 Bins = tuple[tuple[float, ...], ...] | None
 """For each flow, the edges of its size bins."""
-
-
-@lru_cache(maxsize=2)
-def network_lengths(network: Network, query: Query) -> tuple[int, int]:
-    """The messages of the warm-up, and those that are measured."""
-    return lengths_of(query, demands.of_network(network).memory)
 
 
 def _in_bin(sizes: Array, low: float, high: float) -> Array:
@@ -41,18 +41,22 @@ def _in_bin(sizes: Array, low: float, high: float) -> Array:
 
 
 class _Run:
-    """One simulation of a network, with a tally for each flow, hop and size bin."""
+    """One simulation of a network, with a tally for each flow, hop and size bin. It goes on a stage at a time."""
 
     def __init__(self, network: Network, query: Query, bins: Bins, is_link: bool) -> None:
-        self._network, self._query, self._binned = network, query, bins is not None
-        self._clock, order = Clock(network), node_order(network)
-        self._loops = order is None
-        self._engine: Engine = Events(self._clock) if order is None else FeedForward(self._clock, order)
-        self._lengths = network_lengths(network, query)
-        window = min(max(self._lengths), BLOCK)
-        self._backlogs = Backlogs(network, self._engine, window, demands.of_network(network).memory)
+        self._network, self._binned = network, bins is not None
+        self.plan = plan = Plan(network, query, may_be_brief=is_link)
+        clock, order, rng = Clock(network), node_order(network), generator(query.seed, network.stream)
+        self._sources = (
+            SparseSources(network, clock, rng, plan.epochs) if clock.is_sparse else Sources(clock, rng, plan.epochs)
+        )
+        self._engine: Engine = Events(clock) if order is None else FeedForward(clock, order)
+        window, every_hop = min(max(plan.length, plan.warmup), BLOCK), hops_of(network)
+        self._backlogs = Backlogs(network, self._engine, window, plan.demands_of(every_hop), has_loops=order is None)
         self._ranges = [list(pairwise(edges)) for edges in bins or [(0.0, math.inf)] * len(network.flows)]
-        self._lost: dict[Hop, int] = dict.fromkeys(hops_of(network), 0)
+        self._lost: dict[Hop, int] = dict.fromkeys(every_hop, 0)
+        self._admitted = {node: Mean() for node in self._backlogs.overloaded}
+        """The share of the offered work that each such node took in."""
         places = [
             Place(f, hop, size_bin)
             for f, flow in enumerate(network.flows)
@@ -62,14 +66,15 @@ class _Run:
         places += [Place(EVERY_FLOW, END_TO_END)] * (is_link and len(network.flows) > 1)
         self._tallies: dict[Place, Tally] = {}
         for place in places:
-            is_one_hop = place.hop == END_TO_END and len(self._hops(place)) == 1
+            is_one_hop = place.hop == END_TO_END and len(self.hops(place)) == 1
             self._tallies[place] = (
                 self._tallies[place._replace(hop=0)]
                 if is_one_hop
-                else Tally(query, len(places), self._pace(place), self._clock.tick, keeps_longest=is_link)
+                else Tally(query, len(places), network.pace(self._nodes(place)), clock.tick, keeps_longest=is_link)
             )
+        self._stages: list[dict[Place, Measured] | RowError] = []
 
-    def _hops(self, place: Place) -> list[Hop]:
+    def hops(self, place: Place) -> list[Hop]:
         """The hops that a place covers: one, a whole route, or those of all the flows."""
         if place.flow == EVERY_FLOW:
             return hops_of(self._network)
@@ -78,11 +83,7 @@ class _Run:
 
     def _nodes(self, place: Place) -> list[int]:
         """The nodes that a place covers."""
-        return list(dict.fromkeys(self._network.flows[f].route[hop] for f, hop in self._hops(place)))
-
-    def _pace(self, place: Place) -> float:
-        """The service time of a unit of size, over the nodes that a place covers."""
-        return sum(1 / self._network.nodes[node].speed for node in self._nodes(place))
+        return list(dict.fromkeys(self._network.flows[f].route[hop] for f, hop in self.hops(place)))
 
     def _add(self, slice_number: int, f: int, hop: int, passage: Passage) -> None:
         """Tally what became of one hop's messages."""
@@ -98,73 +99,119 @@ class _Run:
                 lost = int(np.count_nonzero(_in_bin(passage.lost_sizes, low, high)))
                 for tally in filter(None, (here, wider)):
                     tally.lose(slice_number, lost)
+        if admitted := self._admitted.get(self._network.flows[f].route[hop]):
+            served = float(passage.sizes.sum())
+            admitted.add(slice_number, served, served + float(passage.lost_sizes.sum()))
 
-    def _check_draws(self, epochs: Epochs | None, length: int) -> tuple[str, ...]:
-        """The warnings on the draws of random phases. Intervals average over those only if each batch has several."""
-        if epochs is None:
+    def _slices(self, stage: int) -> Iterator[tuple[int, Iterable[Window]]]:
+        """The windows of each slice of a stage. The first stage begins with the warm-up."""
+        plan, sources = self.plan, self._sources
+
+        def counted(length: int) -> Iterator[Window]:
+            return (window for count in block_lengths(length) for window in sources.of_messages(count))
+
+        if stage == 0:
+            yield WARMUP, counted(plan.warmup)
+        if stage == 0 and plan.cycles:
+            yield WARMUP, sources.of_cycles(0, plan.cycle, BLOCK)
+        for number, length in slice_lengths(plan.cycles or plan.length, stage):
+            yield number, sources.of_cycles(length, plan.cycle, BLOCK) if plan.cycles else counted(length)
+
+    def _run_stage(self, stage: int) -> None:
+        """Run the warm-up and the first batches, or double the run."""
+        kept: list[Tally | Mean] = [*dict.fromkeys(self._tallies.values()), *self._admitted.values()]
+        for own in kept if stage else ():
+            own.make_space()
+        total = self.plan.length << (stage - 1) if stage else self.plan.warmup + self.plan.length
+        with task("simulating", total, is_loop=True) as current:
+            for slice_number, windows in self._slices(stage):
+                for window in windows:
+                    for (f, hop), passage in self._engine.advance(window).items():
+                        self._lost[f, hop] += len(passage.lost_sizes)
+                        if slice_number != WARMUP:
+                            self._add(slice_number, f, hop, passage.measured() if self.plan.epochs else passage)
+                    self._backlogs.watch(is_measured=slice_number != WARMUP)
+                    current.done = min(current.done + sum(len(times) for times, _ in window.entering), total)
+        self._backlogs.judge(self.plan.length << stage, self.plan.warmup)
+
+    def _flaw(self, place: Place) -> str:
+        """Why the run shows that a place's values are not the steady state's, if it does."""
+        loads = self._network.loads()
+        if any(node in self._admitted and self._admitted[node].exceeds(1 / loads[node]) for node in self._nodes(place)):
+            return OVERWORKED
+        for f, hop in self.hops(place):
+            if any((f, before) in self._backlogs.drifting for before in range(hop + 1)):
+                name = quoted(self._network.flows[f].name)
+                return f"the queue of flow {name} never settled, so it may be just overloaded"
+        return ""
+
+    def _few_draws(self, length: int) -> tuple[str, ...]:
+        """The warning on the draws of the phases. Intervals average over those only if each batch has several."""
+        needed = self.plan.cycle * self.plan.rate * ENOUGH_DRAWS if self.plan.epochs else 0
+        if length >= round(needed):
             return ()
-        each = epochs.length * sum(flow.rate for flow in self._clock.network.flows)
-        if each > LONGEST_EPOCH:
-            raise RowError(f"one draw of the phases takes {each:.3g} messages, and the limit is {LONGEST_EPOCH:,}")
-        advice = longer(each * ENOUGH_DRAWS)
-        if length < each * BATCHES:
-            raise RowError(f"the run has fewer than {BATCHES} draws of the phases; {advice}", Status.INEXACT)
-        return (f"the run has few draws of the phases, so its intervals may be too narrow; {advice}",) * (
-            length < each * ENOUGH_DRAWS
-        )
+        return (f"the run has few draws of the phases, so its intervals may be too narrow; {longer(needed)}",)
 
-    def _advance(self, sources: Sources, slice_number: int, count: int) -> None:
-        """Run the next `count` messages."""
-        if (window := sources.take(count)) is None:
-            return
-        for (f, hop), passage in self._engine.advance(window).items():
-            self._lost[f, hop] += len(passage.lost_sizes)
-            if slice_number != WARMUP:
-                self._add(slice_number, f, hop, passage.measured() if sources.epochs else passage)
-        self._backlogs.check()
-
-    def run(self) -> dict[Place, Measured]:
-        """Run the warm-up and the batches, and return what was measured at each place."""
-        network, (warmup, length) = self._network, self._lengths
-        sources = Sources(self._clock, generator(self._query.seed, network.stream))
-        warnings = self._check_draws(sources.epochs, length)
-        with task("simulating", warmup + length, is_loop=True) as current:
-            for slice_number, count in blocks(warmup, length):
-                self._advance(sources, slice_number, count)
-                current.done += count
-        loads = network.loads()
-        if self._loops or network.thinned() or max(loads) >= 1:
-            # Only the run can show overload here. A stable queue stays within some deviations of a random walk; where
-            # every offered load is below 1, the evidence must be far stronger.
-            limit = 100 + (5 * math.sqrt(length + warmup) if max(loads) >= 1 else length / 20)
-            self._backlogs.check(limit, limit if self._loops or network.thinned() else MOST_QUEUED)
-        results = self._measured(length, max(loads) <= 1 and self._clock.repeats_after <= length / BATCHES)
-        return {place: found._replace(warnings=warnings + found.warnings) for place, found in results.items()}
-
-    def _measured(self, length: int, saw_everything: bool) -> dict[Place, Measured]:
+    def _measured(self, length: int) -> dict[Place, Measured]:
         """The results of each place, with its counts of messages."""
         arrived, served, remaining = self._engine.arrived, self._engine.served, self._engine.remaining()
-        network = self._network
-        results, of_nodes = {}, demands.of_nodes(network)
+        network, plan, results, few_draws = self._network, self.plan, {}, self._few_draws(length)
         for place, tally in self._tallies.items():
-            hops, nodes = self._hops(place), self._nodes(place)
-            own = demands.along([of_nodes[node] for node in nodes])
-            if self._binned:
-                # A bin has too few of the queue's messages for their number to be held to its load.
-                own = own._replace(load=0.0)
+            hops = self.hops(place)
             can_lose = any(network.can_lose(network.flows[f], network.flows[f].route[hop]) for f, hop in hops)
             lost, left = (sum(counts[hop] for hop in hops) for counts in (self._lost, remaining))
-            results[place] = tally.measured(own, length, can_lose, saw_everything)._replace(
+            found = tally.measured(plan.demands_of(hops), length, plan.warmup, can_lose, plan.sees_everything)
+            results[place] = found._replace(
+                estimates=found.estimates._replace(
+                    warnings=few_draws + found.estimates.warnings,
+                    is_short=found.estimates.is_short or bool(few_draws),
+                    flaw=self._flaw(place),
+                ),
                 counts=Counts(arrived[hops[0]], served[hops[-1]], lost, left),
-                is_unstable=any((f, before) in self._backlogs.unstable for f, hop in hops for before in range(hop + 1)),
+                unstable_flow=next(
+                    (f for f, hop in hops for before in range(hop + 1) if (f, before) in self._backlogs.unstable), None
+                ),
             )
         return results
 
+    def at(self, stage: int) -> dict[Place, Measured]:
+        """The results after this stage. Raises RowError if a node is overloaded by then."""
+        for number in range(stage + 1):
+            if number == len(self._stages):
+                try:
+                    self._run_stage(number)
+                    self._stages.append(self._measured(self.plan.length << number))
+                except RowError as error:
+                    self._stages.append(error)
+            if isinstance(found := self._stages[number], RowError):
+                raise found
+        assert not isinstance(found, RowError)
+        return found
 
-@lru_cache(maxsize=2)
-def run(network: Network, query: Query, bins: Bins = None, is_link: bool = False) -> dict[Place, Measured]:
-    """The results are kept, since the rows of a network ask for them one by one.
 
-    A network that `is_link` has one node. It gets the longest delays, and a place for all its flows together.
+_kept_run = lru_cache(maxsize=2)(_Run)
+"""The rows of a network ask for their results one by one."""
+
+
+def _deciding(results: dict[Place, Measured], place: Place) -> list[Measured]:
+    """The results that say when a row's run may stop: all those of its flow, so that they come from one stage."""
+    own = [found for other, found in results.items() if place.flow in (other.flow, EVERY_FLOW)]
+    most = 0 if place.flow == EVERY_FLOW else max(found.messages for found in own)
+    return [found for found in own if found.unstable_flow is None and found.messages >= SMALL_BIN * most]
+
+
+def measured_at(network: Network, query: Query, place: Place, bins: Bins = None, is_link: bool = False) -> Measured:
+    """The results of one place. They do not depend on which others are asked for.
+
+    A network that `is_link` has one node. It gets the longest delays, and a place for all its flows together. Raises
+    UnsteadyError if the run is too short.
     """
-    return _Run(network, query, bins, is_link).run()
+    run = _kept_run(network, query.of_the_run, bins, is_link)
+    for stage in stages_for(run.plan.demands_of(run.hops(place)), query, run.plan.warmup, run.plan.length):
+        results = run.at(stage)
+        if (found := results[place]).unstable_flow is not None:
+            return found
+        deciding = [found] if query.bar else _deciding(results, place)
+        if all(is_enough(own.estimates, query) for own in deciding):
+            break
+    return found._replace(estimates=vouched_for(found.estimates))

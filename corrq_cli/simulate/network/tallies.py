@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT, Column
-from corrq_cli.core.estimates import Estimate, Query
+from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_WAIT
+from corrq_cli.core.estimates import Estimates, Query
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.batches import Mean, doubts, run_warnings
@@ -38,15 +38,13 @@ class Counts(NamedTuple):
 class Measured(NamedTuple):
     """The results of one place."""
 
-    values: dict[Column, Estimate]
-    warnings: tuple[str, ...]
-    doubts: dict[Column, str]
+    estimates: Estimates
     mean_size: float
     messages: float
     counts: Counts = Counts()
     longest_delay: float = math.nan
-    saw_everything: bool = False
-    is_unstable: bool = False
+    unstable_flow: int | None = None
+    """One of its flows whose queue grows without bound, here or earlier on its route."""
 
 
 class Tally:
@@ -78,7 +76,15 @@ class Tally:
         """Count so many lost messages in a slice."""
         self._loss.add(slice_number, count, count)
 
-    def measured(self, demands: Demands, length: int, can_lose: bool = False, saw_everything: bool = False) -> Measured:
+    def make_space(self) -> None:
+        """Get ready for a stage that doubles the run."""
+        for kept in (self._wait, self._delay, self._loss, self._size, self._histogram):
+            if kept:
+                kept.make_space()
+
+    def measured(
+        self, demands: Demands, length: int, warmup: int, can_lose: bool = False, saw_everything: bool = False
+    ) -> Measured:
         """The estimates and their warnings. `length` is the whole run's.
 
         A run that went through all of a periodic system's states `saw_everything`, and missed nothing.
@@ -94,7 +100,10 @@ class Tally:
         of_run = () if saw_everything else run_warnings(self._delay, demands, length)
         own = {MEAN_WAIT: self._wait, MEAN_DELAY: self._delay, LOSS: self._loss}
         doubted = {} if saw_everything or of_run else doubts(own, demands, length)
-        found = Measured(means | points, (*of_run, *warnings), doubted, mean_size, self._wait.count)
-        return found._replace(
-            longest_delay=self._longest if self._wait.count else math.nan, saw_everything=saw_everything
+        found = Estimates(means | points, length, warmup, (*of_run, *warnings), doubts=doubted)
+        return Measured(
+            found._replace(saw_everything=saw_everything, is_short=bool(of_run)),
+            mean_size,
+            self._wait.count,
+            longest_delay=self._longest if self._wait.count else math.nan,
         )

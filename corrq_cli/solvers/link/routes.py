@@ -181,7 +181,16 @@ def route(link: Network) -> Solver | str:
 
 def poisson_route(link: Network) -> Solver | str:
     """The solver of the link with Poisson flows in place of its own. It also takes one line with room for packets."""
-    link = link._replace(flows=tuple(flow.as_poisson() for flow in link.flows))
+    flows = tuple(filter(None, (flow.as_poisson() for flow in link.flows)))
+    has_known_sizes = all(flow.has_known_sizes for flow in link.flows)
+    if len(flows) < len(link.flows) or (link.nodes[0].is_limited and not has_known_sizes):
+        return "bursts whose last packets have many sizes"
+    solver = _route_of_poisson_flows(link._replace(flows=flows))
+    return solver if has_known_sizes or isinstance(solver, str) else lambda own: solver(own)._replace(ccdf=None)
+
+
+def _route_of_poisson_flows(link: Network) -> Solver | str:
+    """The solver of a link whose flows are all Poisson."""
     node, (level, *lower), sizes = link.nodes[0], link.levels(0), {flow.size for flow in link.flows}
     if not node.is_limited or lower or level.weights or any(flow.is_limited for flow in link.flows):
         return route(link)

@@ -3,14 +3,20 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Number
 from corrq_cli.core.units import Kind
+from corrq_cli.inputs.quantities import Measure
+from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.context import Context
-from corrq_cli.sweep.request import Relation, SolveSettings
+from corrq_cli.sweep.request import Relation, Target
 
+ON_TARGET = 1e-9
+"""Relative. A result that is this near its target is printed as the target."""
 _LOWER_LIMITS = (Relation.AT_LEAST, Relation.ABOVE)
 
 
@@ -23,9 +29,12 @@ class Aim(NamedTuple):
 
 
 class Goal(NamedTuple):
+    """One target, on a column of the run."""
+
     parameter: Number
     column: Column
-    settings: SolveSettings
+    target: Target
+    between: tuple[Measure, Measure] | None
 
     @property
     def whole(self) -> bool:
@@ -34,22 +43,33 @@ class Goal(NamedTuple):
     @property
     def is_lower_limit(self) -> bool:
         """Whether the column must be at least the target. `=` asks for the target or better."""
-        relation = self.settings.target.relation
+        relation = self.target.relation
         return self.column.more_is_better if relation is Relation.AS_GOOD else relation in _LOWER_LIMITS
 
     @property
     def is_strict(self) -> bool:
         """Whether a column that equals the target misses it."""
-        return self.settings.target.relation in (Relation.BELOW, Relation.ABOVE)
+        return self.target.relation in (Relation.BELOW, Relation.ABOVE)
+
+    @property
+    def condition(self) -> str:
+        """Such as "p99 <= 5ms"."""
+        sign = (">" if self.is_lower_limit else "<") + "=" * (not self.is_strict)
+        return f"{self.column.name} {sign} {self.target.value.text.strip()}"
+
+    def is_met(self, results: Array, target: float) -> Array:
+        """Which results meet the target, to the digits that are printed. NaN meets nothing."""
+        excess = (target - results) if self.is_lower_limit else (results - target)
+        return np.asarray(excess < 0 if self.is_strict else excess <= ON_TARGET * abs(target))
 
     def _range(self, context: Context) -> tuple[float, float]:
         parameter, limit = self.parameter, self.parameter.limit or math.inf
-        if self.settings.between is None:
+        if self.between is None:
             if parameter.kind is Kind.ANGLE:
                 return -math.pi, math.pi
             return parameter.domain.low, min(parameter.domain.high, limit)
         try:
-            low, high = (float(context.worth(end, parameter.kind)) for end in self.settings.between)
+            low, high = (float(context.worth(end, parameter.kind)) for end in self.between)
         except InputError as error:
             raise InputError(f"{Option.BETWEEN}: {error}") from error
         if low >= high:
@@ -63,7 +83,7 @@ class Goal(NamedTuple):
 
     def aim(self, context: Context) -> Aim:
         try:
-            value = float(context.worth(self.settings.target.value, self.column.kind))
+            value = float(context.worth(self.target.value, self.column.kind))
         except InputError as error:
             raise InputError(f"{Option.TARGET} {self.column.name}: {error}") from error
         return Aim(value, *self._range(context))

@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 from corrq_cli.core.ccdf.base import tail_level
-from corrq_cli.core.columns import Column
+from corrq_cli.core.columns import CDF, TAIL, Column
 from corrq_cli.core.interface import LONGEST_RUN, SIMULATE
 from corrq_cli.core.units import Kind
-from corrq_cli.sweep.outcome import Sampling
+from corrq_cli.core.wording import in_round_figures
+from corrq_cli.sweep.outcome import Outcome, Sampling
 
 WIDEST_SHARE = 0.5
 """A target is resolved if the interval at the answer is within this share of it."""
@@ -18,6 +19,13 @@ MARGIN = 4
 class Simulated(NamedTuple):
     half_width: float
     sampling: Sampling
+
+
+def simulated_in(outcome: Outcome, column: Column) -> Simulated | None:
+    """How well a column of one row is known, if it was simulated."""
+    if (sampled := TAIL if column == CDF else column) not in outcome.sampling:
+        return None
+    return Simulated(float(outcome.values[sampled.interval][0]), outcome.sampling[sampled])
 
 
 def _lengthening(column: Column, target: float, found: Simulated) -> float | None:
@@ -48,8 +56,7 @@ def unresolved(column: Column, target: float, found: Simulated) -> str | None:
     if math.isinf(factor):
         return f"no {SIMULATE} can show that {column.name} is exactly {target:g}; allow it a margin, such as 1e-4"
     needed = factor * found.sampling.length
-    exponent = math.floor(math.log10(needed))
-    advice = f"{SIMULATE} {math.ceil(needed / 10**exponent)}e{exponent}"
+    advice = f"{SIMULATE} {in_round_figures(needed)}"
     beyond = f", which is beyond the limit of {LONGEST_RUN:.0e}".replace("+", "") if needed > LONGEST_RUN else ""
     return (
         f"a run of {found.sampling.length:,} is too short to tell whether {column.name} is {target:g}; "

@@ -5,9 +5,9 @@ are visited only when they are needed. The crossing is then closed in on.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import numpy as np
 
@@ -16,15 +16,17 @@ from corrq_cli.core.columns import LOSS
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.interface import OF, SIMULATE, TIME_UNIT
 from corrq_cli.numerics.roots import first_whole, minimum, scalar_crossing, whole_crossing
+from corrq_cli.numerics.special import Array
 from corrq_cli.progress import task
 from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.solving.goal import Goal
 from corrq_cli.sweep.solving.probes import LARGEST, Probes
-from corrq_cli.sweep.solving.resolution import unresolved
+from corrq_cli.sweep.solving.resolution import simulated_in, unresolved
+from corrq_cli.sweep.solving.several import binding_targets, why_none
 from corrq_cli.sweep.solving.together import solved_together
-from corrq_cli.sweep.solving.trials import Trials
+from corrq_cli.sweep.solving.trials import LEVELLED_OFF, Trials
 
 EXACT_TOLERANCE = 1e-13
 LOSS_TOLERANCE = 1e-10
@@ -84,8 +86,9 @@ class _Search:
                 trials.result(value)
             if found := self._crossed(trials.misses):
                 return found
-        if not self._goal.whole and not trials.simulated:
-            self._look_between_probes()
+        if not trials.simulated:
+            look = self._look_between_whole_probes if self._goal.whole else self._look_between_probes
+            look()
         self._look_towards_failure()
         return self._crossed(trials.misses)
 
@@ -97,6 +100,26 @@ class _Search:
         if 0 < best < len(known) - 1:
             points = [(value, sign * trials.badness(value)) for value in known[best - 1 : best + 2]]
             minimum(lambda value: sign * trials.badness(value), points, 1e-4 * (points[2][0] - points[0][0]))
+
+    def _next_towards_the_best(self) -> float | None:
+        """A whole number that may be better than any so far; None if the best has been closed in on."""
+        trials, known = self._trials, self._trials.known()
+        least = min(map(trials.excess, known))
+        # Where the column has levelled off, the best is the first of the level values, and nothing lies beyond it.
+        level = [value for value in known if trials.excess(value) <= least * (1 + LEVELLED_OFF)]
+        best, place = level[0], known.index(level[0])
+        neighbours = [value for value in known[max(place - 1, 0) : place + 2] if value not in level]
+        if abs(gap := max((value - best for value in neighbours), key=abs, default=0.0)) <= 1:
+            return None
+        # At an end of the range, one step shows whether the column is still improving there.
+        return best + (gap // 2 if 0 < place < len(known) - 1 else math.copysign(1, gap))
+
+    def _look_between_whole_probes(self) -> None:
+        """A peak may meet the target although every probe misses it."""
+        trials = self._trials
+        while trials.known() and all(map(trials.misses, trials.known())):
+            if (value := self._next_towards_the_best()) is None or math.isnan(trials.result(value)):
+                return
 
     def _look_towards_failure(self) -> None:
         """The target may be passed between the last probe that could be computed and the first that could not."""
@@ -162,7 +185,7 @@ class _Search:
             return known[0] if known[0] == self._probes.values[0] else None
         if known[-1] != self._probes.values[-1]:
             return None
-        if known[-1] < LARGEST or self._goal.settings.between:
+        if known[-1] < LARGEST or self._goal.between:
             return known[-1]
         self._warnings.append(f"{self._name} is within the target at any {self._option}, so the least is given")
         return known[0]
@@ -194,11 +217,14 @@ class _Search:
             )
         if min(reached) == max(reached):
             raise _unsolved(f"{self._name} stays at {reached[0]:.6g} {span}, so the target picks no value")
+        # A simulation is too rough for a search between the probes.
+        verdict = "was not {} at any value tried" if trials.simulated else "cannot be {}"
         raise _unsolved(
-            f"{self._name} cannot be {self._target:g}: it runs from {min(reached):.6g} to {max(reached):.6g} {span}"
+            f"{self._name} {verdict.format(f'{self._target:g}')}: "
+            f"it runs from {min(reached):.6g} to {max(reached):.6g} {span}"
         )
 
-    def _vouch_for(self, value: float) -> None:
+    def vouch_for(self, value: float) -> None:
         """A simulated answer stands only if its run could have seen the target missed."""
         trials = self._trials
         badness = trials.badness(value)
@@ -212,15 +238,23 @@ class _Search:
                 f"missed; raise {SIMULATE} to be sure"
             )
 
-    def run(self) -> float:
+    def _found(self) -> float:
         bracket = self._bracket() if self._probes.values else None
         if not (known := self._trials.known()):
             raise self._without_result(f"no value of {self._option} gives a {self._goal.column.name}")
         if bracket is None:
-            found = self._uncrossed(known)
-        else:
-            found = self._whole_crossing(*bracket) if self._goal.whole else self._crossing(*bracket)
-        self._vouch_for(found)
+            return self._uncrossed(known)
+        return self._whole_crossing(*bracket) if self._goal.whole else self._crossing(*bracket)
+
+    def run(self) -> float:
+        try:
+            found = self._found()
+        except RowError as error:
+            # If no run of this length could tell, that matters more than which of them was too short.
+            if error.status is Status.INEXACT and (simulated := self._trials.simulated):
+                self.vouch_for(min(simulated, key=lambda value: abs(self._trials.excess(value))))
+            raise
+        self.vouch_for(found)
         return found
 
 
@@ -236,16 +270,11 @@ def _context_of(chunk: Chunk, row: int, context: Context) -> Context:
     return Context(point.get(TIME_UNIT, None), point[OF].kind if OF in point else context.asked, context.work)
 
 
-def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warnings: list[str]) -> Chunk:
-    """The chunk's rows with the solved option filled in, and those that have no solution marked.
-
-    `context` holds for the rows that do not say their own unit of time or quantity.
-    """
-    # The parts of a point are found once, at any value of the option.
-    chunk = chunk.with_numbers(goal.parameter, np.full(chunk.size, goal.stand_in(context)))
-    chunk = evaluator.with_parts(chunk)
-    values = np.full(chunk.size, np.nan)
-    good = np.flatnonzero(chunk.is_good)
+def _solved_alone(
+    evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warnings: list[str]
+) -> tuple[Array, dict[int, BadRow]]:
+    """Each row's solution for one target, and why the rows that have none have none."""
+    values, failures, good = np.full(chunk.size, np.nan), {}, np.flatnonzero(chunk.is_good)
     for rows in chunk.batches(good) if evaluator.has_formulas else ():
         # The search of each row reports a target that cannot be read.
         with suppress(InputError):
@@ -256,7 +285,49 @@ def solve(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warn
             own = _context_of(chunk, row, context)
             values[row] = _solved(evaluator, goal, chunk.take(np.array([row])), own, warnings)
         except RowError as error:
-            chunk.bad[row] = BadRow(str(error), error.status)
+            failures[row] = BadRow(str(error), error.status)
         except InputError as error:
-            chunk.bad[row] = BadRow(str(error))
-    return chunk.with_numbers(goal.parameter, values)
+            failures[row] = BadRow(str(error))
+    return values, failures
+
+
+def _meets(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context) -> Array:
+    """Whether each row meets a target. A simulated one does only if its run could have seen the target missed."""
+    meets = np.zeros(chunk.size, dtype=bool)
+    good = np.flatnonzero(chunk.is_good & ~np.isnan(chunk.numbers[goal.parameter]))
+    is_quick = evaluator.has_formulas and evaluator.is_quick(chunk.take(good))
+    for rows in chunk.batches(good) if is_quick else good[:, None]:
+        with suppress(InputError):
+            target = goal.aim(_context_of(chunk, int(rows[0]), context)).value
+            outcome = evaluator.only(goal.column, target).evaluate(chunk.take(rows))
+            found = simulated_in(outcome, goal.column)
+            if goal.column in outcome.values and not (found and unresolved(goal.column, target, found)):
+                meets[rows] = goal.is_met(outcome.values[goal.column], target) & outcome.faults.ok
+    return meets
+
+
+def solve(
+    evaluator: Evaluator, goals: Sequence[Goal], chunk: Chunk, context: Context, warnings: list[str]
+) -> tuple[Chunk, list[str]]:
+    """The chunk's rows with the solved option filled in, and those that have no solution marked.
+
+    With several targets, it also gives the one that binds in each row that is solved. `context` holds for the rows that
+    do not say their own unit of time or quantity.
+    """
+    parameter = goals[0].parameter
+    # The parts of a point are found once, at any value of the option.
+    chunk = chunk.with_numbers(parameter, np.full(chunk.size, goals[0].stand_in(context)))
+    chunk = evaluator.with_parts(chunk)
+    remarks: list[list[str]] = [[] for _ in goals]
+    alone = [_solved_alone(evaluator, goal, chunk, context, own) for goal, own in zip(goals, remarks, strict=True)]
+    values = np.array([own for own, _ in alone])
+    meets_all = ~np.isnan(values)
+    for k, other in permutations(range(len(goals)), 2):
+        meets_all[k] &= _meets(evaluator, goals[other], chunk.with_numbers(parameter, values[k]), context)
+    binding, is_solved = binding_targets(goals, values, meets_all), meets_all.any(axis=0)
+    for row in np.flatnonzero(chunk.is_good & ~is_solved).tolist():
+        chunk.bad[row] = why_none(goals, values[:, row], [failures.get(row) for _, failures in alone])
+    for k in sorted(set(binding[is_solved].tolist())):
+        warnings += remarks[k]
+    solved = chunk.with_numbers(parameter, np.where(is_solved, values[binding, np.arange(chunk.size)], np.nan))
+    return solved, [goals[k].condition for k in binding[is_solved].tolist()] if len(goals) > 1 else []

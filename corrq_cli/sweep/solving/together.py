@@ -25,13 +25,13 @@ from corrq_cli.numerics.roots import crossing
 from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.evaluate import Evaluator
-from corrq_cli.sweep.solving.goal import Aim, Goal
+from corrq_cli.sweep.solving.goal import ON_TARGET, Aim, Goal
 
 MONOTONE = (MEAN_WAIT, MEAN_DELAY, P_NO_WAIT, LOSS, ABANDONED, TAIL, CDF, SERVICE_LEVEL)
 """And the percentiles."""
 LIGHTEST_LOAD, HEAVIEST_LOAD, HEAVIEST_STABLE_LOAD = 1e-6, 100.0, 1 - 1e-6
-TOLERANCE, ON_TARGET = 1e-13, 1e-9
-"""Relative: of the option, and of the result at it."""
+TOLERANCE = 1e-13
+"""Relative, of the option."""
 PRINTED_DIGITS = (10, 11, 12)
 
 
@@ -43,7 +43,8 @@ class _Rows:
     """The rows of a batch, at the values of the option that are tried."""
 
     def __init__(self, evaluator: Evaluator, goal: Goal, chunk: Chunk, aim: Aim) -> None:
-        self._evaluator, self._goal, self._chunk, self.aim = evaluator.only(goal.column), goal, chunk, aim
+        self._evaluator, self._goal = evaluator.only(goal.column, aim.value), goal
+        self._chunk, self.aim = chunk, aim
         self.count = chunk.size
 
     def screen(self, values: Array) -> tuple[Array, Array]:

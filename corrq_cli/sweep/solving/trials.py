@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from corrq_cli.core.ccdf.base import tail_level
-from corrq_cli.core.columns import CDF, TAIL
+from corrq_cli.core.columns import TAIL
 from corrq_cli.core.errors import Status
 from corrq_cli.core.interface import AT
 from corrq_cli.numerics.special import LOG_SMALLEST, TINY, Array
@@ -15,7 +15,7 @@ from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.outcome import Outcome
 from corrq_cli.sweep.solving.goal import Goal
-from corrq_cli.sweep.solving.resolution import Simulated
+from corrq_cli.sweep.solving.resolution import Simulated, simulated_in
 
 LEVELLED_OFF = 1e-4
 """Of the distance that is left to the target, for a step between probes, which are about a decade apart."""
@@ -38,7 +38,7 @@ class Trials:
             self.is_tail_at_zero, self._row = True, row.with_numbers(AT, np.zeros(1))
             self.column, self.target = TAIL.beside(goal.column), tail_level(percentile)
             self.name = f"the share above 0 (for a {goal.column.name} of 0)"
-        self._evaluator = evaluator.only(self.column)
+        self._evaluator = evaluator.only(self.column, self.target)
         self._results: dict[float, float] = {}
         self.simulated: dict[float, Simulated] = {}
         self.uncomputed: dict[float, str] = {}
@@ -60,8 +60,8 @@ class Trials:
         self._shown.title, self._shown.done = f"trying {self._goal.parameter} {value:.6g}", len(self._results)
         outcome = self._evaluator.evaluate(self._rows(np.array([value])))
         self._results[value] = float(outcome.values[self.column][0]) if self.column in outcome.values else math.nan
-        if (sampled := TAIL if self.column == CDF else self.column) in outcome.sampling:
-            self.simulated[value] = Simulated(float(outcome.values[sampled.interval][0]), outcome.sampling[sampled])
+        if found := simulated_in(outcome, self.column):
+            self.simulated[value] = found
         for failure in outcome.faults.failures:
             self.trouble = self.trouble or failure.reason()
             if failure.status is Status.INEXACT:
