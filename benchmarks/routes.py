@@ -18,6 +18,7 @@ POINTS_SEARCHED = 60
 EXEMPT = {
     "independence.py": "a baseline",
     "link/routes.py poisson_route": "a baseline",
+    "link/routes.py _route_of_poisson_flows": "a baseline",
     "proportional/baselines.py": "a baseline",
     "queue/empirical_mg1.py": "a baseline",
     "spacer/baselines.py": "a baseline",

@@ -99,6 +99,17 @@ def test_a_rare_flow_that_nobody_feels_costs_only_its_own_row():
         assert (covers(a, "mean_wait", mg1_wait((0.012, 40)), ""), b["status"]) == (True, "inexact")
 
 
+def test_and_is_not_waited_for_where_the_phases_are_drawn_again_and_again():
+    a, b, _ = rows(f"{LINK} {JITTERED} 'b count=7 period=8760h burst=100B size=64B' --simulate 5e4")
+    assert (covers(a, "mean_wait", 120 * periodic_wait(50, 20_000 / 120), ""), b["status"]) == (True, "inexact")
+
+
+def test_an_epoch_is_not_stretched_to_the_period_of_a_rare_flow(tmp_path):
+    size = 'size = "exp:mean=0.1";'
+    line = network(tmp_path, "", m=f'{size}arrivals = "uniform:low=0.99,high=1.01"', n=f"{size}arrivals = 1e6")
+    assert row(f"{line} --flow m --simulate 500 --warmup 0")["arrivals"] == near(500, 0.1)
+
+
 def test_a_rare_flow_that_no_mean_feels_still_counts_for_a_far_percentile():
     line = f"{LINK} 'a rate=12000/s size=500B' 'b period=60s burst=6kB size=1500B' --simulate 1e6 --flow a"
     assert [rows(line + asked)[0]["status"] for asked in ("", " --percentiles 99.999")] == ["ok", "inexact"]

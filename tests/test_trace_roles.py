@@ -166,7 +166,7 @@ FRAMES = "".join(
             {"duration": 4},
         ),
         "a late field": (LATE, "--where kind=get", {"packets": 2, "mean_delay": 1}),
-        "one metric": (METRICS, "--where metric=sent", {"packets": 2, "mean_delay": 1}),
+        "one metric": (METRICS, "--where metric=KIND", {"packets": 2, "mean_delay": 1}),
         "a host without its port": (HOSTS, "--where src!=192.0.2.1", {"packets": 3}),
         "a host with it": (HOSTS, "--where src=192.0.2.1.5004 --where dport=80", {"packets": 2}),
         "a port in a table": (
@@ -239,15 +239,19 @@ def test_logs_of_requests(tmp_path, content, options, expected):
         "no size": ("time,caller,duration\n0,7,2\n1,9,2\n", LINK, "only because no other column is left"),
         "ends alone": (f"finished,size\n{iso(0)},1\n{iso(1)},1\n", LINK, "--end-column"),
         "seconds under ms": ("time [ms],size\n1700000000,1\n1700000300,1\n", LINK, "look like seconds since 1970"),
-        "metrics, all taken": (METRICS, f"{LINK} --size-column value", "--where metric=sent"),
+        "metrics, all taken": (METRICS, f"{LINK} --size-column value", "--where metric=KIND"),
         "shapes": (
             "GET\t1\t9\nGET\t2\t9\nUSER\t3\nGET\t4\t9\n",
             f"{LINK} --time-column 2 --packet-size 1B",
-            "--where 1=GET",
+            "('GET' 3, 'USER' 1)",
         ),
         "stages": ("time,event,size\n0,issue,9\n1,complete,9\n2,issue,9\n", LINK, "counts more than once"),
         "an access log's stamps": (ENDS, "--service-column extra1", "nginx writes their ends"),
-        "ends as services": ("".join(f"{k} {k + 0.5}\n" for k in range(20)), "--service-column 2", "--end-column"),
+        "ends as services": (
+            "".join(f"{k} {k + 0.5}\n" for k in range(20)),
+            "--service-column 2 --service-unit s",
+            "--end-column",
+        ),
         "a filter in vain": (HOSTS, f"{LINK} --where src!=192.0.2.7", "leaves nothing"),
         "no length": (HOSTS + DUMPED.format(7, "a", "SIP: OPTIONS sip:a SIP/2.0"), LINK, "no length for 1 packet"),
         "candump's drops": (
@@ -296,8 +300,13 @@ def test_what_is_plain_draws_no_warning_of_its_reading(tmp_path, content, option
             "DATE,TIME",
         ),
         "a steady step in doubt": ("5 0 7\n3 300 7\n4 600 7\n", f"{LINK} --counts --size-column 1", "--slot"),
-        "metrics": (METRICS, LINK, "column 1 (metric) splits the rows into kinds ('sent', 'took')"),
-        "kinds without a field": ('{"type": "a", "t": 0, "size": 1}\n' * 3 + '{"type": "b"}\n', LINK, "--where type=a"),
+        "metrics": (METRICS, LINK, "column 1 (metric) splits the first 4 rows into kinds ('sent' 2, 'took' 2)"),
+        "kinds without a field": (
+            '{"type": "a", "t": 0, "size": 1}\n' * 3 + '{"type": "b"}\n',
+            LINK,
+            "--where type=KIND",
+        ),
+        "ends with no unit": ("".join(f"{k} {k + 0.5}\n" for k in range(20)), "--service-column 2", "--end-column"),
         "milliseconds under s": ("time (s),size\n1700000000000,1\n1700000000300,1\n", LINK, "--input-time-unit ms"),
         "clock times as services": (
             "a,b\n09:00:00,09:05:00\n09:10:00,09:15:00\n",

@@ -195,6 +195,8 @@ def check_assumed_service_unit(name: str, title: str, trace: Trace, unit: FileUn
             f"{name}: {title} names no unit. In {unit.text}, one service would take {longest:.6g} s, and the whole "
             f"trace has {trace.duration:.6g} s; give the unit with {Option.SERVICE_UNIT}, such as ms (as k6 writes), "
             f"ns (vegeta) or {unit.text}"
+            + f"; or if it holds the requests' ends, name it with {Option.END_COLUMN}"
+            * only_rises(trace.sizes)
         )
 
 

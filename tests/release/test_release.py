@@ -26,8 +26,9 @@ RUN_ANOTHER_WAY = (
     "link --link-rate 100M 'a rate=10M size=200B weight=1' 'b rate=70M size=1500B weight=3' --simulate 1e5",
     "link --link-rate 100M 'a count=5 period=2ms size=200B' 'b rate=40M burst=15kB peak=1G size=1500B' --simulate 3e5",
     "network classes.toml --simulate 3e5 --node all",
+    "queue --load 0.9 --servers 3 --patience 2 --waiting-room 4 --method simulate --simulate 2e4 --at 1",
 )
-"""Their weights or their random phases were simulated wrongly."""
+"""Their weights or their random phases were simulated wrongly, or their packets depended on --method."""
 
 
 def without(names, lines):

@@ -27,29 +27,27 @@ class Bursty(ABC):
 
     def __init__(self, flow: Flow, rng: np.random.Generator) -> None:
         self._flow, self._rng = flow, rng
-        self._known_until = 0.0
+        self.known_until = 0.0
         self._held: Packets = (NONE, NONE)
         """Every packet before that time has been given out. These come at or after it."""
 
     @abstractmethod
     def _draw(self, count: int) -> list[Packets]:
-        """Draw about so many more packets, and move `_known_until` to a time before which none is left to draw."""
+        """Draw about so many more packets, and move `known_until` to a time before which none is left to draw."""
 
     def more(self, count: int) -> Packets:
-        """About so many further packets, in order of time, and at least one."""
-        while True:
-            times, sizes = map(np.concatenate, zip(self._held, *self._draw(count), strict=True))
-            if (times[1:] < times[:-1]).any():
-                order = np.argsort(times, kind="stable")
-                times, sizes = times[order], sizes[order]
-            ready = int(np.searchsorted(times, self._known_until))
-            self._held = times[ready:], sizes[ready:]
-            if ready:
-                return times[:ready], sizes[:ready]
+        """About so many further packets, in order of time; there may be none."""
+        times, sizes = map(np.concatenate, zip(self._held, *self._draw(count), strict=True))
+        if (times[1:] < times[:-1]).any():
+            order = np.argsort(times, kind="stable")
+            times, sizes = times[order], sizes[order]
+        ready = int(np.searchsorted(times, self.known_until))
+        self._held = times[ready:], sizes[ready:]
+        return times[:ready], sizes[:ready]
 
     def restart_clock(self, elapsed: float) -> None:
         """Call the time `elapsed` 0."""
-        self._known_until -= elapsed
+        self.known_until -= elapsed
         self._held = self._held[0] - elapsed, self._held[1]
 
 
@@ -123,7 +121,7 @@ class TimedBursts(_Bursts):
     def _draw(self, count: int) -> list[Packets]:
         """Draw the bursts that bring about so many packets."""
         starts = self._starts.more(math.ceil(count / self._packets_each))
-        self._known_until = self._starts.known_until
+        self.known_until = self._starts.known_until
         return [self._packets(starts, self._bursts.size.sample(self._rng, len(starts)))]
 
     def restart_clock(self, elapsed: float) -> None:
@@ -153,9 +151,9 @@ class PausedBursts(_Bursts):
     def _draw(self, count: int) -> list[Packets]:
         """Draw the bursts that start within the time in which so many packets come."""
         flow, parts = self._flow, []
-        self._known_until += max(count / flow.rate, flow.cycle / flow.sources)
+        self.known_until += max(count / flow.rate, flow.cycle / flow.sources)
         each = math.ceil(count / (flow.sources * self._packets_each))
-        while len(due := np.flatnonzero(self._next < self._known_until)):
+        while len(due := np.flatnonzero(self._next < self.known_until)):
             bursts = self._bursts.size.sample(self._rng, len(due) * each)
             cycles = bursts / self._bursts.peak + flow.gaps.sample(self._rng, len(bursts))
             starts = np.cumsum(np.column_stack([self._next[due], cycles.reshape(len(due), each)]), axis=1)
@@ -182,8 +180,8 @@ class MarkovSources(Bursty):
     def _draw(self, count: int) -> list[Packets]:
         """Draw each source on until the time in which so many packets come has passed."""
         parts, each = [], max(count // len(self._sources), FEWEST_DRAWN)
-        self._known_until += max(count, FEWEST_DRAWN) / self._flow.rate
-        while len(due := np.flatnonzero(self._last < self._known_until)):
+        self.known_until += max(count, FEWEST_DRAWN) / self._flow.rate
+        while len(due := np.flatnonzero(self._last < self.known_until)):
             for source in due.tolist():
                 gaps, sizes = self._sources[source](each)
                 parts.append((self._last[source] + np.cumsum(gaps), sizes))

@@ -22,6 +22,8 @@ from corrq_cli.simulate.streams import BLOCK
 
 FINEST_TICK = 2.0**-44
 """Relative to a window of messages. Times of up to 512 windows are then still exact in a double."""
+TICKS_IN_AN_EPOCH = 1000
+"""At the least, so that rounding one to whole ticks hardly lengthens it."""
 SHORTENED_LOAD = 0.01
 """About the least that a sparse network has, once its idle times are cut."""
 TIE_WIDTH = 2.0**-46
@@ -36,8 +38,8 @@ def tie_width(horizon: float) -> float:
 class Clock:
     """A network's tick, and the network in that unit of time."""
 
-    def __init__(self, network: Network, times_services: bool = True) -> None:
-        """Without `times_services` it is a clock for the gaps alone."""
+    def __init__(self, network: Network, epoch: float = math.inf, times_services: bool = True) -> None:
+        """An `epoch` is to be many ticks long. Without `times_services` it is a clock for the gaps alone."""
         work = sum(flow.offered * network.pace(flow.route) for flow in network.flows)
         self.is_sparse = times_services and work < SPARSE_LOAD
         """Whether the network is run without its long idle times."""
@@ -58,6 +60,8 @@ class Clock:
             bool(times_services and flow.bursts and self._take_sizes(flow, flow.bursts.peak)) for flow in network.flows
         ]
         """For each flow, whether the times between the packets of a burst are whole."""
+        while self._tick > max(epoch / TICKS_IN_AN_EPOCH, 2 * self._finest):
+            self._tick /= 2
         self.tick = float(self._tick) or 1.0
         """In the network's own time."""
         nodes = tuple(node._replace(speed=node.speed * self.tick) for node in network.nodes)

@@ -13,6 +13,8 @@ from corrq_cli.simulate.network.plan import Epochs
 
 STEPS_BETWEEN_BREAKS = 64
 """Of the table from which the rest of a gap is drawn. It is exact for discrete gaps, and within 1e-4 for the others."""
+MOST_PHASES = 2**14
+"""Drawn at a time. A rare flow may need very many for each of its messages."""
 LARGEST_SHIFT = 2.0**53
 """Ticks. A double holds every whole number up to this."""
 
@@ -76,7 +78,7 @@ class Copies:
         self._next = (beginnings[:, None] + self._steady_starts(redrawing.shifts(count))).ravel()
         self._ends = np.repeat(beginnings + redrawing.length, self._flow.sources)
 
-    def _draw(self, count: int) -> Array:
+    def more(self, count: int) -> Array:
         """About so many further times, in order; there may be none."""
         flow, parts = self._flow, [self._held]
         span, each = (
@@ -85,7 +87,9 @@ class Copies:
         )
         if self._redrawing:
             if self.known_until >= self._ends[-1]:
-                self._begin_epochs(self._redrawing, max(int(span / self._redrawing.length), 1))
+                self._begin_epochs(
+                    self._redrawing, max(min(int(span / self._redrawing.length), MOST_PHASES // flow.sources), 1)
+                )
             each = min(each, math.ceil(self._redrawing.length / flow.gaps.mean))
         self.known_until = min(self.known_until + span, float(self._ends[-1]))
         while len(due := np.flatnonzero(self._next < np.minimum(self._ends, self.known_until))):
@@ -96,12 +100,6 @@ class Copies:
         times = np.sort(np.concatenate(parts))
         ready, self._held = np.split(times, [np.searchsorted(times, self.known_until)])
         return np.asarray(ready)
-
-    def more(self, count: int) -> Array:
-        """About so many further times, in order, and at least one."""
-        while not len(times := self._draw(count)):
-            pass
-        return times
 
     def restart_clock(self, elapsed: float) -> None:
         """Call the time `elapsed` 0."""

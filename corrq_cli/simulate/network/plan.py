@@ -8,6 +8,7 @@ clock that the fixed phases share is then shifted at random too. That also serve
 import math
 from typing import NamedTuple
 
+from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.estimates import Query
 from corrq_cli.core.network import RANDOM, Flow, Network
 from corrq_cli.core.overload import Fate, Hop, fates
@@ -106,8 +107,10 @@ class Plan:
         bursts = [flow.bursts.duration for flow in flows if flow.bursts and flow.has_a_phase]
         settling = max((sum(clearing[hop] for hop in route) for route in self._routes()), default=0.0)
         settling += max(bursts, default=0.0)
-        period = max(longest, common if common <= LONGEST_IN_AN_EPOCH * longest else 0.0) or settling or 1 / self.rate
-        return Epochs(settling, period * max(math.ceil(settling / period), 1), _common_period(list(flows)))
+        # A draw for each source should not cost more than the messages that it serves.
+        least = max(settling, sum(flow.sources for flow in flows if flow.has_a_phase) / self.rate)
+        period = max(longest, common if common <= LONGEST_IN_AN_EPOCH * longest else 0.0) or least
+        return Epochs(settling, period * math.ceil(least / period * (1 - INPUT_ROUNDING)), _common_period(list(flows)))
 
     def _repeats_itself(self, common: float) -> bool:
         """Whether nothing is random, so that every batch goes through all that can happen."""

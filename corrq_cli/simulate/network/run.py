@@ -46,7 +46,8 @@ class _Run:
     def __init__(self, network: Network, query: Query, bins: Bins, is_link: bool) -> None:
         self._network, self._binned = network, bins is not None
         self.plan = plan = Plan(network, query, may_be_brief=is_link)
-        clock, order, rng = Clock(network), node_order(network), generator(query.seed, network.stream)
+        clock = Clock(network, plan.epochs.length if plan.epochs else math.inf)
+        order, rng = node_order(network), generator(query.seed, network.stream)
         self._sources = (
             SparseSources(network, clock, rng, plan.epochs) if clock.is_sparse else Sources(clock, rng, plan.epochs)
         )

@@ -66,6 +66,11 @@ class Sources:
             times = np.cumsum(gaps, out=gaps)
         self._ahead[f] = np.append(self._ahead[f], times)
 
+    def _known_until(self, f: int) -> float:
+        """A time before which all of a flow's messages have been drawn."""
+        source = self._bursty.get(f) or self._copies.get(f)
+        return source.known_until if source else float(self._ahead[f][-1])
+
     def _sizes(self, f: int, count: int) -> Array:
         """Take the sizes of a flow's next messages."""
         if f not in self._bursty:
@@ -75,7 +80,7 @@ class Sources:
 
     def _time_after(self, count: int) -> float | None:
         """The first time that is later than the first `count` messages; None if it has not been drawn yet."""
-        known_until = min(float(times[-1]) for times in self._ahead)
+        known_until = min(map(self._known_until, range(len(self._flows))))
         known = [times[: np.searchsorted(times, known_until, side="right")] for times in self._ahead]
         if sum(map(len, known)) <= count:
             return None
@@ -109,10 +114,12 @@ class Sources:
     def _take(self, longest: float) -> Window:
         """The window of the messages that are owed, or of those that come within the time `longest`."""
         for f, share in enumerate(self._shares):
-            if (short := int(self._owed * share * (SPARE if share < 1 else 1)) + 1 - len(self._ahead[f])) > 0:
+            short = int(self._owed * share * (SPARE if share < 1 else 1)) + 1 - len(self._ahead[f])
+            # A rare flow may be known to have nothing in this window.
+            if short > 0 and (len(self._ahead[f]) or self._known_until(f) < self._owed / self._rate):
                 self._extend(f, short)
         while (horizon := self._time_after(self._owed)) is None:
-            self._extend(int(np.argmin([times[-1] for times in self._ahead])), max(16, self._owed // 50))
+            self._extend(min(range(len(self._flows)), key=self._known_until), max(16, self._owed // 50))
         horizon = min(self._clock.restart_at(horizon), longest)
         entering = []
         for f, times in enumerate(self._ahead):

@@ -4,6 +4,7 @@ The time of a message is kept in two parts: the start of its burst, on a slow cl
 network's own. Gaps are taken between the parts, and cut as `simulate.idle_times` says, before the two are added.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -35,7 +36,7 @@ class SparseSources:
 
     def __init__(self, network: Network, clock: Clock, rng: np.random.Generator, epochs: Epochs | None) -> None:
         starts = Network((Node("slow clock"),), tuple(map(_starts_of, network.flows)))
-        slow_clock = Clock(starts, times_services=False)
+        slow_clock = Clock(starts, epochs.length if epochs else math.inf, times_services=False)
         self._starts, self._ticks = Sources(slow_clock, rng, epochs), slow_clock.tick / clock.tick
         self._clock, self._rng, self._idle_times = clock, rng, IdleTimes()
         self._share = sum(flow.rate for flow in starts.flows) / sum(flow.rate for flow in network.flows)
