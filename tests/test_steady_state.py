@@ -305,3 +305,14 @@ def test_the_baselines_have_the_true_sizes_or_none(tmp_path, burst, size, same):
     )
     assert (found["poisson_mean_delay"], found["poisson_p90"]) == (mean, point)
     assert (in_a_file["independent_mean_delay"], in_a_file["independent_p90"]) == (mean, point)
+
+
+def test_sources_that_seldom_meet_need_draws_enough_to_meet():
+    mix = "'b period=1/3ms size=1500B burst=200kB peak=10G' 'c arrivals=discrete:0s@0.9,10ms@0.1 size=1500B burst=9kB'"
+    assert "draws of the phases; that needs" in refused(f"link --link-rate 100G {mix} --flow b --simulate 2e4", 1)
+
+
+def test_a_wait_that_the_run_could_have_missed_widens_the_delay():
+    """A packet finds the other flow's with the probability of its load, and then waits for half of it."""
+    found = rows("link --link-rate 100G 'b period=20ms size=200B' 'c period=20ms size=300B' --time-unit ns")[0]
+    assert covers(found, "mean_delay", 16 + 1.2e-6 * 24 / 2, prefix="")

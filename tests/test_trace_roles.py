@@ -166,7 +166,7 @@ FRAMES = "".join(
             {"duration": 4},
         ),
         "a late field": (LATE, "--where kind=get", {"packets": 2, "mean_delay": 1}),
-        "one metric": (METRICS, "--where metric=KIND", {"packets": 2, "mean_delay": 1}),
+        "one metric": (METRICS, "--where metric=sent", {"packets": 2, "mean_delay": 1}),
         "a host without its port": (HOSTS, "--where src!=192.0.2.1", {"packets": 3}),
         "a host with it": (HOSTS, "--where src=192.0.2.1.5004 --where dport=80", {"packets": 2}),
         "a port in a table": (

@@ -15,6 +15,8 @@ NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 CORRECTED = {
     # A loss that the run never saw had an interval of 0.
     "network switch.toml --time-unit us --simulate 2e4 --of wait --percentiles 90": {"loss_ci"},
+    # So had a delay in which the run saw no wait.
+    "tandem --from lines.csv --simulate 2e4": {"sim_mean_delay_ci"},
 }
 """The columns whose released values were wrong. Other tests hold the right ones."""
 NOW_EXACT = (

@@ -33,6 +33,8 @@ from corrq_cli.simulate.streams import BATCHES
 
 FELT = 0.002
 """A flow matters to a mean if it brings this share of the work that an arrival finds."""
+FELT_IN_A_MEETING = 0.02
+"""Sources with phases that seldom meet matter if they add, on average, half this share to a message's own time."""
 LEAST_DRIFT = 0.02
 """Of the capacity. A queue with a limit is taken to empty or to fill at least so fast, however near 1 its load is."""
 
@@ -40,7 +42,10 @@ LEAST_DRIFT = 0.02
 def _lump(flow: Flow) -> float:
     """The size of the message, the train or the burst in which a typical byte of a flow comes."""
     size = flow.bursts.size if flow.bursts else flow.size
-    return flow.train * size.moment(2) / size.mean * (flow.sources if isinstance(flow.phase, float) else 1)
+    # Gaps of 0 join a geometric number of them into one.
+    joined = float(flow.gaps.cdf(np.zeros(1))[0]) if flow.lattice else 0.0
+    lump = flow.train * (size.moment(2) / size.mean + 2 * size.mean * joined / (1 - joined))
+    return lump * (flow.sources if isinstance(flow.phase, float) else 1)
 
 
 def _variance(flow: Flow) -> float:
@@ -150,6 +155,16 @@ class _Node:
         found = self.loads * np.where(scales.ahead, self._lumps, self._packets)
         return np.asarray((found > FELT * found.sum()) | (self.loads / scales.drift > rarest))
 
+    def meetings(self, k: int, scales: Scales, phased_sources: Array) -> float:
+        """How many of a flow's sources meet another source in one draw of the phases, or 1 if that hardly matters."""
+        if not phased_sources[k]:
+            return 1.0
+        others = np.where(phased_sources > 0, self.loads, 0.0)
+        others[k] *= 1 - 1 / phased_sources[k]
+        if others @ np.where(scales.ahead, self._lumps, self._packets) < FELT_IN_A_MEETING * self._packets[k]:
+            return 1.0
+        return float(phased_sources[k] * (others.sum() + self.loads[k] / phased_sources[k]))
+
 
 class NetworkDemands:
     """The demands of a network's rows, counted in the messages of all its flows together."""
@@ -163,6 +178,8 @@ class NetworkDemands:
         """The flows that matter to some row other than their own."""
         self.clearing: dict[Hop, float] = {}
         """The time in which a hop's queue forgets that the phases were drawn afresh."""
+        self.draws: dict[Hop, int] = {}
+        """The draws of the phases in which a hop's sources meet others often enough to be measured."""
         rarest = min((PRECISION * tail_level(percentile) for percentile in query.percentiles), default=math.inf)
         for index in sorted({node for flow in network.flows for node in flow.route}):
             can_lose = any(network.can_lose(flow, index) for flow in network.flows if index in flow.route)
@@ -175,6 +192,7 @@ class NetworkDemands:
         node = _Node(network, index)
         flows = [self._flows[f] for f in node.indices]
         cycles, has_phase = np.array([flow.cycle for flow in flows]), np.array([flow.has_a_phase for flow in flows])
+        phased_sources = np.where(has_phase, [flow.sources for flow in flows], 0.0)
         for k, f in enumerate(node.indices):
             hop, scales = (f, self._flows[f].route.index(index)), node.scales(k)
             felt = np.compress(node.felt(scales, rarest), node.indices).tolist()
@@ -190,6 +208,7 @@ class NetworkDemands:
                     f"flow {quoted(self._flows[seldom].name)}, which seldom sends",
                 ),
             )
+            self.draws[hop] = math.ceil(BATCHES / min(node.meetings(k, scales, phased_sources), 1.0))
             # A draw leaves at most one more burst of each source. As much again may come before that has been cleared,
             # or else it is cleared within whole periods.
             redrawn = scales.ahead & has_phase

@@ -134,7 +134,8 @@ class Plan:
     def demands_of(self, hops: list[Hop]) -> Demands:
         """The demands of a row that covers these hops."""
         demands = self._demands.of(hops)
-        draws = (
-            Need(BATCHES * self.epochs.length * self.rate, f"{BATCHES} draws of the phases") if self.epochs else Need()
-        )
-        return demands._replace(rarest=max(demands.rarest, draws))
+        if not self.epochs:
+            return demands
+        draws = max(self._demands.draws[hop] for hop in hops)
+        need = Need(draws * self.epochs.length * self.rate, f"{draws:,} draws of the phases")
+        return demands._replace(rarest=max(demands.rarest, need))

@@ -92,11 +92,11 @@ class Tally:
         unseen = 0.0 if saw_everything else self._wait.unseen()
         points, warnings = self._histogram.estimates(unseen) if self._histogram else ({}, [])
         mean_size = self._size.estimate().value
-        means = {
-            MEAN_WAIT: self._wait.as_amount(unseen, mean_size * self._pace),
-            MEAN_DELAY: self._delay.estimate(),
-            LOSS: self._loss.as_probability(unseen if can_lose else 0.0),
-        }
+        wait, delay = self._wait.as_amount(unseen, mean_size * self._pace), self._delay.estimate()
+        if wait.unseen:
+            # Waits that the run could have missed are missing from the delays too.
+            delay = delay._replace(half_width=max(delay.half_width, wait.half_width))
+        means = {MEAN_WAIT: wait, MEAN_DELAY: delay, LOSS: self._loss.as_probability(unseen if can_lose else 0.0)}
         of_run = () if saw_everything else run_warnings(self._delay, demands, length)
         own = {MEAN_WAIT: self._wait, MEAN_DELAY: self._delay, LOSS: self._loss}
         doubted = {} if saw_everything or of_run else doubts(own, demands, length)
