@@ -2,7 +2,7 @@
 
 import pytest
 
-from corrq_cli.models.queue import model
+from corrq_cli.models.queue import solutions, systems
 from corrq_cli.sweep.solving import search
 from corrq_cli.sweep.work import Work
 from tests.helpers import near, rows, run
@@ -10,13 +10,12 @@ from tests.helpers import near, rows, run
 
 def one_by_one(line, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(model.Queue, "has_formulas", False)
-        patch.setattr(model.Batch, "of", lambda _: None)
+        patch.setattr(systems, "_poisson_queues", lambda *_: None)
         return rows(line)
 
 
 def forbid(monkeypatch, owner, name):
-    monkeypatch.setattr(owner, name, lambda *_: pytest.fail(f"{name} was called"))
+    monkeypatch.setattr(owner, name, lambda *_, **__: pytest.fail(f"{name} was called"))
 
 
 def agree(found, expected, rel=1e-9):
@@ -36,7 +35,7 @@ def agree(found, expected, rel=1e-9):
 )
 def test_sweeps(options, monkeypatch):
     expected = one_by_one(f"queue {options}", monkeypatch)
-    forbid(monkeypatch, model, "_solved")
+    forbid(monkeypatch, solutions, "_of_one")
     agree(rows(f"queue {options}"), expected)
 
 
@@ -56,7 +55,7 @@ def test_sweeps(options, monkeypatch):
 )
 def test_searches(options, monkeypatch):
     expected = one_by_one(f"queue {options}", monkeypatch)
-    forbid(monkeypatch, search, "_solved")
+    forbid(monkeypatch, search, "_probed_answer")
     agree(rows(f"queue {options}"), expected, 1e-8)
 
 
@@ -88,7 +87,7 @@ def test_shards_and_workers_change_nothing():
         ("--solve servers --target mean_wait=1 --service 1", [1, 1, 1]),
         ("--solve buffer --target loss=0.1", [1, 1, 1]),
         ("--service 1", [3]),
-        ("--service 1 --at 1,2", [2, 2, 2]),
+        ("--service 1 --servers 2 --at 1,2", [2, 2, 2]),
     ],
 )
 def test_slow_rows_are_still_handed_out_a_point_at_a_time(options, sizes, monkeypatch):

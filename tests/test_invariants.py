@@ -60,8 +60,8 @@ def solved_wrongly(**factors):
         return found._replace(**{name: getattr(found, name) * factor for name, factor in factors.items()})
 
     def plant(patch):
-        changed("models.queue.model._solved", change)(patch)
-        changed("models.queue.batch.Batch.solutions", change)(patch)
+        changed("models.queue.solutions._of_one", change)(patch)
+        changed("models.queue.solutions.batch_route", lambda solver: solver and (lambda: change(solver())))(patch)
 
     return plant
 
@@ -136,7 +136,10 @@ def test_every_model_is_held_to_the_laws(line, monkeypatch):
 
 
 def test_a_baseline_that_breaks_a_law_is_empty_and_says_so(monkeypatch):
-    monkeypatch.setattr(queue.Queue, "baseline_ccdf", lambda *_: exponential_ccdf(1000.0))
+    changed(
+        "models.queue.solutions.of_a_baseline",
+        lambda found: found._replace(ccdf=lambda *_: exponential_ccdf(1000.0), ccdfs=lambda _: None),
+    )(monkeypatch)
     line = "queue --arrivals 2 --percentiles 99 --compare mg1"
     assert row(line)["mg1_p99"] is None
     assert "some cells of the mg1 baseline are empty" in refused(line, 0)

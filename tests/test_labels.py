@@ -6,8 +6,8 @@ import pytest
 
 from corrq_cli import api
 from corrq_cli.core.columns import ABANDONED, LOSS
-from corrq_cli.sweep import releases
-from corrq_cli.sweep.releases import History
+from corrq_cli.sweep.sheets import releases
+from corrq_cli.sweep.sheets.releases import History
 from tests.helpers import MODELS, ROOT, WORKING, refused, row, rows, run
 from tests.test_sheets import sheet
 

@@ -57,11 +57,9 @@ def test_a_crossing_at_a_jump_and_one_that_cannot_be_computed():
 
 
 def test_searches_from_either_side():
-    assert roots.first_whole(lambda k: k >= 37, 0, 1000) == 37
     for falling in (lambda k: 37 - k, lambda k: 1.0 if k < 37 else -690.0, lambda k: 36.5**9 - k**9):
         assert roots.whole_crossing(falling, 0, 1000) == 37
     assert roots.last_inside_of_one(lambda x: x * x < 2, 1e-20, 100.0, roots.TO_ROUNDING) == near(2**0.5, 2e-15)
-    assert roots.first_whole(lambda k: k <= 37, 1000, 0) == 37
     edge = roots.last_inside(lambda s: s < 3e-7, np.array([1e-18]), np.array([10.0]), 50)[0]
     assert 3e-7 * (1 - 1e-12) < edge < 3e-7
 

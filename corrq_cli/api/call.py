@@ -44,7 +44,7 @@ def _listed(job: Job, settings: ListingSettings, names: Sequence[str], notes: No
 
 
 def _results(job: Job, arguments: Arguments, notes: Notes) -> Rows:
-    columns = job.chosen(arguments[options.COLUMNS] or (), Option.COLUMNS) or job.columns
+    columns = job.columns.chosen(arguments[options.COLUMNS] or (), Option.COLUMNS) or job.columns.printed
     report, blocks = Report(job.cases.name if job.cases else None, "line" if job.sheet else "row"), []
     for block in job.blocks(columns):
         report.add(block)
@@ -68,7 +68,7 @@ def _rows(command: ModelCommand, arguments: Arguments, notes: Notes) -> Rows:
             return _listed(job, job.request.listing, arguments[options.COLUMNS] or (), notes)
         with whole_file(saved) if saved else nullcontext() as file:
             if file:
-                file.write(job.model.saved().encode())
+                file.write(job.saved().encode())
             return _results(job, arguments, notes)
 
 

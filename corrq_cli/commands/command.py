@@ -8,7 +8,7 @@ from corrq_cli.core.files import FileHints, Notes
 from corrq_cli.core.interface import Interface
 
 if TYPE_CHECKING:
-    from corrq_cli.core.model import Model
+    from corrq_cli.core.model import AnyModel
 
 
 class Invocation(NamedTuple):
@@ -27,7 +27,7 @@ class ModelCommand(NamedTuple):
     description: str
     examples: tuple[str, ...]
     interface: Interface
-    build: Callable[[Invocation], "Model"]
+    build: Callable[[Invocation], "AnyModel"]
     """Makes the model, importing it only now."""
     file: str | None = None
     """What the FILE argument is, if the command has one."""
@@ -35,7 +35,7 @@ class ModelCommand(NamedTuple):
     keys: Setting[tuple[str, str]] | None = None
     """The one of its options that sets keys of its file."""
     saves: Setting[str] | None = None
-    """The one of its options that names a file for `Model.saved`."""
+    """The one of its options that names a file for `Fits.saved`."""
     preview: Callable[[Invocation], list[str] | None] | None = None
     """Gives lines to print in place of rows, if the options ask for that."""
     takes_flows: bool = False

@@ -16,7 +16,7 @@ from corrq_cli.core.options import Option
 from corrq_cli.models.fit.interface import INTERFACE, MODEL, Candidate
 
 if TYPE_CHECKING:
-    from corrq_cli.core.model import Model
+    from corrq_cli.core.model import AnyModel
 
 FITTED = {Candidate(one.COMMAND.name): one.COMMAND for one in (proportional, onoff, spacer, sdd1, mmpp, filtered)}
 
@@ -57,7 +57,7 @@ def _predict(candidate: Candidate, options: dict[str, str], column: Column) -> l
     return found
 
 
-def _build(invocation: Invocation) -> "Model":
+def _build(invocation: Invocation) -> "AnyModel":
     from corrq_cli.models.fit.model import Fitted
 
     arguments = invocation.arguments

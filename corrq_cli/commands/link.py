@@ -7,12 +7,12 @@ from corrq_cli.commands.options import set_option
 from corrq_cli.models.link.interface import INTERFACE
 
 if TYPE_CHECKING:
-    from corrq_cli.core.model import Model
+    from corrq_cli.core.model import AnyModel
 
 SET = set_option("a key of a flow, as voice.rate=1M:20M:1M or voice.count=1,2", "voice.rate=1M:20M:1M")
 
 
-def _build(invocation: Invocation) -> "Model":
+def _build(invocation: Invocation) -> "AnyModel":
     from corrq_cli.inputs.flow_lines import FlowLines
     from corrq_cli.models.link.model import Link
 

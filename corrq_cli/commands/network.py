@@ -9,7 +9,7 @@ from corrq_cli.core.wording import plain
 from corrq_cli.models.network.interface import INTERFACE, LINK_RATE
 
 if TYPE_CHECKING:
-    from corrq_cli.core.model import Model
+    from corrq_cli.core.model import AnyModel
 
 
 SET = set_option(
@@ -17,7 +17,7 @@ SET = set_option(
 )
 
 
-def _build(invocation: Invocation) -> "Model":
+def _build(invocation: Invocation) -> "AnyModel":
     from corrq_cli.inputs.network_file import NetworkFile
     from corrq_cli.models.network.model import NetworkModel
 

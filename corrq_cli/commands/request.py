@@ -8,7 +8,7 @@ from corrq_cli.commands.command import Invocation, ModelCommand
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import AT, SIMULATE
-from corrq_cli.core.model import Model
+from corrq_cli.core.model import AnyModel, HasKeys
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Parameter
 from corrq_cli.inputs.objects import as_items
@@ -16,6 +16,7 @@ from corrq_cli.inputs.quantities import units_in
 from corrq_cli.inputs.supplied import Supplied, supplied, taker
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.job import Job
+from corrq_cli.sweep.opening import open_job
 from corrq_cli.sweep.request import ListingSettings, Request, Shard, SolveSettings
 
 Items = tuple[str | Array, ...]
@@ -72,17 +73,20 @@ def _without_values(command: ModelCommand, arguments: Arguments, hints: FileHint
     )
 
 
-def _given(command: ModelCommand, arguments: Arguments, model: Model) -> Iterator[tuple[Parameter, Items]]:
-    for name, text in arguments.each(command.keys) if command.keys else ():
-        yield model.key(name), (text,)
-    for name, value in arguments.keys.items():
-        yield (key := model.key(name)), as_items(key, value)
+def _given(command: ModelCommand, arguments: Arguments, model: AnyModel) -> Iterator[tuple[Parameter, Items]]:
+    if isinstance(model, HasKeys) and command.keys:
+        for name, text in arguments.each(command.keys):
+            yield model.key(name), (text,)
+        for name, value in arguments.keys.items():
+            yield (key := model.key(name)), as_items(key, value)
     for parameter in (*model.interface.parameters, *model.interface.asking):
         if items := arguments.items(parameter):
             yield parameter, items
 
 
-def _values(command: ModelCommand, arguments: Arguments, model: Model, hints: FileHints) -> dict[Parameter, Supplied]:
+def _values(
+    command: ModelCommand, arguments: Arguments, model: AnyModel, hints: FileHints
+) -> dict[Parameter, Supplied]:
     given: dict[Parameter, Items] = {}
     for parameter, items in _given(command, arguments, model):
         own = taker(parameter, (unit for item in items if isinstance(item, str) for unit in units_in(item)))
@@ -94,4 +98,4 @@ def job_for(command: ModelCommand, invocation: Invocation) -> Job:
     arguments, hints, notes = invocation
     request = _without_values(command, arguments, hints)
     model = command.build(invocation)
-    return Job(model, request._replace(values=_values(command, arguments, model, hints)), notes)
+    return open_job(model, request._replace(values=_values(command, arguments, model, hints)), notes)

@@ -53,8 +53,8 @@ class _Run:
 
     def __init__(self, title: str, job: Job, output: OutputSettings, notes: Notes) -> None:
         self._title, self._job, self._output = title, job, output
-        chosen = job.chosen(output.columns, Option.COLUMNS)
-        self._shown, self._form = chosen or job.columns, Form()
+        chosen = job.columns.chosen(output.columns, Option.COLUMNS)
+        self._shown, self._form = chosen or job.columns.printed, Form()
         if job.sheet and job.sheet.is_output:
             from corrq_cli.output.in_place import form_in_place
 
@@ -74,7 +74,7 @@ class _Run:
             self._title, job.model.interface.own_name, job.plan.clock_is_named, _solved(job), bool(job.request.compare)
         )
         writer = writer_for(destination, self._output, self._form, self._shown, caption)
-        needed = list(dict.fromkeys([*self._shown, *(job.columns if plot else job.unit_columns)]))
+        needed = list(dict.fromkeys([*self._shown, *(job.columns.printed if plot else job.columns.of_units)]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
         rows = task(self._title, len(job.rows), "rows") if len(job.rows) > 1 else task(self._title, None)
         with closing(job), rows as current, closing(job.blocks(needed, writer.describes)) as blocks:
@@ -98,7 +98,7 @@ class _Run:
                 saved, picture, file = (stack.enter_context(whole_file(path)) if path else None for path in paths)
                 with Progress() as progress:
                     if saved:
-                        saved.write(self._job.model.saved().encode())
+                        saved.write(self._job.saved().encode())
                     self._write_rows(file, progress)
                 if self._plot and output.plot and not report.all_failed:
                     _draw(self._plot, output.plot, picture)

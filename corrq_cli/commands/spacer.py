@@ -6,10 +6,10 @@ from corrq_cli.commands.command import Invocation, ModelCommand
 from corrq_cli.models.spacer.interface import INTERFACE
 
 if TYPE_CHECKING:
-    from corrq_cli.core.model import Model
+    from corrq_cli.core.model import AnyModel
 
 
-def _build(_: Invocation) -> "Model":
+def _build(_: Invocation) -> "AnyModel":
     from corrq_cli.models.spacer.model import Spacer
 
     return Spacer()

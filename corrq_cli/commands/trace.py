@@ -8,10 +8,10 @@ from corrq_cli.commands.trace_options import BY, FILE, PRIORITY, READING, previe
 from corrq_cli.models.trace.interface import FLOW, INTERFACE
 
 if TYPE_CHECKING:
-    from corrq_cli.core.model import Model
+    from corrq_cli.core.model import AnyModel
 
 
-def _build(invocation: Invocation) -> "Model":
+def _build(invocation: Invocation) -> "AnyModel":
     from corrq_cli.models.trace.model import Replay
 
     model, arguments = Replay(read(invocation, has_groups=True)), invocation.arguments

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from corrq_cli.core.columns import Column
+from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.points import Point
 from corrq_cli.core.units import Quantity
 
 
@@ -33,6 +35,25 @@ class Query(NamedTuple):
     def of_the_run(self) -> "Query":
         """The query without what only says when a run may stop."""
         return self._replace(needs_means=True, bar=None)
+
+
+class Run(NamedTuple):
+    """The simulation of one row."""
+
+    query: Query
+    typed: Point
+    """The row as the user gave it, which names its random stream."""
+    is_the_answer: bool = False
+    """Whether the row's own means are to come from it."""
+
+    @property
+    def stream(self) -> str:
+        """The name of the random stream. Its form is fixed, so that a seed gives the same run in every release."""
+        return repr(sorted((parameter.name, value) for parameter, value in self.typed.identity))
+
+    def as_if_given(self, parameter: Parameter, value: Any) -> "Run":
+        """The run, with a stream that is named as if the user had given this value."""
+        return self._replace(typed=Point({**self.typed.values, parameter: value}))
 
 
 class Estimate(NamedTuple):

@@ -81,7 +81,7 @@ class Faults:
     def repeated(self, source: Array) -> "Faults":
         """The faults of a larger batch, each of whose points is the point here with the index in `source`."""
         faults = Faults(len(source))
-        faults.warnings = self.warnings
+        faults.warnings = list(self.warnings)
         for failure in self.failures:
             faults._record(np.flatnonzero(np.isin(source, failure.rows)), failure.status, failure.reason)
         return faults

@@ -1,7 +1,8 @@
 """What a model shows to the outside, and the parameters that all models share. --help reads this, and no model."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from enum import StrEnum
+from typing import NamedTuple, TypeVar
 
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.files import FileHints
@@ -62,6 +63,34 @@ WARMUP = Number(
 SEED = Number("seed", "The simulation's seed.", kind=Kind.WHOLE, default="0", limit=10**15, solvable=False)
 ASKING = (OF, AT, SIMULATE, WARMUP, SEED)
 
+Methods = TypeVar("Methods", bound=StrEnum)
+MIXED_METHOD = "exact+simulate"
+"""What a row says whose means are exact and whose distribution points are simulated."""
+
+
+class Method(StrEnum):
+    """What --method takes, in the models that are exact where they can be. A model may add a method of its own."""
+
+    AUTO = "auto"
+    EXACT = "exact"
+    SIMULATE = "simulate"
+
+
+def method_choice(auto: Methods) -> Text[Methods]:
+    """--method, which takes the members of `auto`'s enum."""
+    words = {method.value: method for method in type(auto)}
+    return Text(
+        "method",
+        "auto solves what it can, and simulates the rest. The column says how each row was obtained.",
+        default=auto.value,
+        parse=OneOf(words, {MIXED_METHOD: auto}),
+        choices=tuple(words),
+        reported=True,
+    )
+
+
+METHOD = method_choice(Method.AUTO)
+
 
 class Interface(NamedTuple):
     parameters: tuple[Parameter, ...]
@@ -74,6 +103,12 @@ class Interface(NamedTuple):
     simulates: bool = True
     samples: bool = True
     """Whether it takes --sample."""
+    estimates: bool = False
+    """Whether its own results may be simulated, and so carry intervals."""
+    physical: bool = False
+    """Whether its times are in seconds even when no option has a unit."""
+    eases_with_less_load: bool = False
+    """Whether all its results improve as the load falls, so that a search need not look for peaks."""
     whole_slots: bool = False
     """Whether its waits and delays are whole numbers of slots, so that their tails are flat in between."""
     bare_time: str = ""

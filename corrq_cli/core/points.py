@@ -5,7 +5,6 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from corrq_cli.core.columns import Column
 from corrq_cli.core.interface import ASKING
 from corrq_cli.core.parameters import Number, Parameter, Text, Value
 from corrq_cli.numerics.special import Array
@@ -92,27 +91,3 @@ class Points(_Values):
     def take(self, rows: Array) -> "Points":
         """The points with these indices."""
         return Points({p: v[rows] if isinstance(p, Number) else v for p, v in self.values.items()}, len(rows))
-
-
-class SolvedPoint(Point):
-    """A point whose means have been found, so that its distribution and its simulation can build on them."""
-
-    def __init__(self, point: Point, as_typed: Point, results: Mapping[Column, Any]) -> None:
-        super().__init__(point.values)
-        self._as_typed, self._results = as_typed, results
-
-    def result(self, column: Column) -> float:
-        return float(self._results[column])
-
-    def result_or_nan(self, column: Column) -> float:
-        """A result that the model may not have, or may have left out."""
-        return float(self._results.get(column, np.nan))
-
-    def as_if_given(self, parameter: Parameter, value: Any) -> "SolvedPoint":
-        """The point, with a stream that is named as if the user had given this value."""
-        return SolvedPoint(self, Point({**self._as_typed.values, parameter: value}), self._results)
-
-    @property
-    def stream(self) -> str:
-        """Names the point's random stream. Its form is fixed, so that a seed gives the same run in every release."""
-        return repr(sorted((p.name, value) for p, value in self._as_typed.values.items() if p not in ASKING))

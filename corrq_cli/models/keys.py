@@ -1,14 +1,28 @@
 """The keys of a network file or of a link's flows, as the parameters that --set, --solve and sheets name."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 from corrq_cli.core.disciplines import DISCIPLINES
+from corrq_cli.core.errors import InputError, OverwriteError, RowError
 from corrq_cli.core.parameters import ANY, FROM_ONE, POSITIVE, Number, OneOf, Parameter, Repeats, Text
 from corrq_cli.core.points import Point
 from corrq_cli.core.units import Kind
 from corrq_cli.inputs.entries import LIMITS, TWINS, InModelUnits, Key
 from corrq_cli.inputs.flow_lines import PACKET_RATE
 from corrq_cli.models.shared import as_typed
+
+
+@contextmanager
+def costing_the_row() -> Iterator[None]:
+    """Let a description that one row's keys have made senseless cost that row alone."""
+    try:
+        yield
+    except OverwriteError:
+        raise
+    except InputError as error:
+        raise RowError(str(error)) from error
 
 
 class Keyed(Protocol):

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from enum import StrEnum
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.columns import Baseline, Column
@@ -11,7 +10,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, LISTED, OF, SIMULATE, SLOT, TIME_UNIT
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import POSITIVE, Given, Number, OneOf, Parameter, Repeats, Text, Value
+from corrq_cli.core.parameters import POSITIVE, Given, Number, Parameter, Repeats, Text, Value
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import vocabulary
 from corrq_cli.models.buffers import BUFFER, IN_PACKETS, WORK_BUFFER, has_buffer
@@ -25,19 +24,8 @@ if TYPE_CHECKING:
     from corrq_cli.numerics.special import Array
 
 
-Methods = TypeVar("Methods", bound=StrEnum)
-
-
 def as_typed(text: str, _: FileHints) -> str:
     return text
-
-
-class Method(StrEnum):
-    """What --method takes, in the models that are exact where they can be."""
-
-    AUTO = "auto"
-    EXACT = "exact"
-    SIMULATE = "simulate"
 
 
 def _distribution(text: str, _: FileHints) -> "Amounts":
@@ -99,11 +87,10 @@ PATIENCE = time_distribution(
 )
 FLOW = Text("flow", "Print this flow's rows alone.", parse=as_typed, metavar="NAME")
 MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")
+NO_TRANSFORM = "a lognormal service has no exact distribution"
 
 FAR_UNDER = 0.1
 """Of a burst."""
-MIXED_METHOD = "exact+simulate"
-"""What a row says whose means are exact and whose distribution points are simulated."""
 MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
 KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
 
@@ -111,22 +98,6 @@ SOURCES_LOAD = replace(vocabulary.LOAD, help="The load, in place of --mean-rate 
 PEAK_RATE = Number("peak_rate", "A source's rate while it sends, as 25Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
 MEAN_RATE = replace(vocabulary.MEAN_RATE, help="Its rate on average, as 6Gbit/s.")
 BURST_SIZE = Number("burst_size", "Its mean burst, as 64kB.", kind=Kind.SIZE, domain=POSITIVE)
-
-
-def method_choice(auto: Methods) -> Text[Methods]:
-    """--method, which takes the members of `auto`'s enum."""
-    words = {method.value: method for method in type(auto)}
-    return Text(
-        "method",
-        "auto solves what it can, and simulates the rest. The column says how each row was obtained.",
-        default=auto.value,
-        parse=OneOf(words, {MIXED_METHOD: auto}),
-        choices=tuple(words),
-        reported=True,
-    )
-
-
-METHOD = method_choice(Method.AUTO)
 
 
 def implied(parameter: Parameter, meaning: str) -> Column:

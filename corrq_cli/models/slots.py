@@ -1,7 +1,7 @@
 """What the slot models share: the wait follows from the queue, and the baselines from one slot's arrivals."""
 
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,21 +11,21 @@ from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Affine
-from corrq_cli.core.columns import LOAD, LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOSS, MEAN_DELAY, MEAN_QUEUE, MEAN_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, SLOT, TIME_UNIT
 from corrq_cli.core.invariants import Bounds, least_loss
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Results, stacked
+from corrq_cli.core.model import Lists, Model, Simulates
 from corrq_cli.core.parameters import Given
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution, stacked
 from corrq_cli.core.units import Quantity
 from corrq_cli.models import vocabulary
-from corrq_cli.models.bounded import Lossy
 from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_buffer_in_words, packet_capacity
 from corrq_cli.models.shared import MEAN, POISSON
 from corrq_cli.models.vocabulary import PACKET_SIZE, check_amount, has_amount, offered_load
@@ -68,22 +68,32 @@ def _finite_ccdf(found: FiniteQueue, of: Quantity) -> Ccdf:
     )
 
 
-class SlotModel(Lossy):
-    """Its unit of time is the slot."""
+def without_a_limit(results: Results, load: Array, queue: Callable[[int], ComputedCcdf | None]) -> Solution:
+    """The solution of queues that have no buffer, given each row's distribution of q."""
+    return Solution(results, lambda row, of: quantity_ccdf(own, float(load[row]), of) if (own := queue(row)) else None)
 
-    main_mean = MEAN_QUEUE
+
+def _of_a_finite_queue(found: FiniteQueue) -> Solution:
+    return Solution(stacked([_finite_results(found)]), lambda row, of: _finite_ccdf(found, of))
+
+
+def _joined(rows: list[Solution]) -> Solution:
+    """The solution of a batch, from that of each of its rows."""
+    means = {column: np.concatenate([own.means[column] for own in rows]) for column in (LOSS, *MOMENT_COLUMNS)}
+    return Solution(means, lambda row, of: rows[row].ccdf(0, of))
+
+
+def one_slot(_: int) -> Mixture:
+    """The service of any packet."""
+    return [(1.0, constant(1.0))]
+
+
+class SlotModel(Model[Points], Simulates[Points], Lists[Points]):
+    """Its unit of time is the slot."""
 
     @abstractmethod
     def load(self, points: Points) -> Array:
         """The mean arrivals in a slot."""
-
-    @abstractmethod
-    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        """The results with no limit on the buffer."""
-
-    @abstractmethod
-    def queue(self, point: Point) -> ComputedCcdf | None:
-        """The law of q, with no limit on the buffer."""
 
     @abstractmethod
     def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
@@ -114,13 +124,14 @@ class SlotModel(Lossy):
         check_amount(given)
         check_buffer(given)
 
-    def restated(self, points: Points) -> Points:
+    def system(self, points: Points) -> Points:
         if not has_amount(points):
             return points
         load = offered_load(points)
         return points.with_values({vocabulary.LOAD: load, MEAN: load})
 
-    def described(self, point: Point, words: "Words") -> list[str]:
+    def described(self, points: Points, row: int, words: "Words") -> list[str]:
+        point = points.point(row)
         slot = f" of {words.time(1)}" if words.scale.clock else ""
         load = words.number(self.load(point.as_batch())[0])
         return [
@@ -136,13 +147,6 @@ class SlotModel(Lossy):
             faults.overloaded(load, lambda _: cure)
         return load
 
-    def own_services(self, point: Point) -> Mixture:
-        return [(1.0, constant(1.0))]
-
-    def unlimited_ccdf(self, point: Point, of: Quantity) -> Ccdf | None:
-        queue = self.queue(point)
-        return queue and quantity_ccdf(queue, float(self.load(point.as_batch())[0]), of)
-
     def _baseline_marginal(self, baseline: Baseline, point: Point) -> tuple[Array, Array] | None:
         return (self.load(point.as_batch()), np.ones(1)) if baseline == POISSON else self.marginal(point)
 
@@ -152,38 +156,43 @@ class SlotModel(Lossy):
             return None
         return finite.of_chain(Counts.poisson(marginal[0], capacity).mixed(marginal[1]), np.ones((1, 1)), capacity)
 
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
+    def baseline(self, baseline: Baseline, points: Points, own: Solution | None) -> Solution:
         if has_buffer(points):
             found = [self._finite_baseline(baseline, point) for point in points.each()]
-            return stacked([_finite_results(one) for one in found if one]) if all(found) else {}
+            return _joined([_of_a_finite_queue(one) for one in found if one]) if all(found) else Solution({})
+
+        def queue(row: int) -> ComputedCcdf | None:
+            marginal = self._baseline_marginal(baseline, points.point(row))
+            return independent_ccdf(*marginal) if marginal else None
+
         load = self.load(points)
-        return {MEAN_QUEUE: independent_mean(load, load**2 if baseline == POISSON else self.arrival_pairs(points))}
+        mean = independent_mean(load, load**2 if baseline == POISSON else self.arrival_pairs(points))
+        return without_a_limit({MEAN_QUEUE: mean}, load, queue)
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        if found := self._finite_baseline(baseline, point):
-            return _finite_ccdf(found, of)
-        marginal = self._baseline_marginal(baseline, point)
-        return marginal and quantity_ccdf(independent_ccdf(*marginal), float(self.load(point.as_batch())[0]), of)
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+    def simulate(self, points: Points, row: int, run: Run) -> Estimates:
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.slots import slot_queue
         from corrq_cli.simulate.streams import generator
 
-        arrivals = self.arrivals(point, generator(query.seed, point.stream))
-        return measure(
-            slot_queue(arrivals, query.of, point.result(LOAD), packet_capacity(point), self.memory(point)), query
-        )
+        point, query, load = points.point(row), run.query, float(self.load(points)[row])
+        arrivals = self.arrivals(point, generator(query.seed, run.stream))
+        return measure(slot_queue(arrivals, query.of, load, packet_capacity(point), self.memory(point)), query)
 
-    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+    def listing(self, points: Points, run: Run) -> Listing:
         from corrq_cli.models import samples
         from corrq_cli.simulate.streams import generator
 
-        return samples.slots(self.arrivals(point, generator(seed, point.stream)), count or 0)
+        return samples.slots(
+            self.arrivals(points.point(0), generator(run.query.seed, run.stream)), run.query.length or 0
+        )
 
 
 class ModulatedSlots(SlotModel):
     """Poisson arrivals whose rate follows a chain or a cycle. Its finite queue is exact, at any load."""
+
+    @abstractmethod
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        """The solution with no limit on the buffer."""
 
     @abstractmethod
     def modulation(self, point: Point) -> tuple[Array, Array | None]:
@@ -201,47 +210,29 @@ class ModulatedSlots(SlotModel):
         rates, transitions = self.modulation(point)
         return len(rates) if transitions is None else chain_memory(transitions)
 
-    def _never_fills(self, point: Point, capacity: int) -> bool:
-        stable = self.load(point.as_batch())[0] < 1 - 1e-6
-        return bool(stable and loss_bound(self.unlimited_ccdf(point, Quantity.DELAY), capacity) < NEGLIGIBLE_LOSS)
-
-    def _finite(self, point: Point) -> FiniteQueue | None:
-        """None where the answer is that of an unlimited buffer."""
-        if (capacity := packet_capacity(point)) is None:
-            return None
-        rates, transitions = self.modulation(point)
-        if capacity * len(rates) ** 3 * (30 + min(rates.max(), capacity)) > QUICK and self._never_fills(
-            point, capacity
-        ):
-            return None
+    def _with_a_buffer(self, point: Point, capacity: int) -> tuple[Solution, Faults]:
+        """The solution of one row. That with no limit stands in where the buffer is large and never fills."""
+        (rates, transitions), only, faults = self.modulation(point), point.as_batch(), Faults(1)
+        is_slow = capacity * len(rates) ** 3 * (30 + min(rates.max(), capacity)) > QUICK
+        if is_slow and self.load(only)[0] < 1 - 1e-6:
+            unlimited = self.unlimited(only, faults, MOMENT_COLUMNS)
+            if loss_bound(unlimited.ccdf(0, Quantity.DELAY), capacity) < NEGLIGIBLE_LOSS:
+                return unlimited._replace(means=unlimited.means | {LOSS: np.zeros(1)}), faults
         arrivals = Counts.poisson(rates, capacity)
-        return (
-            finite.of_cycle(arrivals, capacity)
-            if transitions is None
-            else finite.of_chain(arrivals, transitions, capacity)
-        )
+        if transitions is None:
+            return _of_a_finite_queue(finite.of_cycle(arrivals, capacity)), Faults(1)
+        return _of_a_finite_queue(finite.of_chain(arrivals, transitions, capacity)), Faults(1)
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        if not has_buffer(points):
-            return self.unlimited(points, faults, wanted)
-        rows = []
-        for point in points.each():
-            if found := self._finite(point):
-                rows.append(_finite_results(found))
-            else:
-                alone = Faults(1)
-                results = self.unlimited(point.as_batch(), alone, MOMENT_COLUMNS)
-                faults.absorb(alone, np.array([len(rows)]))
-                rows.append({LOSS: 0.0, **{column: float(results[column][0]) for column in MOMENT_COLUMNS}})
-        return stacked(rows)
-
-    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
         load = self.load(points)
-        if has_buffer(points):
-            capacities = np.array([packet_capacity(point) for point in points.each()])
-            return {LOSS: least_loss(load), MEAN_QUEUE: Bounds(high=capacities - 1)}
-        # Rolski's theorem: Poisson arrivals whose rate varies queue at least as much as steady ones.
-        return {MEAN_QUEUE: Bounds(independent_mean(load, load**2))}
-
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        return _finite_ccdf(found, of) if (found := self._finite(point)) else self.unlimited_ccdf(point, of)
+        if not has_buffer(points):
+            # Rolski's theorem: Poisson arrivals whose rate varies queue at least as much as steady ones.
+            bounds = {MEAN_QUEUE: Bounds(independent_mean(load, load**2))}
+            return self.unlimited(points, faults, wanted)._replace(bounds=bounds, services=one_slot)
+        capacities, rows = [packet_capacity(point) or 0 for point in points.each()], []
+        for row, capacity in enumerate(capacities):
+            solution, own_faults = self._with_a_buffer(points.point(row), capacity)
+            faults.absorb(own_faults, np.array([row]))
+            rows.append(solution)
+        bounds = {LOSS: least_loss(load), MEAN_QUEUE: Bounds(high=np.array(capacities) - 1)}
+        return _joined(rows)._replace(bounds=bounds, services=one_slot)

@@ -98,17 +98,6 @@ def last_inside_of_one(inside: Callable[[Array], Array], low: float, high: float
     return low
 
 
-def first_whole(holds: Callable[[int], bool], fails_at: int, holds_at: int) -> int:
-    """The whole number nearest to `fails_at` at which the condition holds; either end may be the larger."""
-    while abs(holds_at - fails_at) > 1:
-        middle = (fails_at + holds_at) // 2
-        if holds(middle):
-            holds_at = middle
-        else:
-            fails_at = middle
-    return holds_at
-
-
 def whole_crossing(f: Callable[[float], float], above: int, below: int) -> int:
     """The least whole number at which a falling function is 0 or less, given one on each side of it.
 

@@ -91,13 +91,13 @@ class Plot:
 
     def __init__(self, title: str, job: Job, shown: Sequence[Column] | None, settings: PlotSettings) -> None:
         """`shown` are the columns of the output, if the user chose them."""
-        self.title, self.job, self.shown = title, job, shown or job.columns
-        self.x = next(iter(job.chosen(settings.x, "--plot-x")), None)
-        if not (job.plan.swept() or job.sheet or job.model.part_parameters(job.plan.given)):
+        self.title, self.job, self.shown = title, job, shown or job.columns.printed
+        self.x = next(iter(job.columns.chosen(settings.x, "--plot-x")), None)
+        if not (job.plan.swept() or job.sheet or job.columns.layout.parts):
             raise InputError("a plot needs a swept option; give one a range, such as 0.1:0.9:0.1")
         if len(job.rows) > MOST_POINTS:
             raise InputError(f"a plot is limited to {MOST_POINTS:,} rows; use larger steps")
-        self.subjects = job.chosen(settings.y, "--plot-y") or self._usual_subjects(shown or ())
+        self.subjects = job.columns.chosen(settings.y, "--plot-y") or self._usual_subjects(shown or ())
         self._blocks: list[Values] = []
 
     def _usual_subjects(self, chosen: Sequence[Column]) -> list[Column]:
@@ -107,9 +107,9 @@ class Plot:
         numeric = [c for c in chosen if not (c.is_given or c.is_interval or c.kind is Kind.TEXT or c == LOAD)]
         if numeric:
             return numeric
-        if AT in job.parameters:
+        if AT in job.columns.parameters:
             return [TAIL]
-        return [percentile_column(p) for p in job.asked.percentiles] or job.model.plotted(job.plan.given)
+        return [percentile_column(p) for p in job.asked.percentiles] or [*job.columns.layout.plotted]
 
     def add(self, values: Values) -> None:
         self._blocks.append(values)
@@ -135,7 +135,7 @@ class _Layout:
         answers = [WARMUP, *([job.goal.parameter] if job.goal else [])]
         self._keys = keys = {
             parameter: _texts(parameter.column, units)
-            for parameter in job.parameters
+            for parameter in job.columns.parameters
             if not (parameter in answers or parameter.reported or parameter.column in plot.subjects)
         }
         axis, self._along = self._axis()

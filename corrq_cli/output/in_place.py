@@ -8,7 +8,7 @@ from corrq_cli.core.files import Form, Notes
 from corrq_cli.core.wording import quoted
 from corrq_cli.output.settings import Format, OutputSettings
 from corrq_cli.sweep.job import Job
-from corrq_cli.sweep.sheet import Sheet
+from corrq_cli.sweep.sheets.sheet import Sheet
 
 MOST_NAMED = 5
 

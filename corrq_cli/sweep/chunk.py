@@ -30,6 +30,12 @@ class TextColumn(NamedTuple):
         rows = np.array([codes.get(text, ABSENT) for text in texts], dtype=int)
         return TextColumn(rows, list(distinct), list(distinct.values()))
 
+    def in_use(self) -> "TextColumn":
+        """The column without the values that no row has."""
+        used = sorted(set(self.codes.tolist()) - {ABSENT})
+        codes = np.where(self.codes == ABSENT, ABSENT, np.searchsorted(used, self.codes))
+        return TextColumn(codes, [self.texts[k] for k in used], [self.values[k] for k in used])
+
 
 class BadRow(NamedTuple):
     """Why a row cannot be used, and the cells that could not be read."""
@@ -74,7 +80,9 @@ class Chunk(NamedTuple):
     @property
     def is_good(self) -> Array:
         """For each row, whether it is not among the `bad`."""
-        return ~np.isin(np.arange(self.size), list(self.bad))
+        is_good = np.ones(self.size, dtype=bool)
+        is_good[list(self.bad)] = False
+        return is_good
 
     def take(self, rows: Array) -> "Chunk":
         return Chunk(
@@ -85,6 +93,11 @@ class Chunk(NamedTuple):
             {k: self.bad[row] for k, row in enumerate(rows.tolist()) if row in self.bad} if self.bad else {},
             None if self.origins is None else self.origins[rows],
         )
+
+    def piece(self, first: int, stop: int) -> "Chunk":
+        """Some rows with only the values that they use, since a chunk may be sent to a worker."""
+        chunk = self.take(np.arange(first, min(stop, self.size)))
+        return chunk._replace(texts={parameter: column.in_use() for parameter, column in chunk.texts.items()})
 
     def with_numbers(self, parameter: Number, values: Array) -> "Chunk":
         return self._replace(numbers={**self.numbers, parameter: values})
@@ -115,8 +128,8 @@ class Chunk(NamedTuple):
 
         The parts of one point stay next to each other, since they share a simulation that is kept only briefly.
         """
-        if not len(rows):
-            return []
+        if len(rows) <= 1:
+            return [rows] * len(rows)
         keys = [np.isnan(column[rows]) for column in self.numbers.values()]
         keys += [column.codes[rows] for column in self.texts.values()]
         keys += [] if self.origins is None else [self.origins[rows]]

@@ -1,10 +1,11 @@
 """Which columns a run has, and in what order. They depend on the options given, never on their values."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from corrq_cli.core.columns import (
+    ABANDONED,
     CDF,
     LOAD,
     LOSS,
@@ -21,7 +22,8 @@ from corrq_cli.core.columns import (
     percentile_column,
 )
 from corrq_cli.core.interface import AT, SIMULATE, Interface
-from corrq_cli.core.model import Model
+from corrq_cli.core.layout import Layout
+from corrq_cli.core.model import AnyModel
 from corrq_cli.core.parameters import Given
 
 _SHARED = (LOAD, MEAN_WAIT, MEAN_DELAY, MEAN_QUEUE, STD_DELAY, CDF, TAIL)
@@ -50,24 +52,51 @@ class Asked(NamedTuple):
         )
 
 
+class Wanted:
+    """The columns that an evaluation must give, sorted by where they come from."""
+
+    def __init__(self, columns: Collection[Column], asked: Asked) -> None:
+        self.asked, self.baselines = asked, asked.baselines
+        self.service_levels = [c for c in columns if c.subject == SERVICE_LEVEL and not (c.is_interval or c.simulated)]
+        """The model's and the baselines'. Each follows from a tail and the shares that are not served."""
+        behind = [c.beside(level) for level in self.service_levels for c in (TAIL, LOSS, ABANDONED)]
+        every = dict.fromkeys([*columns, *behind, *[TAIL] * (CDF in columns)])
+        self.columns = frozenset(every)
+        self.is_simulation = any(column.simulated for column in columns)
+        self.has_points = any(column.percentile or column.subject == TAIL for column in self.columns)
+        self.points: dict[Baseline | None, dict[Column, Column]] = {}
+        """For the model and each baseline, its columns of distribution points, each with the point that it shows."""
+        self._means: dict[Baseline | None, dict[Column, Column]] = {}
+        for column in every:
+            if not (column.is_interval or column.simulated):
+                own = column.derived_from if column.baseline and column.derived_from else column
+                kept = self.points if own.percentile or own == TAIL else self._means
+                kept.setdefault(column.baseline, {})[column] = own
+
+    def of_baseline(self, baseline: Baseline, layout: Layout) -> dict[Column, Column]:
+        """A baseline's columns of means, each with the model's column that it stands beside."""
+        compared = layout.of_baseline(baseline)
+        return {column: own for column, own in self._means.get(baseline, {}).items() if own in compared}
+
+
 def _with_intervals(columns: Iterable[Column]) -> list[Column]:
     return [each for column in columns for each in (column, column.interval)]
 
 
-def result_columns(model: Model, given: Given, asked: Asked) -> list[Column]:
+def result_columns(model: AnyModel, given: Given, asked: Asked) -> list[Column]:
     """Everything after the inputs."""
+    layout = model.layout(given)
     percentiles, tail = [percentile_column(p) for p in asked.percentiles], [TAIL] if AT in given else []
-    level = [SERVICE_LEVEL] if tail and model.has_service_level(given) else []
-    columns = [LOAD, *model.columns(given)]
-    if model.has_ccdf(given, None):
-        own = _with_intervals if model.estimates else list
+    level = [SERVICE_LEVEL] if tail and layout.has_service_level else []
+    columns = [LOAD, *layout.own]
+    if None not in layout.without_points:
+        own = _with_intervals if model.interface.estimates else list
         columns += [*own(percentiles), *([CDF] if tail else []), *own([*tail, *level])]
     for baseline in asked.baselines:
-        points = [*percentiles, *tail, *level] if model.has_ccdf(given, baseline) else []
-        columns += [column.of_baseline(baseline) for column in (*model.compared(given, baseline), *points)]
+        points = [] if baseline in layout.without_points else [*percentiles, *tail, *level]
+        columns += [column.of_baseline(baseline) for column in (*layout.of_baseline(baseline), *points)]
     if SIMULATE in given:
-        simulated = (*model.simulated(given), *percentiles, *tail, *level)
-        columns += _with_intervals(column.of_simulation for column in simulated)
+        columns += _with_intervals(column.of_simulation for column in (*layout.simulated, *percentiles, *tail, *level))
     return [*columns, STATUS]
 
 

@@ -6,17 +6,20 @@ import numpy as np
 
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError, InvalidPointError, RunError, Status
+from corrq_cli.core.estimates import Query, Run
 from corrq_cli.core.interface import LISTED, SEED, TIME_UNIT
 from corrq_cli.core.listing import Listing
+from corrq_cli.core.model import Lists
 from corrq_cli.core.options import Option
-from corrq_cli.core.points import Points, SolvedPoint
+from corrq_cli.core.points import Points
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep import means
+from corrq_cli.sweep import checks, means
+from corrq_cli.sweep.batch import Batch
+from corrq_cli.sweep.curves import quantity_of
 from corrq_cli.sweep.job import Job
 from corrq_cli.sweep.outcome import ROW_FAILURES, verdict
 from corrq_cli.sweep.request import ListingSettings
-from corrq_cli.sweep.scaling import for_model, scale_of
 
 
 def _only_point(job: Job, option: Option) -> Points:
@@ -25,7 +28,7 @@ def _only_point(job: Job, option: Option) -> Points:
             f"{option} is for one point; give each option a single value, and leave out {Option.SOLVE} and "
             f"{Option.SHARD}"
         )
-    chunk = next(job.plan.chunks(0, 1, iter([1])))
+    chunk = next(job.plan.chunks(range(1), 1))
     if chunk.bad:
         raise InvalidPointError(chunk.bad[0].reason)
     return chunk.points(np.zeros(1, dtype=int))
@@ -34,16 +37,17 @@ def _only_point(job: Job, option: Option) -> Points:
 def _listing(job: Job, settings: ListingSettings) -> Listing:
     """Its values are in the user's units, and a last column names that of time, for a table to show."""
     typed = _only_point(job, settings.option)
-    marked = Points({**typed.values, LISTED: np.ones(1)}, 1)
-    scale = scale_of(typed)
+    model, batch = job.model, Batch(job.model, typed.with_values({LISTED: np.ones(1)}))
+    scale, point = batch.scale, typed.point(0)
     with np.errstate(all="ignore"):
         # Traffic that overloads its queue is traffic all the same.
-        for failure in means.screened(job.model, job.parameters, marked).faults.failures:
+        for failure in means.screened(batch, checks.check(model, job.columns.parameters, batch.typed)).faults.failures:
             if failure.status is not Status.UNSTABLE:
                 raise InvalidPointError(failure.reason())
-        point = SolvedPoint(for_model(job.model, marked, scale).point(0), typed.point(0), {})
+        assert isinstance(model, Lists)
+        query = Query(quantity_of(batch), length=settings.length, seed=int(point.get(SEED, 0)))
         try:
-            found = job.model.listing(point, settings.length, int(point.get(SEED, 0)))
+            found = model.listing(batch.system, Run(query, point))
         except ROW_FAILURES as error:
             raise RunError(verdict(error)[1]) from error
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.columns import Baseline, Column
+from corrq_cli.core.columns import LOAD, Baseline, Column
 from corrq_cli.core.errors import RowError, Status
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.units import Kind
@@ -69,6 +69,12 @@ class Outcome:
         outcome = Outcome(len(source), self.faults.repeated(source))
         outcome.values = {column: values[source] for column, values in self.values.items()}
         return outcome
+
+    def empty_the_failed(self) -> None:
+        """Leave the rows that are not `ok` with their loads alone."""
+        for column, values in self.values.items() if self.faults.failures else ():
+            if column != LOAD:
+                values[~self.faults.ok] = None
 
     def statuses(self) -> Array:
         statuses = np.full(self.size, Status.OK.value, dtype=object)

@@ -8,8 +8,7 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import AT, LINK_RATE, OF, SEED, SIMULATE, SLOT, TIME_UNIT
-from corrq_cli.core.model import Model
+from corrq_cli.core.interface import AT, LINK_RATE, OF, SEED, SIMULATE, SLOT, TIME_UNIT, Interface
 from corrq_cli.core.parameters import Number, Parameter, Text, is_replaced, work_kind
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import listed
@@ -22,7 +21,7 @@ from corrq_cli.sweep.chunk import ABSENT, BadRow, Chunk, TextColumn
 from corrq_cli.sweep.context import Context, swept_numbers
 
 if TYPE_CHECKING:
-    from corrq_cli.sweep.cases import Cases
+    from corrq_cli.sweep.sheets.cases import Cases
 
 Axis = Values | Choices
 SHEET_CURVE = 64
@@ -37,14 +36,14 @@ def _length(axis: Axis) -> int:
 class Plan:
     def __init__(
         self,
-        model: Model,
+        interface: Interface,
         catalogue: Catalogue,
         typed: Mapping[Parameter, Supplied],
         sheet: "Cases | None",
         solved: Number | None,
         has_percentiles: bool,
     ) -> None:
-        self._model, self._sheet = model, sheet
+        self._interface, self._sheet = interface, sheet
         self._in_sheet = set(sheet.parameters if sheet else ())
         self._named = {*typed, *self._in_sheet, *([solved] if solved else [])}
         self._axes: dict[Parameter, Axis] = {}
@@ -52,12 +51,12 @@ class Plan:
         """For the rows that leave a parameter out."""
         with_units = [parameter for parameter, given in typed.items() if given.units]
         with_units += sheet.with_units if sheet else ()
-        self._physical = clock.is_physical(model.interface, self._named, with_units)
+        self._physical = clock.is_physical(interface, self._named, with_units)
         # corrq's own output has bare numbers, which are in the right units.
         self.bare = {*typed, *(() if sheet and sheet.own else self._in_sheet)} - {*with_units}
         """The parameters that the user gave without a unit."""
         self.clock_is_named = TIME_UNIT in typed
-        self.context = Context(None, model.interface.quantities[0].kind, work_kind(self._named))
+        self.context = Context(None, interface.quantities[0].kind, work_kind(self._named))
         """For the rows that do not say their own unit of time or quantity."""
         self._refuse_missing(catalogue)
         # The meaning of other values depends on these two, so they are read first.
@@ -90,9 +89,9 @@ class Plan:
         if parameter == OF:
             return has_percentiles or AT in self._named
         if parameter == SEED:
-            return self._model.estimates or SIMULATE in self._named
+            return self._interface.estimates or SIMULATE in self._named
         if parameter == TIME_UNIT:
-            return self._model.physical or self._physical
+            return self._interface.physical or self._physical
         return True
 
     def _read(self, parameter: Parameter, given: Supplied) -> Axis:
@@ -113,17 +112,20 @@ class Plan:
         except InputError as error:
             raise InputError(f"{parameter}: {error}") from error
 
-    def bare_defaults(self) -> list[Parameter]:
-        """The times and rates that a run in physical units leaves at defaults, which were made for no unit."""
-        return [p for p in self._defaults if self._physical and clock.may_have_units(p) and p not in self._named]
-
-    def like_percentages(self) -> list[tuple[Parameter, float]]:
-        """The shares whose typed values all look like percentages, each with the largest of those."""
-        return [
-            (parameter, axis.largest)
+    def doubts(self) -> list[str]:
+        """Warnings that a value, or the lack of one, may not mean what the user thinks."""
+        found = [
+            f"{parameter} is a fraction: for {axis.largest:g}%, write {axis.largest / 100:g} or {axis.largest:g}%"
             for parameter, axis in self._axes.items()
             if isinstance(parameter, Number) and parameter.is_share and isinstance(axis, Values)
             if PERCENTAGES[0] <= axis.smallest and axis.largest <= PERCENTAGES[1]
+        ]
+        # The defaults of times and rates were made for runs that have no unit.
+        return found + [
+            f"{parameter} has its default of {parameter.default}, with time in {self.context.clock}; "
+            "give it a value with a unit"
+            for parameter in self._defaults
+            if self._physical and clock.may_have_units(parameter) and parameter not in self._named
         ]
 
     def swept(self) -> list[Parameter]:
@@ -133,10 +135,11 @@ class Plan:
         """How many rows in a run may differ in `at` alone."""
         return _length(self._axes[AT]) if AT in self._axes else SHEET_CURVE if AT in self._in_sheet else 1
 
-    def chunks(self, first: int, stop: int, sizes: Iterator[int]) -> Iterator[Chunk]:
-        while first < stop:
-            size = next(sizes)
-            end = min((first // size + 1) * size, stop)
+    def chunks(self, rows: range, size: int) -> Iterator[Chunk]:
+        """These rows, in chunks that end at the multiples of this size."""
+        first = rows.start
+        while first < rows.stop:
+            end = min((first // size + 1) * size, rows.stop)
             yield self._chunk(np.arange(first, end))
             first = end
 
@@ -176,7 +179,7 @@ class Plan:
     def _with_default_text(self, chunk: Chunk, parameter: Text[Any], default: Parsed) -> TextColumn:
         codes, texts, values = chunk.texts.get(parameter, TextColumn(np.full(chunk.size, ABSENT), [], []))
         missing = codes == ABSENT
-        if parameter == TIME_UNIT and not self._model.physical and clock.counts_in_slots(self._model.interface):
+        if parameter == TIME_UNIT and not self._interface.physical and clock.counts_in_slots(self._interface):
             missing &= ~_lack_all(chunk, [LINK_RATE, SLOT])
         return TextColumn(np.where(missing, len(texts), codes), [*texts, default.shown], [*values, default.value])
 

@@ -14,6 +14,7 @@ from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.outcome import Outcome
+from corrq_cli.sweep.parts import with_parts
 
 if TYPE_CHECKING:
     from corrq_cli.core.sentences import Description
@@ -65,12 +66,12 @@ class Work(NamedTuple):
         # Solvers let NaN and infinity run through the points that have no answer, and judge what comes out.
         with np.errstate(all="ignore"):
             if self.goals:
-                from corrq_cli.sweep.solving.search import solve
+                from corrq_cli.sweep.solving.several import solve
 
                 chunk, bindings = solve(self.evaluator, self.goals, chunk, self.context, warnings)
             else:
-                chunk = self.evaluator.with_parts(chunk)
-            outcome, inputs = self.evaluator.evaluate(chunk), chunk.printed()
+                chunk = with_parts(self.evaluator, chunk)
+            outcome, inputs = self.evaluator.by_batch(chunk, self.evaluator.results), chunk.printed()
             failures = sorted(outcome.faults.failures, key=lambda failure: int(failure.rows[0]))
             problems = [self._problem(failure, chunk, inputs, k < MOST_WORDED) for k, failure in enumerate(failures)]
             description = self.evaluator.describe(chunk, outcome, self.clock_is_named) if self.describes else None

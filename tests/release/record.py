@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 from corrq_cli.commands.registry import COMMANDS
-from corrq_cli.sweep.releases import RECORD as NAMES
+from corrq_cli.sweep.sheets.releases import RECORD as NAMES
 
 HERE = Path(__file__).parent
 FILES, OUTPUTS, CALLS = HERE / "files", HERE / "recorded.json", HERE / "recorded_calls.json"

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.columns import (
@@ -17,7 +16,6 @@ from corrq_cli.core.columns import (
     MEAN_WAIT,
     STD_DELAY,
     TAIL,
-    Baseline,
     Column,
 )
 from corrq_cli.core.distributions.counts import Count, Poisson
@@ -25,11 +23,12 @@ from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import OF, SIMULATE
-from corrq_cli.core.model import Results
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.parameters import Given, require_one_way
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
 from corrq_cli.core.units import Quantity
-from corrq_cli.models.bounded import LossBounded
+from corrq_cli.models.bounded import with_loss_bound
 from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_capacity
 from corrq_cli.models.filtered.interface import (
     ARRIVAL_VARIANCE,
@@ -43,7 +42,7 @@ from corrq_cli.models.filtered.interface import (
     VARIANCE,
 )
 from corrq_cli.models.shared import POISSON, require_simulation
-from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results
+from corrq_cli.models.slots import MOMENT_COLUMNS, SlotModel, moment_results, one_slot, without_a_limit
 from corrq_cli.models.vocabulary import LOAD, has_amount
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import filtered
@@ -122,7 +121,7 @@ def _is_from_the_ccdf(column: Column) -> bool:
     return not column.source and (column.percentile is not None or column in (STD_DELAY, CDF, TAIL, LOSS_BOUND))
 
 
-class Filtered(LossBounded, SlotModel):
+class Filtered(SlotModel):
     interface = INTERFACE
 
     def check(self, given: Given) -> None:
@@ -131,18 +130,19 @@ class Filtered(LossBounded, SlotModel):
         require_one_way(with_mean, (MEAN, VARIANCE, CORRELATION), (MESSAGES, BURST, CORRELATION), (MESSAGES, RESPONSE))
         check_buffer(given, bound_only=True)
 
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         factor = [LOAD_FACTOR] if MESSAGES in given and has_amount(given) else []
+        means = [MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, STD_DELAY, BATCH_QUEUE, ARRIVAL_VARIANCE]
+        own = [*factor, *([LOSS_BOUND] if has_buffer(given) else means)]
+        layout = with_loss_bound(given, own, INTERFACE.baselines, MEAN_QUEUE)
         if has_buffer(given):
-            return [*factor, LOSS_BOUND]
-        return [*factor, MEAN_QUEUE, MEAN_WAIT, MEAN_DELAY, STD_DELAY, BATCH_QUEUE, ARRIVAL_VARIANCE]
+            return layout._replace(compared={**layout.compared, POISSON: [LOSS]})
+        # Scripts rely on the columns of the command lines that need no exact distribution.
+        prints_all = OF in given and SIMULATE not in given
+        return layout._replace(is_printed=lambda column: prints_all or not _is_from_the_ccdf(column))
 
-    def is_printed(self, given: Given, column: Column) -> bool:
-        """Scripts rely on the columns of the command lines that need no exact distribution."""
-        return not _is_from_the_ccdf(column) or has_buffer(given) or (OF in given and SIMULATE not in given)
-
-    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return [LOSS] if has_buffer(given) and baseline == POISSON else super().compared(given, baseline)
+    def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
+        return not needs_ccdfs
 
     def traffic_in_words(self, point: Point, words: "Words") -> str:
         if VARIANCE in point:
@@ -182,7 +182,7 @@ class Filtered(LossBounded, SlotModel):
             require_simulation(why, points, faults)
         return load
 
-    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def _means(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         load, pairs, queue, to_come = _moments(points)
         faults.allow_empty(bool(_gap(points)), *MOMENT_COLUMNS, LOSS_BOUND)
         square = None
@@ -193,13 +193,15 @@ class Filtered(LossBounded, SlotModel):
         moments = moment_results(load, queue, square)
         return {**moments, BATCH_QUEUE: queue + to_come, ARRIVAL_VARIANCE: pairs + load - load**2}
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        results = self.unlimited(points, faults, wanted)
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        results = self._means(points, faults, wanted)
+        solution = without_a_limit(results, self.load(points), lambda row: self._ccdf_of_q(points.point(row)))
         if MESSAGES in points and LOAD in points:
             results[LOAD_FACTOR] = points[LOAD] / _of_messages(points, points[MESSAGES]).load
         if LOSS_BOUND in wanted:
             bounds = [
-                loss_bound(self.unlimited_ccdf(p, Quantity.DELAY), packet_capacity(p) or 0) for p in points.each()
+                loss_bound(solution.ccdf(row, Quantity.DELAY), packet_capacity(point) or 0)
+                for row, point in enumerate(points.each())
             ]
             results[LOSS_BOUND] = np.array(bounds)
         if VARIANCE in points and any(column.simulated or _is_from_the_ccdf(column) for column in wanted):
@@ -207,16 +209,13 @@ class Filtered(LossBounded, SlotModel):
                 messages, burst = map(_as_typed, _process(point))
                 options = f"{MESSAGES.set_to(messages)} {BURST.set_to(burst)}"
                 faults.warnings.append(f"many processes have these moments, and their tails differ; this is {options}")
-        return results
+        return solution._replace(means=results, services=one_slot)
 
-    def queue(self, point: Point) -> ComputedCcdf | None:
+    def _ccdf_of_q(self, point: Point) -> ComputedCcdf | None:
         if _gap(point.as_batch()):
             return None
         mean = float(_moments(point.as_batch()).queue[0])
         return queue.ccdf(mean) if (queue := _queue(point)) else lattice_ccdf(np.ones(1))
-
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        return self.unlimited_ccdf(point, of)
 
     def arrivals(self, point: Point, rng: "np.random.Generator") -> "Arrivals":
         from corrq_cli.simulate.slots import burst_arrivals, response_arrivals

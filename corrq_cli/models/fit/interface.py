@@ -49,6 +49,7 @@ INTERFACE = Interface(
     quantities=(Quantity.DELAY, Quantity.WAIT, Quantity.QUEUE),
     simulates=False,
     samples=False,
+    physical=True,
 )
 # Totals are compared by their queue, as in the slot models.
 FOR_PACKETS = INTERFACE._replace(quantities=(Quantity.DELAY, Quantity.WAIT))

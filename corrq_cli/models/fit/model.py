@@ -1,6 +1,6 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -8,10 +8,12 @@ from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import Interface
-from corrq_cli.core.model import Part, Results, stacked
-from corrq_cli.core.parameters import Given, Number, Text
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.latest import Latest
+from corrq_cli.core.layout import Layout
+from corrq_cli.core.model import Fits, HasParts, Part
+from corrq_cli.core.parameters import Given, Number
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Solution, stacked
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.fit.interface import (
     COMMAND,
@@ -82,7 +84,7 @@ def _queue_range(slots: fitting.Slots) -> tuple[float, float]:
     return float(least), float(most)
 
 
-class Fitted(TraceModel):
+class Fitted(TraceModel, HasParts, Fits):
     """A row for each model that suits the trace, with its prediction put to the test."""
 
     def __init__(self, trace: Trace, predict: Predict, is_markov: bool, save: str | None) -> None:
@@ -91,12 +93,9 @@ class Fitted(TraceModel):
             raise InputError(f"the trace has {len(trace.sizes)} rows, and a fit needs {FEWEST_ROWS} or more")
         super().__init__(trace)
         self._predict, self._reports_loads, self._save = predict, is_markov, save
-        self._replayed_ccdfs: dict[tuple[Link, Quantity], Ccdf | None] = {}
-        self._rankings: dict[Link, _Ranking] = {}
-
-    @property
-    def interface(self) -> Interface:
-        return FOR_TOTALS if self.trace.slot else FOR_PACKETS
+        self.interface = FOR_TOTALS if trace.slot else FOR_PACKETS
+        # The rows of one link share these.
+        self._latest_ranking, self._latest_replay = Latest[_Ranking](), Latest[Ccdf | None]()
 
     @cached_property
     def _tuned(self) -> "TunedModel":
@@ -117,22 +116,18 @@ class Fitted(TraceModel):
             return {LOAD: TEST_LOADS}
         return {} if SCALE in given else {SCALE: significant(np.array(TEST_LOADS) / self.offered, 12).tolist()}
 
-    def described(self, point: Point, words: "Words") -> list[str]:
+    def described(self, points: Points, row: int, words: "Words") -> list[str]:
+        point = points.point(row)
         return [
             f"Each model is fitted to {self.traffic_in_words(point, words)}, with no limit on the queue.",
             "Its delay is the model's steady state, and its error is against the replay.",
         ]
 
-    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        """The replay's mean is among `columns`, since `error` and the ranking need it whatever is compared."""
-        return []
-
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         queues = [REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE] if self.trace.slot else []
-        return [*self.link_columns(), PREDICTED, REPLAYED, ERROR, *queues, COMMAND]
-
-    def plotted(self, given: Given) -> list[Column]:
-        return [PREDICTED]
+        # The replay's mean is among its own, since `error` and the ranking need it whatever is compared.
+        own = [*self.link_columns(), PREDICTED, REPLAYED, ERROR, *queues, COMMAND]
+        return Layout(own, simulated=[], plotted=[PREDICTED], parts=(MODEL,))
 
     def _ranked(self, fits: dict[Candidate, Callable[[], fitting.Options]], replayed: float) -> _Ranking:
         predictions, left_out = {}, {}
@@ -168,12 +163,8 @@ class Fitted(TraceModel):
         return self._ranked(fits, self._replay(link))
 
     def _ranking(self, point: Point) -> _Ranking:
-        if (link := self.link(point)) not in self._rankings:
-            self._rankings = {link: self._rank(link)}
-        return self._rankings[link]
-
-    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
-        return (MODEL,)
+        link = self.link(point)
+        return self._latest_ranking.get(link, lambda: self._rank(link))
 
     def parts(self, point: Point) -> list[Part]:
         if MODEL in point or self.load(point.as_batch())[0] >= 1:
@@ -227,16 +218,18 @@ class Fitted(TraceModel):
             row[MIN_QUEUE], row[MAX_QUEUE] = _queue_range(self._slots(link))
         return row
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        return stacked([self._row(point, faults) for point in points.each()])
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        def ccdf(row: int, of: Quantity) -> Ccdf | None:
+            point = points.point(row)
+            if point[MODEL] is Candidate.MARKOV:
+                return self._tuned.ccdf(self.link(point), of)
+            return PredictedCcdf(self._ranking(point).predictions[point[MODEL]], of)
 
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        if point[MODEL] is Candidate.MARKOV:
-            return self._tuned.ccdf(self.link(point), of)
-        return PredictedCcdf(self._ranking(point).predictions[point[MODEL]], of)
+        return Solution(stacked([self._row(point, faults) for point in points.each()]), ccdf)
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        """The rows of one link share it."""
-        if (key := (self.link(point), of)) not in self._replayed_ccdfs:
-            self._replayed_ccdfs = {key: replay.observed(self.trace, *key)}
-        return self._replayed_ccdfs[key]
+    def baseline(self, baseline: Baseline, points: Points, own: Solution | None) -> Solution:
+        def ccdf(row: int, of: Quantity) -> Ccdf | None:
+            link = self.link(points.point(row))
+            return self._latest_replay.get((link, of), lambda: replay.observed(self.trace, link, of))
+
+        return Solution({}, ccdf)

@@ -37,4 +37,5 @@ INTERFACE = Interface(
     ),
     (MG1,),
     (Quantity.DELAY, Quantity.WAIT),
+    physical=True,
 )

@@ -3,19 +3,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.invariants import Bounds, least_loss
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Results
+from corrq_cli.core.model import Lists, Model, Simulates
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given
-from corrq_cli.core.points import Point, Points, SolvedPoint
-from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.models.bounded import Lossy
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
+from corrq_cli.core.units import Kind
+from corrq_cli.models.bounded import with_loss
 from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, work_buffer_in_words
 from corrq_cli.models.fluid.interface import (
     BUFFER,
@@ -27,6 +28,7 @@ from corrq_cli.models.fluid.interface import (
     LOAD,
     MEAN_BYTES,
     MEAN_RATE,
+    MG1,
     PEAK_RATE,
     SOURCES,
 )
@@ -55,24 +57,22 @@ def _link(point: Point) -> FluidLink:
     return FluidLink(int(point[SOURCES]), point[PEAK_RATE], mean, point[BURST_SIZE], link, buffer_time(point, link))
 
 
-class Fluid(Lossy):
+class Fluid(Model[Points], Simulates[Points], Lists[Points]):
     interface = INTERFACE
-    slow = physical = True
 
     def check(self, given: Given) -> None:
         require_two_of_three(given)
         check_buffer(given)
 
-    def columns(self, given: Given) -> list[Column]:
-        return [IMPLIED_MEAN_RATE, IMPLIED_LINK_RATE, *([LOSS] if has_buffer(given) else []), *MEANS]
+    def layout(self, given: Given) -> Layout:
+        layout = with_loss(given, [IMPLIED_MEAN_RATE, IMPLIED_LINK_RATE, *[LOSS] * has_buffer(given), *MEANS])
+        return layout._replace(compared={MG1: [LOSS_BOUND]}, without_points=[MG1]) if has_buffer(given) else layout
 
-    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
-        return not (baseline and has_buffer(given))
+    def system(self, points: Points) -> Points:
+        return points
 
-    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return [LOSS_BOUND if has_buffer(given) else MEAN_DELAY]
-
-    def described(self, point: Point, words: "Words") -> list[str]:
+    def described(self, points: Points, row: int, words: "Words") -> list[str]:
+        point = points.point(row)
         link = _link(point)
         return [
             f"{words.each_of(link.sources, 'source')} sends bursts of {words.size(link.burst)} on average "
@@ -99,42 +99,38 @@ class Fluid(Lossy):
             faults.overloaded(load, cure)
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        (mean, link, _), links = _rates(points), [_link(point) for point in points.each()]
-        results = {IMPLIED_MEAN_RATE: mean, IMPLIED_LINK_RATE: link}
+    def implied(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        mean, link, _ = _rates(points)
+        return {IMPLIED_MEAN_RATE: mean, IMPLIED_LINK_RATE: link}
+
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        links, results = [_link(point) for point in points.each()], Results()
         if has_buffer(points):
             results[LOSS] = np.array([one.loss() for one in links])
         if any(column in wanted for column in MEANS):
             queue, delay, std_delay = np.array([one.means() for one in links]).T
             results |= {MEAN_BYTES: queue, MEAN_WAIT: delay, MEAN_DELAY: delay, STD_DELAY: std_delay}
-        return results
+        bounds = {LOSS: least_loss(_rates(points)[2]), MEAN_DELAY: Bounds(high=np.array([one.buffer for one in links]))}
+        return Solution(results, lambda row, of: links[row].ccdf(), bounds=bounds)
 
-    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
-        buffers = np.array([_link(point).buffer for point in points.each()])
-        return {LOSS: least_loss(_rates(points)[2]), MEAN_DELAY: Bounds(high=buffers)}
-
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf:
-        return _link(point).ccdf()
-
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
+    def baseline(self, baseline: Baseline, points: Points, own: Solution | None) -> Solution:
         _, link, load = _rates(points)
-        delay = np.where(load < 1, points[BURST_SIZE] / link / (1 - load), np.nan)
-        if not has_buffer(points):
-            return {MEAN_DELAY: delay}
-        return {LOSS_BOUND: np.exp(-np.array([_link(point).buffer for point in points.each()]) / delay)}
+        service = points[BURST_SIZE] / link
+        delay = np.where(load < 1, service / (1 - load), np.nan)
+        if has_buffer(points):
+            return Solution({LOSS_BOUND: np.exp(-np.array([_link(point).buffer for point in points.each()]) / delay)})
+        return Solution(
+            {MEAN_DELAY: delay},
+            lambda row, of: textbook.gim1_ccdf(float(service[row]), 1 - float(load[row]), of, float(load[row])),
+        )
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        link = _link(point)
-        load = link.sources * link.mean / link.rate
-        return textbook.gim1_ccdf(link.burst / link.rate, 1 - load, of, load)
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+    def simulate(self, points: Points, row: int, run: Run) -> Estimates:
         from corrq_cli.simulate.fluid import fluid_queue
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.streams import generator
 
-        link = _link(point)
-        return measure(fluid_queue(generator(query.seed, point.stream), *link.normalised, link.on_period), query)
+        link = _link(points.point(row))
+        return measure(fluid_queue(generator(run.query.seed, run.stream), *link.normalised, link.on_period), run.query)
 
-    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+    def listing(self, points: Points, run: Run) -> Listing:
         raise InputError(f"a fluid has no packets to sample; corrq onoff {Option.SAMPLE} writes one source's bursts")

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 from corrq_cli.core import interface as shared
 from corrq_cli.core.columns import LOAD, LOSS, Baseline
-from corrq_cli.core.interface import Interface
+from corrq_cli.core.interface import METHOD, Interface
 from corrq_cli.models import buffers
 from corrq_cli.models.buffers import BUFFER_BYTES
-from corrq_cli.models.shared import FLOW, MAX_DELAY, METHOD
+from corrq_cli.models.shared import FLOW, MAX_DELAY
 
 LINK_RATE = replace(shared.LINK_RATE, required=True)
 BUFFER = replace(
@@ -24,4 +24,6 @@ INTERFACE = Interface(
     ),
     (POISSON,),
     samples=False,
+    estimates=True,
+    physical=True,
 )

@@ -1,32 +1,30 @@
-from collections.abc import Collection
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.ccdf.computed import ComputedCcdf
-from corrq_cli.core.columns import LOAD_FACTOR, LOSS, Column
+from corrq_cli.core.columns import LOAD_FACTOR, LOSS, MEAN_QUEUE, Column
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.model import Results
+from corrq_cli.core.latest import Latest
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
+from corrq_cli.models.bounded import with_loss
 from corrq_cli.models.buffers import has_buffer
 from corrq_cli.models.mmpp.interface import CYCLE, INTERFACE, RATES, TRANSITIONS
-from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
+from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results, without_a_limit
 from corrq_cli.models.vocabulary import LOAD, has_amount
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import cycle
 from corrq_cli.solvers.slots.chain import Chain
-from corrq_cli.solvers.slots.modulation import Rates, Transitions
+from corrq_cli.solvers.slots.modulation import Rates
 
 if TYPE_CHECKING:
     from corrq_cli.core.sentences import Words
-
-
-@lru_cache(maxsize=2)
-def _scaled(rates: Rates, factor: float) -> Rates:
-    return Rates(rates.values * factor)
 
 
 def _marginal(rates: Rates, point: Point) -> tuple[Array, Array]:
@@ -39,38 +37,45 @@ def _rates(point: Point) -> Rates:
     """Those of the cycle or of the states, rescaled to the load if that is given."""
     rates = point[CYCLE] if CYCLE in point else point[RATES]
     mean = float(np.dot(*_marginal(rates, point)))
-    return _scaled(rates, point[LOAD] / mean) if LOAD in point and mean > 0 else rates
+    return Rates(rates.values * (point[LOAD] / mean)) if LOAD in point and mean > 0 else rates
 
 
-@lru_cache(maxsize=2)
-def _chain(rates: Rates, transitions: Transitions) -> Chain:
-    return Chain(rates.values[transitions.states], transitions.matrix, transitions.stationary)
+class _Unlimited(NamedTuple):
+    """E[q], E[q^2] and the distribution of q."""
+
+    mean: float
+    square: float
+    ccdf: Callable[[], ComputedCcdf]
 
 
-@lru_cache(maxsize=2)
-def _cycle(rates: Rates) -> tuple[Array, float, float]:
-    return cycle.solve(rates.values)
-
-
-def _solved(point: Point) -> tuple[Array, float, float]:
-    """The idle probabilities, E[q] and E[q^2]."""
-    return _cycle(_rates(point)) if CYCLE in point else _chain(_rates(point), point[TRANSITIONS]).solution
+def _unlimited(point: Point) -> _Unlimited:
+    rates = _rates(point).values
+    if CYCLE in point:
+        idle, mean, square = cycle.solve(rates)
+        return _Unlimited(mean, square, partial(cycle.ccdf, rates, idle))
+    transitions = point[TRANSITIONS]
+    chain = Chain(rates[transitions.states], transitions.matrix, transitions.stationary)
+    return _Unlimited(*chain.solution[1:], chain.ccdf)
 
 
 class Modulated(ModulatedSlots):
     interface = INTERFACE
-    slow = True
+
+    def __init__(self) -> None:
+        self._latest = Latest[_Unlimited]()
+        """A sweep of the link or of the buffer leaves the traffic as it is."""
 
     def check(self, given: Given) -> None:
         super().check(given)
         require_one_way(given, (RATES, TRANSITIONS), (CYCLE,))
 
-    def columns(self, given: Given) -> list[Column]:
-        return [*[LOAD_FACTOR] * has_amount(given), *[LOSS] * has_buffer(given), *MOMENT_COLUMNS]
+    def layout(self, given: Given) -> Layout:
+        own = [*[LOAD_FACTOR] * has_amount(given), *[LOSS] * has_buffer(given), *MOMENT_COLUMNS]
+        return with_loss(given, own, MEAN_QUEUE)
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def implied(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         typed = _marginal(points[CYCLE] if CYCLE in points else points[RATES], points.point(0))
-        return {**super().solve(points, faults, wanted), LOAD_FACTOR: self.load(points) / np.dot(*typed)}
+        return {LOAD_FACTOR: self.load(points) / np.dot(*typed)}
 
     def marginal(self, point: Point) -> tuple[Array, Array]:
         return _marginal(_rates(point), point)
@@ -100,14 +105,15 @@ class Modulated(ModulatedSlots):
             points, faults, "the mean rate must be below 1 packet a slot, so lower the rates", has_buffer(points)
         )
 
-    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        mean, square = np.array([_solved(point)[1:] for point in points.each()]).T
-        return moment_results(self.load(points), mean, square)
-
-    def queue(self, point: Point) -> ComputedCcdf:
-        if CYCLE in point:
-            return cycle.ccdf(_rates(point).values, _solved(point)[0])
-        return _chain(_rates(point), point[TRANSITIONS]).ccdf()
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        solved = [
+            self._latest.get(
+                [point.values.get(p) for p in (RATES, TRANSITIONS, CYCLE, LOAD)], partial(_unlimited, point)
+            )
+            for point in points.each()
+        ]
+        load, (mean, square) = self.load(points), np.array([(own.mean, own.square) for own in solved]).T
+        return without_a_limit(moment_results(load, mean, square), load, lambda row: solved[row].ccdf())
 
     def modulation(self, point: Point) -> tuple[Array, Array | None]:
         return self.marginal(point)[0], None if CYCLE in point else point[TRANSITIONS].matrix

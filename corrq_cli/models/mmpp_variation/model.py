@@ -5,11 +5,13 @@ import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, MOMENT_TOLERANCE
 from corrq_cli.core.ccdf.computed import ComputedCcdf
-from corrq_cli.core.columns import LOSS, Column
+from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Column
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.model import Results
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
+from corrq_cli.models.bounded import with_loss
 from corrq_cli.models.buffers import has_buffer
 from corrq_cli.models.mmpp_variation.interface import (
     CORRELATION,
@@ -26,7 +28,7 @@ from corrq_cli.models.mmpp_variation.interface import (
     RATE_VARIANCE,
 )
 from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, VARIATION, require_member
-from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
+from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results, without_a_limit
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.solvers.slots import two_state
 
@@ -68,13 +70,15 @@ class TwoStateFamily(ModulatedSlots):
         super().check(given)
         require_member(given, LOW_RATE)
 
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         if has_buffer(given):
-            return [LOSS, *MOMENT_COLUMNS, *MEMBER]
-        return [*MOMENT_COLUMNS, *MEMBER, *EXTREMES] if LOW_RATE in given else [*EXTREMES]
+            return with_loss(given, [LOSS, *MOMENT_COLUMNS, *MEMBER], MEAN_QUEUE)
+        if LOW_RATE in given:
+            return with_loss(given, [*MOMENT_COLUMNS, *MEMBER, *EXTREMES], MEAN_QUEUE)
+        return Layout(EXTREMES, simulated=[MEAN_QUEUE], plotted=[MIN_QUEUE, MAX_QUEUE])
 
-    def plotted(self, given: Given) -> list[Column]:
-        return super().plotted(given) if LOW_RATE in given else [MIN_QUEUE, MAX_QUEUE]
+    def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
+        return not (needs_ccdfs or has_buffer(points))
 
     def traffic_in_words(self, point: Point, words: "Words") -> str:
         which = (
@@ -113,7 +117,7 @@ class TwoStateFamily(ModulatedSlots):
             faults.invalid((drop <= 0) | (drop < least - slop) | (drop > most + slop), allowed)
         return load
 
-    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
         results = _extremes(points, faults) if any(column in wanted for column in EXTREMES) else {}
         if LOW_RATE in points:
             member = _members(points)
@@ -122,17 +126,17 @@ class TwoStateFamily(ModulatedSlots):
             rounding = 8 * EPSILON * mean * np.abs(member.correlation) / (1 - member.correlation)
             faults.inexact(~(rounding < MOMENT_TOLERANCE * square))
             results |= moment_results(points[MEAN], mean, square)
-        return results
+        return without_a_limit(results, points[MEAN], lambda row: self._queue(points.point(row)))
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        results = super().solve(points, faults, wanted)
+    def implied(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        results = Results()
         if LOW_RATE in points:
             member = _members(points)
             results[HIGH_RATE] = member.rates[1]
             results[P_LOW_TO_HIGH], results[P_HIGH_TO_LOW] = member.switches
         return results
 
-    def queue(self, point: Point) -> ComputedCcdf:
+    def _queue(self, point: Point) -> ComputedCcdf:
         from corrq_cli.solvers.slots.chain import Chain
 
         member = _members(point.as_batch())

@@ -79,4 +79,5 @@ INTERFACE = Interface(
     ),
     (KLEINROCK,),
     samples=False,
+    estimates=True,
 )

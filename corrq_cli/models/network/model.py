@@ -1,7 +1,7 @@
 import math
 from collections.abc import Collection
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,19 +10,22 @@ from corrq_cli.core.ccdf.closed_forms import ClosedForm
 from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete
-from corrq_cli.core.errors import InputError, OverwriteError, RowError, Status
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.errors import InputError, RowError, Status
+from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import TIME_UNIT
-from corrq_cli.core.model import Model, Part, Results
+from corrq_cli.core.latest import Latest
+from corrq_cli.core.layout import Layout
+from corrq_cli.core.model import HasKeys, HasParts, Model, Part, Simulates
 from corrq_cli.core.network import Network
 from corrq_cli.core.overload import Fate, fates, starved, swamped
-from corrq_cli.core.parameters import Given, Parameter, Text
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.parameters import Given, Parameter
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
 from corrq_cli.core.units import Quantity
 from corrq_cli.core.wording import counted, listed, nearest
 from corrq_cli.inputs.network_file import KEY, NetworkFile
-from corrq_cli.models.keys import Keys
+from corrq_cli.models.keys import Keys, costing_the_row
 from corrq_cli.models.network.interface import (
     ARRIVED,
     BY_SIZE,
@@ -71,6 +74,7 @@ class _Row(NamedTuple):
     low: float
     high: float
     """The edges of its size bin."""
+    by_size: int | tuple[float, ...] | None
 
     @property
     def nodes(self) -> tuple[int, ...]:
@@ -93,21 +97,19 @@ def _overload(row: _Row) -> str | None:
     return None
 
 
-class NetworkModel(Model):
-    interface = INTERFACE
-    slow = estimates = True
+class NetworkModel(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
+    """It has no exact route: every row is simulated."""
 
     def __init__(self, file: NetworkFile) -> None:
-        self._file, self.physical = file, file.physical
-        self._keys = Keys(file)
-        self._built: dict[object, Network] = {}
+        self.interface = INTERFACE._replace(physical=file.physical)
+        self._file, self._keys, self._latest = file, Keys(file), Latest[Network]()
 
     def check(self, given: Given) -> None:
-        if self.physical and CELL_SIZE in given:
+        if self._file.physical and CELL_SIZE in given:
             raise InputError(f"{PACKET_SIZE} is for a file whose sizes have no units")
         if CELL_SIZE in given and LINK_RATE not in given:
             raise InputError(f"{PACKET_SIZE} needs {LINK_RATE}")
-        if not self.physical and CELL_SIZE not in given and (LINK_RATE in given or TIME_UNIT in given):
+        if not self._file.physical and CELL_SIZE not in given and (LINK_RATE in given or TIME_UNIT in given):
             raise InputError(f'physical units need {LINK_RATE} and {PACKET_SIZE}, or sizes such as "1500B" in the file')
 
     def is_key(self, name: str) -> bool:
@@ -116,29 +118,20 @@ class NetworkModel(Model):
     def key(self, name: str) -> Parameter:
         return self._keys.parameter(name)
 
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         means = [column for mean in (MEAN_WAIT, MEAN_DELAY, LOSS) for column in (mean, mean.interval)]
         if BY_SIZE in given:
-            return [SIZE_FROM, SIZE_TO, MEAN_SIZE, *means, MESSAGES]
-        return [*means, ARRIVED, SERVED, LOST, REMAINING]
-
-    def plotted(self, given: Given) -> list[Column]:
-        return [MEAN_WAIT if BY_SIZE in given else MEAN_DELAY]
+            own = [SIZE_FROM, SIZE_TO, MEAN_SIZE, *means, MESSAGES]
+            return Layout(own, plotted=[MEAN_WAIT], parts=(FLOW, NODE, SIZE_BIN))
+        return Layout([*means, ARRIVED, SERVED, LOST, REMAINING], parts=(FLOW, NODE))
 
     def _network(self, point: Point) -> Network:
-        changes = self._keys.changes(point)
-        link_speed = point.get(LINK_RATE, None)
-        if (identity := (link_speed, *changes.items())) not in self._built:
-            try:
-                self._built = {identity: self._file.build(changes, link_speed)}
-            except OverwriteError:
-                raise
-            except InputError as error:
-                raise RowError(str(error)) from error
-        return self._built[identity]
+        changes, link_speed = self._keys.changes(point), point.get(LINK_RATE, None)
+        with costing_the_row():
+            return self._latest.get((link_speed, changes), lambda: self._file.build(changes, link_speed))
 
-    def described(self, point: Point, words: "Words") -> list[str]:
-        network = self._network(point)
+    def described(self, system: list[_Row], row: int, words: "Words") -> list[str]:
+        network = system[row].network
         own_limits = any(flow.is_limited for flow in network.flows)
         limited = [node.name for node in network.nodes if node.is_limited]
         return [
@@ -151,9 +144,6 @@ class NetworkModel(Model):
             else "No queue has a limit." * (not own_limits),
             "A flow's own buffer holds at each of its nodes." if own_limits else "",
         ]
-
-    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
-        return (FLOW, NODE, SIZE_BIN) if BY_SIZE in given else (FLOW, NODE)
 
     def parts(self, point: Point) -> list[Part]:
         network = self._network(point)
@@ -180,42 +170,46 @@ class NetworkModel(Model):
         edges = _edges(network.flows[f].size, point.get(BY_SIZE, None))
         if place.size_bin + 1 >= len(edges):
             raise RowError(f"there is no {SIZE_BIN} {place.size_bin + 1} at this point")
-        return _Row(network, place, edges[place.size_bin], edges[place.size_bin + 1])
+        return _Row(network, place, edges[place.size_bin], edges[place.size_bin + 1], point.get(BY_SIZE, None))
 
-    def screen(self, points: Points, faults: Faults) -> Array:
-        rows = [self._row(point) for point in points.each()]
-        for names in dict.fromkeys(", ".join(row.network.flows_in_step()) for row in rows):
+    def system(self, points: Points) -> list[_Row]:
+        return [self._row(point) for point in points.each()]
+
+    def screen(self, system: list[_Row], faults: Faults) -> Array:
+        for names in dict.fromkeys(", ".join(row.network.flows_in_step()) for row in system):
             if names:
                 faults.warnings.append(
                     f"the sources of {names} keep to a period and have no phase, so they all start in step; "
                     'phase = "random" averages over their phases, and phase = 0 keeps them in step'
                 )
-        reasons = [_overload(row) for row in rows]
+        reasons = [_overload(row) for row in system]
         faults.add(np.array([bool(reason) for reason in reasons]), Status.UNSTABLE, lambda k: str(reasons[k]))
-        return np.array([np.take(row.network.loads(), row.nodes).max() for row in rows])
+        return np.array([np.take(row.network.loads(), row.nodes).max() for row in system])
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        low, high = np.array([(row.low, row.high) for row in map(self._row, points.each())]).T
+    def implied(self, system: list[_Row], faults: Faults, wanted: Collection[Column]) -> Results:
+        low, high = np.array([(row.low, row.high) for row in system]).T
         faults.allow_empty(np.isinf(high), SIZE_TO)
         return {SIZE_FROM: low, SIZE_TO: high}
 
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
+    def solve(self, system: list[_Row], faults: Faults, wanted: Collection[Column]) -> Solution:
+        return Solution({}, obstacles=dict.fromkeys(range(len(system)), "a network"))
+
+    def baseline(self, baseline: Baseline, system: list[_Row], own: Solution | None) -> Solution:
+        def ccdf(k: int, of: Quantity) -> Ccdf | None:
+            return None if system[k].by_size else independent(system[k].network).ccdf(system[k].nodes, of)
+
         means = [
             independent(row.network).mean_delay(row.network.flows[row.place.flow], row.nodes, row.low, row.high)
-            for row in map(self._row, points.each())
+            for row in system
         ]
-        return {MEAN_DELAY: np.array(means)}
+        return Solution({MEAN_DELAY: np.array(means)}, ccdf)
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        row = self._row(point)
-        return None if BY_SIZE in point else independent(row.network).ccdf(row.nodes, of)
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
-        row = self._row(point)
-        bins = tuple(_edges(flow.size, point[BY_SIZE]) for flow in row.network.flows) if BY_SIZE in point else None
-        found = measured_at(row.network, query, row.place, bins)
+    def simulate(self, system: list[_Row], row: int, run: Run) -> Estimates:
+        network, place, *_, by_size = system[row]
+        bins = tuple(_edges(flow.size, by_size) for flow in network.flows) if by_size else None
+        found = measured_at(network, run.query, place, bins)
         if found.unstable_flow is not None:
-            raise RowError(starved(row.network.flows[row.place.flow], "a node on its route"), Status.UNSTABLE)
+            raise RowError(starved(network.flows[place.flow], "a node on its route"), Status.UNSTABLE)
         facts = {
             MEAN_SIZE: found.mean_size,
             MESSAGES: found.messages,
@@ -225,8 +219,5 @@ class NetworkModel(Model):
             REMAINING: found.counts.remaining,
         }
         # A bin may hold no size of its flow, and a flow may lose every message.
-        may_be_empty = BY_SIZE in point or found.estimates.values[LOSS].value == 1
+        may_be_empty = bool(by_size) or found.estimates.values[LOSS].value == 1
         return found.estimates._replace(facts=facts, may_be_empty=may_be_empty)
-
-    def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates:
-        return self.simulate(point, query)

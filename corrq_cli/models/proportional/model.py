@@ -1,34 +1,29 @@
-import math
 from collections.abc import Collection
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.accuracy import INPUT_ROUNDING, LOAD_ROUNDING
-from corrq_cli.core.ccdf.base import Ccdf
-from corrq_cli.core.ccdf.closed_forms import exponential_ccdf
-from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions.base import Mixture
-from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.columns import LOSS, LOSS_BOUND, Baseline, Column
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.invariants import Bounds
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.mix import ALPHA_ALONE, average
-from corrq_cli.core.model import Results
-from corrq_cli.core.parameters import Given, Parameter, refuse_two_of
-from corrq_cli.core.points import Point, Points, SolvedPoint
-from corrq_cli.core.units import Kind, Quantity
+from corrq_cli.core.mix import ALPHA_ALONE
+from corrq_cli.core.model import Lists, Model, Simulates
+from corrq_cli.core.parameters import Given, refuse_two_of
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
+from corrq_cli.core.units import Kind
 from corrq_cli.models import shared
-from corrq_cli.models.bounded import Lossy
-from corrq_cli.models.buffers import BUFFER, buffer_time, check_buffer, has_buffer, loss_bound, work_buffer_in_words
+from corrq_cli.models.bounded import with_loss
+from corrq_cli.models.buffers import BUFFER, check_buffer, has_buffer, work_buffer_in_words
+from corrq_cli.models.proportional import solutions
 from corrq_cli.models.proportional.interface import (
     ALPHA,
     BURST_SIZE,
     FLUID,
-    GIM1,
     IMPLIED,
     LINK_RATE,
     MEAN_DELAY_NONEMPTY,
@@ -42,103 +37,43 @@ from corrq_cli.models.proportional.interface import (
     RATE,
     SETTING_ALPHA,
 )
+from corrq_cli.models.proportional.solutions import MEANS, buffer_of, link_of, own_services
 from corrq_cli.models.proportional.traffic import of_a_pausing_source, of_a_saturated_source, queues, traffic
-from corrq_cli.models.shared import MG1, MIX
+from corrq_cli.models.shared import MIX
 from corrq_cli.models.vocabulary import ARRIVAL_RATE, PACKET_SIZE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers.proportional import baselines
-from corrq_cli.solvers.proportional.means import means
 
 if TYPE_CHECKING:
     from corrq_cli.core.sentences import Words
-    from corrq_cli.models.proportional.buffered import Buffered
     from corrq_cli.simulate.packets import Traffic
-
-MEANS = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT]
 
 
 def _is_lognormal(points: Point | Points) -> bool:
     return OVERHEAD in points and points[OVERHEAD].distribution.abscissa == 0
 
 
-def _link(point: Point) -> float | None:
-    link = traffic(point.as_batch()).link
-    return None if link is None else float(link[0])
-
-
-def _buffer(point: Point) -> float:
-    return buffer_time(point, _link(point))
-
-
-def _source(point: SolvedPoint, seed: int) -> "Traffic":
+def _source(point: Point, run: Run) -> "Traffic":
     from corrq_cli.simulate.packets import proportional_traffic
     from corrq_cli.simulate.streams import generator
 
     found, overhead = traffic(point.as_batch()), point.get(OVERHEAD, None)
     return proportional_traffic(
-        generator(seed, point.stream),
+        generator(run.query.seed, run.stream),
         alpha=float(found.alpha[0]),
         rate=float(found.rate[0]),
         mix=point.get(MIX, None),
-        overhead=overhead and overhead.times(_link(point)),
+        overhead=overhead and overhead.times(link_of(point)),
         p_off=point.get(P_OFF, 0.0),
         off_rate=float(found.off_rate[0]),
     )
 
 
-@lru_cache(maxsize=2)
-def _buffered_at(values: tuple[tuple[Parameter, Any], ...]) -> "Buffered":
-    from corrq_cli.models.proportional.buffered import Buffered
-
-    point = Point(dict(values))
-    return Buffered(queues(point.as_batch()), _buffer(point))
-
-
-def _buffered(point: Point) -> "Buffered":
-    """It is kept, since the means and the distribution come from one solution."""
-    return _buffered_at(point.identity)
-
-
-def _unlimited(points: Points, faults: Faults) -> Results:
+def _load(points: Points) -> Array:
     q = queues(points)
-    found = means(q)
-    faults.inexact(np.isnan(found).any(axis=0))
-    nonempty = average(q.factors > 0, q.probabilities)
-    faults.allow_empty(nonempty == 0, MEAN_DELAY_NONEMPTY)
-    return {
-        MEAN_WAIT: found.wait,
-        MEAN_DELAY: found.delay,
-        STD_DELAY: found.std_delay,
-        P_NO_WAIT: found.no_wait,
-        MEAN_DELAY_NONEMPTY: found.wait + (q.factor_moment(1) / nonempty + q.overhead_moment(1)) / q.rate,
-    }
+    return points.get(shared.SOURCES_LOAD, q.service / q.gap)
 
 
-def _limited(points: Points, wanted: Collection[Column]) -> Results:
-    columns = [LOSS, *MEANS] if any(column in wanted for column in MEANS) else [LOSS]
-    found = np.empty((len(columns), points.count))
-    for row, point in enumerate(points.each()):
-        queue = _buffered(point)
-        if len(columns) > 1:
-            found[1:, row] = np.ravel(means(queues(point.as_batch()))) if queue.never_fills else queue.means()
-        found[0, row] = queue.loss()
-    return dict(zip(columns, found, strict=True))
-
-
-def _unlimited_baseline_ccdf(baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-    q = queues(point.as_batch())
-    if not q.slack[0] > LOAD_ROUNDING * q.gap[0]:
-        return None
-    if baseline == MG1:
-        return baselines.mg1_ccdf(q, of)
-    if baseline == GIM1:
-        return baselines.gim1_ccdf(q, of)
-    mean = float(baselines.fluid_delay(q)[0])
-    # A fluid has no moment at which service starts, and so no wait.
-    return exponential_ccdf(mean) if of is Quantity.DELAY and not np.isnan(mean) else None
-
-
-class Proportional(Lossy):
+class Proportional(Model[Points], Simulates[Points], Lists[Points]):
     interface = PROPORTIONAL
 
     def check(self, given: Given) -> None:
@@ -154,7 +89,7 @@ class Proportional(Lossy):
         if is_sized and LINK_RATE not in given:
             raise InputError(f"packets that have a size need {LINK_RATE}")
 
-    def restated(self, points: Points) -> Points:
+    def system(self, points: Points) -> Points:
         return of_a_saturated_source(points)
 
     def _traffic_in_words(self, point: Point, words: "Words") -> list[str]:
@@ -170,31 +105,31 @@ class Proportional(Lossy):
             f"Each one's service takes {words.number(found.alpha[0])} times the gap before it.",
         ]
 
-    def described(self, point: Point, words: "Words") -> list[str]:
+    def described(self, points: Points, row: int, words: "Words") -> list[str]:
+        point = points.point(row)
         overhead = point.get(OVERHEAD, None)
         return [
             *self._traffic_in_words(point, words),
             f"A share of {words.number(1 - point[MIX].rest)} of them have other factors." if MIX in point else "",
             f"An overhead adds {words.distribution(*overhead)} to each." if overhead else "",
-            work_buffer_in_words(point, words, _link(point)),
+            work_buffer_in_words(point, words, link_of(point)),
         ]
 
     def doubts(self, points: Points, bare: Given) -> list[str]:
         return shared.doubt_a_bare_buffer(points, bare)
 
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         implied = [column for column in IMPLIED if BURST_SIZE in given and column in self.interface.columns]
         if not implied and any(parameter in given for parameter in SETTING_ALPHA):
             implied = [IMPLIED[0]]
-        if has_buffer(given):
-            return [*implied, LOSS, *MEANS]
-        return [*implied, *MEANS, *([MEAN_DELAY_NONEMPTY] if MIX in given else [])]
+        if not has_buffer(given):
+            return with_loss(given, [*implied, *MEANS, *[MEAN_DELAY_NONEMPTY] * (MIX in given)])
+        unsolved = [baseline for baseline in self.interface.baselines if baseline != FLUID]
+        layout = with_loss(given, [*implied, LOSS, *MEANS])
+        return layout._replace(compared=dict.fromkeys(unsolved, (LOSS_BOUND,)), without_points=unsolved)
 
-    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
-        return baseline in (None, FLUID) or not has_buffer(given)
-
-    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
-        return self.simulated(given) if self.has_ccdf(given, baseline) else [LOSS_BOUND]
+    def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
+        return not (needs_ccdfs or has_buffer(points))
 
     def _cure(self, points: Points, faults: Faults, row: int) -> str:
         if shared.SOURCES_LOAD in points:
@@ -233,75 +168,36 @@ class Proportional(Lossy):
             shared.refuse_mean_above_peak(mean, points, faults)
         if _is_lognormal(points):
             shared.require_simulation(f"there is no exact answer with a lognormal {OVERHEAD}", points, faults)
-        q = queues(points)
-        load = points.get(shared.SOURCES_LOAD, q.service / q.gap)
+        load = _load(points)
         if not has_buffer(points):
             faults.overloaded(load, lambda row: self._cure(points, faults, row))
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        found: Results = {}
-        if not _is_lognormal(points):
-            found = _limited(points, wanted) if has_buffer(points) else _unlimited(points, faults)
+    def implied(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         implied = zip(IMPLIED, traffic(points), strict=True) if PEAK_RATE in points else [(IMPLIED[0], points[ALPHA])]
-        return found | {column: values for column, values in implied if values is not None}
+        return {column: values for column, values in implied if values is not None}
 
-    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
-        if has_buffer(points):
-            return {MEAN_DELAY: Bounds(high=np.array([_buffer(point) for point in points.each()]))}
-        q = queues(points)
-        return {MEAN_DELAY: Bounds(q.service / q.rate, q.most_delay / q.rate)}
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        if _is_lognormal(points):
+            return Solution({})
+        return solutions.limited(points, wanted) if has_buffer(points) else solutions.unlimited(points, faults)
 
-    def own_services(self, point: Point) -> Mixture:
-        if has_buffer(point):
-            # The longer packets are the likelier to be lost.
-            return []
-        q = queues(point.as_batch())
-        rate = float(q.rate[0])
-        if q.overhead.mean > 0:
-            return [(1.0, q.own_overhead.scaled(1 / rate))]
-        pairs = zip(q.probabilities.tolist(), q.factors[0].tolist(), strict=True)
-        return [(share, Hyperexponential((factor / rate,))) for share, factor in pairs if factor > 0]
+    def baseline(self, baseline: Baseline, points: Points, own: Solution | None) -> Solution:
+        return solutions.of_a_baseline(baseline, points)
 
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        from corrq_cli.solvers.proportional.tails import unlimited_ccdf
-
-        if _is_lognormal(point):
-            return None
-        if not has_buffer(point):
-            return unlimited_ccdf(queues(point.as_batch()), of, point.result(MEAN_WAIT))
-        queue = _buffered(point)
-        return unlimited_ccdf(queues(point.as_batch()), of, math.nan) if queue.never_fills else queue.ccdf(of)
-
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
-        if not has_buffer(points):
-            delay = {MG1: baselines.mg1_delay, GIM1: baselines.gim1_delay}.get(baseline, baselines.fluid_delay)
-            return {MEAN_DELAY: delay(queues(points))}
-        each = points.each()
-        if baseline != FLUID:
-            bounds = [loss_bound(_unlimited_baseline_ccdf(baseline, p, Quantity.DELAY), _buffer(p)) for p in each]
-            return {LOSS_BOUND: np.array(bounds)}
-        links = [baselines.fluid_link(queues(point.as_batch()), _buffer(point)) for point in each]
-        loss, delay_of_bit = np.array([(k.loss(), k.means().delay) if k else (np.nan, np.nan) for k in links]).T
-        return {LOSS: loss, MEAN_DELAY: delay_of_bit}
-
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        if not has_buffer(point):
-            return _unlimited_baseline_ccdf(baseline, point, of)
-        link = baselines.fluid_link(queues(point.as_batch()), _buffer(point))
-        return link.ccdf() if link and of is Quantity.DELAY else None
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+    def simulate(self, points: Points, row: int, run: Run) -> Estimates:
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.packets import packet_queue
 
-        traffic, services = _source(point, query.seed), self.own_services(point)
-        return measure(packet_queue(traffic, query.of, point.result(LOAD), _buffer(point), services), query)
+        point, load = points.point(row), float(_load(points)[row])
+        queue = packet_queue(_source(point, run), run.query.of, load, buffer_of(point), own_services(point))
+        return measure(queue, run.query)
 
-    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+    def listing(self, points: Points, run: Run) -> Listing:
         from corrq_cli.models import samples
 
-        return samples.packets(_source(point, seed), count or 0, _link(point))
+        point = points.point(0)
+        return samples.packets(_source(point, run), run.query.length or 0, link_of(point))
 
 
 class OnOff(Proportional):
@@ -317,7 +213,7 @@ class OnOff(Proportional):
             if MIX in given:
                 raise InputError(f"{MIX} lists values of {ALPHA}, so it goes with {ALPHA}, {RATE} and {OFF_RATE}")
 
-    def restated(self, points: Points) -> Points:
+    def system(self, points: Points) -> Points:
         return of_a_pausing_source(points)
 
     def _traffic_in_words(self, point: Point, words: "Words") -> list[str]:

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corrq_cli.core.ccdf.computed import ComputedCcdf
-from corrq_cli.core.columns import LOSS, Column
+from corrq_cli.core.columns import LOSS, MEAN_QUEUE, Column
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.model import Results
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
+from corrq_cli.models.bounded import with_loss
 from corrq_cli.models.buffers import has_buffer
 from corrq_cli.models.psmp_variation.interface import (
     BASE_RATE,
@@ -24,7 +26,7 @@ from corrq_cli.models.psmp_variation.interface import (
     PHASE,
 )
 from corrq_cli.models.shared import MAX_QUEUE, MEAN, MIN_QUEUE, VARIATION, require_member
-from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results
+from corrq_cli.models.slots import MOMENT_COLUMNS, ModulatedSlots, moment_results, without_a_limit
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.slots import cycle, harmonics
 
@@ -60,19 +62,17 @@ def _extremes(points: Points, faults: Faults) -> Results:
 
 class PeriodicFamily(ModulatedSlots):
     interface = INTERFACE
-    slow = True
 
     def check(self, given: Given) -> None:
         super().check(given)
         require_member(given, PHASE)
 
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         if has_buffer(given):
-            return [LOSS, *MOMENT_COLUMNS, *MEMBER]
-        return [*MOMENT_COLUMNS, *MEMBER, *EXTREMES] if PHASE in given else [*EXTREMES]
-
-    def plotted(self, given: Given) -> list[Column]:
-        return super().plotted(given) if PHASE in given else [MIN_QUEUE, MAX_QUEUE]
+            return with_loss(given, [LOSS, *MOMENT_COLUMNS, *MEMBER], MEAN_QUEUE)
+        if PHASE in given:
+            return with_loss(given, [*MOMENT_COLUMNS, *MEMBER, *EXTREMES], MEAN_QUEUE)
+        return Layout(EXTREMES, simulated=[MEAN_QUEUE], plotted=[MIN_QUEUE, MAX_QUEUE])
 
     def traffic_in_words(self, point: Point, words: "Words") -> str:
         turn = (
@@ -100,21 +100,21 @@ class PeriodicFamily(ModulatedSlots):
         faults.invalid(np.array(negative), lambda row: _negative_rate(points.point(row)))
         return load
 
-    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def unlimited(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
         results = _extremes(points, faults) if any(column in wanted for column in EXTREMES) else {}
         if PHASE in points:
             each = points.each()
             mean, square = np.array([harmonics.member(_family(point), point[PHASE])[1:] for point in each]).T
             results |= moment_results(points[MEAN], mean, square)
-        return results
+        return without_a_limit(results, points[MEAN], lambda row: self._queue(points.point(row)))
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        results = super().solve(points, faults, wanted)
+    def implied(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        results = Results()
         if PHASE in points:
             results[MIN_RATE], results[MAX_RATE] = np.array([(r.min(), r.max()) for r in map(_rates, points.each())]).T
         return results
 
-    def queue(self, point: Point) -> ComputedCcdf:
+    def _queue(self, point: Point) -> ComputedCcdf:
         return cycle.ccdf(_rates(point), harmonics.member(_family(point), point[PHASE])[0])
 
     def modulation(self, point: Point) -> tuple[Array, None]:

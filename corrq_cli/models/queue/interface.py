@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 from corrq_cli.core import interface as shared
 from corrq_cli.core.columns import ABANDONED, LOSS, MEAN_NUMBER, P_NO_WAIT, SERVICE_LEVEL, Baseline, Column, Role
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import TIME_UNIT, Interface
+from corrq_cli.core.interface import METHOD, TIME_UNIT, Interface
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import buffers, vocabulary
 from corrq_cli.models.buffers import BUFFER_BYTES
-from corrq_cli.models.shared import METHOD, MG1, PATIENCE, array_parameter, implied, time_distribution
+from corrq_cli.models.shared import MG1, PATIENCE, array_parameter, implied, time_distribution
 from corrq_cli.models.vocabulary import MEAN_RATE, PACKET_SIZES, synonym
 
 if TYPE_CHECKING:
@@ -153,4 +153,6 @@ INTERFACE = Interface(
     (KENDALL, P_NO_WAIT, MEAN_NUMBER, LOSS, ABANDONED, SERVICE_LEVEL, IMPLIED_RATE, IMPLIED_LINK_RATE),
     (MG1, GIM1, RENEWAL),
     (Quantity.DELAY, Quantity.WAIT, Quantity.NUMBER),
+    estimates=True,
+    eases_with_less_load=True,
 )

@@ -7,7 +7,7 @@ from corrq_cli.core.units import Kind
 from corrq_cli.models.buffers import BUFFER_BYTES
 from corrq_cli.models.packets import gaps_in_words, patience_in_words
 from corrq_cli.models.queue.interface import WAITING_ROOM
-from corrq_cli.models.queue.systems import link_rate, system_of
+from corrq_cli.models.queue.systems import link_rate
 from corrq_cli.solvers.queue.system import System
 
 
@@ -42,8 +42,8 @@ def _room(system: System, point: Point, noun: str, words: Words) -> str:
     return "no limit on the queue"
 
 
-def described(point: Point, words: Words) -> list[str]:
-    system, link = system_of(point), link_rate(point)
+def described(system: System, point: Point, words: Words) -> list[str]:
+    link = link_rate(point)
     noun = "packet" if link else "request"
     return [
         f"{noun.capitalize()}s arrive {_arrivals(system, words)}.",

@@ -1,6 +1,8 @@
 """From the options to the queue."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +33,7 @@ from corrq_cli.models.queue.interface import (
     WAITING_ROOM,
 )
 from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
+from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue.poisson_queues import PoissonQueues
 from corrq_cli.solvers.queue.system import System
 
@@ -120,19 +123,53 @@ def system_of(point: Point) -> System:
     return _with_buffer(system, point)._replace(patience=patience_of(point))
 
 
-def poisson_queues_of(points: Points) -> PoissonQueues | None:
-    """The points as arrays, if their arrivals are Poisson and they all have no limit or all have no room to wait."""
+def _poisson_queues(points: Points, first: System) -> PoissonQueues | None:
+    """The points as arrays, if their arrivals are Poisson and they all have no limit or all have no room to wait.
+
+    The first row's system gives what they all share.
+    """
     if any(parameter in points for parameter in (ARRIVALS, RATES, D0, TRAFFIC, BUFFER_BYTES, MEAN_RATE)):
         return None
     servers = points[SERVERS]
     places = points[BUFFER] - servers if BUFFER in points else points.get(WAITING_ROOM, None)
     if places is not None and places.any():
         return None
-    # The first point gives what they all share, and the errors that they would all give.
-    first, given = PoissonQueues.of(system_of(points.point(0))), points.get(SERVICE, EXPONENTIAL)
+    given = points.get(SERVICE, EXPONENTIAL)
     if SERVICE_TIME in points:
         service = points[SERVICE_TIME]
     else:
         service = np.full(points.count, given.distribution.mean) * given.time_of_one(points.get(LINK_RATE, None))
     load = points[LOAD] if LOAD in points else points[RATE] * service / servers
-    return first._replace(load=load, mean_service=service, servers=servers)
+    return PoissonQueues.of(first)._replace(load=load, mean_service=service, servers=servers)
+
+
+class Queues(NamedTuple):
+    """A batch. Poisson queues are held as arrays, and a row's own system is then built only if it is needed."""
+
+    points: Points
+    at: Callable[[int], System]
+    poisson: PoissonQueues | None
+
+    @staticmethod
+    def of(points: Points) -> "Queues":
+        at = cache(lambda row: system_of(points.point(row)))
+        return Queues(points, at, _poisson_queues(points, at(0)))
+
+    def each(self) -> list[System]:
+        return [self.at(row) for row in range(self.points.count)]
+
+    @property
+    def load(self) -> Array:
+        return self.poisson.load if self.poisson else np.array([system.load for system in self.each()])
+
+    @property
+    def rate(self) -> Array:
+        return self.poisson.rate if self.poisson else np.array([system.rate for system in self.each()])
+
+    def kendall(self) -> Array:
+        """Each row's notation."""
+        if not self.poisson:
+            return np.array([system.kendall for system in self.each()])
+        first, (counts, places) = self.at(0), np.unique(self.poisson.servers, return_inverse=True)
+        systems = (first._replace(servers=c, capacity=first.capacity and c) for c in map(int, counts))
+        return np.asarray(np.array([system.kendall for system in systems], dtype=object)[places])

@@ -4,21 +4,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrq_cli.core.ccdf.base import Ccdf, snap
+from corrq_cli.core.ccdf.base import snap
 from corrq_cli.core.columns import LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError, Status
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, MODEL_SECONDS, TIME_UNIT
 from corrq_cli.core.invariants import Bounds
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Results
+from corrq_cli.core.model import Lists, Model, Simulates
 from corrq_cli.core.parameters import Given
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.models.bounded import LossBounded
+from corrq_cli.models.bounded import with_loss_bound
 from corrq_cli.models.buffers import check_buffer, has_buffer, loss_bound, packet_buffer_in_words, packet_capacity
 from corrq_cli.models.sdd1.interface import (
     BATCH,
@@ -68,7 +69,7 @@ def _loss_bounds(system: System, points: Points) -> Results:
     return {LOSS_BOUND: np.array(bounds)}
 
 
-class PeriodicTrains(LossBounded):
+class PeriodicTrains(Model[Points], Simulates[Points], Lists[Points]):
     """Its unit of time is the cell time."""
 
     interface = INTERFACE
@@ -79,20 +80,23 @@ class PeriodicTrains(LossBounded):
         check_amount(given)
         check_buffer(given, bound_only=True)
 
-    def columns(self, given: Given) -> list[Column]:
-        implied = [IMPLIED_PERIOD] if has_amount(given) else []
-        if has_buffer(given):
-            return [*implied, LOSS_BOUND]
+    def layout(self, given: Given) -> Layout:
         steps = [MEAN_STEP, STEP_VARIANCE, STEP_COVARIANCE]
-        return [*implied, MEAN_WAIT, MEAN_DELAY, STD_DELAY, MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, *steps]
+        means = [MEAN_WAIT, MEAN_DELAY, STD_DELAY, MEAN_MESSAGE_DELAY, MAX_QUEUE, MAX_DELAY, *steps]
+        own = [*[IMPLIED_PERIOD] * has_amount(given), *([LOSS_BOUND] if has_buffer(given) else means)]
+        return with_loss_bound(given, own, INTERFACE.baselines)
 
-    def restated(self, points: Points) -> Points:
+    def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
+        return not needs_ccdfs
+
+    def system(self, points: Points) -> Points:
         if not has_amount(points):
             return points
         sources = points[SOURCES]
         return points.with_values({PERIOD: sources * points[CELLS] / offered_load(points, sources=sources)})
 
-    def described(self, point: Point, words: "Words") -> list[str]:
+    def described(self, points: Points, row: int, words: "Words") -> list[str]:
+        point = points.point(row)
         size = f" of {words.size(point[CELL_SIZE])}" if CELL_SIZE in point else ""
         link = f"of {words.link_rate(point[LINK_RATE])}" if LINK_RATE in point else "that sends one in each cell time"
         return [
@@ -120,16 +124,16 @@ class PeriodicTrains(LossBounded):
         faults.add(load > 1, Status.UNSTABLE, reason)
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
         if has_buffer(points):
-            return {IMPLIED_PERIOD: _period(points), **_loss_bounds(System.TRAINS, points)}
+            return Solution({IMPLIED_PERIOD: _period(points), **_loss_bounds(System.TRAINS, points)})
         cells, others, period = points[CELLS], points[SOURCES] - 1, _period(points)
         share, lag = cells / period, points.get(LAG, 1.0)
         first, mean, variance = waits(others + 1, cells, period, points.get(CELL, None))
         to_come = cells - points.get(CELL, cells)
         faults.allow_empty(cells == 1, MEAN_STEP, STEP_VARIANCE)
         faults.allow_empty(cells <= lag + 1, STEP_COVARIANCE)
-        return {
+        means = {
             IMPLIED_PERIOD: period,
             MEAN_WAIT: mean,
             MEAN_DELAY: mean + 1,
@@ -141,35 +145,34 @@ class PeriodicTrains(LossBounded):
             STEP_VARIANCE: others * share * (1 - share),
             STEP_COVARIANCE: others * ((cells - lag) / period - share**2),
         }
+        return Solution(
+            means,
+            lambda row, of: systems.ccdf(System.TRAINS, _sources(points.point(row)), of),
+            bounds={MEAN_DELAY: Bounds(1.0, means[MAX_DELAY])},
+            services=lambda row: [(1.0, constant(1.0))],
+        )
 
-    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
-        return {MEAN_DELAY: Bounds(1.0, results.get(MAX_DELAY, np.inf))}
-
-    def own_services(self, point: Point) -> Mixture:
-        return [(1.0, constant(1.0))]
-
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        return systems.ccdf(System.TRAINS, _sources(point), of)
-
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
+    def baseline(self, baseline: Baseline, points: Points, own: Solution | None) -> Solution:
         if has_buffer(points):
-            return _loss_bounds(SYSTEMS[baseline], points)
+            return Solution(_loss_bounds(SYSTEMS[baseline], points))
         sources, cells, cell = points[SOURCES], points[CELLS], points.get(CELL, None)
-        return {MEAN_DELAY: systems.baseline_wait(SYSTEMS[baseline], sources, cells, _period(points), cell) + 1}
+        return Solution(
+            {MEAN_DELAY: systems.baseline_wait(SYSTEMS[baseline], sources, cells, _period(points), cell) + 1},
+            lambda row, of: systems.ccdf(SYSTEMS[baseline], _sources(points.point(row)), of),
+        )
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        return systems.ccdf(SYSTEMS[baseline], _sources(point), of)
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+    def simulate(self, points: Points, row: int, run: Run) -> Estimates:
         from corrq_cli.simulate.periodic import periodic_trains
         from corrq_cli.simulate.streams import generator
 
-        return periodic_trains(generator(query.seed, point.stream), _sources(point), query, packet_capacity(point))
+        point, query = points.point(row), run.query
+        return periodic_trains(generator(query.seed, run.stream), _sources(point), query, packet_capacity(point))
 
-    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+    def listing(self, points: Points, run: Run) -> Listing:
         from corrq_cli.models import samples
         from corrq_cli.simulate.periodic import periodic_traffic
         from corrq_cli.simulate.streams import generator
 
-        traffic = periodic_traffic(generator(seed, point.stream), _sources(point))
+        point, count = points.point(0), run.query.length
+        traffic = periodic_traffic(generator(run.query.seed, run.stream), _sources(point))
         return samples.packets(traffic, count or 0, point.get(CELL_SIZE, None), point.get(MODEL_SECONDS, 1.0))

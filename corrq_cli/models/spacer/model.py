@@ -1,4 +1,5 @@
 from collections.abc import Collection
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -6,21 +7,22 @@ import numpy as np
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import exponential_ccdf, two_exponentials_ccdf
 from corrq_cli.core.ccdf.derived import Affine
-from corrq_cli.core.columns import LOAD, LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.distributions.base import Mixture
+from corrq_cli.core.columns import LOSS_BOUND, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, STD_DELAY, Baseline, Column
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.invariants import Bounds
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.listing import Listing
 from corrq_cli.core.mix import ALPHA_ALONE
-from corrq_cli.core.model import Results
+from corrq_cli.core.model import Lists, Model, Simulates
 from corrq_cli.core.parameters import Given, refuse_two_of
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Solution
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.models.bounded import LossBounded
+from corrq_cli.models.bounded import with_loss_bound
 from corrq_cli.models.buffers import buffer_time, check_buffer, has_buffer, loss_bound, work_buffer_in_words
 from corrq_cli.models.shared import MIX, doubt_a_bare_buffer
 from corrq_cli.models.spacer.interface import (
@@ -60,9 +62,6 @@ if TYPE_CHECKING:
     from corrq_cli.simulate.packets import Traffic
 
 LARGEST_ALPHA = 1e18
-
-P_WAIT = Column("p_wait", Kind.PROBABILITY)
-"""Never printed: it takes to the distribution the digits that 1 - p_no_wait would lose."""
 
 
 def _alpha(points: Points) -> Array:
@@ -120,12 +119,12 @@ def _ccdf(point: Point, of: Quantity, p_wait: float, mean_wait: float) -> Ccdf:
     return Affine(wait.ccdf(u, of, p_wait, mean_wait * rate), unit=1 / rate)
 
 
-def _source(point: SolvedPoint, seed: int) -> "Traffic":
+def _source(point: Point, run: Run) -> "Traffic":
     from corrq_cli.simulate.packets import spacer_traffic
     from corrq_cli.simulate.streams import generator
 
     return spacer_traffic(
-        generator(seed, point.stream),
+        generator(run.query.seed, run.stream),
         alpha=float(_alpha(point.as_batch())[0]),
         service_rate=float(_service_rate(point.as_batch())[0]),
         mix=point.get(MIX, None),
@@ -135,7 +134,22 @@ def _source(point: SolvedPoint, seed: int) -> "Traffic":
     )
 
 
-class Spacer(LossBounded):
+def _baseline_ccdf(baseline: Baseline, points: Points, row: int, of: Quantity) -> Ccdf | None:
+    only = points.take(np.array([row]))
+    gaps, service = _gaps(only), 1 / float(_service_rate(only)[0])
+    if baseline == HEAVY:
+        mean = float(baselines.heavy_traffic_wait(Increment.of(gaps))[0]) * service
+        if np.isnan(mean):
+            return None
+        return exponential_ccdf(mean) if of is Quantity.WAIT else two_exponentials_ccdf(service, mean, 1.0)
+    gap, no_wait = gap_terms(gaps), _no_wait(baseline, gaps)
+    if np.isnan(no_wait[0]):
+        return None
+    waits = 1 / gap.mean if baseline == MM1 else baselines.gim1_waits(gap, no_wait)
+    return textbook.gim1_ccdf(service, float(no_wait[0]), of, float(waits[0]))
+
+
+class Spacer(Model[Points], Simulates[Points], Lists[Points]):
     interface = INTERFACE
 
     def check(self, given: Given) -> None:
@@ -149,14 +163,15 @@ class Spacer(LossBounded):
                 f"traffic in physical units needs {LINK_RATE}, {PACKET_SIZE}, and {SPACER_RATE} or {MEAN_RATE}"
             )
 
-    def restated(self, points: Points) -> Points:
+    def system(self, points: Points) -> Points:
         if SERVICE_TIME in points:
             points = points.with_values({SERVICE_RATE: 1 / points[SERVICE_TIME]})
         if not has_amount(points):
             return points
         return points.with_values({ALPHA: _alpha_for(points, offered_load(points, 1 / _service_rate(points)))})
 
-    def described(self, point: Point, words: "Words") -> list[str]:
+    def described(self, points: Points, row: int, words: "Words") -> list[str]:
+        point = points.point(row)
         batch = point.as_batch()
         if BURST_SIZE in point:
             sizes = (
@@ -179,11 +194,13 @@ class Spacer(LossBounded):
     def doubts(self, points: Points, bare: Given) -> list[str]:
         return doubt_a_bare_buffer(points, bare)
 
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         implied = [IMPLIED_ALPHA, IMPLIED_SERVICE_RATE] if BURST_SIZE in given else [IMPLIED_ALPHA] * has_amount(given)
-        if has_buffer(given):
-            return [*implied, LOSS_BOUND]
-        return [*implied, MEAN_WAIT, MEAN_DELAY, STD_WAIT, STD_DELAY, P_NO_WAIT, WAIT_LOWER_BOUND, WAIT_UPPER_BOUND]
+        means = [MEAN_WAIT, MEAN_DELAY, STD_WAIT, STD_DELAY, P_NO_WAIT, WAIT_LOWER_BOUND, WAIT_UPPER_BOUND]
+        return with_loss_bound(given, [*implied, *([LOSS_BOUND] if has_buffer(given) else means)], INTERFACE.baselines)
+
+    def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
+        return not needs_ccdfs
 
     def screen(self, points: Points, faults: Faults) -> Array:
         if EARLY_RATE not in points:
@@ -198,7 +215,7 @@ class Spacer(LossBounded):
         faults.overloaded(np.where(can_wait, load, 0.0), lambda row: _cure(points.take(np.array([row])), faults, row))
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
         u, rate = Increment.of(_gaps(points)), _service_rate(points)
         log_no_wait, mean, half_variance = wait.moments(u).T
         faults.inexact(np.isnan(mean))
@@ -212,57 +229,44 @@ class Spacer(LossBounded):
             STD_WAIT: np.sqrt(2 * half_variance) / rate,
             STD_DELAY: np.sqrt(2 * half_variance + 1) / rate,
             P_NO_WAIT: np.exp(-log_no_wait),
-            P_WAIT: -np.expm1(-log_no_wait),
             WAIT_LOWER_BOUND: u.up.square * per_slack,
             WAIT_UPPER_BOUND: (u.up.square + u.down.square - slack**2) * per_slack,
         }
+
+        def ccdf(row: int, of: Quantity) -> Ccdf:
+            # 1 - p_no_wait would lose digits.
+            return _ccdf(points.point(row), of, float(-np.expm1(-log_no_wait[row])), float(results[MEAN_WAIT][row]))
+
         if has_buffer(points):
-            solved = zip(points.each(), results[P_WAIT].tolist(), results[MEAN_WAIT].tolist(), faults.ok, strict=True)
-            bounds = [
-                loss_bound(_ccdf(p, Quantity.DELAY, *waits) if ok else None, _buffer(p)) for p, *waits, ok in solved
-            ]
-            results[LOSS_BOUND] = np.array(bounds)
-        return results
+            delays = (ccdf(row, Quantity.DELAY) if ok else None for row, ok in enumerate(faults.ok))
+            results[LOSS_BOUND] = np.array(list(map(loss_bound, delays, map(_buffer, points.each()))))
+        return Solution(
+            results,
+            ccdf,
+            bounds={MEAN_WAIT: Bounds(results[WAIT_LOWER_BOUND], results[WAIT_UPPER_BOUND])},
+            services=lambda row: [(1.0, Hyperexponential((1 / float(rate[row]),)))],
+        )
 
-    def bounds(self, points: Points, results: Results) -> dict[Column, Bounds]:
-        return {MEAN_WAIT: Bounds(results[WAIT_LOWER_BOUND], results[WAIT_UPPER_BOUND])}
-
-    def own_services(self, point: Point) -> Mixture:
-        return [(1.0, Hyperexponential((1 / float(_service_rate(point.as_batch())[0]),)))]
-
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf:
-        return _ccdf(point, of, point.result(P_WAIT), point.result(MEAN_WAIT))
-
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
+    def baseline(self, baseline: Baseline, points: Points, own: Solution | None) -> Solution:
+        ccdf = partial(_baseline_ccdf, baseline, points)
         if has_buffer(points):
-            bounds = [loss_bound(self.baseline_ccdf(baseline, p, Quantity.DELAY), _buffer(p)) for p in points.each()]
-            return {LOSS_BOUND: np.array(bounds)}
+            bounds = [loss_bound(ccdf(row, Quantity.DELAY), _buffer(point)) for row, point in enumerate(points.each())]
+            return Solution({LOSS_BOUND: np.array(bounds)})
         gaps = _gaps(points)
         delay = (
             baselines.heavy_traffic_wait(Increment.of(gaps)) + 1 if baseline == HEAVY else 1 / _no_wait(baseline, gaps)
         )
-        return {MEAN_DELAY: delay / _service_rate(points)}
+        return Solution({MEAN_DELAY: delay / _service_rate(points)}, ccdf)
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        gaps, service = _gaps(point.as_batch()), 1 / float(_service_rate(point.as_batch())[0])
-        if baseline == HEAVY:
-            mean = float(baselines.heavy_traffic_wait(Increment.of(gaps))[0]) * service
-            if np.isnan(mean):
-                return None
-            return exponential_ccdf(mean) if of is Quantity.WAIT else two_exponentials_ccdf(service, mean, 1.0)
-        gap, no_wait = gap_terms(gaps), _no_wait(baseline, gaps)
-        if np.isnan(no_wait[0]):
-            return None
-        waits = 1 / gap.mean if baseline == MM1 else baselines.gim1_waits(gap, no_wait)
-        return textbook.gim1_ccdf(service, float(no_wait[0]), of, float(waits[0]))
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+    def simulate(self, points: Points, row: int, run: Run) -> Estimates:
         from corrq_cli.simulate.measure import measure
         from corrq_cli.simulate.packets import packet_queue
 
-        return measure(packet_queue(_source(point, query.seed), query.of, point.result(LOAD), _buffer(point)), query)
+        point, load = points.point(row), float(1 / gap_terms(_gaps(points)).mean[row])
+        return measure(packet_queue(_source(point, run), run.query.of, load, _buffer(point)), run.query)
 
-    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+    def listing(self, points: Points, run: Run) -> Listing:
         from corrq_cli.models import samples
 
-        return samples.packets(_source(point, seed), count or 0, point.get(LINK_RATE, None))
+        point = points.point(0)
+        return samples.packets(_source(point, run), run.query.length or 0, point.get(LINK_RATE, None))

@@ -4,11 +4,11 @@ from enum import StrEnum
 from corrq_cli.core.columns import ALL, Column
 from corrq_cli.core.disciplines import ONE_FLOW_DISCIPLINES
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface
+from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface, method_choice
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import vocabulary
-from corrq_cli.models.shared import KLEINROCK, method_choice, time_distribution
+from corrq_cli.models.shared import KLEINROCK, time_distribution
 from corrq_cli.models.vocabulary import ARRIVAL_RATE, MEAN_RATE, PACKET_SIZES, older, synonym
 
 
@@ -114,4 +114,5 @@ INTERFACE = Interface(
     (UTILISATION,),
     (KLEINROCK,),
     samples=False,
+    estimates=True,
 )

@@ -1,6 +1,5 @@
-from collections.abc import Collection
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,11 +10,14 @@ from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError, RowError
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.model import Model, Part, Results
-from corrq_cli.core.parameters import Given, Text, refuse_two_of
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.latest import Latest
+from corrq_cli.core.layout import Layout
+from corrq_cli.core.model import HasParts, Model, Part, Simulates
+from corrq_cli.core.parameters import Given, refuse_two_of
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models.packets import (
     EXPONENTIAL,
@@ -26,7 +28,6 @@ from corrq_cli.models.packets import (
     packets_offered,
     service_of,
 )
-from corrq_cli.models.shared import MIXED_METHOD
 from corrq_cli.models.tandem.interface import (
     ARRIVALS,
     DISCIPLINE,
@@ -50,9 +51,6 @@ from corrq_cli.solvers.tandem.line import Answer, Gridded, Line, exact_answer, e
 
 if TYPE_CHECKING:
     from corrq_cli.core.sentences import Words
-
-
-_gridded = lru_cache(maxsize=2)(Gridded)
 
 
 def _given(point: Point) -> float | None:
@@ -79,44 +77,44 @@ def _nodes(point: Point) -> range:
     return range(node - 1, node) if isinstance(node, int) else range(int(point[NODES]))
 
 
-def _route(point: Point) -> Method:
-    """How the row's means are obtained."""
-    method, line, nodes = point[METHOD], _line(point), _nodes(point)
-    if method is Method.DISCRETE:
-        if why := line.obstacle(nodes, needs_poisson=False) or ("a third node" if nodes.stop > 2 else None):
-            raise RowError(f"the lattice algorithms do not cover {why}; use {METHOD.set_to('auto')}")
-    elif why := line.obstacle(nodes):
-        if method is Method.EXACT:
-            raise RowError(f"there is no exact answer with {why}; use {METHOD.set_to('auto')}")
-        return Method.SIMULATE
-    return Method.EXACT if method is Method.AUTO else method
+class _Row(NamedTuple):
+    """What one row is about."""
+
+    point: Point
+    line: Line
+    nodes: range
+    given: float | None
+
+    @property
+    def is_on_a_grid(self) -> bool:
+        return self.point[METHOD] is Method.DISCRETE
+
+    @property
+    def has_ccdf(self) -> bool:
+        return len(self.nodes) == 1 and self.nodes.stop <= 2
+
+    @property
+    def utilisation(self) -> float:
+        return self.line.load * self.line.speeds[0] / min(self.line.speeds[self.nodes.start : self.nodes.stop])
+
+    def services(self) -> Mixture:
+        size = self.line.size if self.given is None else constant(self.given)
+        # The lattice rounds the sizes.
+        return [] if self.is_on_a_grid else [(1.0, size.scaled(1 / self.line.speeds[self.nodes.start]))]
 
 
-def _grid(point: Point) -> Gridded:
-    return _gridded(_line(point), point.get(STEP, None), int(point[GRADE]) if GRADE in point else None)
+class _Solved(NamedTuple):
+    answer: Answer
+    ccdf: Callable[[Quantity], Ccdf] | None = None
 
 
-def _has_ccdf(point: Point) -> bool:
-    return _route(point) is not Method.SIMULATE and len(_nodes(point)) == 1 and _nodes(point).stop <= 2
-
-
-def _answer(point: Point) -> Answer:
-    route, nodes, given = _route(point), _nodes(point), _given(point)
-    if route is Method.SIMULATE:
-        return Answer(np.nan, np.nan)
-    return exact_answer(_line(point), nodes, given) if route is Method.EXACT else _grid(point).answer(nodes, given)
-
-
-def _utilisation(point: Point) -> float:
-    line, nodes = _line(point), _nodes(point)
-    return line.load * line.speeds[0] / min(line.speeds[nodes.start : nodes.stop])
-
-
-class Tandem(Model):
+class Tandem(Model[list[_Row]], Simulates[list[_Row]], HasParts):
     """The exact route wherever there is one, and the simulator elsewhere."""
 
     interface = INTERFACE
-    slow = estimates = True
+
+    def __init__(self) -> None:
+        self._latest = Latest[Gridded]()
 
     def check(self, given: Given) -> None:
         if not has_amount(given) and ARRIVALS not in given:
@@ -125,8 +123,9 @@ class Tandem(Model):
             refuse_two_of(given, ARRIVAL_RATE, other)
         check_bits(given)
 
-    def described(self, point: Point, words: "Words") -> list[str]:
-        line, link, speeds = _line(point), link_rate_of(point), point.get(SPEEDS, (1.0,))
+    def described(self, system: list[_Row], row: int, words: "Words") -> list[str]:
+        point, line = system[row].point, system[row].line
+        link, speeds = link_rate_of(point), point.get(SPEEDS, (1.0,))
         size = (
             f"is {words.distribution(line.size.scaled(link), Kind.SIZE)}"
             if link
@@ -141,29 +140,25 @@ class Tandem(Model):
             f"A node stores each whole and serves {order}, with no limit on its queue.",
         ]
 
-    def columns(self, given: Given) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
         means = [MEAN_WAIT, MEAN_WAIT.interval, MEAN_DELAY, MEAN_DELAY.interval, STD_DELAY]
-        return [UTILISATION, *means] if SPEEDS in given else means
-
-    def part_parameters(self, given: Given) -> tuple[Text[Any], ...]:
-        return (NODE,)
+        return Layout([UTILISATION, *means] if SPEEDS in given else means, parts=(NODE,))
 
     def parts(self, point: Point) -> list[Part]:
         return [{}] if NODE in point else [{NODE: node} for node in (*range(1, int(point[NODES]) + 1), ALL)]
 
-    def screen(self, points: Points, faults: Faults) -> Array:
-        count, speeds, node, size = (
-            points[NODES],
-            points.get(SPEEDS, (1.0,)),
-            points[NODE],
-            points.get(SIZE, EXPONENTIAL),
-        )
+    def system(self, points: Points) -> list[_Row]:
+        size = points.get(SIZE, EXPONENTIAL)
         if ARRIVALS in points and points[ARRIVALS].kind is Kind.SIZE:
             raise RowError(f"{ARRIVALS} are times, such as exp:mean=2us, and not sizes")
         if not size.distribution.mean > 0 or not points.get(ARRIVALS, size).distribution.mean > 0:
             raise RowError(f"{SIZE} and {ARRIVALS} must have means above 0")
-        lines = [_line(point) for point in points.each()]
-        load = points.get(LOAD, np.array([line.size.mean / line.gaps.mean for line in lines]))
+        return [_Row(point, _line(point), _nodes(point), _given(point)) for point in points.each()]
+
+    def screen(self, system: list[_Row], faults: Faults) -> Array:
+        first, count = system[0].point, np.array([row.point[NODES] for row in system])
+        speeds, node = first.get(SPEEDS, (1.0,)), first[NODE]
+        load = np.array([row.point.get(LOAD, row.line.size.mean / row.line.gaps.mean) for row in system])
         if len(speeds) > 1:
             faults.invalid(count != len(speeds), f"{SPEEDS} has {len(speeds)} values; give one for each of {NODES}")
         if isinstance(node, int):
@@ -171,79 +166,68 @@ class Tandem(Model):
                 count < node, lambda row: f"{NODE.set_to(node)} is beyond the last of {NODES.set_to(f'{count[row]:g}')}"
             )
         slowest = min(speeds)
-        where = f"node {speeds.index(slowest) + 1} is overloaded, and " if SPEEDS in points else ""
+        where = f"node {speeds.index(slowest) + 1} is overloaded, and " if SPEEDS in first else ""
         faults.overloaded(load / slowest, lambda _: f"{where}the line is stable for {LOAD} below {slowest:g}")
         return load
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        each = points.each()
-        routes = [_route(point) for point in each]
-        if any(route is Method.DISCRETE and _nodes(point).stop == 2 for route, point in zip(routes, each, strict=True)):
+    def implied(self, system: list[_Row], faults: Faults, wanted: Collection[Column]) -> Results:
+        return {UTILISATION: np.array([row.utilisation for row in system])}
+
+    def _on_a_grid(self, row: _Row, faults: Faults) -> _Solved:
+        point, line, nodes, given = row
+        if why := line.obstacle(nodes, needs_poisson=False) or ("a third node" if nodes.stop > 2 else None):
+            raise RowError(f"the lattice algorithms do not cover {why}; use {METHOD.set_to('auto')}")
+        if nodes.stop == 2:
             faults.warnings.append("the lattice algorithm for node 2 is approximate: its wait can be a third too low")
-        faults.allow_empty(np.array([route is Method.SIMULATE for route in routes]), MEAN_WAIT, MEAN_DELAY)
-        faults.allow_empty(np.array([not _has_ccdf(point) for point in each]), STD_DELAY)
-        wait, delay, std_delay = np.array([_answer(point) for point in each]).T
-        return {
-            MEAN_WAIT: wait,
-            MEAN_DELAY: delay,
-            STD_DELAY: std_delay,
-            METHOD.column: np.array([route.value for route in routes]),
-            UTILISATION: np.array([_utilisation(point) for point in each]),
-        }
+        step, grade = point.get(STEP, None), int(point[GRADE]) if GRADE in point else None
+        grid = self._latest.get((line, step, grade), lambda: Gridded(line, step, grade))
+        return _Solved(grid.answer(nodes, given), lambda of: grid.ccdf(nodes.start, of, given))
 
-    def own_services(self, point: Point) -> Mixture:
-        if _route(point) is not Method.EXACT:
-            # The lattice rounds the sizes.
-            return []
-        line, given = _line(point), _given(point)
-        size = line.size if given is None else constant(given)
-        return [(1.0, size.scaled(1 / line.speeds[_nodes(point).start]))]
+    def _solved(self, row: _Row, faults: Faults) -> _Solved | str:
+        if row.is_on_a_grid:
+            return self._on_a_grid(row, faults)
+        _, line, nodes, given = row
+        return line.obstacle(nodes) or _Solved(
+            exact_answer(line, nodes, given), lambda of: exact_ccdf(line, nodes.start, of, given)
+        )
 
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        if not _has_ccdf(point):
-            return None
-        node, given = _nodes(point).start, _given(point)
-        if _route(point) is Method.EXACT:
-            return exact_ccdf(_line(point), node, of, given)
-        return _grid(point).ccdf(node, of, given)
+    def solve(self, system: list[_Row], faults: Faults, wanted: Collection[Column]) -> Solution:
+        found = [self._solved(row, faults) for row in system]
+        solved = [_Solved(Answer(np.nan, np.nan)) if isinstance(own, str) else own for own in found]
+        faults.allow_empty(np.array([not row.has_ccdf for row in system]), STD_DELAY)
+        return Solution(
+            dict(zip((MEAN_WAIT, MEAN_DELAY, STD_DELAY), np.array([own.answer for own in solved]).T, strict=True)),
+            lambda k, of: ccdf(of) if system[k].has_ccdf and (ccdf := solved[k].ccdf) else None,
+            services=lambda k: system[k].services(),
+            obstacles={k: own for k, own in enumerate(found) if isinstance(own, str)},
+            why_no_ccdf=lambda k, of: (
+                "" if system[k].has_ccdf else "the solvers have distributions at nodes 1 and 2 alone"
+            ),
+        )
 
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
-        def mean(point: Point) -> float:
-            network = _line(point).network
-            flow = network.flows[0]
-            if (given := _given(point)) is not None:
-                flow = flow._replace(size=constant(given))
-            return independent(network).mean_delay(flow, _nodes(point))
+    def baseline(self, baseline: Baseline, system: list[_Row], own: Solution | None) -> Solution:
+        def mean(row: _Row) -> float:
+            flow = row.line.network.flows[0]
+            if row.given is not None:
+                flow = flow._replace(size=constant(row.given))
+            return independent(row.line.network).mean_delay(flow, row.nodes)
 
-        return {MEAN_DELAY: np.array([mean(point) for point in points.each()])}
+        return Solution(
+            {MEAN_DELAY: np.array([mean(row) for row in system])},
+            lambda k, of: independent(system[k].line.network).ccdf(system[k].nodes, of, system[k].given),
+        )
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
-        return independent(_line(point).network).ccdf(_nodes(point), of, _given(point))
-
-    def simulate(self, point: SolvedPoint, query: Query) -> Estimates:
+    def simulate(self, system: list[_Row], row: int, run: Run) -> Estimates:
         from corrq_cli.simulate.network.given_size import run_given_size
         from corrq_cli.simulate.network.run import measured_at
         from corrq_cli.simulate.network.tallies import END_TO_END, Place
 
-        line, hop = _line(point), END_TO_END if point[NODE] == ALL else _nodes(point).start
-        if (given := _given(point)) is None:
+        (point, line, nodes, given), query = system[row], run.query
+        hop = END_TO_END if point[NODE] == ALL else nodes.start
+        if given is None:
             found = measured_at(line.network, query, Place(0, hop)).estimates
         elif line.discipline is first_come:
             found = run_given_size(line.network, query, given)[hop]
         else:
             raise RowError(f"{GIVEN_SIZE} needs FIFO; for shortest first, corrq network splits its results by size")
         return found._replace(values={column: value for column, value in found.values.items() if column != LOSS})
-
-    def estimate(self, point: SolvedPoint, query: Query, faults: Faults) -> Estimates | None:
-        if _route(point) is Method.SIMULATE:
-            return self.simulate(point, query)
-        if _has_ccdf(point) or not (query.at or query.percentiles):
-            return None
-        if point[METHOD] is not Method.AUTO:
-            faults.warnings.append(
-                f"{METHOD.set_to(point[METHOD])} has distributions at nodes 1 and 2 alone; auto simulates the rest"
-            )
-            return None
-        found = self.simulate(point, query._replace(needs_means=False))
-        points = {column: value for column, value in found.values.items() if column not in (MEAN_WAIT, MEAN_DELAY)}
-        return found._replace(values=points, facts={METHOD.column: MIXED_METHOD})

@@ -79,4 +79,5 @@ INTERFACE = Interface(
     simulates=False,
     samples=False,
     own_name="replay",
+    physical=True,
 )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.model import Model
+from corrq_cli.core.model import Measures, Model
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, require_one_way
 from corrq_cli.core.points import Point, Points
@@ -25,9 +25,7 @@ SANE_LOADS = (0.002, 10)
 """Milliseconds read as seconds put a load of up to 2 below the first. The reverse mistake passes the second."""
 
 
-class TraceModel(Model):
-    slow = physical = is_measured = True
-
+class TraceModel(Model[Points], Measures):
     def __init__(self, trace: Trace) -> None:
         self.trace, self.count, self.duration = trace, len(trace.sizes), trace.duration
         self.offered = float(trace.sizes.sum()) / self.duration
@@ -41,6 +39,9 @@ class TraceModel(Model):
                 f"{Option.SERVICE_COLUMN} needs no link and has no bytes, so leave out {other}; "
                 f"{SCALE} changes the load"
             )
+
+    def system(self, points: Points) -> Points:
+        return points
 
     def link_columns(self) -> list[Column]:
         return [] if self.trace.has_services else [SPEED]

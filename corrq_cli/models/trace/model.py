@@ -21,13 +21,17 @@ from corrq_cli.core.columns import (
     Role,
 )
 from corrq_cli.core.errors import InputError, LimitError, RowError
+from corrq_cli.core.estimates import Run
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import AT, OF
+from corrq_cli.core.latest import Latest
+from corrq_cli.core.layout import Layout
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Part, Results
+from corrq_cli.core.model import HasParts, Lists, Part
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import Given, Parameter
-from corrq_cli.core.points import Point, Points, SolvedPoint
+from corrq_cli.core.parameters import Given
+from corrq_cli.core.points import Point, Points
+from corrq_cli.core.solution import Results, Solution
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import nearest, quoted
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES, NO_LIMIT
@@ -96,7 +100,7 @@ def _per_packet(trace: Trace, link: Link) -> Iterator[tuple[Array, ...]]:
         )
 
 
-class Replay(TraceModel):
+class Replay(TraceModel, HasParts, Lists[Points]):
     interface = INTERFACE
 
     def __init__(self, trace: Trace) -> None:
@@ -104,7 +108,7 @@ class Replay(TraceModel):
         self._groups = trace.groups.sizes() if trace.groups and trace.groups.field else None
         """With --by, the packets in each group."""
         self._priorities = trace.groups.priorities if trace.groups else ()
-        self._replays: dict[bool, Replayed] = {}
+        self._replays = {False: Latest[Replayed](), True: Latest[Replayed]()}
         """The last of the trace itself, and of the shuffled one."""
 
     def check(self, given: Given) -> None:
@@ -144,7 +148,8 @@ class Replay(TraceModel):
             cure = f"pick some of its {count:,} with {FLOW}, or name a column of kinds"
             raise TooManyValuesError(str(self.trace.groups.field), self._groups, cure)
 
-    def described(self, point: Point, words: "Words") -> list[str]:
+    def described(self, points: Points, row: int, words: "Words") -> list[str]:
+        point = points.point(row)
         traffic = self.traffic_in_words(point, words)
         if BUCKET in point:
             return [
@@ -169,7 +174,7 @@ class Replay(TraceModel):
     def _has_parts(self, given: Given) -> bool:
         return WINDOW in given or self._groups is not None
 
-    def columns(self, given: Given) -> list[Column]:
+    def _own_columns(self, given: Given) -> list[Column]:
         own = [LOSS] if BUCKET in given else [*DELAYS, LOSS, *[ABANDONED] * (PATIENCE in given)]
         if self._has_parts(given):
             own_load = [WINDOW_LOAD if WINDOW in given else FLOW_LOAD] * (LOAD in given)
@@ -177,33 +182,24 @@ class Replay(TraceModel):
         own = [MEAN_QUEUE, *own, AUTOCORRELATION] if self.trace.slot else [*own, *CORRELATIONS]
         return [*self.link_columns(), PACKETS, DURATION, *own]
 
-    def _has_columns(self, given: Given, baseline: Baseline) -> bool:
-        """The textbook queues have no groups, no policer and no patience."""
-        is_plain = not (self.trace.groups or BUCKET in given or PATIENCE in given)
-        return WINDOW not in given and (baseline == SHUFFLED or is_plain)
-
-    def has_service_level(self, given: Given) -> bool:
-        return PATIENCE in given
-
-    def has_ccdf(self, given: Given, baseline: Baseline | None) -> bool:
-        return baseline is None or self._has_columns(given, baseline)
-
-    def compared(self, given: Given, baseline: Baseline) -> list[Column]:
+    def layout(self, given: Given) -> Layout:
+        compared = plotted = [LOSS if BUCKET in given else MEAN_DELAY]
         if PATIENCE in given:
-            own = [*[LOSS] * (BUFFER in given or BUFFER_BYTES in given), ABANDONED, MEAN_DELAY]
-        else:
-            own = [LOSS if BUCKET in given else MEAN_DELAY]
-        return own * self._has_columns(given, baseline)
-
-    def plotted(self, given: Given) -> list[Column]:
-        if BUCKET in given:
-            return [LOSS]
-        return (
-            [MEAN_DELAY, MAX_DELAY, WINDOW_LOAD if LOAD in given else LOAD.column] if WINDOW in given else [MEAN_DELAY]
+            compared = [*[LOSS] * (BUFFER in given or BUFFER_BYTES in given), ABANDONED, MEAN_DELAY]
+        if WINDOW in given and BUCKET not in given:
+            plotted = [MEAN_DELAY, MAX_DELAY, WINDOW_LOAD if LOAD in given else LOAD.column]
+        # The textbook queues have no groups, no policer and no patience.
+        is_plain = not (self.trace.groups or BUCKET in given or PATIENCE in given)
+        left_out = [b for b in INTERFACE.baselines if WINDOW in given or not (b == SHUFFLED or is_plain)]
+        return Layout(
+            self._own_columns(given),
+            simulated=compared,
+            compared=dict.fromkeys(left_out, ()),
+            plotted=plotted,
+            without_points=left_out,
+            has_service_level=PATIENCE in given,
+            parts=(*[FLOW] * (self._groups is not None), *[START] * (WINDOW in given)),
         )
-
-    def part_parameters(self, given: Given) -> tuple[Parameter, ...]:
-        return (*[FLOW] * (self._groups is not None), *[START] * (WINDOW in given))
 
     def _group_parts(self, point: Point) -> list[Part]:
         if self._groups is None:
@@ -245,10 +241,11 @@ class Replay(TraceModel):
     def _packets(self, point: Point, is_shuffled: bool = False) -> Packets:
         """Those that a row is about."""
         link = self.link(point)
-        if is_shuffled not in self._replays or self._replays[is_shuffled].link != link:
-            self._replays[is_shuffled] = Replayed(self._shuffled if is_shuffled else self.trace, link)
+        replayed = self._replays[is_shuffled].get(
+            link, lambda: Replayed(self._shuffled if is_shuffled else self.trace, link)
+        )
         window = (point[START], point[WINDOW]) if WINDOW in point else None
-        return self._replays[is_shuffled].part(point.get(FLOW, ALL), window)
+        return replayed.part(point.get(FLOW, ALL), window)
 
     def _solve_parts(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         rows = []
@@ -276,9 +273,7 @@ class Replay(TraceModel):
             GAP_AUTOCORRELATION: correlation(gaps[1:], gaps[:-1]),
         }
 
-    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
-        if self._has_parts(points):
-            return self._solve_parts(points, faults, wanted)
+    def _solve_whole(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
         links = [self.link(point) for point in points.each()]
         if set(wanted) == {LOSS}:
             return {LOSS: np.array([replay.loss(self.trace, link) for link in links])}
@@ -310,12 +305,15 @@ class Replay(TraceModel):
                 results[column] = np.array([value])
         return results
 
-    def ccdf(self, point: SolvedPoint, of: Quantity) -> Ccdf | None:
-        if self._has_parts(point):
-            return self._packets(point).ccdf(of)
-        return replay.observed(self.trace, self.link(point), of)
+    def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        if self._has_parts(points):
+            means = self._solve_parts(points, faults, wanted)
+            return Solution(means, lambda row, of: self._packets(points.point(row)).ccdf(of))
+        means = self._solve_whole(points, faults, wanted)
+        return Solution(means, lambda row, of: replay.observed(self.trace, self.link(points.point(row)), of))
 
-    def listing(self, point: SolvedPoint, count: int | None, seed: int) -> Listing:
+    def listing(self, points: Points, run: Run) -> Listing:
+        point = points.point(0)
         if self.trace.slot or WINDOW in point:
             raise InputError(f"{Option.PER_PACKET} lists every packet, so leave out {Option.COUNTS} and {WINDOW}")
         size = Column("size", Kind.TIME if self.trace.has_services else Kind.SIZE)
@@ -354,13 +352,17 @@ class Replay(TraceModel):
         delay = self._marginals.gim1_delay if baseline == GIM1 else self._marginals.mg1_delay
         return delay(link.speed / link.scale) / link.scale
 
-    def baseline(self, baseline: Baseline, points: Points) -> Results:
+    def _baseline_means(self, baseline: Baseline, points: Points) -> Results:
         if BUCKET in points or PATIENCE in points:
             _, delay, _, _, loss, abandoned, *_ = np.array([self._shuffled_summary(point) for point in points.each()]).T
             return {LOSS: loss} if BUCKET in points else {LOSS: loss, ABANDONED: abandoned, MEAN_DELAY: delay}
         return {MEAN_DELAY: np.array([self._baseline_delay(baseline, point) for point in points.each()])}
 
-    def baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
+    def baseline(self, baseline: Baseline, points: Points, own: Solution | None) -> Solution:
+        means = self._baseline_means(baseline, points)
+        return Solution(means, lambda row, of: self._baseline_ccdf(baseline, points.point(row), of))
+
+    def _baseline_ccdf(self, baseline: Baseline, point: Point, of: Quantity) -> Ccdf | None:
         if not self._is_defined(baseline, point):
             return None
         link = self.link(point)

@@ -1,112 +1,79 @@
-"""The target's column at each value of the option that the search for one row has tried."""
-
-import math
-from itertools import pairwise
+"""A batch of rows at the values of the option that a search tries, and how far each result is from the target."""
 
 import numpy as np
 
 from corrq_cli.core.ccdf.base import tail_level
 from corrq_cli.core.columns import TAIL
 from corrq_cli.core.errors import Status
+from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import AT
+from corrq_cli.core.points import Points
 from corrq_cli.numerics.special import LOG_SMALLEST, TINY, Array
-from corrq_cli.progress import Task
-from corrq_cli.sweep.chunk import Chunk
+from corrq_cli.sweep import checks
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.outcome import Outcome
-from corrq_cli.sweep.solving.goal import Goal
-from corrq_cli.sweep.solving.resolution import Simulated, simulated_in
-
-LEVELLED_OFF = 1e-4
-"""Of the distance that is left to the target, for a step between probes, which are about a decade apart."""
+from corrq_cli.sweep.solving.goal import Aim, Goal
 
 
 class Trials:
-    """A percentile is 0 exactly when the tail at 0 is within its level, so that tail stands in for such a target.
+    """The rows are checked once. A trial changes one value, and only that is checked again.
 
-    Just past the edge the percentile is too small to be confirmed to any relative accuracy, while the tail is smooth.
+    A percentile is 0 exactly when the tail at 0 is within its level, so that tail stands in for such a target. Just
+    past the edge the percentile is too small to be confirmed to any relative accuracy, while the tail is smooth.
     """
 
-    def __init__(self, evaluator: Evaluator, goal: Goal, row: Chunk, target: float, shown: Task) -> None:
-        self._goal, self._row, self._shown = goal, row, shown
-        self.column, self.target, self.name = goal.column, target, goal.column.name
+    def __init__(self, evaluator: Evaluator, goal: Goal, typed: Points, aim: Aim) -> None:
+        self.goal, self.aim, self.count = goal, aim, typed.count
+        self.column, self.target, self.name = goal.column, aim.value, goal.column.name
         self.sign = -1 if goal.is_lower_limit else 1
         """1 where the column must stay low, and -1 where it must stay high."""
         percentile = None if goal.column.is_interval or goal.parameter == AT else goal.column.percentile
         self.is_tail_at_zero = False
-        if percentile and target == 0 and not (goal.is_lower_limit or goal.is_strict):
-            self.is_tail_at_zero, self._row = True, row.with_numbers(AT, np.zeros(1))
+        if percentile and aim.value == 0 and not (goal.is_lower_limit or goal.is_strict):
+            self.is_tail_at_zero, typed = True, typed.with_values({AT: np.zeros(typed.count)})
             self.column, self.target = TAIL.beside(goal.column), tail_level(percentile)
             self.name = f"the share above 0 (for a {goal.column.name} of 0)"
-        self._evaluator = evaluator.only(self.column, self.target)
-        self._results: dict[float, float] = {}
-        self.simulated: dict[float, Simulated] = {}
-        self.uncomputed: dict[float, str] = {}
-        """The values at which the row is valid and stable, but `inexact`, each with the reason."""
-        self.trouble = ""
-        """Why the first value that gave no result gave none."""
+        self._typed, self._evaluator = typed, evaluator.only(self.column, self.target)
+        others = [parameter for parameter in evaluator.parameters if parameter is not goal.parameter]
+        self.faults = checks.check(evaluator.model, others, typed)
+        """Those that the rows have at any value."""
 
-    def _rows(self, values: Array) -> Chunk:
-        return self._row.take(np.zeros(len(values), dtype=int)).with_numbers(self._goal.parameter, values)
+    def _at(self, rows: Array, values: Array) -> tuple[Points, Faults]:
+        faults = self.faults.repeated(rows)
+        checks.check_domain(self.goal.parameter, values, faults)
+        return self._typed.take(rows).with_values({self.goal.parameter: values}), faults
 
-    def screen(self, values: Array) -> Outcome:
-        """The loads at these values, and which of them are invalid or unstable."""
-        return self._evaluator.screen(self._rows(values))
+    def is_quick(self, rows: Array, values: Array) -> bool:
+        """Whether the model gives the column at all these values at once."""
+        return self._evaluator.is_quick(self._at(rows, values)[0], self._evaluator.needs_ccdfs)
 
-    def result(self, value: float) -> float:
-        """The column at this value of the option; NaN where there is none."""
-        if value in self._results:
-            return self._results[value]
-        self._shown.title, self._shown.done = f"trying {self._goal.parameter} {value:.6g}", len(self._results)
-        outcome = self._evaluator.evaluate(self._rows(np.array([value])))
-        self._results[value] = float(outcome.values[self.column][0]) if self.column in outcome.values else math.nan
-        if found := simulated_in(outcome, self.column):
-            self.simulated[value] = found
-        for failure in outcome.faults.failures:
-            self.trouble = self.trouble or failure.reason()
-            if failure.status is Status.INEXACT:
-                self.uncomputed[value] = failure.reason()
-        return self._results[value]
+    def screen(self, rows: Array, values: Array) -> Outcome:
+        """The load of each of these rows at its value, and which of them are invalid or unstable."""
+        return self._evaluator.screened(*self._at(rows, values))
 
-    def badness(self, value: float) -> float:
-        """The result, with the sign that makes less of it better."""
-        return self.sign * self.result(value)
+    def outcome(self, rows: Array, values: Array) -> Outcome:
+        return self._evaluator.results(*self._at(rows, values))
 
-    def excess(self, value: float) -> float:
+    def results_in(self, outcome: Outcome) -> Array:
+        """The target's column; NaN where there is none."""
+        return outcome.values[self.column] if self.column in outcome.values else np.full(outcome.size, np.nan)
+
+    def excess_of(self, results: Array) -> Array:
         """A measure that is positive where the column misses the target.
 
         It is a logarithm where it can be, which makes a tail nearly linear. A column at or below 0 comes before any
         logarithm that a double can give.
         """
-        result = self.result(value)
-        ratio = (result - self.target) / (abs(self.target) or 1.0)
-        if ratio == 0 and self._goal.is_strict:
-            return TINY
-        if ratio < -0.5 and min(result, self.target) > 0:
-            return self.sign * (math.log(result) - math.log(self.target))
-        return self.sign * (math.log1p(ratio) if ratio > -1 else ratio + LOG_SMALLEST)
+        ratio = (results - self.target) / (abs(self.target) or 1.0)
+        logs = np.where(ratio > -1, np.log1p(ratio), ratio + LOG_SMALLEST)
+        if self.target > 0:
+            logs = np.where((ratio < -0.5) & (results > 0), np.log(results) - np.log(self.target), logs)
+        return np.where((ratio == 0) & self.goal.is_strict, TINY, self.sign * logs)
 
-    def misses(self, value: float) -> bool:
-        return self.excess(value) > 0
-
-    def known(self) -> list[float]:
-        """The values that have given a result, in order."""
-        return sorted(value for value, result in self._results.items() if not math.isnan(result))
-
-    def edge_of_the_computable(self) -> tuple[float, float] | None:
-        """The value whose result is nearest to the target, and its neighbour, if that could not be computed."""
-        distances = {value: abs(self.excess(value)) for value in self.known()}
-        least = min(distances.values(), default=math.nan)
-        for pair in pairwise(sorted([*distances, *self.uncomputed])):
-            for value, neighbour in (pair, pair[::-1]):
-                if distances.get(value) == least and neighbour in self.uncomputed:
-                    return value, neighbour
-        return None
-
-    def has_levelled_off(self, value: float, beyond: float) -> bool:
-        """Whether the last step to this value, on the way to `beyond`, brought the target no nearer to speak of."""
-        behind = [other for other in self.known() if (other - value) * (beyond - value) < 0]
-        if not behind:
-            return False
-        before = min(behind, key=lambda other: abs(other - value))
-        return abs(self.excess(before) - self.excess(value)) <= LEVELLED_OFF * abs(self.excess(value))
+    def excess(self, rows: Array, values: Array) -> Array:
+        """The excess of each of these rows at its value: infinite if it is unstable there, and NaN if it fails."""
+        outcome = self.outcome(rows, values)
+        excess = self.excess_of(self.results_in(outcome))
+        for failure in outcome.faults.failures:
+            excess[failure.rows] = np.inf if failure.status is Status.UNSTABLE else np.nan
+        return excess

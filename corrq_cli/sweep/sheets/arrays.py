@@ -17,14 +17,14 @@ from corrq_cli.inputs.supplied import one_array, taker
 from corrq_cli.inputs.table import Table, is_numeric
 from corrq_cli.inputs.values import MOST_ROWS, is_in_range
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep.cases import Cases
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.context import Context
-from corrq_cli.sweep.releases import History, Reading
 from corrq_cli.sweep.request import Request
-from corrq_cli.sweep.sheet_header import LINES_LOOKED_AT, MISSING, Header
+from corrq_cli.sweep.sheets.cases import Cases
+from corrq_cli.sweep.sheets.header import LINES_LOOKED_AT, MISSING, Header
+from corrq_cli.sweep.sheets.releases import History, Reading
 
 
 def _as_cell(value: object) -> str:

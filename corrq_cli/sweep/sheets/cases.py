@@ -20,7 +20,7 @@ from corrq_cli.inputs.supplied import Parsed, one_text, taker
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn
 from corrq_cli.sweep.context import Context, one_number
-from corrq_cli.sweep.sheet_header import MISSING, Header
+from corrq_cli.sweep.sheets.header import MISSING, Header
 
 MOST_PARSED, MOST_NAMED = 10_000, 30
 
@@ -43,6 +43,9 @@ class Cases(ABC):
     @abstractmethod
     def read(self, first: int, stop: int, context: Context) -> Chunk:
         """Rows `first` to `stop`; each call may repeat only the last row of the one before."""
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of the file, if there is one."""
 
     def settle_labels(self, taken: Collection[Column]) -> None:
         """`taken` are the run's own columns. Earlier results that are not among them become labels."""

@@ -12,7 +12,7 @@ from corrq_cli.core.interface import Interface
 from corrq_cli.core.units import Kind
 from corrq_cli.inputs.decimals import is_number
 from corrq_cli.sweep.columns import result_named
-from corrq_cli.sweep.releases import History
+from corrq_cli.sweep.sheets.releases import History
 
 FirstCells = Callable[[int], Sequence[str]]
 """The cells that the first rows have in the column at a place, without the empty ones."""

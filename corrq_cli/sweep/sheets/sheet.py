@@ -19,14 +19,14 @@ from corrq_cli.inputs.source import Source
 from corrq_cli.inputs.supplied import taker
 from corrq_cli.inputs.values import MOST_ROWS
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep.cases import Cases
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.context import Context
-from corrq_cli.sweep.releases import History, Reading
 from corrq_cli.sweep.request import Request
-from corrq_cli.sweep.sheet_header import LINES_LOOKED_AT, MISSING, Header, find_header
+from corrq_cli.sweep.sheets.cases import Cases
+from corrq_cli.sweep.sheets.header import LINES_LOOKED_AT, MISSING, Header, find_header
+from corrq_cli.sweep.sheets.releases import History, Reading
 
 LABEL_ROWS_OBSERVED = 1000
 """Labels can show the decimal mark too, and so many rows of them are enough."""
@@ -42,7 +42,6 @@ class Sheet(Cases):
         interface: Interface,
         reading: Reading,
     ) -> None:
-        """Whoever opened the source closes it, after `rewind`."""
         self._delimiter, row = find_header(source, catalogue)
         below = [own for own in rows.rows(source.head(LINES_LOOKED_AT), self._delimiter, None) if own.line > row.line]
 
@@ -69,9 +68,13 @@ class Sheet(Cases):
         self._account_for_skipped()
 
     def rewind(self) -> None:
-        """Let go of the source. The next `read` starts from the first row."""
+        """Let the next `read` start from the first row."""
         self._stream.close()
         self._stream, self._next = self._rows(), 0
+
+    def close(self) -> None:
+        self._stream.close()
+        self._source.close()
 
     def lines_filled(self, places: Iterable[int], count: int) -> dict[int, Array]:
         """For each of these columns, the lines among the first rows in which it has a value."""

@@ -19,9 +19,9 @@ from corrq_cli.inputs.supplied import taker
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.columns import result_named
-from corrq_cli.sweep.own_output import FirstCells, written_results
-from corrq_cli.sweep.releases import History, Reading
 from corrq_cli.sweep.request import Request
+from corrq_cli.sweep.sheets.own_output import FirstCells, written_results
+from corrq_cli.sweep.sheets.releases import History, Reading
 
 MISSING = ("", "na", "n/a", "null", "none", "-")
 LINES_LOOKED_AT = 100

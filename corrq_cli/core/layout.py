@@ -1,0 +1,29 @@
+"""The results that a model gives in one run. They depend on which options are given, and never on their values."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column
+from corrq_cli.core.parameters import Parameter
+
+
+class Layout(NamedTuple):
+    own: Sequence[Column]
+    """The results after `load` and before the distribution points."""
+    simulated: Sequence[Column] = (MEAN_DELAY,)
+    """What --simulate gives too, besides the distribution points. So does a baseline, unless it is in `compared`."""
+    compared: Mapping[Baseline, Sequence[Column]] = {}
+    plotted: Sequence[Column] = (MEAN_DELAY,)
+    """What a plot shows when no distribution point is asked for."""
+    without_points: Collection[Baseline | None] = ()
+    """The baselines that have no columns for the distribution points, and None if the model itself has none."""
+    has_service_level: bool = False
+    """Whether `service_level` follows each tail."""
+    is_printed: Callable[[Column], bool] = lambda _: True
+    """Whether a result is printed unasked. --columns can ask for the others."""
+    parts: tuple[Parameter, ...] = ()
+    """The parameters that tell apart the rows of one point, if it has several."""
+
+    def of_baseline(self, baseline: Baseline) -> Sequence[Column]:
+        """The results that a baseline gives too, besides the distribution points."""
+        return self.compared.get(baseline, self.simulated)

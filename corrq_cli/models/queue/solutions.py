@@ -1,0 +1,151 @@
+"""The exact solutions of a batch of `queue`: all at once where they are formulas, and otherwise row by row."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from corrq_cli.core.ccdf.base import Ccdf
+from corrq_cli.core.ccdf.batch import Ccdfs, OnlyRow
+from corrq_cli.core.columns import (
+    ABANDONED,
+    LOSS,
+    MEAN_DELAY,
+    MEAN_NUMBER,
+    MEAN_WAIT,
+    P_NO_WAIT,
+    STD_DELAY,
+    Baseline,
+    Column,
+)
+from corrq_cli.core.distributions.continuous import is_exponential
+from corrq_cli.core.faults import Faults
+from corrq_cli.core.invariants import SLACK, Bounds, least_loss
+from corrq_cli.core.solution import Obstacle, Results, Solution
+from corrq_cli.core.units import Quantity
+from corrq_cli.models.packets import EXPONENTIAL
+from corrq_cli.models.queue.interface import GIM1
+from corrq_cli.models.queue.systems import Queues
+from corrq_cli.models.shared import MG1, NO_TRANSFORM
+from corrq_cli.numerics.errors import ConvergenceError
+from corrq_cli.numerics.special import Array
+from corrq_cli.solvers.queue import bounds
+from corrq_cli.solvers.queue.poisson_queues import Solutions
+from corrq_cli.solvers.queue.routes import batch_route, route
+from corrq_cli.solvers.queue.system import Solution as RowSolution
+from corrq_cli.solvers.queue.system import System
+
+MEANS = (LOSS, ABANDONED, MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT, MEAN_NUMBER)
+
+
+def _values(solved: RowSolution | Solutions, rate: Array | float) -> list[Any]:
+    """The values in the order of MEANS, for one row or for a batch."""
+    number = rate * (1 - solved.loss - solved.abandoned) * solved.delay + solved.impatient_number
+    no_wait = np.minimum(np.maximum(solved.no_wait, 0), 1)
+    return [solved.loss, solved.abandoned, solved.wait, solved.delay, solved.std_delay, no_wait, number]
+
+
+def _of_one(system: System, may_fail: bool) -> RowSolution | Obstacle:
+    if isinstance(solver := route(system), str):
+        return solver
+    try:
+        return solver()
+    except ConvergenceError as error:
+        # These pools are simulated beyond a size in any case, and so too beyond their solvers' reach.
+        if may_fail and system.servers > 1 and not system.has_exponential_service:
+            return error
+        raise
+
+
+def _with_ccdfs(means: Results, solved: Callable[[int], RowSolution | Obstacle]) -> Solution:
+    """A solution whose distributions are those of each row's own."""
+
+    def source(row: int, of: Quantity) -> Callable[[], Ccdf] | None:
+        return own.ccdf_of(of) if isinstance(own := solved(row), RowSolution) else None
+
+    def why_no_ccdf(row: int, of: Quantity) -> str:
+        if source(row, of):
+            return ""
+        return "the number present has no exact distribution here" if of is Quantity.NUMBER else NO_TRANSFORM
+
+    return Solution(means, lambda row, of: own() if (own := source(row, of)) else None, why_no_ccdf=why_no_ccdf)
+
+
+def _row_by_row(queues: Queues, may_fail: bool) -> Solution:
+    solved = [_of_one(system, may_fail) for system in queues.each()]
+    values = [
+        _values(own, system.rate) if isinstance(own, RowSolution) else [np.nan] * len(MEANS)
+        for own, system in zip(solved, queues.each(), strict=True)
+    ]
+    solution = _with_ccdfs(dict(zip(MEANS, np.array(values).T, strict=True)), solved.__getitem__)
+    return solution._replace(obstacles={row: own for row, own in enumerate(solved) if not isinstance(own, RowSolution)})
+
+
+def _at_once(queues: Queues) -> Solution | None:
+    """The solution by formulas, if there are any. Distributions that are no formulas come from each row's route."""
+    if not (queues.poisson and (solver := batch_route(queues.poisson))):
+        return None
+    found = solver()
+    means = dict(zip(MEANS, map(np.atleast_1d, _values(found, queues.rate)), strict=True))
+    by_row = _with_ccdfs(means, cache(lambda row: _of_one(queues.at(row), may_fail=False)))
+
+    def ccdfs(of: Quantity) -> Ccdfs | None:
+        return found.ccdfs(of) if found.ccdfs and of is not Quantity.NUMBER else None
+
+    def ccdf(row: int, of: Quantity) -> Ccdf | None:
+        return OnlyRow(only) if queues.points.count == 1 and (only := ccdfs(of)) else by_row.ccdf(row, of)
+
+    def why_no_ccdf(row: int, of: Quantity) -> str:
+        return "" if found.ccdfs and of is not Quantity.NUMBER else by_row.why_no_ccdf(row, of)
+
+    return Solution(means, ccdf, ccdfs, why_no_ccdf=why_no_ccdf)
+
+
+def is_quick(queues: Queues, of: Quantity | None) -> bool:
+    """Whether the means come at once, and so do the distributions of this quantity, if one is given."""
+    if not (queues.poisson and batch_route(queues.poisson)):
+        return False
+    has_ccdfs = is_exponential(queues.poisson.shape) and not queues.poisson.is_loss_system
+    return of is None or (has_ccdfs and of is not Quantity.NUMBER)
+
+
+def _bounds(queues: Queues, loss: Array) -> dict[Column, Bounds]:
+    if queues.poisson:
+        wait = Bounds(0.0, bounds.most_poisson_wait(queues.poisson))
+    else:
+        wait = Bounds(*np.array(list(map(bounds.mean_wait, queues.each()))).T)
+    unserved = least_loss(queues.load)
+    if queues.at(0).patience:
+        return {MEAN_WAIT: wait, ABANDONED: Bounds(unserved.low - loss * (1 + SLACK))}
+    return {MEAN_WAIT: wait, LOSS: unserved}
+
+
+def solve(queues: Queues, faults: Faults) -> Solution:
+    if solution := _at_once(queues):
+        faults.inexact(np.isnan(solution.means[MEAN_WAIT]))
+    else:
+        solution = _row_by_row(queues, may_fail=True)
+    return solution._replace(
+        bounds=_bounds(queues, solution.means[LOSS]), services=lambda row: queues.at(row).service_mixture
+    )
+
+
+def of_a_baseline(queues: Queues) -> Solution:
+    return _at_once(queues) or _row_by_row(queues, may_fail=False)
+
+
+def simpler(baseline: Baseline, queues: Queues) -> Queues:
+    """A baseline's queues, which are the very same object if they are no simpler."""
+    first, at, poisson = queues.at(0), queues.at, queues.poisson
+    if baseline == MG1:
+        return queues if first.is_poisson else queues._replace(at=cache(lambda row: at(row).with_poisson_arrivals()))
+    is_renewal = first.renewed() is first
+    if baseline != GIM1:
+        return queues if is_renewal else queues._replace(at=cache(lambda row: at(row).renewed()))
+    if is_renewal and first.has_exponential_service:
+        return queues
+    return queues._replace(
+        at=cache(lambda row: at(row).renewed().with_exponential_service()),
+        poisson=poisson and poisson._replace(shape=EXPONENTIAL.distribution),
+    )
