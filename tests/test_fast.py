@@ -23,6 +23,7 @@ LINES = [
     f"queue --load 0.9 --servers 2 --packet-size exp:mean=1kB --link-rate 1M --buffer 6kB {SIMULATED}",
     f"queue --load 1.1 --servers 3 --waiting-room 4 --patience exp:mean=1 {SIMULATED}",
     f"trace {EXAMPLES}/requests.csv --service-column 3 --servers 2 --patience exp:mean=0.3s --priority path=/page",
+    f"trace {EXAMPLES}/requests.csv --service-column 3 --patience exp:mean=0.3s --priority path=/page --buffer 4",
     f"mmpp --rates 0.1,2 --transitions 0.9,0.1;0.2,0.8 {SIMULATED}",
     f"network {EXAMPLES}/shortest-first.toml {SIMULATED}",
     f"network {EXAMPLES}/shortest-first.toml --set nodes.b.buffer=3 {SIMULATED}",

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corrq_cli.core.bursts import Bursts
-from corrq_cli.core.disciplines import by_priority
+from corrq_cli.core.disciplines import BY_PRIORITY
 from corrq_cli.core.distributions.continuous import Hyperexponential, Uniform
 from corrq_cli.core.distributions.discrete import Discrete, constant
 from corrq_cli.core.network import Flow, Network, Node
@@ -37,7 +37,7 @@ def links(draw):
         )
         for name in "xyz"
     ]
-    return Network((Node("a", 1.0, by_priority, *draw(buffers), draw(st.sampled_from([1, 1, 2]))),), tuple(flows))
+    return Network((Node("a", 1.0, BY_PRIORITY, *draw(buffers), draw(st.sampled_from([1, 1, 2]))),), tuple(flows))
 
 
 def plain(link):

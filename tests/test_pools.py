@@ -212,7 +212,6 @@ def test_a_sampled_queue_replays_to_its_model_with_any_patience(tmp_path):
     [
         ("totals.txt --counts --slot 10ms --load 0.6", "--patience needs packets"),
         ("packets.csv --load 0.6 --bucket 9kB", "leave out --patience"),
-        ("requests.csv --service-column 3 --priority path=/page --buffer 9", "but not with both"),
     ],
 )
 def test_what_a_replay_with_patience_refuses(line, words):

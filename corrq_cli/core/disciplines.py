@@ -1,34 +1,34 @@
 """Disciplines: whom a free server takes next.
 
-A discipline ranks a flow's messages, given one size or an array of them. The lowest rank goes first, equal ranks go
-in order of arrival, and no service is interrupted. The simulators and the textbook baseline need nothing else.
+A discipline ranks a message by its size, its priority and the time of its arrival, each with a weight. The lowest rank
+goes first, equal ranks go in order of arrival, and no service is interrupted. The engines, the textbook baseline, the
+options and the sentences need nothing else.
 """
 
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 
-class Ranked(Protocol):
-    """What a discipline may ask of a flow."""
+class Discipline(NamedTuple):
+    name: str
+    """What options and files call it."""
+    words: str
+    """What follows "A node serves"."""
+    of_size: float = 0.0
+    of_priority: float = 0.0
+    of_arrival: float = 0.0
+
+    def rank(self, priority: Any, sizes: Any, times: Any = 0.0) -> Any:
+        """The ranks of messages, of which each argument is one value or an array."""
+        return self.of_priority * priority + self.of_size * sizes + self.of_arrival * times
 
     @property
-    def priority(self) -> float: ...
+    def keeps_order(self) -> bool:
+        return not (self.of_size or self.of_priority or self.of_arrival < 0)
 
 
-Discipline = Callable[[Ranked, Any], Any]
+FIRST_COME = Discipline("fifo", "in order of arrival")
+SHORTEST_FIRST = Discipline("spt", "shortest first", of_size=1.0)
+BY_PRIORITY = Discipline("priority", "the highest priority first", of_priority=-1.0)
 
-
-def first_come(flow: Ranked, sizes: Any) -> Any:
-    return 0 * sizes
-
-
-def shortest_first(flow: Ranked, sizes: Any) -> Any:
-    return sizes
-
-
-def by_priority(flow: Ranked, sizes: Any) -> Any:
-    return 0 * sizes - flow.priority
-
-
-ONE_FLOW_DISCIPLINES: dict[str, Discipline] = {"fifo": first_come, "spt": shortest_first}
-DISCIPLINES = ONE_FLOW_DISCIPLINES | {"priority": by_priority}
+DISCIPLINES = {discipline.name: discipline for discipline in (FIRST_COME, SHORTEST_FIRST, BY_PRIORITY)}
+ONE_FLOW_DISCIPLINES = {name: discipline for name, discipline in DISCIPLINES.items() if not discipline.of_priority}

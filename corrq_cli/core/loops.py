@@ -4,8 +4,8 @@ numba is the extra `fast`. Loading it takes about half a second, so a loop is co
 The results are the same to the last bit, which is why the choice may depend on the clock. CORRQ_FAST=1 in the
 environment always compiles, and CORRQ_FAST=0 never does.
 
-A loop may use what both understand: numbers, indexing, `math`, local lists, `heapq`, `bisect_right`, and functions that
-are marked `for_loops`.
+A loop may use what both understand: numbers, indexing, `math`, local lists and functions, `heapq`, `bisect_right`, and
+functions that are marked `for_loops`.
 """
 
 import inspect
@@ -73,13 +73,23 @@ def advice() -> list[str]:
     return [ADVICE] if is_slow and _compiler() is None else []
 
 
+def _as_lists(argument: Any) -> Any:
+    """An argument with each of its arrays as a list, which Python indexes far sooner."""
+    if isinstance(argument, tuple):
+        return type(argument)(*map(_as_lists, argument))
+    return argument.tolist() if isinstance(argument, np.ndarray) else argument
+
+
 class Loop(Generic[Parameters, Result]):
-    """Call it with flat arrays and plain numbers, by position. The first argument has an entry for each step."""
+    """Call it by position, with plain numbers, flat arrays and named tuples of those.
+
+    The first array has an entry for each step.
+    """
 
     def __init__(self, function: Callable[Parameters, Result], writes: tuple[str, ...]) -> None:
         names = list(inspect.signature(function).parameters)
         self._function: Callable[..., Result] = function
-        self._written = [names.index(name) for name in writes]
+        self._written = [(names.index(name), field) for name, _, field in (one.partition(".") for one in writes)]
         self._compiled: Callable[..., Result] | None = None
         self._seconds_a_step = 0.0
 
@@ -96,13 +106,16 @@ class Loop(Generic[Parameters, Result]):
     def _in_python(self, arguments: tuple[Any, ...]) -> Result:
         global _seconds_in_python
         start = time.perf_counter()
-        lists = [argument.tolist() if isinstance(argument, np.ndarray) else argument for argument in arguments]
+        lists = list(map(_as_lists, arguments))
         result = self._function(*lists)
-        for place in self._written:
-            arguments[place][:] = lists[place]
+        for place, field in self._written:
+            array, written = (getattr(own[place], field) if field else own[place] for own in (arguments, lists))
+            array[:] = written
         seconds = time.perf_counter() - start
         _seconds_in_python += seconds
-        self._seconds_a_step = seconds / max(len(arguments[0]), FEWEST_TIMED)
+        self._seconds_a_step = seconds / max(
+            len(lists[0][0] if isinstance(lists[0], tuple) else lists[0]), FEWEST_TIMED
+        )
         return result
 
     def __call__(self, *arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
@@ -121,7 +134,7 @@ class Loop(Generic[Parameters, Result]):
 
 
 def loop(*writes: str) -> Callable[[Callable[Parameters, Result]], Loop[Parameters, Result]]:
-    """A decorator that makes a function a `Loop`. `writes` names the arguments that the function changes."""
+    """A decorator that makes a function a `Loop`. `writes` names the arguments, or their fields, that it changes."""
     return lambda function: Loop(function, writes)
 
 

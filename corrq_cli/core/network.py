@@ -6,10 +6,9 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Final, Literal, NamedTuple
 
-from corrq_cli.core import disciplines
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.bursts import Bursts
-from corrq_cli.core.disciplines import Discipline, first_come, shortest_first
+from corrq_cli.core.disciplines import FIRST_COME, SHORTEST_FIRST, Discipline
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential, is_exponential
 from corrq_cli.core.distributions.discrete import Discrete
@@ -33,14 +32,14 @@ class Node(NamedTuple):
     name: str
     speed: float = 1.0
     """Of each server."""
-    discipline: Discipline = first_come
+    discipline: Discipline = FIRST_COME
     buffer: int | None = None
     buffer_bytes: float | None = None
     servers: int = 1
 
     @property
     def keeps_order(self) -> bool:
-        return self.discipline is first_come
+        return self.discipline.keeps_order
 
     @property
     def is_limited(self) -> bool:
@@ -160,7 +159,7 @@ class Network(NamedTuple):
             return "link"
         nodes = [
             f"Node(name={node.name!r}, speed={node.speed!r}, "
-            f"shortest_first={node.discipline is shortest_first}, buffer={node.buffer})"
+            f"shortest_first={node.discipline == SHORTEST_FIRST}, buffer={node.buffer})"
             for node in self.nodes
         ]
         flows = [f"Flow(name={f.name!r}, gaps={f.gaps!r}, size={f.size!r}, route={f.route!r})" for f in self.flows]
@@ -201,7 +200,7 @@ class Network(NamedTuple):
 
     def levels(self, node: int) -> list[Level]:
         """The flows through a node by their priority there, the highest first."""
-        is_ranked, by_priority = self.nodes[node].discipline is disciplines.by_priority, defaultdict(list)
+        is_ranked, by_priority = bool(self.nodes[node].discipline.of_priority), defaultdict(list)
         for f, flow in enumerate(self.flows):
             if node in flow.route:
                 by_priority[flow.priority if is_ranked else 0.0].append(f)

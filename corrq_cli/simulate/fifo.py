@@ -1,11 +1,11 @@
 """One FIFO server, a block of packets at a time, by Lindley's recursion W' = max(W + service - gap, 0).
 
 Without a limit, that is a random walk reflected at 0, which numpy can do whole. Slot and fluid queues reflect at their
-buffer too. A packet that is lost whole needs a loop. Lines whose limit counts packets are in `simulate.servers`.
+buffer too. A packet that is lost whole needs a loop. Lines whose limit counts packets are in `simulate.station`.
 """
 
 import math
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
@@ -47,11 +47,8 @@ def reflect_with_ties(steps: Array, gaps: Array | float, service: float) -> Arra
     return waits
 
 
-class Line(Protocol):
-    """A FIFO line that takes its packets a block at a time, and keeps its state in between."""
-
-    def waits(self, gaps: Array, services: Array) -> Array:
-        """Each packet's wait, given the gap before it and its service time; NaN if it is lost."""
+Line = Callable[[Array, Array], Array]
+"""Gives each packet's wait, or NaN if it is lost, from the gaps and the services. It keeps its state between blocks."""
 
 
 class Fifo:

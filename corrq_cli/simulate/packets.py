@@ -93,7 +93,7 @@ def line_recursion(
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
-        waits = line.waits(gaps, services)
+        waits = line(gaps, services)
         if can_lose:
             admitted = ~np.isnan(waits)
             waits, services = waits[admitted], services[admitted]
@@ -114,4 +114,6 @@ def packet_queue(
     limited = buffer < math.inf
     # A spacer at load 1 is stable if nobody ever waits, and then has no past to forget.
     demands = Demands(load if load < 1 and not limited else 0.0, skewness=skewness(own_services, 1 - load))
-    return line_recursion(traffic, LimitedFifo(buffer) if limited else Fifo(), of, demands, can_lose=limited)
+    return line_recursion(
+        traffic, LimitedFifo(buffer).waits if limited else Fifo().waits, of, demands, can_lose=limited
+    )

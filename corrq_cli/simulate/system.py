@@ -10,15 +10,16 @@ from corrq_cli.core.distributions.base import Distribution, variance_of
 from corrq_cli.core.distributions.discrete import Discrete, constant, draw_indices
 from corrq_cli.core.distributions.mixed import draw_by_kind
 from corrq_cli.core.errors import RowError
+from corrq_cli.core.station import Buffer, Station
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.census import Census
 from corrq_cli.simulate.demands import Demands, chain_memory, held_down, longest_service, skewness, unlimited_relaxation
-from corrq_cli.simulate.fifo import Fifo, Line
 from corrq_cli.simulate.idle_times import SPARSE_LOAD, IdleTimes
 from corrq_cli.simulate.measure import Recursion, Stretch
 from corrq_cli.simulate.packets import Traffic, line_recursion
-from corrq_cli.simulate.pool import Census, Pool
-from corrq_cli.simulate.servers import Servers
+from corrq_cli.simulate.station.arrivals import Packets
+from corrq_cli.simulate.station.engines import StationLine, line_for
 from corrq_cli.simulate.walks import Walk
 from corrq_cli.solvers.queue.system import System
 
@@ -103,13 +104,15 @@ def _with_short_idle_times(traffic: Traffic) -> Traffic:
     return draw
 
 
-def _line(system: System) -> Line:
-    """The system's one FIFO line."""
-    servers, capacity = system.servers, system.capacity
-    if system.work_capacity is not None or system.patience:
-        return Pool(servers, system.work_capacity or math.inf, capacity or math.inf)
-    has_ties = isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
-    return Fifo(has_ties) if servers == 1 and capacity is None else Servers(servers, capacity or math.inf)
+def _line(system: System) -> StationLine:
+    """The system's one FIFO line. A packet's size is its service time."""
+    limits = Buffer.of(system.capacity, system.work_capacity)
+    station = Station(servers=system.servers, buffer=limits, is_impatient=system.patience is not None)
+    line = line_for(
+        station, has_ties=isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
+    )
+    assert line
+    return line
 
 
 def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.Generator) -> Recursion:
@@ -118,14 +121,20 @@ def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.
     capacity = system.servers / system.rate if system.load > 1 else math.inf
     if system.load * system.servers < SPARSE_LOAD and of is not Quantity.NUMBER:
         traffic = _with_short_idle_times(traffic)
+
+    def waits_of(gaps: Array, services: Array) -> Array:
+        return line(Packets(gaps, services, services))
+
     if patience is None and of is not Quantity.NUMBER:
-        recursion = line_recursion(traffic, line, of, _demands(system), can_lose=system.is_limited, measures_waits=True)
+        recursion = line_recursion(
+            traffic, waits_of, of, _demands(system), can_lose=system.is_limited, measures_waits=True
+        )
         return recursion._replace(capacity=capacity)
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
         patiences = patience.sample(rng, count) if patience else np.full(count, math.inf)
-        waits = line.waits(gaps, services, patiences) if isinstance(line, Pool) else line.waits(gaps, services)
+        waits = line(Packets(gaps, services, services, patiences))
         delays, is_served, gives_up = waits + services, np.isfinite(waits), np.isinf(waits)
         if of is Quantity.NUMBER:
             asked = census.numbers(gaps, np.where(gives_up, patiences, delays))

@@ -20,7 +20,6 @@ from corrq_cli.core.arrivals import poisson_arrivals
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import ClosedForm
 from corrq_cli.core.ccdf.derived import Affine
-from corrq_cli.core.disciplines import shortest_first
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.distributions.mixed import parts_of
@@ -76,10 +75,10 @@ class Independent:
         residual = sum(other.size.moment(2) / other.gap for other in flows) / (2 * node.speed**2)
         if node.keeps_order:
             return np.full(len(sizes), residual / (1 - self._loads[index]))
-        ranks, ahead, level = node.discipline(flow, sizes), np.zeros(len(sizes)), np.zeros(len(sizes))
+        ranks, ahead, level = node.discipline.rank(flow.priority, sizes), np.zeros(len(sizes)), np.zeros(len(sizes))
         for other in flows:
             values, weights = other.size.quadrature(sizes)
-            their_ranks = node.discipline(other, values)
+            their_ranks = node.discipline.rank(other.priority, values)
             order = np.argsort(their_ranks, kind="stable")
             load_up_to = np.append(0, np.cumsum((values * weights)[order])) / (other.gap * node.speed)
             ahead += load_up_to[np.searchsorted(their_ranks[order], ranks, side="left")]
@@ -89,9 +88,7 @@ class Independent:
     def mean_delay(self, flow: Flow, nodes: Sequence[int], low: float = 0.0, high: float = math.inf) -> float:
         """The mean delay through these nodes of a flow's messages, within a bin of sizes."""
         ranked = [node for node in nodes if not self._network.nodes[node].keeps_order]
-        by_size = any(
-            self._network.nodes[node].discipline is shortest_first for node in self._rough.intersection(nodes)
-        )
+        by_size = any(self._network.nodes[node].discipline.of_size for node in self._rough.intersection(nodes))
         if by_size or (not flow.has_known_sizes and (low > 0 or high < math.inf)):
             return math.nan
         size = _unburst(flow).size

@@ -8,16 +8,14 @@ import numpy as np
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.ccdf.base import Ccdf, tail_level
-from corrq_cli.core.distributions.base import Distribution
-from corrq_cli.core.loops import loop
+from corrq_cli.core.disciplines import BY_PRIORITY
+from corrq_cli.core.station import Buffer, Station, TrafficClass
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import EPSILON, Array
 from corrq_cli.progress import task
-from corrq_cli.simulate.classes import ClassServers, Limits
-from corrq_cli.simulate.fifo import Fifo, LimitedFifo
-from corrq_cli.simulate.pool import Pool
-from corrq_cli.simulate.round_robin import Rounds
-from corrq_cli.simulate.servers import Servers
+from corrq_cli.simulate.fifo import LimitedFifo
+from corrq_cli.simulate.station.arrivals import NONE, Arrivals, Packets
+from corrq_cli.simulate.station.engines import StationLine, line_for, scheduler_for
 from corrq_cli.simulate.streams import BLOCK, generator
 from corrq_cli.traces.slot_replay import SlotReplay
 from corrq_cli.traces.trace import Link, Summary, Trace
@@ -26,97 +24,37 @@ SHORT_BLOCK, TIE_ROUNDINGS = 4096, 128
 """With priorities, a time is a sum over a block of so many packets. Two within so many of its roundings coincide."""
 
 
-def _unlimited(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    fifo = Fifo(has_ties=True)
-    for start in range(0, len(trace.sizes), BLOCK):
-        services = trace.sizes[start : start + BLOCK] / link.speed
+def _station(trace: Trace, link: Link) -> Station:
+    station = Station(
+        link.speed, link.servers, Buffer.of(link.packets, link.bytes), is_impatient=link.patience is not None
+    )
+    if not (trace.groups and trace.groups.priorities):
+        return station
+    classes = tuple(TrafficClass(priority=-rank) for rank in range(len(trace.groups.priorities) + 1))
+    return station._replace(discipline=BY_PRIORITY, classes=classes)
+
+
+def _patiences(link: Link, count: int) -> Array:
+    """The patience of so many packets, if they have one. Each packet has the same in every run."""
+    if link.patience is None:
+        return NONE
+    rng, starts = generator(0, "patience"), range(0, count, SHORT_BLOCK)
+    return np.concatenate([link.patience.sample(rng, min(SHORT_BLOCK, count - start)) for start in starts])
+
+
+def _in_order(trace: Trace, link: Link, line: StationLine) -> Iterator[tuple[Array, Array]]:
+    count, longest = len(trace.sizes), 0.0
+    patiences, block = _patiences(link, count), SHORT_BLOCK if link.patience else BLOCK
+    if link.servers == 1 and not link.patience and min(link.packets, link.bytes) < math.inf:
+        block = max(block, int(min(link.packets, link.bytes / float(trace.sizes[:BLOCK].mean() or 1), count)))
+    for start in range(0, count, block):
+        own = slice(start, start + block)
+        services = trace.sizes[own] / link.speed
         # A gap longer than all the work in sight empties the queue anyhow, and cutting it keeps the sums small.
-        gaps = np.minimum(trace.gaps[start : start + BLOCK] / link.scale, fifo.delay + services.sum())
-        yield fifo.waits(gaps, services), services
-
-
-@loop("departures", "lengths", "waits")
-def _within_limits(
-    gaps: Array,
-    sizes: Array,
-    services: Array,
-    departures: Array,
-    lengths: Array,
-    known: int,
-    held: float,
-    most_packets: float,
-    most_bytes: float,
-    waits: Array,
-) -> tuple[int, int, float, float]:
-    """The packets present at time 0 have the first `known` of the `departures` and `lengths`, and are `held` bytes.
-
-    Returns the range of those arrays that is present at the end, its bytes, and the time. A departure that coincides
-    with an arrival, but for rounding, comes first.
-    """
-    oldest, now, free = 0, 0.0, departures[known - 1] if known else 0.0
-    for k, gap in enumerate(gaps):
-        now += gap
-        slack = (free - now + gap) * SUM_ROUNDING
-        while oldest < known and departures[oldest] <= now + slack:
-            # The clock sums gaps and the departures sum services. Each tie resets the drift between the two.
-            if departures[oldest] >= now - slack:
-                now = departures[oldest]
-            held -= lengths[oldest]
-            oldest += 1
-        if oldest == known:
-            now = free = held = 0.0
-        size = sizes[k]
-        if known - oldest < most_packets and held + size <= most_bytes:
-            waits[k] = free - now
-            free += services[k]
-            held += size
-            departures[known], lengths[known] = free, size
-            known += 1
-    return oldest, known, held, now
-
-
-def _limited(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    departures, lengths, held, start = np.zeros(0), np.zeros(0), 0.0, 0
-    while start < len(trace.sizes):
-        # Each block copies the packets that are present, so it is at least as long as they are many.
-        own, known = slice(start, start + max(BLOCK, len(lengths))), len(lengths)
-        gaps, sizes = trace.gaps[own] / link.scale, np.ascontiguousarray(trace.sizes[own])
-        services, waits, start = sizes / link.speed, np.full(len(sizes), np.nan), own.stop
-        departures, lengths = np.append(departures, waits), np.append(lengths, waits)
-        oldest, known, held, now = _within_limits(
-            gaps, sizes, services, departures, lengths, known, held, float(link.packets), float(link.bytes), waits
-        )
-        # In a long busy period the clock would grow, and its rounding with it.
-        departures, lengths = departures[oldest:known] - now, lengths[oldest:known]
-        yield waits, services
-
-
-def _shared(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    servers, longest = Servers(link.servers, link.packets), 0.0
-    for start in range(0, len(trace.sizes), BLOCK):
-        services = trace.sizes[start : start + BLOCK] / link.speed
-        waits = servers.waits(
-            np.minimum(trace.gaps[start : start + BLOCK] / link.scale, longest + services.sum()), services
-        )
-        longest = float(np.fmax.reduce(waits + services, initial=longest))
-        yield waits, services
-
-
-def _patiences(patience: Distribution, count: int) -> Iterator[Array]:
-    """The patience of so many packets, a short block at a time. Each packet has the same in every run."""
-    rng = generator(0, "patience")
-    return (patience.sample(rng, min(SHORT_BLOCK, count - start)) for start in range(0, count, SHORT_BLOCK))
-
-
-def _impatient(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
-    assert link.patience
-    pool, longest = Pool(link.servers, link.bytes / link.speed, link.packets), 0.0
-    patiences = _patiences(link.patience, len(trace.sizes))
-    for start in range(0, len(trace.sizes), SHORT_BLOCK):
-        services = trace.sizes[start : start + SHORT_BLOCK] / link.speed
-        gaps = np.minimum(trace.gaps[start : start + SHORT_BLOCK] / link.scale, longest + services.sum())
-        waits = pool.waits(gaps, services, next(patiences))
-        longest = float(np.max(waits + services, initial=longest, where=np.isfinite(waits)))
+        gaps = np.minimum(trace.gaps[own] / link.scale, longest + services.sum())
+        waits = line(Packets(gaps, services, trace.sizes[own], patiences[own]))
+        finite = waits[waits < math.inf] if link.patience else waits
+        longest = max(longest, float(np.fmax.reduce(finite, initial=0.0) + services.max()))
         yield waits, services
 
 
@@ -129,14 +67,12 @@ def _policed(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
         yield 0 * waits, np.zeros(len(waits))
 
 
-def _by_priority(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
+def _by_priority(trace: Trace, link: Link, station: Station) -> Iterator[tuple[Array, Array]]:
     """A packet may wait through many blocks, so the waits come only at the end."""
     assert trace.groups
-    count, ranks, waits = len(trace.sizes), np.array(trace.groups.ranks, dtype=float), np.empty(len(trace.sizes))
-    limits = Limits.of([(None, None), (link.packets, link.bytes)])
-    servers, longest = ClassServers(link.servers, limits, Rounds.of([0.0])), float(trace.sizes.max())
+    count, ranks, waits = len(trace.sizes), np.array(trace.groups.ranks, dtype=np.int64), np.empty(len(trace.sizes))
+    servers, longest, patiences = scheduler_for(station), float(trace.sizes.max()), _patiences(link, count)
     start, waiting, times = 0, np.zeros(0, dtype=np.int64), np.zeros(0)
-    patiences = np.concatenate(list(_patiences(link.patience, count))) if link.patience else None
     while start < count:
         stop = min(start + max(SHORT_BLOCK, len(waiting)), count)
         # Packets that come at one time stay in one block, since the server chooses among them all.
@@ -150,8 +86,8 @@ def _by_priority(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
         arrivals = np.cumsum(np.append(0.0, gaps))
         horizon = float(arrivals[-1]) + (2 * all_the_work if stop == count else 0.0)
         times, tie = np.append(times, arrivals[: stop - start]), TIE_ROUNDINGS * EPSILON * float(arrivals[-1])
-        messages = times, sizes / link.speed, sizes, np.zeros_like(own), ranks[trace.groups.classes[own]]
-        starts, _ = servers.schedule(*messages, horizon, tie, None if patiences is None else times + patiences[own])
+        classes, own_patiences = ranks[trace.groups.classes[own]], patiences[own] if link.patience else NONE
+        starts, _ = servers.schedule(Arrivals(times, sizes / link.speed, sizes, classes, own_patiences), horizon, tie)
         waits[own] = np.where(np.abs(starts - times) <= tie, 0.0, np.abs(starts - times))
         start, waiting, times = stop, own[starts == math.inf], times[starts == math.inf] - horizon
     for start in range(0, count, BLOCK):
@@ -163,16 +99,15 @@ def packets(trace: Trace, link: Link) -> Iterator[tuple[Array, Array]]:
 
     The wait is NaN if it is lost, and infinite if it gives up.
     """
+    station = _station(trace, link)
     if link.bucket is not None:
-        replay = _policed
-    elif trace.groups and trace.groups.priorities:
-        replay = _by_priority
-    elif link.patience:
-        replay = _impatient
+        blocks = _policed(trace, link)
+    elif line := line_for(station, has_ties=True):
+        blocks = _in_order(trace, link, line)
     else:
-        replay = _shared if link.servers > 1 else _unlimited if link.packets == link.bytes == math.inf else _limited
+        blocks = _by_priority(trace, link, station)
     with task("replaying", len(trace.sizes), is_loop=True) as current:
-        for waits, services in replay(trace, link):
+        for waits, services in blocks:
             current.done += len(waits)
             yield waits, services
 

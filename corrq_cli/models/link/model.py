@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
-from corrq_cli.core.disciplines import by_priority, first_come
+from corrq_cli.core.disciplines import BY_PRIORITY, FIRST_COME
 from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.errors import RowError, Status
 from corrq_cli.core.estimates import Estimate, Estimates, Run
@@ -133,11 +133,11 @@ class Link(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
             flows = _with_phases(self._lines.build(changes, node.speed))
         link = Network((node,), flows, has_one_stream=True)
         (level, *lower) = link.levels(0)
-        return _Built(link if lower or level.weights else link._replace(nodes=(node._replace(discipline=first_come),)))
+        return _Built(link if lower or level.weights else link._replace(nodes=(node._replace(discipline=FIRST_COME),)))
 
     def _row(self, point: Point) -> _Row:
         changes, buffer = self._keys.changes(point), int(point[BUFFER]) if BUFFER in point else None
-        node = Node("link", point[LINK_RATE], by_priority, buffer, point.get(BUFFER_BYTES, None))
+        node = Node("link", point[LINK_RATE], BY_PRIORITY, buffer, point.get(BUFFER_BYTES, None))
         flows = tuple(f for f, name in enumerate(self._lines.names) if point[FLOW] in (name, ALL))
         return _Row(self._latest.get((node, changes), lambda: self._build(node, changes)), flows)
 

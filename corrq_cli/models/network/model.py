@@ -97,6 +97,16 @@ def _overload(row: _Row) -> str | None:
     return None
 
 
+def _disciplines_in_words(network: Network) -> list[str]:
+    """A sentence for each discipline other than the usual one."""
+    sentences = []
+    for discipline in dict.fromkeys(node.discipline for node in network.nodes if not node.keeps_order):
+        names = [node.name for node in network.nodes if node.discipline == discipline]
+        subject = f"Node {names[0]} serves" if len(names) == 1 else f"{len(names)} nodes serve"
+        sentences.append(f"{subject} {discipline.words}.")
+    return sentences
+
+
 class NetworkModel(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
     """It has no exact route: every row is simulated."""
 
@@ -138,6 +148,7 @@ class NetworkModel(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
             f"A simulation of the file's {counted(len(network.flows), 'flow')} through "
             f"{counted(len(network.nodes), 'node')}.",
             "A message keeps its size, and each node stores it whole before it forwards it.",
+            *_disciplines_in_words(network),
             f"A buffer counts the messages in service; {listed(limited[:5])}{' and others' * (len(limited) > 5)} "
             f"{'has' if len(limited) == 1 else 'have'} one."
             if limited

@@ -61,9 +61,10 @@ NODES = Number(
     limit=1000,
     implied=Implied(SPEEDS, _node_count),
 )
+_EACH_DISCIPLINE = ", or ".join(f"{own.words} ({own.name})" for own in ONE_FLOW_DISCIPLINES.values())
 DISCIPLINE = Text(
     "discipline",
-    "At every node: FIFO, or shortest first (spt). No service is interrupted.",
+    f"How every node serves: {_EACH_DISCIPLINE}. No service is interrupted.",
     default="fifo",
     parse=OneOf(ONE_FLOW_DISCIPLINES),
     choices=tuple(ONE_FLOW_DISCIPLINES),

@@ -5,7 +5,7 @@ import numpy as np
 
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_WAIT, STD_DELAY, Baseline, Column
-from corrq_cli.core.disciplines import first_come
+from corrq_cli.core.disciplines import FIRST_COME
 from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.distributions.discrete import constant
@@ -133,11 +133,10 @@ class Tandem(Model[list[_Row]], Simulates[list[_Row]], HasParts):
         )
         speed = f", at {words.link_rate(link)}" if link else ""
         speed += " times each node's speed" if link and set(speeds) != {1} else " at speed 1" * (set(speeds) != {1})
-        order = "in order of arrival" if line.discipline is first_come else "shortest first"
         return [
             f"Messages arrive {gaps_in_words(line.gaps, words)}.",
             f"Each {size}{speed}, and keeps its size through {words.count(point[NODES], 'node')}.",
-            f"A node stores each whole and serves {order}, with no limit on its queue.",
+            f"A node stores each whole and serves {line.discipline.words}, with no limit on its queue.",
         ]
 
     def layout(self, given: Given) -> Layout:
@@ -226,8 +225,8 @@ class Tandem(Model[list[_Row]], Simulates[list[_Row]], HasParts):
         hop = END_TO_END if point[NODE] == ALL else nodes.start
         if given is None:
             found = measured_at(line.network, query, Place(0, hop)).estimates
-        elif line.discipline is first_come:
+        elif line.discipline == FIRST_COME:
             found = run_given_size(line.network, query, given)[hop]
         else:
-            raise RowError(f"{GIVEN_SIZE} needs FIFO; for shortest first, corrq network splits its results by size")
+            raise RowError(f"{GIVEN_SIZE} needs FIFO; for another discipline, corrq network splits its results by size")
         return found._replace(values={column: value for column, value in found.values.items() if column != LOSS})

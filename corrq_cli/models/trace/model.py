@@ -119,8 +119,6 @@ class Replay(TraceModel, HasParts, Lists[Points]):
             raise InputError(f"{SERVERS} and {WINDOW} need packets, and {Option.COUNTS} has totals per slot")
         if PATIENCE in given and self.trace.slot:
             raise InputError(f"{PATIENCE} needs packets, and {Option.COUNTS} has totals per slot")
-        if PATIENCE in given and self._priorities and (BUFFER in given or BUFFER_BYTES in given):
-            raise InputError(f"{PATIENCE} goes with {self._priorities[0].option} or with {BUFFER}, but not with both")
         if SERVERS in given and BUFFER_BYTES in given:
             raise InputError(f"with {SERVERS}, give {BUFFER} in packets")
         if START in given and WINDOW not in given:

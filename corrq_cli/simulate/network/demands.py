@@ -35,6 +35,8 @@ FELT = 0.002
 """A flow matters to a mean if it brings this share of the work that an arrival finds."""
 FELT_IN_A_MEETING = 0.02
 """Sources with phases that seldom meet matter if they add, on average, half this share to a message's own time."""
+LARGEST_EXPONENT = 100.0
+"""No run is that many e-folds long."""
 LEAST_DRIFT = 0.02
 """Of the capacity. A queue with a limit is taken to empty or to fill at least so fast, however near 1 its load is."""
 
@@ -108,8 +110,20 @@ class _Node:
         ]
         spare = math.inf if node.is_limited else node.servers * (1 - self.loads.sum())
         self.longest_service = longest_service(services)
+        if node.discipline.of_arrival < 0:
+            self.longest_service = max(self.longest_service, self._busy_period())
         self.skewness = skewness(services, spare) / math.sqrt(rates.sum())
         """Of what a unit of time adds to the waits."""
+
+    def _busy_period(self) -> float:
+        """Roughly the time that full buffers take to empty, for which a message that latecomers pass may wait."""
+        load, variance = float(self.loads.sum()), float(self._variances.sum())
+        limit = min(self._shared_buffer, float(self._buffers.sum()))
+        if load <= 1 or limit == math.inf:
+            return 0.0
+        # The probability that a walk with this drift and variance falls so far is exp(-exponent).
+        exponent = 2 * (load - 1) * limit / variance if variance else math.inf
+        return limit * math.exp(min(exponent, LARGEST_EXPONENT))
 
     def _with_buffers(self, ahead: Array) -> tuple[float, float]:
         """The relaxation and filling times of the buffers that fill first, until the other flows fit the node."""

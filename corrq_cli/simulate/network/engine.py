@@ -58,7 +58,7 @@ class Engine(Protocol):
         """Run to the window's horizon, and then call that time 0."""
 
     def close(self, hop: Hop, is_closed: bool) -> None:
-        """Turn away all that comes to a hop of a node that `has_classes`, or cease to."""
+        """Turn away all that comes to a hop of a station that `can_close`, or cease to."""
 
     def remaining(self) -> dict[Hop, int]:
         """The messages waiting or in service."""

@@ -1,6 +1,5 @@
 """The engine that takes a node at a time, on arrays. It needs an order of the nodes that every route follows."""
 
-import math
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,11 +9,12 @@ import numpy as np
 from corrq_cli.core.network import Network, Node
 from corrq_cli.core.overload import Hop
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.classes import ClassServers, Schedule
 from corrq_cli.simulate.network.clock import Clock, tie_width
 from corrq_cli.simulate.network.engine import NONE, Passage, Window, hops_of
-from corrq_cli.simulate.network.flow_classes import has_classes, servers_at
-from corrq_cli.simulate.network.nodes import Server
+from corrq_cli.simulate.network.stations import station_at
+from corrq_cli.simulate.station.arrivals import Arrivals, Schedule
+from corrq_cli.simulate.station.classes import ClassServers
+from corrq_cli.simulate.station.engines import scheduler_for
 
 
 class Messages(NamedTuple):
@@ -71,23 +71,13 @@ def node_order(network: Network) -> list[int] | None:
         return None
 
 
-def suits(node: Node) -> bool:
-    """Whether a plain `Server` can run the node."""
-    return node.buffer_bytes is None and (
-        node.servers == 1 or (node.keeps_order and (node.buffer or math.inf) >= node.servers)
-    )
-
-
 class FeedForward:
     """The engine that runs each node's whole window before the next node's."""
 
     def __init__(self, clock: Clock, order: list[int]) -> None:
         network = clock.network
         self._clock, hops = clock, hops_of(network)
-        self._servers = [
-            Server(node) if suits(node) and not has_classes(network, index) else servers_at(network, index)
-            for index, node in enumerate(network.nodes)
-        ]
+        self._servers = [scheduler_for(station_at(network, index)) for index in range(len(network.nodes))]
         self._inputs: dict[int, list[Hop]] = {node: [] for node in order}
         for f, hop in hops:
             self._inputs[network.flows[f].route[hop]].append((f, hop))
@@ -103,7 +93,7 @@ class FeedForward:
     def close(self, hop: Hop, is_closed: bool) -> None:
         flow = self._clock.network.flows[hop[0]]
         if isinstance(server := self._servers[node := flow.route[hop[1]]], ClassServers):
-            server.limits.messages[self._inputs[node].index(hop)] = 0 if is_closed else flow.buffer or math.inf
+            server.close(self._inputs[node].index(hop), is_closed)
 
     def _schedules(self, index: int, inputs: list[Messages], services: list[Array], horizon: float) -> list[Schedule]:
         """The schedule of each of a node's inputs, which are merged in order of time."""
@@ -115,15 +105,11 @@ class FeedForward:
         def merged(parts: list[Array]) -> Array:
             return parts[0] if len(parts) == 1 else np.asarray(np.concatenate(parts)[order])
 
-        def ranks() -> Array:
-            flows = (network.flows[f] for f, _ in self._inputs[index])
-            return merged([node.discipline(flow, own.sizes) for flow, own in zip(flows, inputs, strict=True)])
-
-        if isinstance(server, ClassServers):
+        arrivals = Arrivals(times[order], merged(services))
+        if isinstance(server, ClassServers) or not node.keeps_order:
             sizes, classes = merged([own.sizes for own in inputs]), np.repeat(np.arange(len(inputs)), counts)[order]
-            found = server.schedule(times[order], merged(services), sizes, classes, ranks(), horizon, tie)
-        else:
-            found = server.schedule(times[order], merged(services), None if node.keeps_order else ranks(), horizon)
+            arrivals = arrivals._replace(sizes=sizes, classes=classes)
+        found = server.schedule(arrivals, horizon, tie)
         return [found] if isinstance(order, slice) else _unmerged(found, order, counts)
 
     def _settle(

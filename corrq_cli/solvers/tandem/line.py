@@ -12,7 +12,7 @@ import numpy as np
 from corrq_cli.core.ccdf.base import Ccdf, snap
 from corrq_cli.core.ccdf.closed_forms import lattice_ccdf
 from corrq_cli.core.ccdf.derived import Affine
-from corrq_cli.core.disciplines import Discipline, first_come
+from corrq_cli.core.disciplines import FIRST_COME, Discipline
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import RowError
@@ -53,7 +53,7 @@ class Line(NamedTuple):
 
     def obstacle(self, nodes: range, needs_poisson: bool = True) -> str | None:
         """Why these nodes are beyond the formulas, if they are."""
-        if self.discipline is not first_come:
+        if self.discipline != FIRST_COME:
             return "a discipline other than FIFO"
         if self.size.abscissa == 0 or (self.gaps.abscissa == 0 and not needs_poisson):
             return "a lognormal law"

@@ -1,41 +1,19 @@
 """Servers whose traffic is of several classes: each with a priority, perhaps a weight, and perhaps a buffer of its own.
 
-No service is interrupted, and a buffer counts the messages in service. At equal times a departure comes first, then the
-arrivals, and only then does a server choose.
+A message that gives up is noticed only when its turn comes, so patience cannot go with a limit here.
 """
 
 import math
-from collections.abc import Iterable
 from heapq import heapify, heappop, heappush, heappushpop, heapreplace
-from typing import NamedTuple
 
 import numpy as np
 
 from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.loops import loop
+from corrq_cli.core.station import Station
 from corrq_cli.numerics.special import Array
-from corrq_cli.simulate.round_robin import NOBODY, Rounds, join, take_turn
-
-
-class Schedule(NamedTuple):
-    """When a node's messages start their service."""
-
-    starts: Array
-    """For each message: NaN if it is lost, infinity if it has not been chosen yet, and minus that if it gave up."""
-    order: Array | None = None
-    """The messages that have started, in that order; None if it is that of their arrival."""
-
-
-class Limits(NamedTuple):
-    """The most that may be present: an entry for each class, and a last one for all together."""
-
-    messages: Array
-    bytes: Array
-
-    @staticmethod
-    def of(buffers: Iterable[tuple[float | None, float | None]]) -> "Limits":
-        """The limits of some buffers, each given in messages and in bytes, with None for no limit."""
-        return Limits(*np.array([[limit or math.inf for limit in buffer] for buffer in buffers], dtype=float).T.copy())
+from corrq_cli.simulate.station.arrivals import NONE, Arrivals, Schedule
+from corrq_cli.simulate.station.round_robin import NOBODY, Rounds, join, take_turn
 
 
 @loop("credits", "tickets", "free_times", "serving", "serving_sizes", "starts", "order")
@@ -48,7 +26,7 @@ def _by_class(
     ranks: Array,
     # The latest time at which each may start; empty if none gives up.
     deadlines: Array,
-    # The `Limits` and the `Rounds`.
+    # The most that may be present, for each class and last for all together; and the `Rounds`.
     most_messages: Array,
     most_bytes: Array,
     quanta: Array,
@@ -150,37 +128,39 @@ def _by_class(
     return started
 
 
-class ClassServers:
-    """The servers of one node, which take their messages a window of time at a time."""
+def ranks_at(station: Station, arrivals: Arrivals) -> Array:
+    """Each message's rank under the station's discipline."""
+    discipline = station.discipline
+    priorities = (
+        np.array([own.priority for own in station.classes])[arrivals.classes] if discipline.of_priority else 0.0
+    )
+    return np.asarray(discipline.rank(priorities, arrivals.sizes, arrivals.times if discipline.of_arrival else 0.0))
 
-    def __init__(self, servers: int, limits: Limits, rounds: Rounds) -> None:
-        self.limits, self._rounds = limits._replace(bytes=limits.bytes * (1 + SUM_ROUNDING)), rounds
-        self._free = np.full(servers, -math.inf)
-        self._serving, self._serving_sizes = np.zeros(servers, dtype=np.int64), np.zeros(servers)
+
+class ClassServers:
+    """A station's servers, which take their messages a window of time at a time."""
+
+    def __init__(self, station: Station) -> None:
+        self._station, self._rounds = station, Rounds.of([own.quantum for own in station.classes])
+        self._most_messages, most_bytes = np.array([*(own.buffer for own in station.classes), station.buffer]).T.copy()
+        self._most_bytes = most_bytes * (1 + SUM_ROUNDING)
+        self._free = np.full(station.servers, -math.inf)
+        self._serving, self._serving_sizes = np.zeros(station.servers, dtype=np.int64), np.zeros(station.servers)
         self._left_waiting = 0
 
-    def schedule(
-        self,
-        times: Array,
-        services: Array,
-        sizes: Array,
-        classes: Array,
-        ranks: Array,
-        horizon: float,
-        tie: float,
-        deadlines: Array | None = None,
-    ) -> Schedule:
-        """The schedule up to the horizon, which is then called 0. Times within `tie` coincide.
+    def close(self, own: int, is_closed: bool) -> None:
+        """Turn away all that comes of one class, or cease to."""
+        self._most_messages[own] = 0 if is_closed else self._station.classes[own].buffer.messages
 
-        The messages are in order of arrival, and begin with those that the last window left waiting. One that has
-        not started by its deadline gives up. That is noticed only when its turn comes, so it cannot go with a buffer.
-        """
+    def schedule(self, arrivals: Arrivals, horizon: float, tie: float) -> Schedule:
+        """The schedule up to the horizon, which is then called 0."""
+        times, services, sizes, classes, patiences = arrivals
         starts, order = np.full(len(times), math.inf), np.zeros(len(times), dtype=np.int64)
-        deadlines = np.zeros(0) if deadlines is None else deadlines
-        messages = services, np.append(times, math.inf), sizes, classes, ranks, deadlines
-        servers = self._free, self._serving, self._serving_sizes
+        deadlines = times + patiences if self._station.is_impatient else NONE
+        messages = services, np.append(times, math.inf), sizes, classes, ranks_at(self._station, arrivals), deadlines
+        limits, servers = (self._most_messages, self._most_bytes), (self._free, self._serving, self._serving_sizes)
         started = _by_class(
-            *messages, *self.limits, *self._rounds, *servers, self._left_waiting, horizon - 2 * tie, tie, starts, order
+            *messages, *limits, *self._rounds, *servers, self._left_waiting, horizon - 2 * tie, tie, starts, order
         )
         self._free -= horizon
         self._left_waiting = int(np.count_nonzero(starts == math.inf))

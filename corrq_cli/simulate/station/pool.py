@@ -8,6 +8,7 @@ import numpy as np
 from corrq_cli.core.accuracy import INPUT_ROUNDING, SUM_ROUNDING
 from corrq_cli.core.loops import loop
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.station.arrivals import Packets
 
 
 @loop("free_times", "leaving", "lengths", "waits")
@@ -66,17 +67,18 @@ class Pool:
         self._leaving: Array = np.zeros(0)
         self._lengths: Array = np.zeros(0)
 
-    def waits(self, gaps: Array, services: Array, patiences: Array | None = None) -> Array:
+    def waits(self, packets: Packets) -> Array:
         """Each packet's wait: NaN if it is lost, and infinity if it would be longer than its patience.
 
         A departure that coincides with an arrival comes first.
         """
+        gaps, services, _, patiences = packets
         times, waits = np.cumsum(gaps), np.full(len(gaps), np.nan)
         leaving, lengths, end = np.append(self._leaving, waits), np.append(self._lengths, waits), float(times[-1])
         known = _with_those_present(
             times,
             services,
-            np.full(len(gaps), math.inf) if patiences is None else patiences,
+            patiences if len(patiences) else np.full(len(gaps), math.inf),
             self._free,
             leaving,
             lengths,
@@ -90,21 +92,3 @@ class Pool:
         self._free -= end
         self._leaving, self._lengths = leaving[:known] - end, lengths[:known]
         return waits
-
-
-class Census:
-    """The number present at random times, which are on average as many as the packets."""
-
-    def __init__(self, rng: np.random.Generator, rate: float) -> None:
-        self._rng, self._rate = rng, rate
-        self._leaving: Array = np.zeros(0)
-
-    def numbers(self, gaps: Array, stays: Array) -> Array:
-        """The counts that are taken during these gaps. A packet that is lost has a stay of NaN."""
-        times = np.cumsum(gaps)
-        end, is_admitted = float(times[-1]), ~np.isnan(stays)
-        leaving = np.sort(np.append(self._leaving, (times + stays)[is_admitted]))
-        probes = np.sort(self._rng.uniform(0, end, self._rng.poisson(self._rate * end)))
-        counts = len(self._leaving) + np.searchsorted(times[is_admitted], probes) - np.searchsorted(leaving, probes)
-        self._leaving = leaving[leaving > end] - end
-        return np.asarray(counts, dtype=float)

@@ -1,4 +1,4 @@
-"""FIFO lines whose limit counts packets: any number of servers (Kiefer and Wolfowitz's recursion), or one."""
+"""Several servers in order of arrival, by Kiefer and Wolfowitz's recursion. A limit counts packets."""
 
 import math
 from heapq import heapreplace
@@ -8,6 +8,7 @@ import numpy as np
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.loops import loop
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.station.arrivals import Arrivals, Schedule
 
 
 @loop("free_times", "starts", "waits")
@@ -54,9 +55,9 @@ class Servers:
     def waits(self, gaps: Array, services: Array) -> Array:
         """Each packet's wait; NaN if it is lost. A departure that coincides with an arrival comes first."""
         times = np.cumsum(gaps)
-        return self.waits_at(times, services, float(times[-1]), INPUT_ROUNDING * float(times[-1]))
+        return self._waits_at(times, services, float(times[-1]), INPUT_ROUNDING * float(times[-1]))
 
-    def waits_at(self, times: Array, services: Array, end: float, slack: float) -> Array:
+    def _waits_at(self, times: Array, services: Array, end: float, slack: float) -> Array:
         """The waits of packets that come at these times, from 0 until `end`. Times within `slack` coincide."""
         waits = np.full(len(times), np.nan)
         starts = np.append(self._starts, np.zeros(len(times) if self._places < math.inf else 0))
@@ -66,42 +67,6 @@ class Servers:
         self._starts = starts[:known][starts[:known] > end] - end
         return waits
 
-
-@loop("departures", "ends")
-def _one_buffered_server(
-    times: Array, services: Array, departures: Array, capacity: int, free: float, slack: float, ends: Array
-) -> int:
-    """Write when each admitted packet leaves into `ends`, and return how many are admitted.
-
-    `departures` starts with the last `capacity` of them, and gets the others. A packet is admitted if the one that was
-    admitted `capacity` places before it has gone.
-    """
-    admitted = 0
-    for k, time in enumerate(times):
-        if departures[admitted] - slack <= time:
-            free = (free if free > time else time) + services[k]
-            ends[k] = departures[capacity + admitted] = free
-            admitted += 1
-    return admitted
-
-
-class BufferedServer:
-    """One server with a capacity in packets. It needs no heap, and so runs up to twice as fast as `Servers`."""
-
-    def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
-        self._departures: Array = np.zeros(0)
-        """Of the packets that are present."""
-
-    def starts_at(self, times: Array, services: Array, end: float, slack: float) -> Array:
-        """When each packet starts its service; NaN if it is lost. The arguments are those of `Servers.waits_at`."""
-        present, ends = self._departures, np.full(len(times), np.nan)
-        if len(times):
-            capacity = min(self._capacity, len(times) + len(present))
-            departures = np.full(capacity + len(times), -math.inf)
-            departures[capacity - len(present) : capacity] = present
-            free = float(departures[capacity - 1])
-            admitted = _one_buffered_server(times, services, departures, capacity, free, slack, ends)
-            present = departures[admitted : admitted + capacity]
-        self._departures = present[present > end] - end
-        return np.asarray(ends - services)
+    def schedule(self, arrivals: Arrivals, horizon: float, tie: float) -> Schedule:
+        """When each of a window's messages starts its service."""
+        return Schedule(arrivals.times + self._waits_at(arrivals.times, arrivals.services, horizon, tie))
