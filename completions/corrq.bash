@@ -174,7 +174,7 @@ _corrq() {
             *) words='--period --mean --base-rate --harmonic --phase --buffer --buffer-bytes --slot --link-rate --cell-size --packet-size --load --arrival-rate --mean-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         tandem) case $before in
-            --discipline) words='fifo spt' ;;
+            --discipline) words='fifo spt lcfs' ;;
             --method) words='auto exact discrete simulate' ;;
             --time-unit) words='ns us ms s min h' ;;
             --of) words='delay wait' ;;

@@ -622,7 +622,7 @@ complete -c corrq -n '__corrq_runs tandem' -l size -x -d 'A messages service tim
 complete -c corrq -n '__corrq_runs tandem' -l arrivals -x -d 'The gap between messages, if not Poisson'
 complete -c corrq -n '__corrq_runs tandem' -l nodes -x -d 'The number of nodes, unless --speeds shows it'
 complete -c corrq -n '__corrq_runs tandem' -l speeds -x -d 'Each nodes speed'
-complete -c corrq -n '__corrq_runs tandem' -l discipline -x -a 'fifo spt' -d 'How every node serves'
+complete -c corrq -n '__corrq_runs tandem' -l discipline -x -a 'fifo spt lcfs' -d 'How every node serves'
 complete -c corrq -n '__corrq_runs tandem' -l given-size -x -d 'Give results for a message of this size (x)'
 complete -c corrq -n '__corrq_runs tandem' -l method -x -a 'auto exact discrete simulate' -d 'auto solves what it can, and simulates the rest'
 complete -c corrq -n '__corrq_runs tandem' -l step -x -d 'For --method discrete, the grid step (T)'

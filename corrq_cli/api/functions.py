@@ -1500,8 +1500,8 @@ def tandem(
             units, and cv may stand for scv.
         nodes: The number of nodes, unless `speeds` shows it. [default: 2]
         speeds: Each node's speed, as 1,0.8,1.5.
-        discipline: How every node serves: in order of arrival (fifo), or shortest first (spt). No service is
-            interrupted. One of fifo, spt. [default: fifo]
+        discipline: How every node serves: in order of arrival (fifo), or shortest first (spt), or the latest arrival
+            first (lcfs). No service is interrupted. One of fifo, spt, lcfs. [default: fifo]
         given_size: Give results for a message of this size (x). It is in bytes with `link_rate`.
         method: auto solves what it can, and simulates the rest. The column says how each row was obtained. One of auto,
             exact, discrete, simulate. [default: auto]

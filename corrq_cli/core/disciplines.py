@@ -29,6 +29,7 @@ class Discipline(NamedTuple):
 FIRST_COME = Discipline("fifo", "in order of arrival")
 SHORTEST_FIRST = Discipline("spt", "shortest first", of_size=1.0)
 BY_PRIORITY = Discipline("priority", "the highest priority first", of_priority=-1.0)
+LAST_COME = Discipline("lcfs", "the latest arrival first", of_arrival=-1.0)
 
-DISCIPLINES = {discipline.name: discipline for discipline in (FIRST_COME, SHORTEST_FIRST, BY_PRIORITY)}
+DISCIPLINES = {discipline.name: discipline for discipline in (FIRST_COME, SHORTEST_FIRST, BY_PRIORITY, LAST_COME)}
 ONE_FLOW_DISCIPLINES = {name: discipline for name, discipline in DISCIPLINES.items() if not discipline.of_priority}
