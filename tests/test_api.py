@@ -142,7 +142,7 @@ def test_samples_and_saved_models(tmp_path):
         ("queue", {"load": -1}, "`load` is -1"),
         ("queue", {"load": [0.5, math.nan]}, "`load`: nan"),
         ("queue", {"load": []}, "`load`"),
-        ("queue", {"load": True}, "`load`: it takes numbers or text, not bool"),
+        ("queue", {"load": True}, "`load`: it takes numbers, durations or text, not bool"),
         ("queue", {"load": [[0.5, 0.6]]}, "`load`.*shape"),
         ("queue", {"load": object()}, "`load`"),
         ("queue", {"load": 0.5, "servers": 1.5}, "`servers`: 1.5 is not a whole number"),

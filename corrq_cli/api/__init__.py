@@ -11,6 +11,7 @@ arrays, in which an empty cell is NaN. A bad argument raises ValueError, warning
 printed.
 """
 
+from corrq_cli.api.columns import to_columns as to_columns
 from corrq_cli.api.functions import *  # noqa: F403
 from corrq_cli.api.types import CorrqWarning as CorrqWarning
 from corrq_cli.api.types import Rows as Rows

@@ -11,9 +11,13 @@ from corrq_cli.commands.command import ModelCommand
 from corrq_cli.commands.keywords import CASES, keywords
 from corrq_cli.commands.options import BETWEEN, SHARD, TARGET
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import NamedKeys
+from corrq_cli.core.interface import TIME_UNIT
 from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.units import SECOND
 from corrq_cli.core.wording import nearest, quoted
-from corrq_cli.inputs.objects import as_items, as_text, is_single
+from corrq_cli.inputs.notation import as_distribution, as_text, is_distribution, unit_of_flow_key
+from corrq_cli.inputs.objects import as_items, is_single
 from corrq_cli.inputs.table import Table, table_of
 
 _SEPARATORS = {BETWEEN.name: ":", SHARD.name: "/"}
@@ -58,20 +62,27 @@ def _value(item: Parameter | RunOption, value: Any) -> object:
 def _file_or_table(value: Any, name: str) -> str | Table:
     if isinstance(value, str | os.PathLike):
         return as_text(value)
-    if not hasattr(value, "items"):
-        raise InputError(f"`{name}` takes a path, a dict of columns or a DataFrame, not {type(value).__name__}")
     return table_of(value, f"`{name}`")
 
 
-def _flows(value: Any) -> list[str]:
-    """Each flow as it would be typed."""
-    if not isinstance(value, Mapping):
-        return [as_text(value)] if is_single(value) else [flow for part in value for flow in _flows(part)]
-    if not all(isinstance(keys, Mapping) for keys in value.values()):
+def _flow(name: Any, keys: Any, clock: str) -> NamedKeys:
+    if not isinstance(keys, Mapping):
         raise InputError("a dict has each flow's name with a dict of its keys, as {'voice': {'rate': '10M', ...}}")
-    return [
-        " ".join([str(name), *(f"{key}={as_text(own)}" for key, own in keys.items())]) for name, keys in value.items()
-    ]
+    pairs = []
+    for key, value in keys.items():
+        field, written = str(key).lower(), as_distribution if is_distribution(value) else as_text
+        try:
+            pairs.append((field, written(value, unit_of_flow_key(field, clock))))
+        except InputError as error:
+            raise InputError(f"flow {quoted(str(name))}, {field}: {error}") from error
+    return NamedKeys(str(name), pairs)
+
+
+def _flows(value: Any, clock: str) -> list[str | NamedKeys]:
+    """The flows of a text, of a dict, or of a sequence of those. `clock` is the run's unit of time."""
+    if isinstance(value, Mapping):
+        return [_flow(name, keys, clock) for name, keys in value.items()]
+    return [as_text(value)] if is_single(value) else [flow for part in value for flow in _flows(part, clock)]
 
 
 def arguments_of(command: ModelCommand, call: Mapping[str, Any]) -> Arguments:
@@ -82,8 +93,9 @@ def arguments_of(command: ModelCommand, call: Mapping[str, Any]) -> Arguments:
     has_keys = command.keys and isinstance(given.get(command.keys.name), Mapping)
     keys = given.pop(command.keys.name) if command.keys and has_keys else {}
     values = {name: _value(item, given[name]) for name, item in keywords(command).items() if name in given}
+    clock = str(np.ravel(given.get(TIME_UNIT.name, SECOND))[0])
     try:
-        flows = _flows([call["flows"], *call["more_flows"]]) if command.takes_flows else []
+        flows = _flows([call["flows"], *call["more_flows"]], clock) if command.takes_flows else []
     except InputError as error:
         raise InputError(f"`flows`: {error}") from error
     return Arguments(values, file, cases, keys, flows)

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from corrq_cli.api.types import Rows
 from corrq_cli.core.columns import Column, Role
 from corrq_cli.core.units import Kind
+from corrq_cli.inputs.table import is_empty
 from corrq_cli.numerics.special import Array
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -45,4 +47,12 @@ def joined(columns: Sequence[Column], blocks: Sequence[Mapping[Column, Array]]) 
     return {
         column.name: _array(column, np.concatenate([block[column] for block in blocks] or [np.zeros(0)]))
         for column in columns
+    }
+
+
+def to_columns(rows: Rows) -> dict[str, Array | list[Any]]:
+    """A result with None for its empty cells of text, as `polars.DataFrame` and `pyarrow.table` need it."""
+    return {
+        name: [None if is_empty(cell) else cell for cell in values] if values.dtype == object else values
+        for name, values in rows.items()
     }

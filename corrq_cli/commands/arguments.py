@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.files import NamedKeys
 from corrq_cli.core.options import Option, mention
 from corrq_cli.core.parameters import Parameter
 
@@ -63,7 +64,7 @@ class Arguments:
         file: "str | Table | None" = None,
         cases: "str | Table | None" = None,
         keys: Mapping[str, Any] = {},
-        flows: Sequence[str] = (),
+        flows: Sequence[str | NamedKeys] = (),
     ) -> None:
         """By name, `values` has a switch's truth, a setting's text or texts, and a parameter's texts or arrays.
 

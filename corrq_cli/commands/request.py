@@ -7,10 +7,12 @@ from corrq_cli.commands.arguments import Arguments
 from corrq_cli.commands.command import Invocation, ModelCommand
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import AT, SIMULATE
+from corrq_cli.core.interface import AT, SIMULATE, TIME_UNIT
 from corrq_cli.core.model import AnyModel, HasKeys
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.parameters import Parameter, Text
+from corrq_cli.core.units import SECOND
+from corrq_cli.inputs.notation import unit_of_flow_key
 from corrq_cli.inputs.objects import as_items
 from corrq_cli.inputs.quantities import units_in
 from corrq_cli.inputs.supplied import Supplied, supplied, taker
@@ -78,7 +80,9 @@ def _given(command: ModelCommand, arguments: Arguments, model: AnyModel) -> Iter
         for name, text in arguments.each(command.keys):
             yield model.key(name), (text,)
         for name, value in arguments.keys.items():
-            yield (key := model.key(name)), as_items(key, value)
+            key, clock = model.key(name), str((arguments.items(TIME_UNIT) or (SECOND,))[0])
+            has_units = model.interface.physical and isinstance(key, Text)
+            yield key, as_items(key, value, unit_of_flow_key(name.rpartition(".")[2], clock) if has_units else "")
     for parameter in (*model.interface.parameters, *model.interface.asking):
         if items := arguments.items(parameter):
             yield parameter, items

@@ -50,3 +50,10 @@ class Form(NamedTuple):
     decimal: str | None = None
     names_delimiter: bool = False
     """It starts with a line such as sep=;"""
+
+
+class NamedKeys(NamedTuple):
+    """A flow whose name and keys came apart from each other, and so need no splitting."""
+
+    name: str
+    pairs: list[tuple[str, str]]

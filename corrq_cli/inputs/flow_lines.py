@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from corrq_cli.core.arrivals import Traffic
 from corrq_cli.core.columns import ALL
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.files import FileHints
+from corrq_cli.core.files import FileHints, NamedKeys
 from corrq_cli.core.network import Flow
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
@@ -48,6 +48,14 @@ def _split(text: str) -> tuple[str, list[tuple[str, str]]]:
     return text[: ends[0]].strip().rstrip(":,"), [(key, value.strip("'\"")) for key, value in pairs]
 
 
+def _named(text: str) -> NamedKeys:
+    name, pairs = _split(text)
+    if not name or "=" in name:
+        example = _in_quotes(EXAMPLE if name else f"voice {text.strip()}")
+        raise InputError(f"flow {quoted(text)} must start with its name, as in {example}")
+    return NamedKeys(name, pairs)
+
+
 def _refuse_unquoted(texts: Sequence[str]) -> None:
     """A flow that the shell has split is a name alone, and then keys with no name."""
     for place, text in enumerate(texts):
@@ -65,28 +73,25 @@ class FlowLines:
 
     physical = True
 
-    def __init__(self, texts: Sequence[str], hints: FileHints) -> None:
-        if not texts:
+    def __init__(self, flows: Sequence[str | NamedKeys], hints: FileHints) -> None:
+        texts = [flow for flow in flows if isinstance(flow, str)]
+        if not flows:
             raise InputError(f"a FLOW is needed, such as {_in_quotes(EXAMPLE)}")
-        if len(texts) > MOST_FLOWS or max(map(len, texts)) > LONGEST_FLOW:
+        if len(flows) > MOST_FLOWS or max(map(len, texts), default=0) > LONGEST_FLOW:
             raise InputError(
                 f"there may be {MOST_FLOWS} flows, each of {LONGEST_FLOW:,} characters; count=N gives many of one kind"
             )
         _refuse_unquoted(texts)
         self._read = TrafficFiles(hints)
         self._flows: dict[str, dict[str, str]] = {}
-        for text in texts:
-            self._add(text)
+        for flow in flows:
+            self._add(*(_named(flow) if isinstance(flow, str) else flow))
         self.names = list(self._flows)
 
-    def _add(self, text: str) -> None:
-        name, pairs = _split(text)
-        if not name or "=" in name:
-            example = _in_quotes(EXAMPLE if name else f"voice {text.strip()}")
-            raise InputError(f"flow {quoted(text)} must start with its name, as in {example}")
-        if name == ALL or name in self._flows:
-            why = "names the row of all the flows together" if name == ALL else "is there twice"
-            example = _in_quotes(text.strip().replace(name, f"{name}2", 1))
+    def _add(self, name: str, pairs: list[tuple[str, str]]) -> None:
+        if name in ("", ALL) or name in self._flows:
+            why = {"": "has no name", ALL: "names the row of all the flows together"}.get(name, "is there twice")
+            example = _in_quotes(" ".join([f"{name or 'flow'}2", *map("=".join, pairs)]))
             raise InputError(f"flow {quoted(name)} {why}; give it a name of its own, as in {example}")
         keys = self._flows[name] = {}
         for key, value in pairs:

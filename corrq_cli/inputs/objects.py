@@ -1,34 +1,30 @@
 """Python's values as the items that `inputs.supplied` parses: texts, and arrays of numbers."""
 
-import numbers
 import os
 from typing import Any
 
 import numpy as np
 
 from corrq_cli.core.errors import InputError
-from corrq_cli.core.parameters import Parameter, Text
+from corrq_cli.core.parameters import Parameter, Repeats, Text
+from corrq_cli.inputs.notation import as_distribution, as_text, is_distribution
 from corrq_cli.inputs.table import is_numeric
 from corrq_cli.numerics.special import Array
 
 
 def is_single(value: object) -> bool:
-    return isinstance(value, str | bytes | os.PathLike) or not np.iterable(value)
+    return isinstance(value, str | bytes | os.PathLike) or is_distribution(value) or not np.iterable(value)
 
 
-def as_text(value: Any) -> str:
-    """One word, path or number, as it would be typed."""
-    if isinstance(value, str | os.PathLike):
-        return str(os.fspath(value))
-    if isinstance(value, np.ndarray) and not value.ndim:
-        return as_text(value.item())
-    if isinstance(value, bool) or not isinstance(value, numbers.Number):
-        raise InputError(f"it takes numbers or text, not {type(value).__name__}")
-    return str(value)
+def _as_single(parameter: Parameter, value: Any, unit: str) -> str:
+    takes_a_distribution = isinstance(parameter, Text) and parameter.repeats is Repeats.SWEEP_WITH_RANGES
+    return as_distribution(value, unit) if takes_a_distribution and is_distribution(value) else as_text(value, unit)
 
 
 def _as_array(value: Any) -> Array | None:
     """None unless it is numbers throughout, in rows of one length."""
+    if np.ma.is_masked(value):
+        raise InputError("it has masked values; fill them, or leave them out")
     try:
         array = np.asarray(value)
     except ValueError:
@@ -36,10 +32,10 @@ def _as_array(value: Any) -> Array | None:
     return array if is_numeric(array) else None
 
 
-def as_item(parameter: Parameter, value: Any) -> str | Array:
+def as_item(parameter: Parameter, value: Any, unit: str = "") -> str | Array:
     """One value of a parameter. A list or a matrix stays an array if the parameter takes those."""
     if is_single(value):
-        return as_text(value)
+        return _as_single(parameter, value, unit)
     if not (isinstance(parameter, Text) and parameter.dimensions):
         raise InputError("each of its values is one number or one text, and not a sequence")
     if parameter.parse_array and (array := _as_array(value)) is not None:
@@ -60,17 +56,17 @@ def _is_one_value(parameter: Text[Any], values: Any) -> bool:
     return _depth(values) <= parameter.dimensions
 
 
-def as_items(parameter: Parameter, value: Any) -> tuple[str | Array, ...]:
-    """All that a parameter was given. A sequence of its values is a sweep."""
+def as_items(parameter: Parameter, value: Any, unit: str = "") -> tuple[str | Array, ...]:
+    """All that a parameter was given. A sequence of its values is a sweep. A DIST's bare numbers get this unit."""
     if not (is_single(value) or hasattr(value, "__array__")):
         value = list(value)
     if not isinstance(parameter, Text) and (array := _as_array(value)) is not None:
         return (array,)
     if is_single(value):
-        return (as_text(value),)
-    values = value if isinstance(value, list) else np.asarray(value)
+        return (_as_single(parameter, value, unit),)
+    values = value if isinstance(value, list) else np.asanyarray(value)
     if not len(values):
         raise InputError("it is empty; give it a value, or leave it out")
     if isinstance(parameter, Text) and _is_one_value(parameter, values):
         return (as_item(parameter, values),)
-    return tuple(as_item(parameter, one) for one in values)
+    return tuple(as_item(parameter, one, unit) for one in values)

@@ -14,7 +14,7 @@ from corrq_cli.inputs.objects import as_item
 from corrq_cli.inputs.quantities import has_unit, units_in
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.supplied import one_array, taker
-from corrq_cli.inputs.table import Table, is_numeric
+from corrq_cli.inputs.table import Table, is_empty, is_numeric
 from corrq_cli.inputs.values import MOST_ROWS, is_in_range
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.catalogue import Catalogue
@@ -28,7 +28,7 @@ from corrq_cli.sweep.sheets.releases import History, Reading
 
 
 def _as_cell(value: object) -> str:
-    return "" if value is None or value != value else str(value).strip()
+    return "" if is_empty(value) else str(value).strip()
 
 
 class ArrayCases(Cases):
@@ -50,7 +50,7 @@ class ArrayCases(Cases):
             )
         if table.length > MOST_ROWS:
             raise InputError(f"{self.name} has over {MOST_ROWS:,} rows, the limit for a sweep; split it")
-        self._columns, self.count = list(table.columns), table.length
+        self._columns, self.count = [table.as_labels(place) for place in range(len(table.header))], table.length
         for parameter, place in self.parameters.items():
             if isinstance(parameter, Text) or parameter in header.units or not is_numeric(self._columns[place]):
                 self._columns[place] = self._as_cells(parameter, self._columns[place])
@@ -60,11 +60,11 @@ class ArrayCases(Cases):
     def _as_cells(self, parameter: Parameter, values: Array) -> Array:
         """A column as texts, except for its lists and matrices, which are parsed now."""
         cells = np.empty(len(values), dtype=object)
-        for row, value in enumerate(values.tolist()):
+        for row, value in enumerate(values if values.dtype.kind in "Mm" else values.tolist()):
             try:
-                item = as_item(parameter, value) if np.iterable(value) else _as_cell(value)
+                item = "" if is_empty(value) else as_item(parameter, value)
                 if isinstance(item, str):
-                    cells[row] = item
+                    cells[row] = item.strip()
                 elif isinstance(parameter, Text):
                     cells[row] = one_array(parameter, item, self._hints, row + 1)
             except InputError as error:
