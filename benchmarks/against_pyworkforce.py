@@ -28,16 +28,17 @@ def main():
     )
     np.testing.assert_equal(*(subprocess.check_output(command).split() for command in (script, ours)))
     table.add("336 rates, as a whole process", 1 / ratio(ours, script), least=1)
-    for work, rates in (
-        ("336 rates, as a call", np.linspace(10, 1000, 336)),
-        ("one rate, as a call", np.array([100.0])),
+    for work, rates, least in (
+        ("336 rates, as a call", np.linspace(10, 1000, 336), 1),
+        ("one rate, as a call", np.array([100.0]), 1 / 15),
     ):
-        their_time, expected = best(lambda rates=rates: theirs["staff"](rates))
+        their_time, expected = best(lambda rates=rates: theirs["staff"](rates), repeats=30)
         our_time, found = best(
-            lambda rates=rates: api.queue(rate=rates, solve="servers", target="p80=0.1", of="wait", columns="servers")
+            lambda rates=rates: api.queue(rate=rates, solve="servers", target="p80=0.1", of="wait", columns="servers"),
+            repeats=30,
         )
         np.testing.assert_equal(found["servers"], expected)
-        table.add(work, their_time / our_time)
+        table.add(work, their_time / our_time, least=least)
     return int(table.missed)
 
 

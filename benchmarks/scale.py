@@ -6,6 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.timing import Verdicts, corrq, measure, ratio
 
 PACKETS = 10_000_000
@@ -98,6 +100,16 @@ def traces(table, folder):
         )
 
 
+def groups(table, folder):
+    rng, path = np.random.default_rng(0), f"{folder}/groups.csv"
+    columns = np.cumsum(rng.exponential(1e-3, 10**6)), rng.integers(64, 1500, 10**6), rng.integers(1000, size=10**6)
+    np.savetxt(
+        path, np.column_stack([*columns, columns[2] % 10]), "%.6f,%d,%d,%d", header="time,size,many,few", comments=""
+    )
+    many, few = (corrq(f"trace {path} --load 0.7 --by {column} --percentiles 99") for column in ("many", "few"))
+    table.add("a million packets: time of `--by` with 1,000 groups over 10", ratio(many, few, repeats=3), 2)
+
+
 def logs(table, folder):
     path = str(Path(folder, "log"))
     for form, (line, target) in LOGS.items():
@@ -124,7 +136,7 @@ def limits(table, _):
 def main():
     table = Verdicts("Measured")
     with tempfile.TemporaryDirectory() as folder:
-        for part in (sweeps, traces, logs, limits):
+        for part in (sweeps, traces, groups, logs, limits):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(table, folder)
     return int(table.missed)

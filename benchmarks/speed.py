@@ -14,6 +14,13 @@ SENDERS = "--link-rate 10G --peak-rate 25G --load 0.6 --burst-size 64kB"
 LINK, VOICE, DATA = "link --link-rate 100M", "voice rate=10M size=200B", "data rate=60M size=1500B"
 SIZING = "--solve buffer --target loss=1e-9"
 LOADS, WEEK = "--load lin:0.01:0.99:10000", "--rate lin:10:1000:336 --of wait --solve servers"
+
+
+def prioritised(count, sizes):
+    """Flows that load 100 Mbit/s to 0.8, each with a priority of its own and the next of these sizes."""
+    return " ".join(f"'f{k} rate={80 / count}M size={sizes[k % len(sizes)]}B priority={k}'" for k in range(count))
+
+
 CASES = [
     ("`--help`", "--help", 0.8),
     ("`sdd1 --help`", "sdd1 --help", 0.8),
@@ -49,6 +56,22 @@ CASES = [
         10,
     ),
     ("`link`: two priorities, with a percentile", f"{LINK} '{VOICE} priority=1' '{DATA}' --percentiles 99.9", 2),
+    *(
+        (
+            f"`link`: {count} priorities{what}, with a percentile",
+            f"{LINK} {prioritised(count, sizes)} --percentiles 99",
+            most,
+        )
+        for count, what, sizes, most in (
+            (8, "", (200, 1500), 6),
+            (20, "", (200, 1500), 15),
+            (8, " that each have another size", range(180, 1500, 180), 6),
+        )
+    ),
+    *(
+        (f"`link`: 100,000 bursty sources, {what}", f"link --link-rate 100G 'a count=100000 size=1500B {keys}'", 30)
+        for what, keys in (("short bursts", "rate=900k burst=64kB"), ("long bursts", "rate=500k burst=20kB peak=1M"))
+    ),
     ("`link`: two flows in one line, with a percentile", f"{LINK} '{VOICE}' '{DATA}' --percentiles 99.9", 2),
     *(
         (f"`link`: a million packets with {what}, without `fast`", f"{LINK} '{VOICE} {keys}' '{DATA} {others}'", 20)

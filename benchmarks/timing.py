@@ -76,10 +76,11 @@ class Verdicts:
         """With no bound the figure is only reported."""
         met = value <= most if most else value >= (least or 0)
         self.missed |= not met
-        target = f"{most:g} or less" if most else f"{least:g} or more" if least else ""
+        target = f"{most:g} or less" if most else f"{least:.3g} or more" if least else ""
         verdict = ("met" if met else "missed") if target else ""
+        decimals = sum(value < size for size in (30, 3, 0.1))
         print(
-            f"| {work} | {value:.{0 if value >= 30 else 1 if value >= 3 else 2}f} | {target} | {verdict} |",
+            f"| {work} | {value:.{decimals}f} | {target} | {verdict} |",
             flush=True,
         )
 

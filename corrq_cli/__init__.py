@@ -1,3 +1,3 @@
 """corrq. `corrq_cli.api` is public; every other module is internal and may change in any release."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -15,7 +15,7 @@ from corrq_cli import api
 from corrq_cli.core.units import Kind
 from corrq_cli.sweep.columns import result_named
 from tests.helpers import MODELS, covers, near, row, rows, run
-from tests.test_network import saved as saved_network
+from tests.models.test_network import saved as saved_network
 from tests.trace_files import saved
 
 PAIRS_EACH, SLOWER = 6, 3.7

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import Enum, auto
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from corrq_cli.core.units import Kind
@@ -63,13 +63,20 @@ class Column:
         """The baseline's column for this result. None stands for the model itself."""
         if baseline is None:
             return self
-        return replace(self, name=f"{baseline.name}_{self.name}", baseline=baseline, derived_from=self)
+        if baseline not in self._of_baselines:
+            name = f"{baseline.name}_{self.name}"
+            self._of_baselines[baseline] = replace(self, name=name, baseline=baseline, derived_from=self)
+        return self._of_baselines[baseline]
 
-    @property
+    @cached_property
+    def _of_baselines(self) -> "dict[Baseline, Column]":
+        return {}
+
+    @cached_property
     def of_simulation(self) -> "Column":
         return replace(self, name=f"{SIMULATION}_{self.name}", simulated=True, derived_from=self)
 
-    @property
+    @cached_property
     def interval(self) -> "Column":
         return replace(self, name=f"{self.name}_ci", is_interval=True, more_is_better=False, derived_from=self)
 

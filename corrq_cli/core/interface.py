@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from enum import StrEnum
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 from corrq_cli.core.columns import Baseline, Column
@@ -92,6 +93,12 @@ def method_choice(auto: Methods) -> Text[Methods]:
 METHOD = method_choice(Method.AUTO)
 
 
+@cache
+def _of(quantities: tuple[Quantity, ...]) -> Text[Quantity]:
+    words = {quantity.value: quantity for quantity in quantities}
+    return replace(OF, default=quantities[0].value, parse=OneOf(words), choices=tuple(words))
+
+
 class Interface(NamedTuple):
     parameters: tuple[Parameter, ...]
     """In the order of their columns."""
@@ -119,6 +126,5 @@ class Interface(NamedTuple):
     @property
     def asking(self) -> tuple[Parameter, ...]:
         """The parameters of ASKING that this model takes."""
-        words = {quantity.value: quantity for quantity in self.quantities}
-        of = replace(OF, default=self.quantities[0].value, parse=OneOf(words), choices=tuple(words))
+        of = _of(self.quantities)
         return (of, AT, SIMULATE, WARMUP, SEED) if self.simulates else (of, AT)

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, IntEnum, auto
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from corrq_cli.core.columns import Column, Role
@@ -102,7 +103,7 @@ class Parameter:
         """A mention of the parameter with this value. See core.options."""
         return mention(self.name, value)
 
-    @property
+    @cached_property
     def column(self) -> Column:
         return Column(self.name, self.kind, role=Role.INPUT)
 

@@ -14,11 +14,28 @@ LOG_SMALLEST = -700.0
 """exp of this is 1e-304, near the smallest double that has all its digits."""
 LOG_LARGEST = 600.0
 """exp of this is 4e260, which leaves room for some more factors below the largest double."""
+CACHED_ENTRIES = 8192
+"""A few arrays of so many doubles stay in the processor's cache."""
 
 
 def exp_slope(x: Array) -> Array:
     """(exp(x) - 1) / x, real or complex."""
     return np.where(x == 0, 1.0, np.expm1(x) / np.where(x == 0, 1.0, x))
+
+
+def sum_of_exponentials(z: Array, places: Array, weights: Array) -> Array:
+    """The sum of weight * exp(z * place), for each complex z of a flat array.
+
+    The cosine and the sine come from the tangent of half the angle, which numpy works out many times faster.
+    """
+    total = np.empty(len(z), dtype=complex)
+    for start in range(0, len(z), step := max(CACHED_ENTRIES // len(places), 1)):
+        own = slice(start, start + step)
+        tangents = np.tan(np.outer(places / 2, z.imag[own]))
+        squares = tangents * tangents
+        sizes = np.exp(np.outer(places, z.real[own])) / (1 + squares)
+        total.real[own], total.imag[own] = weights @ (sizes * (1 - squares)), 2 * weights @ (sizes * tangents)
+    return total
 
 
 def exp_remainder(x: Array) -> Array:

@@ -43,6 +43,8 @@ class Demands(NamedTuple):
     """The time that the queue takes from empty to its usual length."""
     rarest: Need = Need()
     """For the traffic that matters and comes least often."""
+    under_way: float = 0.0
+    """The packets of all the bursts that are being sent at a time. The more they are, the slower is a run."""
 
 
 def longest_service(services: Mixture) -> float:

@@ -20,6 +20,8 @@ from corrq_cli.simulate.streams import BATCHES
 
 FIRST_LENGTH, USUAL_LIMIT, UTMOST_LIMIT = 1_000_000, 32_000_000, 128_000_000
 """Of a run that was given no length: its first stage; the most for the sake of precision; and the most at all."""
+MANY_UNDER_WAY, SLOW_LIMIT = 100_000, 8_000_000
+"""With over so many packets in the bursts that are being sent, such a run stops at this length."""
 PRECISION = 0.05
 """The half-width that such a run aims at, relative to the value."""
 WITHIN_REACH = 0.25
@@ -50,9 +52,14 @@ def least_length(demands: Demands) -> Need:
     )
 
 
+def _last_stage(demands: Demands, limit: int, first: float) -> int:
+    """The last stage of a run that has this limit, unless its packets are slow to draw."""
+    return max(math.floor(math.log2((SLOW_LIMIT if demands.under_way > MANY_UNDER_WAY else limit) / first)), 0)
+
+
 def is_within_reach(demands: Demands, query: Query, first: float = FIRST_LENGTH) -> bool:
     """Whether some stage of a run can see the steady state. `first` is the first one's length."""
-    longest = query.length or first * 2 ** max(math.floor(math.log2(UTMOST_LIMIT / first)), 0)
+    longest = query.length or first * 2 ** _last_stage(demands, UTMOST_LIMIT, first)
     can_fill = query.warmup is not None or demands.filling <= max(longest, UTMOST_LIMIT)
     return least_length(demands).length <= longest + 1 and can_fill
 
@@ -80,7 +87,7 @@ def stages_for(demands: Demands, query: Query, warmup: int, first: float) -> ran
     if query.length:
         return range(1)
     earliest = max(math.ceil(math.log2(max(need.length - 1, 1) / first)), 0)
-    return range(earliest, max(earliest, math.floor(math.log2(USUAL_LIMIT / first))) + 1)
+    return range(earliest, max(earliest, _last_stage(demands, USUAL_LIMIT, first)) + 1)
 
 
 def _should_be_sharper(column: Column, estimate: Estimate, found: Estimates) -> bool:

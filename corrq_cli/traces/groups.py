@@ -39,9 +39,13 @@ class Groups(NamedTuple):
             counts[name] += count
         return +counts
 
-    def members(self, name: str) -> Array:
-        """The indices of a group's packets."""
-        return np.flatnonzero(np.array([own == name for own in self.names])[self.classes])
+    def members(self) -> dict[str, Array]:
+        """The indices of each group's packets."""
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(self.names))}
+        # Small integers are sorted in one pass.
+        own = np.array([numbers[name] for name in self.names], dtype=np.min_scalar_type(len(numbers)))[self.classes]
+        ends = np.cumsum(np.bincount(own, minlength=len(numbers)))
+        return dict(zip(numbers, np.split(np.argsort(own, kind="stable"), ends[:-1]), strict=True))
 
 
 class TooManyValuesError(InputError):

@@ -1,6 +1,7 @@
 """One unbroken replay, summed up for a part of its packets: those of a group, of a stretch of time, or of both."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,14 +48,14 @@ class Replayed:
     def __init__(self, trace: Trace, link: Link) -> None:
         self._trace, self.link, self._times = trace, link, np.cumsum(trace.gaps) / link.scale
         self._waits, self._services = (np.concatenate(part) for part in zip(*replay.packets(trace, link), strict=True))
-        self._members: dict[str, Array] = {}
-        """Of the last group that was asked for."""
+
+    @cached_property
+    def _members(self) -> dict[str, Array]:
+        return self._trace.groups.members() if self._trace.groups else {}
 
     def _of_group(self, group: str, first: int, stop: int) -> Array | slice:
         if group == ALL or self._trace.groups is None:
             return slice(first, stop)
-        if group not in self._members:
-            self._members = {group: self._trace.groups.members(group)}
         return self._members[group][slice(*np.searchsorted(self._members[group], [first, stop]).tolist())]
 
     def part(self, group: str, window: tuple[float, float] | None) -> Packets:

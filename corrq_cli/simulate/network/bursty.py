@@ -14,6 +14,7 @@ from corrq_cli.core.network import Flow
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.network.copies import Copies, Redrawing, rests_of
 from corrq_cli.simulate.network.engine import NONE
+from corrq_cli.simulate.streams import BLOCK
 from corrq_cli.simulate.system import markov_traffic
 
 Packets = tuple[Array, Array]
@@ -37,6 +38,8 @@ class Bursty(ABC):
 
     def more(self, count: int) -> Packets:
         """About so many further packets, in order of time; there may be none."""
+        # Each draw sorts those that are held again, so where they are many it brings as many.
+        count = max(count, len(self._held[0])) if len(self._held[0]) > BLOCK else count
         times, sizes = map(np.concatenate, zip(self._held, *self._draw(count), strict=True))
         if (times[1:] < times[:-1]).any():
             order = np.argsort(times, kind="stable")

@@ -187,6 +187,7 @@ class NetworkDemands:
         self._flows, self.rate = network.flows, sum(flow.rate for flow in network.flows)
         self._memories = [_source_memory(flow) for flow in network.flows]
         self._times_to_be_seen = [_time_to_be_seen(flow) for flow in network.flows]
+        self._under_way = sum(flow.rate * flow.bursts.duration for flow in network.flows if flow.bursts)
         self.of_hops: dict[Hop, Demands] = {}
         self.felt: set[int] = set()
         """The flows that matter to some row other than their own."""
@@ -241,4 +242,5 @@ class NetworkDemands:
             relaxation=max(own.relaxation for own in every),
             filling=max(sum(own.filling for own in route) for route in routes.values()),
             rarest=max(own.rarest for own in every),
+            under_way=self._under_way,
         )

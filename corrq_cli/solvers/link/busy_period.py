@@ -27,7 +27,7 @@ from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.numerics.errors import ConvergenceError
-from corrq_cli.numerics.special import EPSILON, Array
+from corrq_cli.numerics.special import EPSILON, Array, sum_of_exponentials
 from corrq_cli.solvers.queue.service_sums import successive_sums
 
 MOST_STEPS = 100
@@ -36,6 +36,8 @@ RESIDUAL_ROUNDINGS = 16
 MOST_ATOMS = 20_000
 """Past so many the atoms lie so close, and are each so light, that none needs attention of its own."""
 FAINTEST_ATOM = 1e-22
+MANY_POINTS = 200
+"""From so many on, it pays to take the atoms of all the streams together."""
 COMPLEX_STEP = 1e-9
 """Relative. The slope of an analytic function is its imaginary part so far off the axis, with no subtraction."""
 
@@ -56,6 +58,17 @@ class Streams(NamedTuple):
 
     def tail_transform(self, z: Array) -> Array:
         """Lambda(z) / z, which is the load at 0."""
+        if len(z) < MANY_POINTS or z.dtype.kind != "c" or not all(isinstance(own, Discrete) for own in self.services):
+            return self._of_each_stream(z)
+        places, rates = np.array(list(self.atoms().items())).reshape(-1, 2).T
+        # Near 0 the subtraction would lose digits.
+        is_near = np.abs(z) * self.moment(1) <= rates.sum()
+        values = (sum_of_exponentials(z, places, rates) - rates.sum()) / z if len(rates) else 0 * z
+        values[is_near] = self._of_each_stream(z[is_near])
+        return values
+
+    def _of_each_stream(self, z: Array) -> Array:
+        """Lambda(z) / z, as the sum of the services' own transforms."""
         pairs = zip(self.rates, self.services, strict=True)
         return sum((rate * service.tail_transform(-z) for rate, service in pairs), 0 * z)
 

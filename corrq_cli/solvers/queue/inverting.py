@@ -12,7 +12,7 @@ from corrq_cli.core.ccdf.derived import Term, WeightedSum
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.numerics.inversion import Transform
-from corrq_cli.numerics.special import Array, exp_remainder, exp_slope
+from corrq_cli.numerics.special import Array, exp_remainder, exp_slope, sum_of_exponentials
 from corrq_cli.solvers import ripples
 
 MOST_ENTRIES = 300_000_000
@@ -94,11 +94,11 @@ def without_kinks(
     heights = slopes * width / 2
 
     def smoothed(t: Array) -> Array:
-        along, at_the_kinks = t * width, np.exp(t[:, None] * places) @ heights
+        along, at_the_kinks = t * width, sum_of_exponentials(t, places, heights)
         # Near t = 0 the subtraction would lose digits.
         level, near = (at_the_kinks - heights.sum()) / t, np.abs(t) * (places @ heights) < heights.sum()
         level[near] = exp_slope(t[near, None] * places) @ (places * heights)
-        remainder, near = np.exp(along) - 1 - along, np.abs(along) < 1
+        remainder, near = sum_of_exponentials(t, np.array([width]), np.ones(1)) - 1 - along, np.abs(along) < 1
         remainder[near] = exp_remainder(along[near])
         square = along * along
         parabola = np.where(np.abs(along) < 1e-5, 1 / 3 + along / 12, (2 * remainder - square) / (square * along))

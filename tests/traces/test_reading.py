@@ -5,7 +5,7 @@ import struct
 import pytest
 
 from tests.helpers import near, refused, row, run
-from tests.test_trace import PACKETS
+from tests.models.test_trace import PACKETS
 from tests.trace_files import block, erf_in_pcap, pcap, pcapng, trace
 
 LINK = "--link-rate 8kbit/s --compare none"

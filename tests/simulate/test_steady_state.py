@@ -18,8 +18,8 @@ from corrq_cli.simulate.network import demands
 from corrq_cli.simulate.network.copies import rests_of
 from corrq_cli.simulate.streams import BATCHES, SLICES
 from tests.helpers import covers, near, refused, row, rows, run
-from tests.test_network_flows import network
-from tests.test_sheets import sheet
+from tests.models.test_network_flows import network
+from tests.sweep.test_sheets import sheet
 
 INCAST = "'a rate=12000/s size=500B' 'b period=2s phase=0 burst=1.5MB size=1500B'"
 ONE_PORT = 'speed = "100Mbit/s"'
@@ -316,3 +316,9 @@ def test_a_wait_that_the_run_could_have_missed_widens_the_delay():
     """A packet finds the other flow's with the probability of its load, and then waits for half of it."""
     found = rows("link --link-rate 100G 'b period=20ms size=200B' 'c period=20ms size=300B' --time-unit ns")[0]
     assert covers(found, "mean_delay", 16 + 1.2e-6 * 24 / 2, prefix="")
+
+
+def test_sources_that_hold_very_many_packets_are_not_run_for_long_unasked():
+    assert "needs --simulate" in refused(
+        "link --link-rate 100G 'a count=100000 rate=500k burst=1MB peak=10M size=1500B'", 1
+    )

@@ -9,7 +9,7 @@ from corrq_cli.core.columns import ABANDONED, LOSS
 from corrq_cli.sweep.sheets import releases
 from corrq_cli.sweep.sheets.releases import History
 from tests.helpers import MODELS, ROOT, WORKING, refused, row, rows, run
-from tests.test_sheets import sheet
+from tests.sweep.test_sheets import sheet
 
 GAINED = [
     (name, parameter.name)

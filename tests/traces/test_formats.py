@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from corrq_cli.inputs import source
 from corrq_cli.traces.readers import converter, fields, json_records, json_scanner
 from tests.helpers import near, refused, row, run
-from tests.test_trace import LINK, PACKETS, replay
+from tests.models.test_trace import LINK, PACKETS, replay
 from tests.trace_files import FORMS, PACKINGS, pcap, trace
 
 GAPS = st.one_of(st.integers(1, 3000), st.integers(1, 10**10))

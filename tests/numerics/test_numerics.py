@@ -247,3 +247,9 @@ def test_the_maximum_of_a_simple_walk_is_geometric():
     maximum, ratio = WalkMaximum(np.fft.rfft(tilted), tilt), up / (1 - up)
     assert maximum.probabilities()[:20] == near((1 - ratio) * ratio ** np.arange(20), 1e-10)
     assert maximum.cumulant(1) == near(ratio / (1 - ratio), 1e-13)
+
+
+def test_a_sum_of_exponentials_is_good_to_rounding_at_every_angle():
+    z = -0.01 + 1j * np.append(np.linspace(0, 3e4, 9001), np.pi * np.arange(9))
+    places, weights = np.array([0.0, 1.0, 2.5]), np.array([0.2, 0.5, 0.3])
+    assert np.abs(special.sum_of_exponentials(z, places, weights) - np.exp(np.outer(z, places)) @ weights).max() < 2e-15

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from tests.helpers import near, refused, row, run
-from tests.test_trace_reading import LINK, cases
 from tests.trace_files import trace
+from tests.traces.test_reading import LINK, cases
 
 START = datetime(2025, 6, 9, 23, 59, 30)
 EPOCH = 1_749_513_570

@@ -17,8 +17,8 @@ from corrq_cli.simulate.network.events import Events
 from corrq_cli.simulate.network.feed_forward import FeedForward
 from corrq_cli.simulate.network.sources import Sources
 from tests.helpers import ROOT, column, covers, near, refused, row, rows, run
+from tests.models.test_network import saved
 from tests.plain_link import PlainLink
-from tests.test_network import saved
 
 INCAST = "link --link-rate 10G --time-unit us 'a count=32 period=10ms phase=0 burst=60kB size=1500B'"
 VOICE = "'voice rate=10M size=200B priority=1'"

@@ -9,7 +9,7 @@ from corrq_cli.core.invariants import Bounds, Known, check_distribution
 from corrq_cli.models.queue import model as queue
 from corrq_cli.numerics.errors import ConvergenceError
 from tests.helpers import refused, row, run
-from tests.test_guards import changed
+from tests.solvers.test_guards import changed
 
 EXPONENTIAL = Known(mean=1.0, deviation=1.0, positive=1.0, services=[(1.0, Hyperexponential((1.0,)))])
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.helpers import ROOT, column, near, refused, row, rows, run
-from tests.test_trace import PACKETS
+from tests.models.test_trace import PACKETS
 from tests.trace_files import frames_in_pcap, pcapng, trace
 
 LOG = f"trace {ROOT}/examples/requests.csv --service-column duration_ms"

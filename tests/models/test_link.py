@@ -1,4 +1,4 @@
-"""`link`: its exact answers, and what it says. tests/test_link_simulation.py has the simulated ones."""
+"""`link`: its exact answers, and what it says. tests/simulate/test_link_simulation.py has the simulated ones."""
 
 import math
 
