@@ -3,6 +3,8 @@
 It works on a copy of the project. One run of the tests under `coverage` shows which tests reach each line. Each mutant
 then meets those tests, the quickest first, for as long as --seconds allows. The survivors are listed, to be read: some
 change no behaviour, such as a tuning constant or a choice between two routes that are both right.
+
+Survivors lead to new tests, so a fair score needs a seed that has not been used: 4 or more.
 """
 
 import argparse

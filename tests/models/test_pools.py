@@ -11,7 +11,7 @@ from scipy import stats
 
 from benchmarks.oracles.pools import erlang_b, hyperexponential_wait
 from benchmarks.oracles.renewal import balanced_phases
-from tests.helpers import ROOT, column, covers, near, refused, row, rows, run
+from tests.helpers import ROOT, column, covers, near, refused, row, rows, run, tail_moments
 
 BURSTS = "--rates 1,5 --switching '0,0.2;0.5,0'"
 
@@ -216,3 +216,9 @@ def test_a_sampled_queue_replays_to_its_model_with_any_patience(tmp_path):
 )
 def test_what_a_replay_with_patience_refuses(line, words):
     assert words in refused(f"trace {ROOT}/examples/{line} --patience 1s")
+
+
+def test_the_deviation_of_a_pool_with_stages_is_that_of_its_tail():
+    line = "queue --load 0.7 --servers 3 --service erlang:mean=1,k=2"
+    found, (_, deviation) = row(line), tail_moments(line, [0, 1, 2, 4, 8, 16, 32])
+    assert found["std_delay"] == near(deviation, 1e-6)

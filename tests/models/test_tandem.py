@@ -114,3 +114,8 @@ def test_shortest_first_at_the_first_node_is_phippss_formula():
 )
 def test_errors(options, words):
     assert words in refused(f"tandem --load 0.7 {options}", 1)
+
+
+@pytest.mark.parametrize("options", ["--load 0.5 --arrivals 0", "--arrivals 0"])
+def test_gaps_of_nothing_are_refused(options):
+    assert "must have means above 0" in refused(f"tandem {options}")
