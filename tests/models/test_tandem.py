@@ -118,4 +118,4 @@ def test_errors(options, words):
 
 @pytest.mark.parametrize("options", ["--load 0.5 --arrivals 0", "--arrivals 0"])
 def test_gaps_of_nothing_are_refused(options):
-    assert "must have means above 0" in refused(f"tandem {options}")
+    assert "must have means above 0" in refused(f"tandem {options}", code=1)
