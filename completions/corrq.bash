@@ -7,27 +7,27 @@ _corrq() {
     else
         case ${COMP_WORDS[1]} in
         trace) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --input-time-unit) words='ns us ms s min h d' ;;
             --size-unit) words='byte bit kB' ;;
-            --service-unit) words='ns us ms s min h' ;;
+            --service-unit) words='ns us ms s min h d' ;;
             --date-order) words='dmy mdy ymd' ;;
             --of) words='delay wait' ;;
             --compare) words='shuffled mg1 gim1 none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='link-rate load buffer buffer-bytes servers scale bucket window start at' ;;
+            --solve) words='link-rate load buffer buffer-bytes servers scale bucket window start answer-within at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--bucket|--flow|--window|--start|--patience|--by|--priority|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --bucket --flow --window --start --patience --time-unit --by --priority --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--bucket|--flow|--window|--start|--patience|--answer-within|--shrinkage|--by|--priority|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --bucket --flow --window --start --patience --time-unit --answer-within --shrinkage --by --priority --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --model) words='proportional onoff spacer sdd1 mmpp filtered markov' ;;
             --input-time-unit) words='ns us ms s min h d' ;;
             --size-unit) words='byte bit kB' ;;
-            --service-unit) words='ns us ms s min h' ;;
+            --service-unit) words='ns us ms s min h d' ;;
             --date-order) words='dmy mdy ymd' ;;
             --of) words='delay wait queue' ;;
             --compare) words='replay none' ;;
@@ -40,7 +40,7 @@ _corrq() {
             *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         link) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --method) words='auto exact simulate' ;;
             --of) words='delay wait' ;;
             --compare) words='poisson none' ;;
@@ -54,19 +54,19 @@ _corrq() {
         esac ;;
         queue) case $before in
             --method) words='auto exact simulate' ;;
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait number' ;;
             --compare) words='mg1 gim1 renewal none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='load rate servers buffer buffer-bytes link-rate arrival-rate mean-rate service-time waiting-room at' ;;
+            --solve) words='load rate servers buffer buffer-bytes link-rate arrival-rate mean-rate service-time waiting-room service-rate answer-within at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
-            --load|--rate|--arrivals|--service|--servers|--buffer|--buffer-bytes|--link-rate|--arrival-rate|--mean-rate|--service-time|--packet-size|--waiting-room|--patience|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --buffer-bytes --method --link-rate --arrival-rate --mean-rate --service-time --packet-size --waiting-room --patience --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --load|--rate|--arrivals|--service|--servers|--buffer|--buffer-bytes|--link-rate|--arrival-rate|--mean-rate|--service-time|--packet-size|--waiting-room|--patience|--service-rate|--answer-within|--shrinkage|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --buffer-bytes --method --link-rate --arrival-rate --mean-rate --service-time --packet-size --waiting-room --patience --service-rate --answer-within --shrinkage --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         onoff) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait' ;;
             --compare) words='mg1 gim1 fluid none' ;;
             --input-decimal) words='. ,' ;;
@@ -78,7 +78,7 @@ _corrq() {
             *) words='--load --alpha --rate --mix --overhead --off-rate --p-off --link-rate --peak-rate --mean-rate --burst-size --buffer --buffer-time --arrival-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fluid) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait' ;;
             --compare) words='mg1 none' ;;
             --input-decimal) words='. ,' ;;
@@ -90,7 +90,7 @@ _corrq() {
             *) words='--load --sources --peak-rate --mean-rate --burst-size --link-rate --buffer --buffer-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         sdd1) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait message work queue step' ;;
             --compare) words='dispersed batch poisson none' ;;
             --input-decimal) words='. ,' ;;
@@ -102,7 +102,7 @@ _corrq() {
             *) words='--sources --cells --period --cell --lag --buffer --buffer-bytes --link-rate --cell-size --packet-size --load --arrival-rate --mean-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         proportional) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait' ;;
             --compare) words='mg1 none' ;;
             --input-decimal) words='. ,' ;;
@@ -114,7 +114,7 @@ _corrq() {
             *) words='--alpha --rate --mix --overhead --link-rate --peak-rate --burst-size --buffer --buffer-time --packet-size --arrival-rate --load --mean-rate --service-time --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         spacer) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait' ;;
             --compare) words='gim1 mm1 heavy none' ;;
             --input-decimal) words='. ,' ;;
@@ -126,7 +126,7 @@ _corrq() {
             *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --packet-size --service-time --load --arrival-rate --mean-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='queue wait delay' ;;
             --compare) words='poisson independent none' ;;
             --input-decimal) words='. ,' ;;
@@ -138,7 +138,7 @@ _corrq() {
             *) words='--rates --transitions --cycle --buffer --buffer-bytes --slot --link-rate --cell-size --packet-size --load --arrival-rate --mean-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         filtered) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='queue wait delay' ;;
             --compare) words='poisson independent none' ;;
             --input-decimal) words='. ,' ;;
@@ -150,7 +150,7 @@ _corrq() {
             *) words='--mean --variance --messages --burst --correlation --response --buffer --buffer-bytes --slot --link-rate --cell-size --packet-size --load --arrival-rate --mean-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp-variation) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='queue wait delay' ;;
             --compare) words='poisson none' ;;
             --input-decimal) words='. ,' ;;
@@ -162,7 +162,7 @@ _corrq() {
             *) words='--mean --rate-variance --correlation --low-rate --buffer --buffer-bytes --slot --link-rate --cell-size --packet-size --load --arrival-rate --mean-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         psmp-variation) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='queue wait delay' ;;
             --compare) words='poisson none' ;;
             --input-decimal) words='. ,' ;;
@@ -176,7 +176,7 @@ _corrq() {
         tandem) case $before in
             --discipline) words='fifo spt lcfs' ;;
             --method) words='auto exact discrete simulate' ;;
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait' ;;
             --compare) words='independent none' ;;
             --input-decimal) words='. ,' ;;
@@ -188,7 +188,7 @@ _corrq() {
             *) words='--load --size --arrivals --nodes --speeds --discipline --given-size --method --step --grade --node --link-rate --arrival-rate --rate --mean-rate --service-time --packet-size --time-unit --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         network) case $before in
-            --time-unit) words='ns us ms s min h' ;;
+            --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait' ;;
             --compare) words='independent none' ;;
             --input-decimal) words='. ,' ;;

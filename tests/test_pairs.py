@@ -27,7 +27,7 @@ OPTIONS = {
     "queue": (
         "--arrival-rate {612.345678 /s} --service-time {1.1 ms}",
         ("--servers 2", "--buffer 5", "--waiting-room 2", "--patience {2 ms}", "--service erlang:mean=1,k=2"),
-        ("--of wait --percentiles 95", "--of number --percentiles 95"),
+        ("--of wait --percentiles 95", "--of number --percentiles 95", "--shrinkage 30%"),
     ),
     "proportional": (
         "--alpha 0.512345678 --rate {912.345678 /s}",

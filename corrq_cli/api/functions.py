@@ -37,6 +37,8 @@ def trace(
     start: Numbers | None = None,
     patience: Values | None = None,
     time_unit: Values | None = None,
+    answer_within: Numbers | None = None,
+    shrinkage: Numbers | None = None,
     by: Setting | None = None,
     priority: Setting | None = None,
     preview: bool = False,
@@ -96,11 +98,10 @@ def trace(
         flow: With `by`, print this group's rows alone.
         window: A row for each stretch of this length, as 1s.
         start: Only the window that starts at this time. It counts from the first packet.
-        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min. A DIST is a
-            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
-            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
-            units, and cv may stand for scv.
-        time_unit: The unit of the results. One of ns, us, ms, s, min, h. [default: s]
+        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min.
+        time_unit: The unit of the results. One of ns, us, ms, s, min, h, d. [default: s]
+        answer_within: Give service_level: the share of all arrivals whose service begins within this time, as 20s.
+        shrinkage: The share of their paid time in which agents cannot serve, as 30%. It adds the column `scheduled`.
         by: A row for each value of this column or field. All the traffic is replayed.
         priority: The packets that match go first, as dscp=46. It takes what `where` takes. Repeated, the first is the
             highest.
@@ -145,14 +146,22 @@ def trace(
         columns: Return these columns alone, in this order.
         strict: Raise RuntimeError if any row is not ok.
 
+    Values:
+        DIST: A constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv or sd may stand for scv.
+
     Own columns:
         link_rate: In bits a second.
         packets: The packets in the trace; with `counts`, the slots.
         duration: From the first packet to the last.
         max_delay: The longest delay.
         loss: The share of packets lost; with `counts`, of bytes. Delays are those of the rest.
+        byte_loss: The share of bytes lost, if `columns` or `target` names it.
         abandoned: With `patience`, the share of all arrivals that give up. Waits and delays are those of the served.
-        service_level: With `at`, the share of all arrivals that are served, and whose `of` quantity is within it.
+        scheduled: With `shrinkage`, the agents to schedule: the servers over 1 - shrinkage, rounded up.
+        service_level: The share of all arrivals whose service begins within `answer_within`; or that are served, with
+            their `of` quantity within `at`.
         corr_size_gap_before: The correlation of a size with the gap before it.
         corr_size_gap_after: And with the gap after it.
         gap_autocorrelation: The correlation of a gap with the next.
@@ -162,9 +171,9 @@ def trace(
         flow_load: With `by` and `load`, the group's own load.
 
     Baselines:
-        shuffled: The same link, with the gaps and the sizes permuted independently.
-        mg1: Poisson arrivals at the same rate and the same sizes, with no limit on the buffer.
-        gim1: The same gaps drawn independently, and exponential service, with no limit on the buffer.
+        shuffled: The same link, with the gaps and the sizes in random order.
+        mg1: Random arrivals of the same rate and sizes, and no limit (M/G/1).
+        gim1: Independent gaps, exponential service, and no limit (GI/M/1).
     """
     return call("trace", locals())
 
@@ -234,7 +243,7 @@ def fit(
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         load: Or the load, as 0.8. It is the total service time over the trace's duration.
         scale: The packets arrive so many times faster, as 1.3.
-        time_unit: The unit of the results. One of ns, us, ms, s, min, h. [default: s]
+        time_unit: The unit of the results. One of ns, us, ms, s, min, h, d. [default: s]
         model: Fit this model alone. markov is fitted only when it is named. One of proportional, onoff, spacer, sdd1,
             mmpp, filtered, markov.
         save: With `model` markov, write the model as a file for corrq queue `traffic`.
@@ -337,7 +346,7 @@ def link(
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         buffer: One buffer that all the flows share, in packets or as 64kB. The packet being sent counts.
         buffer_bytes: Room for so many bytes.
-        time_unit: The unit of the results. One of ns, us, ms, s, min, h. [default: s]
+        time_unit: The unit of the results. One of ns, us, ms, s, min, h, d. [default: s]
         flow: Print this flow's rows alone.
         method: auto solves what it can, and simulates the rest. The column says how each row was obtained. One of auto,
             exact, simulate. [default: auto]
@@ -370,7 +379,7 @@ def link(
         loss: The share of packets lost. Delays are those of the rest.
 
     Baselines:
-        poisson: The same rates and sizes, as Poisson streams: the difference is what the bursts cost.
+        poisson: The same rates and sizes, arriving at random and with no bursts.
     """
     return call("link", locals())
 
@@ -397,6 +406,9 @@ def queue(
     packet_size: Values | None = None,
     waiting_room: Numbers | None = None,
     patience: Values | None = None,
+    service_rate: Numbers | None = None,
+    answer_within: Numbers | None = None,
+    shrinkage: Numbers | None = None,
     time_unit: Values | None = None,
     percentiles: Setting | None = None,
     of: Values | None = None,
@@ -432,19 +444,15 @@ def queue(
         load: The share of the time that a server is busy, as 0.8. Alone it gives Poisson arrivals; it rescales any
             others, or with `traffic` the link.
         rate: The same as `arrival_rate`.
-        arrivals: Independent gaps, as gamma:mean=1s,cv=2. A DIST is a constant, exp:mean=M, exp:rate=R,
-            erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, lognormal:p50=A,p99=B,
-            uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for scv.
+        arrivals: Independent gaps, as gamma:mean=1s,cv=2.
         rates: Bursty arrivals: each state's rate, as 20/s,150/s. There may be 200 states (an MMPP).
         switching: And the rates between the states, as '0,2/s;9/s,0'. A diagonal of zeros is filled in.
         d0: Any Markov arrivals (MAP): the moves with no arrival.
         d1: And the rates of the moves with one.
         traffic: A traffic file, such as corrq fit saves. It is TOML, with format = 1, the matrix d0, and tables
             [[packets]] that each have a matrix d1 and a size DIST.
-        service: The service time, as exp:mean=9ms or a constant 3min. It may be a size on `link_rate`. A DIST is a
-            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
-            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
-            units, and cv may stand for scv. [default: exp:mean=1]
+        service: The service time, as exp:mean=9ms or a constant 3min. It may be a size on `link_rate`. [default:
+            exp:mean=1]
         servers: Servers on one FIFO line. [default: 1]
         buffer: Room for so many packets, or a size such as 64kB. Those in service count.
         buffer_bytes: Room for so many bytes.
@@ -457,12 +465,12 @@ def queue(
             that.
         packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.
         waiting_room: Or the places to wait, beside those in service. With 0 it is a loss system (Erlang B).
-        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min. A DIST is a
-            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
-            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
-            units, and cv may stand for scv.
+        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min.
+        service_rate: Or one server's rate, as 5/s.
+        answer_within: Give service_level: the share of all arrivals whose service begins within this time, as 20s.
+        shrinkage: The share of their paid time in which agents cannot serve, as 30%. It adds the column `scheduled`.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait, number. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -486,20 +494,30 @@ def queue(
         columns: Return these columns alone, in this order.
         strict: Raise RuntimeError if any row is not ok.
 
+    Values:
+        DIST: A constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv or sd may stand for scv.
+
     Own columns:
         kendall: The queue in Kendall's notation, such as M/D/1/30.
         p_no_wait: The chance that a packet finds the queue empty.
         mean_number: The mean number present at a random time.
         loss: The share of packets lost. Delays are those of the rest.
         abandoned: With `patience`, the share of all arrivals that give up. Waits and delays are those of the served.
-        service_level: With `at`, the share of all arrivals that are served, and whose `of` quantity is within it.
+        service_level: The share of all arrivals whose service begins within `answer_within`; or that are served, with
+            their `of` quantity within `at`.
+        throughput: The requests served in a unit of time.
+        utilization: The share of their time that the servers are busy. `load` is what is offered.
+        mean_queue: The mean number waiting, without those in service (Lq).
+        scheduled: With `shrinkage`, the agents to schedule: the servers over 1 - shrinkage, rounded up.
         rate: Packets per unit of time.
         link_rate: With `load` beside `traffic` or `mean_rate`, the link's rate.
 
     Baselines:
-        mg1: Poisson arrivals at the same rate, and the same service law drawn independently.
-        gim1: The same law of gaps drawn independently, and exponential service of the same mean.
-        renewal: The same laws of gaps and of sizes, all drawn independently.
+        mg1: Random arrivals at the same rate, and independent service (M/G/c).
+        gim1: Independent gaps, and exponential service (GI/M/c).
+        renewal: The same gaps and sizes, with no correlation (GI/G/c).
     """
     return call("queue", locals())
 
@@ -559,9 +577,7 @@ def onoff(
         rate: Packets per unit of time while on (lambda). [default: 1]
         mix: Other factors and their chances, as 0@0.1,1.5@0.4. There may be 1,000, and `alpha` takes the rest. Repeat
             to sweep.
-        overhead: Extra service time of each packet (J). A DIST is a constant, exp:mean=M, exp:rate=R,
-            erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, lognormal:p50=A,p99=B,
-            uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for scv.
+        overhead: Extra service time of each packet (J).
         off_rate: One over the mean OFF period (mu). [default: 1]
         p_off: The chance of an OFF period after a packet (p). [default: 1]
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
@@ -572,7 +588,7 @@ def onoff(
         buffer_time: Room for so long a delay, as 5ms.
         arrival_rate: Bursts per unit of time, pauses included.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -596,6 +612,11 @@ def onoff(
         columns: Return these columns alone, in this order.
         strict: Raise RuntimeError if any row is not ok.
 
+    Values:
+        DIST: A constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv or sd may stand for scv.
+
     Own columns:
         p_no_wait: The chance that a packet finds the queue empty.
         mean_delay_nonempty: With `mix`, the mean delay of the packets whose factor is not 0.
@@ -607,9 +628,9 @@ def onoff(
         mean_rate: Or the source's mean rate.
 
     Baselines:
-        mg1: Poisson arrivals at the same rate, and the same service law drawn independently.
-        gim1: The same gaps, and independent exponential service of the same mean.
-        fluid: The ON-OFF fluid queue, to a packet's last bit. Empty with a mix or an overhead.
+        mg1: Random arrivals at the same rate, and independent service (M/G/c).
+        gim1: The same gaps, and independent exponential service (GI/M/1).
+        fluid: Bits leave as they come. It is empty with a mix or an overhead.
     """
     return call("onoff", locals())
 
@@ -663,7 +684,7 @@ def fluid(
         buffer: Room for so many bytes, as 500kB; or a time.
         buffer_time: Room for so long a delay, as 5ms.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -695,7 +716,7 @@ def fluid(
         link_rate: Or the link's rate.
 
     Baselines:
-        mg1: Bursts arrive whole, as a Poisson stream. The delay is a burst's, to its last bit.
+        mg1: Bursts arrive whole and at random; a delay is a burst's (M/G/1).
     """
     return call("fluid", locals())
 
@@ -765,7 +786,7 @@ def sdd1(
         arrival_rate: Packets per unit of time, from all the sources.
         mean_rate: One source's bits on average, as 64kbit/s.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait, message, work, queue, step. [default:
             delay]
@@ -862,9 +883,7 @@ def proportional(
         rate: Packets per unit of time while on (lambda). [default: 1]
         mix: Other factors and their chances, as 0@0.1,1.5@0.4. There may be 1,000, and `alpha` takes the rest. Repeat
             to sweep.
-        overhead: Extra service time of each packet (J). A DIST is a constant, exp:mean=M, exp:rate=R,
-            erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C, lognormal:p50=A,p99=B,
-            uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for scv.
+        overhead: Extra service time of each packet (J).
         link_rate: The link's speed, as 10Gbit/s or 12MB/s.
         peak_rate: A source's rate while it sends, as 25Gbit/s.
         burst_size: Its mean burst, which is one packet, as 64kB.
@@ -876,7 +895,7 @@ def proportional(
         mean_rate: The bits offered on average, as 6Gbit/s.
         service_time: The mean service time, as 3min.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -900,6 +919,11 @@ def proportional(
         columns: Return these columns alone, in this order.
         strict: Raise RuntimeError if any row is not ok.
 
+    Values:
+        DIST: A constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv or sd may stand for scv.
+
     Own columns:
         p_no_wait: The chance that a packet finds the queue empty.
         mean_delay_nonempty: With `mix`, the mean delay of the packets whose factor is not 0.
@@ -908,7 +932,7 @@ def proportional(
         rate: Per `time_unit`.
 
     Baselines:
-        mg1: Poisson arrivals at the same rate, and the same service law drawn independently.
+        mg1: Random arrivals at the same rate, and independent service (M/G/c).
     """
     return call("proportional", locals())
 
@@ -981,7 +1005,7 @@ def spacer(
         arrival_rate: Packets per unit of time, as 500/s or 100/30min.
         mean_rate: The bits offered on average, as 6Gbit/s.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1015,9 +1039,9 @@ def spacer(
         service_rate: Per `time_unit`.
 
     Baselines:
-        gim1: The same gaps, independent of the service times.
-        mm1: The M/M/1 queue with the same two means.
-        heavy: Kingman's heavy-traffic law: an exponential wait.
+        gim1: The same gaps, independent of the service times (GI/M/1).
+        mm1: Random arrivals and exponential service, with the same means.
+        heavy: Kingman's approximation for a load near 1.
     """
     return call("spacer", locals())
 
@@ -1083,7 +1107,7 @@ def mmpp(
         arrival_rate: Packets per unit of time, as 500/s or 100/30min.
         mean_rate: The bits offered on average, as 6Gbit/s.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1113,8 +1137,8 @@ def mmpp(
         load_factor: With `load` or a rate: the factor by which it rescaled the traffic.
 
     Baselines:
-        poisson: Poisson arrivals of the same mean.
-        independent: The same law of arrivals in a slot, with no correlation between slots.
+        poisson: Random arrivals of the same mean, with no bursts.
+        independent: The same arrivals in a slot, with no correlation between slots.
     """
     return call("mmpp", locals())
 
@@ -1188,7 +1212,7 @@ def filtered(
         arrival_rate: Packets per unit of time, as 500/s or 100/30min.
         mean_rate: The bits offered on average, as 6Gbit/s.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1220,8 +1244,8 @@ def filtered(
         load_factor: With `load` or a rate: the factor by which it rescaled the traffic.
 
     Baselines:
-        poisson: Poisson arrivals of the same mean.
-        independent: The same law of arrivals in a slot, with no correlation between slots.
+        poisson: Random arrivals of the same mean, with no bursts.
+        independent: The same arrivals in a slot, with no correlation between slots.
     """
     return call("filtered", locals())
 
@@ -1289,7 +1313,7 @@ def mmpp_variation(
         arrival_rate: Packets per unit of time, as 500/s or 100/30min.
         mean_rate: The bits offered on average, as 6Gbit/s.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1327,7 +1351,7 @@ def mmpp_variation(
         loss: The share of packets lost. Delays are those of the rest.
 
     Baselines:
-        poisson: Poisson arrivals of the same mean.
+        poisson: Random arrivals of the same mean, with no bursts.
     """
     return call("mmpp-variation", locals())
 
@@ -1397,7 +1421,7 @@ def psmp_variation(
         arrival_rate: Packets per unit of time, as 500/s or 100/30min.
         mean_rate: The bits offered on average, as 6Gbit/s.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of queue, wait, delay. [default: queue]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1433,7 +1457,7 @@ def psmp_variation(
         loss: The share of packets lost. Delays are those of the rest.
 
     Baselines:
-        poisson: Poisson arrivals of the same mean.
+        poisson: Random arrivals of the same mean, with no bursts.
     """
     return call("psmp-variation", locals())
 
@@ -1490,14 +1514,8 @@ def tandem(
 
     Args:
         load: The share of the time that a node of speed 1 is busy (rho).
-        size: A message's service time at speed 1. It may be a size on `link_rate`. A DIST is a constant, exp:mean=M,
-            exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, lognormal:mean=M,scv=C,
-            lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have units, and cv may stand for
-            scv. [default: exp:mean=1]
-        arrivals: The gap between messages, if not Poisson. It is rescaled to meet `load` or `mean_rate`. A DIST is a
-            constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
-            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
-            units, and cv may stand for scv.
+        size: A message's service time at speed 1. It may be a size on `link_rate`. [default: exp:mean=1]
+        arrivals: The gap between messages, if not Poisson. It is rescaled to meet `load` or `mean_rate`.
         nodes: The number of nodes, unless `speeds` shows it. [default: 2]
         speeds: Each node's speed, as 1,0.8,1.5.
         discipline: How every node serves: in order of arrival (fifo), or shortest first (spt), or the latest arrival
@@ -1516,7 +1534,7 @@ def tandem(
             that.
         packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         percentiles: Percentiles out of 100, as 50,99,99.9.
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
@@ -1539,11 +1557,16 @@ def tandem(
         columns: Return these columns alone, in this order.
         strict: Raise RuntimeError if any row is not ok.
 
+    Values:
+        DIST: A constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C,
+            lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have
+            units, and cv or sd may stand for scv.
+
     Own columns:
         utilisation: With `speeds`, the node's own load; for `all`, the highest.
 
     Baselines:
-        independent: Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.
+        independent: Each node draws the sizes afresh (Kleinrock's M/G/1 queues).
     """
     return call("tandem", locals())
 
@@ -1596,7 +1619,7 @@ def network(
         cell_size: What a size of 1 stands for, as 1500B.
         packet_size: What a size of 1 stands for, as 1500B.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
-            min, h. [default: s]
+            min, h, d. [default: s]
         by_size: Split each row by the message's own size. It takes a number of bins, or their edges as 0:4:1.
         flow: Print this flow's rows alone.
         node: Print this node's rows alone, or those of `all`.
@@ -1636,6 +1659,6 @@ def network(
         messages: The messages measured in the bin.
 
     Baselines:
-        independent: Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.
+        independent: Each node draws the sizes afresh (Kleinrock's M/G/1 queues).
     """
     return call("network", locals())

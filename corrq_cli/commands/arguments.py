@@ -97,5 +97,12 @@ class Arguments:
         """What a parameter was given, for `inputs.supplied` to parse."""
         return tuple(self._values.get(parameter.name, ()))
 
+    def spellings(self) -> tuple[str, ...]:
+        """Every text that an option or a flow was given."""
+        flows = (flow if isinstance(flow, str) else tuple(value for _, value in flow.pairs) for flow in self.flows)
+        given = (*self._values.values(), *self.keys.values(), *flows)
+        items = (item for value in given for item in (value if isinstance(value, tuple | list) else (value,)))
+        return tuple(item for item in items if isinstance(item, str))
+
     def texts(self, parameter: Parameter) -> list[str]:
         return [item for item in self.items(parameter) if isinstance(item, str)]

@@ -9,7 +9,7 @@ import click
 from corrq_cli.commands import hints
 from corrq_cli.commands.arguments import Arguments, RunOption, Setting
 from corrq_cli.commands.command import Action, Command, Groups, by_name
-from corrq_cli.commands.options import FROM, sections
+from corrq_cli.commands.options import FROM, kinds_of_value, sections
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.options import flag
 from corrq_cli.core.parameters import Number, Parameter, Text
@@ -117,11 +117,12 @@ class ClickCommand(click.Command):
 
     @property
     def glossary(self) -> dict[str, list[tuple[str, str]]]:
-        """The command's own columns and its baselines, each with its meaning."""
+        """The command's kinds of value, its own columns and its baselines, each with its meaning."""
         if isinstance(self.command, Action):
             return {}
         interface = self.command.interface
         return {
+            "Values": kinds_of_value(self.command),
             "Own columns": [(column.name, column.meaning) for column in interface.columns],
             "Baselines": [(baseline.name, baseline.meaning) for baseline in interface.baselines],
         }

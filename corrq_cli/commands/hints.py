@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from corrq_cli.commands.command import Command
+from corrq_cli.commands.command import Command, ModelCommand
 from corrq_cli.commands.options import sections
 from corrq_cli.commands.queue import LINES_FOR_NAMES
 from corrq_cli.core.options import flag
+from corrq_cli.core.parameters import known_as
 from corrq_cli.core.wording import closest, listed, nearest
 
 LIKE_A_TYPO = 0.75
@@ -35,6 +36,9 @@ def unknown_option(typed: str, command: Command | None, commands: Mapping[str, C
     owners = [name for name, other in commands.items() if typed in _flags(other)]
     if owners and command is None:
         return f"No such option {typed!r} before a command; name the command first."
+    parameters = command.interface.parameters if isinstance(command, ModelCommand) else ()
+    if other := known_as(typed, parameters):
+        return f"No such option {typed!r}. Here that is {flag(other.name)!r}."
     meant = _meant(typed, [*_flags(command), "--help"] if command else ["--help", "--version"])
     where = f" in {command.name}; it belongs to {listed(owners)}" if owners and command else ""
     return f"No such option {typed!r}{where}." + (f" Did you mean {meant!r}?" if meant else "")

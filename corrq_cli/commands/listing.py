@@ -30,7 +30,7 @@ def write_listing(title: str, job: Job, settings: ListingSettings, output: Outpu
         progress = stack.enter_context(Progress())
         current = stack.enter_context(task(title, listing.rows, "rows", is_loop=True))
         destination = Destination(file, Form(), before_terminal_write=progress.close)
-        writer = writer_for(destination, output, Form(), shown, Caption(title, "", job.plan.clock_is_named))
+        writer = writer_for(destination, output, Form(), shown, lambda: Caption(job.units))
         for block in listing.blocks:
             writer.write(dict(zip(listing.columns, block, strict=True)))
             current.done += len(block[0])

@@ -6,12 +6,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from corrq_cli.commands.arguments import RunOption, Setting, Switch
-from corrq_cli.commands.command import Action, Command
+from corrq_cli.commands.command import Action, Command, ModelCommand
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.interface import LONGEST_RUN
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.wording import quoted
+from corrq_cli.models.shared import DIST_FORMS
 from corrq_cli.output.settings import Format
 from corrq_cli.sweep.request import Relation, Shard, Target
 
@@ -154,9 +155,9 @@ FORMAT = Setting(
     choices=tuple(format.value for format in Format),
 )
 OUTPUT = Setting("output", "Write to this file, whole or not at all.", str, "FILE", short="-o")
-COLUMNS = Setting(Option.COLUMNS, "Print these columns alone, in this order.", _names, "A,B")
+COLUMNS = Setting(Option.COLUMNS, "Print these columns alone, in this order; or all.", _names, "A,B")
 NO_HEADER = Switch("no_header", "Leave out the header.")
-DIGITS = Setting("digits", "Significant digits. [default: 6 in tables, else 10]", partial(_whole, low=1, high=17), "N")
+DIGITS = Setting("digits", "Significant digits. [default: 4 in tables, else 10]", partial(_whole, low=1, high=17), "N")
 DELIMITER = Setting("delimiter", "The CSV delimiter, such as ';'.", _delimiter, "CHAR")
 DECIMAL = Setting("decimal", "The CSV decimal mark. A comma makes ';' the default delimiter.", str, choices=(".", ","))
 PLOT = Switch("plot", "Draw the results in the terminal (on stderr when piped).")
@@ -179,6 +180,12 @@ OUTPUT_OPTIONS = (
     PLOT_Y,
     STRICT,
 )
+
+
+def kinds_of_value(command: ModelCommand) -> list[tuple[str, str]]:
+    """The words that stand for its options' values and need explaining, each with its meaning."""
+    takes_one = any(isinstance(own, Text) and own.takes_units for own in command.interface.parameters)
+    return [("DIST", DIST_FORMS)] * takes_one
 
 
 def sections(command: Command) -> dict[str, Sequence[Parameter | RunOption]]:

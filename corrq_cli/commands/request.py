@@ -72,6 +72,7 @@ def _without_values(command: ModelCommand, arguments: Arguments, hints: FileHint
         labels=arguments[options.LABELS] or (),
         command=command.name,
         columns=arguments[options.COLUMNS] or (),
+        spellings=arguments.spellings(),
     )
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import TYPE_CHECKING, BinaryIO
 
 from corrq_cli.commands.arguments import Arguments
@@ -11,18 +12,21 @@ from corrq_cli.commands.settings import output_paths, output_settings
 from corrq_cli.core.errors import RunError
 from corrq_cli.core.files import Form, Notes
 from corrq_cli.core.options import Option, flag, worded
+from corrq_cli.core.shown_units import RAREST_IN_PER_CENT
+from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import printable
 from corrq_cli.output.destination import Destination, writer_for
 from corrq_cli.output.files import whole_file
 from corrq_cli.output.messages import say
 from corrq_cli.output.progress import Progress
 from corrq_cli.output.report import Report
-from corrq_cli.output.settings import Caption, OutputSettings, PlotSettings, Solved
+from corrq_cli.output.settings import Aimed, Caption, OutputSettings, PlotSettings, Solved
 from corrq_cli.progress import task
 from corrq_cli.sweep.job import Job
 
 if TYPE_CHECKING:
     from corrq_cli.output.curves import Plot
+    from corrq_cli.sweep.solving.goal import Goal
 
 
 class _Failed(Exception):
@@ -34,7 +38,8 @@ def _draw(plot: "Plot", settings: PlotSettings, picture: BinaryIO | None) -> Non
     if picture and settings.path:
         from corrq_cli.output import plot_file
 
-        plot_file.draw(figures, picture, plot_file.format_of(settings.path))
+        for warning in plot_file.draw(figures, picture, plot_file.format_of(settings.path)):
+            say(f"warning: {warning}")
     if settings.terminal:
         from corrq_cli.output import plot_terminal
 
@@ -42,10 +47,33 @@ def _draw(plot: "Plot", settings: PlotSettings, picture: BinaryIO | None) -> Non
             plot_terminal.show(figure)
 
 
-def _solved(job: Job) -> Solved | None:
-    if (goal := job.goal) is None:
-        return None
-    return Solved(goal.parameter.column, {own.condition: own.column for own in job.goals})
+def _aimed(goal: "Goal") -> Aimed:
+    column, value = goal.column, goal.target.value
+    is_a_share = (column.kind is Kind.PROBABILITY or column.is_share) and value.number >= RAREST_IN_PER_CENT
+    return Aimed(
+        column,
+        goal.is_lower_limit,
+        goal.is_strict,
+        f"{float(100 * value.number):.12g}%" if is_a_share else value.spaced,
+    )
+
+
+def _caption(job: Job) -> Caption:
+    columns, cases, targets = job.columns, job.cases, list(map(_aimed, job.goals))
+    labels = [*cases.labels.values()] if cases else []
+    named = [p for p in columns.parameters if p in job.plan.given and (p.is_echoed or p in columns.layout.parts)]
+    return Caption(
+        job.units,
+        job.model.interface.own_name,
+        Solved(job.goal.parameter.column, targets) if job.goal else None,
+        keeps_baselines=bool(job.request.compare),
+        main=columns.layout.main,
+        available=columns.available,
+        parts=[parameter.column for parameter in columns.layout.parts],
+        of_sheet={*labels, *(parameter.column for parameter in (cases.parameters if cases else ()))},
+        echoed=[*labels, *(parameter.column for parameter in named)],
+        reported=[parameter.column for parameter in columns.parameters if parameter.reported],
+    )
 
 
 class _Run:
@@ -70,18 +98,16 @@ class _Run:
         job, plot = self._job, self._plot
         has_files = bool(self._output.saved or (self._output.plot and self._output.plot.path))
         destination = Destination(file, self._form, before_terminal_write=progress.close, must_finish=has_files)
-        caption = Caption(
-            self._title, job.model.interface.own_name, job.plan.clock_is_named, _solved(job), bool(job.request.compare)
-        )
-        writer = writer_for(destination, self._output, self._form, self._shown, caption)
-        needed = list(dict.fromkeys([*self._shown, *(job.columns.printed if plot else job.columns.of_units)]))
+        writer = writer_for(destination, self._output, self._form, self._shown, partial(_caption, job))
+        beside = job.columns.for_people(self._shown) if writer.describes or plot else ()
+        needed = list(dict.fromkeys([*self._shown, *(job.columns.printed if plot else ()), *beside]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
         rows = task(self._title, len(job.rows), "rows") if len(job.rows) > 1 else task(self._title, None)
         with closing(job), rows as current, closing(job.blocks(needed, writer.describes)) as blocks:
             for block in blocks:
                 self._report.add(block)
                 if block.description:
-                    writer.describe(block.description)
+                    writer.describe(block.description, block.findings)
                 writer.write(block.columns)
                 current.done += block.planned
                 if plot:

@@ -69,7 +69,7 @@ INPUT_TIME_UNIT = Setting(
     "The unit of the times in the file, as ms, d or 100ns. [default: the header's, else s]",
     _time_unit,
     "UNIT",
-    choices=(*SECONDS, "d"),
+    choices=tuple(SECONDS),
 )
 SIZE_UNIT = Setting(
     Option.SIZE_UNIT,

@@ -17,6 +17,8 @@ class Role(Enum):
     INPUT = auto()
     HEADING = auto()
     """A result that says what the row is, and so is repeated in every panel of a table."""
+    ANSWER = auto()
+    """A result that an option of its own has asked for, and so comes first in a table."""
     RESULT = auto()
     COMMAND = auto()
     """A command line to paste, which a table prints below its rows."""
@@ -26,6 +28,9 @@ class Baseline(NamedTuple):
     """A textbook queue that is printed beside the model."""
 
     name: str
+    """What its columns begin with."""
+    title: str
+    """What tables and plots call it."""
     meaning: str
 
 
@@ -47,6 +52,8 @@ class Column:
     """It is an upper bound on the column that it is derived from."""
     more_is_better: bool = False
     """A target of `=` then asks for at least its value, and otherwise for at most."""
+    is_share: bool = False
+    """It is no probability, but people quote it in per cent too."""
     derived_from: "Column | None" = None
 
     def __eq__(self, other: object) -> bool:
@@ -104,7 +111,7 @@ ALL = "all"
 """Names the row that sums up the other rows of its point, such as the nodes of a route."""
 
 # The columns whose meaning is the same in every command that has them.
-LOAD = Column("load", Kind.NUMBER, "Work offered per unit of time.")
+LOAD = Column("load", Kind.NUMBER, "Work offered per unit of time.", is_share=True)
 LOAD_FACTOR = Column("load_factor", Kind.NUMBER, "With --load or a rate: the factor by which it rescaled the traffic.")
 MEAN_WAIT = Column("mean_wait", Kind.TIME, "From arrival to the start of service.")
 MEAN_DELAY = Column("mean_delay", Kind.TIME, "The wait and the packet's own service.")
@@ -119,10 +126,25 @@ ABANDONED = Column(
 SERVICE_LEVEL = Column(
     "service_level",
     Kind.PROBABILITY,
-    "With --at, the share of all arrivals that are served, and whose --of quantity is within it.",
+    "The share of all arrivals whose service begins within --answer-within; or that are served, with their --of "
+    "quantity within --at.",
     more_is_better=True,
 )
 MEAN_NUMBER = Column("mean_number", Kind.PACKETS, "The mean number present at a random time.")
+MEAN_WAITING = MEAN_QUEUE.explained("The mean number waiting, without those in service (Lq).")
+THROUGHPUT = Column("throughput", Kind.RATE, "The requests served in a unit of time.", more_is_better=True)
+UTILIZATION = Column(
+    "utilization",
+    Kind.NUMBER,
+    "The share of their time that the servers are busy. `load` is what is offered.",
+    is_share=True,
+)
+SCHEDULED = Column(
+    "scheduled",
+    Kind.WHOLE,
+    "With --shrinkage, the agents to schedule: the servers over 1 - shrinkage, rounded up.",
+    Role.ANSWER,
+)
 LOSS_BOUND = Column(
     "loss_bound",
     Kind.PROBABILITY,

@@ -55,6 +55,10 @@ class Run(NamedTuple):
         """The run, with a stream that is named as if the user had given this value."""
         return self._replace(typed=Point({**self.typed.values, parameter: value}))
 
+    def without(self, parameter: Parameter) -> "Run":
+        """The run, with a stream that is named as if the user had left this out."""
+        return self._replace(typed=Point({own: value for own, value in self.typed.values.items() if own != parameter}))
+
 
 class Estimate(NamedTuple):
     """A simulated value. For a tail, each field is an array with a value for each `at`."""

@@ -46,6 +46,13 @@ AT = Number(
     domain=ANY,
     axis=Axis.BEST,
 )
+ANSWER_WITHIN = Number(
+    "answer_within",
+    "Give service_level: the share of all arrivals whose service begins within this time, as 20s.",
+    kind=Kind.TIME,
+    also_called=("target answer time", "answer time", "target time", "threshold", "sla"),
+)
+"""A model may list this among its parameters, and never gets it: the sweep writes it out."""
 SIMULATE = Number(
     "simulate",
     "Also simulate this many packets (slot models: slots), with 95% intervals.",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from corrq_cli.core.columns import MEAN_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOAD, MEAN_DELAY, Baseline, Column
 from corrq_cli.core.parameters import Parameter
 
 
@@ -19,6 +19,10 @@ class Layout(NamedTuple):
     """The baselines that have no columns for the distribution points, and None if the model itself has none."""
     has_service_level: bool = False
     """Whether `service_level` follows each tail."""
+    on_request: Collection[Column] = ()
+    """The results that a run has only if an option names them. A sheet's label of such a name goes first."""
+    main: Sequence[Column] = (MEAN_DELAY, LOAD)
+    """What a table shows beside the results that were asked for. The first is the answer if none was."""
     is_printed: Callable[[Column], bool] = lambda _: True
     """Whether a result is printed unasked. --columns can ask for the others."""
     parts: tuple[Parameter, ...] = ()

@@ -104,6 +104,17 @@ class HasParts(ABC):
         """The values of the layout's `parts` in each row of this point."""
 
 
+class MayBeIdle(ABC):
+    """A model that answers for a row in which nothing arrives, and which may then have no servers."""
+
+    arrival_rates: tuple[Number, ...]
+    servers: Number
+
+    @abstractmethod
+    def when_idle(self, typed: Points) -> Results:
+        """The results of such rows. None of them depends on the units."""
+
+
 class HasKeys(ABC):
     """A model that is described in a file or in lines, whose keys can be set, swept and solved for."""
 

@@ -4,7 +4,7 @@ A parameter is also the key under which a model finds its value, so a misspelt o
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, IntEnum, auto
 from functools import cached_property
@@ -15,7 +15,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.options import mention
 from corrq_cli.core.units import Kind
-from corrq_cli.core.wording import nearest, quoted
+from corrq_cli.core.wording import nearest, plain, quoted
 
 Value = TypeVar("Value")
 
@@ -84,6 +84,10 @@ class Parameter:
     axis: Axis = Axis.USUAL
     plotted_as: Column | None = None
     """The result that stands for this parameter along the axis of a plot."""
+    is_echoed: bool = False
+    """Its model's sentences leave it out, so a table states its value."""
+    also_called: tuple[str, ...] = ()
+    """Other people's words for it. They are not taken, and a message leads from them to this one."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Parameter) and other.name == self.name
@@ -171,6 +175,15 @@ class Number(Parameter):
     with_unit: "Number | None" = None
     """The parameter that takes this one's values when they carry a unit (for Kind.WORK, a unit of time)."""
     implied: Implied | None = None
+
+    @cached_property
+    def column(self) -> Column:
+        return Column(self.name, self.kind, role=Role.INPUT, is_share=self.is_share)
+
+
+def known_as(word: str, parameters: Iterable[Parameter]) -> Parameter | None:
+    """The parameter for which this is other people's word."""
+    return next((own for own in parameters if plain(word) in map(plain, own.also_called)), None)
 
 
 class Repeats(Enum):

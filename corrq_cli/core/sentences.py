@@ -1,26 +1,33 @@
 """The plain sentences with which a table says what was solved.
 
 A model words one point. It takes each figure from `Words`, which leaves it in the sentence as a mark. A `Description`
-then merges the sentences of many rows: those that differ in their figures alone become one, with ranges such as
-"200 to 400 an hour".
+then merges the sentences of many rows into one each. Figures that differ become ranges, such as "200 to 400 an hour",
+and words that differ become "either ... or ...".
 """
 
 import re
-from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, Lognormal, Uniform
 from corrq_cli.core.distributions.discrete import Discrete
-from corrq_cli.core.units import DAY, Kind, Scale, spoken
+from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.shown_units import ShownUnits
+from corrq_cli.core.units import Kind, Scale, short_name
 
 _OPEN, _CLOSE = "\ufdd3", "\ufdd4"
 """Noncharacters, as in core.options."""
 _FIGURE = re.compile(f"{_OPEN}([\\w ]*):([\\w.+-]+){_CLOSE}")
-_PERIODS = {"a second": 1, "a minute": 60, "an hour": 3600, "a day": DAY}
+_WORD = re.compile(f"(?:{_OPEN}[^{_CLOSE}]*{_CLOSE}|\\S)+")
+_PERIODS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day"}
+_WITH_UNITS = {kind.name: kind for kind in (Kind.TIME, Kind.RATE, Kind.SIZE, Kind.LINK_RATE)}
 _COUNTED, _EACH = "COUNT ", "EACH "
 MOST_VARIANTS = 3
 """Of one sentence, among the rows of a table."""
+WIDEST_RANGE = 1000
+"""The ends of a range that are further apart than this factor each have their own unit."""
+Range = tuple[float, float]
 
 
 def _mark(style: str, value: float) -> str:
@@ -32,23 +39,22 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if value == round(value) and abs(value) < 1e9 else f"{float(f'{value:.4g}'):,.12g}"
 
 
-def _period(per_second: float) -> str:
-    """The shortest in which the rate is a whole number, or else in which it is 1 or more."""
-    counts = {period: per_second * seconds for period, seconds in _PERIODS.items()}
-    enough = [period for period, count in counts.items() if count >= 1 - 1e-9] or ["a day"]
-    whole = (p for p in enough if counts[p] < 1e4 and abs(counts[p] - round(counts[p])) < 1e-9 and per_second < 1)
-    return next(whole, enough[0])
+def _per(unit: str) -> str:
+    """The unit of a rate as it is read out."""
+    if not unit.startswith("/"):
+        return unit
+    return _PERIODS.get(short_name(unit[1:]), "per " + re.sub(r"(?<=\d)(?=[^\d.])", " ", unit[1:]))
 
 
-def _worded(style: str, low: float, high: float) -> str:
-    if style in (Kind.TIME.name, Kind.SIZE.name, Kind.LINK_RATE.name):
-        return " to ".join(dict.fromkeys(spoken(value, Kind[style]) for value in (low, high)))
+def _worded(style: str, low: float, high: float, units: ShownUnits) -> str:
     if style.startswith(_EACH):
         noun = style.removeprefix(_EACH)
-        return f"One {noun}" if high == 1 else f"Each of {_worded(_COUNTED + noun, low, high)}"
-    if style == Kind.RATE.name:
-        style = _period(low)
-        low, high = low * _PERIODS[style], high * _PERIODS[style]
+        return f"One {noun}" if high == 1 else f"Each of {_worded(_COUNTED + noun, low, high, units)}"
+    if kind := _WITH_UNITS.get(style):
+        unit = units.of_inputs((low, high), low or high, kind)
+        if high > WIDEST_RANGE * low > 0:
+            return f"{_worded(style, low, low, units)} to {_worded(style, high, high, units)}"
+        low, high, style = low / unit.worth, high / unit.worth, _per(unit.name)
     elif style.startswith(_COUNTED):
         style = style.removeprefix(_COUNTED) + "s" * (not low == high == 1)
     return f"{' to '.join(dict.fromkeys(map(_number, (low, high))))} {style}".rstrip()
@@ -59,9 +65,13 @@ class Words:
     """Words for one point's values, which are given in the model's units."""
 
     scale: Scale
-    clock_is_named: bool
     bare_time: str
     """As in Interface."""
+    solved: Parameter | None = None
+
+    def is_solved(self, *parameters: Parameter) -> bool:
+        """Whether --solve found one of these. The table gives its value, so a sentence need not."""
+        return self.solved in parameters
 
     def number(self, value: float) -> str:
         return _mark("", value)
@@ -83,13 +93,13 @@ class Words:
         clock, own = self.scale.clock, self.scale.to_user(value, Kind.TIME)
         if clock is None:
             return self.count(value, self.bare_time) if self.bare_time else self.number(value)
-        return _mark(clock, own) if self.clock_is_named else _mark(Kind.TIME.name, own * clock.seconds)
+        return _mark(Kind.TIME.name, own * clock.seconds)
 
     def rate(self, value: float) -> str:
         clock, own = self.scale.clock, self.scale.to_user(value, Kind.RATE)
         if clock is None:
             return _mark(f"per {self.bare_time or 'unit of time'}", value)
-        return _mark(f"per {clock}", own) if self.clock_is_named else _mark(Kind.RATE.name, own / clock.seconds)
+        return _mark(Kind.RATE.name, own / clock.seconds)
 
     def distribution(self, distribution: Distribution, kind: Kind = Kind.TIME) -> str:
         """Such as "a constant 3 min" or "1.5 kB on average (exponential)"."""
@@ -107,20 +117,62 @@ class Words:
         return f"{figure(distribution.mean)} on average ({shape})"
 
 
+def _spanning(ranges: Iterable[Sequence[Range]]) -> list[Range]:
+    """The range of each figure that holds all of these."""
+    return [(min(low for low, _ in own), max(high for _, high in own)) for own in zip(*ranges, strict=True)]
+
+
+def _shared(texts: Sequence[Sequence[str]]) -> int:
+    """How many words they all begin with, short of a bracket that those leave open."""
+    shortest = min(map(len, texts))
+    count = next((k for k in range(shortest) if len({words[k] for words in texts}) > 1), shortest)
+    while (start := "".join(texts[0][:count])).count("(") != start.count(")"):
+        count -= 1
+    return count
+
+
+def _alternatives(middles: Sequence[str]) -> str:
+    """The words in which some sentences differ. One of the sentences may have none."""
+    named = [middle for middle in middles[:MOST_VARIANTS] if middle] + ["other"] * (len(middles) > MOST_VARIANTS)
+    joined = (", or else " if any("," in middle for middle in named) else " or ").join(named)
+    return f"either {joined}" if all(middles) else f"(in some rows {joined})"
+
+
+def _merged(variants: dict[str, list[Range]]) -> tuple[str, list[Range]]:
+    """One sentence for several, which says once what they have in common."""
+    texts = [_WORD.findall(wording.removesuffix(".")) for wording in variants]
+    first = _shared(texts)
+    last = _shared([words[first:][::-1] for words in texts])
+    start, end = " ".join(texts[0][:first]), " ".join(texts[0][len(texts[0]) - last :])
+    middles = [" ".join(words[first : len(words) - last]) for words in texts]
+    comma = "," * bool(end and all(middle.endswith(",") for middle in middles))
+    middles = [(own if start else own[:1].lower() + own[1:]).removesuffix(",") for own in middles]
+    before, after, figures = start.count(_OPEN), end.count(_OPEN), list(variants.values())
+    ranges = [
+        *_spanning(own[:before] for own in figures),
+        *(one for own in figures[:MOST_VARIANTS] for one in own[before : len(own) - after]),
+        *_spanning(own[len(own) - after :] for own in figures),
+    ]
+    text = f"{start} {_alternatives(middles)}{comma} {end}".strip() + "."
+    return text[0].upper() + text[1:], ranges
+
+
+def _filled(wording: str, ranges: list[Range], units: ShownUnits) -> str:
+    left = iter(ranges)
+    return _FIGURE.sub(lambda match: _worded(match[1], *next(left), units), wording)
+
+
 class Description:
     """The sentences of some rows."""
 
     def __init__(self) -> None:
-        self._variants: dict[int, dict[str, list[tuple[float, float]]]] = {}
+        self._variants: dict[int, dict[str, list[Range]]] = {}
         """For each place, each wording with its figures left out, and the least and the most of each figure."""
-        self.bindings: Counter[str] = Counter()
-        """With several targets, in how many rows each one decides the answer."""
 
-    def _add(self, place: int, wording: str, ranges: list[tuple[float, float]]) -> None:
+    def _add(self, place: int, wording: str, ranges: list[Range]) -> None:
         variants = self._variants.setdefault(place, {})
         if wording in variants or len(variants) <= MOST_VARIANTS:
-            pairs = zip(variants.get(wording, ranges), ranges, strict=True)
-            variants[wording] = [(min(one[0], other[0]), max(one[1], other[1])) for one, other in pairs]
+            variants[wording] = _spanning((variants.get(wording, ranges), ranges))
 
     def add(self, sentences: list[str]) -> None:
         """Take in one row's sentences. Each has its own place in the list, and is empty where it does not apply."""
@@ -129,21 +181,14 @@ class Description:
             self._add(place, _FIGURE.sub(rf"{_OPEN}\1:0{_CLOSE}", sentence), [(value, value) for value in values])
 
     def merge(self, other: "Description") -> None:
-        self.bindings += other.bindings
         for place, variants in other._variants.items():
             for wording, ranges in variants.items():
                 self._add(place, wording, ranges)
 
-    def text(self) -> str:
-        def filled(wording: str, ranges: list[tuple[float, float]]) -> str:
-            left = iter(ranges)
-            return _FIGURE.sub(lambda match: _worded(match[1], *next(left)), wording)
-
+    def text(self, units: ShownUnits) -> str:
         sentences = []
         for _, variants in sorted(self._variants.items()):
-            own = [filled(*variant) for variant in variants.items() if variant[0]]
-            if own:
-                first = f"In some rows: {own[0]}" if "" in variants else own[0]
-                sentences += [first, *(f"Or: {text}" for text in own[1:MOST_VARIANTS])]
-                sentences += ["And so on."] * (len(own) > MOST_VARIANTS)
+            if own := {wording: ranges for wording, ranges in variants.items() if wording}:
+                text = _filled(*(_merged(own) if len(own) > 1 else next(iter(own.items()))), units)
+                sentences.append(f"In some rows, {text[0].lower()}{text[1:]}" if "" in variants else text)
         return " ".join(sentences)

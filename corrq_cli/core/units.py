@@ -60,6 +60,8 @@ class Quantity(StrEnum):
         return Kind.PACKETS if self in (Quantity.QUEUE, Quantity.NUMBER) else Kind.TIME
 
 
+DAY = 86_400
+"""In seconds."""
 SECONDS = {
     "ns": Fraction(1, 10**9),
     "us": Fraction(1, 10**6),
@@ -67,11 +69,10 @@ SECONDS = {
     "s": Fraction(1),
     "min": Fraction(60),
     "h": Fraction(3600),
+    "d": Fraction(DAY),
 }
 """The units in which results can be given."""
-DAY = 86_400
-"""In seconds."""
-_OTHER_SECONDS = {"ps": Fraction(1, 10**12), "d": Fraction(DAY)}
+_OTHER_SECONDS = {"ps": Fraction(1, 10**12)}
 _TIME_WORDS = {
     word: name
     for name, words in {
@@ -86,7 +87,8 @@ _TIME_WORDS = {
     }.items()
     for word in words.split()
 }
-_PER_SECOND = re.compile(r"([kKMG]?)(?:Hz|pps|/s)")
+_COUNTED_RATE = re.compile(r"([kKMG]?)(?:Hz|pps|/s|(?i:[rqt]p([smh])))")
+"""Such as 1.5Mpps; or requests, queries or transactions for each second, minute or hour."""
 _DATA = re.compile(r"(?i)(?:([kmgt]i?)|(kilo|mega|giga))?(bits?|bytes?|octets?|b)(ps|/s|/sec)?")
 
 
@@ -101,30 +103,31 @@ class TimeUnit(str):
 SECOND = TimeUnit("s")
 
 
-def _short_name(unit: str) -> str:
+def short_name(unit: str) -> str:
     return _TIME_WORDS.get(unit.lower(), unit.lower())
 
 
 def time_unit(text: str) -> TimeUnit:
-    if (name := _short_name(text.strip())) not in SECONDS:
+    if (name := short_name(text.strip())) not in SECONDS:
         raise InputError(f"{quoted(text)} is not a unit of time; use one of {', '.join(SECONDS)}")
     return TimeUnit(name)
 
 
 def _seconds(unit: str) -> Fraction:
-    return _OTHER_SECONDS.get(_short_name(unit)) or SECONDS[time_unit(unit)]
+    return _OTHER_SECONDS.get(short_name(unit)) or SECONDS[time_unit(unit)]
 
 
 def is_time_unit(unit: str) -> bool:
-    name = _short_name(unit)
+    name = short_name(unit)
     return name in SECONDS or name in _OTHER_SECONDS
 
 
 def _per_second(unit: str) -> Fraction:
-    if match := _PER_SECOND.fullmatch(unit):
-        return Fraction(1000) ** " KMG".index(match[1].upper() or " ")
+    if match := _COUNTED_RATE.fullmatch(unit):
+        period = (match[2] or "s").lower().replace("m", "min")
+        return Fraction(1000) ** " KMG".index(match[1].upper() or " ") / SECONDS[period]
     if not (unit.startswith("/") and is_time_unit(unit[1:])):
-        raise InputError(f"{quoted(unit)} is not the unit of a rate, such as 500000/s, 2/ms or 1.5Mpps")
+        raise InputError(f"{quoted(unit)} is not the unit of a rate, such as 500000/s, 100/30min, 180rps or 1.5Mpps")
     return 1 / _seconds(unit[1:])
 
 
@@ -165,6 +168,13 @@ def symbol(kind: Kind, clock: str | None) -> str:
     return {Kind.SIZE: "B", Kind.LINK_RATE: "bit/s", Kind.ANGLE: "rad"}.get(kind, "")
 
 
+def in_base_units(kind: Kind, clock: str | None) -> float | None:
+    """What 1 on the user's side is in seconds, per second, bytes or bits a second. None if it is none of those."""
+    if kind in (Kind.TIME, Kind.RATE):
+        return None if clock is None else float(SECONDS[clock] ** (1 if kind is Kind.TIME else -1))
+    return 1.0 if kind in (Kind.SIZE, Kind.LINK_RATE) else None
+
+
 PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 ALMOST = 0.9999995
 """Six digits show so much of a unit as 1."""
@@ -179,7 +189,7 @@ def suiting(size: float, units: Mapping[str, float]) -> str:
 def spoken(value: float, kind: Kind) -> str:
     """Seconds, bytes or bits a second, to four digits and in the unit that reads best."""
     if kind is Kind.TIME:
-        units = {name: float(seconds) for name, seconds in SECONDS.items()} | {"d": float(DAY)}
+        units = {name: float(seconds) for name, seconds in SECONDS.items()}
     else:
         units = {prefix + symbol(kind, None): factor for prefix, factor in PREFIXES.items()}
     name = suiting(value, units)

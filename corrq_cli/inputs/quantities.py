@@ -15,8 +15,8 @@ _DECIMAL = r"(?:[0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,3})?
 _QUANTITY = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*([^\W\d_][\w/]*|/[^\W\d_]+|%)?")
 _UNIT = re.compile(r"(?<=[\d.])\s*(?![eE][+-]?\d)(/?[^\W\d_]+(?:/[^\W\d_]+)?)")
 
-_SHORT_LINK_RATE = re.compile(r"([kKMGTg])(?:b|[Bb]its?|bE|ig)?")
-"""10G and 20Mbit, which as a link's rate can mean nothing else."""
+_SHORT_LINK_RATE = re.compile(r"([kKMGTg]|[mt](?=bit))(?:b|[Bb]its?|bE|ig)?")
+"""10G, 20Mbit and tc's 10mbit, which as a link's rate can mean nothing else."""
 
 
 def split(text: str) -> tuple[Fraction, str]:
@@ -37,6 +37,11 @@ class Measure(NamedTuple):
     unit: str
     text: str
     """For messages."""
+
+    @property
+    def spaced(self) -> str:
+        """The text with a blank before its unit, as in 5 ms."""
+        return re.sub(r"^([-+\d.]+(?:e[-+]?\d+)?+)(?=[^\W\d_])", r"\1 ", self.text.strip())
 
     def worth(self, kind: Kind = Kind.NUMBER, clock: TimeUnit | None = None) -> Fraction:
         """Its value as one of this kind on the user's side (see core.units), where times are in `clock`.

@@ -27,7 +27,7 @@ MOST_VALUES = 1000
 LEAST_SCV, MOST_SCV = 1e-6, 1e4
 FORMS = {
     "exp": "exp:mean=0.5 or exp:rate=2",
-    "gamma": "gamma:mean=1,scv=0.25 or gamma:mean=1,cv=0.5",
+    "gamma": "gamma:mean=1,scv=0.25, with cv or sd in place of scv if need be",
     "erlang": "erlang:mean=1,k=3",
     "lognormal": "lognormal:mean=1,scv=4 or lognormal:p50=20ms,p99=200ms",
     "uniform": "uniform:low=0,high=1",
@@ -140,6 +140,14 @@ def _lognormal_through(text: str, read: Reader) -> Distribution:
     return Lognormal(value * math.exp(-sigma * score), sigma)
 
 
+def _scv(named: dict[str, str], read: Reader) -> float:
+    """The squared coefficient of variation, from whichever parameter gives the spread."""
+    if "sd" in named:
+        deviation, mean = _not_negative(named["sd"], read), read(named["mean"])
+        return float((deviation / mean) ** 2) if mean else 0.0
+    return float(_not_negative(named["cv"]) ** 2 if "cv" in named else _not_negative(named.get("scv", "1")))
+
+
 def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) -> Distribution:
     """The law of a time or a size. `read` reads its values, which may carry units."""
     kind, rest = _kind(text, _TIMES)
@@ -153,11 +161,11 @@ def distribution(text: str, read: Reader = quantity, read_rate: Reader = _rate) 
         return Uniform(low, high) if low < high else constant(low)
     if kind == "lognormal" and re.search(r"(?i)(^|,)\s*(p[\d.]+|median)\s*=", rest):
         return _lognormal_through(rest, read)
-    named = _named(kind, rest, *_NAMES.get(kind, [("mean", "scv"), ("mean", "cv")]))
+    named = _named(kind, rest, *_NAMES.get(kind, [("mean", "scv"), ("mean", "cv"), ("mean", "sd")]))
     if "rate" in named and read_rate(named["rate"]) <= 0:
         raise InputError(f"{quoted(text)} needs a rate above 0")
     mean = float(1 / read_rate(named["rate"]) if "rate" in named else _not_negative(named["mean"], read))
-    scv = float(_not_negative(named["cv"]) ** 2 if "cv" in named else _not_negative(named.get("scv", "1")))
+    scv = _scv(named, read)
     if kind == "erlang":
         if (phases := quantity(named["k"])).denominator != 1 or not 1 <= phases <= 10**6:
             raise InputError(f"{quoted(text)} needs a whole k from 1 to 1000000; gamma covers the shapes between")

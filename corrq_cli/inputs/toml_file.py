@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints, Notes
 from corrq_cli.inputs.source import Source
+from corrq_cli.inputs.spellings import doubt_of_bits
 
 DEEPEST, LONGEST_WHOLE_NUMBER = 32, 1000
 _TOKEN = re.compile(
@@ -30,6 +31,8 @@ class TomlFile:
             self.tables: dict[str, Any] = tomllib.loads(self._text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{self.name} is not valid TOML: {error}") from error
+        if doubt := doubt_of_bits(token["word"] or "" for token in _TOKEN.finditer(self._text)):
+            notes.warn(f"{self.name}: {doubt}")
 
     def _line(self, position: int) -> str:
         return f"{self.name}, line {self._text.count(chr(10), 0, position) + 1}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from corrq_cli.core.columns import LOSS, LOSS_BOUND, MEAN_DELAY, Baseline, Column
+from corrq_cli.core.columns import LOAD, LOSS, LOSS_BOUND, MEAN_DELAY, Baseline, Column
 from corrq_cli.core.layout import Layout
 from corrq_cli.core.parameters import Given
 from corrq_cli.models.buffers import has_buffer
@@ -11,8 +11,8 @@ from corrq_cli.models.buffers import has_buffer
 def with_loss(given: Given, own: Sequence[Column], mean: Column = MEAN_DELAY) -> Layout:
     """The layout of a model whose finite queue is solved. With --buffer, the loss comes before its main mean."""
     if has_buffer(given):
-        return Layout(own, simulated=[LOSS, mean], plotted=[LOSS])
-    return Layout(own, simulated=[mean], plotted=[mean])
+        return Layout(own, simulated=[LOSS, mean], plotted=[LOSS], main=[LOSS, mean, LOAD])
+    return Layout(own, simulated=[mean], plotted=[mean], main=[mean, LOAD])
 
 
 def with_loss_bound(

@@ -101,12 +101,16 @@ NO_LIMIT = "No limit on the queue."
 def packet_buffer_in_words(point: "Point", words: "Words") -> str:
     if (capacity := packet_capacity(point)) is None:
         return NO_LIMIT
+    if words.is_solved(BUFFER):
+        return "The buffer counts packets, the one being sent among them."
     return f"The buffer holds {words.count(capacity, 'packet')}, counting the one being sent."
 
 
 def work_buffer_in_words(point: "Point", words: "Words", link_rate: float | None) -> str:
     if not has_buffer(point):
         return NO_LIMIT
+    if words.is_solved(WORK_BUFFER, BUFFER_TIME):
+        return "The buffer holds what is yet to be sent."
     if WORK_BUFFER in point and link_rate:
         return f"The buffer holds {words.size(point[WORK_BUFFER])} that are yet to be sent."
     return f"The buffer holds {words.time(buffer_time(point, link_rate))} of unfinished work."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Protocol
 
 from corrq_cli.core.disciplines import DISCIPLINES
@@ -36,8 +37,9 @@ class Keyed(Protocol):
 class Keys:
     """Those that have been named so far."""
 
-    def __init__(self, description: Keyed) -> None:
-        self._description = description
+    def __init__(self, description: Keyed, are_described: bool = True) -> None:
+        """`are_described` says that the model's sentences give their values."""
+        self._description, self._is_echoed = description, not are_described
         self._named: dict[Parameter, Key] = {}
 
     def _twin(self, name: str, key: Key) -> Number | None:
@@ -68,6 +70,7 @@ class Keys:
         else:
             repeats = Repeats.SWEEP if key.field in ("route", "traffic") else Repeats.SWEEP_WITH_RANGES
             parameter = Text(name, "", parse=as_typed, repeats=repeats)
+        parameter = replace(parameter, is_echoed=self._is_echoed)
         self._named[parameter] = key
         return parameter
 

@@ -46,16 +46,19 @@ def _mix(text: str, _: FileHints) -> "Mix":
     return mix(text)
 
 
+DIST_FORMS = (
+    "A constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, "
+    "lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have units, "
+    "and cv or sd may stand for scv."
+)
+"""What the help says of a DIST that takes units, once for all such options."""
+
+
 def time_distribution(name: str, meaning: str, default: str | None = None) -> Text["Amounts"]:
     """A parameter that takes the DIST of a time or a size."""
-    forms = (
-        "A DIST is a constant, exp:mean=M, exp:rate=R, erlang:mean=M,k=K, gamma:mean=M,scv=C, hyperexp:mean=M,scv=C, "
-        "lognormal:mean=M,scv=C, lognormal:p50=A,p99=B, uniform:low=A,high=B or discrete:V@P,... Values may have "
-        "units, and cv may stand for scv."
-    )
     return Text(
         name,
-        f"{meaning}. {forms}",
+        f"{meaning}.",
         default=default,
         parse=_distribution,
         metavar="DIST",
@@ -82,8 +85,11 @@ MIX = Text(
     parse=_mix,
     metavar="A@P,...",
 )
-PATIENCE = time_distribution(
-    "patience", "A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min"
+PATIENCE = replace(
+    time_distribution(
+        "patience", "A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min"
+    ),
+    also_called=("timeout", "queue timeout", "deadline", "abandon time", "abandonment"),
 )
 FLOW = Text("flow", "Print this flow's rows alone.", parse=as_typed, metavar="NAME")
 MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")
@@ -91,8 +97,8 @@ NO_TRANSFORM = "a lognormal service has no exact distribution"
 
 FAR_UNDER = 0.1
 """Of a burst."""
-MG1 = Baseline("mg1", "Poisson arrivals at the same rate, and the same service law drawn independently.")
-KLEINROCK = Baseline("independent", "Kleinrock's assumption: each node is an M/G/1 queue, with sizes drawn afresh.")
+MG1 = Baseline("mg1", "Poisson", "Random arrivals at the same rate, and independent service (M/G/c).")
+KLEINROCK = Baseline("independent", "independent", "Each node draws the sizes afresh (Kleinrock's M/G/1 queues).")
 
 SOURCES_LOAD = replace(vocabulary.LOAD, help="The load, in place of --mean-rate or of --link-rate.")
 PEAK_RATE = Number("peak_rate", "A source's rate while it sends, as 25Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
@@ -160,8 +166,10 @@ MEAN = Number(
     is_older=True,
     otherwise=str(vocabulary.LOAD),
 )
-POISSON = Baseline("poisson", "Poisson arrivals of the same mean.")
-INDEPENDENT_SLOTS = Baseline("independent", "The same law of arrivals in a slot, with no correlation between slots.")
+POISSON = Baseline("poisson", "Poisson", "Random arrivals of the same mean, with no bursts.")
+INDEPENDENT_SLOTS = Baseline(
+    "independent", "independent", "The same arrivals in a slot, with no correlation between slots."
+)
 
 # The families of slot models.
 MIN_QUEUE = Column("min_queue", Kind.PACKETS, "The least mean queue in the family.")

@@ -29,11 +29,19 @@ def _sizes(text: str, _: FileHints) -> "Amounts":
 
 LOAD = Number("load", "The share of the time that the link is busy, as 0.8.", domain=POSITIVE, is_share=True)
 ARRIVAL_RATE = Number(
-    "arrival_rate", "Packets per unit of time, as 500/s or 100/30min.", kind=Kind.RATE, domain=POSITIVE
+    "arrival_rate",
+    "Packets per unit of time, as 500/s or 100/30min.",
+    kind=Kind.RATE,
+    domain=POSITIVE,
+    also_called=("rps", "qps", "lambda", "request rate", "call rate", "calls", "volume", "offered"),
 )
 MEAN_RATE = Number("mean_rate", "The bits offered on average, as 6Gbit/s.", kind=Kind.LINK_RATE, domain=POSITIVE)
 SERVICE_TIME = Number(
-    "service_time", "The mean service time, as 3min. It is exponential.", kind=Kind.TIME, domain=POSITIVE
+    "service_time",
+    "The mean service time, as 3min. It is exponential.",
+    kind=Kind.TIME,
+    domain=POSITIVE,
+    also_called=("aht", "handle time", "handling time", "average handle time", "avg handle time", "talk time"),
 )
 PACKET_SIZE = Number("packet_size", "A packet's size, as 1500B.", kind=Kind.SIZE, domain=POSITIVE, needs_unit=True)
 PACKET_SIZES = Text(

@@ -1,20 +1,22 @@
 """What a plot shows: which column runs along each axis, and how the rows fall into curves or into a heat map."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from corrq_cli.core.columns import CDF, LOAD, LOSS, TAIL, Column, percentile_column
+from corrq_cli.core.columns import CDF, LOAD, LOSS, TAIL, Column, Role, percentile_column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.interface import AT, OF, SEED, TIME_UNIT, WARMUP
 from corrq_cli.core.parameters import Parameter
+from corrq_cli.core.shown_units import PER_CENT, Unit
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import printable
 from corrq_cli.numerics.special import Array
 from corrq_cli.output.figures import Curve, Figure, HeatMap, Lines, Scale
 from corrq_cli.output.settings import PlotSettings
-from corrq_cli.output.texts import is_number
-from corrq_cli.output.units import Unit, Units
+from corrq_cli.output.texts import agrees, floats
+from corrq_cli.output.units import Units
 from corrq_cli.sweep.job import Job
 
 MOST_POINTS, MOST_CURVES, MOST_MAPS = 100_000, 60, 6
@@ -26,19 +28,16 @@ LABEL_DIGITS = (4, 6, 10, 17)
 LONGEST_LABEL = 40
 RARE = (TAIL, LOSS)
 """These go on a log axis."""
+_CLOCK = re.compile(r"(?i)\d:\d\d|\d ?[ap]m\b")
+"""A label of such texts is the axis, unless the user names another."""
 Values = Mapping[Column, Array]
-
-
-def _floats(values: Array) -> Array:
-    if values.dtype.kind == "f":
-        return values
-    return np.array([value if is_number(value) else np.nan for value in values], dtype=float)
 
 
 def _texts(column: Column, units: Units) -> list[str]:
     """With the fewest digits that tell the values apart."""
     values = units.values[column].tolist()
-    pairs = list(zip(values, units.of_each(column) or [Unit()] * len(values), strict=True))
+    unit_of = {row: unit for rows, unit in units.of_rows(column) for row in rows.tolist()}
+    pairs = [(value, unit_of[row]) for row, value in enumerate(values)]
 
     def text(value: object, unit: Unit, digits: int) -> str:
         if isinstance(value, float):
@@ -52,6 +51,10 @@ def _texts(column: Column, units: Units) -> list[str]:
         if len(set(texts)) >= different:
             break
     return texts
+
+
+def _labels(job: Job) -> list[Column]:
+    return [column for column in job.columns.available if column.role is Role.LABEL]
 
 
 def _spans_decades(values: Array, ratio: float) -> bool:
@@ -117,7 +120,7 @@ class Plot:
     def figures(self) -> list[Figure]:
         """Heat maps; or else lines, with a figure for each kind of value, since a time and a load share no axis."""
         values = {column: np.concatenate([block[column] for block in self._blocks]) for column in self._blocks[0]}
-        units = Units(values, self.job.plan.clock_is_named)
+        units = Units(values, self.job.units)
         layout = _Layout(self, units)
         if maps := layout.heat_maps():
             return [*maps]
@@ -139,12 +142,29 @@ class _Layout:
             if not (parameter in answers or parameter.reported or parameter.column in plot.subjects)
         }
         axis, self._along = self._axis()
-        self._x, places = _floats(self._values[self._along]), _texts(axis, units)
-        self._x_unit = units.of_axis(self._along, self._x)
-        # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
-        self._others = [p for p in keys if len(set(zip(places, keys[p], strict=True))) > len(set(places))]
+        self._names: list[str] = []
+        self._curve_labels: dict[Column, list[str]] = {}
+        if axis.role is Role.LABEL:
+            self._place_along(axis)
+        else:
+            self._x, places = floats(self._values[self._along]), _texts(axis, units)
+            # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
+            self._others = [p for p in keys if len(set(zip(places, keys[p], strict=True))) > len(set(places))]
+        self._x_unit = units.suiting(self._along, self._x)
         fixed = [f"{p.name} = {keys[p][0]}" for p in keys if len(set(keys[p])) == 1 and p not in (OF, SEED, TIME_UNIT)]
         self._title = f"{plot.title}: {', '.join(fixed)}".removesuffix(": ")
+
+    def _place_along(self, label: Column) -> None:
+        """Take a sheet's label for the axis. Where it repeats, as a time of day does, other labels start curves."""
+        job, texts = self._plot.job, _texts(label, self._units)
+        places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+        self._names, self._x = list(places), np.array([places[text] for text in texts], dtype=float)
+        self._others = [p for p in self._keys if p in (*job.plan.swept(), *job.columns.layout.parts)]
+        points = list(zip(texts, *(self._keys[p] for p in self._others), strict=True))
+        for other in _labels(job):
+            finer = list(zip(points, own := _texts(other, self._units), strict=True))
+            if len(set(finer)) > len(set(points)):
+                self._curve_labels[other], points = own, [(*point, text) for point, text in finer]
 
     def _count(self, parameter: Parameter) -> int:
         return len(set(self._keys[parameter]))
@@ -155,7 +175,11 @@ class _Layout:
         if chosen:
             named = next((parameter for parameter in self._keys if parameter.column == chosen), None)
             return chosen, (named and named.plotted_as) or chosen
-        varying = [p for p in self._keys if self._count(p) > 1 and not np.isnan(_floats(values[p.column])).all()]
+        varying = [p for p in self._keys if self._count(p) > 1 and not np.isnan(floats(values[p.column])).all()]
+        labels = [label for label in _labels(self._plot.job) if len(set(values[label].tolist())) > 1]
+        clocks = [label for label in labels if all(_CLOCK.search(str(text)) for text in values[label].tolist())]
+        if label := next(iter(clocks if varying else clocks + labels), None):
+            return label, label
         if not varying:
             raise InputError(
                 "nothing numeric varies from row to row, so there is no axis to plot along; sweep an option"
@@ -166,21 +190,26 @@ class _Layout:
     def _groups(self, parameters: list[Parameter]) -> dict[str, Array]:
         """The rows that share their values of these options, in order along the axis."""
         groups: dict[str, list[int]] = {}
+        keys = self._curve_labels | {parameter.column: self._keys[parameter] for parameter in parameters}
         for row in np.flatnonzero(~np.isnan(self._x)).tolist():
-            groups.setdefault(", ".join(f"{p.name} = {self._keys[p][row]}" for p in parameters), []).append(row)
+            groups.setdefault(", ".join(f"{printable(c.name)} = {own[row]}" for c, own in keys.items()), []).append(row)
         return {name: np.array(rows)[np.argsort(self._x[rows], kind="stable")] for name, rows in groups.items()}
 
     def _option_scale(self, column: Column, values: Array, unit: Unit) -> Scale:
+        if column.role is Role.LABEL:
+            return Scale(printable(column.name), False, self._names)
         is_log = column != AT.column and _spans_decades(values[~np.isnan(values)], LOG_OPTION)
         return Scale(_axis_label(column, self._units, unit), is_log)
 
     def _result_scale(self, subjects: list[Column], heights: Array, log_from: float) -> tuple[Scale, Unit]:
-        unit = self._units.of_axis(subjects[0], heights)
-        label = ", ".join(_axis_label(subject, self._units, unit) for subject in subjects)
-        return Scale(label, subjects[0].subject in RARE or _spans_decades(heights, log_from)), unit
+        is_log = subjects[0].subject in RARE or _spans_decades(heights, log_from)
+        unit = self._units.suiting(subjects[0], heights)
+        # Powers of ten read better without a per cent sign.
+        unit = Unit() if is_log and unit == PER_CENT else unit
+        return Scale(", ".join(_axis_label(subject, self._units, unit) for subject in subjects), is_log), unit
 
     def _heights(self, column: Column, rows: Array, is_rare: bool) -> Array:
-        heights = _floats(self._values[column])[rows]
+        heights = floats(self._values[column])[rows]
         return np.where(heights > 0, heights, np.nan) if is_rare else heights
 
     # Heat maps.
@@ -194,7 +223,7 @@ class _Layout:
         if not fills or min(len(columns), len(lines)) < 2 or np.isnan(y).any() or np.isnan(heights).all():
             return None
         colour, unit = self._result_scale([subject], heights[~np.isnan(heights)], LOG_COLOUR)
-        grid, y_unit = np.full((len(lines), len(columns)), np.nan), self._units.of_axis(second, y)
+        grid, y_unit = np.full((len(lines), len(columns)), np.nan), self._units.suiting(second, y)
         grid[up, across] = heights / unit.worth
         scales = self._option_scale(self._along, x, self._x_unit), self._option_scale(second, y, y_unit)
         return HeatMap(self._title, *scales, colour, columns / self._x_unit.worth, lines / y_unit.worth, grid, group)
@@ -203,7 +232,7 @@ class _Layout:
         """One for each result, and for each value of any third option. Empty if the rows are better off as lines."""
         numeric = [p for p in self._others if self._values[p.column].dtype.kind == "f"]
         second = max(numeric, key=self._count, default=None)
-        if second is None or self._count(second) <= FEW_CURVES:
+        if second is None or self._names or self._count(second) <= FEW_CURVES:
             return []
         groups = self._groups([parameter for parameter in self._others if parameter != second])
         subjects = [subject for subject in self._plot.subjects if subject in self._values]
@@ -223,10 +252,10 @@ class _Layout:
                 if column not in values:
                     continue
                 y = self._heights(column, rows, subjects[0].subject in RARE)
-                echo = column != subject and subject in values and np.array_equal(y, values[subject][rows])
-                if not np.isnan(y).all() and not (echo and column.simulated):
+                repeats = column != subject and subject in values and agrees(values[column], values[subject])
+                if not np.isnan(y).all() and not (repeats and (column.simulated or not plot.job.request.compare)):
                     interval = values[column.interval][rows] if column.interval in values else None
-                    source = column.source + " bound" * column.is_bound
+                    source = (column.baseline.title if column.baseline else column.source) + " bound" * column.is_bound
                     yield Curve(self._x[rows], y, interval, group, subject, "" if column == subject else source)
 
     def _is_flat_between(self, curves: list[Curve]) -> bool:

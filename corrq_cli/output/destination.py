@@ -16,11 +16,12 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.output.messages import NARROWEST, even_if_unread, say
 from corrq_cli.output.records import Delimited, Emit, Json, Style, Writer
 from corrq_cli.output.settings import Caption, Format, OutputSettings
+from corrq_cli.sweep.findings import Findings
 
 if TYPE_CHECKING:
     from corrq_cli.core.sentences import Description
 
-TABLE_DIGITS, RECORD_DIGITS = 6, 10
+BARE_TABLE_DIGITS, RECORD_DIGITS = 6, 10
 PLAIN_WIDTH = 80
 LINES_BESIDE_A_PLOT = 25
 
@@ -66,8 +67,8 @@ class _IfShort(Writer):
         self._table, self._emit, self._rows = table(self._texts.append), emit, 0
         self.describes = self._table.describes
 
-    def describe(self, description: "Description") -> None:
-        self._table.describe(description)
+    def describe(self, description: "Description", findings: Findings) -> None:
+        self._table.describe(description, findings)
 
     def write(self, values: Mapping[Column, Array]) -> None:
         self._rows += len(next(iter(values.values())))
@@ -87,7 +88,7 @@ def writer_for(
     settings: OutputSettings,
     form: Form,
     columns: list[Column],
-    caption: Caption,
+    caption: Callable[[], Caption],
 ) -> Writer:
     """`form` gives the delimiter and the decimal mark where the settings do not."""
     chosen = settings.chosen_format(is_terminal(destination.screen))
@@ -95,18 +96,25 @@ def writer_for(
     usual = "\t" if chosen is Format.TSV else ";" if decimal == "," else ","
     # A sheet's own comma gives way if the user now asks for decimal commas.
     kept = None if form.delimiter == settings.decimal == "," != form.decimal else form.delimiter
-    digits = settings.digits or (TABLE_DIGITS if chosen is Format.TABLE else RECORD_DIGITS)
+    digits = settings.digits or (BARE_TABLE_DIGITS if chosen is Format.TABLE else RECORD_DIGITS)
     style = Style(
         columns, digits, settings.digits is None, settings.header, settings.delimiter or kept or usual, decimal
     )
     if chosen is Format.JSON:
         return Json(destination.emit, style)
     if chosen is Format.TABLE:
-        from corrq_cli.output.screen import Screen
-        from corrq_cli.output.table import Table
+        from corrq_cli.output.tables.screen import Screen
+        from corrq_cli.output.tables.writer import Table
 
         screen = Screen(width_of(destination.screen), has_colour(destination.screen), settings.header)
-        table = partial(Table, style=style, screen=screen, caption=caption, as_listed=bool(settings.columns))
+        table = partial(
+            Table,
+            style=style,
+            screen=screen,
+            caption=caption(),
+            as_listed=bool(settings.columns),
+            digits=settings.digits,
+        )
         is_beside_a_plot = settings.plot and settings.plot.terminal and not settings.format
         return _IfShort(table, destination.emit) if is_beside_a_plot else table(destination.emit)
     if form.names_delimiter:

@@ -1,6 +1,7 @@
 """What there is to draw, in the units of its axes. `curves` makes these, and two modules draw them."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,13 @@ from corrq_cli.numerics.special import Array
 class Scale(NamedTuple):
     label: str
     is_log: bool
+    names: Sequence[str] = ()
+    """If the axis is a sheet's label, its texts, which stand at 0, 1, 2 and so on."""
+
+    def named_ticks(self, room: int) -> dict[float, str]:
+        """As many of the names as fit in so many characters, evenly spaced."""
+        stride = math.ceil(len(self.names) / max(room // (max(map(len, self.names)) + 2), 1))
+        return {float(place): self.names[place] for place in range(0, len(self.names), stride)}
 
     def place(self, values: Array) -> Array:
         return np.log10(values) if self.is_log else values
@@ -26,7 +34,7 @@ class Curve(NamedTuple):
     """The values of the other swept options."""
     subject: Column
     source: str
-    """As in Column.source."""
+    """A baseline's title, SIMULATION, or nothing for the model's own."""
 
     @property
     def is_simulation(self) -> bool:

@@ -1,8 +1,10 @@
 """--plot-file: a figure for a paper, drawn by matplotlib."""
 
+import logging
 import math
 import os
 import textwrap
+import warnings
 from importlib.util import find_spec
 from typing import Any, BinaryIO
 
@@ -22,6 +24,7 @@ _MARKERS = "os^Dv<>p"
 """Hollow, and a shape for each colour, so that curves which lie on one another still show."""
 MOST_TICKS, FEW_POINTS, LEGEND_INSIDE = 8, 15, 4
 """On an axis; on a curve whose points are marked; and the curves whose legend fits among them."""
+AXIS_CHARACTERS = 60
 
 
 def format_of(path: str) -> str:
@@ -53,7 +56,10 @@ def _set_scale(axes: Any, name: str, scale: Scale, values: Array) -> None:
 
     axis = getattr(axes, f"{name}axis")
     axes.set(**{f"{name}label": _literal(scale.label), f"{name}scale": "log" if scale.is_log else "linear"})
-    if scale.is_log:
+    if scale.names:
+        ticks = scale.named_ticks(AXIS_CHARACTERS)
+        axis.set_ticks(list(ticks), list(map(_literal, ticks.values())))
+    elif scale.is_log:
         _log_ticks(axis, float(values.min()), float(values.max()))
     else:
         axis.set_major_locator(MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10], integer=bool((values % 1 == 0).all())))
@@ -117,7 +123,7 @@ def _draw_heat_map(figure: HeatMap, axes: Any) -> None:
         _log_ticks(bar.ax.yaxis, float(np.nanmin(figure.values)), float(np.nanmax(figure.values)))
 
 
-def draw(figures: list[Figure], stream: BinaryIO, extension: str) -> None:
+def _draw(figures: list[Figure], stream: BinaryIO, extension: str) -> None:
     """The figures share their horizontal axis, and stand one above another."""
     import matplotlib
     from matplotlib.figure import Figure as Canvas
@@ -139,3 +145,13 @@ def draw(figures: list[Figure], stream: BinaryIO, extension: str) -> None:
         title = textwrap.fill(figures[0].title.replace(" ", "\0").replace(",\0", ", "), 80).replace("\0", " ")
         panels[0].set_title(_literal(title), fontsize=9)
         canvas.savefig(stream, format=extension, dpi=160, metadata=FORMATS[extension])
+
+
+def draw(figures: list[Figure], stream: BinaryIO, extension: str) -> list[str]:
+    """Write the picture, and return any warnings. Matplotlib's own are for programmers, and are not passed on."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        _draw(figures, stream, extension)
+    lacks_letters = extension != "svg" and any("missing from" in str(own.message) for own in caught)
+    return ["the plot's font lacks some letters of the labels, which show as boxes"] * lacks_letters

@@ -42,6 +42,7 @@ def _lines(figure: Lines, width: int, colour: bool) -> list[str]:
     if high > low:
         plotext.ylim(float(low), float(high))
     x_ticks = round_ticks(float(every_x.min()), float(every_x.max()), figure.x.is_log, width // X_TICK_WIDTH)
+    x_ticks = figure.x.named_ticks(width - X_TICK_WIDTH) if figure.x.names else x_ticks
     y_ticks = round_ticks(float(low), float(high), figure.y.is_log, MOST_Y_TICKS)
     plotext.xticks(list(x_ticks), list(x_ticks.values()))
     plotext.yticks(list(y_ticks), list(y_ticks.values()))

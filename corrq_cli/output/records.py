@@ -9,6 +9,7 @@ import numpy as np
 from corrq_cli.core.columns import Column
 from corrq_cli.numerics.special import Array
 from corrq_cli.output import texts
+from corrq_cli.sweep.findings import Findings
 
 if TYPE_CHECKING:
     from corrq_cli.core.sentences import Description
@@ -20,8 +21,8 @@ class Writer(ABC):
     describes = False
     """Whether it wants to be told what was solved."""
 
-    def describe(self, description: "Description") -> None:  # noqa: B027
-        """Take the description of the rows that are written next."""
+    def describe(self, description: "Description", findings: Findings) -> None:  # noqa: B027
+        """Take the description of the rows that are written next, and what --solve found in them."""
 
     @abstractmethod
     def write(self, values: Mapping[Column, Array]) -> None: ...

@@ -1,12 +1,13 @@
 """What the command line says about the output."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
+from corrq_cli.core.shown_units import ShownUnits
 
 WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xltx", "xls", "ods", "fods", "numbers")
 
@@ -25,24 +26,41 @@ class PlotSettings(NamedTuple):
     y: tuple[str, ...] = ()
 
 
+class Aimed(NamedTuple):
+    """One target of --solve."""
+
+    column: Column
+    is_lower_limit: bool
+    is_strict: bool
+    value: str
+    """As it was typed."""
+
+
 class Solved(NamedTuple):
     """What --solve looked for."""
 
     option: Column
-    targets: Mapping[str, Column]
-    """By their conditions, such as "p99 <= 5ms"."""
+    targets: Sequence[Aimed]
 
 
 class Caption(NamedTuple):
     """What a table needs to know of its run."""
 
-    title: str
-    own_name: str
+    units: ShownUnits
+    own_name: str = ""
     """As in Interface."""
-    clock_is_named: bool
     solved: Solved | None = None
     keeps_baselines: bool = False
     """The user named them, so they are shown even where they are the model itself."""
+    main: Sequence[Column] = ()
+    """As in Layout."""
+    available: Sequence[Column] = ()
+    parts: Sequence[Column] = ()
+    of_sheet: Collection[Column] = ()
+    echoed: Sequence[Column] = ()
+    """The labels and the inputs that no sentence gives."""
+    reported: Collection[Column] = ()
+    """The inputs that say how a row was obtained."""
 
 
 class OutputSettings(NamedTuple):

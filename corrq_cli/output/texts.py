@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from corrq_cli.core.accuracy import TAIL_TOLERANCE
 from corrq_cli.core.wording import printable
 from corrq_cli.numerics.special import Array
 
@@ -24,6 +25,19 @@ def numbers(values: Array, digits: int | None) -> list[str]:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float)
+
+
+def floats(values: Array) -> Array:
+    """A column's numbers, with NaN where it has anything else."""
+    if values.dtype.kind == "f":
+        return values
+    return np.array([value if is_number(value) else np.nan for value in values.tolist()], dtype=float)
+
+
+def agrees(one: Array, other: Array) -> bool:
+    """Whether a column is the same as another, wherever it has a value."""
+    one, other = floats(one), floats(other)
+    return bool((np.isnan(one) | np.isclose(one, other, rtol=TAIL_TOLERANCE, atol=0)).all())
 
 
 def inert(text: str) -> str:

@@ -6,8 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.columns import ABANDONED, LOSS, MEAN_WAIT, SERVICE_LEVEL, TAIL, Column
-from corrq_cli.core.estimates import Estimates, Query
+from corrq_cli.core.columns import (
+    ABANDONED,
+    LOSS,
+    MEAN_WAIT,
+    MEAN_WAITING,
+    SERVICE_LEVEL,
+    TAIL,
+    THROUGHPUT,
+    UTILIZATION,
+    Column,
+)
+from corrq_cli.core.estimates import Estimate, Estimates, Query
 from corrq_cli.core.units import Kind
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import task
@@ -35,6 +45,15 @@ class Stretch(NamedTuple):
     impatient: int = 0
     abandoned: int = 0
     """With patience, the packets that came and those of them that gave up."""
+    waited_in_vain: float = 0.0
+    """By those, together."""
+
+
+class Feed(NamedTuple):
+    """What turns the means for each packet into means over time, by Little's law."""
+
+    rate: float
+    servers: int
 
 
 class Recursion(NamedTuple):
@@ -47,7 +66,8 @@ class Recursion(NamedTuple):
     demands: Demands
     least_value: float = 0.0
     """If the averaged values can be 0 nearly always, the size of one that is not."""
-    has_service_level: bool = False
+    feed: Feed | None = None
+    """With this the run gives the service level, the throughput, the utilization and the mean queue too."""
     capacity: float = math.inf
     """The work that the servers can do for each packet that comes, if more may be offered. It needs the waits."""
 
@@ -66,7 +86,8 @@ class _Tally:
     def __init__(self, recursion: Recursion, query: Query) -> None:
         self._recursion, self._histogram = recursion, Histogram(query)
         self._mean, self._waits, self._losses, self._abandoned, self._work = (Mean() for _ in range(5))
-        counts_the_late = recursion.has_service_level and query.at and query.of.kind is Kind.TIME
+        self._served, self._queued = Mean(), Mean()
+        counts_the_late = recursion.feed and query.at and query.of.kind is Kind.TIME
         self._late = Histogram(query._replace(percentiles=())) if counts_the_late else None
 
     def add(self, slice_number: int, stretch: Stretch, steps: int) -> None:
@@ -74,7 +95,10 @@ class _Tally:
         total = self._mean.add_values(slice_number, stretch.averaged)
         self._losses.add(slice_number, stretch.lost, stretch.offered)
         if stretch.waits is not None:
-            self._work.add(slice_number, total - self._waits.add_values(slice_number, stretch.waits), steps)
+            waited = self._waits.add_values(slice_number, stretch.waits)
+            self._work.add(slice_number, total - waited, steps)
+            self._queued.add(slice_number, waited + stretch.waited_in_vain, steps)
+            self._served.add(slice_number, len(stretch.waits), steps)
         self._histogram.add(slice_number, stretch.asked)
         self._abandoned.add(slice_number, stretch.abandoned, stretch.impatient)
         if self._late:
@@ -82,9 +106,24 @@ class _Tally:
 
     def make_space(self) -> None:
         """Get ready for a stage that doubles the run."""
-        for kept in (self._mean, self._waits, self._losses, self._abandoned, self._work, self._histogram, self._late):
+        means = (self._mean, self._waits, self._losses, self._abandoned, self._work, self._served, self._queued)
+        for kept in (*means, self._histogram, self._late):
             if kept:
                 kept.make_space()
+
+    def over_time(self, feed: Feed) -> dict[Column, Estimate]:
+        """The throughput, the utilization and the mean queue."""
+        unseen, can_refuse = self._mean.unseen(), self._losses.count or self._abandoned.count
+        served = self._served.as_probability(max(unseen, RULE_OF_THREE / self._served.count) if can_refuse else 0.0)
+        for_each_packet = {
+            THROUGHPUT: (served, feed.rate),
+            UTILIZATION: (self._work.estimate(), feed.rate / feed.servers),
+            MEAN_WAITING: (self._queued.as_amount(unseen, self._mean.estimate().value), feed.rate),
+        }
+        return {
+            column: own._replace(value=own.value * factor, half_width=own.half_width * factor)
+            for column, (own, factor) in for_each_packet.items()
+        }
 
     def estimates(self, length: int, warmup: int) -> Estimates:
         """The estimates and their warnings."""
@@ -130,4 +169,6 @@ def measure(recursion: Recursion, query: Query, plan: Plan | None = None) -> Est
         found = tally.estimates(first << stage, warmup)
         if stage in stages and is_enough(found, query):
             break
-    return vouched_for(found)
+    # These follow from the others, and so have no say in how long the run is.
+    over_time = tally.over_time(recursion.feed) if recursion.feed else {}
+    return vouched_for(found._replace(values={**found.values, **over_time}))

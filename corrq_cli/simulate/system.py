@@ -16,7 +16,7 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.census import Census
 from corrq_cli.simulate.demands import Demands, chain_memory, held_down, longest_service, skewness, unlimited_relaxation
 from corrq_cli.simulate.idle_times import SPARSE_LOAD, IdleTimes
-from corrq_cli.simulate.measure import Recursion, Stretch
+from corrq_cli.simulate.measure import Feed, Recursion, Stretch
 from corrq_cli.simulate.packets import Traffic, line_recursion
 from corrq_cli.simulate.station.arrivals import Packets
 from corrq_cli.simulate.station.engines import StationLine, line_for
@@ -119,6 +119,7 @@ def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.
     """The recursion of the system. `traffic` draws its packets, and `rng` their patience and the times of counting."""
     line, patience, census = _line(system), system.patience, Census(rng, system.rate)
     capacity = system.servers / system.rate if system.load > 1 else math.inf
+    feed = Feed(system.rate, system.servers)
     if system.load * system.servers < SPARSE_LOAD and of is not Quantity.NUMBER:
         traffic = _with_short_idle_times(traffic)
 
@@ -129,7 +130,7 @@ def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.
         recursion = line_recursion(
             traffic, waits_of, of, _demands(system), can_lose=system.is_limited, measures_waits=True
         )
-        return recursion._replace(capacity=capacity)
+        return recursion._replace(capacity=capacity, feed=feed)
 
     def advance(count: int) -> Stretch:
         gaps, services = traffic(count)
@@ -149,6 +150,7 @@ def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.
             waits[is_served],
             count * bool(patience),
             abandoned,
+            float(patiences[gives_up].sum()),
         )
 
-    return Recursion(advance, MEAN_DELAY, _demands(system), capacity=capacity)
+    return Recursion(advance, MEAN_DELAY, _demands(system), feed=feed, capacity=capacity)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.model import AnyModel, HasKeys
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.parameters import Number, Parameter, known_as
 from corrq_cli.core.wording import nearest, plain, quoted
 
 
@@ -45,8 +45,8 @@ class Catalogue:
     def solvable(self, name: str) -> Number:
         found = self.find(name)
         if not (isinstance(found, Number) and found.solvable):
-            names = [p.name for p in self if isinstance(p, Number) and p.solvable]
-            raise InputError(
-                f"{Option.SOLVE}: {quoted(name)} is not a numeric option of this command{nearest(name, names)}"
-            )
+            solvable = [p for p in self if isinstance(p, Number) and p.solvable]
+            meant = known_as(name, solvable)
+            advice = nearest(meant.name if meant else name, [p.name for p in solvable])
+            raise InputError(f"{Option.SOLVE}: {quoted(name)} is not a numeric option of this command{advice}")
         return found

@@ -6,12 +6,12 @@ import numpy as np
 
 from corrq_cli.core.amounts import Amounts, Matrix
 from corrq_cli.core.ccdf.base import tail_level
-from corrq_cli.core.columns import ABANDONED, CDF, LOSS, P_NO_WAIT, SERVICE_LEVEL, TAIL, Column
-from corrq_cli.core.interface import ASKING, TIME_UNIT
+from corrq_cli.core.columns import ABANDONED, CDF, LOSS, MEAN_DELAY, MEAN_WAIT, P_NO_WAIT, SERVICE_LEVEL, TAIL, Column
+from corrq_cli.core.interface import ANSWER_WITHIN, ASKING, AT, OF, TIME_UNIT
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, Parameter
 from corrq_cli.core.points import Points
-from corrq_cli.core.units import SECOND, Kind
+from corrq_cli.core.units import SECOND, Kind, Quantity
 from corrq_cli.core.wording import listed
 from corrq_cli.numerics.special import Array
 
@@ -21,6 +21,8 @@ MANY = 100
 """Hardly anyone counts so many packets per millisecond, and everyone does per second."""
 MANY_UNSERVED = 0.05
 """A share of the arrivals that a result about the others should not pass over."""
+FAR_UNDER_SERVICE = 0.4
+"""Of the mean service. Only a third of exponential services end so soon, which is nobody's aim."""
 _UNSERVED = {LOSS: "are lost", ABANDONED: "give up"}
 
 
@@ -58,6 +60,19 @@ def of_bare_rates(typed: Points, bare: Given, loads: Array) -> list[str]:
         f"give each its unit, as 100/s or 100/{clock}"
     )
     return [warning] if is_absurd else []
+
+
+def of_counting_the_service(typed: Points, named: Given, values: Mapping[Column, Array]) -> list[str]:
+    """The warning for an --at that was probably meant for the wait, where it is taken for the delay by default."""
+    if OF in named or AT not in typed or not (MEAN_WAIT in values and MEAN_DELAY in values):
+        return []
+    services = (values[MEAN_DELAY] - values[MEAN_WAIT])[is_known := ~np.isnan(values[MEAN_DELAY])]
+    if not (len(services) and (typed[AT][is_known] < FAR_UNDER_SERVICE * services).all()):
+        return []
+    return [
+        f"{AT} counts the service as well as the wait, and is far under the mean service time; for the wait alone "
+        f"give {ANSWER_WITHIN} in its place, or add {OF.set_to(Quantity.WAIT)}"
+    ]
 
 
 def _is_of_the_served(column: Column) -> bool:

@@ -14,7 +14,7 @@ from corrq_cli.core.columns import ABANDONED, CDF, LOAD, LOSS, TAIL, Column
 from corrq_cli.core.errors import Status
 from corrq_cli.core.estimates import Bar, Query, Run
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import AT, SEED, SIMULATE, WARMUP
+from corrq_cli.core.interface import ANSWER_WITHIN, AT, SEED, SIMULATE, WARMUP
 from corrq_cli.core.latest import Latest
 from corrq_cli.core.model import AnyModel
 from corrq_cli.core.parameters import Given, Parameter
@@ -157,6 +157,8 @@ class Evaluator:
         self._add_derived(whole.scale.asked is Kind.TIME, outcome)
         outcome.values = {column: whole.scale.to_user(values, column.kind) for column, values in outcome.values.items()}
         outcome.empty_the_failed()
+        if self._bare is not None and ANSWER_WITHIN in self.parameters:
+            outcome.faults.warnings += doubts.of_counting_the_service(typed, self._bare, outcome.values)
         return outcome
 
     def screened(self, typed: Points, faults: Faults) -> Outcome:
@@ -176,16 +178,15 @@ class Evaluator:
             outcome.absorb(found, rows)
         return outcome
 
-    def describe(self, chunk: Chunk, outcome: Outcome, clock_is_named: bool) -> "Description":
-        """What was solved in the rows that make sense."""
+    def describe(self, chunk: Chunk, described: Array, solved: Parameter | None) -> "Description":
+        """The sentences of these rows. `solved` is the option that --solve found."""
         from corrq_cli.core.sentences import Description, Words
 
-        description, statuses = Description(), outcome.statuses()
-        is_described = (statuses != Status.INVALID.value) & chunk.is_good
-        for rows in chunk.batches(np.flatnonzero(is_described)):
+        description = Description()
+        for rows in chunk.batches(described):
             whole = Batch(self.model, chunk.points(rows))
             batch = whole.take(curve_starts(whole.typed))
             for row in range(batch.count):
-                words = Words(batch.scale.at(row), clock_is_named, self.model.interface.bare_time)
+                words = Words(batch.scale.at(row), self.model.interface.bare_time, solved)
                 description.add(self.model.described(batch.system, row, words))
         return description

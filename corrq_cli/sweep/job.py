@@ -6,30 +6,33 @@ the value beside its results in a block of output. The job only sets these up, i
 """
 
 from collections.abc import Generator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from corrq_cli.core.ccdf.base import tail_level
-from corrq_cli.core.columns import LOSS, LOSS_BOUND, STATUS, Baseline, Column
+from corrq_cli.core.columns import LOSS, LOSS_BOUND, SERVICE_LEVEL, STATUS, Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
-from corrq_cli.core.interface import AT, OF, SEED, SIMULATE, WARMUP
+from corrq_cli.core.interface import ANSWER_WITHIN, AT, OF, SEED, SIMULATE, WARMUP
 from corrq_cli.core.model import AnyModel, Fits, Measures
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Number, Parameter
+from corrq_cli.core.shown_units import ShownUnits
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
+from corrq_cli.inputs import spellings
 from corrq_cli.inputs.supplied import Supplied, taker
 from corrq_cli.inputs.values import Numbers
-from corrq_cli.sweep import chunking, doubts
+from corrq_cli.sweep import chunking, doubts, shorthands
 from corrq_cli.sweep.catalogue import Catalogue
 from corrq_cli.sweep.checks import check_together
 from corrq_cli.sweep.columns import Asked, Wanted, result_named
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.plan import Plan
 from corrq_cli.sweep.request import Request, SolveSettings, Target
-from corrq_cli.sweep.run_columns import RunColumns
+from corrq_cli.sweep.run_columns import Requested, RunColumns
 from corrq_cli.sweep.work import Block, Work
 
 if TYPE_CHECKING:
@@ -52,12 +55,17 @@ class Job:
         self.model, self.request, self.cases, self._catalogue, self._notes = model, request, cases, catalogue, notes
         typed, solve = self._values(), request.solve
         solved = self._solved(solve, typed) if solve else None
+        answers_within = ANSWER_WITHIN in (*typed, solved, *(cases.parameters if cases else ()))
+        if answers_within:
+            typed, solved = shorthands.written_out(typed, cases, catalogue), AT if solved == ANSWER_WITHIN else solved
         if cases:
             cases.give_way_to([*typed, *([solved] if solved else [])])
         self.asked = self._asked()
         self.plan = Plan(model.interface, catalogue, typed, cases, solved, bool(self.asked.percentiles))
         self._check_options()
-        self.columns = RunColumns(model, catalogue, self.plan.given, self.asked, cases)
+        aimed_at = [target.column for target in solve.targets] if solve else []
+        requested = Requested([*aimed_at, *[SERVICE_LEVEL.name] * answers_within], request.columns)
+        self.columns = RunColumns(model, catalogue, self.plan.given, self.asked, requested, cases)
         if cases:
             cases.tell_roles()
         self.goals = tuple(self._goal(solved, target, solve) for target in solve.targets) if solve and solved else ()
@@ -69,6 +77,16 @@ class Job:
     def close(self) -> None:
         if self.cases:
             self.cases.close()
+
+    @property
+    def _spellings(self) -> list[str]:
+        return [*self.request.spellings, *(self.cases.spellings if self.cases else ())]
+
+    @cached_property
+    def units(self) -> ShownUnits:
+        """The units in which people are shown this run's values."""
+        clock = self.plan.context.clock if self.plan.clock_is_named else None
+        return ShownUnits(tuple(spellings.typed_values(self._spellings)), clock)
 
     def saved(self) -> str:
         """The text of the file that the command saves."""
@@ -132,7 +150,7 @@ class Job:
         may_simulate = SIMULATE in given or self.model.interface.estimates or self.request.listing
         if (SEED in given or WARMUP in given) and not may_simulate:
             raise InputError(f"{SEED} and {WARMUP} belong to a simulation; add {SIMULATE.set_to('N')}")
-        for doubt in self.plan.doubts():
+        for doubt in filter(None, (*self.plan.doubts(), spellings.doubt_of_bits(self._spellings))):
             self._notes.warn(doubt)
         if self.cases is None:
             check_together(self.model, given)
@@ -160,9 +178,7 @@ class Job:
         evaluator = Evaluator(self.model, list(self._catalogue), wanted, self.plan.bare)
         reported = [parameter.column for parameter in self.columns.parameters if parameter.reported]
         swept = [parameter.column for parameter in self.plan.swept()]
-        return Work(
-            evaluator, self.goals, self.plan.context, columns, reported, swept, describes, self.plan.clock_is_named
-        )
+        return Work(evaluator, self.goals, self.plan.context, columns, reported, swept, describes)
 
     def blocks(self, columns: list[Column], describes: bool = False) -> Generator[Block, None, None]:
         """These columns of all the rows, in order."""

@@ -55,6 +55,7 @@ class Plan:
         # corrq's own output has bare numbers, which are in the right units.
         self.bare = {*typed, *(() if sheet and sheet.own else self._in_sheet)} - {*with_units}
         """The parameters that the user gave without a unit."""
+        self.bare |= self._named & {OF}
         self.clock_is_named = TIME_UNIT in typed
         self.context = Context(None, interface.quantities[0].kind, work_kind(self._named))
         """For the rows that do not say their own unit of time or quantity."""

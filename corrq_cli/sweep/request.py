@@ -67,3 +67,5 @@ class Request(NamedTuple):
     command: str = ""
     columns: tuple[str, ...] = ()
     """The names of those that are to be printed, if the user chose."""
+    spellings: tuple[str, ...] = ()
+    """The options' texts as they were typed. They give no value: a table takes its units from them."""

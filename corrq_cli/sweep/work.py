@@ -9,10 +9,11 @@ from corrq_cli.core.columns import STATUS, Column
 from corrq_cli.core.errors import Status
 from corrq_cli.core.faults import Failure
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep import doubts
+from corrq_cli.sweep import doubts, idle
 from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
+from corrq_cli.sweep.findings import Findings
 from corrq_cli.sweep.outcome import Outcome
 from corrq_cli.sweep.parts import with_parts
 
@@ -46,6 +47,7 @@ class Block(NamedTuple):
     beyond_limits: int
     """How many of the rows were refused for a stated limit."""
     description: "Description | None"
+    findings: Findings
 
 
 class Work(NamedTuple):
@@ -59,29 +61,58 @@ class Work(NamedTuple):
     swept: list[Column]
     describes: bool
     """Whether the rows are for a table, which says what was solved."""
-    clock_is_named: bool
+
+    @property
+    def _goal(self) -> "Goal | None":
+        return self.goals[0] if self.goals else None
+
+    def _answered(self, chunk: Chunk, warnings: list[str]) -> tuple[Chunk, Outcome, Findings]:
+        """The chunk with its parts and with what --solve finds, and the outcome of that."""
+        if self.goals:
+            from corrq_cli.sweep.solving.several import solve
+
+            chunk, findings = solve(self.evaluator, self.goals, chunk, self.context, warnings)
+        else:
+            chunk, findings = with_parts(self.evaluator, chunk), Findings()
+        return chunk, self.evaluator.by_batch(chunk, self.evaluator.results), findings
+
+    def _answered_with_idle(self, chunk: Chunk, is_idle: Array, warnings: list[str]) -> tuple[Chunk, Outcome, Findings]:
+        """The same for a chunk in some of whose rows nothing arrives."""
+        outcome, answers, findings = Outcome(chunk.size), np.full(chunk.size, np.nan), Findings()
+        for rows in filter(len, (np.flatnonzero(is_idle), np.flatnonzero(~is_idle))):
+            if is_idle[rows[0]]:
+                part, found = idle.answered(chunk.take(rows), self.evaluator, self._goal, self.context)
+                findings.is_least.add(True)
+            else:
+                part, found, searched = self._answered(chunk.take(rows), warnings)
+                findings.merge(searched)
+            outcome.absorb(found, rows)
+            answers[rows] = part.numbers[self._goal.parameter] if self._goal else np.nan
+        return chunk.with_numbers(self._goal.parameter, answers) if self._goal else chunk, outcome, findings
 
     def do(self, chunk: Chunk) -> Block:
-        planned, warnings, bindings = chunk.size, list[str](), list[str]()
+        planned, warnings, is_idle = chunk.size, list[str](), idle.rows_in(chunk, self.evaluator, self._goal)
         # Solvers let NaN and infinity run through the points that have no answer, and judge what comes out.
         with np.errstate(all="ignore"):
-            if self.goals:
-                from corrq_cli.sweep.solving.several import solve
-
-                chunk, bindings = solve(self.evaluator, self.goals, chunk, self.context, warnings)
+            if is_idle.any():
+                chunk, outcome, findings = self._answered_with_idle(chunk, is_idle, warnings)
             else:
-                chunk = with_parts(self.evaluator, chunk)
-            outcome, inputs = self.evaluator.by_batch(chunk, self.evaluator.results), chunk.printed()
-            failures = sorted(outcome.faults.failures, key=lambda failure: int(failure.rows[0]))
+                chunk, outcome, findings = self._answered(chunk, warnings)
+            inputs, failures = chunk.printed(), sorted(outcome.faults.failures, key=lambda own: int(own.rows[0]))
             problems = [self._problem(failure, chunk, inputs, k < MOST_WORDED) for k, failure in enumerate(failures)]
-            description = self.evaluator.describe(chunk, outcome, self.clock_is_named) if self.describes else None
-        if description:
-            description.bindings.update(bindings)
+            description = self._description(chunk, outcome) if self.describes else None
         columns = {column: self._values(column, inputs, outcome) for column in self.columns}
         warnings += doubts.of_not_serving([goal.column for goal in self.goals], outcome.values) if self.goals else []
         warnings += outcome.faults.warnings + loops.advice()
         beyond_limits = sum(bad.is_beyond_limit for bad in chunk.bad.values())
-        return Block(columns, chunk.size, planned, problems, list(dict.fromkeys(warnings)), beyond_limits, description)
+        warnings = list(dict.fromkeys(warnings))
+        return Block(columns, chunk.size, planned, problems, warnings, beyond_limits, description, findings)
+
+    def _description(self, chunk: Chunk, outcome: Outcome) -> "Description":
+        """What was solved in the rows that make sense."""
+        has_a_system = chunk.is_good & ~idle.rows_in(chunk, self.evaluator, self._goal)
+        rows = np.flatnonzero(has_a_system & (outcome.statuses() != Status.INVALID.value))
+        return self.evaluator.describe(chunk, rows, self._goal and self._goal.parameter)
 
     def _values(self, column: Column, inputs: dict[Column, Array], outcome: Outcome) -> Array:
         if column == STATUS:

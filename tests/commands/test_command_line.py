@@ -100,32 +100,6 @@ def test_formats_hold_the_same_values():
     assert lines(f"{line} --digits 3 --columns mean_delay")[1:] == [f"{first['mean_delay']:.3g}", '""']
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "onoff --alpha 1.5 --rate 1e9 --off-rate 1e9 --percentiles 50,99.9 --at 1e-9 --simulate 1e4",
-        "onoff --alpha 0.1:2.1:0.5 --rate 1e-6,2e-6 --off-rate 1e-6 --percentiles 99",
-        "sdd1 --sources 8 --cells 8 --period 128 --cell 1,8 --at 1,40",
-    ],
-)
-def test_tables_fit_80_columns_and_lose_no_number(line):
-    table = run(f"{line} --format table")[1]
-    assert max(map(len, table.splitlines())) <= 80
-    assert "\x1b" not in table
-    shown = set(table.replace(",", " ").split())
-    for found in csv.DictReader(lines(f"{line} --digits 6")):
-        assert set(found.values()) - {"", "ok"} <= shown
-
-
-def test_a_table_states_constants_once_and_lays_one_point_out_vertically():
-    sweep = run("proportional --alpha 0.5,0.9999999 --format table")[1]
-    assert "\n\nproportional: rate = 1\n" in sweep
-    assert (sweep.count("rate"), "0.9999999" in sweep) == (1, True)
-    assert ["mean_delay", "0.803348", "1"] in [
-        text.split() for text in lines("proportional --alpha 0.5 --format table")
-    ]
-
-
 def test_output_files_are_whole_or_untouched(tmp_path):
     path = tmp_path / "out.json"
     assert run(f"proportional --alpha 0.5 -o {path}")[:2] == (0, "")
@@ -177,8 +151,8 @@ def test_solve_stops_within_the_budget_at_a_step():
     assert found["p99"] == 10 < row(f"{line} --mean {found['mean'] + 1e-6} --percentiles 99")["p99"]
 
 
-def test_an_unreachable_target_gives_the_range():
+def test_an_unreachable_target_gives_the_best_result():
     line = "onoff --alpha 0.5,1.5 --solve p-off --target mean_delay=0.6"
     assert [found["status"] for found in rows(line)] == ["ok", "unsolved"]
-    assert f"cannot be 0.6: it runs from {row('onoff --alpha 1.5')['mean_delay']:.6g} to" in run(line)[2]
+    assert f"cannot be 0.6: the best is {row('onoff --alpha 1.5')['mean_delay']:.6g} at --p-off 1" in run(line)[2]
     assert "unsolved" in refused("onoff --solve alpha --between 0:1 --target mean_delay=5", 1)

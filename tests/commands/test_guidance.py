@@ -85,6 +85,20 @@ def test_long_work_shows_how_far_it_is(line, pattern):
     assert re.search(pattern, on_a_terminal(line, 120, until=pattern))
 
 
-def test_a_long_setting_is_not_broken_in_a_table_s_heading():
-    service = "discrete:" + ",".join(f"0.{k}23456789@0.125" for k in range(8))
-    assert service in run(f"queue --load 0.5 --service {service} --format table")[1]
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("--timeout", "--patience"), ("--workers", "--servers"), ("--agents", "--servers"), ("--threads", "--servers")],
+)
+@pytest.mark.parametrize("command", ["queue", "trace x.csv"])
+def test_other_people_s_words_lead_to_the_option(command, typed, meant):
+    assert f"Here that is '{meant}'" in refused(f"{command} {typed} 3")
+
+
+def test_so_they_do_after_solve():
+    assert "did you mean 'servers'" in refused("queue --rate 3 --solve agents --target p99=9")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_help_explains_a_dist_once(name):
+    text = run(f"{name} --help")[1]
+    assert text.count("hyperexp:") == (name in ("queue", "tandem", "trace", "onoff", "proportional"))

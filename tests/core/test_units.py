@@ -99,8 +99,8 @@ def test_a_sheet_of_the_papers_parameters_keeps_its_labels(tmp_path):
 
 def test_tables_show_units():
     table = run(f"{ONOFF} --load 0.6 --buffer 500kB --format table")[1]
-    assert all(words in table for words in ("10 Gbit/s", "500 kB", "91.3785 us", "<= 0.0439369"))
-    assert "0.0913785 ms" in run(f"{ONOFF} --load 0.6 --buffer 500kB --format table --time-unit ms")[1]
+    assert all(words in table for words in ("10 Gbit/s", "500 kB", "91.38 us", "<= 4.394%"))
+    assert "0.09138 ms" in run(f"{ONOFF} --load 0.6 --buffer 500kB --format table --time-unit ms")[1]
     assert run(f"{ONOFF} --load 0.6 --format table --no-header --columns mean_delay")[1] == "9.46491e-05\n"
 
 

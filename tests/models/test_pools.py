@@ -128,9 +128,7 @@ def test_a_further_server_helps_and_the_servers_carry_those_who_stay(load, serve
 
 def test_advice_where_a_target_needs_an_option():
     assert "add --patience" in refused("queue --rate 9 --solve servers --target abandoned=0.1")
-    assert "--waiting-room or --patience, with --at" in refused(
-        "queue --rate 9 --solve servers --target service_level=0.8"
-    )
+    assert "add --answer-within" in refused("queue --rate 9 --solve servers --target service_level=0.8")
     assert "is a time" in refused("queue --rate 9 --patience 3kB", 1)
 
 

@@ -1,4 +1,6 @@
 import math
+import shlex
+import subprocess
 
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ from hypothesis import strategies as st
 from corrq_cli.core.columns import TAIL
 from corrq_cli.output import plot_file
 from corrq_cli.output.figures import Curve, HeatMap, Lines, Scale, round_ticks
-from tests.helpers import ROOT, near, on_a_terminal, refused, row, run
+from tests.helpers import PROCESS, ROOT, near, on_a_terminal, refused, row, run
+from tests.trace_files import saved
 
 
 @pytest.fixture
@@ -17,7 +20,7 @@ def figures(monkeypatch, tmp_path):
 
     def of(line):
         drawn = []
-        monkeypatch.setattr(plot_file, "draw", lambda figures, *_: drawn.extend(figures))
+        monkeypatch.setattr(plot_file, "draw", lambda figures, *_: drawn.extend(figures) or [])
         code, _, err = run(f"{line} --plot-file {tmp_path}/figure.png")
         assert code == 0, err
         return drawn
@@ -29,7 +32,7 @@ def test_a_terminal_plot_leaves_piped_data_alone():
     line = "onoff --alpha 1.5 --at 0:20:1"
     _, out, err = run(f"{line} --plot")
     assert out == run(line)[1]
-    assert all(words in err for words in ("P(delay > x)", "delay x", "model", "mg1", "1e-0"))
+    assert all(words in err for words in ("P(delay > x)", "delay x", "model", "Poisson", "1e-0"))
     assert "\x1b" not in err
 
 
@@ -40,7 +43,7 @@ def test_a_terminal_plot_leaves_piped_data_alone():
         (
             "sdd1 --sources 4 --cells 2 --cell 1,2 --period 1ms --link-rate 1Mbps --cell-size 9B --time-unit us "
             "--at 0:400:20 --compare batch",
-            ["delay x (us)", "batch, cell = 2"],
+            ["delay x (us)", "all at once, cell = 2"],
         ),
         ("tandem --load 0.5 --nodes 4", ["node", "independent"]),
         ("onoff --p-off 0.5,1 --solve alpha --target mean_delay=5", ["p off", "alpha"]),
@@ -78,8 +81,8 @@ GRID = "queue --load 0.05:1.2:0.05 --servers 1:10:1"
 def test_two_long_sweeps_give_a_heat_map_with_each_value_in_its_place(figures):
     (figure,) = figures(GRID)
     assert isinstance(figure, HeatMap)
-    assert (figure.x.label, figure.y.label, figure.colour.label) == ("load", "servers", "mean delay")
-    assert figure.values[0, :19] == near(1 / (1 - figure.columns[:19]))
+    assert (figure.x.label, figure.y.label, figure.colour.label) == ("load (%)", "servers", "mean delay")
+    assert figure.values[0, :19] == near(1 / (1 - figure.columns[:19] / 100))
     assert figure.values[2, 9] == near(row("queue --load 0.5 --servers 3")["mean_delay"])
     assert np.isnan(figure.values[:, 19:]).all(), "unstable rows stay blank"
 
@@ -110,9 +113,9 @@ def test_baselines_give_way_when_there_are_many_curves_unless_they_were_asked_fo
 def test_a_baseline_that_the_curves_share_is_drawn_once(figures):
     (figure,) = figures("mmpp-variation --mean 0.5 --rate-variance 0.1 --correlation 0.5,0.9 --low-rate 0:0.3:0.1")
     assert sorted(map(figure.label, figure.curves)) == [
+        "Poisson",
         "model, correlation = 0.5",
         "model, correlation = 0.9",
-        "poisson",
     ]
 
 
@@ -132,7 +135,39 @@ def test_a_tail_is_drawn_in_steps_only_where_it_is_flat_between_its_points(figur
 
 def test_labels_have_few_digits(figures):
     (figure,) = figures("queue --load 1/3,2/3 --at 0:5:1 --compare none")
-    assert [curve.group for curve in figure.curves] == ["load = 0.3333", "load = 0.6667"]
+    assert [curve.group for curve in figure.curves] == ["load = 33.33%", "load = 66.67%"]
+
+
+DAYS = "day,from,rate\nMon,9:30,3\nMon,10:00,9\nMon,10:30,5\nTue,9:30,4\nTue,10:00,9\nTue,10:30,2\n"
+
+
+def test_a_time_of_day_in_a_sheet_is_the_axis_and_each_day_a_curve(figures, tmp_path):
+    line = f"queue --from {saved(tmp_path, DAYS)} --servers 10 --plot-y load"
+    (figure,) = figures(line)
+    assert figure.x.names == ["9:30", "10:00", "10:30"]
+    assert {curve.group: curve.y.tolist() for curve in figure.curves} == {
+        "day = Mon": near([30, 90, 50]),
+        "day = Tue": near([40, 90, 20]),
+    }
+    assert figures(f"{line} --plot-x day")[0].x.names == ["Mon", "Tue"]
+    assert "9:30" in run(f"{line} --plot")[2]
+
+
+def test_a_baseline_that_is_the_model_is_not_drawn_unless_it_is_named(figures):
+    line = "queue --load 0.1:0.9:0.1 --service 1"
+    assert [curve.source for curve in figures(line)[0].curves] == ["", "exponential"]
+    assert [curve.source for curve in figures(f"{line} --compare mg1")[0].curves] == ["", "Poisson"]
+
+
+@pytest.mark.parametrize(
+    "line", ["--from {sheet} --servers 9 --plot-x 拠点", "--load 0.5,0.5001 --servers 900 --at 0 --of wait", "--load 0.5 --at 0,0"]
+)
+def test_matplotlib_says_nothing(tmp_path, line):
+    sheet = saved(tmp_path, "拠点,rate\n東京,3\n" + "a very long name " * 9 + ",4\n")
+    words = shlex.split(f"queue {line.format(sheet=sheet)} --plot-file {tmp_path}/figure.png")
+    said = subprocess.run([*PROCESS, *words], capture_output=True, encoding="utf-8").stderr
+    assert [text for text in said.splitlines() if not text.startswith("corrq: ")] == []
+    assert ("lacks some letters" in said) == ("--from" in line)
 
 
 @given(st.floats(-12, 12), st.floats(0.01, 20), st.booleans(), st.integers(4, 10))

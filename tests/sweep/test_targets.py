@@ -13,18 +13,18 @@ PEAKED = "queue --arrival-rate 200/h --service-time 3min --servers 12 --of wait 
 @pytest.mark.parametrize(
     ("targets", "servers", "binding"),
     [
-        (("cdf=0.8", "load=0.95"), 14, "cdf >= 0.8"),
-        (("cdf=0.8", "load=0.7"), 15, "load <= 0.7"),
-        (("cdf=0.8", "load=0.7", "p99=30s"), 17, "p99 <= 30s"),
-        (("cdf=0.8", "load>=0.6"), 14, "cdf >= 0.8"),
-        (("cdf=0.8", "mean_wait=1h"), 14, "cdf >= 0.8"),
+        (("cdf=0.8", "load=0.95"), 14, "cdf"),
+        (("cdf=0.8", "load=0.7"), 15, "load"),
+        (("cdf=0.8", "load=0.7", "p99=30s"), 17, "p99"),
+        (("cdf=0.8", "load>=0.6"), 14, "cdf"),
+        (("cdf=0.8", "mean_wait=1h"), 14, "cdf"),
     ],
 )
 def test_the_answer_meets_every_target_in_either_order(targets, servers, binding):
     for order in (targets, targets[::-1]):
         line = STAFFING + "".join(f" --target '{target}'" for target in order)
         assert row(line)["servers"] == servers
-        assert f"; {binding} binds." in " ".join(run(f"{line} --format table")[1].split())
+        assert f"The target on {binding} binds." in " ".join(run(f"{line} --format table")[1].split())
 
 
 def test_each_row_of_a_sweep_has_its_own_binding_target():
@@ -32,7 +32,7 @@ def test_each_row_of_a_sweep_has_its_own_binding_target():
     each = [column(f"{line} --target {target}", "servers") for target in ("cdf=0.8", "load=0.85")]
     both = f"{line} --target cdf=0.8 --target load=0.85"
     assert column(both, "servers").tolist() == list(map(max, *each))
-    assert "cdf >= 0.8 binds in 2 rows and load <= 0.85 binds in 2 rows." in " ".join(
+    assert "The target on cdf binds in 2 rows, and that on load in 2." in " ".join(
         run(f"{both} --format table")[1].split()
     )
     assert list(rows(both)[0]) == list(rows(f"{line} --target cdf=0.8")[0])
@@ -103,7 +103,9 @@ def test_a_whole_search_finds_a_peak_between_its_probes():
         assert (
             levels[int(row(f"{PEAKED} --solve waiting-room --target service_level={target}")["waiting_room"])] >= target
         )
-    assert f"to {levels.max():.6g}" in refused(f"{PEAKED} --solve waiting-room --target service_level=0.99", 1)
+    assert f"the best is {100 * levels.max():.4g}%" in refused(
+        f"{PEAKED} --solve waiting-room --target service_level=0.99", 1
+    )
 
 
 def test_and_one_far_from_any_probe():

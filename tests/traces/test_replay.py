@@ -1,6 +1,5 @@
 """Asking a trace what would happen with other servers, more traffic, fewer flows, or over time."""
 
-
 import numpy as np
 import pytest
 from hypothesis import given

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from corrq_cli import __version__
 from corrq_cli.commands.click_command import ClickCommand
 from corrq_cli.commands.command import Groups, ModelCommand, by_name, usage
+from corrq_cli.commands.options import kinds_of_value
 from corrq_cli.commands.overview import DESCRIPTION, EXAMPLES
 from corrq_cli.core.columns import LOAD, MEAN_DELAY, MEAN_WAIT, STATUS, STD_DELAY
 from corrq_cli.core.wording import example_lines
@@ -103,8 +104,9 @@ def page(built: ClickCommand) -> str:
     sections = {"DESCRIPTION": _prose(command.description), "OPTIONS": options}
     if isinstance(command, ModelCommand):
         interface = command.interface
+        sections["VALUES"] = _entries(kinds_of_value(command))
         sections["COLUMNS"] = _entries(
             (COLUMNS | {column.name: column.meaning for column in interface.columns}).items()
         )
-        sections["BASELINES"] = _entries(interface.baselines)
+        sections["BASELINES"] = _entries((baseline.name, baseline.meaning) for baseline in interface.baselines)
     return _page(f"corrq-{command.name}", command.summary, usage(command), sections, command.examples, ["corrq"])

@@ -7,7 +7,7 @@ import textwrap
 from corrq_cli.commands.arguments import RunOption, Setting
 from corrq_cli.commands.command import Groups, ModelCommand, by_name
 from corrq_cli.commands.keywords import CASES, keyword, keywords
-from corrq_cli.commands.options import COLUMNS, STRICT, TARGET
+from corrq_cli.commands.options import COLUMNS, STRICT, TARGET, kinds_of_value
 from corrq_cli.core.parameters import Number, Parameter, Text
 
 PATH = "corrq_cli/api/functions.py"
@@ -58,8 +58,9 @@ def _docstring(command: ModelCommand) -> str:
     prose = [part for part in inspect.cleandoc(command.description).split("\n\n") if not part.startswith("\b")]
     lists = {
         "Args": {name: _meaning(name, item) for name, item in keywords(command).items()},
+        "Values": dict(kinds_of_value(command)),
         "Own columns": {column.name: column.meaning for column in command.interface.columns},
-        "Baselines": dict(command.interface.baselines),
+        "Baselines": {baseline.name: baseline.meaning for baseline in command.interface.baselines},
     }
     parts = [
         f'    """{command.summary}',

@@ -30,7 +30,7 @@ MODEL = Text(
 
 PREDICTED = MEAN_DELAY.explained("What the fitted model predicts.")
 REPLAYED = Column("replay_mean_delay", Kind.TIME, "What the trace itself gives.")
-ERROR = Column("error", Kind.NUMBER, "mean_delay / replay_mean_delay - 1.")
+ERROR = Column("error", Kind.NUMBER, "mean_delay / replay_mean_delay - 1.", is_share=True)
 REPLAYED_QUEUE = Column("replay_mean_queue", Kind.PACKETS, "With --counts, the trace's own mean queue.")
 MIN_QUEUE = shared.MIN_QUEUE.explained(
     "With --counts, the least mean queue of two-state sources with this mean and autocorrelation."
@@ -40,7 +40,7 @@ COMMAND = Column(
     "command", Kind.TEXT, "The command that gives the prediction; in seconds, or for totals in slots.", Role.COMMAND
 )
 
-REPLAY = Baseline("replay", "The trace itself, beside --percentiles and --at.")
+REPLAY = Baseline("replay", "replay", "The trace itself, beside --percentiles and --at.")
 
 INTERFACE = Interface(
     (LINK_RATE, LOAD, SCALE, TIME_UNIT, MODEL),

@@ -127,7 +127,7 @@ class Fitted(TraceModel, HasParts, Fits):
         queues = [REPLAYED_QUEUE, MIN_QUEUE, MAX_QUEUE] if self.trace.slot else []
         # The replay's mean is among its own, since `error` and the ranking need it whatever is compared.
         own = [*self.link_columns(), PREDICTED, REPLAYED, ERROR, *queues, COMMAND]
-        return Layout(own, simulated=[], plotted=[PREDICTED], parts=(MODEL,))
+        return Layout(own, simulated=[], plotted=[PREDICTED], main=[PREDICTED, ERROR, REPLAYED], parts=(MODEL,))
 
     def _ranked(self, fits: dict[Candidate, Callable[[], fitting.Options]], replayed: float) -> _Ranking:
         predictions, left_out = {}, {}

@@ -24,7 +24,7 @@ MEAN_BYTES = Column("mean_queue", Kind.SIZE, "The bytes in the buffer at a rando
 IMPLIED_MEAN_RATE = implied(MEAN_RATE, "With --load, one source's mean rate.")
 IMPLIED_LINK_RATE = implied(LINK_RATE, "Or the link's rate.")
 
-MG1 = Baseline("mg1", "Bursts arrive whole, as a Poisson stream. The delay is a burst's, to its last bit.")
+MG1 = Baseline("mg1", "Poisson", "Bursts arrive whole and at random; a delay is a burst's (M/G/1).")
 
 INTERFACE = Interface(
     (LOAD, SOURCES, PEAK_RATE, MEAN_RATE, BURST_SIZE, LINK_RATE, BUFFER, BUFFER_TIME, TIME_UNIT),

@@ -74,8 +74,9 @@ class Fluid(Model[Points], Simulates[Points], Lists[Points]):
     def described(self, points: Points, row: int, words: "Words") -> list[str]:
         point = points.point(row)
         link = _link(point)
+        sources = "Each source" if words.is_solved(SOURCES) else words.each_of(link.sources, "source")
         return [
-            f"{words.each_of(link.sources, 'source')} sends bursts of {words.size(link.burst)} on average "
+            f"{sources} sends bursts of {words.size(link.burst)} on average "
             f"(exponential) at {words.link_rate(link.peak)}, with exponential pauses, and so "
             f"{words.link_rate(link.mean)} on average.",
             f"A link of {words.link_rate(link.rate)} forwards each bit as it comes, and a delay is a bit's.",

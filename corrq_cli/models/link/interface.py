@@ -13,7 +13,7 @@ BUFFER = replace(
     help="One buffer that all the flows share, in packets or as 64kB. The packet being sent counts.",
 )
 TIME_UNIT = replace(shared.TIME_UNIT, help="The unit of the results.")
-POISSON = Baseline("poisson", "The same rates and sizes, as Poisson streams: the difference is what the bursts cost.")
+POISSON = Baseline("poisson", "Poisson", "The same rates and sizes, arriving at random and with no bursts.")
 
 INTERFACE = Interface(
     (LINK_RATE, BUFFER, BUFFER_BYTES, TIME_UNIT, FLOW, METHOD),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.columns import ALL, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
+from corrq_cli.core.columns import ALL, LOAD, LOSS, MEAN_DELAY, MEAN_WAIT, Baseline, Column
 from corrq_cli.core.disciplines import BY_PRIORITY, FIRST_COME
 from corrq_cli.core.distributions.base import Mixture
 from corrq_cli.core.errors import RowError, Status
@@ -118,7 +118,12 @@ class Link(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
 
     def layout(self, given: Given) -> Layout:
         own = [MEAN_WAIT, MEAN_WAIT.interval, MEAN_DELAY, MEAN_DELAY.interval, MAX_DELAY, LOSS, LOSS.interval]
-        return Layout(own, simulated=[LOSS, MEAN_DELAY] if has_buffer(given) else [MEAN_DELAY], parts=(FLOW,))
+        return Layout(
+            own,
+            simulated=[LOSS, MEAN_DELAY] if has_buffer(given) else [MEAN_DELAY],
+            parts=(FLOW,),
+            main=[*[LOSS] * has_buffer(given), MEAN_DELAY, LOAD],
+        )
 
     def parts(self, point: Point) -> list[Part]:
         names = self._lines.names

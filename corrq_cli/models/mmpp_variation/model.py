@@ -75,7 +75,9 @@ class TwoStateFamily(ModulatedSlots):
             return with_loss(given, [LOSS, *MOMENT_COLUMNS, *MEMBER], MEAN_QUEUE)
         if LOW_RATE in given:
             return with_loss(given, [*MOMENT_COLUMNS, *MEMBER, *EXTREMES], MEAN_QUEUE)
-        return Layout(EXTREMES, simulated=[MEAN_QUEUE], plotted=[MIN_QUEUE, MAX_QUEUE])
+        return Layout(
+            EXTREMES, simulated=[MEAN_QUEUE], plotted=[MIN_QUEUE, MAX_QUEUE], main=[MAX_QUEUE, MIN_QUEUE, MEAN_QUEUE]
+        )
 
     def is_quick(self, points: Points, needs_ccdfs: bool) -> bool:
         return not (needs_ccdfs or has_buffer(points))

@@ -112,7 +112,7 @@ class NetworkModel(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
 
     def __init__(self, file: NetworkFile) -> None:
         self.interface = INTERFACE._replace(physical=file.physical)
-        self._file, self._keys, self._latest = file, Keys(file), Latest[Network]()
+        self._file, self._keys, self._latest = file, Keys(file, are_described=False), Latest[Network]()
 
     def check(self, given: Given) -> None:
         if self._file.physical and CELL_SIZE in given:
@@ -132,7 +132,9 @@ class NetworkModel(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
         means = [column for mean in (MEAN_WAIT, MEAN_DELAY, LOSS) for column in (mean, mean.interval)]
         if BY_SIZE in given:
             own = [SIZE_FROM, SIZE_TO, MEAN_SIZE, *means, MESSAGES]
-            return Layout(own, plotted=[MEAN_WAIT], parts=(FLOW, NODE, SIZE_BIN))
+            return Layout(
+                own, plotted=[MEAN_WAIT], main=[SIZE_FROM, SIZE_TO, MEAN_WAIT, MEAN_DELAY], parts=(FLOW, NODE, SIZE_BIN)
+            )
         return Layout([*means, ARRIVED, SERVED, LOST, REMAINING], parts=(FLOW, NODE))
 
     def _network(self, point: Point) -> Network:

@@ -53,8 +53,8 @@ MEAN_DELAY_NONEMPTY = Column(
     "mean_delay_nonempty", Kind.TIME, "With --mix, the mean delay of the packets whose factor is not 0."
 )
 
-GIM1 = Baseline("gim1", "The same gaps, and independent exponential service of the same mean.")
-FLUID = Baseline("fluid", "The ON-OFF fluid queue, to a packet's last bit. Empty with a mix or an overhead.")
+GIM1 = Baseline("gim1", "independent", "The same gaps, and independent exponential service (GI/M/1).")
+FLUID = Baseline("fluid", "fluid", "Bits leave as they come. It is empty with a mix or an overhead.")
 
 _RESULTS = (P_NO_WAIT, MEAN_DELAY_NONEMPTY, LOSS)
 _PAPER = (RATE, MIX, OVERHEAD)

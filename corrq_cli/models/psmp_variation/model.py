@@ -72,7 +72,9 @@ class PeriodicFamily(ModulatedSlots):
             return with_loss(given, [LOSS, *MOMENT_COLUMNS, *MEMBER], MEAN_QUEUE)
         if PHASE in given:
             return with_loss(given, [*MOMENT_COLUMNS, *MEMBER, *EXTREMES], MEAN_QUEUE)
-        return Layout(EXTREMES, simulated=[MEAN_QUEUE], plotted=[MIN_QUEUE, MAX_QUEUE])
+        return Layout(
+            EXTREMES, simulated=[MEAN_QUEUE], plotted=[MIN_QUEUE, MAX_QUEUE], main=[MAX_QUEUE, MIN_QUEUE, MEAN_QUEUE]
+        )
 
     def traffic_in_words(self, point: Point, words: "Words") -> str:
         turn = (

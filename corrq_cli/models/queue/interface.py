@@ -2,14 +2,28 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from corrq_cli.core import interface as shared
-from corrq_cli.core.columns import ABANDONED, LOSS, MEAN_NUMBER, P_NO_WAIT, SERVICE_LEVEL, Baseline, Column, Role
+from corrq_cli.core.columns import (
+    ABANDONED,
+    LOSS,
+    MEAN_NUMBER,
+    MEAN_WAITING,
+    P_NO_WAIT,
+    SCHEDULED,
+    SERVICE_LEVEL,
+    THROUGHPUT,
+    UTILIZATION,
+    Baseline,
+    Column,
+    Role,
+)
 from corrq_cli.core.files import FileHints
-from corrq_cli.core.interface import METHOD, TIME_UNIT, Interface
-from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Number, Text
+from corrq_cli.core.interface import ANSWER_WITHIN, METHOD, TIME_UNIT, Interface
+from corrq_cli.core.parameters import POSITIVE, Number, Text
 from corrq_cli.core.units import Kind, Quantity
-from corrq_cli.models import buffers, vocabulary
+from corrq_cli.models import buffers, staffing, vocabulary
 from corrq_cli.models.buffers import BUFFER_BYTES
 from corrq_cli.models.shared import MG1, PATIENCE, array_parameter, implied, time_distribution
+from corrq_cli.models.staffing import SHRINKAGE
 from corrq_cli.models.vocabulary import MEAN_RATE, PACKET_SIZES, synonym
 
 if TYPE_CHECKING:
@@ -50,15 +64,7 @@ def _traffic(text: str, hints: FileHints) -> "Traffic":
     return traffic_file(text, hints)
 
 
-SERVERS = Number(
-    "servers",
-    "Servers on one FIFO line.",
-    kind=Kind.WHOLE,
-    default="1",
-    domain=FROM_ONE,
-    limit=10_000,
-    is_resource=True,
-)
+SERVERS = replace(staffing.SERVERS, default="1")
 LOAD = replace(
     vocabulary.LOAD,
     help="The share of the time that a server is busy, as 0.8. Alone it gives Poisson arrivals; "
@@ -102,6 +108,14 @@ SERVICE_TIME = replace(
     help="The mean service time, as 3min. Alone it gives exponential service; beside --service it rescales that.",
     rescales=(SERVICE,),
 )
+SERVICE_RATE = Number(
+    "service_rate",
+    "Or one server's rate, as 5/s.",
+    kind=Kind.RATE,
+    domain=POSITIVE,
+    replaces=(SERVICE_TIME,),
+    rescales=(SERVICE,),
+)
 PACKET_SIZE = synonym(PACKET_SIZES, SERVICE)
 BUFFER = replace(
     buffers.IN_PACKETS[0],
@@ -123,8 +137,8 @@ KENDALL = Column("kendall", Kind.TEXT, "The queue in Kendall's notation, such as
 IMPLIED_RATE = implied(RATE, "Packets per unit of time.")
 IMPLIED_LINK_RATE = implied(LINK_RATE, "With --load beside --traffic or --mean-rate, the link's rate.")
 
-GIM1 = Baseline("gim1", "The same law of gaps drawn independently, and exponential service of the same mean.")
-RENEWAL = Baseline("renewal", "The same laws of gaps and of sizes, all drawn independently.")
+GIM1 = Baseline("gim1", "exponential", "Independent gaps, and exponential service (GI/M/c).")
+RENEWAL = Baseline("renewal", "independent", "The same gaps and sizes, with no correlation (GI/G/c).")
 
 INTERFACE = Interface(
     (
@@ -148,9 +162,25 @@ INTERFACE = Interface(
         PACKET_SIZE,
         WAITING_ROOM,
         PATIENCE,
+        SERVICE_RATE,
+        ANSWER_WITHIN,
+        SHRINKAGE,
         TIME_UNIT,
     ),
-    (KENDALL, P_NO_WAIT, MEAN_NUMBER, LOSS, ABANDONED, SERVICE_LEVEL, IMPLIED_RATE, IMPLIED_LINK_RATE),
+    (
+        KENDALL,
+        P_NO_WAIT,
+        MEAN_NUMBER,
+        LOSS,
+        ABANDONED,
+        SERVICE_LEVEL,
+        THROUGHPUT,
+        UTILIZATION,
+        MEAN_WAITING,
+        SCHEDULED,
+        IMPLIED_RATE,
+        IMPLIED_LINK_RATE,
+    ),
     (MG1, GIM1, RENEWAL),
     (Quantity.DELAY, Quantity.WAIT, Quantity.NUMBER),
     estimates=True,

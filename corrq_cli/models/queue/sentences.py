@@ -4,14 +4,16 @@ from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.points import Point
 from corrq_cli.core.sentences import Words
 from corrq_cli.core.units import Kind
-from corrq_cli.models.buffers import BUFFER_BYTES
+from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 from corrq_cli.models.packets import gaps_in_words, patience_in_words
-from corrq_cli.models.queue.interface import WAITING_ROOM
+from corrq_cli.models.queue.interface import ARRIVAL_RATE, RATE, SERVERS, WAITING_ROOM
 from corrq_cli.models.queue.systems import link_rate
 from corrq_cli.solvers.queue.system import System
 
 
 def _arrivals(system: System, words: Words) -> str:
+    if words.is_solved(RATE, ARRIVAL_RATE):
+        return "at random (Poisson)"
     if not isinstance(chain := system.arrivals, MarkovArrivals):
         return gaps_in_words(chain, words)
     if chain.size == 1:
@@ -31,6 +33,10 @@ def _service(system: System, link: float | None, words: Words) -> str:
 
 
 def _room(system: System, point: Point, noun: str, words: Words) -> str:
+    if words.is_solved(WAITING_ROOM, BUFFER, BUFFER_BYTES):
+        return f"and a {noun} that finds no room is lost" + "; the buffer counts those in service" * (
+            WAITING_ROOM not in point
+        )
     if WAITING_ROOM in point:
         return (
             f"room for {words.count(point[WAITING_ROOM], noun)} to wait" if point[WAITING_ROOM] else "no room to wait"
@@ -45,9 +51,13 @@ def _room(system: System, point: Point, noun: str, words: Words) -> str:
 def described(system: System, point: Point, words: Words) -> list[str]:
     link = link_rate(point)
     noun = "packet" if link else "request"
+    server = "link" if link else "server"
+    servers = (
+        f"The {server}s share one line, with" if words.is_solved(SERVERS) else f"{words.count(system.servers, server)},"
+    )
     return [
         f"{noun.capitalize()}s arrive {_arrivals(system, words)}.",
         _service(system, link, words),
-        f"{words.count(system.servers, 'link' if link else 'server')}, {_room(system, point, noun, words)}.",
+        f"{servers} {_room(system, point, noun, words)}.",
         patience_in_words(point, noun, words),
     ]

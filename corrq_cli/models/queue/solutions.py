@@ -14,8 +14,11 @@ from corrq_cli.core.columns import (
     MEAN_DELAY,
     MEAN_NUMBER,
     MEAN_WAIT,
+    MEAN_WAITING,
     P_NO_WAIT,
     STD_DELAY,
+    THROUGHPUT,
+    UTILIZATION,
     Baseline,
     Column,
 )
@@ -36,14 +39,46 @@ from corrq_cli.solvers.queue.routes import batch_route, route
 from corrq_cli.solvers.queue.system import Solution as RowSolution
 from corrq_cli.solvers.queue.system import System
 
-MEANS = (LOSS, ABANDONED, MEAN_WAIT, MEAN_DELAY, STD_DELAY, P_NO_WAIT, MEAN_NUMBER)
+MEANS = (
+    LOSS,
+    ABANDONED,
+    MEAN_WAIT,
+    MEAN_DELAY,
+    STD_DELAY,
+    P_NO_WAIT,
+    MEAN_NUMBER,
+    THROUGHPUT,
+    UTILIZATION,
+    MEAN_WAITING,
+)
 
 
-def _values(solved: RowSolution | Solutions, rate: Array | float) -> list[Any]:
-    """The values in the order of MEANS, for one row or for a batch."""
-    number = rate * (1 - solved.loss - solved.abandoned) * solved.delay + solved.impatient_number
+def _values(solved: RowSolution | Solutions, rate: Array | float, load: Array | float) -> list[Any]:
+    """The values in the order of MEANS, for one row or for a batch.
+
+    `load` is what the servers would carry if all the packets were like those that are served.
+    """
+    served = np.maximum(1 - solved.loss - solved.abandoned, 0)
+    number, waiting = (rate * served * time + solved.impatient_number for time in (solved.delay, solved.wait))
     no_wait = np.minimum(np.maximum(solved.no_wait, 0), 1)
-    return [solved.loss, solved.abandoned, solved.wait, solved.delay, solved.std_delay, no_wait, number]
+    times = [solved.wait, solved.delay, solved.std_delay]
+    return [
+        solved.loss,
+        solved.abandoned,
+        *times,
+        no_wait,
+        number,
+        rate * served,
+        np.minimum(load * served, 1),
+        waiting,
+    ]
+
+
+def _values_of_one(solved: RowSolution, system: System) -> list[Any]:
+    # A buffer of bytes, or one that meets several kinds of packet, may lose the long more often than the short.
+    is_choosy = system.work_capacity is not None or len(system.services) > 1
+    own_load = system.rate * (solved.delay - solved.wait) / system.servers
+    return _values(solved, system.rate, own_load if is_choosy and solved.loss + solved.abandoned else system.load)
 
 
 def _of_one(system: System, may_fail: bool) -> RowSolution | Obstacle:
@@ -75,7 +110,7 @@ def _with_ccdfs(means: Results, solved: Callable[[int], RowSolution | Obstacle])
 def _row_by_row(queues: Queues, may_fail: bool) -> Solution:
     solved = [_of_one(system, may_fail) for system in queues.each()]
     values = [
-        _values(own, system.rate) if isinstance(own, RowSolution) else [np.nan] * len(MEANS)
+        _values_of_one(own, system) if isinstance(own, RowSolution) else [np.nan] * len(MEANS)
         for own, system in zip(solved, queues.each(), strict=True)
     ]
     solution = _with_ccdfs(dict(zip(MEANS, np.array(values).T, strict=True)), solved.__getitem__)
@@ -87,7 +122,7 @@ def _at_once(queues: Queues) -> Solution | None:
     if not (queues.poisson and (solver := batch_route(queues.poisson))):
         return None
     found = solver()
-    means = dict(zip(MEANS, map(np.atleast_1d, _values(found, queues.rate)), strict=True))
+    means = dict(zip(MEANS, map(np.atleast_1d, _values(found, queues.rate, queues.load)), strict=True))
     by_row = _with_ccdfs(means, cache(lambda row: _of_one(queues.at(row), may_fail=False)))
 
     def ccdfs(of: Quantity) -> Ccdfs | None:

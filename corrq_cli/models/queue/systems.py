@@ -28,6 +28,7 @@ from corrq_cli.models.queue.interface import (
     RATES,
     SERVERS,
     SERVICE,
+    SERVICE_RATE,
     SWITCHING,
     TRAFFIC,
     WAITING_ROOM,
@@ -152,6 +153,8 @@ class Queues(NamedTuple):
 
     @staticmethod
     def of(points: Points) -> "Queues":
+        if SERVICE_RATE in points:
+            points = points.with_values({SERVICE_TIME: 1 / points[SERVICE_RATE]})
         at = cache(lambda row: system_of(points.point(row)))
         return Queues(points, at, _poisson_queues(points, at(0)))
 

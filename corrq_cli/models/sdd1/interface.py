@@ -30,6 +30,7 @@ IMPLIED_PERIOD = implied(PERIOD, "With --load or a rate, the period that follows
 CELL = Number(
     "cell",
     "Report on this cell of a message, from 1 (i + 1). [default: one at random]",
+    is_echoed=True,
     kind=Kind.WHOLE,
     domain=FROM_ONE,
 )
@@ -44,9 +45,9 @@ MEAN_STEP = Column("mean_step", Kind.TIME, "The mean difference between the dela
 STEP_VARIANCE = Column("step_variance", Kind.TIME_SQUARED, "Its variance.")
 STEP_COVARIANCE = Column("step_covariance", Kind.TIME_SQUARED, "The covariance of two steps --lag cells apart.")
 
-DISPERSED = Baseline("dispersed", "Each source spreads its cells evenly over the period.")
-BATCH = Baseline("batch", "Each message's cells arrive at once.")
-POISSON = Baseline("poisson", "The limit of many sources at the same load.")
+DISPERSED = Baseline("dispersed", "spread out", "Each source spreads its cells evenly over the period.")
+BATCH = Baseline("batch", "all at once", "Each message's cells arrive at once.")
+POISSON = Baseline("poisson", "many sources", "The limit of many sources at the same load.")
 
 INTERFACE = Interface(
     (

@@ -98,9 +98,10 @@ class PeriodicTrains(Model[Points], Simulates[Points], Lists[Points]):
     def described(self, points: Points, row: int, words: "Words") -> list[str]:
         point = points.point(row)
         size = f" of {words.size(point[CELL_SIZE])}" if CELL_SIZE in point else ""
+        sources = "Each source" if words.is_solved(SOURCES) else words.each_of(point[SOURCES], "source")
         link = f"of {words.link_rate(point[LINK_RATE])}" if LINK_RATE in point else "that sends one in each cell time"
         return [
-            f"{words.each_of(point[SOURCES], 'source')} sends {words.count(point[CELLS], 'packet')}{size} "
+            f"{sources} sends {words.count(point[CELLS], 'packet')}{size} "
             "back to "
             f"back, once every {words.time(point[PERIOD])}, to a link {link}.",
             "The results are averaged over their phases, which are random.",

@@ -44,9 +44,9 @@ STD_WAIT = Column("std_wait", Kind.TIME, "The wait's standard deviation.")
 WAIT_LOWER_BOUND = Column("wait_lower_bound", Kind.TIME, "Kingman's lower bound on the mean wait.")
 WAIT_UPPER_BOUND = Column("wait_upper_bound", Kind.TIME, "Kingman's upper bound.")
 
-GIM1 = Baseline("gim1", "The same gaps, independent of the service times.")
-MM1 = Baseline("mm1", "The M/M/1 queue with the same two means.")
-HEAVY = Baseline("heavy", "Kingman's heavy-traffic law: an exponential wait.")
+GIM1 = Baseline("gim1", "independent", "The same gaps, independent of the service times (GI/M/1).")
+MM1 = Baseline("mm1", "M/M/1", "Random arrivals and exponential service, with the same means.")
+HEAVY = Baseline("heavy", "heavy traffic", "Kingman's approximation for a load near 1.")
 
 INTERFACE = Interface(
     (

@@ -51,7 +51,9 @@ SERVICE_TIME = replace(
     rescales=(SIZE,),
 )
 PACKET_SIZE = synonym(PACKET_SIZES, SIZE)
-SPEEDS = Text("speeds", "Each node's speed, as 1,0.8,1.5.", parse=_speeds, dimensions=1, metavar="X,...")
+SPEEDS = Text(
+    "speeds", "Each node's speed, as 1,0.8,1.5.", parse=_speeds, is_echoed=True, dimensions=1, metavar="X,..."
+)
 NODES = Number(
     "nodes",
     "The number of nodes, unless --speeds shows it.",
@@ -70,7 +72,10 @@ DISCIPLINE = Text(
     choices=tuple(ONE_FLOW_DISCIPLINES),
 )
 GIVEN_SIZE = Number(
-    "given_size", "Give results for a message of this size (x). It is in bytes with --link-rate.", kind=Kind.WORK
+    "given_size",
+    "Give results for a message of this size (x). It is in bytes with --link-rate.",
+    kind=Kind.WORK,
+    is_echoed=True,
 )
 METHOD = method_choice(Method.AUTO)
 STEP = Number(
@@ -89,7 +94,9 @@ NODE = Text(
     axis=Axis.LAST_RESORT,
 )
 
-UTILISATION = Column("utilisation", Kind.NUMBER, "With --speeds, the node's own load; for `all`, the highest.")
+UTILISATION = Column(
+    "utilisation", Kind.NUMBER, "With --speeds, the node's own load; for `all`, the highest.", is_share=True
+)
 
 INTERFACE = Interface(
     (

@@ -1,14 +1,15 @@
 from dataclasses import replace
 
 from corrq_cli.core import interface as shared
-from corrq_cli.core.columns import ABANDONED, LOSS, MEAN_QUEUE, SERVICE_LEVEL, Baseline, Column
-from corrq_cli.core.interface import Interface
-from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Number
+from corrq_cli.core.columns import ABANDONED, LOSS, MEAN_QUEUE, SCHEDULED, SERVICE_LEVEL, Baseline, Column
+from corrq_cli.core.interface import ANSWER_WITHIN, Interface
+from corrq_cli.core.parameters import POSITIVE, Axis, Number
 from corrq_cli.core.units import Kind
-from corrq_cli.models import vocabulary
+from corrq_cli.models import staffing, vocabulary
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 from corrq_cli.models.shared import FLOW as ANY_FLOW
 from corrq_cli.models.shared import MAX_DELAY, PATIENCE
+from corrq_cli.models.staffing import SHRINKAGE
 
 LINK_RATE = replace(shared.LINK_RATE, result_after=("load",))
 LOAD = replace(
@@ -17,15 +18,10 @@ LOAD = replace(
     result_after=("time_unit",),
 )
 SCALE = Number("scale", "The packets arrive so many times faster, as 1.3.", domain=POSITIVE)
-SERVERS = Number(
-    "servers",
-    "Servers on one FIFO line. [default: 1]",
-    kind=Kind.WHOLE,
-    domain=FROM_ONE,
-    limit=10_000,
-    is_resource=True,
+SERVERS = replace(staffing.SERVERS, help="Servers on one FIFO line. [default: 1]")
+WINDOW = Number(
+    "window", "A row for each stretch of this length, as 1s.", kind=Kind.TIME, domain=POSITIVE, is_echoed=True
 )
-WINDOW = Number("window", "A row for each stretch of this length, as 1s.", kind=Kind.TIME, domain=POSITIVE)
 START = Number(
     "start",
     "Only the window that starts at this time. It counts from the first packet.",
@@ -46,26 +42,44 @@ TIME_UNIT = replace(shared.TIME_UNIT, help="The unit of the results.")
 SPEED = Column("link_rate", Kind.LINK_RATE, "In bits a second.")
 PACKETS = Column("packets", Kind.WHOLE, "The packets in the trace; with --counts, the slots.")
 DURATION = Column("duration", Kind.TIME, "From the first packet to the last.")
-WINDOW_LOAD = Column("window_load", Kind.NUMBER, "With --window and --load, the window's own load.")
-FLOW_LOAD = Column("flow_load", Kind.NUMBER, "With --by and --load, the group's own load.")
+BYTE_LOSS = Column("byte_loss", Kind.PROBABILITY, "The share of bytes lost, if --columns or --target names it.")
+WINDOW_LOAD = Column("window_load", Kind.NUMBER, "With --window and --load, the window's own load.", is_share=True)
+FLOW_LOAD = Column("flow_load", Kind.NUMBER, "With --by and --load, the group's own load.", is_share=True)
 CORR_SIZE_GAP_BEFORE = Column("corr_size_gap_before", Kind.NUMBER, "The correlation of a size with the gap before it.")
 CORR_SIZE_GAP_AFTER = Column("corr_size_gap_after", Kind.NUMBER, "And with the gap after it.")
 GAP_AUTOCORRELATION = Column("gap_autocorrelation", Kind.NUMBER, "The correlation of a gap with the next.")
 AUTOCORRELATION = Column("autocorrelation", Kind.NUMBER, "With --counts, the correlation of a total with the next.")
 
-SHUFFLED = Baseline("shuffled", "The same link, with the gaps and the sizes permuted independently.")
-MG1 = Baseline("mg1", "Poisson arrivals at the same rate and the same sizes, with no limit on the buffer.")
-GIM1 = Baseline("gim1", "The same gaps drawn independently, and exponential service, with no limit on the buffer.")
+SHUFFLED = Baseline("shuffled", "shuffled", "The same link, with the gaps and the sizes in random order.")
+MG1 = Baseline("mg1", "Poisson", "Random arrivals of the same rate and sizes, and no limit (M/G/1).")
+GIM1 = Baseline("gim1", "exponential", "Independent gaps, exponential service, and no limit (GI/M/1).")
 
 INTERFACE = Interface(
-    (LINK_RATE, LOAD, BUFFER, BUFFER_BYTES, SERVERS, SCALE, BUCKET, FLOW, WINDOW, START, PATIENCE, TIME_UNIT),
+    (
+        LINK_RATE,
+        LOAD,
+        BUFFER,
+        BUFFER_BYTES,
+        SERVERS,
+        SCALE,
+        BUCKET,
+        FLOW,
+        WINDOW,
+        START,
+        PATIENCE,
+        TIME_UNIT,
+        ANSWER_WITHIN,
+        SHRINKAGE,
+    ),
     (
         SPEED,
         PACKETS,
         DURATION,
         MAX_DELAY,
         LOSS.explained("The share of packets lost; with --counts, of bytes. Delays are those of the rest."),
+        BYTE_LOSS,
         ABANDONED,
+        SCHEDULED,
         SERVICE_LEVEL,
         CORR_SIZE_GAP_BEFORE,
         CORR_SIZE_GAP_AFTER,

@@ -83,6 +83,8 @@ class TraceModel(Model[Points], Measures):
         count = f"{self.count:,} {'totals per slot' if trace.slot else 'requests' if trace.has_services else 'packets'}"
         faster = f", {words.number(link.scale)} times as fast," if SCALE in point else ""
         if trace.has_services:
-            return f"the trace's {count}{faster} at {words.count(link.servers, 'server')}"
+            servers = "servers on one line" if words.is_solved(SERVERS) else words.count(link.servers, "server")
+            return f"the trace's {count}{faster} at {servers}"
         links = words.count(link.servers, "link") if SERVERS in point else "a link"
-        return f"the trace's {count}{faster} through {links} of {words.link_rate(link.speed)}"
+        speed = "" if words.is_solved(LINK_RATE) else f" of {words.link_rate(link.speed)}"
+        return f"the trace's {count}{faster} through {links}{speed}"

@@ -15,6 +15,8 @@ from corrq_cli.core.columns import (
     MEAN_DELAY,
     MEAN_QUEUE,
     MEAN_WAIT,
+    SCHEDULED,
+    SERVICE_LEVEL,
     STD_DELAY,
     Baseline,
     Column,
@@ -34,13 +36,15 @@ from corrq_cli.core.points import Point, Points
 from corrq_cli.core.solution import Results, Solution
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.core.wording import nearest, quoted
-from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES, NO_LIMIT
+from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES, NO_LIMIT, has_buffer
 from corrq_cli.models.packets import patience_in_words
 from corrq_cli.models.shared import MAX_DELAY, PATIENCE
+from corrq_cli.models.staffing import SHRINKAGE, scheduled
 from corrq_cli.models.trace import parts
 from corrq_cli.models.trace.interface import (
     AUTOCORRELATION,
     BUCKET,
+    BYTE_LOSS,
     CORR_SIZE_GAP_AFTER,
     CORR_SIZE_GAP_BEFORE,
     DURATION,
@@ -150,12 +154,14 @@ class Replay(TraceModel, HasParts, Lists[Points]):
         point = points.point(row)
         traffic = self.traffic_in_words(point, words)
         if BUCKET in point:
+            depth = "" if words.is_solved(BUCKET) else f"holds {words.size(point[BUCKET])} and "
             return [
-                f"A replay of {traffic.replace('through a link', 'through a policer')}, whose bucket holds "
-                f"{words.size(point[BUCKET])} and starts full.",
+                f"A replay of {traffic.replace('a link', 'a policer')}, whose bucket {depth}starts full.",
                 "A packet that finds too few tokens is lost, and none is delayed.",
             ]
-        if BUFFER in point:
+        if words.is_solved(BUFFER, BUFFER_BYTES):
+            buffer = "The buffer counts what is in service."
+        elif BUFFER in point:
             buffer = f"The buffer holds {words.number(point[BUFFER])}, counting those in service."
         elif BUFFER_BYTES in point:
             buffer = f"The buffer holds {words.size(point[BUFFER_BYTES])}, counting what is being sent."
@@ -173,12 +179,21 @@ class Replay(TraceModel, HasParts, Lists[Points]):
         return WINDOW in given or self._groups is not None
 
     def _own_columns(self, given: Given) -> list[Column]:
-        own = [LOSS] if BUCKET in given else [*DELAYS, LOSS, *[ABANDONED] * (PATIENCE in given)]
+        losses = [LOSS, *[BYTE_LOSS] * (not self.trace.has_services)]
+        own = losses if BUCKET in given else [*DELAYS, *losses, *[ABANDONED] * (PATIENCE in given)]
+        own += [SCHEDULED] * (SHRINKAGE in given)
         if self._has_parts(given):
             own_load = [WINDOW_LOAD if WINDOW in given else FLOW_LOAD] * (LOAD in given)
             return [*self.link_columns(), *own_load, PACKETS, DURATION, *own]
         own = [MEAN_QUEUE, *own, AUTOCORRELATION] if self.trace.slot else [*own, *CORRELATIONS]
         return [*self.link_columns(), PACKETS, DURATION, *own]
+
+    def _main_columns(self, given: Given) -> list[Column]:
+        load = LOAD.column if LOAD not in given else WINDOW_LOAD if WINDOW in given else FLOW_LOAD
+        if BUCKET in given:
+            return [LOSS, load]
+        unserved = [LOSS] * has_buffer(given) + [ABANDONED] * (PATIENCE in given)
+        return [*unserved, MEAN_WAIT if self.trace.has_services else MEAN_DELAY, MAX_DELAY, load]
 
     def layout(self, given: Given) -> Layout:
         compared = plotted = [LOSS if BUCKET in given else MEAN_DELAY]
@@ -189,13 +204,18 @@ class Replay(TraceModel, HasParts, Lists[Points]):
         # The textbook queues have no groups, no policer and no patience.
         is_plain = not (self.trace.groups or BUCKET in given or PATIENCE in given)
         left_out = [b for b in INTERFACE.baselines if WINDOW in given or not (b == SHUFFLED or is_plain)]
+        # The shuffled trace's service level needs its loss, which is printed only beside its abandoned.
+        has_hidden_loss = has_buffer(given) and PATIENCE not in given
         return Layout(
             self._own_columns(given),
             simulated=compared,
-            compared=dict.fromkeys(left_out, ()),
+            compared={SHUFFLED: [LOSS] * has_hidden_loss + compared} | dict.fromkeys(left_out, ()),
+            is_printed=lambda column: not (has_hidden_loss and column == LOSS.of_baseline(SHUFFLED)),
             plotted=plotted,
             without_points=left_out,
-            has_service_level=PATIENCE in given,
+            has_service_level=True,
+            on_request=[BYTE_LOSS, *[SERVICE_LEVEL] * (PATIENCE not in given)],
+            main=self._main_columns(given),
             parts=(*[FLOW] * (self._groups is not None), *[START] * (WINDOW in given)),
         )
 
@@ -303,11 +323,22 @@ class Replay(TraceModel, HasParts, Lists[Points]):
                 results[column] = np.array([value])
         return results
 
+    def implied(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Results:
+        return {SCHEDULED: scheduled(points.get(SERVERS, 1.0), points[SHRINKAGE])} if SHRINKAGE in points else {}
+
+    def _byte_losses(self, points: Points, faults: Faults) -> Array:
+        if self.trace.slot:
+            return np.array([replay.loss(self.trace, self.link(point)) for point in points.each()])
+        losses = np.array([self._packets(point).byte_loss for point in points.each()])
+        faults.allow_empty(np.isnan(losses), BYTE_LOSS)
+        return losses
+
     def solve(self, points: Points, faults: Faults, wanted: Collection[Column]) -> Solution:
+        of_bytes = {BYTE_LOSS: self._byte_losses(points, faults)} if BYTE_LOSS in wanted else {}
         if self._has_parts(points):
-            means = self._solve_parts(points, faults, wanted)
+            means = self._solve_parts(points, faults, wanted) | of_bytes
             return Solution(means, lambda row, of: self._packets(points.point(row)).ccdf(of))
-        means = self._solve_whole(points, faults, wanted)
+        means = self._solve_whole(points, faults, wanted) | of_bytes
         return Solution(means, lambda row, of: replay.observed(self.trace, self.link(points.point(row)), of))
 
     def listing(self, points: Points, run: Run) -> Listing:
@@ -351,8 +382,10 @@ class Replay(TraceModel, HasParts, Lists[Points]):
         return delay(link.speed / link.scale) / link.scale
 
     def _baseline_means(self, baseline: Baseline, points: Points) -> Results:
-        if BUCKET in points or PATIENCE in points:
+        is_shuffled_in_a_buffer = baseline == SHUFFLED and has_buffer(points)
+        if BUCKET in points or PATIENCE in points or is_shuffled_in_a_buffer:
             _, delay, _, _, loss, abandoned, *_ = np.array([self._shuffled_summary(point) for point in points.each()]).T
+            delay = np.where([self._is_defined(baseline, point) for point in points.each()], delay, np.nan)
             return {LOSS: loss} if BUCKET in points else {LOSS: loss, ABANDONED: abandoned, MEAN_DELAY: delay}
         return {MEAN_DELAY: np.array([self._baseline_delay(baseline, point) for point in points.each()])}
 

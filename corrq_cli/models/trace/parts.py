@@ -30,6 +30,7 @@ class Packets(NamedTuple):
 
     waits: Array
     services: Array
+    sizes: Array
     work: float
     """The service time of them all, lost or not, at each server."""
     span: float
@@ -37,6 +38,11 @@ class Packets(NamedTuple):
 
     def summary(self) -> Summary:
         return replay.summed_up([(self.waits, self.services)], len(self.waits))
+
+    @property
+    def byte_loss(self) -> float:
+        total = float(self.sizes.sum())
+        return float(self.sizes[np.isnan(self.waits)].sum()) / total if total else math.nan
 
     def ccdf(self, of: Quantity) -> Ccdf | None:
         values = self.waits + self.services * (of is Quantity.DELAY)
@@ -71,4 +77,4 @@ class Replayed:
             span = span - start if SUM_ROUNDING * length < span - start < length else length
         own = self._of_group(group, first, stop)
         work = float(self._trace.sizes[own].sum()) / (self.link.speed * self.link.servers)
-        return Packets(self._waits[own], self._services[own], work, span)
+        return Packets(self._waits[own], self._services[own], self._trace.sizes[own], work, span)

@@ -22,7 +22,7 @@ from corrq_cli.sweep.chunk import Chunk
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.request import Request
-from corrq_cli.sweep.sheets.cases import Cases
+from corrq_cli.sweep.sheets.cases import SPELT_ROWS, Cases
 from corrq_cli.sweep.sheets.header import LINES_LOOKED_AT, MISSING, Header
 from corrq_cli.sweep.sheets.releases import History, Reading
 
@@ -55,6 +55,8 @@ class ArrayCases(Cases):
             if isinstance(parameter, Text) or parameter in header.units or not is_numeric(self._columns[place]):
                 self._columns[place] = self._as_cells(parameter, self._columns[place])
         self.with_units.update(p for p in self.parameters if may_have_units(p) and any(map(has_unit, self._texts(p))))
+        for cells in zip(*(column[:SPELT_ROWS] for column in self._columns), strict=True):
+            self._note_spellings(cells.__getitem__)
         self._share_columns({p: {taker(p, units_in(cell)) for cell in self._texts(p)} for p in self._may_hold_twins()})
 
     def _as_cells(self, parameter: Parameter, values: Array) -> Array:

@@ -23,6 +23,8 @@ from corrq_cli.sweep.context import Context, one_number
 from corrq_cli.sweep.sheets.header import MISSING, Header
 
 MOST_PARSED, MOST_NAMED = 10_000, 30
+SPELT_ROWS = 200
+"""So many rows show how a table's values are written."""
 
 
 class Cases(ABC):
@@ -36,6 +38,8 @@ class Cases(ABC):
         """Those whose columns the request overrides."""
         self.with_units = set(header.units)
         """The parameters of which some value has a unit."""
+        self.spellings = {f"1{unit}": None for unit in header.units.values()}
+        """How the options' values are written in the first rows."""
         self.count = 0
         """The rows, once they have been surveyed."""
         self._parsed: dict[tuple[Parameter, str], Parsed] = {}
@@ -46,6 +50,11 @@ class Cases(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Let go of the file, if there is one."""
+
+    def neighbours(self, result: Column) -> tuple[str, str]:
+        """The headers to the left and to the right of an earlier result."""
+        place, cells = next(k for k, own in self.results.items() if own == result), ["", *self._header.cells, ""]
+        return cells[place], cells[place + 2]
 
     def settle_labels(self, taken: Collection[Column]) -> None:
         """`taken` are the run's own columns. Earlier results that are not among them become labels."""
@@ -78,6 +87,18 @@ class Cases(ABC):
             if self.parameters.pop(parameter, None) is not None:
                 self.replaced.append(parameter)
                 self._notes.warn(f"{parameter} replaces that column of {self.name}")
+
+    def rename(self, old: Parameter, new: Parameter) -> None:
+        """Let a column set another parameter."""
+        self.parameters[new] = self.parameters.pop(old)
+        if old in self._header.units:
+            self._header.units[new] = self._header.units.pop(old)
+
+    def _note_spellings(self, cell_at: Callable[[int], object]) -> None:
+        """Keep how the values of one row are written."""
+        for parameter, place in self.parameters.items():
+            if isinstance(cell := cell_at(place), str) and cell:
+                self.spellings[cell if has_unit(cell) else cell + self._header.units.get(parameter, "")] = None
 
     def _may_hold_twins(self) -> list[Parameter]:
         """The parameters whose columns may have values for their twins too."""

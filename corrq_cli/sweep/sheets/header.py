@@ -8,7 +8,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Note, Notes
 from corrq_cli.core.interface import ASKING, TIME_UNIT, Interface
 from corrq_cli.core.options import Option, flag
-from corrq_cli.core.parameters import Given, Parameter
+from corrq_cli.core.parameters import Given, Parameter, known_as
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import closest, listed, nearest, plain, quoted
 from corrq_cli.inputs import rows
@@ -29,7 +29,9 @@ NO_LABELS = "none"
 """The word with which --labels says that every header which names an option sets it."""
 NEARLY = 0.74
 """How like an option's name a header must be to draw a warning, by difflib's measure."""
-_BARE_UNIT = re.compile(r"(.{1,60}?) *[(\[](?:1(?=/))?(%|/[^\W\d_]+|[kMG]?pps|[kMG]?Hz)[)\]]")
+SHORT_NAME = 3
+"""A name of so few letters, such as `at`, is part of too many words for a longer header to be taken for it."""
+_BARE_UNIT = re.compile(r"(.{1,60}?) *[(\[](?:1(?=/))?(%|/[\d.]* ?[^\W\d_]+|[kMG]?[prqt]ps|rp[mh]|[kMG]?Hz)[)\]]")
 """A header whose unit is a per cent or that of a rate."""
 
 
@@ -61,7 +63,10 @@ def _with_unit(catalogue: Catalogue, cell: str) -> tuple[Parameter, str] | None:
 def _near(catalogue: Catalogue, cell: str) -> str | None:
     """The option that a header was probably meant to name."""
     names, bare = catalogue.names, re.sub(r"\s*[(\[].*", "", cell[:100])
-    longer = (name for name in names if len(name) > 3 and plain(bare).startswith(plain(name)))
+    if meant := known_as(bare, catalogue):
+        return meant.name
+    names = [name for name in names if len(name) > SHORT_NAME or len(name) >= len(bare)]
+    longer = (name for name in names if len(name) > SHORT_NAME and plain(bare).startswith(plain(name)))
     return closest(bare, names, NEARLY) or next(longer, None)
 
 

@@ -18,6 +18,8 @@ RECORD = Path(__file__).with_name("releases.json")
 """The options, results and baselines of each command in each release, in order. tests/release/record.py writes it."""
 FIRST = "ff0588e"
 """The release after this one took any column that was named like one of its options, so its sheets rely on that."""
+NEVER_PRINTED = {"queue": ("mean_queue",)}
+"""Results that the record has because other commands had them. No release printed them in this one."""
 MOST_GIVEN_UP = 4
 """So many columns may turn out to be labels together. Each combination costs a reading of the sheet."""
 
@@ -31,6 +33,7 @@ class History:
     """The names that one command has had. With no command it is empty, as for a table that no release stored."""
 
     def __init__(self, command: str | None) -> None:
+        self._never_printed = NEVER_PRINTED.get(command or "", ())
         self._releases = {
             release: {kind: names.replace("-", "_").split() for kind, names in commands[command].items()}
             for release, commands in (_record() if command else {}).items()
@@ -50,7 +53,7 @@ class History:
 
     def was_ever_a_label(self, result: Column) -> bool:
         """Whether some release did not know this result, and so passed a column of its name through."""
-        return any(
+        return result.subject.name in self._never_printed or any(
             (result.percentile is None and result.subject.name not in names["results"])
             or (result.baseline is not None and result.baseline.name not in names["baselines"])
             for names in self._releases.values()

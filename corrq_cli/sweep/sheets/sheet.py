@@ -24,7 +24,7 @@ from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.clock import may_have_units
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.request import Request
-from corrq_cli.sweep.sheets.cases import Cases
+from corrq_cli.sweep.sheets.cases import SPELT_ROWS, Cases
 from corrq_cli.sweep.sheets.header import LINES_LOOKED_AT, MISSING, Header, find_header
 from corrq_cli.sweep.sheets.releases import History, Reading
 
@@ -139,6 +139,8 @@ class Sheet(Cases):
             for place in numeric + others if count < LABEL_ROWS_OBSERVED else numeric:
                 if place < len(cells):
                     self._decimals.observe(cells[place], line, place in numeric)
+            if count <= SPELT_ROWS:
+                self._note_spellings(Row(line, cells).cell)
             for place in unnamed:
                 if place < len(cells) and cells[place] and place not in self.labels:
                     header.add_label(place, f"column_{place + 1}")

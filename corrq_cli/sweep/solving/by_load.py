@@ -11,16 +11,20 @@ from corrq_cli.core.columns import (
     LOAD,
     LOSS,
     MEAN_DELAY,
+    MEAN_QUEUE,
     MEAN_WAIT,
     P_NO_WAIT,
     SERVICE_LEVEL,
     TAIL,
+    UTILIZATION,
 )
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.solving.closing import Brackets
 from corrq_cli.sweep.solving.trials import Trials
 
-MONOTONE = frozenset((MEAN_WAIT, MEAN_DELAY, P_NO_WAIT, LOSS, ABANDONED, TAIL, CDF, SERVICE_LEVEL))
+MONOTONE = frozenset(
+    (MEAN_WAIT, MEAN_DELAY, MEAN_QUEUE, UTILIZATION, P_NO_WAIT, LOSS, ABANDONED, TAIL, CDF, SERVICE_LEVEL)
+)
 """And the percentiles."""
 LIGHTEST_LOAD, HEAVIEST_LOAD, HEAVIEST_STABLE_LOAD = 1e-6, 100.0, 1 - 1e-6
 CHEAP_TRIALS = 32

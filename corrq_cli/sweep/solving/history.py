@@ -5,9 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from corrq_cli.core.columns import CDF, MEAN_DELAY, MEAN_WAIT, SERVICE_LEVEL, TAIL
 from corrq_cli.core.errors import Status
+from corrq_cli.core.interface import OF
 from corrq_cli.core.parameters import Number
 from corrq_cli.core.points import Points
+from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import Task
 from corrq_cli.sweep.evaluate import Evaluator
@@ -18,6 +21,8 @@ from corrq_cli.sweep.solving.trials import Trials
 
 LEVELLED_OFF = 1e-4
 """Of the distance that is left to the target, for a step between probes, which are about a decade apart."""
+NO_WAIT = 1e-5
+"""Of the mean delay. So short a mean wait changes none of the digits that a message gives."""
 _ONLY_ROW = np.zeros(1, dtype=int)
 
 
@@ -32,6 +37,12 @@ class History(Trials):
         self.simulated: dict[float, Simulated] = {}
         self.uncomputed: dict[float, str] = {}
         """The values at which the row is valid and stable, but `inexact`, each with the reason."""
+        self.without_waiting: set[float] = set()
+        """The values at which a column about the delay is that of the service alone."""
+        self._is_of_the_delay = self.column == MEAN_DELAY or (
+            row.get(OF, None) is Quantity.DELAY
+            and (self.column.percentile or self.column in (CDF, TAIL, SERVICE_LEVEL))
+        )
         self.trouble = ""
         """Why the first value that gave no result gave none."""
 
@@ -51,6 +62,9 @@ class History(Trials):
         self._results[value], self._excesses[value] = float(results[0]), float(self.excess_of(results)[0])
         if found := simulated_in(outcome, self.column):
             self.simulated[value] = found
+        wait, delay = (outcome.values.get(mean, [math.nan])[0] for mean in (MEAN_WAIT, MEAN_DELAY))
+        if self._is_of_the_delay and not self.column.source and wait <= NO_WAIT * delay:
+            self.without_waiting.add(value)
         for failure in outcome.faults.failures:
             self.trouble = self.trouble or failure.reason()
             if failure.status is Status.INEXACT:

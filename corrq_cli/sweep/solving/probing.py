@@ -125,7 +125,9 @@ class Probing:
 
     def incomputable(self) -> RowError:
         """The error for a bracket within which the column has no value."""
-        return self._without_result(f"{self._name} passes {self._target:g} where it cannot be computed")
+        return self._without_result(
+            f"{self._name} passes {self._trials.result_in_words(self._target)} where it cannot be computed"
+        )
 
     def _whole_when_all_meet(self, known: list[float]) -> float | None:
         """The last value if the column worsens to an end of the option's range, and otherwise the first."""
@@ -158,23 +160,34 @@ class Probing:
             found = self._whole_when_all_meet(known) if self._goal.whole else self._start_of_plateau()
             if found is not None:
                 return found
-        reached = [trials.result(value) for value in known]
-        span = f"as {self._option} goes from {known[0]:.8g} to {known[-1]:.8g}"
+        raise self._why_no_answer(known)
+
+    def _why_no_answer(self, known: list[float]) -> RowError:
+        """The error for a row in which all of these values miss the target, or all meet it."""
+        trials, name, target = self._trials, self._name, self._trials.result_in_words(self._target)
+
+        def at(value: float) -> str:
+            return f"{trials.result_in_words(trials.result(value))} at {trials.option_in_words(value)}"
+
         if self._lost_at:
             last, beyond = self._lost_at
-            raise RowError(
-                f"{self._name} is {trials.result(last):.6g} at {self._option} {last:.8g}, and may reach "
-                f"{self._target:g} beyond that, where it could not be computed: {trials.uncomputed[beyond]}",
+            return RowError(
+                f"{name} is {at(last)}, and may reach {target} beyond that, where it could not be computed: "
+                f"{trials.uncomputed[beyond]}",
                 Status.INEXACT,
             )
-        if min(reached) == max(reached):
-            raise _unsolved(f"{self._name} stays at {reached[0]:.6g} {span}, so the target picks no value")
+        nearest = min(known, key=lambda value: abs(trials.excess_at(value)))
+        best = trials.result_in_words(trials.result(nearest))
         # A simulation is too rough for a search between the probes.
-        verdict = "was not {} at any value tried" if trials.simulated else "cannot be {}"
-        raise _unsolved(
-            f"{self._name} {verdict.format(f'{self._target:g}')}: "
-            f"it runs from {min(reached):.6g} to {max(reached):.6g} {span}"
-        )
+        verdict = f"was not {target} at any value tried" if trials.simulated else f"cannot be {target}"
+        if trials.misses(nearest) and nearest in trials.without_waiting:
+            return _unsolved(f"{name} {verdict}: service alone, with no wait at all, has a {name} of {best}")
+        if len({trials.result(value) for value in known}) == 1:
+            span = f"from {trials.option_in_words(known[0])} to {trials.option_in_words(known[-1])}"
+            return _unsolved(f"{name} stays at {best} {span}, so the target picks no value")
+        if trials.misses(nearest):
+            return _unsolved(f"{name} {verdict}: the best is {at(nearest)}")
+        return _unsolved(f"{name} {verdict}: it is better than that at every value, and at worst {at(nearest)}")
 
     def vouch_for(self, value: float) -> None:
         """A simulated answer stands only if its run could have seen the target missed."""

@@ -5,6 +5,7 @@
 
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +28,34 @@ from corrq_cli.sweep.solving.resolution import simulated_in, unresolved
 from corrq_cli.sweep.solving.trials import Trials
 
 
+class Searched(NamedTuple):
+    """What the search for one target found in the rows of a chunk."""
+
+    answers: Array
+    """NaN in the rows that have none."""
+    is_least: Array
+    """Whether an answer is the least value that meets the target, rather than the greatest."""
+    failures: dict[int, BadRow]
+    warnings: list[str]
+
+
 def _aim(goal: Goal, typed: Points, context: Context) -> Aim:
     """The goal in the units of a batch. `context` holds unless that says its own quantity."""
     return goal.aim(Context(typed.get(TIME_UNIT, None), typed[OF].kind if OF in typed else context.asked, context.work))
 
 
-def _plain_answers(trials: Trials) -> Array:
-    """The answers of the rows that `by_load` can bracket, and NaN in the others."""
-    answers = np.full(trials.count, np.nan)
+def _plain_answers(trials: Trials) -> tuple[Array, Array]:
+    """The answers of the rows that `by_load` can bracket, with NaN in the others; and which are least values."""
+    answers, is_least = np.full(trials.count, np.nan), np.zeros(trials.count, dtype=bool)
     if (brackets := brackets_by_load(trials)) is None:
-        return answers
+        return answers, is_least
+    is_least[brackets.rows] = brackets.missing < brackets.meeting
     if trials.goal.whole:
         answers[brackets.rows] = brackets.whole_answers(at_a_time(brackets.rows))
     else:
         found, excess = brackets.exact_answers()
         answers[brackets.rows] = np.where(np.abs(excess) <= ON_TARGET, found, np.nan)
-    return answers
+    return answers, is_least
 
 
 def _within(trials: History, missing: float, meeting: float, warnings: list[str]) -> float:
@@ -58,14 +71,14 @@ def _within(trials: History, missing: float, meeting: float, warnings: list[str]
     (answer,), (excess,) = brackets.exact_answers()
     if excess < -TAIL_TOLERANCE and not trials.is_tail_at_zero:
         warnings.append(
-            f"{trials.name} jumps past {trials.target:g}; {trials.goal.parameter} is at the jump, "
-            "on the side within the target"
+            f"{trials.name} jumps past {trials.result_in_words(trials.target)}; {trials.goal.parameter} is at the "
+            "jump, on the side within the target"
         )
     return float(answer)
 
 
-def _probed_answer(trials: History, warnings: list[str]) -> float:
-    """The answer of one row. Raises the RowError that says why there is none."""
+def _probed_answer(trials: History, warnings: list[str]) -> tuple[float, bool]:
+    """The answer of one row, and whether it is a least value. Raises the RowError that says why there is none."""
     probing = Probing(trials, warnings)
     try:
         bracket = probing.bracket()
@@ -78,14 +91,12 @@ def _probed_answer(trials: History, warnings: list[str]) -> float:
             probing.vouch_for(min(trials.simulated, key=lambda value: abs(trials.excess_at(value))))
         raise
     probing.vouch_for(answer)
-    return answer
+    return answer, bracket[0] < bracket[1] if bracket else answer < trials.known()[-1]
 
 
-def search(
-    evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context, warnings: list[str]
-) -> tuple[Array, dict[int, BadRow]]:
-    """Each row's answer, and why the rows that have none have none."""
-    answers, failures = np.full(chunk.size, np.nan), dict[int, BadRow]()
+def search(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context) -> Searched:
+    found = Searched(np.full(chunk.size, np.nan), np.zeros(chunk.size, dtype=bool), {}, [])
+    answers, is_least, failures, warnings = found
     for rows in chunk.batches(chunk.is_good.nonzero()[0]):
         typed = chunk.points(rows)
         try:
@@ -94,15 +105,15 @@ def search(
             failures |= dict.fromkeys(rows.tolist(), BadRow(str(error)))
             continue
         if evaluator.model.interface.eases_with_less_load:
-            answers[rows] = _plain_answers(Trials(evaluator, goal, typed, aim))
+            answers[rows], is_least[rows] = _plain_answers(Trials(evaluator, goal, typed, aim))
         for row in rows[np.isnan(answers[rows])].tolist():
             try:
                 with task("solving", None, "tried") as shown:
                     trials = History(evaluator, goal, chunk.points(np.array([row])), aim, shown)
-                    answers[row] = _probed_answer(trials, warnings)
+                    answers[row], is_least[row] = _probed_answer(trials, warnings)
             except (RowError, InputError) as error:
                 failures[row] = BadRow(str(error), error.status if isinstance(error, RowError) else Status.INVALID)
-    return answers, failures
+    return found
 
 
 def meets(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context) -> Array:

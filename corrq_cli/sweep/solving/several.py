@@ -15,6 +15,7 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.chunk import BadRow, Chunk
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
+from corrq_cli.sweep.findings import Findings
 from corrq_cli.sweep.parts import with_parts
 from corrq_cli.sweep.solving.goal import Goal
 from corrq_cli.sweep.solving.search import meets, search
@@ -41,26 +42,28 @@ def _why_none(goals: Sequence[Goal], values: Array, failures: Sequence[BadRow | 
 
 def solve(
     evaluator: Evaluator, goals: Sequence[Goal], chunk: Chunk, context: Context, warnings: list[str]
-) -> tuple[Chunk, list[str]]:
+) -> tuple[Chunk, Findings]:
     """The chunk's rows with the solved option filled in, and those that have no solution marked.
 
-    With several targets, it also gives the one that binds in each row that is solved. `context` holds for the rows that
-    do not say their own unit of time or quantity.
+    `context` holds for the rows that do not say their own unit of time or quantity.
     """
     parameter = goals[0].parameter
     # The parts of a point are found once, at any value of the option.
     chunk = chunk.with_numbers(parameter, np.full(chunk.size, goals[0].stand_in(context)))
     chunk = with_parts(evaluator, chunk)
-    remarks: list[list[str]] = [[] for _ in goals]
-    alone = [search(evaluator, goal, chunk, context, own) for goal, own in zip(goals, remarks, strict=True)]
-    values = np.array([own for own, _ in alone])
+    alone = [search(evaluator, goal, chunk, context) for goal in goals]
+    values = np.array([own.answers for own in alone])
     meets_all = ~np.isnan(values)
     for k, other in permutations(range(len(goals)), 2):
         meets_all[k] &= meets(evaluator, goals[other], chunk.with_numbers(parameter, values[k]), context)
     binding, is_solved = _binding_targets(goals, values, meets_all), meets_all.any(axis=0)
     for row in np.flatnonzero(chunk.is_good & ~is_solved).tolist():
-        chunk.bad[row] = _why_none(goals, values[:, row], [failures.get(row) for _, failures in alone])
+        chunk.bad[row] = _why_none(goals, values[:, row], [own.failures.get(row) for own in alone])
+    findings = Findings()
     for k in sorted(set(binding[is_solved].tolist())):
-        warnings += remarks[k]
-    solved = chunk.with_numbers(parameter, np.where(is_solved, values[binding, np.arange(chunk.size)], np.nan))
-    return solved, [goals[k].condition for k in binding[is_solved].tolist()] if len(goals) > 1 else []
+        binds = is_solved & (binding == k)
+        warnings += alone[k].warnings
+        findings.bindings[goals[k].column] += int(binds.sum())
+        findings.is_least.update(alone[k].is_least[binds].tolist())
+    answers = np.where(is_solved, values[binding, np.arange(chunk.size)], np.nan)
+    return chunk.with_numbers(parameter, answers), findings

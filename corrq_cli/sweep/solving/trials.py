@@ -13,6 +13,7 @@ from corrq_cli.sweep import checks
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.outcome import Outcome
 from corrq_cli.sweep.solving.goal import Aim, Goal
+from corrq_cli.sweep.solving.wording import value_in_words
 
 
 class Trials:
@@ -42,6 +43,17 @@ class Trials:
         faults = self.faults.repeated(rows)
         checks.check_domain(self.goal.parameter, values, faults)
         return self._typed.take(rows).with_values({self.goal.parameter: values}), faults
+
+    def result_in_words(self, result: float) -> str:
+        return value_in_words(result, self.column, self._with_the_option)
+
+    def option_in_words(self, value: float) -> str:
+        """The option with this value."""
+        return f"{self.goal.parameter} {value_in_words(value, self.goal.parameter.column, self._with_the_option)}"
+
+    @property
+    def _with_the_option(self) -> Points:
+        return self._typed.with_values({self.goal.parameter: np.zeros(self.count)})
 
     def is_quick(self, rows: Array, values: Array) -> bool:
         """Whether the model gives the column at all these values at once."""

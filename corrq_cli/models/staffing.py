@@ -1,0 +1,34 @@
+"""The words of those who plan a team or a pool of servers. Like the interfaces, this loads no numpy."""
+
+from typing import TYPE_CHECKING
+
+from corrq_cli.core.accuracy import INPUT_ROUNDING
+from corrq_cli.core.parameters import FROM_ONE, Domain, Number
+from corrq_cli.core.units import Kind
+
+if TYPE_CHECKING:
+    from corrq_cli.numerics.special import Array
+
+SERVERS = Number(
+    "servers",
+    "Servers on one FIFO line.",
+    kind=Kind.WHOLE,
+    domain=FROM_ONE,
+    limit=10_000,
+    is_resource=True,
+    also_called=("agents", "workers", "threads", "replicas", "operators", "staff", "instances", "concurrency"),
+)
+SHRINKAGE = Number(
+    "shrinkage",
+    "The share of their paid time in which agents cannot serve, as 30%. It adds the column `scheduled`.",
+    domain=Domain(0, 1, open_high=True),
+    is_share=True,
+    solvable=False,
+    is_echoed=True,
+)
+
+
+def scheduled(servers: "Array", shrinkage: "Array") -> "Array":
+    import numpy as np
+
+    return np.asarray(np.ceil(servers / (1 - shrinkage) * (1 - INPUT_ROUNDING)))
