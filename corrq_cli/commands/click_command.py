@@ -159,6 +159,10 @@ class ClickCommand(click.Command):
         if isinstance(self.command, Action):
             self.command.act(arguments, self._groups)
             return 0
+        # Python takes and frees memory for its stack as calls go deeper. From deep within our own imports, that makes
+        # numpy's take 10 ms longer.
+        import numpy  # noqa: F401
+
         from corrq_cli.commands.run import run
 
         try:
