@@ -3,7 +3,7 @@ _corrq() {
     local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words= files=
     if [[ $word == = ]]; then word=; elif [[ $before == = ]]; then before=${COMP_WORDS[COMP_CWORD-2]}; fi
     if ((COMP_CWORD == 1)); then
-        words='trace fit link queue onoff fluid sdd1 proportional spacer mmpp filtered mmpp-variation psmp-variation tandem network install-manual --help --version'
+        words='trace fit link queue onoff fluid sdd1 proportional spacer timeline mmpp filtered mmpp-variation psmp-variation tandem network install-manual --help --version'
     else
         case ${COMP_WORDS[1]} in
         trace) case $before in
@@ -19,8 +19,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--bucket|--flow|--window|--start|--patience|--answer-within|--shrinkage|--by|--priority|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --bucket --flow --window --start --patience --time-unit --answer-within --shrinkage --by --priority --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--buffer|--buffer-bytes|--servers|--scale|--bucket|--flow|--window|--start|--patience|--answer-within|--shrinkage|--by|--priority|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--per|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --buffer --buffer-bytes --servers --scale --bucket --flow --window --start --patience --time-unit --answer-within --shrinkage --by --priority --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --per --date-order --per-packet --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         fit) case $before in
             --time-unit) words='ns us ms s min h d' ;;
@@ -36,8 +36,8 @@ _corrq() {
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --save|--from|-o|--output|--plot-file) files=1 ;;
-            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --date-order --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --link-rate|--load|--scale|--time-column|--size-column|--service-column|--end-column|--packet-size|--frame-overhead|--where|--slot|--per|--percentiles|--at|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--link-rate --load --scale --time-unit --model --save --preview --time-column --size-column --input-time-unit --size-unit --service-column --service-unit --end-column --packet-size --frame-overhead --where --gaps --gaps-after --counts --cumulative --slot --per --date-order --percentiles --of --at --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         link) case $before in
             --time-unit) words='ns us ms s min h d' ;;
@@ -124,6 +124,22 @@ _corrq() {
             --from|-o|--output|--plot-file) files=1 ;;
             --alpha|--mix|--service-rate|--jitter-rate|--p-early|--early-rate|--link-rate|--spacer-rate|--burst-size|--buffer|--buffer-time|--packet-size|--service-time|--load|--arrival-rate|--mean-rate|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
             *) words='--alpha --mix --service-rate --jitter-rate --p-early --early-rate --link-rate --spacer-rate --burst-size --buffer --buffer-time --packet-size --service-time --load --arrival-rate --mean-rate --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+        esac ;;
+        timeline) case $before in
+            --method) words='auto exact simulate' ;;
+            --time-unit) words='ns us ms s min h d' ;;
+            --input-time-unit) words='ns us ms s min h d' ;;
+            --service-unit) words='ns us ms s min h d' ;;
+            --date-order) words='dmy mdy ymd' ;;
+            --of) words='delay wait' ;;
+            --compare) words='steady none' ;;
+            --input-decimal) words='. ,' ;;
+            --solve) words='service-time arrival-rate scale waiting-room answer-within servers at' ;;
+            --format) words='table csv tsv json' ;;
+            --decimal) words='. ,' ;;
+            --from|-o|--output|--plot-file) files=1 ;;
+            --service|--service-time|--arrival-rate|--scale|--patience|--waiting-room|--answer-within|--shrinkage|--initial|--step|--interval|--servers|--arrivals-column|--servers-column|--service-column|--time-column|--end-column|--per|--slot|--where|--percentiles|--at|--simulate|--warmup|--seed|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--service --service-time --arrival-rate --scale --patience --waiting-room --answer-within --shrinkage --initial --step --method --time-unit --interval --servers --preview --arrivals-column --servers-column --service-column --time-column --end-column --per --gaps --slot --where --input-time-unit --service-unit --date-order --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp) case $before in
             --time-unit) words='ns us ms s min h d' ;;

@@ -1,12 +1,12 @@
 """From the keywords of a call to the arguments that a command line would give."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from corrq_cli.commands.arguments import Arguments, RunOption, Setting
+from corrq_cli.commands.arguments import Arguments, RunOption, Setting, file_or_stages
 from corrq_cli.commands.command import ModelCommand
 from corrq_cli.commands.keywords import CASES, keywords
 from corrq_cli.commands.options import BETWEEN, SHARD, TARGET
@@ -20,6 +20,7 @@ from corrq_cli.inputs.notation import as_distribution, as_text, is_distribution,
 from corrq_cli.inputs.objects import as_items, is_single
 from corrq_cli.inputs.table import Table, table_of
 
+DURATION = "duration"
 _SEPARATORS = {BETWEEN.name: ":", SHARD.name: "/"}
 """What stands between the parts of a setting, where it is no comma."""
 
@@ -85,10 +86,32 @@ def _flows(value: Any, clock: str) -> list[str | NamedKeys]:
     return [as_text(value)] if is_single(value) else [flow for part in value for flow in _flows(part, clock)]
 
 
+def _stage(value: Any) -> str:
+    """A stage that is a text, or a dict of its duration and its keys."""
+    if not isinstance(value, Mapping):
+        return as_text(value)
+    keys = (f"{key}={as_text(own)}" for key, own in value.items() if key != DURATION)
+    return " ".join([as_text(value[DURATION]) if DURATION in value else "", *keys])
+
+
+def _file_and_stages(command: ModelCommand, call: Mapping[str, Any]) -> tuple[str | Table | None, Sequence[str]]:
+    file = call.get("file")
+    if command.takes_stages:
+        given = [*(file if isinstance(file, list | tuple) else [file]), *call["more_stages"]]
+        is_a_stage = [
+            isinstance(own, str) or (isinstance(own, Mapping) and is_single(own.get(DURATION, ()))) for own in given
+        ]
+        if all(is_a_stage):
+            return file_or_stages(list(map(_stage, given)))
+        if call["more_stages"]:
+            raise InputError("a stage is a text such as '10min rate=5/s', or a dict that has a `duration`")
+    return _file_or_table(file, "file") if command.file else None, ()
+
+
 def arguments_of(command: ModelCommand, call: Mapping[str, Any]) -> Arguments:
     """`call` has a value for every keyword, which is None if it was left out."""
     given = {name: value for name, value in call.items() if value is not None}
-    file = _file_or_table(call["file"], "file") if command.file else None
+    file, stages = _file_and_stages(command, call)
     cases = _file_or_table(given.pop(CASES), CASES) if CASES in given else None
     has_keys = command.keys and isinstance(given.get(command.keys.name), Mapping)
     keys = given.pop(command.keys.name) if command.keys and has_keys else {}
@@ -98,4 +121,4 @@ def arguments_of(command: ModelCommand, call: Mapping[str, Any]) -> Arguments:
         flows = _flows([call["flows"], *call["more_flows"]], clock) if command.takes_flows else []
     except InputError as error:
         raise InputError(f"`flows`: {error}") from error
-    return Arguments(values, file, cases, keys, flows)
+    return Arguments(values, file, cases, keys, flows, stages)

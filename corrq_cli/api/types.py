@@ -32,6 +32,8 @@ Targets = str | Sequence[str] | Mapping[str, Any]
 """What `solve` must meet, as "p99=5ms", several such, or {"cdf": 0.8, "load": "<0.9"}."""
 Flows = str | Sequence[str] | Mapping[str, Any]
 """A flow as "voice rate=10M size=200B", or several; or a dict such as {"voice": {"rate": "10M", "size": "200B"}}."""
+Stages = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
+"""A stage as "10min rate=5/s", or as a dict such as {"duration": "10min", "rate": "5/s"}; or several."""
 Rows = dict[str, NDArray[Any]]
 """The columns of the command's CSV, by name and in order."""
 

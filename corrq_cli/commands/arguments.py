@@ -1,5 +1,7 @@
 """Options that hold for a whole run, and the arguments of one call, from either door."""
 
+import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from corrq_cli.numerics.special import Array
 
 Value = TypeVar("Value")
+_STAGE = re.compile(r"\s*[-+]?[\d.][\d./eE+-]* ?[^\W\d_]{0,12}(?<!csv)\s*|(?!.*\.[a-z]{2,5}$).*\w\s*=.*", re.S)
+"""A duration alone; or anything with a key, unless it ends as a file's name does."""
 Declared = TypeVar("Declared", bound="RunOption")
 
 
@@ -55,6 +59,16 @@ def rare(option: Declared) -> Declared:
     return option
 
 
+def file_or_stages(texts: Sequence[str]) -> tuple[str | None, Sequence[str]]:
+    """The file that a timeline's arguments name, or else the stages that they are."""
+    if not texts:
+        raise InputError("give a FILE, or stages such as '10min rate=5/s servers=2'")
+    is_a_file = [os.path.exists(text) or not _STAGE.fullmatch(text) for text in texts]
+    if len(texts) > 1 and all(map(os.path.exists, texts)):
+        raise InputError(f"{len(texts)} files are given, and a timeline has one; join them, or run each alone")
+    return (texts[0], ()) if is_a_file == [True] else (None, texts)
+
+
 class Arguments:
     """One command line, or one call from Python. Each value is asked for by its option, and comes parsed."""
 
@@ -65,12 +79,14 @@ class Arguments:
         cases: "str | Table | None" = None,
         keys: Mapping[str, Any] = {},
         flows: Sequence[str | NamedKeys] = (),
+        stages: Sequence[str] = (),
     ) -> None:
         """By name, `values` has a switch's truth, a setting's text or texts, and a parameter's texts or arrays.
 
         `keys` are keys of the file that come with Python's values, whose meaning only the file can tell.
         """
         self._values, self._file, self.cases, self.keys, self.flows = values, file, cases, keys, flows
+        self.stages = stages
 
     @property
     def file(self) -> "str | Table":
@@ -100,7 +116,7 @@ class Arguments:
     def spellings(self) -> tuple[str, ...]:
         """Every text that an option or a flow was given."""
         flows = (flow if isinstance(flow, str) else tuple(value for _, value in flow.pairs) for flow in self.flows)
-        given = (*self._values.values(), *self.keys.values(), *flows)
+        given = (*self._values.values(), *self.keys.values(), *flows, *self.stages)
         items = (item for value in given for item in (value if isinstance(value, tuple | list) else (value,)))
         return tuple(item for item in items if isinstance(item, str))
 

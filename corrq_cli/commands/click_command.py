@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from corrq_cli.commands import hints
-from corrq_cli.commands.arguments import Arguments, RunOption, Setting
+from corrq_cli.commands.arguments import Arguments, RunOption, Setting, file_or_stages
 from corrq_cli.commands.command import Action, Command, Groups, by_name
 from corrq_cli.commands.options import FROM, kinds_of_value, sections
 from corrq_cli.core.errors import InputError
@@ -86,8 +86,11 @@ class ClickCommand(click.Command):
         }
         self.options = [option for options in self.sections.values() for option in options]
         params: list[click.Parameter] = [*self.options]
-        if command.file:
-            params.insert(0, click.Argument(["file"], type=click.Path(allow_dash=True, readable=False)))
+        path = click.Path(allow_dash=True, readable=False)
+        if command.takes_stages:
+            params.insert(0, click.Argument(["stages"], type=path, nargs=-1, metavar="FILE|STAGE..."))
+        elif command.file:
+            params.insert(0, click.Argument(["file"], type=path))
         if command.takes_flows:
             params.insert(0, click.Argument(["flows"], nargs=-1, metavar="FLOW..."))
         params.append(click.Option(["-h"], is_flag=True, is_eager=True, expose_value=False, callback=self._show_short))
@@ -109,7 +112,7 @@ class ClickCommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if self.command.file and not args and not ctx.resilient_parsing:
-            raise self._with_a_start(InputError("a FILE is needed"))
+            raise self._with_a_start(InputError("a FILE is needed" + ", or stages" * self.command.takes_stages))
         try:
             return super().parse_args(ctx, args)
         except click.NoSuchOption as error:
@@ -155,7 +158,8 @@ class ClickCommand(click.Command):
 
     def invoke(self, ctx: click.Context) -> int:
         given = self._with_last_values(ctx.params)
-        arguments = Arguments(given, given.get("file"), given.get(FROM.name) or None, flows=given.get("flows", ()))
+        file, stages = file_or_stages(given["stages"]) if "stages" in given else (given.get("file"), ())
+        arguments = Arguments(given, file, given.get(FROM.name) or None, flows=given.get("flows", ()), stages=stages)
         if isinstance(self.command, Action):
             self.command.act(arguments, self._groups)
             return 0

@@ -40,6 +40,8 @@ class ModelCommand(NamedTuple):
     """Gives lines to print in place of rows, if the options ask for that."""
     takes_flows: bool = False
     """Whether its arguments are flows."""
+    takes_stages: bool = False
+    """Whether stages may stand in the place of its FILE."""
 
 
 class Action(NamedTuple):
@@ -54,6 +56,7 @@ class Action(NamedTuple):
     """It is given all the commands too, since it may be about them."""
     file: str | None = None
     takes_flows: bool = False
+    takes_stages: bool = False
 
 
 Command = ModelCommand | Action
@@ -62,7 +65,8 @@ Groups = Mapping[str, tuple[Command, ...]]
 
 
 def usage(command: Command) -> str:
-    return f"corrq {command.name} {'FILE ' * bool(command.file)}{'FLOW... ' * command.takes_flows}[OPTIONS]"
+    file = "FILE|STAGE... " if command.takes_stages else "FILE " * bool(command.file)
+    return f"corrq {command.name} {file}{'FLOW... ' * command.takes_flows}[OPTIONS]"
 
 
 def by_name(groups: Groups) -> dict[str, Command]:

@@ -16,6 +16,7 @@ from corrq_cli.commands import (
     sdd1,
     spacer,
     tandem,
+    timeline,
     trace,
 )
 from corrq_cli.commands.command import Groups, by_name
@@ -31,6 +32,7 @@ GROUPS: Groups = {
         proportional.COMMAND,
         spacer.COMMAND,
     ),
+    "Your load changes in time": (timeline.COMMAND,),
     "You count packets per time slot": (
         mmpp.COMMAND,
         filtered.COMMAND,

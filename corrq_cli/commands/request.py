@@ -53,7 +53,7 @@ def _listing(arguments: Arguments) -> ListingSettings | None:
 
 def _without_values(command: ModelCommand, arguments: Arguments, hints: FileHints) -> Request:
     """All that can be settled before the command's file is read, which may take long."""
-    if command.file and arguments.file == arguments.cases == "-":
+    if command.file and not arguments.stages and arguments.file == arguments.cases == "-":
         raise InputError(f"FILE and {Option.FROM} cannot both come from standard input")
     if arguments.has(options.LABELS) and arguments.cases is None:
         raise InputError(f"{Option.LABELS} names columns of a sheet; add {Option.FROM.set_to('FILE')}")

@@ -72,7 +72,9 @@ def _caption(job: Job) -> Caption:
         parts=[parameter.column for parameter in columns.layout.parts],
         of_sheet={*labels, *(parameter.column for parameter in (cases.parameters if cases else ()))},
         echoed=[*labels, *(parameter.column for parameter in named)],
-        reported=[parameter.column for parameter in columns.parameters if parameter.reported],
+        reported=[
+            parameter.column for parameter in columns.parameters if parameter.reported and parameter.kind is Kind.TEXT
+        ],
     )
 
 
@@ -100,7 +102,7 @@ class _Run:
         destination = Destination(file, self._form, before_terminal_write=progress.close, must_finish=has_files)
         writer = writer_for(destination, self._output, self._form, self._shown, partial(_caption, job))
         beside = job.columns.for_people(self._shown) if writer.describes or plot else ()
-        needed = list(dict.fromkeys([*self._shown, *(job.columns.printed if plot else ()), *beside]))
+        needed = list(dict.fromkeys([*self._shown, *(plot.needed if plot else ()), *beside]))
         # The job lets go of its sheet here, since Windows replaces no file that is open.
         rows = task(self._title, len(job.rows), "rows") if len(job.rows) > 1 else task(self._title, None)
         with closing(job), rows as current, closing(job.blocks(needed, writer.describes)) as blocks:

@@ -34,6 +34,10 @@ def _time_unit(text: str) -> "FileUnit":
     return FileUnit(text, amount(text, Kind.TIME, SECOND))
 
 
+def _period(text: str) -> float:
+    return float(_time_unit(text).worth)
+
+
 def _size_unit(text: str) -> "FileUnit":
     from corrq_cli.inputs.quantities import in_bytes
     from corrq_cli.traces.reading import FileUnit
@@ -92,6 +96,7 @@ CUMULATIVE = Switch(
     Option.CUMULATIVE, "With --counts, the values are readings of a counter, which may wrap or be reset."
 )
 SLOT = Setting(Option.SLOT, "With --counts, a slot's length, as 10ms. [default: from the times, else 1s]", str, "TIME")
+PER = Setting(Option.PER, "The values are rates for so long, as 1h or 1s, and not counts.", _period, "TIME")
 DATE_ORDER = Setting(
     Option.DATE_ORDER, "For dates like 01/02/24: day, month or year first.", str, choices=("dmy", "mdy", "ymd")
 )
@@ -149,6 +154,7 @@ READING = (
     COUNTS,
     rare(CUMULATIVE),
     SLOT,
+    rare(Setting(PER.name, f"With --counts: {PER.help[0].lower()}{PER.help[1:]}", _period, "TIME")),
     rare(DATE_ORDER),
 )
 
@@ -174,6 +180,8 @@ def _check(arguments: Arguments, counts: bool) -> None:
         raise InputError(f"totals of bytes have no frames to add {FRAME_OVERHEAD} to")
     if counts and (arguments.has(BY) or arguments.has(PRIORITY)):
         raise InputError(f"{BY} and {PRIORITY} need packets, and {COUNTS} has totals per slot")
+    if arguments.has(PER) and not (arguments.has(COUNTS) and not arguments.has(CUMULATIVE)):
+        raise InputError(f"{PER} is for a rate in each slot; give it with {COUNTS}, and without {CUMULATIVE}")
     if arguments.has(SLOT) and not counts:
         raise InputError(f"{SLOT} is the length of a slot of {COUNTS}; add {COUNTS}")
     if arguments.has(PACKET_SIZE) and arguments.has(SIZE_COLUMN) and not counts:
@@ -224,6 +232,7 @@ def _reading(arguments: Arguments, by_load: bool) -> "Reading":
         counts=counts,
         cumulative=arguments.has(CUMULATIVE),
         slot=arguments[SLOT],
+        per=arguments[PER],
         date_order=arguments[DATE_ORDER],
         sizes_are_relative=by_load and not in_bytes and not arguments.has(FRAME_OVERHEAD),
         sizes_are_services=_has_services(arguments),

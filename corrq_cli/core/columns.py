@@ -132,6 +132,7 @@ SERVICE_LEVEL = Column(
 )
 MEAN_NUMBER = Column("mean_number", Kind.PACKETS, "The mean number present at a random time.")
 MEAN_WAITING = MEAN_QUEUE.explained("The mean number waiting, without those in service (Lq).")
+END_QUEUE = Column("end_queue", Kind.PACKETS, "The mean number waiting at the row's end.")
 THROUGHPUT = Column("throughput", Kind.RATE, "The requests served in a unit of time.", more_is_better=True)
 UTILIZATION = Column(
     "utilization",

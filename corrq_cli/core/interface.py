@@ -123,6 +123,8 @@ class Interface(NamedTuple):
     """Whether its times are in seconds even when no option has a unit."""
     eases_with_less_load: bool = False
     """Whether all its results improve as the load falls, so that a search need not look for peaks."""
+    bears_any_load: bool = False
+    """Whether no load is unstable and a higher one is slower to solve, so that a search must raise it with care."""
     whole_slots: bool = False
     """Whether its waits and delays are whole numbers of slots, so that their tails are flat in between."""
     bare_time: str = ""

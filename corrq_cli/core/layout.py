@@ -25,6 +25,12 @@ class Layout(NamedTuple):
     """What a table shows beside the results that were asked for. The first is the answer if none was."""
     is_printed: Callable[[Column], bool] = lambda _: True
     """Whether a result is printed unasked. --columns can ask for the others."""
+    before_load: Sequence[Column] = ()
+    """The results that say what a row is, and so come first."""
+    plotted_above: Sequence[Column] = ()
+    """What a plot shows in a panel of its own, to explain the result."""
+    span: Column | None = None
+    """If the parts are stretches of time, the column of their lengths. A plot then draws steps."""
     parts: tuple[Parameter, ...] = ()
     """The parameters that tell apart the rows of one point, if it has several."""
 

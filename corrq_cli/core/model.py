@@ -6,16 +6,18 @@ class of its own, below, from which those models derive too.
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from corrq_cli.core.columns import Baseline, Column
 from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
+from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import Interface
 from corrq_cli.core.layout import Layout
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.parameters import Given, Number, Parameter
+from corrq_cli.core.parameters import Given, Number, Parameter, Text
 from corrq_cli.core.points import Point, Points
+from corrq_cli.core.requirement import Requirement
 from corrq_cli.core.solution import Results, Solution
 from corrq_cli.numerics.special import Array
 
@@ -102,6 +104,36 @@ class HasParts(ABC):
     @abstractmethod
     def parts(self, point: Point) -> list[Part]:
         """The values of the layout's `parts` in each row of this point."""
+
+
+class Plan(NamedTuple):
+    """A value of one option for each part of a point."""
+
+    values: tuple[int, ...]
+    baseline: tuple[float, ...]
+    """What the model's baseline would give; NaN where it has none."""
+    bindings: tuple[tuple[Column, int], ...]
+    """In how many parts each target decides the value."""
+    is_simulated: bool = False
+
+
+def _never_typed(text: str, _: FileHints) -> Plan:
+    raise NotImplementedError("a plan is only ever found")
+
+
+PLAN = Text("plan", "", parse=_never_typed)
+"""No option: a point has this key once its plan has been found."""
+
+
+class Plans(ABC, Generic[System]):
+    """A model whose parts hang together, so that --solve must meet its targets in all of them at once."""
+
+    planned: Number
+    """The option of which it finds a value for each part."""
+
+    @abstractmethod
+    def plan(self, system: System, requirements: Sequence[Requirement], ends: tuple[int, int], run: Run) -> Plan:
+        """The plan of a batch of one, with values between these ends. Raises RowError if there is none."""
 
 
 class MayBeIdle(ABC):

@@ -46,6 +46,7 @@ class Option(Enum):
     PER_PACKET = auto()
     SAVE = auto()
     METHOD = auto()
+    SERVICE = auto()
 
     SOLVE = auto()
     TARGET = auto()
@@ -62,6 +63,9 @@ class Option(Enum):
     PREVIEW = auto()
     TIME_COLUMN = auto()
     SIZE_COLUMN = auto()
+    ARRIVALS_COLUMN = auto()
+    SERVERS_COLUMN = auto()
+    PER = auto()
     END_COLUMN = auto()
     SERVICE_COLUMN = auto()
     INPUT_TIME_UNIT = auto()

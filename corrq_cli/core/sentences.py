@@ -18,7 +18,7 @@ from corrq_cli.core.units import Kind, Scale, short_name
 
 _OPEN, _CLOSE = "\ufdd3", "\ufdd4"
 """Noncharacters, as in core.options."""
-_FIGURE = re.compile(f"{_OPEN}([\\w ]*):([\\w.+-]+){_CLOSE}")
+_FIGURE = re.compile(f"{_OPEN}([\\w ]*):([\\w.+-]+)(?::([\\w.+-]+))?{_CLOSE}")
 _WORD = re.compile(f"(?:{_OPEN}[^{_CLOSE}]*{_CLOSE}|\\S)+")
 _PERIODS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day"}
 _WITH_UNITS = {kind.name: kind for kind in (Kind.TIME, Kind.RATE, Kind.SIZE, Kind.LINK_RATE)}
@@ -73,6 +73,12 @@ class Words:
         """Whether --solve found one of these. The table gives its value, so a sentence need not."""
         return self.solved in parameters
 
+    def spanning(self, texts: Iterable[str]) -> str:
+        """One text for several that differ in their figures alone, with a range for each figure."""
+        first, *others = dict.fromkeys(texts)
+        ranges = iter(_spanning(map(_ranges_in, (first, *others))))
+        return _FIGURE.sub(lambda match: f"{_OPEN}{match[1]}:{':'.join(map(repr, next(ranges)))}{_CLOSE}", first)
+
     def number(self, value: float) -> str:
         return _mark("", value)
 
@@ -115,6 +121,10 @@ class Words:
             family = {Gamma: "gamma", Lognormal: "lognormal"}.get(type(distribution), "hyperexponential")
             shape = f"{family}, standard deviation {figure(distribution.variance**0.5)}"
         return f"{figure(distribution.mean)} on average ({shape})"
+
+
+def _ranges_in(text: str) -> list[Range]:
+    return [(float(low), float(high or low)) for _, low, high in _FIGURE.findall(text)]
 
 
 def _spanning(ranges: Iterable[Sequence[Range]]) -> list[Range]:
@@ -177,8 +187,7 @@ class Description:
     def add(self, sentences: list[str]) -> None:
         """Take in one row's sentences. Each has its own place in the list, and is empty where it does not apply."""
         for place, sentence in enumerate(sentences):
-            values = [float(value) for _, value in _FIGURE.findall(sentence)]
-            self._add(place, _FIGURE.sub(rf"{_OPEN}\1:0{_CLOSE}", sentence), [(value, value) for value in values])
+            self._add(place, _FIGURE.sub(rf"{_OPEN}\1:0{_CLOSE}", sentence), _ranges_in(sentence))
 
     def merge(self, other: "Description") -> None:
         for place, variants in other._variants.items():

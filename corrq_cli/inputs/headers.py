@@ -97,6 +97,10 @@ class HeaderUnit(NamedTuple):
         return any(self[1:])
 
 
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 def without_brackets(header: str) -> str:
     return _BRACKETED.sub("", header).strip()
 

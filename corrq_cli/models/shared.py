@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from corrq_cli.core.accuracy import INPUT_ROUNDING
-from corrq_cli.core.columns import Baseline, Column
+from corrq_cli.core.columns import ALL, Baseline, Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, LISTED, OF, SIMULATE, SLOT, TIME_UNIT
@@ -26,6 +26,12 @@ if TYPE_CHECKING:
 
 def as_typed(text: str, _: FileHints) -> str:
     return text
+
+
+def place_or_all(text: str, _: FileHints) -> int | str:
+    from corrq_cli.inputs.structures import place
+
+    return ALL if text.lower() == ALL else place(text)
 
 
 def _distribution(text: str, _: FileHints) -> "Amounts":

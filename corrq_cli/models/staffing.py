@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from corrq_cli.core.accuracy import INPUT_ROUNDING
 from corrq_cli.core.parameters import FROM_ONE, Domain, Number
 from corrq_cli.core.units import Kind
+from corrq_cli.models.buffers import MOST_PACKETS
 
 if TYPE_CHECKING:
     from corrq_cli.numerics.special import Array
@@ -17,6 +18,14 @@ SERVERS = Number(
     limit=10_000,
     is_resource=True,
     also_called=("agents", "workers", "threads", "replicas", "operators", "staff", "instances", "concurrency"),
+)
+WAITING_ROOM = Number(
+    "waiting_room",
+    "Or the places to wait, beside those in service. With 0 it is a loss system (Erlang B).",
+    kind=Kind.WHOLE,
+    limit=MOST_PACKETS,
+    is_resource=True,
+    is_costly=True,
 )
 SHRINKAGE = Number(
     "shrinkage",

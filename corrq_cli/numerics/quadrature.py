@@ -45,7 +45,7 @@ def composite(edges: Array, count: int = ORDER) -> tuple[Array, Array]:
 
 
 @cache
-def _to_legendre() -> Array:
+def to_legendre() -> Array:
     """The matrix from the values at the nodes to the Legendre coefficients."""
     nodes, weights = gauss(ORDER)
     polynomials = np.array([_legendre(degree, 2 * nodes - 1)[0] for degree in range(ORDER)])
@@ -73,7 +73,7 @@ def adaptive(
                 raise ConvergenceError("an integral needs more points than the solver allows")
             widths = panels[:, 1] - panels[:, 0]
             values, probes = f((panels[:, :1] + widths[:, None] * nodes).ravel())
-            series = np.abs(_to_legendre() @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
+            series = np.abs(to_legendre() @ probes.reshape(len(panels), ORDER, -1)) * widths[:, None, None]
             sizes, last, six_before = series.max(axis=1), series[:, -2:].max(axis=1), series[:, -8:-6].max(axis=1)
             # Twelve degrees further on, at the pace of the last six. The rule's own error starts twenty further on.
             errors = last * np.minimum(1, last / (six_before + TINY)) ** 2

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from corrq_cli.core.columns import CDF, LOAD, LOSS, TAIL, Column, Role, percentile_column
+from corrq_cli.core.columns import CDF, LOAD, LOSS, SERVICE_LEVEL, TAIL, Column, Role, percentile_column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.interface import AT, OF, SEED, TIME_UNIT, WARMUP
 from corrq_cli.core.parameters import Parameter
@@ -101,6 +101,10 @@ class Plot:
         if len(job.rows) > MOST_POINTS:
             raise InputError(f"a plot is limited to {MOST_POINTS:,} rows; use larger steps")
         self.subjects = job.columns.chosen(settings.y, "--plot-y") or self._usual_subjects(shown or ())
+        if not (settings.y or shown):
+            self.subjects = [*job.columns.layout.plotted_above, *self.subjects]
+        self.needed = [*job.columns.printed, *self.subjects]
+        """The columns that it must be given."""
         self._blocks: list[Values] = []
 
     def _usual_subjects(self, chosen: Sequence[Column]) -> list[Column]:
@@ -111,7 +115,7 @@ class Plot:
         if numeric:
             return numeric
         if AT in job.columns.parameters:
-            return [TAIL]
+            return [SERVICE_LEVEL if SERVICE_LEVEL in job.columns.printed and AT not in job.plan.swept() else TAIL]
         return [percentile_column(p) for p in job.asked.percentiles] or [*job.columns.layout.plotted]
 
     def add(self, values: Values) -> None:
@@ -139,7 +143,11 @@ class _Layout:
         self._keys = keys = {
             parameter: _texts(parameter.column, units)
             for parameter in job.columns.parameters
-            if not (parameter in answers or parameter.reported or parameter.column in plot.subjects)
+            if not (
+                parameter in answers
+                or (parameter.reported and parameter not in job.plan.swept())
+                or parameter.column in plot.subjects
+            )
         }
         axis, self._along = self._axis()
         self._names: list[str] = []
@@ -147,12 +155,21 @@ class _Layout:
         if axis.role is Role.LABEL:
             self._place_along(axis)
         else:
-            self._x, places = floats(self._values[self._along]), _texts(axis, units)
+            self._x, places = self._places(axis), _texts(axis, units)
             # An option that moves in step with the axis, as in a sheet, does not start a curve of its own.
             self._others = [p for p in keys if len(set(zip(places, keys[p], strict=True))) > len(set(places))]
         self._x_unit = units.suiting(self._along, self._x)
         fixed = [f"{p.name} = {keys[p][0]}" for p in keys if len(set(keys[p])) == 1 and p not in (OF, SEED, TIME_UNIT)]
         self._title = f"{plot.title}: {', '.join(fixed)}".removesuffix(": ")
+
+    def _places(self, axis: Column) -> Array:
+        """Each row's place along the axis. Where a clock's texts stand for it, those are evenly spaced."""
+        own, along = floats(self._values[axis]), self._values[self._along]
+        if self._along == axis or along.dtype.kind == "f":
+            return np.where(np.isnan(own), np.nan, floats(along))
+        names = dict(sorted(zip(own[~np.isnan(own)].tolist(), along[~np.isnan(own)].tolist(), strict=True)))
+        self._names = list(names.values())
+        return np.where(np.isnan(own), np.nan, np.searchsorted(list(names), own))
 
     def _place_along(self, label: Column) -> None:
         """Take a sheet's label for the axis. Where it repeats, as a time of day does, other labels start curves."""
@@ -196,9 +213,13 @@ class _Layout:
         return {name: np.array(rows)[np.argsort(self._x[rows], kind="stable")] for name, rows in groups.items()}
 
     def _option_scale(self, column: Column, values: Array, unit: Unit) -> Scale:
-        if column.role is Role.LABEL:
+        if self._names and column == self._along:
             return Scale(printable(column.name), False, self._names)
-        is_log = column != AT.column and _spans_decades(values[~np.isnan(values)], LOG_OPTION)
+        is_log = (
+            column != AT.column
+            and not self._plot.job.columns.layout.span
+            and _spans_decades(values[~np.isnan(values)], LOG_OPTION)
+        )
         return Scale(_axis_label(column, self._units, unit), is_log)
 
     def _result_scale(self, subjects: list[Column], heights: Array, log_from: float) -> tuple[Scale, Unit]:
@@ -232,7 +253,7 @@ class _Layout:
         """One for each result, and for each value of any third option. Empty if the rows are better off as lines."""
         numeric = [p for p in self._others if self._values[p.column].dtype.kind == "f"]
         second = max(numeric, key=self._count, default=None)
-        if second is None or self._names or self._count(second) <= FEW_CURVES:
+        if second is None or self._names or self._has_spans or self._count(second) <= FEW_CURVES:
             return []
         groups = self._groups([parameter for parameter in self._others if parameter != second])
         subjects = [subject for subject in self._plot.subjects if subject in self._values]
@@ -256,7 +277,20 @@ class _Layout:
                 if not np.isnan(y).all() and not (repeats and (column.simulated or not plot.job.request.compare)):
                     interval = values[column.interval][rows] if column.interval in values else None
                     source = (column.baseline.title if column.baseline else column.source) + " bound" * column.is_bound
-                    yield Curve(self._x[rows], y, interval, group, subject, "" if column == subject else source)
+                    curve = Curve(self._x[rows], y, interval, group, subject, "" if column == subject else source)
+                    yield self._with_its_last_span(curve, rows[-1]) if self._has_spans else curve
+
+    @property
+    def _has_spans(self) -> bool:
+        """Whether each point stands for a stretch of the axis."""
+        layout = self._plot.job.columns.layout
+        return bool(layout.span and self._along in (part.plotted_as for part in layout.parts))
+
+    def _with_its_last_span(self, curve: Curve, row: int) -> Curve:
+        span = self._plot.job.columns.layout.span
+        end = curve.x[-1] + (self._values[span][row] if span and not self._names else 1)
+        interval = None if curve.interval is None else np.append(curve.interval, np.nan)
+        return curve._replace(x=np.append(curve.x, end), y=np.append(curve.y, curve.y[-1]), interval=interval)
 
     def _is_flat_between(self, curves: list[Curve]) -> bool:
         """Whether the curves are tails of whole numbers that skip none of those. Any other falls between its points."""
@@ -283,5 +317,8 @@ class _Layout:
             interval = None if curve.interval is None else curve.interval / unit.worth
             return curve._replace(x=curve.x / self._x_unit.worth, y=curve.y / unit.worth, interval=interval)
 
-        x_scale, steps = self._option_scale(self._along, self._x, self._x_unit), self._is_flat_between(curves)
+        x_scale, steps = (
+            self._option_scale(self._along, self._x, self._x_unit),
+            self._has_spans or self._is_flat_between(curves),
+        )
         return Lines(self._title, x_scale, y_scale, list(map(in_units, curves)), steps, job.model.interface.own_name)

@@ -91,6 +91,7 @@ def _draw_lines(figure: Lines, axes: Any) -> None:
     for curve, style in zip(figure.curves, _styles(figure), strict=True):
         if curve.interval is not None and not np.isnan(curve.interval).all():
             style |= {"linestyle": "none"} if curve.source else {}
+            style |= {"drawstyle": "steps-post"} if figure.steps and not curve.source else {}
             axes.errorbar(curve.x, curve.y, np.nan_to_num(curve.interval), capsize=2, **style)
         else:
             style |= {"marker": ""} if curve.is_baseline or len(curve.x) > FEW_POINTS else {}

@@ -80,7 +80,7 @@ def _time_scales(system: System) -> tuple[float, float]:
     return min((held_down(system.load, variance, limit) for limit in limits), key=sum)
 
 
-def _demands(system: System) -> Demands:
+def demands_of(system: System) -> Demands:
     """What the system demands of a run."""
     services, arrivals, (relaxation, filling) = system.service_mixture, system.arrivals, _time_scales(system)
     bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
@@ -128,7 +128,7 @@ def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.
 
     if patience is None and of is not Quantity.NUMBER:
         recursion = line_recursion(
-            traffic, waits_of, of, _demands(system), can_lose=system.is_limited, measures_waits=True
+            traffic, waits_of, of, demands_of(system), can_lose=system.is_limited, measures_waits=True
         )
         return recursion._replace(capacity=capacity, feed=feed)
 
@@ -153,4 +153,4 @@ def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.
             float(patiences[gives_up].sum()),
         )
 
-    return Recursion(advance, MEAN_DELAY, _demands(system), feed=feed, capacity=capacity)
+    return Recursion(advance, MEAN_DELAY, demands_of(system), feed=feed, capacity=capacity)

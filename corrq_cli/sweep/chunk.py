@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corrq_cli.core.columns import Column
-from corrq_cli.core.errors import Status
+from corrq_cli.core.errors import LimitError, Status
 from corrq_cli.core.interface import AT
 from corrq_cli.core.parameters import Number, Parameter, Text
 from corrq_cli.core.points import Points
 from corrq_cli.numerics.special import Array
+from corrq_cli.sweep.outcome import verdict
 
 ABSENT = -1
 
@@ -44,6 +45,12 @@ class BadRow(NamedTuple):
     status: Status = Status.INVALID
     cells: Mapping[Parameter, str] = {}
     is_beyond_limit: bool = False
+
+    @staticmethod
+    def of(error: Exception) -> "BadRow":
+        """The row that one of the ROW_FAILURES has cost."""
+        status, reason = verdict(error)
+        return BadRow(reason, status, {}, isinstance(error, LimitError))
 
 
 def _changes(columns: list[Array], count: int) -> Array:

@@ -88,7 +88,7 @@ def result_columns(model: AnyModel, given: Given, asked: Asked) -> list[Column]:
     layout = model.layout(given)
     percentiles, tail = [percentile_column(p) for p in asked.percentiles], [TAIL] if AT in given else []
     level = [SERVICE_LEVEL] if tail and layout.has_service_level else []
-    columns = [LOAD, *layout.own]
+    columns = [*layout.before_load, LOAD, *layout.own]
     if None not in layout.without_points:
         own = _with_intervals if model.interface.estimates else list
         columns += [*own(percentiles), *([CDF] if tail else []), *own([*tail, *level])]

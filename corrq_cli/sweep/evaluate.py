@@ -97,7 +97,7 @@ class Evaluator:
         means.blaming(solve, outcome.faults.ok.nonzero()[0], outcome.faults)
         return parts
 
-    def _run(self, batch: Batch, row: int, at: Array, is_the_answer: bool) -> Run:
+    def run_of(self, batch: Batch, row: int, at: Array, is_the_answer: bool) -> Run:
         point, bar = batch.typed.point(row), self._bar
         if bar and bar.column == CDF:
             bar = Bar(TAIL, 1 - bar.value)
@@ -128,7 +128,7 @@ class Evaluator:
             at = whole.points[AT][rows] if AT in whole.typed else np.zeros(0)
             with outcome.guard(rows):
                 curves.add(batch, row, at, rows, outcome)
-                run = self._run(batch, row, at, bool(solved.is_simulated[row]))
+                run = self.run_of(batch, row, at, bool(solved.is_simulated[row]))
                 method.simulate(batch, row, run, solved.solutions.get(None), self._wanted, rows, outcome)
 
     def _add_derived(self, is_a_time: bool, outcome: Outcome) -> None:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from corrq_cli.core.errors import LimitError
 from corrq_cli.core.model import HasParts, Part
 from corrq_cli.core.parameters import Number, Parameter, Text, without_synonyms
 from corrq_cli.core.units import Scale
@@ -12,7 +11,7 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.batch import Batch
 from corrq_cli.sweep.chunk import BadRow, Chunk, TextColumn
 from corrq_cli.sweep.evaluate import Evaluator
-from corrq_cli.sweep.outcome import ROW_FAILURES, verdict
+from corrq_cli.sweep.outcome import ROW_FAILURES
 
 
 def _as_typed(parameter: Parameter, value: Any, scale: Scale) -> Any:
@@ -29,8 +28,7 @@ def _parts(evaluator: Evaluator, model: HasParts, chunk: Chunk, rows: Array) -> 
         parts, scale = model.parts(batch.points.point(0)), batch.scale.at(0)
         return [{p: _as_typed(p, value, scale) for p, value in part.items()} for part in parts]
     except ROW_FAILURES as error:
-        status, reason = verdict(error)
-        chunk.bad.update(dict.fromkeys(rows.tolist(), BadRow(reason, status, {}, isinstance(error, LimitError))))
+        chunk.bad.update(dict.fromkeys(rows.tolist(), BadRow.of(error)))
         return [{}]
 
 

@@ -8,6 +8,7 @@ from corrq_cli.core import loops
 from corrq_cli.core.columns import STATUS, Column
 from corrq_cli.core.errors import Status
 from corrq_cli.core.faults import Failure
+from corrq_cli.core.model import Plans
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep import doubts, idle
 from corrq_cli.sweep.chunk import Chunk
@@ -69,8 +70,9 @@ class Work(NamedTuple):
     def _answered(self, chunk: Chunk, warnings: list[str]) -> tuple[Chunk, Outcome, Findings]:
         """The chunk with its parts and with what --solve finds, and the outcome of that."""
         if self.goals:
-            from corrq_cli.sweep.solving.several import solve
+            from corrq_cli.sweep.solving import several, whole
 
+            solve = whole.solve if isinstance(self.evaluator.model, Plans) else several.solve
             chunk, findings = solve(self.evaluator, self.goals, chunk, self.context, warnings)
         else:
             chunk, findings = with_parts(self.evaluator, chunk), Findings()

@@ -19,7 +19,7 @@ SELDOM = 0.1
 _NEW_YEAR_1970 = datetime(1970, 1, 1)
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]))]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -99,7 +99,7 @@ class Account(NamedTuple):
             return [self._span(), rate, f"mean service {spoken(mean, Kind.TIME)}"]
         return [self._span(), rate, f"mean size {spoken(mean, Kind.SIZE)}", bits]
 
-    def _sources(self) -> list[str]:
+    def sources(self) -> list[str]:
         origins = ((self._kind_of_time, self.records.time), (self._kind_of_size, self.records.size))
         return [f"{kind} from {origin.title}" for kind, origin in origins if origin]
 
@@ -107,7 +107,7 @@ class Account(NamedTuple):
         return [counted(count, reason) for reason, count in self.records.skipped.items() if count]
 
     def summary(self) -> str:
-        parts = [", ".join(self._sources()), ", ".join(self._at_a_glance())]
+        parts = [", ".join(self.sources()), ", ".join(self._at_a_glance())]
         parts += [f"skipped {', '.join(skipped)}"] if (skipped := self._skipped()) else []
         return f"read {self.rows:,} {self.records.unit} of {self.name}: {'; '.join(parts)}"
 
@@ -131,7 +131,7 @@ class Account(NamedTuple):
             ]
             for use in uses
         ]
-        return _aligned([["", "header", "first cell", "role", "unit", "evidence"], *rows]) if rows else []
+        return aligned([["", "header", "first cell", "role", "unit", "evidence"], *rows]) if rows else []
 
     def _first_rows(self) -> list[str]:
         trace = self.trace
@@ -142,11 +142,11 @@ class Account(NamedTuple):
             [f"{t:.12g}", f"{size:.12g}", self._moment(t, "microseconds") or ""]
             for t, size in zip(times.tolist(), sizes, strict=True)
         ]
-        return _aligned([["from the start (s)", what, "when" if rows[0][2] else ""], *rows])
+        return aligned([["from the start (s)", what, "when" if rows[0][2] else ""], *rows])
 
     def preview(self) -> list[str]:
         sections = {
-            f"{self.name}: {self.rows:,} {self.records.unit}": [f"  {source}" for source in self._sources()],
+            f"{self.name}: {self.rows:,} {self.records.unit}": [f"  {source}" for source in self.sources()],
             "Columns": self._columns(),
             "The first rows, as they are understood": self._first_rows(),
             "Skipped": [f"  {line}" for line in self._skipped() or ["nothing"]],

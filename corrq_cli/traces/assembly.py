@@ -147,7 +147,8 @@ class _Assembly:
         ):
             sense.check_sizes_are_not_readings(name, packets.sizes, reading.counts, self._notes)
         if reading.counts or gaps is None:
-            trace = slotted(name, packets, gaps, reading, time_unit, self._notes)
+            trace = slotted(name, packets, gaps, reading, time_unit, size_unit.is_rate, self._notes)
+            self._units.check_rates(trace.slot or 1)
         else:
             trace = Trace(gaps, packets.sizes)
             if not trace.duration > 0:

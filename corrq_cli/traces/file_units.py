@@ -5,10 +5,12 @@ from fractions import Fraction
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Notes
 from corrq_cli.core.options import Option
-from corrq_cli.core.units import BITS_PER_BYTE, Kind
+from corrq_cli.core.units import BITS_PER_BYTE, Kind, spoken
 from corrq_cli.core.wording import plain, quoted
 from corrq_cli.inputs.headers import HeaderUnit, unit_in
 from corrq_cli.traces import sense
+from corrq_cli.traces.intervals.headings import without_its_period
+from corrq_cli.traces.intervals.samples import which_rate
 from corrq_cli.traces.reading import Clock, FileUnit, Origin, Reading, Records, Timing
 
 SECONDS, BYTES = FileUnit("s", Fraction(1)), FileUnit("bytes", Fraction(1))
@@ -22,7 +24,12 @@ class FileUnits:
         """The options that would name the units which nothing in the file does."""
         self.service_is_assumed = False
         self.time = self._time_unit()
-        self.size = self._size_unit()
+        self._period = (
+            (reading.per or (records.size and records.size.period))
+            if reading.counts and not reading.cumulative
+            else None
+        )
+        self.size = self._for_its_period(self._size_unit())
 
     def _overruled(self, origin: Origin, stated: Fraction | None, given: FileUnit, option: Option) -> FileUnit:
         if stated is not None and stated != given.worth:
@@ -94,6 +101,20 @@ class FileUnits:
             raise InputError(f"{self._name}: {origin.title} holds rates, not sizes; {cure}")
         return unit
 
+    def _for_its_period(self, unit: FileUnit) -> FileUnit:
+        """The unit as that of a rate, if an option or the header says for how long each value is."""
+        if not self._period or (unit.is_rate and not self._reading.per):
+            return unit
+        return FileUnit(f"{unit.text} per {spoken(self._period, Kind.TIME)}", unit.worth / Fraction(self._period), True)
+
+    def check_rates(self, slot: float) -> None:
+        """Ask for how long a bare `rate` is, unless its slots leave no doubt. The delays at a given load are the same."""
+        origin = self._records.size
+        if origin and origin.may_be_rates and not (self.size.is_rate or self._reading.cumulative or slot in (1, 3600)):
+            if not self._reading.sizes_are_relative:
+                raise InputError(which_rate(self._name, origin.title, slot))
+            self._notes.warn(which_rate(self._name, origin.title, slot))
+
     def _size_unit(self) -> FileUnit:
         origin, reading = self._records.size, self._reading
         if origin and reading.sizes_are_services:
@@ -103,6 +124,8 @@ class FileUnits:
         if origin.unit is Kind.LINK_RATE:
             return self._as_rates(origin, BYTES_A_SECOND)
         stated = unit_in(origin.header)
+        if self._period and not (stated and stated.bits_a_second):
+            stated = unit_in(without_its_period(origin.header))
         if origin.unit or (stated and stated.seconds and not (reading.sizes_are_relative or reading.counts)):
             raise InputError(
                 f"{self._name}: {origin.title} holds times, not sizes; name it with {Option.SERVICE_COLUMN}"

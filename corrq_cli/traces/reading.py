@@ -51,6 +51,8 @@ class Reading(NamedTuple):
     cumulative: bool = False
     slot: str | None = None
     """As typed, since a bare number is in the file's unit of time."""
+    per: float | None = None
+    """The seconds for which each value is a rate."""
     date_order: str | None = None
     sizes_are_relative: bool = False
     """The link is set by its load alone, so the unit of the sizes changes no delay."""
@@ -105,6 +107,10 @@ class Origin(NamedTuple):
     """It may name a unit."""
     unit: Kind | None = None
     """If the format or the cells fix the unit: the values are sizes in bytes, rates in bytes a second, or seconds."""
+    period: float | None = None
+    """The seconds for which its header, or its series' name, says that its values are rates."""
+    may_be_rates: bool = False
+    """Whether something says that they are rates, but not for how long."""
 
 
 class ColumnUse(NamedTuple):

@@ -9,6 +9,7 @@ from corrq_cli.core.units import SECOND, Kind
 from corrq_cli.core.wording import counted
 from corrq_cli.inputs.quantities import has_unit, quantity
 from corrq_cli.numerics.special import Array
+from corrq_cli.traces.intervals.samples import filled_in, repeats_in_words
 from corrq_cli.traces.reading import MOST_PACKETS, FileUnit, Packets, Reading
 from corrq_cli.traces.trace import Trace
 
@@ -22,7 +23,7 @@ STEEPEST_WRAP = 4
 """A fall is a wrap if that makes the rise at most this many times the largest other one, and otherwise a reset."""
 
 
-def _given_slot(text: str, unit: FileUnit) -> float:
+def given_slot(text: str, unit: FileUnit) -> float:
     try:
         seconds = quantity(text, Kind.TIME, SECOND) * (1 if has_unit(text) else unit.worth)
     except InputError as error:
@@ -39,7 +40,7 @@ def _fits(steps: Array, slot: float) -> bool:
     return bool(off.mean() <= MOST_IRREGULAR and np.round(slots).any())
 
 
-def _slot_of(steps: Array) -> float | None:
+def slot_shown_by(steps: Array) -> float | None:
     """The slot that the times between rows show: the usual step, or the shortest where many slots are missing."""
     moving = np.sort(steps[steps > 0])
     if not len(moving):
@@ -55,7 +56,7 @@ def _places(name: str, steps: Array | None, given: float | None, notes: Notes) -
     """The slot's length, and each row's slot if the times show it."""
     if steps is None:
         return given, None
-    shown = _slot_of(steps)
+    shown = slot_shown_by(steps)
     if given is None and shown is None:
         raise InputError(
             f"{name}: the times are not evenly spaced, so the rows are not slots; if they are packets, leave out "
@@ -98,22 +99,44 @@ def _rises(name: str, readings: Packets, notes: Notes) -> Array:
     return rises
 
 
-def slotted(name: str, packets: Packets, gaps: Array | None, reading: Reading, unit: FileUnit, notes: Notes) -> Trace:
-    """The rows as totals per slot, in the file's unit of size. `gaps` are in seconds, if the rows have times."""
-    given = _given_slot(reading.slot, unit) if reading.slot else None
-    slot, places = _places(name, None if gaps is None else gaps[1:], given, notes)
-    totals = _rises(name, packets, notes) if reading.cumulative else packets.sizes
+def _without_repeats(name: str, packets: Packets, steps: Array, notes: Notes) -> tuple[Packets, Array]:
+    """Without the rows that are there twice. That is what rows of one time are, if all such have one value too."""
+    is_tied, is_same = steps == 0, np.isclose(packets.sizes[1:], packets.sizes[:-1], rtol=0, atol=0, equal_nan=True)
+    if not (is_tied.any() and is_same[is_tied].all()):
+        return packets, steps
+    notes.warn(repeats_in_words(name, int(is_tied.sum())))
+    return packets.take(np.append(True, ~is_tied)), steps[~is_tied]
+
+
+def _by_slot(name: str, values: Array, places: Array, reading: Reading, are_rates: bool, notes: Notes) -> Array:
+    """The value of every slot, from those of the rows that are in these slots."""
+    spans = np.diff(places)
+    if repeated := int(np.count_nonzero(spans == 0)):
+        if reading.cumulative:
+            raise InputError(f"{name} has several readings of one time; keep the rows of one counter alone")
+        notes.warn(f"{name}: {counted(repeated, 'row')} with the time of another; their totals are added up")
+    if missing := int(np.maximum(spans - 1, 0).sum()):
+        treated = "the rate before them holds until the next" if are_rates else "they count as empty"
+        notes.warn(
+            f"{name}: {counted(missing, 'slot')} missing from the times, the first after row "
+            f"{int(np.argmax(spans > 1)) + 1:,}; "
+            + ("the counter's rise is spread evenly over them" if reading.cumulative else treated)
+        )
+    if reading.cumulative:
+        return np.repeat(values / spans, spans)
+    totals, sampled = np.bincount(places, values), np.unique(places)
+    return np.repeat(totals[sampled], np.diff(sampled, append=len(totals))) if are_rates else totals
+
+
+def slotted(
+    name: str, packets: Packets, gaps: Array | None, reading: Reading, unit: FileUnit, are_rates: bool, notes: Notes
+) -> Trace:
+    """The rows as values per slot, in the file's unit of size. `gaps` are in seconds, if the rows have times."""
+    given, steps = given_slot(reading.slot, unit) if reading.slot else None, None if gaps is None else gaps[1:]
+    if steps is not None and steps.any():
+        packets, steps = _without_repeats(name, packets, steps, notes)
+    slot, places = _places(name, steps, given, notes)
+    values = _rises(name, packets, notes) if reading.cumulative else filled_in(name, packets.sizes, notes)
     if places is not None:
-        spans = np.diff(places)
-        if repeated := int(np.count_nonzero(spans == 0)):
-            if reading.cumulative:
-                raise InputError(f"{name} has several readings of one time; keep the rows of one counter alone")
-            notes.warn(f"{name}: {counted(repeated, 'row')} with the time of another; their totals are added up")
-        if missing := int(np.maximum(spans - 1, 0).sum()):
-            treated = "the counter's rise is spread evenly over them" if reading.cumulative else "they count as empty"
-            notes.warn(
-                f"{name}: {counted(missing, 'slot')} missing from the times, the first after row "
-                f"{int(np.argmax(spans > 1)) + 1:,}; {treated}"
-            )
-        totals = np.repeat(totals / spans, spans) if reading.cumulative else np.bincount(places, totals)
-    return Trace(np.zeros(0), totals, slot or float(unit.worth))
+        values = _by_slot(name, values, places, reading, are_rates, notes)
+    return Trace(np.zeros(0), values, slot or float(unit.worth))

@@ -160,7 +160,12 @@ def test_a_baseline_that_is_the_model_is_not_drawn_unless_it_is_named(figures):
 
 
 @pytest.mark.parametrize(
-    "line", ["--from {sheet} --servers 9 --plot-x 拠点", "--load 0.5,0.5001 --servers 900 --at 0 --of wait", "--load 0.5 --at 0,0"]
+    "line",
+    [
+        "--from {sheet} --servers 9 --plot-x 拠点",
+        "--load 0.5,0.5001 --servers 900 --at 0 --of wait",
+        "--load 0.5 --at 0,0",
+    ],
 )
 def test_matplotlib_says_nothing(tmp_path, line):
     sheet = saved(tmp_path, "拠点,rate\n東京,3\n" + "a very long name " * 9 + ",4\n")

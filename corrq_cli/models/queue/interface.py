@@ -23,7 +23,7 @@ from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import buffers, staffing, vocabulary
 from corrq_cli.models.buffers import BUFFER_BYTES
 from corrq_cli.models.shared import MG1, PATIENCE, array_parameter, implied, time_distribution
-from corrq_cli.models.staffing import SHRINKAGE
+from corrq_cli.models.staffing import SHRINKAGE, WAITING_ROOM
 from corrq_cli.models.vocabulary import MEAN_RATE, PACKET_SIZES, synonym
 
 if TYPE_CHECKING:
@@ -123,15 +123,6 @@ BUFFER = replace(
     is_costly=True,
 )
 LINK_RATE = replace(shared.LINK_RATE, help="Each server's speed, as 10Gbit/s.", result_after=(TIME_UNIT.name,))
-
-WAITING_ROOM = Number(
-    "waiting_room",
-    "Or the places to wait, beside those in service. With 0 it is a loss system (Erlang B).",
-    kind=Kind.WHOLE,
-    limit=buffers.MOST_PACKETS,
-    is_resource=True,
-    is_costly=True,
-)
 
 KENDALL = Column("kendall", Kind.TEXT, "The queue in Kendall's notation, such as M/D/1/30.", Role.HEADING)
 IMPLIED_RATE = implied(RATE, "Packets per unit of time.")

@@ -53,11 +53,10 @@ from corrq_cli.models.queue.interface import (
     SERVICE_RATE,
     SWITCHING,
     TRAFFIC,
-    WAITING_ROOM,
 )
 from corrq_cli.models.queue.systems import Queues, link_rate
 from corrq_cli.models.shared import PATIENCE
-from corrq_cli.models.staffing import SHRINKAGE, scheduled
+from corrq_cli.models.staffing import SHRINKAGE, WAITING_ROOM, scheduled
 from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue.routes import route

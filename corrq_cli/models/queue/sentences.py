@@ -6,8 +6,9 @@ from corrq_cli.core.sentences import Words
 from corrq_cli.core.units import Kind
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
 from corrq_cli.models.packets import gaps_in_words, patience_in_words
-from corrq_cli.models.queue.interface import ARRIVAL_RATE, RATE, SERVERS, WAITING_ROOM
+from corrq_cli.models.queue.interface import ARRIVAL_RATE, RATE, SERVERS
 from corrq_cli.models.queue.systems import link_rate
+from corrq_cli.models.staffing import WAITING_ROOM
 from corrq_cli.solvers.queue.system import System
 
 

@@ -74,11 +74,12 @@ def _values(solved: RowSolution | Solutions, rate: Array | float, load: Array | 
     ]
 
 
-def _values_of_one(solved: RowSolution, system: System) -> list[Any]:
+def means_of(solved: RowSolution, system: System) -> dict[Column, float]:
     # A buffer of bytes, or one that meets several kinds of packet, may lose the long more often than the short.
     is_choosy = system.work_capacity is not None or len(system.services) > 1
     own_load = system.rate * (solved.delay - solved.wait) / system.servers
-    return _values(solved, system.rate, own_load if is_choosy and solved.loss + solved.abandoned else system.load)
+    load = own_load if is_choosy and solved.loss + solved.abandoned else system.load
+    return dict(zip(MEANS, _values(solved, system.rate, load), strict=True))
 
 
 def _of_one(system: System, may_fail: bool) -> RowSolution | Obstacle:
@@ -110,7 +111,7 @@ def _with_ccdfs(means: Results, solved: Callable[[int], RowSolution | Obstacle])
 def _row_by_row(queues: Queues, may_fail: bool) -> Solution:
     solved = [_of_one(system, may_fail) for system in queues.each()]
     values = [
-        _values_of_one(own, system) if isinstance(own, RowSolution) else [np.nan] * len(MEANS)
+        list(means_of(own, system).values()) if isinstance(own, RowSolution) else [np.nan] * len(MEANS)
         for own, system in zip(solved, queues.each(), strict=True)
     ]
     solution = _with_ccdfs(dict(zip(MEANS, np.array(values).T, strict=True)), solved.__getitem__)

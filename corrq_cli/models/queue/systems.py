@@ -31,8 +31,8 @@ from corrq_cli.models.queue.interface import (
     SERVICE_RATE,
     SWITCHING,
     TRAFFIC,
-    WAITING_ROOM,
 )
+from corrq_cli.models.staffing import WAITING_ROOM
 from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue.poisson_queues import PoissonQueues

@@ -1,14 +1,14 @@
 from dataclasses import replace
 from enum import StrEnum
 
-from corrq_cli.core.columns import ALL, Column
+from corrq_cli.core.columns import Column
 from corrq_cli.core.disciplines import ONE_FLOW_DISCIPLINES
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import LINK_RATE, TIME_UNIT, Interface, method_choice
 from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Axis, Implied, Number, OneOf, Repeats, Text
 from corrq_cli.core.units import Kind
 from corrq_cli.models import vocabulary
-from corrq_cli.models.shared import KLEINROCK, time_distribution
+from corrq_cli.models.shared import KLEINROCK, place_or_all, time_distribution
 from corrq_cli.models.vocabulary import ARRIVAL_RATE, MEAN_RATE, PACKET_SIZES, older, synonym
 
 
@@ -27,12 +27,6 @@ def _speeds(text: str, _: FileHints) -> tuple[float, ...]:
 
 def _node_count(speeds: tuple[float, ...]) -> float | None:
     return len(speeds) if len(speeds) > 1 else None
-
-
-def _node(text: str, _: FileHints) -> int | str:
-    from corrq_cli.inputs.structures import place
-
-    return ALL if text.lower() == ALL else place(text)
 
 
 LOAD = replace(
@@ -88,7 +82,7 @@ GRADE = Number("grade", "For --method discrete, the last grid point.", kind=Kind
 NODE = Text(
     "node",
     "Print this node's row alone, or that of `all`.",
-    parse=_node,
+    parse=place_or_all,
     metavar="N|all",
     repeats=Repeats.SWEEP_WITH_RANGES,
     axis=Axis.LAST_RESORT,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from corrq_cli.core.columns import ABANDONED, CDF, LOAD, LOSS, SERVICE_LEVEL, STATUS, TAIL, Column, Role
 from corrq_cli.core.errors import Status
 from corrq_cli.core.interface import WARMUP
+from corrq_cli.core.units import Kind
 from corrq_cli.output.tables.page import Page
 from corrq_cli.output.texts import floats
 
@@ -84,13 +85,17 @@ def _checks_asked_for(page: Page, results: Sequence[Column], asked: Sequence[Col
 def _wanted(page: Page, results: Sequence[Column]) -> tuple[list[Column], list[Column]]:
     """The results worth showing, in order; and those of them that must be shown."""
     known = {*results, *(column.subject for column in results)}
-    main = [column for column in _unique([*_unserved(page), *page.caption.main]) if column in known]
+    main = [
+        column
+        for column in _unique([*_unserved(page), *page.caption.main])
+        if column in known and column.role is not Role.HEADING
+    ]
     asked = [column for column in _asked(page, results) if column in known] or main[:1]
     needed = _unique([*asked, *(share for share in _unserved(page) if share in known)])
     checks = _checks_asked_for(page, results, needed)
     unasked = [column for column in main if column not in needed][:MOST_UNASKED]
     unasked.sort(key=lambda column: column == LOAD)
-    subjects = _unique(column.subject for column in (*needed, *checks, *unasked))
+    subjects = _unique(column.subject for column in (*filter(None, [page.solved]), *needed, *checks, *unasked))
     in_order = [column for subject in subjects for column in results if column.subject == subject]
     return in_order, [*needed, *checks, *(check.subject for check in checks)]
 
@@ -132,11 +137,12 @@ def select(page: Page, columns: Sequence[Column], fits: Fits) -> Selection:
     solved = [column for column in columns if column == page.solved and any(page.cells(column))]
     status = [STATUS] * (set(page.cells(STATUS)) != {Status.OK})
     results, needed = _wanted(page, _results_with_news(page, columns))
+    headings = [c for c in page.caption.main if c.role is Role.HEADING and any(page.cells(c)) and c not in solved]
     if page.count == 1:
-        return Selection([], [*status, *solved, *results], [])
+        return Selection([], [*status, *solved, *results, *(c for c in headings if c.kind is not Kind.WHOLE)], [])
     how_obtained = (page.solved, WARMUP.column, *page.caption.reported)
     inputs = [column for column in columns if column.is_given and page.varies(column) and column not in how_obtained]
-    headings = [column for column in page.caption.main if column.role is Role.HEADING]
+    headings = [column for column in headings if page.varies(column) and column not in inputs]
     keys = [*_identifying(page, inputs), *headings]
     varying = list(filter(page.varies, [*solved, *results])) or [*solved, *results]
     needed = [*keys, *status, *(column for column in varying if column in (*solved, *needed))]

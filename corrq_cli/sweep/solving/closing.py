@@ -3,9 +3,9 @@
 import numpy as np
 
 from corrq_cli.core.columns import LOSS
+from corrq_cli.core.requirement import ON_TARGET
 from corrq_cli.numerics.roots import crossing
 from corrq_cli.numerics.special import Array
-from corrq_cli.sweep.solving.goal import ON_TARGET
 from corrq_cli.sweep.solving.trials import Trials
 
 EXACT_TOLERANCE = 1e-13

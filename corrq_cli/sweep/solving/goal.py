@@ -3,20 +3,16 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from corrq_cli.core.columns import Column
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Number
+from corrq_cli.core.requirement import Requirement
 from corrq_cli.core.units import Kind
 from corrq_cli.inputs.quantities import Measure
-from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.request import Relation, Target
 
-ON_TARGET = 1e-9
-"""Relative. A result that is this near its target is printed as the target."""
 _LOWER_LIMITS = (Relation.AT_LEAST, Relation.ABOVE)
 
 
@@ -57,10 +53,9 @@ class Goal(NamedTuple):
         sign = (">" if self.is_lower_limit else "<") + "=" * (not self.is_strict)
         return f"{self.column.name} {sign} {self.target.value.text.strip()}"
 
-    def is_met(self, results: Array, target: float) -> Array:
-        """Which results meet the target, to the digits that are printed. NaN meets nothing."""
-        excess = (target - results) if self.is_lower_limit else (results - target)
-        return np.asarray(excess < 0 if self.is_strict else excess <= ON_TARGET * abs(target))
+    def requirement(self, target: float) -> Requirement:
+        """The goal, where its target is worth so much."""
+        return Requirement(self.column, target, self.is_lower_limit, self.is_strict)
 
     def _range(self, context: Context) -> tuple[float, float]:
         parameter, limit = self.parameter, self.parameter.limit or math.inf

@@ -16,6 +16,8 @@ SMALLEST, LARGEST = 1e-12, 1e15
 PER_DECADE = 8
 APPROACH = np.array([0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
 """Relative distances from the end of a valid range, where results often change fastest."""
+CLOSE_PROBES = (1e-6, 1e6)
+"""Where close probes are asked for, they are PER_DECADE to a decade within this range."""
 EASY_LOAD = 0.6
 """The search starts near this load, where every solver is quick and sure."""
 Screen = Callable[[Array], Outcome]
@@ -24,8 +26,9 @@ Screen = Callable[[Array], Outcome]
 class Probes:
     """`values` are valid and in order, and `first` is the index of the one to try first."""
 
-    def __init__(self, screen: Screen, aim: Aim, whole: bool, neighbours: Array) -> None:
+    def __init__(self, screen: Screen, aim: Aim, whole: bool, neighbours: Array, are_close: bool) -> None:
         """Valid ranges can be narrow, but then they lie beside one of the row's other values: the `neighbours`."""
+        self._are_close = are_close
         self._screen, self._aim, self._whole = screen, aim, whole
         self.values: list[float] = []
         self.first, self.trouble = 0, ""
@@ -42,7 +45,7 @@ class Probes:
         screened = screen(values)
         values, loads = values[screened.faults.ok], screened.values[LOAD][screened.faults.ok]
         # Where the load does not depend on the option, the value nearest to 1 wins.
-        awkwardness = np.abs(loads - EASY_LOAD) + 1e-3 * np.abs(np.log10(np.abs(values) + 1e-9))
+        awkwardness = np.abs(np.nan_to_num(loads) - EASY_LOAD) + 1e-3 * np.abs(np.log10(np.abs(values) + 1e-9))
         self.values, self.first = values.tolist(), int(np.argmin(awkwardness))
 
     def _grid(self, neighbours: Array) -> Array:
@@ -60,6 +63,8 @@ class Probes:
         values = grid[run]
         decades = np.sign(values) * (20 + np.floor(np.log10(np.abs(values) + 1e-19)))
         probes: list[float] = [*values[np.unique(decades, return_index=True)[1]].tolist(), float(values[-1])]
+        if self._are_close:
+            probes += values[(values >= CLOSE_PROBES[0]) & (values <= CLOSE_PROBES[1])].tolist()
         if np.ptp(values) < LARGEST / 1e4:
             probes += values[np.searchsorted(values, np.linspace(values[0], values[-1], 13)[:-1])].tolist()
         for end, beyond in ((run[0], run[0] - 1), (run[-1], run[-1] + 1)):

@@ -5,8 +5,8 @@ are visited only when they are needed.
 """
 
 import math
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from itertools import chain, pairwise
 
 from corrq_cli.core.errors import RowError, Status
 from corrq_cli.core.interface import SIMULATE
@@ -29,7 +29,7 @@ class Probing:
     def __init__(self, trials: History, warnings: list[str]) -> None:
         self._trials, self._goal, self._warnings = trials, trials.goal, warnings
         self._option, self._name, self._target = trials.goal.parameter, trials.name, trials.target
-        self._probes = Probes(trials.screen_all, trials.aim, trials.goal.whole, trials.neighbours)
+        self._probes = Probes(trials.screen_all, trials.aim, trials.goal.whole, trials.neighbours, trials.is_careful)
         self._lost_at: tuple[float, float] | None = None
         """The last value that was computed while the column was heading for the target, and the next."""
 
@@ -52,6 +52,16 @@ class Probing:
             if value >= next_probe or math.isnan(trials.result(value)):
                 return
 
+    def _while_promising(self, side: list[float]) -> Iterator[float]:
+        """The probes of one side. A careful search leaves it once a value misses by more than the one before."""
+        trials, before = self._trials, self._probes.values[self._probes.first]
+        for value in side:
+            yield value
+            is_worse = trials.excess_at(value) > max(trials.excess_at(before), 0) * (1 + LEVELLED_OFF)
+            if trials.is_careful and (is_worse or value in trials.uncomputed):
+                return
+            before = value
+
     def bracket(self) -> tuple[float, float] | None:
         """A value that misses the target and one that meets it; None if all that give a result do the same."""
         trials, values, first = self._trials, self._probes.values, self._probes.first
@@ -60,7 +70,7 @@ class Probing:
         sides = [values[first + 1 :], values[:first][::-1]]
         if sides[0] and not abs(trials.excess_at(sides[0][0])) <= abs(trials.excess_at(values[first])):
             sides.reverse()
-        for value in [values[first], *sides[0], *sides[1]]:
+        for value in chain([values[first]], *map(self._while_promising, sides)):
             if trials.is_costly:
                 self._follow_the_trend(value)
             if not self._crossed(trials.misses):

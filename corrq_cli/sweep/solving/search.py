@@ -13,6 +13,7 @@ from corrq_cli.core.accuracy import TAIL_TOLERANCE
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.interface import OF, TIME_UNIT
 from corrq_cli.core.points import Points
+from corrq_cli.core.requirement import ON_TARGET
 from corrq_cli.numerics.roots import whole_crossing
 from corrq_cli.numerics.special import Array
 from corrq_cli.progress import task
@@ -21,7 +22,7 @@ from corrq_cli.sweep.context import Context
 from corrq_cli.sweep.evaluate import Evaluator
 from corrq_cli.sweep.solving.by_load import at_a_time, brackets_by_load
 from corrq_cli.sweep.solving.closing import Brackets
-from corrq_cli.sweep.solving.goal import ON_TARGET, Aim, Goal
+from corrq_cli.sweep.solving.goal import Aim, Goal
 from corrq_cli.sweep.solving.history import History
 from corrq_cli.sweep.solving.probing import Probing
 from corrq_cli.sweep.solving.resolution import simulated_in, unresolved
@@ -39,7 +40,7 @@ class Searched(NamedTuple):
     warnings: list[str]
 
 
-def _aim(goal: Goal, typed: Points, context: Context) -> Aim:
+def aim_in(goal: Goal, typed: Points, context: Context) -> Aim:
     """The goal in the units of a batch. `context` holds unless that says its own quantity."""
     return goal.aim(Context(typed.get(TIME_UNIT, None), typed[OF].kind if OF in typed else context.asked, context.work))
 
@@ -100,7 +101,7 @@ def search(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context) -> 
     for rows in chunk.batches(chunk.is_good.nonzero()[0]):
         typed = chunk.points(rows)
         try:
-            aim = _aim(goal, typed, context)
+            aim = aim_in(goal, typed, context)
         except InputError as error:
             failures |= dict.fromkeys(rows.tolist(), BadRow(str(error)))
             continue
@@ -122,10 +123,12 @@ def meets(evaluator: Evaluator, goal: Goal, chunk: Chunk, context: Context) -> A
     for rows in chunk.batches(np.flatnonzero(chunk.is_good & ~np.isnan(values))):
         typed, every = chunk.points(rows), np.arange(len(rows))
         with suppress(InputError):
-            trials = Trials(evaluator, goal, typed, _aim(goal, typed, context))
+            trials = Trials(evaluator, goal, typed, aim_in(goal, typed, context))
             for some in [every] if trials.is_quick(every, values[rows]) else every[:, None]:
                 outcome = trials.outcome(some, values[rows[some]])
                 found = simulated_in(outcome, trials.column)
                 if not (found and unresolved(trials.column, trials.target, found)):
-                    is_met[rows[some]] = goal.is_met(trials.results_in(outcome), trials.target) & outcome.faults.ok
+                    is_met[rows[some]] = (
+                        goal.requirement(trials.target).is_met(trials.results_in(outcome)) & outcome.faults.ok
+                    )
     return is_met

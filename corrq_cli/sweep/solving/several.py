@@ -47,10 +47,16 @@ def solve(
 
     `context` holds for the rows that do not say their own unit of time or quantity.
     """
-    parameter = goals[0].parameter
     # The parts of a point are found once, at any value of the option.
-    chunk = chunk.with_numbers(parameter, np.full(chunk.size, goals[0].stand_in(context)))
-    chunk = with_parts(evaluator, chunk)
+    chunk = chunk.with_numbers(goals[0].parameter, np.full(chunk.size, goals[0].stand_in(context)))
+    return solve_rows(evaluator, goals, with_parts(evaluator, chunk), context, warnings)
+
+
+def solve_rows(
+    evaluator: Evaluator, goals: Sequence[Goal], chunk: Chunk, context: Context, warnings: list[str]
+) -> tuple[Chunk, Findings]:
+    """The same for a chunk that has its parts, each of which gets its own answer."""
+    parameter = goals[0].parameter
     alone = [search(evaluator, goal, chunk, context) for goal in goals]
     values = np.array([own.answers for own in alone])
     meets_all = ~np.isnan(values)

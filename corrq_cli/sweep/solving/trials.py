@@ -25,6 +25,8 @@ class Trials:
 
     def __init__(self, evaluator: Evaluator, goal: Goal, typed: Points, aim: Aim) -> None:
         self.goal, self.aim, self.count = goal, aim, typed.count
+        self.is_careful = evaluator.model.interface.bears_any_load
+        """Whether values must be tried in short steps, and no further than they come nearer to the target."""
         self.column, self.target, self.name = goal.column, aim.value, goal.column.name
         self.sign = -1 if goal.is_lower_limit else 1
         """1 where the column must stay low, and -1 where it must stay high."""

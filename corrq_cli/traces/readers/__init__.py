@@ -30,7 +30,7 @@ TEXT_FORMATS = (
 )
 
 
-def _fields(source: Source, reading: Reading) -> Fields:
+def fields_of(source: Source, reading: Reading) -> Fields:
     try:
         head = source.head(SAMPLE_LINES)
     except NotTextError as error:
@@ -44,10 +44,18 @@ def _fields(source: Source, reading: Reading) -> Fields:
     return delimited.Delimited(source, head, reading)
 
 
+def _read(fields: Fields) -> Records:
+    if fields.reading.counts:
+        from corrq_cli.traces.intervals.as_totals import with_plain_times
+
+        fields = with_plain_times(fields)
+    return read_fields(fields)
+
+
 def read_records(source: Source, reading: Reading) -> Records:
     with source.being_read():
-        return captures.read(source, reading) or read_fields(_fields(source, reading))
+        return captures.read(source, reading) or _read(fields_of(source, reading))
 
 
 def read_table(table: Table, source: Input, reading: Reading) -> Records:
-    return read_fields(InMemory(table, source, reading))
+    return _read(InMemory(table, source, reading))

@@ -9,6 +9,7 @@ from corrq_cli.core.options import Option
 from corrq_cli.core.wording import nearest, plain, quoted
 from corrq_cli.inputs.headers import unit_in, without_brackets, words
 from corrq_cli.inputs.rows import Row
+from corrq_cli.traces.intervals.headings import is_any_value
 from corrq_cli.traces.readers import stamps
 from corrq_cli.traces.readers.behaviour import Behaviour
 from corrq_cli.traces.readers.dates import could_be_six_digits_of_a_date
@@ -57,6 +58,15 @@ class Columns:
 
     def title(self, *columns: int) -> str:
         return " and ".join(f"column {k + 1}" + (f" ({self.heading(k)})" if self.heading(k) else "") for k in columns)
+
+    def described(self, column: int) -> str:
+        """What says what a column's values are: its header; or if that is such as `value`, the one name in the rows."""
+        names = [
+            own.cells[0]
+            for k, own in enumerate(self.values)
+            if k in self.filled and k not in self.numbers and len(set(own.cells)) == 1
+        ]
+        return " ".join(names) if names and is_any_value(self.heading(column)) else self.heading(column)
 
     def name_to_type(self, column: int) -> str:
         return self.heading(column) if re.fullmatch(r"[\w.@-]+", self.heading(column)) else str(column + 1)

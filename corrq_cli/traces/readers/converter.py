@@ -20,6 +20,7 @@ from corrq_cli.inputs.rows import Row, is_spoilt
 from corrq_cli.numerics.special import Array
 from corrq_cli.traces.conditions import Filter
 from corrq_cli.traces.groups import Sorter
+from corrq_cli.traces.intervals.cells import MISSING
 from corrq_cli.traces.readers import by_column, kinds, stamps
 from corrq_cli.traces.readers.behaviour import AMOUNT
 from corrq_cli.traces.readers.by_column import Cells, Parts
@@ -174,6 +175,8 @@ class Converter:
         elif self.reading.cumulative:
             value = _decimal(self.decimals.standard(cell))
             parts = float(value - value % COUNTER_REST), float(value % COUNTER_REST)
+        elif self.reading.counts and cell.lower() in MISSING:
+            parts = np.nan, 0.0
         elif with_unit := cell[-1].isalpha() and AMOUNT.fullmatch(cell):
             kind, worth = _data_unit(with_unit["unit"])
             self._note_unit(kind)

@@ -109,6 +109,13 @@ class Delimited(TextFields):
                 if not (is_comment(row.cells) or self._is_total(row) or row.cells == self.header):
                     yield row
 
+    def data_rows(self) -> Iterator[Row]:
+        self._account_for_titles()
+        with self.source.text() as reader:
+            lines = islice(self.source.lines_of(reader), self._first_line - 1, None)
+            rows = split(lines, self.delimiter, self.source.name, self._first_line)
+            yield from self._data(rows, Selection((), tuple(self._layout.values[:1])), at_end=True)
+
     def blocks(self, converter: Converter) -> Iterator[Packets]:
         width = self._width if self._same_widths or self._usual_count else None
         plain, line = PlainTable(converter, self.delimiter, width, self._splits_dates), self._first_line

@@ -17,7 +17,8 @@ from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
 from corrq_cli.traces.conditions import Condition, Filter, Values
 from corrq_cli.traces.groups import Sorter, TooManyValuesError
-from corrq_cli.traces.readers import kinds, roles
+from corrq_cli.traces.intervals import headings
+from corrq_cli.traces.readers import kinds, not_requests, roles, series
 from corrq_cli.traces.readers.columns import Columns, Joined, Selection
 from corrq_cli.traces.readers.converter import Converter
 from corrq_cli.traces.reading import Clock, Collector, ColumnUse, Origin, Packets, Reading, Records
@@ -43,6 +44,8 @@ class Fields(ABC):
     """How to speak of those two."""
     in_seconds: Collection[int] = ()
     """The columns that the input itself gives in seconds, whatever their headers say."""
+    may_hold_rates = False
+    """Whether the format is one in which values are rates as often as counts."""
 
     def __init__(self, source: Input, reading: Reading) -> None:
         self.source, self.reading = source, reading
@@ -51,6 +54,10 @@ class Fields(ABC):
     @abstractmethod
     def first_rows(self) -> Generator[Row, None, None]:
         """The rows from the start, for a look at them. Nothing is counted."""
+
+    def data_rows(self) -> Iterator[Row]:
+        """All the rows of data. Each other line is counted in `skipped`."""
+        return self.first_rows()
 
     @abstractmethod
     def blocks(self, converter: Converter) -> Iterator[Packets]:
@@ -109,6 +116,14 @@ class _SeveralQuantitiesError(InputError):
     """The sizes are of several kinds of record, and the message says so."""
 
 
+def _check_series(columns: Columns, chosen: Selection, tested: Joined, fields: Fields) -> None:
+    """Refuse totals of several series that come one after another. Those that take turns are added up, with a warning."""
+    times = columns.texts(chosen.time)
+    if fields.reading.counts and not (fields.known or tested) and (not chosen.time or len(set(times[:2])) > 1):
+        with closing(fields.first_rows()) as rows:
+            series.refuse_several(columns, rows, chosen.time, chosen.size)
+
+
 def _check_kinds(columns: Columns, chosen: Selection, fields: Fields) -> None:
     if fields.known or not (mixed := kinds.mixture(columns, chosen)):
         return
@@ -132,7 +147,11 @@ def _origins(fields: Fields, columns: Columns, converter: Converter) -> tuple[Or
     elif chosen.size:
         unit = None if converter.unit_in_cells is Kind.NUMBER else converter.unit_in_cells
         unit = Kind.TIME if chosen.size[0] in fields.in_seconds else unit
-        size = Origin(columns.title(*chosen.size), columns.heading(chosen.size[0]), unit)
+        said = columns.described(chosen.size[0])
+        may_be_rates = fields.may_hold_rates or headings.is_a_bare_rate(said)
+        size = Origin(
+            columns.title(*chosen.size), columns.heading(chosen.size[0]), unit, headings.period_of(said), may_be_rates
+        )
     return time, size
 
 
@@ -168,11 +187,13 @@ def read_fields(fields: Fields) -> Records:
         converter = Converter(
             columns, decision.chosen, reading, Decimals(source, fields.delimiter), where, sorter, tested
         )
+        _check_series(columns, decision.chosen, tested, fields)
         _check_kinds(columns, decision.chosen, fields)
+        not_requests.check(columns, decision.chosen, reading, source.notes)
         for packets in fields.blocks(converter):
             collector.add(packets)
             sorter.check()
-    except (_SeveralQuantitiesError, TooManyValuesError):
+    except (_SeveralQuantitiesError, series.SeveralSeriesError, TooManyValuesError):
         raise
     except InputError as error:
         if not fields.known and (mixed := kinds.mixture(columns, None)):

@@ -15,6 +15,7 @@ from corrq_cli.core.options import Option
 from corrq_cli.core.wording import plain, quoted
 from corrq_cli.inputs.rows import Row
 from corrq_cli.inputs.source import Source
+from corrq_cli.traces.readers import prometheus
 from corrq_cli.traces.readers.columns import matching
 from corrq_cli.traces.readers.converter import Converter
 from corrq_cli.traces.readers.fields import BLOCK_CHARACTERS, SAMPLE_LINES, TextFields, in_blocks
@@ -159,6 +160,9 @@ class JsonRecords(TextFields):
 
     def _unwrapped(self, line: int, whole: dict[str, Any]) -> Iterator[Record]:
         """The records of a file that is one object."""
+        if (series := prometheus.series_of(whole)) is not None:
+            self.may_hold_rates = True
+            return ((line, record) for record in prometheus.records(series))
         # pandas describes its table beside the data.
         whole = {"data": whole["data"]} if whole.keys() == {"schema", "data"} else whole
         arrays = {name: found for name, found in _arrays(whole).items() if len(found) > 1}
@@ -208,6 +212,9 @@ class JsonRecords(TextFields):
 
     def first_rows(self) -> Generator[Row, None, None]:
         return self._as_rows(self._data(Counter()))
+
+    def data_rows(self) -> Iterator[Row]:
+        return self._as_rows(self._data(self.skipped))
 
     def _by_lines(self, converter: Converter, paths: dict[int, tuple[str, ...]]) -> Iterator[Packets]:
         from corrq_cli.traces.readers.json_lines import PlainLines

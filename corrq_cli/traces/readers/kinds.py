@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from corrq_cli.core.options import Option
 from corrq_cli.core.wording import quoted
-from corrq_cli.inputs.headers import words
+from corrq_cli.inputs.headers import word_set, words
 from corrq_cli.inputs.rows import Row
 from corrq_cli.traces.readers.behaviour import is_value
 from corrq_cli.traces.readers.columns import Columns, Selection
-from corrq_cli.traces.readers.names import word_set
 
 MOST_KINDS, MOST_LISTED, MOST_FIELDS = 60, 10, 60
 ALIKE = 0.9

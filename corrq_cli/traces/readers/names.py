@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 
 from corrq_cli.core.wording import plain
-from corrq_cli.inputs.headers import unit_in, without_brackets, words
+from corrq_cli.inputs.headers import unit_in, without_brackets, word_set, words
 
 
 class Meaning(Enum):
@@ -25,10 +25,6 @@ class Meaning(Enum):
     @property
     def is_length_of_time(self) -> bool:
         return self in (Meaning.GAP, Meaning.GAP_AFTER, Meaning.DURATION)
-
-
-def word_set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
 
 
 _WIRESHARK = r"(?:.*frame[._])?frame[._]|_?ws\.col\.(?:cls|abs|rel|utc)?"

@@ -1,0 +1,1 @@
+"""corrq timeline: load and servers that change."""

@@ -1,0 +1,1 @@
+"""A timeline with any service and any patience, by independent replications."""
