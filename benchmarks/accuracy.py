@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import buffer_draws, draws, everyday_draws, link_draws, pool_draws, queue_draws
+from benchmarks import buffer_draws, draws, everyday_draws, link_draws, pool_draws, queue_draws, timeline_draws
 from benchmarks.inprocess import rows
 
 DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS | everyday_draws.DRAWS | link_draws.DRAWS
-DRAWS |= pool_draws.DRAWS
+DRAWS |= pool_draws.DRAWS | timeline_draws.DRAWS
 LATTICE = ("mmpp-variation", "psmp-variation", "mmpp", "filtered")
 MEANS_ALONE = ("filtered", "onoff --buffer")
 
@@ -120,7 +120,7 @@ def main():
             refused, broken = [c for c in checks if c.status != "ok"], [c for c in checks if c.broken]
             worst_tail = f"{max(tails):.0e}" if tails else ""
             print(
-                f"| `{model}` | {len(checks)} | {len(refused)} | {len(moments)} | {max(moments):.0e} "
+                f"| `{model}` | {len(checks)} | {len(refused)} | {len(moments)} | {max(moments, default=math.nan):.0e} "
                 f"| {len(tails)} | {worst_tail} | {len(broken)} |",
                 flush=True,
             )

@@ -34,6 +34,7 @@ WORKING = {
     "network": f"{ROOT}/examples/tandem.toml --simulate 1000",
     "trace": f"{ROOT}/examples/packets.csv --load 0.5",
     "fit": f"{ROOT}/examples/packets.csv --load 0.5",
+    "timeline": "'3s rate=2/s' '2s rate=1/s' --service-time 400ms --interval 2",
 }
 """For each command, options with which it gives a row."""
 

@@ -63,6 +63,8 @@ def agrees_with_python(line, csv_text):
     arguments = ClickCommand(MODELS[name], GROUPS).make_context(name, words).params
     given = {key: value for key, value in arguments.items() if value}
     given |= {key: list(own) if len(own) > 1 else own[0] for key, own in given.items() if isinstance(own, tuple)}
+    if "stages" in given:
+        given["file"] = given.pop("stages")
     with warnings.catch_warnings(action="ignore", category=api.CorrqWarning):
         found = getattr(api, name.replace("-", "_"))(**{"cases" if k == "from" else k: v for k, v in given.items()})
     pd.testing.assert_frame_equal(

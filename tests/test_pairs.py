@@ -54,6 +54,11 @@ OPTIONS = {
         "--arrival-rate {512.345678 /s} --service-time {1 ms} --nodes 2 --node 2 --method exact",
         ("--node 1", "--of wait --percentiles 95"),
     ),
+    "timeline": (
+        "'{9.12345678 ms} rate={912.345678 /s}' '{5 ms} rate={300 /s} servers=1' --servers 2 --service-time {1.1 ms}",
+        ("--waiting-room 2", "--patience exp:mean={2 ms}", "--initial 3", "--initial steady", "--initial cycle"),
+        ("--step {4 ms}", "--interval 2", "--scale 1.2", "--shrinkage 30%", "--of wait --percentiles 95"),
+    ),
     "link": (
         "'a rate={1.23456789 M} size=200B' 'b rate={4 M} size=1kB' --link-rate {8.12345678 M}",
         ("--set a.priority=1", "--set a.count=2", "--set b.size.mean=500B", "--flow b", "--of wait --percentiles 95"),

@@ -165,8 +165,7 @@ class ClickCommand(click.Command):
             return 0
         # Python takes and frees memory for its stack as calls go deeper. From deep within our own imports, that makes
         # numpy's take 10 ms longer.
-        import numpy  # noqa: F401
-
+        import corrq_cli.numerics.special  # noqa: F401
         from corrq_cli.commands.run import run
 
         try:

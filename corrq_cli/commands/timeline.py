@@ -22,8 +22,9 @@ def _build(invocation: Invocation) -> "AnyModel":
 COMMAND = ModelCommand(
     name="timeline",
     summary="Load and servers that change: a day, a spike, a backlog.",
-    description="""Follows one line through a day, a spike or a backlog. FILE has a count or a rate for each interval, or
-    is a log of requests. Or give each STAGE in quotes: a duration, and any of rate=, servers= and service_time=.
+    description="""Follows one line through a day, a spike or a backlog. FILE has a count or a rate for each
+    interval, or is a log of requests. Or give each STAGE in quotes: a duration, and any of rate=, servers= and
+    service_time=.
 
     A key that a stage leaves out keeps its last value. There is a row for each interval, about those who arrive in it,
     and a row `all`. Beside each result is that of the interval taken alone, as Erlang calculators take it.
@@ -34,9 +35,9 @@ COMMAND = ModelCommand(
     examples=(
         "corrq timeline examples/calls.csv --answer-within 20s",
         "corrq timeline examples/calls.csv --answer-within 20s --solve servers --target service_level=80%",
-        "corrq timeline '1min rate=150/s servers=20' '10s rate=260/s' '1min rate=150/s' --service-time 100ms --step 10s",
+        "corrq timeline '1min rate=150/s servers=20' '10s rate=260/s' '1min rate=150/s' --service-time 100ms",
         "corrq timeline '6h rate=0/s' --initial 100000 --servers 30 --service-time 5s --step 30min",
-        "corrq timeline examples/requests.csv --slot 15s --service-time 50ms --servers 6 --solve scale --target p99=500ms",
+        "corrq timeline examples/requests.csv --slot 15s --service-time 20ms --servers 6 --solve scale --target p99=1s",
     ),
     interface=INTERFACE,
     build=_build,

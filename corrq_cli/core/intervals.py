@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from corrq_cli.core.units import DAY
 
-MOST_INTERVALS = 20_000
+MOST_INTERVALS = 100_000
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 

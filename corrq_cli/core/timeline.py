@@ -46,23 +46,28 @@ def last_servers(stages: Sequence[Stage]) -> int:
 
 
 class Timeline(NamedTuple):
-    stages: tuple[Stage, ...]
+    stages: Sequence[Stage]
     start: Start | int = Start.EMPTY
     service: Distribution = Hyperexponential((1.0,))
     """Its shape, with a mean of 1."""
     patience: Distribution | None = None
-    room: float = math.inf
-    """The places to wait."""
+    waiting_places: float = math.inf
 
     @property
     def afterwards(self) -> Stage:
         """What follows the last stage, unless the timeline is a cycle."""
         return Stage(math.inf, 0.0, last_servers(self.stages), self.stages[-1].service_time)
 
+    def stage_at(self, place: int) -> Stage:
+        """The stage at a place that may be beyond the last."""
+        if place < len(self.stages) or self.start is Start.CYCLE:
+            return self.stages[place % len(self.stages)]
+        return self.afterwards
+
     @property
     def is_held_down(self) -> bool:
         """Whether the line stays short at any load."""
-        return self.patience is not None or self.room < math.inf
+        return self.patience is not None or self.waiting_places < math.inf
 
     @property
     def load_of_a_cycle(self) -> float:

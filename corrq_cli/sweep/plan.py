@@ -10,7 +10,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import AT, LINK_RATE, OF, SEED, SIMULATE, SLOT, TIME_UNIT, Interface
 from corrq_cli.core.parameters import Number, Parameter, Text, is_replaced, work_kind
-from corrq_cli.core.units import Kind
+from corrq_cli.core.units import SECONDS, Kind, is_time_unit, time_unit
 from corrq_cli.core.wording import listed
 from corrq_cli.inputs.supplied import Choices, Parsed, Supplied, supplied
 from corrq_cli.inputs.values import MOST_ROWS, Values
@@ -106,12 +106,20 @@ class Plan:
                 self.context = self.context._replace(asked=kinds.pop() if len(kinds) == 1 else Kind.NUMBER)
             return given
         assert isinstance(parameter, Number)
-        # A time with a unit that holds for all the rows needs the same unit of time in each.
-        context = self.context._replace(clock=None) if TIME_UNIT in self._in_sheet else self.context
         try:
-            return swept_numbers(parameter, given, context, TIME_UNIT in self._named)
+            return swept_numbers(parameter, given, self._context_of_all_rows(given), TIME_UNIT in self._named)
         except InputError as error:
             raise InputError(f"{parameter}: {error}") from error
+
+    def _context_of_all_rows(self, given: Supplied) -> Context:
+        """A time with a unit that holds for all the rows needs the same unit of time in each."""
+        if not (self._sheet and TIME_UNIT in self._in_sheet):
+            return self.context
+        if len(units := self._sheet.time_units) == 1 and units <= set(SECONDS):
+            return self.context._replace(clock=time_unit(*units))
+        if any(is_time_unit(unit.lstrip("/")) for unit in given.units):
+            raise InputError(f"each row of {self._sheet.name} has its own {TIME_UNIT.name}; give this as a column too")
+        return self.context._replace(clock=None)
 
     def doubts(self) -> list[str]:
         """Warnings that a value, or the lack of one, may not mean what the user thinks."""

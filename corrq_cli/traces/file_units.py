@@ -108,7 +108,7 @@ class FileUnits:
         return FileUnit(f"{unit.text} per {spoken(self._period, Kind.TIME)}", unit.worth / Fraction(self._period), True)
 
     def check_rates(self, slot: float) -> None:
-        """Ask for how long a bare `rate` is, unless its slots leave no doubt. The delays at a given load are the same."""
+        """Ask for how long a bare `rate` is, unless its slots leave no doubt. At a given load it is all one."""
         origin = self._records.size
         if origin and origin.may_be_rates and not (self.size.is_rate or self._reading.cumulative or slot in (1, 3600)):
             if not self._reading.sizes_are_relative:

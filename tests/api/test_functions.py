@@ -36,6 +36,7 @@ def test_there_is_a_function_for_each_command_and_its_docstring_lists_its_keywor
             [],
             ["file"],
             ["flows", "more_flows"],
+            ["file", "more_stages"],
         )
         assert "--" not in function.__doc__
 

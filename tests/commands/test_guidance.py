@@ -31,7 +31,7 @@ def test_a_command_alone_says_what_it_needs_in_a_few_lines(name):
 @pytest.mark.parametrize(
     ("line", "said", "unsaid"),
     [
-        ("onoff --where a=1", "it belongs to trace and fit", "Did you mean"),
+        ("onoff --where a=1", "it belongs to trace, fit and timeline", "Did you mean"),
         ("onoff --alpah 1", "Did you mean '--alpha'?", "belongs"),
         ("onoff --perc 99", "Did you mean '--percentiles'?", "belongs"),
         ("onoff --banana 1", "No such option '--banana'.", "Did you mean"),
@@ -101,4 +101,4 @@ def test_so_they_do_after_solve():
 @pytest.mark.parametrize("name", MODELS)
 def test_the_help_explains_a_dist_once(name):
     text = run(f"{name} --help")[1]
-    assert text.count("hyperexp:") == (name in ("queue", "tandem", "trace", "onoff", "proportional"))
+    assert text.count("hyperexp:") == (name in ("queue", "tandem", "trace", "onoff", "proportional", "timeline"))

@@ -26,6 +26,7 @@ TAKES = {
     "network": "packet_size",
     "trace": "load packet_size buffer",
     "fit": "load packet_size",
+    "timeline": "arrival_rate service_time",
 }
 LINK = "--link-rate 8M --packet-size 1000B"
 OLD_LINK = "--link-rate 8M --cell-size 1000B"

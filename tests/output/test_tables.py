@@ -33,6 +33,7 @@ QUESTIONS = {
     "psmp-variation": ("--period 5 --base-rate 0.45 --phase 1", "--load", "0.5", "0.5,0.6", "mean_queue=0.3"),
     "tandem": ("--service-time 1ms --nodes 2", "--load", "0.5", "0.5,0.7", "mean_delay=5ms"),
     "network": (f"{ROOT}/examples/tandem.toml --simulate 1e4", "flows.main.rate", "0.5", "0.3,0.5", "mean_delay=5"),
+    "timeline": (f"{ROOT}/examples/calls.csv --answer-within 20s", "--scale", "1", "0.8,1", "service_level=80%"),
     "trace": (f"{PACKETS} --percentiles 99", "--link-rate", "10M", "10M,12M", "p99=5ms"),
     "fit": (f"{PACKETS} --model onoff", "--link-rate", "10M", "10M,12M", "mean_delay=1ms"),
 }
@@ -76,7 +77,7 @@ def test_a_one_liner_a_sweep_and_a_search_each_fit_one_panel_of_80_columns(name)
         assert len(re.findall(r"^-+( +-+)*$", text, re.M)) <= 1
         assert (text.isascii(), "Or:" in text, text.count("Left out:") <= 1) == (True, False, True)
     assert [heading for heading, cells in panel(sweep).items() if len(set(cells)) == 1] == []
-    assert re.match(r"The (fewest|most|lowest|highest|smallest) [^:]+:\n\n", table(search))
+    assert re.match(r"The (fewest|most|lowest|highest|smallest) [^:]+:(\n\n| \S+ in every row)", table(search))
 
 
 @pytest.mark.parametrize("name", MODELS)

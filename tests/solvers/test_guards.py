@@ -107,6 +107,7 @@ ONLY_THE_MESH = changed("solvers.queue.renewal.methods.methods", lambda methods:
 ONLY_THE_FIRST = changed("solvers.queue.renewal.methods.methods", lambda methods: methods[:1])
 WITHOUT_PASSAGE = changed("solvers.slots.first_passage.g_matrix", lambda _: None)
 BURSTY_POOL = "queue --rates 1,5 --switching '0,0.2;0.5,0' --method exact"
+SPIKE = "timeline '20s rate=3/s servers=4' '9s rate=6/s' '9s rate=1/s servers=2' --service-time 1s --method exact"
 IMPATIENT = f"{BURSTY_POOL} --servers 3 --patience exp:mean=2"
 FIRINGS = [
     (
@@ -279,6 +280,25 @@ FIRINGS = [
         "queue/routes.py _number_at_one_server",
         "queue --load 0.9 --service 1 --of number --at 3",
         limit("solvers.queue.routes.NUMBER_CAPACITIES", [64]),
+    ),
+    ("timeline/course.py step", f"{SPIKE} --interval 2", limit("solvers.timeline.course.MOST_WORK", 1000)),
+    ("timeline/panels.py fitted", f"{SPIKE} --interval 2", skewed("solvers.timeline.uniformized.Uniformized.at", 1e-4)),
+    (
+        "timeline/arrivals.py _average",
+        f"{SPIKE} --interval 2 --at 3s",
+        skewed("solvers.timeline.line.Service.still_waiting", 1e-2),
+    ),
+    ("timeline/results.py checked", f"{SPIKE} --interval 2", skewed("solvers.timeline.line.Service.served")),
+    ("timeline/results.py first_counts", f"{SPIKE} --initial steady --scale 1.333333 --interval 1", nothing),
+    (
+        "timeline/results.py _start_of_a_cycle",
+        f"{SPIKE} --initial cycle --scale 0.9 --interval 2",
+        limit("solvers.timeline.results.MOST_CYCLES", 2),
+    ),
+    (
+        "models/timeline/exact_staffing.py _rounds",
+        f"{SPIKE} --initial cycle --solve servers --target mean_wait=3s --interval 2",
+        limit("models.timeline.exact_staffing.MOST_CYCLES", 1),
     ),
     ("fluid/queue.py _solve", FLUID, skewed("solvers.fluid.queue.np.linalg.solve", 1e-4)),
     (

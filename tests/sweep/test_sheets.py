@@ -189,3 +189,11 @@ def test_a_label_with_quotation_marks_comes_out_as_it_went_in(tmp_path, label):
         csv.writer(file).writerows([["site", "alpha"], [label, 1]])
     out = run(f"onoff --from {tmp_path}/sheet.csv --columns site,alpha")[1]
     assert list(csv.reader(out.splitlines(), strict=True)) == [["site", "alpha"], [label, "1"]]
+
+
+def test_a_time_with_a_unit_goes_with_a_sheet_that_has_one_unit_of_time(tmp_path):
+    path = tmp_path / "calls.csv"
+    path.write_text("rate,time_unit\n30,min\n")
+    assert rows(f"queue --from {path} --service-time 1s")[0]["mean_delay"] == near(2 / 60)
+    path.write_text("rate,time_unit\n30,min\n0.5,s\n")
+    assert "has its own time_unit" in refused(f"queue --from {path} --service-time 1s")

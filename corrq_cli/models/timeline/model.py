@@ -37,6 +37,7 @@ from corrq_cli.core.requirement import Requirement
 from corrq_cli.core.solution import Obstacle, Results, Solution, stacked
 from corrq_cli.core.timeline import Stage, Start, Timeline
 from corrq_cli.core.units import Quantity
+from corrq_cli.core.wording import counted
 from corrq_cli.models.shared import PATIENCE
 from corrq_cli.models.staffing import SHRINKAGE, scheduled
 from corrq_cli.models.timeline import exact, sentences
@@ -168,7 +169,7 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
         if INTERVAL not in point:
             return [{INTERVAL: place} for place in (*range(1, count + 1), ALL)]
         if isinstance(place := point[INTERVAL], int) and place > count:
-            raise RowError(f"{INTERVAL} is {place}, and there are {count:,} rows; the last is {ALL}")
+            raise RowError(f"{INTERVAL} is {place}, and the timeline has {counted(count, 'row')} beside {ALL}")
         return [{INTERVAL: place}]
 
     def system(self, points: Points) -> list[_Question]:

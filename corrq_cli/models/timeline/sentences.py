@@ -33,9 +33,10 @@ def described(outline: Outline, stages: Sequence[Stage], point: Point, words: Wo
         else "no limit on the queue"
     )
     servers = "The servers share one line" if words.is_solved(SERVERS) else f"One line feeds {counts}"
+    has_arrivals = any(stage.rate for stage in timeline.stages)
     when = " and ".join(["in gaps"] * has_gaps + ["at the end"] * (not is_a_cycle))
     return [
-        f"Requests arrive at random (Poisson), {rates}.",
+        f"Requests arrive at random (Poisson), {rates}." if has_arrivals else "No more requests arrive.",
         f"Service takes {service}.",
         f"{servers}, with {room}.",
         patience_in_words(point, "request", words),

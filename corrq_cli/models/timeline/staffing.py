@@ -63,7 +63,7 @@ class Aims(NamedTuple):
 
 
 def least_that_meets(meets: Callable[[int], bool], guess: int, fewest: int, most: int) -> int | None:
-    """The least number in a range that meets a target, by ever longer strides from a guess; None if `most` misses it."""
+    """The least number in a range that meets a target, by ever longer strides from a guess; None if none does."""
     guess, stride = min(max(guess, fewest), most), 1
     low, high = (fewest - 1, guess) if meets(guess) else (guess, most + 1)
     while high - low > 1:

@@ -58,7 +58,7 @@ class Steady:
 
     def __init__(self, timeline: Timeline, stages: Sequence[Stage]) -> None:
         self._stages, self._busy = stages, [stage for stage in stages if stage.rate]
-        found = [_alone(*stage[1:], timeline.patience, timeline.room) for stage in self._busy]
+        found = [_alone(*stage[1:], timeline.patience, timeline.waiting_places) for stage in self._busy]
         self._each = [own for own in found if own]
         self.exists = len(self._each) == len(self._busy)
         self.ccdf = cache(self._ccdf)

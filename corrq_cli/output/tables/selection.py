@@ -67,7 +67,8 @@ def _identifying(page: Page, inputs: Sequence[Column]) -> list[Column]:
 
 def _results_with_news(page: Page, columns: Sequence[Column]) -> list[Column]:
     """The results that have cells, without the baselines that are the model unless the user named those."""
-    results = [c for c in columns if c.role in (Role.RESULT, Role.ANSWER) and not c.is_interval and any(page.cells(c))]
+    results = [c for c in columns if c.role in (Role.RESULT, Role.ANSWER) or c.baseline]
+    results = [c for c in results if not c.is_interval and any(page.cells(c))]
     is_named = page.caption.keeps_baselines
     return [c for c in results if not (c.source and page.repeats_the_model(c)) or (c.baseline and is_named)]
 
@@ -146,6 +147,9 @@ def select(page: Page, columns: Sequence[Column], fits: Fits) -> Selection:
     keys = [*_identifying(page, inputs), *headings]
     varying = list(filter(page.varies, [*solved, *results])) or [*solved, *results]
     needed = [*keys, *status, *(column for column in varying if column in (*solved, *needed))]
+    for heading in reversed(headings[1:]):
+        if not fits(needed):
+            needed.remove(heading)
     chosen = _those_that_fit(needed, inputs, varying, fits)
     return Selection(
         [column for column in (*inputs, *headings) if column in chosen],

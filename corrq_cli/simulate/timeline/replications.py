@@ -40,7 +40,7 @@ def _settling_time(timeline: Timeline, stage: Stage) -> float:
     if not stage.rate:
         return 0.0
     servers, service = max(stage.servers, 1), timeline.service.scaled(stage.service_time)
-    capacity = None if timeline.room == math.inf else servers + int(timeline.room)
+    capacity = None if timeline.waiting_places == math.inf else servers + int(timeline.waiting_places)
     system = System(Hyperexponential((1 / stage.rate,)), (service,), servers, capacity, patience=timeline.patience)
     demands = demands_of(system)
     return (demands.filling + RELAXATIONS * demands.relaxation + 2 * demands.memory) / stage.rate
@@ -78,7 +78,7 @@ class Unrolled:
     def _stages(self) -> tuple[list[Stage], int]:
         """All the stages, and the place of the timeline's first among them."""
         timeline, stages = self.timeline, self.timeline.stages
-        before, after = [*self._before, *stages * self._cycles], list[Stage]()
+        before, after = [*self._before, *list(stages) * self._cycles], list[Stage]()
         if timeline.start is Start.CYCLE:
             each = sum(stage.capacity * stage.duration for stage in stages)
             repeats = math.ceil((2 * self.requests + SPARE_WORK * max(stage.servers for stage in stages)) / each)
@@ -138,7 +138,7 @@ class Replicator:
         requests = Requests(self._in_work(times), works, self._in_work(deadlines), np.zeros(len(times)))
         left = np.tile(self._leaving_times, count)
         changes = Changes(self._change_times, self._servers, self._picker.random(len(left)), np.zeros(len(left)))
-        run_shifts(requests, changes, ends, self._present, float(self._timeline.room))
+        run_shifts(requests, changes, ends, self._present, float(self._timeline.waiting_places))
         # A request that does not wait must not seem to, through the rounding of the two clocks.
         starts = np.where(requests.starts == requests.times, times, self._real(requests.starts))
         out_of_line = np.where(np.isnan(starts), times, np.minimum(starts, deadlines))

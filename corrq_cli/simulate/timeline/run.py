@@ -70,7 +70,7 @@ def _within(edges: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
 
 
 class _Tally:
-    """What the replications have given so far. `rows` are the stages that are printed, and one more row has them all."""
+    """What the replications have given so far. `rows` are the stages that are printed; a last row has all."""
 
     def __init__(self, timeline: Timeline, rows: Sequence[int], query: Query) -> None:
         self._timeline, self._rows, self._query = timeline, rows, query

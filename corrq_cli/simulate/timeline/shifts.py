@@ -13,7 +13,7 @@ from corrq_cli.numerics.special import Array
 
 
 class Requests(NamedTuple):
-    """Those of several replications, one replication after another and each in order of time."""
+    """The requests of several replications, one replication after another and each in order of time."""
 
     times: Array
     works: Array

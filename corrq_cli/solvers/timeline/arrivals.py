@@ -55,7 +55,7 @@ class Arrivals:
         return max(self._cohort(piece).legs_in_line for piece in self._pieces([]))
 
     def _cohort(self, piece: Piece) -> Cohort:
-        """Those who arrive at the nodes of a piece."""
+        """The requests that arrive at the nodes of a piece."""
         if piece not in self._cohorts:
             panel, shifts = self._panels[piece[0]], self._shifts.after(self._stage)
             if panel.is_calm:
@@ -128,12 +128,12 @@ class Arrivals:
         shifts, edges = self._shifts.after(self._stage), list[float]()
         change, services = self._duration + next(shifts).length - x, 0.0
         for place, (service, length) in enumerate(shifts):
-            # Once the line has gone, so many service times leave nobody.
-            services += service.rate * length * (place > self._most_legs)
             if change >= self._duration:
                 break
             if change + length > 0:
                 edges += [change, *(change + distance for distance in self._layer(service) if distance < length)]
+            # Once the line has gone, so many service times leave nobody.
+            services += service.rate * length if place and place > self._most_legs else 0.0
             if services > E_FOLDS:
                 break
             change += length

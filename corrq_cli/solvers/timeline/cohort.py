@@ -43,7 +43,11 @@ class Leg:
         self.service, self.age, self.length, self.line, self.at_once = service, age, length, line, at_once
         self._before, self.is_last = before, bool(np.isinf(length[0]))
         self.is_empty = not line.shape[1]
-        self.line_at_end = line[:, :0] if self.is_last or self.is_empty else service.moved(line, length)
+
+    @cached_property
+    def line_at_end(self) -> Array:
+        """Where those who still wait at the leg's end stand."""
+        return self.line[:, :0] if self.is_last or self.is_empty else self.service.moved(self.line, self.length)
 
     def _if_for_ever(self, line: Array, age: Array) -> Array:
         """The `Means` of those in this line, if the shift had no end."""
@@ -73,12 +77,15 @@ class Leg:
         """The share that is served from the line, with these probabilities for each place."""
         return np.asarray((self.line * probabilities) @ self.service.served(self.line.shape[1]))
 
-    def waiting(self, times: Array) -> Array:
-        """The share that begins its service in this leg, but later than these times from its start."""
+    def waiting_if_for_ever(self, times: Array) -> Array:
+        """The share that would begin its service later than these times from the leg's start, if it had no end."""
         if self.is_empty or not self.service.servers:
             return 0 * self.age
-        waiting = self._weighted(self.service.still_waiting(times, self.line.shape[1]))
-        return np.asarray(np.maximum(waiting - self._beyond_the_end[0], 0))
+        return self._weighted(self.service.still_waiting(times, self.line.shape[1])) + 0 * self.age
+
+    def waiting(self, times: Array) -> Array:
+        """The share that begins its service in this leg, but later than these times from its start."""
+        return np.asarray(np.maximum(self.waiting_if_for_ever(times) - self._beyond_the_end[0], 0))
 
     @cached_property
     def in_service_at_first(self) -> Array:
@@ -111,14 +118,14 @@ class Cohort:
         """`found` is as in a `Panel`. The times are those to the stage's end, and `shifts` follow that."""
         service, left = next(shifts)
         age = np.zeros(len(before_the_end))
-        self._shifts, self._legs = (
-            shifts,
-            [Leg(service, age, before_the_end + left, found[:, 1:], found[:, 0] + age, None)],
-        )
-        while self._legs[-1].line_at_end.shape[1]:
-            self._go_on()
-        self._in_line = list(self._legs)
+        self._shifts = shifts
+        self._legs = [Leg(service, age, before_the_end + left, found[:, 1:], found[:, 0] + age, None)]
+
+    @cached_property
+    def _in_line(self) -> list[Leg]:
         """The legs up to the last in which any wait."""
+        last = next(place for place, leg in enumerate(self._each_leg()) if not leg.line_at_end.shape[1])
+        return self._legs[: last + 1]
 
     def _go_on(self) -> None:
         """Add a leg."""
@@ -171,7 +178,11 @@ class Cohort:
             if (leg.age + leg.length).mean() > x:
                 # In the first leg all have the same time, which is worked out once.
                 times = np.clip(x - leg.age, 0, leg.length) if place else np.array([x])
-                waiting = leg.waiting(times) + sum(later.means[0] for later in self._in_line[place + 1 :])
+                if leg.service.servers and not leg.service.patience_rate:
+                    # All who wait are served in the end, whatever the later shifts are.
+                    waiting = leg.waiting_if_for_ever(times)
+                else:
+                    waiting = leg.waiting(times) + sum(later.means[0] for later in self._in_line[place + 1 :])
                 return np.asarray(waiting + leg.in_service(times) if of is Quantity.DELAY else waiting)
             is_gone = of is Quantity.WAIT or not leg.in_service_at_end.any()
             if place + 1 >= len(self._in_line) and is_gone:

@@ -99,7 +99,7 @@ class Chain(NamedTuple):
     servers: int
     service_rate: float
     patience_rate: float
-    room: float
+    waiting_places: float
 
     @property
     def capacity(self) -> float:
@@ -109,7 +109,7 @@ class Chain(NamedTuple):
     @property
     def most(self) -> float:
         """The most that can be present."""
-        return self.servers + self.room
+        return self.servers + self.waiting_places
 
     def births(self, numbers: Array) -> Array:
         """The rate of admissions with so many present."""

@@ -69,14 +69,16 @@ def mean_while_settling(chain: Chain, start: Counts, steady: Counts, duration: f
 
 def time_as_a_free_walk(chain: Chain, start: Counts) -> float:
     """How long every server surely stays busy, in a chain that nothing else holds back."""
-    if chain.patience_rate or chain.room < math.inf or start.first < chain.servers:
+    if chain.patience_rate or chain.waiting_places < math.inf or start.first < chain.servers:
         return 0.0
     falls, waiting = chain.capacity, start.numbers - chain.servers
     if not falls or (falls < chain.rate and start.probabilities @ (falls / chain.rate) ** waiting <= NEGLIGIBLE):
         return math.inf
     # The drift and the spread of the walk together use up the shortest line: a quadratic in the root of the time.
-    drift, spread, room = max(falls - chain.rate, 0), DEVIATIONS * math.sqrt(falls + chain.rate), waiting[0] - E_FOLDS
-    return float((2 * room / (spread + math.sqrt(spread**2 + 4 * drift * room))) ** 2) if room > 0 else 0.0
+    drift, spread = max(falls - chain.rate, 0), DEVIATIONS * math.sqrt(falls + chain.rate)
+    if (shortest := waiting[0] - E_FOLDS) <= 0:
+        return 0.0
+    return float((2 * shortest / (spread + math.sqrt(spread**2 + 4 * drift * shortest))) ** 2)
 
 
 def _sum(one: Counts, other: Counts) -> Counts:

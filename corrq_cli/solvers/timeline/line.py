@@ -122,10 +122,14 @@ class Service(NamedTuple):
         largest = logs[first:].max()
         kernels, scaled = np.exp(kernels - peaks), line * np.exp(logs[first:] - largest)
         sums = np.zeros((len(times), stop))
-        for own, kernel, places in zip(sums, kernels, np.broadcast_to(scaled, (len(times), stop - first)), strict=True):
-            steps = _support(kernel, FAINT_TERM if theta else NEGLIGIBLE**1.5)
-            lowest = first - steps.stop + 1
-            own[max(lowest, 0) : stop - steps.start] = np.convolve(places, kernel[steps][::-1])[max(-lowest, 0) :]
+        counts = kernels > (FAINT_TERM if theta else NEGLIGIBLE**1.5)
+        fewest, most = counts.argmax(axis=1).tolist(), (stop - 1 - counts[:, ::-1].argmax(axis=1)).tolist()
+        for time, places in enumerate(np.broadcast_to(scaled, (len(times), stop - first))):
+            # Those with fewer ahead than the fewest moves have left the line.
+            gone = max(fewest[time] - first, 0)
+            lowest, kernel = first + gone - most[time], kernels[time, fewest[time] : most[time] + 1]
+            reached = np.correlate(places[gone:], kernel, "full")
+            sums[time, max(lowest, 0) : stop - fewest[time]] = reached[max(-lowest, 0) :]
         log_factors = peaks + largest - logs - (moves + theta) * times[:, None]
         moved[:, :stop] += (
             np.exp(np.log(sums + TINY) + log_factors) * (sums > 0) if theta else sums * np.exp(log_factors[:, :1])
@@ -136,6 +140,8 @@ class Service(NamedTuple):
         moved, held = np.zeros((len(times), line.shape[1])), _support(line.max(axis=0), 0.0)
         if self.is_at_rest:
             return moved + line
+        if times.min() > self.longest_wait(held.stop):
+            return moved[:, :0]
         size = PLACES_AT_A_TIME if self.patience_rate else max(held.stop, 1)
         for first in range(held.start, held.stop, size):
             self._moved_block(line[:, first : min(first + size, held.stop)], first, times, moved)

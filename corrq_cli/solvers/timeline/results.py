@@ -40,7 +40,11 @@ def chain_of(timeline: Timeline, stage: int) -> Chain:
     """The chain of the number present in a stage."""
     _, rate, servers, service_time = timeline.stages[stage]
     return Chain(
-        rate, servers, 1 / service_time, 1 / timeline.patience.mean if timeline.patience else 0.0, timeline.room
+        rate,
+        servers,
+        1 / service_time,
+        1 / timeline.patience.mean if timeline.patience else 0.0,
+        timeline.waiting_places,
     )
 
 
@@ -141,7 +145,8 @@ class Solved:
         self._timeline, self._shifts = timeline, Shifts(timeline)
         self._starts: list[Counts] = []
         self._kept: dict[int, StageResults] = {}
-        self._sizes: dict[int, int] = {}
+        self._size_kept = 0
+        self._latest: int | None = None
         self._totals: dict[int, Totals] = {}
         self._failure: ConvergenceError | None = None
         """What ended the pass through the stages, if anything did."""
@@ -186,17 +191,18 @@ class Solved:
                 raise
             if len(self._starts) == stage + 1:
                 self._starts.append(next_counts(self._timeline, stage, found.course.end))
-            self._make_room()
-            self._kept[stage] = found
+            self._make_space()
+            self._kept[stage], self._latest = found, stage
         return self._kept[stage]
 
-    def _make_room(self) -> None:
+    def _make_space(self) -> None:
         """Forget the stage that was kept last, if those kept hold too much. The earlier ones may be needed again."""
-        if self._kept:
-            last = next(reversed(self._kept))
-            self._sizes[last] = arrivals.size if (arrivals := self._kept[last].arrivals) else 0
-            if sum(self._sizes.values()) > MOST_KEPT:
-                del self._kept[last], self._sizes[last]
+        if (last := self._latest) is not None:
+            size = arrivals.size if (arrivals := self._kept[last].arrivals) else 0
+            if self._size_kept + size > MOST_KEPT:
+                del self._kept[last]
+            else:
+                self._size_kept += size
 
     def totals(self, stages: Sequence[int]) -> Totals:
         """The checked sums over these stages."""
@@ -205,7 +211,7 @@ class Solved:
         return Totals(*map(math.fsum, zip(*(self._totals[stage] for stage in stages), strict=True)))
 
     def _with_arrivals(self, stages: Sequence[int]) -> list[tuple[int, float]]:
-        """Those of the stages in which any arrive, each with how many."""
+        """The stages in which any arrive, each with how many."""
         return [(stage, count) for stage in stages if (count := self._timeline.stages[stage].arrivals)]
 
     def _arrivals(self, stage: int) -> Arrivals:

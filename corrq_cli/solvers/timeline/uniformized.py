@@ -13,7 +13,6 @@ import math
 from itertools import count
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from corrq_cli.numerics.poisson import poisson_pmf
 from corrq_cli.numerics.special import Array, upper_sums
@@ -75,10 +74,13 @@ class Uniformized:
         padded = np.zeros((math.ceil(events + _reach(events)) + 1, width + 2))
         self._powers = padded[:, 1:-1]
         self._powers[0] = start.on(int(self._states[0]), int(self._states[-1]) + 1) + UNDERFLOW_GUARD
-        # What comes to each state from below, stays, and comes from above.
-        moves = np.array([np.append(0.0, up[:-1]), np.maximum(1 - up - down, 0), np.append(down[1:], 0.0)])
-        for before, after in zip(sliding_window_view(padded, width, axis=1), self._powers[1:], strict=False):
-            np.einsum("kn,kn->n", moves, before, out=after)
+        rising, staying, falling = np.append(0.0, up[:-1]), np.maximum(1 - up - down, 0), np.append(down[1:], 0.0)
+        part, multiply = np.empty(width), np.multiply
+        steps = zip(padded[:, :-2], self._powers, padded[:, 2:], self._powers[1:], strict=False)
+        for below, same, above, after in steps:
+            multiply(rising, below, after)
+            after += multiply(staying, same, part)
+            after += multiply(falling, above, part)
         self.work += len(padded) * (width + STEP_COST)
 
     def at(self, times: Array, first: int, stop: int) -> Array:

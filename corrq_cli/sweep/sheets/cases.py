@@ -40,6 +40,8 @@ class Cases(ABC):
         """The parameters of which some value has a unit."""
         self.spellings = {f"1{unit}": None for unit in header.units.values()}
         """How the options' values are written in the first rows."""
+        self.time_units: set[str] = set()
+        """The cells of a column of units of time, as far as they are known before the rows are read."""
         self.count = 0
         """The rows, once they have been surveyed."""
         self._parsed: dict[tuple[Parameter, str], Parsed] = {}

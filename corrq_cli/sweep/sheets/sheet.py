@@ -8,7 +8,7 @@ import numpy as np
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Form
-from corrq_cli.core.interface import Interface
+from corrq_cli.core.interface import TIME_UNIT, Interface
 from corrq_cli.core.parameters import Number, Parameter
 from corrq_cli.core.wording import counted, quoted
 from corrq_cli.inputs import rows
@@ -139,6 +139,8 @@ class Sheet(Cases):
             for place in numeric + others if count < LABEL_ROWS_OBSERVED else numeric:
                 if place < len(cells):
                     self._decimals.observe(cells[place], line, place in numeric)
+            if TIME_UNIT in self.parameters and len(self.time_units) < 2:
+                self.time_units.add(Row(line, cells).cell(self.parameters[TIME_UNIT]))
             if count <= SPELT_ROWS:
                 self._note_spellings(Row(line, cells).cell)
             for place in unnamed:

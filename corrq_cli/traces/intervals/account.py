@@ -1,7 +1,9 @@
 """How a timeline's file was read, in words: one line for every run, and a page for --preview."""
 
 from collections import Counter
+from itertools import pairwise
 
+from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.intervals import clock_times
 from corrq_cli.core.units import Kind, spoken
 from corrq_cli.core.wording import counted
@@ -14,9 +16,7 @@ def _at_a_glance(read: Read) -> list[str]:
     lengths = dict.fromkeys(spoken(length(own.duration for own in rows), Kind.TIME) for length in (min, max))
     end, arrivals = rows[-1].start + rows[-1].duration, sum((own.rate or 0) * own.duration for own in rows)
     span = " to ".join(clock_times(clock, [0, end])) if clock else spoken(end, Kind.TIME)
-    gaps = sum(
-        later.start > (own.start + own.duration) * (1 + 1e-9) for own, later in zip(rows, rows[1:], strict=False)
-    )
+    gaps = sum(later.start > (own.start + own.duration) * (1 + SUM_ROUNDING) for own, later in pairwise(rows))
     return [
         f"{counted(len(rows), 'interval')} of {' to '.join(lengths)}",
         span,

@@ -21,9 +21,9 @@ _WEEKDAYS = {
     for day, name in enumerate(names.split())
 } | {"th": 3}
 _TIME = re.compile(r"(?i)(\d{1,2})(?:([:h.]?)(\d\d)(?::(\d\d))?|(h))?\s*(?:([ap])\.? ?m?\.?)?")
-_RANGE = re.compile(
-    r"(?i)(?:(.*?\d{4}.*?|[^\W\d]+),?[ T_])?(\d[\d:.h]*\s?(?:[ap][m. ]{0,4})?)\s*(?:[-\u2013\u2014~]|to|bis)\s*(\d[\d:.h]*\s?(?:[ap][m. ]{0,4})?)"
-)
+_DAY_IN_FRONT = r"(?:(.*?\d{4}.*?|[^\W\d]+),?[ T_])?"
+_END_OF_A_RANGE = r"(\d[\d:.h]*\s?(?:[ap][m. ]{0,4})?)"
+_RANGE = re.compile(rf"(?i){_DAY_IN_FRONT}{_END_OF_A_RANGE}\s*(?:[-\u2013\u2014~]|to|bis)\s*{_END_OF_A_RANGE}")
 _WITH_A_WEEKDAY = re.compile(r"([^\W\d]+)\.?,?[ _]+(.+)")
 MISSING = frozenset(("null", "nan", "n/a", "na", "none", "undefined"))
 """What stands for a sample that was not taken."""

@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from itertools import pairwise
 
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.units import SECOND, Kind
@@ -83,7 +84,7 @@ def period_of(header: str) -> float | None:
         except InputError:
             return None
     found = words(header)
-    if any(one in _COUNTED_IN and other in ("sec", "s") for one, other in zip(found, found[1:], strict=False)):
+    if any(one in _COUNTED_IN and other in ("sec", "s") for one, other in pairwise(found)):
         return 1.0
     return next((float(_SHORT_PERIODS[word]) for word in found if word in _SHORT_PERIODS), None)
 

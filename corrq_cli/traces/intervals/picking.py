@@ -20,12 +20,13 @@ def first_rows(fields: Fields, named: list[str]) -> tuple[Grid, bool]:
     return grid, grid is not plain
 
 
-def whole(fields: Fields, named: list[str]) -> tuple[Grid, list[int]]:
+def whole(fields: Fields, named: list[str], most_rows: int = MOST_ROWS) -> tuple[Grid, list[int]]:
     """The grid of all the rows that are picked, and the columns that pick them."""
     source, reading = fields.source, fields.reading
-    rows = list(islice(fields.data_rows(), MOST_ROWS + 1))
-    if len(rows) > MOST_ROWS:
-        raise InputError(f"{source.name} has over {MOST_ROWS:,} rows, the limit for a table of intervals; split it")
+    rows = list(islice(fields.data_rows(), most_rows + 1))
+    if len(rows) > most_rows:
+        cure = "split it" + f", or pick some with {Option.WHERE}" * (most_rows < MOST_ROWS)
+        raise InputError(f"{source.name} has over {most_rows:,} rows, the limit for a table of intervals; {cure}")
     grid = shapes.as_rows(Grid(source, fields.header, rows, fields.delimiter), named)
     tested, where = [grid.columns.named(one.field, Option.WHERE) for one in reading.where], Filter(reading.where)
     picked = []

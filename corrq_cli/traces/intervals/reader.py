@@ -12,6 +12,7 @@ from corrq_cli.core.intervals import MOST_INTERVALS, Clock, Interval, Intervals
 from corrq_cli.core.options import Option
 from corrq_cli.core.units import Kind, spoken
 from corrq_cli.core.wording import counted
+from corrq_cli.numerics.special import Array
 from corrq_cli.traces import sense
 from corrq_cli.traces.assembly import assemble
 from corrq_cli.traces.intervals import measures, picking
@@ -25,7 +26,8 @@ from corrq_cli.traces.totals import slot_shown_by
 
 SHORTEST_LAST = 0.1
 """Of a slot. A shorter rest of a log has too few requests to show a rate, and joins the slot before it."""
-SPREADS_LIKE_EXPONENTIAL = (0.7, 1.4)
+SPREADS_LIKE_EXPONENTIAL, NEARLY_CONSTANT = (0.7, 1.4), 0.05
+"""Coefficients of variation."""
 
 
 def is_a_log(fields: Fields, wishes: Wishes) -> bool:
@@ -87,6 +89,17 @@ def _clock_of(records: Records, start: float | None) -> Clock | None:
     return Clock(start + (records.epoch or 0), has_dates=records.epoch is not None)
 
 
+def _mention_the_spread(name: str, services: Array, notes: Notes) -> None:
+    """Only the means of a log's services are used, which is worth saying if they are far from exponential."""
+    cv, (least, most) = services.std() / services.mean(), SPREADS_LIKE_EXPONENTIAL
+    if not least < cv < most:
+        shape = f"gamma:mean=1,cv={cv:.2g}" if cv > NEARLY_CONSTANT else "1"
+        notes.tell(
+            f"{name}: its services have a cv of {cv:.2g}, and are taken as exponential (cv 1) unless {Option.SERVICE} "
+            f"gives their shape, as {Option.SERVICE.set_to(shape)} does"
+        )
+
+
 def counted_in_slots(name: str, records: Records, reading: Reading, wishes: Wishes, notes: Notes) -> Read:
     """The slots count from the first request, and the last ends with the log."""
     trace, account = assemble(name, records, for_a_log(reading, wishes), notes)
@@ -99,29 +112,19 @@ def counted_in_slots(name: str, records: Records, reading: Reading, wishes: Wish
     times = np.cumsum(trace.gaps)
     # The last request of a coarse clock may have come at any time within its tick.
     end = trace.duration + max(trace.duration / (len(times) - 1), float(trace.gaps[trace.gaps > 0].min()))
-    if (
-        count := max(math.ceil(min(end / slot - SHORTEST_LAST, trace.duration / slot + SUM_ROUNDING)), 1)
-    ) > MOST_INTERVALS:
+    count = max(math.ceil(min(end / slot - SHORTEST_LAST, trace.duration / slot + SUM_ROUNDING)), 1)
+    if count > MOST_INTERVALS:
         raise InputError(
             f"this {Option.SLOT} gives {count:,} intervals, and the limit is {MOST_INTERVALS:,}; make it longer"
         )
     places = np.minimum(times / slot + SUM_ROUNDING, count - 1).astype(np.int64)
-    lengths, counts = (
-        np.append(np.full(count - 1, slot), end - (count - 1) * slot),
-        np.bincount(places, minlength=count),
-    )
+    lengths = np.append(np.full(count - 1, slot), end - (count - 1) * slot)
+    counts = np.bincount(places, minlength=count)
     services: list[float | None] = [None] * count
     if trace.has_services:
         totals = np.bincount(places, trace.sizes, count)
         services = list(carried_on(totals, counts * (totals > 0)).tolist())
-        if (
-            not SPREADS_LIKE_EXPONENTIAL[0]
-            < (cv := trace.sizes.std() / trace.sizes.mean())
-            < SPREADS_LIKE_EXPONENTIAL[1]
-        ):
-            notes.tell(
-                f"{name}: its services have a cv of {cv:.2g}; they are exponential unless {Option.SERVICE} gives a shape, as gamma:mean=1,cv={cv:.2g}"
-            )
+        _mention_the_spread(name, trace.sizes, notes)
     rows = (
         Interval(k * slot, length, rate, None, own)
         for k, (length, rate, own) in enumerate(

@@ -17,8 +17,8 @@ def filled_in(name: str, values: Array, notes: Notes) -> Array:
     if is_missing.all():
         raise InputError(f"{name}: all its values are missing")
     notes.warn(
-        f"{name}: {counted(int(is_missing.sum()), 'value')} missing, the first in row {int(is_missing.argmax()) + 1:,}; "
-        "each is taken to lie between its neighbours"
+        f"{name}: {counted(int(is_missing.sum()), 'value')} missing, the first in row "
+        f"{int(is_missing.argmax()) + 1:,}; each is taken to lie between its neighbours"
     )
     places = np.arange(len(values))
     return np.interp(places, places[~is_missing], values[~is_missing])

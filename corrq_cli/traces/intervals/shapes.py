@@ -84,9 +84,9 @@ def _from_days(grid: Grid, days: list[int]) -> Grid:
 def as_rows(grid: Grid, named: list[str]) -> Grid:
     """The grid with a row for each interval. It is the same one if it has that, or an option names one of its days."""
     first, rest = grid.rows[0], grid.rows[1:]
-    if not grid.header and rest and _times_across(first.cells)[0] and not _times_across(rest[0].cells)[0]:
-        if any(map(is_number, rest[0].cells)):
-            grid = grid.with_rows(rest, first.cells)
+    is_headed_by_times = rest and _times_across(first.cells)[0] and not _times_across(rest[0].cells)[0]
+    if not grid.header and is_headed_by_times and any(map(is_number, rest[0].cells)):
+        grid = grid.with_rows(rest, first.cells)
     times, kind = _times_across(grid.header)
     if times:
         grid.source.notes.tell(f"{grid.name} has its times across the header")

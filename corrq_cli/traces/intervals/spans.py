@@ -77,8 +77,7 @@ def lengths_of(
     elif is_regular and is_skip.any():
         missing = int(np.round(steps[is_skip] / usual - 1).sum())
         treated = "the rate before it holds until the next" if are_rates else "nobody arrives in them"
-        notes.warn(
-            f"{name}: {counted(missing, 'interval')} missing, the first after row {int(is_skip.argmax()) + 1:,}; {treated}"
-        )
+        first = int(is_skip.argmax()) + 1
+        notes.warn(f"{name}: {counted(missing, 'interval')} missing, the first after row {first:,}; {treated}")
     is_a_gap = is_a_night | (is_skip & (is_regular and not are_rates))
     return np.append(np.where(is_a_gap, usual, steps), usual)

@@ -51,14 +51,11 @@ def slot_of(reading: Reading) -> float | None:
 
 class _Table:
     def __init__(self, fields: Fields, wishes: Wishes) -> None:
-        self._reading, self._wishes, self._notes, self._name = (
-            fields.reading,
-            wishes,
-            fields.source.notes,
-            fields.source.name,
-        )
+        self._reading, self._wishes = fields.reading, wishes
+        self._notes, self._name = fields.source.notes, fields.source.name
         self._may_hold_rates = fields.may_hold_rates
-        grid, self._tested = picking.whole(fields, wishes.named_columns)
+        most_rows = picking.MOST_ROWS if fields.reading.where else MOST_INTERVALS
+        grid, self._tested = picking.whole(fields, wishes.named_columns, most_rows)
         distinct = {tuple(row.cells): row for row in reversed(grid.rows)}
         self._grid, columns = grid, grid.columns
         self._service = self._column(wishes.service_column, Option.SERVICE_COLUMN, wishes.needs_service)
@@ -95,19 +92,22 @@ class _Table:
         if not len(when.times):
             if slot is None:
                 self._notes.warn(
-                    f"{self._name} has no times, so each row is taken for one second; {Option.SLOT} gives another length"
+                    f"{self._name} has no times, so each row is taken for one second; "
+                    f"{Option.SLOT} gives another length"
                 )
             return np.arange(count) * (slot or 1.0), np.arange(count), np.full(count, slot or 1.0)
         times, firsts, places = np.unique(when.times, return_index=True, return_inverse=True)
         if len(times) < count and not self._tested:
             row = self._grid.rows[min(set(range(count)) - set(firsts.tolist()))]
             raise InputError(
-                f"{self._name}, line {row.line} has the time of an earlier row, and other values; keep one series, with "
-                f"{Option.WHERE} if a column names it. If the rows are single requests, give {Option.SLOT} and leave out {Option.ARRIVALS_COLUMN}"
+                f"{self._name}, line {row.line} has the time of an earlier row, and other values; keep one series, "
+                f"with {Option.WHERE} if a column names it. If the rows are single requests, give {Option.SLOT} and "
+                f"leave out {Option.ARRIVALS_COLUMN}"
             )
         if len(times) > MOST_INTERVALS:
             raise InputError(
-                f"{self._name} has {len(times):,} intervals, and the limit is {MOST_INTERVALS:,}; pick some with {Option.WHERE}"
+                f"{self._name} has {len(times):,} intervals, and the limit is {MOST_INTERVALS:,}; "
+                f"pick some with {Option.WHERE}"
             )
         return (
             times,
@@ -139,7 +139,8 @@ class _Table:
             raise InputError(samples.which_rate(self._name, title, float(np.median(lengths))))
         if headings.is_any_value(heading) and (values % 1).any():
             self._notes.warn(
-                f"{self._name}: {title} is read as counts, though they are not whole; if they are rates, give {Option.PER}"
+                f"{self._name}: {title} is read as counts, though they are not whole; "
+                f"if they are rates, give {Option.PER}"
             )
         return None
 

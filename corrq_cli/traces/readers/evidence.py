@@ -172,7 +172,8 @@ def steady_steps(columns: Columns, taken: Collection[int]) -> list[Candidate]:
     for k in columns.numbers:
         values, meaning = columns.values[k], columns.meanings[k]
         is_counter = values.is_row_numbers and not values.is_epoch
-        if k in taken or is_counter or not values.is_evenly_spaced or meaning in (Meaning.SIZE, Meaning.LIKE_A_SIZE):
+        may_be_the_totals = meaning in (Meaning.SIZE, Meaning.LIKE_A_SIZE) and not taken
+        if k in taken or is_counter or may_be_the_totals or not values.is_evenly_spaced:
             continue
         is_first_of_two = columns.numbers[0] == k and len(columns.numbers) == 2
         is_sure = meaning is Meaning.UNKNOWN and (is_first_of_two or (k == columns.numbers[0] and values.is_epoch))

@@ -117,7 +117,7 @@ class _SeveralQuantitiesError(InputError):
 
 
 def _check_series(columns: Columns, chosen: Selection, tested: Joined, fields: Fields) -> None:
-    """Refuse totals of several series that come one after another. Those that take turns are added up, with a warning."""
+    """Refuse totals of several series that come one after another. Those that take turns add up, with a warning."""
     times = columns.texts(chosen.time)
     if fields.reading.counts and not (fields.known or tested) and (not chosen.time or len(set(times[:2])) > 1):
         with closing(fields.first_rows()) as rows:

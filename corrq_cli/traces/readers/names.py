@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from corrq_cli.core.wording import plain
 from corrq_cli.inputs.headers import unit_in, without_brackets, word_set, words
+from corrq_cli.traces.intervals.headings import as_arrivals, period_of
 
 
 class Meaning(Enum):
@@ -85,7 +86,9 @@ def meaning_of(header: str) -> Meaning:
     if _SIZE.fullmatch(bare) and not (unit and unit.seconds):
         return Meaning.SIZE
     found = frozenset(words(name)) | frozenset(re.findall("delta|interarrival|timestamp", bare))
-    return _by_words(found, bool(unit and unit.seconds), bool(unit and (unit.bytes or unit.bits_a_second)))
+    # The unit of time in `packets_sec` is that of a rate.
+    has_time_unit = bool(unit and unit.seconds) and not (as_arrivals(header) and period_of(header))
+    return _by_words(found, has_time_unit, bool(unit and (unit.bytes or unit.bits_a_second)))
 
 
 def is_wiresharks(header: str) -> bool:

@@ -25,7 +25,8 @@ def _asking(columns: Columns, column: int, counts: Counter[str]) -> SeveralSerie
     one, every = (Option.WHERE.set_to(shlex.quote(text)) for text in (f"{field}={next(iter(counts))}", f"{field}!="))
     return SeveralSeriesError(
         f"{columns.name}: {columns.title(column)} splits the rows into {len(counts):,} series: "
-        f"{', '.join(names + ['...'] * (len(counts) > MOST_LISTED))}; pick one, as with {one}, or add them up with {every}"
+        f"{', '.join(names + ['...'] * (len(counts) > MOST_LISTED))}; "
+        f"pick one, as with {one}, or add them up with {every}"
     )
 
 
