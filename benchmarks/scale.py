@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Verdicts, corrq, measure, ratio
+from benchmarks.timing import Verdicts, corrq, measure, ratio, write_intervals
 
 PACKETS = 10_000_000
 # Made in a child, because a process's peak memory is passed on to those that it starts.
@@ -59,6 +59,8 @@ BEYOND_LIMITS = [
     "mmpp --cycle " + ",".join(["0.5"] * 2001),
     "mmpp --transitions 1 --rates " + ",".join(["0.5"] * 501),
     "tandem --load 0.5 --nodes 1e6",
+    "timeline '1h rate=1/s' --service-time 1s --step 1ms",
+    "timeline '1h rate=1/s' --service-time 1s --initial 1e7",
     "tandem --load 0.5 --method discrete --step 1e-6",
 ]
 
@@ -119,6 +121,17 @@ def logs(table, folder):
         table.add("the same: megabytes", measure(replay)[1], 150)
 
 
+def timelines(table, folder):
+    results = []
+    for count in (200, 2000):
+        write_intervals(path := Path(folder, f"{count} intervals.csv"), count, calls=60)
+        results.append(measure(corrq(f"timeline '{path}' --answer-within 20s")))
+    table.add("`timeline`: time of 2,000 intervals over 200", results[1][0] / results[0][0], 10.5)
+    table.add("`timeline`: memory, the same", results[1][1] / results[0][1], 10)
+    write_intervals(path := Path(folder, "too many.csv"), 150_000)
+    table.add("`timeline`: seconds to refuse a file of 150,000 intervals", measure(corrq(f"timeline '{path}'"))[0], 1)
+
+
 def limits(table, _):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
@@ -136,7 +149,7 @@ def limits(table, _):
 def main():
     table = Verdicts("Measured")
     with tempfile.TemporaryDirectory() as folder:
-        for part in (sweeps, traces, groups, logs, limits):
+        for part in (sweeps, traces, groups, logs, timelines, limits):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(table, folder)
     return int(table.missed)

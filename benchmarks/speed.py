@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import UNIT, Verdicts, corrq, dense_chain, measure, ratio
+from benchmarks.timing import UNIT, Verdicts, corrq, dense_chain, measure, ratio, write_intervals
 
 TWO_STATE = "mmpp-variation --rate-variance 0.0625 --correlation 0.9"
 SENDERS = "--link-rate 10G --peak-rate 25G --load 0.6 --burst-size 64kB"
 LINK, VOICE, DATA = "link --link-rate 100M", "voice rate=10M size=200B", "data rate=60M size=1500B"
 SIZING = "--solve buffer --target loss=1e-9"
+IN_TIME, STAFFING = "--answer-within 20s", "--solve servers --target service_level=80%"
 LOADS, WEEK = "--load lin:0.01:0.99:10000", "--rate lin:10:1000:336 --of wait --solve servers"
 
 
@@ -115,6 +116,33 @@ CASES = [
         "sdd1 --sources 3900 --cells 256 --period 1.2e6 --percentiles 99",
         50,
     ),
+    *(
+        (f"`timeline`: {what} of half hours with {agents}", f"timeline FOLDER/{file}.csv {IN_TIME} {more}", most)
+        for what, agents, file, more, most in (
+            ("a day", "100 agents on average", "day", "", 5),
+            ("a day", "100 agents on average and a patience", "day", "--patience exp:mean=2min", 5),
+            ("staffing a day", "100 agents on average", "day", STAFFING, 15),
+            (
+                "staffing a day",
+                "100 agents on average and a patience",
+                "day",
+                f"--patience exp:mean=2min {STAFFING}",
+                15,
+            ),
+            ("staffing a week", "100 agents on average", "week", STAFFING, 80),
+        )
+    ),
+    (
+        "`timeline`: a spike in steps of 5 s, with a percentile",
+        "timeline '1min rate=150/s servers=20' '10s rate=260/s' '1min rate=150/s' --service-time 100ms --step 5s "
+        "--percentiles 99",
+        15,
+    ),
+    (
+        "`timeline`: an hour of minutes at 10,000 a second on 200 servers, with a percentile",
+        "timeline FOLDER/hour.csv --service-time 18ms --servers 200 --percentiles 99",
+        15,
+    ),
     (
         "`trace` of 2 million packets, `--solve buffer`, with `fast`",
         "trace FOLDER/trace.txt --load 0.9 --solve buffer --target loss=1e-4",
@@ -129,6 +157,10 @@ def write_files(folder):
         rates, transitions = dense_chain(states, 0.99)
         np.savetxt(f"{folder}/rates{states}.txt", rates)
         np.savetxt(f"{folder}/chain{states}.txt", transitions)
+    write_intervals(f"{folder}/day.csv", 48)
+    write_intervals(f"{folder}/week.csv", 336)
+    minutes = np.column_stack([np.arange(60), 10_000 + 900 * np.sin(np.arange(60) / 6)])
+    np.savetxt(f"{folder}/hour.csv", minutes, "%d", ",", header="start (min),rps", comments="")
     packets = np.column_stack([np.cumsum(rng.exponential(1e-4, 2_000_000)), rng.integers(64, 1500, 2_000_000)])
     np.savetxt(f"{folder}/trace.txt", packets, ["%.9f", "%d"])
 

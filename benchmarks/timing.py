@@ -65,6 +65,13 @@ def dense_chain(states, stay):
     return rng.uniform(0, 1.6, states), transitions
 
 
+def write_intervals(path, count, calls=540):
+    """Half hours whose calls of 5 min swing by 60% in a day. The agents are the load and its square root."""
+    offered = calls * (1 + 0.6 * np.sin(2 * np.pi * np.arange(count) / 48)) / 6
+    table = [30 * np.arange(count), 6 * offered, np.full(count, 300), np.ceil(offered + np.sqrt(offered))]
+    np.savetxt(path, np.column_stack(table), "%d", ",", header="start (min),calls,AHT (s),agents", comments="")
+
+
 class Verdicts:
     """Prints a table of measurements against their targets."""
 

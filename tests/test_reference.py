@@ -32,6 +32,7 @@ SAMPLE = [
     ("queue --patience with bursts", 1),
     *(("queue --servers with stages", number) for number in (1, 5, 6)),
     ("queue --servers with constant service and bursts", 2),
+    ("timeline", 1),
     *(("queue --of number", number) for number in (1, 8)),
 ]
 """Points of the accuracy map that between them take every route. `python -m benchmarks.routes` finds such points."""

@@ -15,7 +15,7 @@ from benchmarks.oracles import Oracle, agreed
 
 ORDERS = (16, 22)
 TAYLOR_TERMS = 24
-MOST_CYCLES, SERVICES_TO_SETTLE = 20, 1000
+MOST_CYCLES, SERVICES_TO_SETTLE = 150, 1000
 """A cycle is written out before and after, for so many service times or up to so many times."""
 RAREST = 1e-12
 
@@ -179,7 +179,8 @@ def oracle(stages, theta, places, initial, interval, of, size):
     timeline = Timeline(stages, theta, places, initial, size)
     place = timeline.first + interval - 1
     coarse, fine = (timeline.means(place, order) for order in ORDERS)
-    is_settled = np.allclose(timeline.starts[place], timeline.starts[place + len(stages) * (initial == "cycle")], 1e-11)
+    a_cycle_later = place + len(stages) * (initial == "cycle")
+    is_settled = np.allclose(timeline.starts[place], timeline.starts[a_cycle_later], rtol=1e-11, atol=1e-24)
     if max(fine["at the cut"], *(start[-1] for start in timeline.starts)) > 1e-22 or not is_settled:
         return Oracle({}, lambda points: [None] * len(points))
     names = ["mean_wait", "mean_delay", "mean_queue", "end_queue", "utilization", *["loss"] * (places < math.inf)]

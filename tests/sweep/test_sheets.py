@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from tests.helpers import PROCESS, ROOT, refused, row, rows, run
+from tests.helpers import PROCESS, ROOT, near, refused, row, rows, run
 
 CLEAN = "site,alpha,off_rate\nZürich,1.25,0.5\nOslo,1.5,1\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

@@ -142,6 +142,7 @@ def test_the_service_and_the_servers_come_from_their_columns_unless_options_give
         "intervals that overlap": (table("slot,calls", "8:00-8:30", "8:15-8:45", "8:45-9:00"), "", "interval 1"),
         "a negative count": (table("time,calls", *HALF_HOURS, counts=[1, -2, 3]), "", "line 3"),
         "one time twice": (table("time,calls", "08:00", "08:00", "08:30"), "", "line 3"),
+        "a counter": (table("time,http_requests_total", *HALF_HOURS, counts=[5, 9, 20]), "", "their differences"),
         "a log without a slot": ("time,path\n0,/a\n0.3,/a\n1.7,/a\n", "", "--slot"),
     }
 )

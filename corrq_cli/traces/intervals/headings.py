@@ -70,6 +70,10 @@ def names_servers(header: str) -> bool:
     return bool(found & _SERVERS) and not found & _OF_EACH_SERVER
 
 
+def names_a_total(header: str) -> bool:
+    return not {"total", "counter", "cum"}.isdisjoint(words(header))
+
+
 def is_any_value(header: str) -> bool:
     """Whether a header says nothing of what its values are."""
     return set(words(without_brackets(header))) <= _ANY_VALUE

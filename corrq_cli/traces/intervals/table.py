@@ -144,6 +144,20 @@ class _Table:
             )
         return None
 
+    def _doubt_a_counter(self, values: Array) -> None:
+        """Values that only rise may be a counter's readings. They are taken for that if their header suggests it."""
+        is_named_so = headings.names_a_total(self._heading()) and not self._wishes.arrivals_column
+        if is_named_so and len(values) > 2 and (np.diff(values) >= 0).all() and values[-1] > values[0]:
+            raise InputError(
+                f"{self._name}: {self._grid.columns.title(self._arrivals)} only rises, as a counter's readings do; "
+                f"give their differences, as Prometheus's rate() does. If they are counts, name them with "
+                f"{Option.ARRIVALS_COLUMN}"
+            )
+        if sense.only_rises(values):
+            self._notes.warn(
+                f"{self._name}: the values only rise, as a counter's readings do; if so, give their differences"
+            )
+
     def _clock(self, starts: Array, places: Array) -> Clock | None:
         if not (clock := self._when.clock):
             return None
@@ -174,10 +188,8 @@ class _Table:
         order = np.argsort(places, kind="stable")
         values = grid.numbers(self._arrivals, may_be_missing=True)
         values[order] = samples.filled_in(self._name, values[order], self._notes)
-        if len(times) == len(values) and sense.only_rises(values[order]):
-            self._notes.warn(
-                f"{self._name}: the values only rise, as a counter's readings do; if so, give their differences"
-            )
+        if len(times) == len(values):
+            self._doubt_a_counter(values[order])
         usual = np.diff(times) if stated is None and len(times) > 1 else np.ones(1) if stated is None else stated
         period = 1.0 if wishes.are_gaps else self._period(np.array([np.median(usual)]), values)
         values = self._gaps_as_rates(values) if wishes.are_gaps else values

@@ -1,0 +1,66 @@
+"""Against Ciw, which simulates the same queues, with a check that the answers agree."""
+
+import sys
+
+import ciw
+import numpy as np
+
+from benchmarks.inprocess import forget_results, rows
+from benchmarks.timing import Verdicts, best
+
+HALF_HOUR, AGENTS, SERVICE, IN_TIME = 1800, 100, 300, 20
+RATES = (0.85 + 0.15 * np.sin(2 * np.pi * np.arange(48) / 48)) * AGENTS / SERVICE
+"""The agents stay the same, since at a change of shift Ciw replaces them all."""
+REPLICATIONS, ONE_POINT = 20, 0.01
+
+
+def records(network, seed, until, **options):
+    ciw.seed(seed)
+    simulation = ciw.Simulation(network(), **options)
+    simulation.simulate_until_max_time(until)
+    return simulation.get_all_records(only=["service"])
+
+
+def a_day():
+    """The share answered in time in each half hour, as a count and a total in each replication."""
+    ends = (HALF_HOUR * np.arange(1, len(RATES) + 1)).tolist()
+
+    def network():
+        arrivals = ciw.dists.PoissonIntervals(RATES.tolist(), ends, ends[-1])
+        return ciw.create_network([arrivals], [ciw.dists.Exponential(1 / SERVICE)], [AGENTS])
+
+    for seed in range(REPLICATIONS):
+        served = [own for own in records(network, seed, ends[-1] + 3 * HALF_HOUR) if own.arrival_date < ends[-1]]
+        places = [int(own.arrival_date // HALF_HOUR) for own in served]
+        yield np.bincount(places, [own.waiting_time <= IN_TIME for own in served]), np.bincount(places)
+
+
+def timeline(table):
+    def ours():
+        forget_results()
+        stages = [f"{HALF_HOUR} rate={rate}" for rate in RATES]
+        found = rows(["timeline", *stages, "--servers", AGENTS, "--service-time", SERVICE, "--answer-within", IN_TIME])
+        return np.array([row["service_level"] for row in found[:-1]])
+
+    (our_time, exact), (their_time, counts) = best(ours), best(lambda: np.array(list(a_day())), repeats=1)
+    in_time, arrivals = counts[:, 0], counts[:, 1]
+    # Each replication's error over the whole day is one independent value.
+    errors = (in_time - exact * arrivals).sum(axis=1)
+    if abs(errors.mean()) > 4 * errors.std(ddof=1) / REPLICATIONS**0.5:
+        raise RuntimeError(f"Ciw gives {in_time.sum(axis=0) / arrivals.sum(axis=0)} and corrq {exact}")
+    spread = (in_time - exact * arrivals).std(axis=0, ddof=1) / arrivals.mean(axis=0)
+    needed = (1.96 * spread.max() / ONE_POINT) ** 2
+    work = f"`timeline`: a day of half hours to one point of service level, which takes Ciw {needed:,.0f} replications"
+    table.add(work, their_time * needed / REPLICATIONS / our_time, least=200)
+
+
+def main():
+    table = Verdicts("Times Ciw")
+    for part in (timeline,):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part(table)
+    return int(table.missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
