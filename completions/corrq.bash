@@ -53,17 +53,18 @@ _corrq() {
             *) words='--link-rate --buffer --buffer-bytes --time-unit --flow --method --set --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         queue) case $before in
+            --balancer) words='random round-robin least-busy two-choices' ;;
             --method) words='auto exact simulate' ;;
             --time-unit) words='ns us ms s min h d' ;;
             --of) words='delay wait number' ;;
-            --compare) words='mg1 gim1 renewal none' ;;
+            --compare) words='mg1 gim1 renewal shared none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='load rate servers buffer buffer-bytes link-rate arrival-rate mean-rate service-time waiting-room service-rate answer-within at' ;;
+            --solve) words='load rate servers buffer buffer-bytes link-rate arrival-rate mean-rate service-time waiting-room service-rate answer-within users think-time batch cores at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --rates|--switching|--d0|--d1|--traffic|--from|-o|--output|--plot-file) files=1 ;;
-            --load|--rate|--arrivals|--service|--servers|--buffer|--buffer-bytes|--link-rate|--arrival-rate|--mean-rate|--service-time|--packet-size|--waiting-room|--patience|--service-rate|--answer-within|--shrinkage|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) words='--load --rate --arrivals --rates --switching --d0 --d1 --traffic --service --servers --buffer --buffer-bytes --method --link-rate --arrival-rate --mean-rate --service-time --packet-size --waiting-room --patience --service-rate --answer-within --shrinkage --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --arrival-rate|--rate|--load|--mean-rate|--users|--think-time|--batch|--arrivals|--service-time|--service-rate|--service|--servers|--cores|--link-rate|--packet-size|--buffer|--buffer-bytes|--waiting-room|--patience|--answer-within|--shrinkage|--percentiles|--at|--simulate|--warmup|--seed|--sample|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) words='--arrival-rate --rate --load --mean-rate --users --think-time --batch --arrivals --rates --switching --d0 --d1 --traffic --service-time --service-rate --service --servers --cores --balancer --link-rate --packet-size --buffer --buffer-bytes --waiting-room --patience --method --answer-within --shrinkage --time-unit --percentiles --of --at --simulate --warmup --seed --sample --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         onoff) case $before in
             --time-unit) words='ns us ms s min h d' ;;
@@ -134,12 +135,12 @@ _corrq() {
             --of) words='delay wait' ;;
             --compare) words='steady none' ;;
             --input-decimal) words='. ,' ;;
-            --solve) words='service-time arrival-rate scale waiting-room answer-within servers at' ;;
+            --solve) words='service-time arrival-rate scale batch waiting-room answer-within servers at' ;;
             --format) words='table csv tsv json' ;;
             --decimal) words='. ,' ;;
             --from|-o|--output|--plot-file) files=1 ;;
-            --service|--service-time|--arrival-rate|--scale|--patience|--waiting-room|--answer-within|--shrinkage|--initial|--step|--interval|--servers|--arrivals-column|--servers-column|--service-column|--time-column|--end-column|--per|--slot|--where|--percentiles|--at|--simulate|--warmup|--seed|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
-            *) [[ $word == -* ]] || files=1; words='--service --service-time --arrival-rate --scale --patience --waiting-room --answer-within --shrinkage --initial --step --method --time-unit --interval --servers --preview --arrivals-column --servers-column --service-column --time-column --end-column --per --gaps --slot --where --input-time-unit --service-unit --date-order --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
+            --service|--service-time|--arrival-rate|--scale|--batch|--patience|--waiting-room|--answer-within|--shrinkage|--initial|--step|--interval|--servers|--arrivals-column|--servers-column|--service-column|--time-column|--end-column|--per|--slot|--where|--percentiles|--at|--simulate|--warmup|--seed|--labels|--encoding|--input-delimiter|--target|--between|--jobs|--shard|--columns|--digits|--delimiter|--plot-x|--plot-y) ;;
+            *) [[ $word == -* ]] || files=1; words='--service --service-time --arrival-rate --scale --batch --patience --waiting-room --answer-within --shrinkage --initial --step --method --time-unit --interval --servers --preview --arrivals-column --servers-column --service-column --time-column --end-column --per --gaps --slot --where --input-time-unit --service-unit --date-order --percentiles --of --at --simulate --warmup --seed --compare --from --labels --encoding --input-delimiter --input-decimal --solve --target --between --jobs --shard --format --output --columns --no-header --digits --delimiter --decimal --plot --plot-file --plot-x --plot-y --strict --help' ;;
         esac ;;
         mmpp) case $before in
             --time-unit) words='ns us ms s min h d' ;;

@@ -100,7 +100,7 @@ def trace(
         flow: With `by`, print this group's rows alone.
         window: A row for each stretch of this length, as 1s.
         start: Only the window that starts at this time. It counts from the first packet.
-        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min.
+        patience: A request leaves when it has waited this long. That is a timeout such as 30s, or exp:mean=2min.
         time_unit: The unit of the results. One of ns, us, ms, s, min, h, d. [default: s]
         answer_within: Give service_level: the share of all arrivals whose service begins within this time, as 20s.
         shrinkage: The share of their paid time in which agents cannot serve, as 30%. It adds the column `scheduled`.
@@ -391,27 +391,32 @@ def link(
 
 def queue(
     *,
-    load: Numbers | None = None,
+    arrival_rate: Numbers | None = None,
     rate: Numbers | None = None,
+    load: Numbers | None = None,
+    mean_rate: Numbers | None = None,
+    users: Numbers | None = None,
+    think_time: Numbers | None = None,
+    batch: Values | None = None,
     arrivals: Values | None = None,
     rates: Arrays | None = None,
     switching: Arrays | None = None,
     d0: Arrays | None = None,
     d1: Arrays | None = None,
     traffic: Values | None = None,
+    service_time: Numbers | None = None,
+    service_rate: Numbers | None = None,
     service: Values | None = None,
     servers: Numbers | None = None,
+    cores: Numbers | None = None,
+    balancer: Values | None = None,
+    link_rate: Numbers | None = None,
+    packet_size: Values | None = None,
     buffer: Numbers | None = None,
     buffer_bytes: Numbers | None = None,
-    method: Values | None = None,
-    link_rate: Numbers | None = None,
-    arrival_rate: Numbers | None = None,
-    mean_rate: Numbers | None = None,
-    service_time: Numbers | None = None,
-    packet_size: Values | None = None,
     waiting_room: Numbers | None = None,
     patience: Values | None = None,
-    service_rate: Numbers | None = None,
+    method: Values | None = None,
     answer_within: Numbers | None = None,
     shrinkage: Numbers | None = None,
     time_unit: Values | None = None,
@@ -438,17 +443,24 @@ def queue(
 ) -> Rows:
     """Requests at one or more servers; or a saved traffic model.
 
-    Requests or packets wait in one line for any number of servers, with or without a limit on the line or on their
-    patience (M/M/c, M/G/1, Erlang A, B and C). Say how they arrive and how long they take.
+    Requests or packets wait for servers (M/M/c, M/G/1, Erlang A, B and C, and their kin). Say who sends, who serves and
+    who leaves.
 
     The arrivals are random (`arrival_rate`, or `load` or `mean_rate` alone), have independent gaps (`arrivals`), are
-    bursty (`rates` and `switching`), are any Markov process (`d0` and `d1`), or come from a traffic file. Each matrix
-    is typed out, or is the name of a file. A queue that cannot be solved is simulated, and the column `method` says so.
+    bursty (`rates` and `switching`), are any Markov process (`d0` and `d1`), come from a traffic file, or come from
+    users who wait for their answers. Each matrix is typed out, or is the name of a file. A queue that cannot be solved
+    is simulated, and the column `method` says so.
 
     Args:
+        arrival_rate: Random (Poisson) arrivals, as 500/s or 100/30min.
+        rate: The same as `arrival_rate`.
         load: The share of the time that a server is busy, as 0.8. Alone it gives Poisson arrivals; it rescales any
             others, or with `traffic` the link.
-        rate: The same as `arrival_rate`.
+        mean_rate: The bits offered on average, as 6Gbit/s.
+        users: Or so many users, who each wait for their answer. Each then thinks, and sends again.
+        think_time: And the mean time that they think, as 5s or 0s. It is exponential.
+        batch: Each arrival brings so many requests, as 19. It may be geometric:mean=M or discrete:V@P,... too. Rates
+            and gaps then count batches, and the load and the results count requests.
         arrivals: Independent gaps, as gamma:mean=1s,cv=2.
         rates: Bursty arrivals: each state's rate, as 20/s,150/s. There may be 200 states (an MMPP).
         switching: And the rates between the states, as '0,2/s;9/s,0'. A diagonal of zeros is filled in.
@@ -456,22 +468,25 @@ def queue(
         d1: And the rates of the moves with one.
         traffic: A traffic file, such as corrq fit saves. It is TOML, with format = 1, the matrix d0, and tables
             [[packets]] that each have a matrix d1 and a size DIST.
-        service: The service time, as exp:mean=9ms or a constant 3min. It may be a size on `link_rate`. [default:
-            exp:mean=1]
-        servers: Servers on one FIFO line. [default: 1]
-        buffer: Room for so many packets, or a size such as 64kB. Those in service count.
-        buffer_bytes: Room for so many bytes.
-        method: auto solves what it can, and simulates the rest. The column says how each row was obtained. One of auto,
-            exact, simulate. [default: auto]
-        link_rate: Each server's speed, as 10Gbit/s.
-        arrival_rate: Random (Poisson) arrivals, as 500/s or 100/30min.
-        mean_rate: The bits offered on average, as 6Gbit/s.
         service_time: The mean service time, as 3min. Alone it gives exponential service; beside `service` it rescales
             that.
-        packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.
-        waiting_room: Or the places to wait, beside those in service. With 0 it is a loss system (Erlang B).
-        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min.
         service_rate: Or one server's rate, as 5/s.
+        service: The service time, as exp:mean=9ms or a constant 3min. It may be a size on `link_rate`. [default:
+            exp:mean=1]
+        servers: The servers. With `cores` they are the threads, by default unlimited. [default: 1]
+        cores: The requests in service share so many cores. With n of them, each runs at min(1, cores / n) of full
+            speed. The wait is then that for a thread, and `load` is for each core.
+        balancer: How a request picks among the servers' own lines. least-busy joins the line with the fewest present,
+            and two-choices the shorter of two. Each server has its own `buffer`. One of random, round-robin,
+            least-busy, two-choices.
+        link_rate: Each server's speed, as 10Gbit/s.
+        packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.
+        buffer: Room for so many packets, or a size such as 64kB. Those in service count.
+        buffer_bytes: Room for so many bytes.
+        waiting_room: Or the places to wait, beside those in service. With 0 it is a loss system (Erlang B).
+        patience: A request leaves when it has waited this long. That is a timeout such as 30s, or exp:mean=2min.
+        method: auto solves what it can, and simulates the rest. The column says how each row was obtained. One of auto,
+            exact, simulate. [default: auto]
         answer_within: Give service_level: the share of all arrivals whose service begins within this time, as 20s.
         shrinkage: The share of their paid time in which agents cannot serve, as 30%. It adds the column `scheduled`.
         time_unit: The unit of the results, and of bare times and rates. It needs physical units. One of ns, us, ms, s,
@@ -516,13 +531,14 @@ def queue(
         utilization: The share of their time that the servers are busy. `load` is what is offered.
         mean_queue: The mean number waiting, without those in service (Lq).
         scheduled: With `shrinkage`, the agents to schedule: the servers over 1 - shrinkage, rounded up.
-        rate: Packets per unit of time.
+        rate: Arrivals per unit of time. With `batch`, each is a batch.
         link_rate: With `load` beside `traffic` or `mean_rate`, the link's rate.
 
     Baselines:
         mg1: Random arrivals at the same rate, and independent service (M/G/c).
         gim1: Independent gaps, and exponential service (GI/M/c).
         renewal: The same gaps and sizes, with no correlation (GI/G/c).
+        shared: With `balancer`: the same servers, fed by one line.
     """
     return call("queue", locals())
 
@@ -1058,6 +1074,7 @@ def timeline(
     service_time: Numbers | None = None,
     arrival_rate: Numbers | None = None,
     scale: Numbers | None = None,
+    batch: Values | None = None,
     patience: Values | None = None,
     waiting_room: Numbers | None = None,
     answer_within: Numbers | None = None,
@@ -1118,7 +1135,9 @@ def timeline(
         service_time: The mean service time, as 3min. It replaces a file's column, and a stage may change it.
         arrival_rate: The rate until a stage gives one.
         scale: Multiplies every rate, as 1.2.
-        patience: A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min.
+        batch: Each arrival brings so many requests, as 19. It may be geometric:mean=M or discrete:V@P,... too. Rates
+            and gaps then count batches, and the load and the results count requests.
+        patience: A request leaves when it has waited this long. That is a timeout such as 30s, or exp:mean=2min.
         waiting_room: The places to wait. Whoever finds them full is lost.
         answer_within: Give service_level: the share of all arrivals whose service begins within this time, as 20s.
         shrinkage: The share of their paid time in which agents cannot serve, as 30%. It adds the column `scheduled`.

@@ -166,6 +166,7 @@ PLOT_X = Setting("plot_x", "The column along the plot. [default: the swept optio
 PLOT_Y = Setting("plot_y", "The columns to plot. [default: tails, else percentiles, else the mean]", _names, "A,B")
 STRICT = Switch("strict", "Exit with 1 if any row is not ok.")
 
+ANY_NUMBER = "a number may be a list 1,2 or a range START:STOP:STEP"
 OUTPUT_OPTIONS = (
     FORMAT,
     OUTPUT,
@@ -188,6 +189,17 @@ def kinds_of_value(command: ModelCommand) -> list[tuple[str, str]]:
     return [("DIST", DIST_FORMS)] * takes_one
 
 
+def own_sections(command: ModelCommand) -> dict[str, Sequence[Parameter | RunOption]]:
+    """The options that describe its queue, under the headings of its help."""
+    groups = command.interface.groups
+    grouped = {parameter for group in groups.values() for parameter in group}
+    others: list[Parameter | RunOption] = [
+        *(own for own in command.interface.parameters if own not in grouped),
+        *command.options,
+    ]
+    return {**groups, f"{'More' if groups else 'Model'} ({ANY_NUMBER})": others}
+
+
 def sections(command: Command) -> dict[str, Sequence[Parameter | RunOption]]:
     """All of a command's options, under the headings of its help."""
     if isinstance(command, Action):
@@ -198,11 +210,12 @@ def sections(command: Command) -> dict[str, Sequence[Parameter | RunOption]]:
         results.append(SAMPLE)
     if interface.baselines:
         results.append(compare_option((*(baseline.name for baseline in interface.baselines), "none")))
-    numbers = [p for p in (*interface.parameters, *interface.asking) if isinstance(p, Number) and p.solvable]
+    options = (p.when_solved if isinstance(p, Text) else p for p in (*interface.parameters, *interface.asking))
+    numbers = [p for p in options if isinstance(p, Number) and p.solvable]
     solve = solve_option(tuple(parameter.name.replace("_", "-") for parameter in numbers))
     reading = (FROM, LABELS, ENCODING, INPUT_DELIMITER, INPUT_DECIMAL)
     return {
-        "Model (a number may be a list 1,2 or a range START:STOP:STEP)": [*interface.parameters, *command.options],
+        **own_sections(command),
         "Results": results,
         "Sheets and sweeps (up to 10,000,000 rows)": [*reading, solve, TARGET, BETWEEN, JOBS, SHARD],
         "Output": OUTPUT_OPTIONS,

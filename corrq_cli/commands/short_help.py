@@ -3,10 +3,11 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from corrq_cli.commands.arguments import RunOption
 from corrq_cli.commands.command import Command, ModelCommand, usage
-from corrq_cli.commands.options import sections
+from corrq_cli.commands.options import own_sections
 from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.options import flag
 from corrq_cli.core.parameters import Parameter
@@ -30,6 +31,17 @@ def _option_lines(name: str, meaning: str) -> list[str]:
     return textwrap.wrap(first_sentence(meaning), WIDTH, initial_indent=start, subsequent_indent=" " * (NAME_WIDTH + 3))
 
 
+def _own_options(command: Command) -> Mapping[str, Sequence[Parameter | RunOption]]:
+    """Under the command's own headings if it has any, and otherwise in one list that begins with the shared names."""
+    if not isinstance(command, ModelCommand):
+        return {"Options": command.options}
+    *_, others = own_sections(command).values()
+    if command.interface.groups:
+        return {**command.interface.groups, "More": others}
+    shared = {parameter.name for parameter in (*AMOUNTS, SERVICE_TIME, PACKET_SIZE, LINK_RATE)}
+    return {"Options": sorted(others, key=lambda item: item.name not in shared)}
+
+
 def short_help(command: Command, metavars: Mapping[str, str]) -> str:
     """`metavars` has, by each option's name, the word that stands for its value."""
     purpose = " ".join(inspect.cleandoc(command.description).split("\n\n")[0].split())
@@ -37,12 +49,12 @@ def short_help(command: Command, metavars: Mapping[str, str]) -> str:
     lines += [*textwrap.wrap(purpose, WIDTH, break_on_hyphens=False), "", "Examples:"]
     for example in command.examples[:MOST_EXAMPLES]:
         lines += [f"  {line}" for line in example_lines(example, WIDTH - 3)]
-    lines += ["", "Options:"]
-    shared = {parameter.name for parameter in (*AMOUNTS, SERVICE_TIME, PACKET_SIZE, LINK_RATE)}
-    for item in sorted(next(iter(sections(command).values())), key=lambda item: item.name not in shared):
-        if not (item.is_older if isinstance(item, Parameter) else item.is_rare):
-            word = metavars[item.name]
-            lines += _option_lines(f"{flag(item.name)} {'WORD' if word.count('|') > 1 else word}", item.help)
+    for heading, items in _own_options(command).items():
+        lines += ["", f"{heading}:"]
+        for item in items:
+            if not (item.is_rare or (isinstance(item, Parameter) and item.is_older)):
+                word = metavars[item.name]
+                lines += _option_lines(f"{flag(item.name)} {'WORD' if word.count('|') > 1 else word}", item.help)
     if isinstance(command, ModelCommand):
         lines += ["", *textwrap.wrap(_SHARED.format(name=command.name), WIDTH, break_on_hyphens=False)]
     return "\n".join(lines)

@@ -142,7 +142,7 @@ def copies(source: MarkovArrivals, count: int) -> MarkovArrivals:
 def every_nth(chain: MarkovArrivals, n: int) -> MarkovArrivals:
     """The process that keeps one arrival in n. Its state also counts those since the last that it kept."""
     hidden = np.kron(np.eye(n), chain.hidden) + np.kron(np.eye(n, k=1), chain.d1)
-    return MarkovArrivals(hidden, np.kron(np.eye(n, k=1 - n), chain.d1)[None])
+    return MarkovArrivals(hidden, np.array([np.kron(np.eye(n, k=1 - n), kind) for kind in chain.d1_by_kind]))
 
 
 def as_markov(gaps: Distribution) -> MarkovArrivals | None:

@@ -1,5 +1,6 @@
 """What a model shows to the outside, and the parameters that all models share. --help reads this, and no model."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from enum import StrEnum
 from functools import cache
@@ -131,6 +132,8 @@ class Interface(NamedTuple):
     """What its unit of time is called where time has no physical unit, if it has a name."""
     own_name: str = "model"
     """What tables and plots call its own results, beside the baselines."""
+    groups: Mapping[str, tuple[Parameter, ...]] = {}
+    """Headings for the help, each with its parameters, where there are too many for one list."""
 
     @property
     def asking(self) -> tuple[Parameter, ...]:

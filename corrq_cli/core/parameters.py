@@ -5,7 +5,7 @@ A parameter is also the key under which a model finds its value, so a misspelt o
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from enum import Enum, IntEnum, auto
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
@@ -18,6 +18,7 @@ from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, plain, quoted
 
 Value = TypeVar("Value")
+Own = TypeVar("Own", bound="Parameter")
 
 
 class Domain(NamedTuple):
@@ -70,11 +71,13 @@ class Parameter:
     replaces: tuple["Parameter", ...] = ()
     """It says in the user's own terms what these say. They then need no value, and get no default."""
     rescales: tuple["Parameter", ...] = ()
-    """These need no value beside it either. If one has a value, it gives the shape and this one the mean."""
+    """These get no default beside it either, but may have a value. That of a DIST then gives only the shape."""
     synonym_of: "Parameter | None" = None
     """The older name for the same thing, which is the only one that the model sees."""
     is_older: bool = False
     """Another option has taken its place in the short help."""
+    is_rare: bool = False
+    """Few need it, so the short help leaves it out."""
     otherwise: str = ""
     """If it is required, words that mention the options which can stand in for it."""
     is_physical: bool = False
@@ -121,6 +124,11 @@ class Given(Protocol):
     def __contains__(self, parameter: Parameter, /) -> bool: ...
 
     def __iter__(self) -> Iterator[Parameter]: ...
+
+
+def rare(parameter: Own) -> Own:
+    """The parameter, left out of the short help."""
+    return replace(parameter, is_rare=True)
 
 
 def work_kind(given: Given) -> Kind:
@@ -211,6 +219,8 @@ class Text(Parameter, Generic[Value]):
     repeats: Repeats = Repeats.SWEEP
     takes_units: bool = False
     """Its values are times or sizes."""
+    when_solved: Number | None = None
+    """The parameter of the same name that takes its place if --solve is to find it, as a plain number."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ arrivals, and only then does a server choose.
 import math
 from typing import NamedTuple
 
+from corrq_cli.core.balancers import Balancer
 from corrq_cli.core.disciplines import FIRST_COME, Discipline
 
 
@@ -25,6 +26,13 @@ class Buffer(NamedTuple):
     @property
     def is_limited(self) -> bool:
         return min(self) < math.inf
+
+
+class Users(NamedTuple):
+    """Sources that each wait until what they sent has gone, and then think for an exponential time."""
+
+    population: int
+    think_time: float
 
 
 class TrafficClass(NamedTuple):
@@ -47,6 +55,10 @@ class Station(NamedTuple):
     """Whether each message has a patience, and leaves unserved when it has waited so long."""
     can_close: bool = False
     """Whether it may be told to turn a class away for a while."""
+    cores: int | None = None
+    """If the messages in service share so many, and the servers are only threads."""
+    balancer: Balancer | None = None
+    """If each server has its own line, and its own buffer."""
 
     @property
     def is_limited(self) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.distributions.counts import Count
 
 
 class Start(StrEnum):
@@ -52,6 +53,8 @@ class Timeline(NamedTuple):
     """Its shape, with a mean of 1."""
     patience: Distribution | None = None
     waiting_places: float = math.inf
+    batch: Count | None = None
+    """The requests that come together, if they do. The stages' rates count requests all the same."""
 
     @property
     def afterwards(self) -> Stage:

@@ -81,7 +81,9 @@ class Entry:
             value = quantity(text, kind, SECOND if self.syntax.physical else None)
             if self.syntax.physical and value and not has_unit(text):
                 example = self.syntax.written(field, "1500B" if kind is Kind.SIZE else "125us")
-                raise InputError(f"{quoted(text)} needs a unit, as in {example}, because sizes here have units")
+                raise InputError(
+                    f"{quoted(text)} needs a unit, as in {example}, because the other values here have units"
+                )
             return value
 
         if isinstance(value := self.values[field], InModelUnits):

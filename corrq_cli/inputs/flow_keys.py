@@ -59,7 +59,7 @@ def kind_of_flow_key(field: str, physical: bool) -> Kind:
     with_units = {
         "peak": Kind.LINK_RATE,
         **dict.fromkeys(("size.mean", "burst.mean"), Kind.SIZE),
-        **dict.fromkeys(("arrivals.mean", "period"), Kind.TIME),
+        **dict.fromkeys(("arrivals.mean", "service.mean", "period"), Kind.TIME),
     }
     if field in with_units:
         return with_units[field] if physical else Kind.NUMBER
@@ -68,7 +68,7 @@ def kind_of_flow_key(field: str, physical: bool) -> Kind:
 
 def with_derived(fields: Sequence[str]) -> list[str]:
     """The keys, and those that --set alone has."""
-    means = [f"{field}.mean" for field in fields if field in ("size", "arrivals", "burst")]
+    means = [f"{field}.mean" for field in fields if field in ("size", "service", "arrivals", "burst")]
     return [*fields, *means, *(TWINS[field] for field in fields if field in TWINS)]
 
 
@@ -83,16 +83,20 @@ def _check_together(entry: Entry) -> None:
             f"give either {written('rate', rate)} (Poisson), {written('period', period)}, "
             f"{written('arrivals', 'DIST')} or {written('traffic', 'FILE')}",
         )
+    if "service" in entry and (other := next((own for own in ("size", "burst") if own in entry), None)):
+        entry.fail(other, f"service and {other} both say how much work comes; keep one")
     if "traffic" in entry:
-        if other := next((field for field in ("size", "burst", "peak", "phase", "train") if field in entry), None):
+        if other := next(
+            (field for field in ("size", "service", "burst", "peak", "phase", "train") if field in entry), None
+        ):
             entry.fail(other, f"a traffic file has its own times and sizes; leave out {other}")
-    elif "size" not in entry:
+    elif "size" not in entry and "service" not in entry:
         entry.fail(None, f"a flow needs a size, such as {written('size', size)}")
     if "peak" in entry and "burst" not in entry:
         entry.fail("peak", f"a peak is the rate during a burst; add one, such as {written('burst', '64kB')}")
     if "train" in entry and "burst" in entry:
         entry.fail("train", "train and burst both say how many packets come together; keep one")
-    for field in ("size", "burst"):
+    for field in ("size", "service", "burst"):
         if f"{field}.mean" in entry and field not in entry:
             entry.fail(None, f"it has no {field} to rescale; add one, such as {written(field, size)}")
 
@@ -245,6 +249,8 @@ def read_flow(entry: Entry, route: tuple[int, ...], first_speed: float) -> Flow:
     flow = flow._replace(buffer=buffer, buffer_bytes=buffer_bytes)
     if "traffic" in entry:
         return _of_traffic(entry, flow)
-    flow = flow._replace(size=entry.distribution("size", Kind.SIZE))
+    # A service is the size that a server of speed 1 gets through in that time.
+    size = entry.distribution("service", Kind.TIME) if "service" in entry else entry.distribution("size", Kind.SIZE)
+    flow = flow._replace(size=size)
     flow = _with_gaps(entry, flow._replace(bursts=_bursts(entry, flow, first_speed)))
     return flow._replace(phase=_phase(entry, flow))

@@ -13,7 +13,7 @@ from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.network import Network, Node
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import nearest, quoted
-from corrq_cli.inputs.entries import Entry, Key
+from corrq_cli.inputs.entries import TWINS, Entry, Key
 from corrq_cli.inputs.flow_keys import (
     FLOW_FIELDS,
     TrafficFiles,
@@ -23,16 +23,16 @@ from corrq_cli.inputs.flow_keys import (
     traffic_of,
     with_derived,
 )
-from corrq_cli.inputs.quantities import has_unit
+from corrq_cli.inputs.quantities import has_data_unit, has_unit
 from corrq_cli.inputs.toml_file import TomlFile
 
-FIELDS = {"nodes": ("speed", "discipline", "buffer", "servers"), "flows": (*FLOW_FIELDS, "route", "train")}
+FIELDS = {"nodes": ("speed", "discipline", "buffer", "servers"), "flows": (*FLOW_FIELDS, "route", "train", "service")}
 MOST_HOPS, LARGEST_FILE = 2000, 1 << 20
-KEY = re.compile(r"(nodes|flows)\.(.+?)\.((?:size|arrivals|burst)\.mean|\w+)")
+KEY = re.compile(r"(nodes|flows)\.(.+?)\.((?:size|service|arrivals|burst)\.mean|\w+)")
 
 
 class NetworkFile:
-    """A network file. It is physical if its sizes have units; its time is then in seconds."""
+    """A network file. It is physical if its sizes or its services have units; its time is then in seconds."""
 
     def __init__(self, path: str, hints: FileHints, notes: Notes) -> None:
         self._file = TomlFile(path, hints, notes, "a network file", LARGEST_FILE)
@@ -40,12 +40,26 @@ class NetworkFile:
         self._check_fields()
         self._folder, self._read = Path(path).parent, TrafficFiles(hints)
         flows = [Entry("flows", name, values, self) for name, values in self._tables["flows"].items()]
-        sizes = [flow.text("size") for flow in flows if "size" in flow]
+        sizes = [flow.text(field) for flow in flows for field in ("size", "service") if field in flow]
         self.physical = (
             any(map(has_unit, sizes))
             if sizes
             else any(traffic_of(flow).in_bytes for flow in flows if "traffic" in flow)
         )
+        self.has_services = any("service" in flow for flow in flows)
+        """Whether its flows give times in place of sizes."""
+
+    def _refuse_bytes_beside_services(self, entries: list[Entry]) -> None:
+        """A service of 3 min has no size in bytes, and so cannot share a node's speed with one that has."""
+        for entry in entries if self.physical else ():
+            if "service" in entry and not self.has_services:
+                entry.fail("service", "this file has sizes in bytes, and so cannot have services too")
+            for field in ("size", "traffic", "speed", "rate", "buffer") if self.has_services else ():
+                is_in_bytes = field in ("size", "traffic") or TWINS.get(field) in entry.values
+                if field in entry and (is_in_bytes or has_data_unit(entry.text(field))):
+                    entry.fail(
+                        field, "the flows here have services, which are times; so nothing can be in bytes or bits"
+                    )
 
     def fail(self, place: tuple[str, ...], message: str) -> NoReturn:
         self._file.fail(place, message)
@@ -98,7 +112,7 @@ class NetworkFile:
             if not self.physical:
                 node.fail("speed", 'a speed with a unit needs sizes with units, such as size = "1500B"')
             return node.positive("speed", Kind.LINK_RATE)
-        if not self.physical:
+        if not self.physical or self.has_services:
             return node.positive("speed", otherwise="1")
         if link_speed is None:
             node.fail("speed", f'sizes have units, so give a speed such as "10Gbit/s", or {LINK_RATE}')
@@ -141,6 +155,7 @@ class NetworkFile:
     def build(self, changes: Mapping[Key, Any], link_speed: float | None) -> Network:
         """The network with these keys set. In a physical file, a speed of 1 is `link_speed` bytes a second."""
         entries = self._entries("flows", changes)
+        self._refuse_bytes_beside_services([*entries, *self._entries("nodes", changes)])
         routes = [self._route(Key("flows", flow.name, "route"), flow.values.get("route")) for flow in entries]
         if sum(map(len, routes)) > MOST_HOPS:
             raise InputError(f"{self._file.name}: the routes together may have {MOST_HOPS:,} hops at most")

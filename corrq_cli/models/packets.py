@@ -1,16 +1,18 @@
-"""What `queue` and `tandem` share: a service that is any DIST, and the ways to say how often packets come."""
+"""What `queue`, `tandem` and `timeline` share: a service that is any DIST, and the ways to say how packets come."""
 
 from typing import TYPE_CHECKING
 
 from corrq_cli.core.amounts import Amounts
 from corrq_cli.core.distributions.base import Distribution
 from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.distributions.counts import Count, Geometric, Poisson
+from corrq_cli.core.distributions.discrete import constant
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.interface import LINK_RATE
 from corrq_cli.core.parameters import Given
 from corrq_cli.core.points import Point
 from corrq_cli.core.units import Kind
-from corrq_cli.models.shared import PATIENCE
+from corrq_cli.models.shared import BATCH, PATIENCE
 from corrq_cli.models.vocabulary import LOAD, MEAN_RATE, PACKET_SIZE, SERVICE_TIME
 
 if TYPE_CHECKING:
@@ -60,6 +62,22 @@ def gaps_in_words(gaps: Distribution, words: "Words") -> str:
     if gaps.variance == 0:
         return f"evenly, one every {words.time(gaps.mean)}"
     return f"after independent gaps of {words.distribution(gaps)}"
+
+
+def batch_of(point: Point) -> Count | None:
+    """The requests that each arrival brings; None if that is always one."""
+    given: Count | float = point.get(BATCH, 1.0)
+    batch = constant(float(given)) if isinstance(given, float | int) else given
+    return None if (batch.mean, batch.variance) == (1, 0) else batch
+
+
+def batch_in_words(batch: Count, words: "Words") -> str:
+    """Such as "19 requests" or "4 requests on average (geometric)"."""
+    if batch.variance == 0:
+        return words.count(batch.mean, "request")
+    family = {Geometric: "geometric", Poisson: "Poisson"}.get(type(batch))
+    shape = family or f"standard deviation {words.number(batch.variance**0.5)}"
+    return f"{words.count(batch.mean, 'request')} on average ({shape})"
 
 
 def patience_of(point: Point) -> Distribution | None:

@@ -10,7 +10,7 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import FileHints
 from corrq_cli.core.interface import CELL_SIZE, LINK_RATE, LISTED, OF, SIMULATE, SLOT, TIME_UNIT
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import POSITIVE, Given, Number, Parameter, Repeats, Text, Value
+from corrq_cli.core.parameters import FROM_ONE, POSITIVE, Given, Number, Parameter, Repeats, Text, Value
 from corrq_cli.core.units import Kind, Quantity
 from corrq_cli.models import vocabulary
 from corrq_cli.models.buffers import BUFFER, IN_PACKETS, WORK_BUFFER, has_buffer
@@ -44,6 +44,15 @@ def _count(text: str, _: FileHints) -> "Count":
     from corrq_cli.inputs.structures import count
 
     return count(text)
+
+
+def _batch(text: str, hints: FileHints) -> "Count":
+    from corrq_cli.core.distributions.discrete import Discrete
+
+    batch = _count(text, hints)
+    if not (batch.mean > 0 and (batch.longest if isinstance(batch, Discrete) else batch.mean) <= LARGEST_BATCH):
+        raise InputError(f"a batch should have from 1 to {LARGEST_BATCH:,} requests, which is the limit")
+    return batch
 
 
 def _mix(text: str, _: FileHints) -> "Mix":
@@ -93,9 +102,20 @@ MIX = Text(
 )
 PATIENCE = replace(
     time_distribution(
-        "patience", "A request leaves when it has waited this long: a timeout such as 30s, or exp:mean=2min"
+        "patience", "A request leaves when it has waited this long. That is a timeout such as 30s, or exp:mean=2min"
     ),
     also_called=("timeout", "queue timeout", "deadline", "abandon time", "abandonment"),
+)
+LARGEST_BATCH = 100_000
+BATCH = Text(
+    "batch",
+    "Each arrival brings so many requests, as 19. It may be geometric:mean=M or discrete:V@P,... too. Rates and gaps "
+    "then count batches, and the load and the results count requests.",
+    parse=_batch,
+    metavar="DIST",
+    repeats=Repeats.SWEEP_WITH_RANGES,
+    when_solved=Number("batch", "", kind=Kind.WHOLE, domain=FROM_ONE, limit=LARGEST_BATCH),
+    also_called=("batch size", "bulk", "group size", "fan out"),
 )
 FLOW = Text("flow", "Print this flow's rows alone.", parse=as_typed, metavar="NAME")
 MAX_DELAY = Column("max_delay", Kind.TIME, "The longest delay.")

@@ -47,6 +47,10 @@ class Stretch(NamedTuple):
     """With patience, the packets that came and those of them that gave up."""
     waited_in_vain: float = 0.0
     """By those, together."""
+    work: float | None = None
+    """The service times of those served, if that is not what their delays have beyond their waits."""
+    elapsed: float | None = None
+    """The time that passed, if the packets have no fixed rate. The `Feed` then has a rate of 1."""
 
 
 class Feed(NamedTuple):
@@ -96,9 +100,10 @@ class _Tally:
         self._losses.add(slice_number, stretch.lost, stretch.offered)
         if stretch.waits is not None:
             waited = self._waits.add_values(slice_number, stretch.waits)
-            self._work.add(slice_number, total - waited, steps)
-            self._queued.add(slice_number, waited + stretch.waited_in_vain, steps)
-            self._served.add(slice_number, len(stretch.waits), steps)
+            span = steps if stretch.elapsed is None else stretch.elapsed
+            self._work.add(slice_number, total - waited if stretch.work is None else stretch.work, span)
+            self._queued.add(slice_number, waited + stretch.waited_in_vain, span)
+            self._served.add(slice_number, len(stretch.waits), span)
         self._histogram.add(slice_number, stretch.asked)
         self._abandoned.add(slice_number, stretch.abandoned, stretch.impatient)
         if self._late:

@@ -6,20 +6,22 @@ import numpy as np
 
 from corrq_cli.core.arrivals import MarkovArrivals
 from corrq_cli.core.columns import MEAN_DELAY
-from corrq_cli.core.distributions.base import Distribution, variance_of
-from corrq_cli.core.distributions.discrete import Discrete, constant, draw_indices
+from corrq_cli.core.distributions.base import Distribution
+from corrq_cli.core.distributions.continuous import Hyperexponential
+from corrq_cli.core.distributions.discrete import NOTHING, Discrete, constant, draw_indices
 from corrq_cli.core.distributions.mixed import draw_by_kind
 from corrq_cli.core.errors import RowError
 from corrq_cli.core.station import Buffer, Station
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
+from corrq_cli.simulate.batched import Kinds, WholeBatches, one_by_one, whole_batches
 from corrq_cli.simulate.census import Census
-from corrq_cli.simulate.demands import Demands, chain_memory, held_down, longest_service, skewness, unlimited_relaxation
 from corrq_cli.simulate.idle_times import SPARSE_LOAD, IdleTimes
 from corrq_cli.simulate.measure import Feed, Recursion, Stretch
 from corrq_cli.simulate.packets import Traffic, line_recursion
 from corrq_cli.simulate.station.arrivals import Packets
-from corrq_cli.simulate.station.engines import StationLine, line_for
+from corrq_cli.simulate.station.engines import line_for
+from corrq_cli.simulate.system_demands import demands_of
 from corrq_cli.simulate.walks import Walk
 from corrq_cli.solvers.queue.system import System
 
@@ -28,13 +30,13 @@ MOST_MOVES = 300
 EVENTS_AT_A_TIME = 8192
 
 
-def renewal_traffic(rng: np.random.Generator, gaps: Distribution, service: Distribution) -> Traffic:
+def _renewal_traffic(rng: np.random.Generator, gaps: Distribution, service: Distribution) -> Traffic:
     """Packets with independent gaps and services."""
     return lambda count: (gaps.sample(rng, count), service.sample(rng, count))
 
 
-def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Traffic:
-    """The packets of a marked MAP, from its stationary state on, each with a service of its kind."""
+def _markov_arrivals(rng: np.random.Generator, chain: MarkovArrivals) -> Kinds:
+    """The arrivals of a marked MAP, from its stationary state on."""
     if (moves := chain.stationary @ chain.hidden.sum(axis=1) / chain.rate) > MOST_MOVES:
         raise RowError(
             f"the chain changes state {moves:.3g} times for each packet, and a simulation allows {MOST_MOVES}"
@@ -50,7 +52,7 @@ def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tu
         stays = rng.standard_exponential(len(after)) / chain.exit_rates[np.append(state, after[:-1])]
         state = int(after[-1])
         stays[0] += since_last
-        comes = kind < len(services)
+        comes = kind < len(chain.d1_by_kind)
         spans = np.bincount(np.cumsum(comes) - comes, stays, int(comes.sum()) + 1)
         since_last = float(spans[-1])
         return spans[:-1], kind[comes]
@@ -61,36 +63,39 @@ def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tu
             fresh = more()
             gaps, kinds = np.append(gaps, fresh[0]), np.append(kinds, fresh[1])
         (before, gaps), (own, kinds) = np.split(gaps, [count]), np.split(kinds, [count])
-        return before, draw_by_kind(rng, services, own)
+        return before, own
 
     return draw
 
 
-def _time_scales(system: System) -> tuple[float, float]:
-    """The queue's relaxation time and its filling time. With two limits, the one that it reaches first holds it."""
-    arrivals, servers, service = system.arrivals, system.servers, system.service_moment(1)
-    gaps_scv = 1.0 if isinstance(arrivals, MarkovArrivals) else arrivals.variance / arrivals.mean**2
-    variance = system.rate * (variance_of(system.service_mixture) + gaps_scv * service**2) / servers**2
-    limits = [system.patience] if system.patience else []
-    if system.is_limited:
-        most_work = system.work_capacity or (system.capacity or 0) * service
-        limits.append(constant(max(most_work / servers - service, 0.0)))
-    if not limits:
-        return unlimited_relaxation(system.load, variance), 0.0
-    return min((held_down(system.load, variance, limit) for limit in limits), key=sum)
+def markov_traffic(rng: np.random.Generator, chain: MarkovArrivals, services: tuple[Distribution, ...]) -> Traffic:
+    """The packets of a marked MAP, each with a service of its kind."""
+    arrivals = _markov_arrivals(rng, chain)
+
+    def draw(count: int) -> tuple[Array, Array]:
+        gaps, kinds = arrivals(count)
+        return gaps, draw_by_kind(rng, services, kinds)
+
+    return draw
 
 
-def demands_of(system: System) -> Demands:
-    """What the system demands of a run."""
-    services, arrivals, (relaxation, filling) = system.service_mixture, system.arrivals, _time_scales(system)
-    bursts = chain_memory(arrivals.hidden + arrivals.d1) if isinstance(arrivals, MarkovArrivals) else 0.0
-    is_held_down = system.is_limited or system.patience is not None
-    return Demands(
-        memory=system.rate * max(longest_service(services), bursts),
-        skewness=skewness(services, math.inf if is_held_down else system.servers * (1 - system.load)),
-        relaxation=system.rate * relaxation,
-        filling=system.rate * filling,
-    )
+def _batches_of(rng: np.random.Generator, system: System) -> WholeBatches:
+    """The system's requests, a batch at a time. The gaps of users are the times that they think, together."""
+    source = Hyperexponential((system.users.think_time,)) if system.users else system.arrivals
+    if isinstance(source, MarkovArrivals):
+        arrivals = _markov_arrivals(rng, source)
+    else:
+        arrivals = _renewal_traffic(rng, source, NOTHING)
+    return whole_batches(rng, arrivals, system.batch or constant(1), system.services)
+
+
+def traffic_of(rng: np.random.Generator, system: System) -> Traffic:
+    """The packets of a system that has no users."""
+    if system.batch:
+        return one_by_one(_batches_of(rng, system))
+    if isinstance(system.arrivals, MarkovArrivals):
+        return markov_traffic(rng, system.arrivals, system.services)
+    return _renewal_traffic(rng, system.arrivals, system.services[0])
 
 
 def _with_short_idle_times(traffic: Traffic) -> Traffic:
@@ -104,20 +109,34 @@ def _with_short_idle_times(traffic: Traffic) -> Traffic:
     return draw
 
 
-def _line(system: System) -> StationLine:
-    """The system's one FIFO line. A packet's size is its service time."""
-    limits = Buffer.of(system.capacity, system.work_capacity)
-    station = Station(servers=system.servers, buffer=limits, is_impatient=system.patience is not None)
-    line = line_for(
-        station, has_ties=isinstance(system.arrivals, Discrete) and isinstance(system.services[0], Discrete)
+def _station(system: System) -> Station:
+    """The system's station. A packet's size is its service time."""
+    return Station(
+        servers=system.servers,
+        buffer=Buffer.of(system.capacity, system.work_capacity),
+        is_impatient=system.patience is not None,
+        cores=system.cores,
+        balancer=system.balancer,
     )
-    assert line
-    return line
 
 
-def system_queue(traffic: Traffic, of: Quantity, system: System, rng: np.random.Generator) -> Recursion:
-    """The recursion of the system. `traffic` draws its packets, and `rng` their patience and the times of counting."""
-    line, patience, census = _line(system), system.patience, Census(rng, system.rate)
+def _on_the_event_engine(batches: WholeBatches, of: Quantity, system: System, rng: np.random.Generator) -> Recursion:
+    """The recursion of a system with users, shared cores or a balancer."""
+    from corrq_cli.simulate.visiting import Visiting
+
+    advance = Visiting(batches, of, system, _station(system), rng).advance
+    feed = Feed(1.0 if system.users else system.rate, system.cores or system.servers)
+    is_overloaded = not system.users and system.rate * system.service_moment(1) > system.at_full_speed
+    capacity = system.at_full_speed / system.rate if is_overloaded else math.inf
+    return Recursion(advance, MEAN_DELAY, demands_of(system), feed=feed, capacity=capacity)
+
+
+def system_queue(system: System, of: Quantity, source: np.random.Generator, rng: np.random.Generator) -> Recursion:
+    """The recursion of the system. `source` draws its packets, and `rng` all else, such as their patience."""
+    has_ties = bool(system.batch or isinstance(system.arrivals, Discrete)) and isinstance(system.services[0], Discrete)
+    if system.users or (line := line_for(_station(system), has_ties)) is None:
+        return _on_the_event_engine(_batches_of(source, system), of, system, rng)
+    traffic, patience, census = traffic_of(source, system), system.patience, Census(rng, system.rate)
     capacity = system.servers / system.rate if system.load > 1 else math.inf
     feed = Feed(system.rate, system.servers)
     if system.load * system.servers < SPARSE_LOAD and of is not Quantity.NUMBER:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.model import AnyModel, HasKeys
 from corrq_cli.core.options import Option
-from corrq_cli.core.parameters import Number, Parameter, known_as
+from corrq_cli.core.parameters import Number, Parameter, Text, known_as
 from corrq_cli.core.wording import nearest, plain, quoted
 
 
@@ -44,6 +44,8 @@ class Catalogue:
 
     def solvable(self, name: str) -> Number:
         found = self.find(name)
+        if isinstance(found, Text) and found.when_solved:
+            found = self._options[plain(name)] = found.when_solved
         if not (isinstance(found, Number) and found.solvable):
             solvable = [p for p in self if isinstance(p, Number) and p.solvable]
             meant = known_as(name, solvable)

@@ -212,5 +212,8 @@ def _with_default_number(chunk: Chunk, parameter: Number, default: float) -> Arr
     if parameter.implied and (source := chunk.texts.get(parameter.implied.by)):
         implied = [parameter.implied.value(value) for value in source.values]
         defaults = np.array([default if value is None else value for value in (*implied, None)], float)[source.codes]
+    for other, own in chunk.numbers.items():
+        if parameter in other.rescales:
+            defaults = np.where(np.isnan(own), defaults, np.nan)
     values = chunk.numbers.get(parameter, defaults)
     return np.where(np.isnan(values), defaults, values)

@@ -286,9 +286,9 @@ FIRINGS = [
     (
         "timeline/arrivals.py _average",
         f"{SPIKE} --interval 2 --at 3s",
-        skewed("solvers.timeline.line.Service.still_waiting", 1e-2),
+        skewed("solvers.waiting_line.Service.still_waiting", 1e-2),
     ),
-    ("timeline/results.py checked", f"{SPIKE} --interval 2", skewed("solvers.timeline.line.Service.served")),
+    ("timeline/results.py checked", f"{SPIKE} --interval 2", skewed("solvers.waiting_line.Service.served")),
     ("timeline/results.py first_counts", f"{SPIKE} --initial steady --scale 1.333333 --interval 1", nothing),
     (
         "timeline/results.py _start_of_a_cycle",

@@ -34,6 +34,23 @@ class Count(Variate, Protocol):
         """The values in rising order and their probabilities, up to where under 1e-22 is left."""
 
 
+def probabilities_of(count: Count) -> Array:
+    """The probabilities of 0, 1, 2 and so on."""
+    values, probabilities = count.support()
+    return np.bincount(values.astype(int), probabilities)
+
+
+def compounded(numbers: Array, each: Array) -> Array:
+    """The probabilities of a sum of independent counts, from those of how many there are and those of each."""
+    if each.tolist() == [0, 1]:
+        return numbers
+    total = numbers[-1:]
+    for probability in numbers[-2::-1]:
+        total = np.convolve(total, each)
+        total[0] += probability
+    return total
+
+
 @dataclass(frozen=True)
 class Poisson:
     """A Poisson count."""

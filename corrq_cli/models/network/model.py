@@ -115,6 +115,8 @@ class NetworkModel(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
         self._file, self._keys, self._latest = file, Keys(file, are_described=False), Latest[Network]()
 
     def check(self, given: Given) -> None:
+        if self._file.physical and self._file.has_services and LINK_RATE in given:
+            raise InputError(f"{LINK_RATE} is for a file whose flows have sizes, and these have services")
         if self._file.physical and CELL_SIZE in given:
             raise InputError(f"{PACKET_SIZE} is for a file whose sizes have no units")
         if CELL_SIZE in given and LINK_RATE not in given:
@@ -149,7 +151,9 @@ class NetworkModel(Model[list[_Row]], Simulates[list[_Row]], HasParts, HasKeys):
         return [
             f"A simulation of the file's {counted(len(network.flows), 'flow')} through "
             f"{counted(len(network.nodes), 'node')}.",
-            "A message keeps its size, and each node stores it whole before it forwards it.",
+            "A request needs the same service at each node."
+            if self._file.has_services
+            else "A message keeps its size, and each node stores it whole before it forwards it.",
             *_disciplines_in_words(network),
             f"A buffer counts the messages in service; {listed(limited[:5])}{' and others' * (len(limited) > 5)} "
             f"{'has' if len(limited) == 1 else 'have'} one."

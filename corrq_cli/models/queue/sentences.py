@@ -5,11 +5,12 @@ from corrq_cli.core.points import Point
 from corrq_cli.core.sentences import Words
 from corrq_cli.core.units import Kind
 from corrq_cli.models.buffers import BUFFER, BUFFER_BYTES
-from corrq_cli.models.packets import gaps_in_words, patience_in_words
-from corrq_cli.models.queue.interface import ARRIVAL_RATE, RATE, SERVERS
+from corrq_cli.models.packets import batch_in_words, gaps_in_words, patience_in_words
+from corrq_cli.models.queue.interface import ARRIVAL_RATE, CORES, RATE, SERVERS, THINK_TIME, USERS
 from corrq_cli.models.queue.systems import link_rate
+from corrq_cli.models.shared import BATCH
 from corrq_cli.models.staffing import WAITING_ROOM
-from corrq_cli.solvers.queue.system import System
+from corrq_cli.solvers.queue.system import UNLIMITED, System
 
 
 def _arrivals(system: System, words: Words) -> str:
@@ -38,7 +39,7 @@ def _room(system: System, point: Point, noun: str, words: Words) -> str:
         return f"and a {noun} that finds no room is lost" + "; the buffer counts those in service" * (
             WAITING_ROOM not in point
         )
-    if WAITING_ROOM in point:
+    if WAITING_ROOM in point and system.capacity:
         return (
             f"room for {words.count(point[WAITING_ROOM], noun)} to wait" if point[WAITING_ROOM] else "no room to wait"
         )
@@ -49,16 +50,43 @@ def _room(system: System, point: Point, noun: str, words: Words) -> str:
     return "no limit on the queue"
 
 
-def described(system: System, point: Point, words: Words) -> list[str]:
-    link = link_rate(point)
-    noun = "packet" if link else "request"
-    server = "link" if link else "server"
-    servers = (
+def _who_sends(system: System, noun: str, words: Words) -> str:
+    batch = batch_in_words(system.batch, words).replace("request", noun) if system.batch else f"a {noun}"
+    if words.is_solved(BATCH):
+        batch = f"several {noun}s"
+    if system.users:
+        users = "Each user" if words.is_solved(USERS) else words.each_of(system.users.population, "user")
+        thinks = (
+            "thinks" if words.is_solved(THINK_TIME) else f"thinks for {words.time(system.users.think_time)} on average"
+        )
+        then = f"{thinks} (exponential)" if system.users.think_time else "sends again at once"
+        return f"{users} sends {batch}, waits for {'them all' if system.batch else 'its end'}, and then {then}."
+    if system.batch or words.is_solved(BATCH):
+        return f"Batches of {batch} arrive {_arrivals(system, words)}."
+    return f"{noun.capitalize()}s arrive {_arrivals(system, words)}."
+
+
+def _who_serves(system: System, server: str, words: Words) -> str:
+    """What comes before the words for the room."""
+    if system.servers == UNLIMITED:
+        return "Each starts at once, with"
+    if system.balancer:
+        servers = f"Each {server}" if words.is_solved(SERVERS) else words.each_of(system.servers, server)
+        return f"{servers} has its own line, with"
+    return (
         f"The {server}s share one line, with" if words.is_solved(SERVERS) else f"{words.count(system.servers, server)},"
     )
+
+
+def described(system: System, point: Point, words: Words) -> list[str]:
+    link = link_rate(point)
+    noun, server = "packet" if link else "request", "thread" if system.cores else "link" if link else "server"
+    cores = "the cores" if words.is_solved(CORES) else words.count(system.cores or 0, "core")
     return [
-        f"{noun.capitalize()}s arrive {_arrivals(system, words)}.",
+        _who_sends(system, noun, words),
         _service(system, link, words),
-        f"{servers} {_room(system, point, noun, words)}.",
+        f"{_who_serves(system, server, words)} {_room(system, point, noun, words)}.",
+        f"Those in service share {cores}, and slow down when they outnumber them." if system.cores else "",
+        f"A {noun} goes to {system.balancer.words}." if system.balancer else "",
         patience_in_words(point, noun, words),
     ]

@@ -10,6 +10,7 @@ from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.batch import Ccdfs, OnlyRow
 from corrq_cli.core.columns import (
     ABANDONED,
+    LOAD,
     LOSS,
     MEAN_DELAY,
     MEAN_NUMBER,
@@ -19,7 +20,6 @@ from corrq_cli.core.columns import (
     STD_DELAY,
     THROUGHPUT,
     UTILIZATION,
-    Baseline,
     Column,
 )
 from corrq_cli.core.distributions.continuous import is_exponential
@@ -27,10 +27,10 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.invariants import SLACK, Bounds, least_loss
 from corrq_cli.core.solution import Obstacle, Results, Solution
 from corrq_cli.core.units import Quantity
-from corrq_cli.models.packets import EXPONENTIAL
-from corrq_cli.models.queue.interface import GIM1
+from corrq_cli.models.buffers import BUFFER_BYTES
+from corrq_cli.models.queue.interface import IMPLIED_RATE
 from corrq_cli.models.queue.systems import Queues
-from corrq_cli.models.shared import MG1, NO_TRANSFORM
+from corrq_cli.models.shared import BATCH
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue import bounds
@@ -75,6 +75,8 @@ def _values(solved: RowSolution | Solutions, rate: Array | float, load: Array | 
 
 
 def means_of(solved: RowSolution, system: System) -> dict[Column, float]:
+    if system.users and solved.rate:
+        system = system.faster(solved.rate / system.rate)
     # A buffer of bytes, or one that meets several kinds of packet, may lose the long more often than the short.
     is_choosy = system.work_capacity is not None or len(system.services) > 1
     own_load = system.rate * (solved.delay - solved.wait) / system.servers
@@ -83,13 +85,15 @@ def means_of(solved: RowSolution, system: System) -> dict[Column, float]:
 
 
 def _of_one(system: System, may_fail: bool) -> RowSolution | Obstacle:
+    if system.is_unstable:
+        return "an overload"
     if isinstance(solver := route(system), str):
         return solver
     try:
         return solver()
     except ConvergenceError as error:
-        # These pools are simulated beyond a size in any case, and so too beyond their solvers' reach.
-        if may_fail and system.servers > 1 and not system.has_exponential_service:
+        # These queues are simulated beyond a size in any case, and so too beyond their solvers' reach.
+        if may_fail and (not system.is_plain or (system.servers > 1 and not system.has_exponential_service)):
             return error
         raise
 
@@ -103,7 +107,7 @@ def _with_ccdfs(means: Results, solved: Callable[[int], RowSolution | Obstacle])
     def why_no_ccdf(row: int, of: Quantity) -> str:
         if source(row, of):
             return ""
-        return "the number present has no exact distribution here" if of is Quantity.NUMBER else NO_TRANSFORM
+        return f"the {'number present' if of is Quantity.NUMBER else of} has no exact distribution here"
 
     return Solution(means, lambda row, of: own() if (own := source(row, of)) else None, why_no_ccdf=why_no_ccdf)
 
@@ -114,7 +118,11 @@ def _row_by_row(queues: Queues, may_fail: bool) -> Solution:
         list(means_of(own, system).values()) if isinstance(own, RowSolution) else [np.nan] * len(MEANS)
         for own, system in zip(solved, queues.each(), strict=True)
     ]
-    solution = _with_ccdfs(dict(zip(MEANS, np.array(values).T, strict=True)), solved.__getitem__)
+    means = dict(zip(MEANS, np.array(values).T, strict=True))
+    if queues.at(0).users:
+        rates = np.array([(isinstance(own, RowSolution) and own.rate) or np.nan for own in solved])
+        means |= {IMPLIED_RATE: rates, LOAD: queues.load * rates / queues.rate}
+    solution = _with_ccdfs(means, solved.__getitem__)
     return solution._replace(obstacles={row: own for row, own in enumerate(solved) if not isinstance(own, RowSolution)})
 
 
@@ -140,20 +148,25 @@ def _at_once(queues: Queues) -> Solution | None:
 
 def is_quick(queues: Queues, of: Quantity | None) -> bool:
     """Whether the means come at once, and so do the distributions of this quantity, if one is given."""
+    if (first := queues.at(0)).users and not (
+        BATCH in queues.points or first.balancer or BUFFER_BYTES in queues.points
+    ):
+        # A row at a time, but each is a few sums.
+        return of is None and first.has_exponential_service and (not first.patience or is_exponential(first.patience))
     if not (queues.poisson and batch_route(queues.poisson)):
         return False
     has_ccdfs = is_exponential(queues.poisson.shape) and not queues.poisson.is_loss_system
     return of is None or (has_ccdfs and of is not Quantity.NUMBER)
 
 
-def _bounds(queues: Queues, loss: Array) -> dict[Column, Bounds]:
+def _bounds(queues: Queues, means: Results) -> dict[Column, Bounds]:
     if queues.poisson:
         wait = Bounds(0.0, bounds.most_poisson_wait(queues.poisson))
     else:
         wait = Bounds(*np.array(list(map(bounds.mean_wait, queues.each()))).T)
-    unserved = least_loss(queues.load)
+    unserved = least_loss(means.get(LOAD, queues.load))
     if queues.at(0).patience:
-        return {MEAN_WAIT: wait, ABANDONED: Bounds(unserved.low - loss * (1 + SLACK))}
+        return {MEAN_WAIT: wait, ABANDONED: Bounds(unserved.low - means[LOSS] * (1 + SLACK))}
     return {MEAN_WAIT: wait, LOSS: unserved}
 
 
@@ -162,26 +175,12 @@ def solve(queues: Queues, faults: Faults) -> Solution:
         faults.inexact(np.isnan(solution.means[MEAN_WAIT]))
     else:
         solution = _row_by_row(queues, may_fail=True)
+        has_only_means = np.isnan(solution.means[STD_DELAY]) & [not system.is_plain for system in queues.each()]
+        faults.allow_empty(has_only_means, STD_DELAY)
     return solution._replace(
-        bounds=_bounds(queues, solution.means[LOSS]), services=lambda row: queues.at(row).service_mixture
+        bounds=_bounds(queues, solution.means), services=lambda row: queues.at(row).service_mixture
     )
 
 
 def of_a_baseline(queues: Queues) -> Solution:
     return _at_once(queues) or _row_by_row(queues, may_fail=False)
-
-
-def simpler(baseline: Baseline, queues: Queues) -> Queues:
-    """A baseline's queues, which are the very same object if they are no simpler."""
-    first, at, poisson = queues.at(0), queues.at, queues.poisson
-    if baseline == MG1:
-        return queues if first.is_poisson else queues._replace(at=cache(lambda row: at(row).with_poisson_arrivals()))
-    is_renewal = first.renewed() is first
-    if baseline != GIM1:
-        return queues if is_renewal else queues._replace(at=cache(lambda row: at(row).renewed()))
-    if is_renewal and first.has_exponential_service:
-        return queues
-    return queues._replace(
-        at=cache(lambda row: at(row).renewed().with_exponential_service()),
-        poisson=poisson and poisson._replace(shape=EXPONENTIAL.distribution),
-    )

@@ -13,12 +13,23 @@ from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.errors import InputError, RowError
 from corrq_cli.core.interface import BARE_TIME, LISTED, TIME_UNIT
 from corrq_cli.core.points import Point, Points
+from corrq_cli.core.station import Users
 from corrq_cli.core.units import Kind
 from corrq_cli.models.buffers import BUFFER_BYTES, packets_in
-from corrq_cli.models.packets import EXPONENTIAL, link_rate_of, mean_size_of, packets_offered, patience_of, service_of
+from corrq_cli.models.packets import (
+    EXPONENTIAL,
+    batch_of,
+    link_rate_of,
+    mean_size_of,
+    packets_offered,
+    patience_of,
+    service_of,
+)
 from corrq_cli.models.queue.interface import (
     ARRIVALS,
+    BALANCER,
     BUFFER,
+    CORES,
     D0,
     D1,
     LINK_RATE,
@@ -30,13 +41,18 @@ from corrq_cli.models.queue.interface import (
     SERVICE,
     SERVICE_RATE,
     SWITCHING,
+    THINK_TIME,
     TRAFFIC,
+    USERS,
 )
+from corrq_cli.models.shared import BATCH
 from corrq_cli.models.staffing import WAITING_ROOM
 from corrq_cli.models.vocabulary import MEAN_RATE, SERVICE_TIME
 from corrq_cli.numerics.special import Array
 from corrq_cli.solvers.queue.poisson_queues import PoissonQueues
-from corrq_cli.solvers.queue.system import System
+from corrq_cli.solvers.queue.system import UNLIMITED, System
+
+NOT_PLAIN = (USERS, BATCH, CORES, BALANCER)
 
 
 @lru_cache(maxsize=4)
@@ -69,15 +85,18 @@ def _arrivals(point: Point) -> Distribution | MarkovArrivals:
     return point[ARRIVALS].distribution
 
 
-def _faster(system: System, factor: float) -> System:
-    arrivals = system.arrivals
-    return system._replace(
-        arrivals=arrivals.faster(factor) if isinstance(arrivals, MarkovArrivals) else arrivals.scaled(1 / factor)
-    )
-
-
 def _at_rate(system: System, rate: float) -> System:
-    return _faster(system, rate / system.rate)
+    return system.faster(rate / system.rate)
+
+
+def _servers(point: Point) -> int:
+    return int(point[SERVERS]) if SERVERS in point else UNLIMITED
+
+
+def _system(point: Point, arrivals: Distribution | MarkovArrivals, services: tuple[Distribution, ...]) -> System:
+    """The system as far as its load goes."""
+    cores = int(point[CORES]) if CORES in point else None
+    return System(arrivals, services, _servers(point), batch=batch_of(point), cores=cores)
 
 
 def _of_traffic(point: Point) -> tuple[System, float | None]:
@@ -87,7 +106,7 @@ def _of_traffic(point: Point) -> tuple[System, float | None]:
         raise RowError(f'{LINK_RATE} needs a traffic file whose sizes are in bytes, such as size = "1500B"')
     if traffic.in_bytes and not (link or LOAD in point or LISTED in point):
         raise RowError(f"the traffic file's sizes are in bytes, so give {LINK_RATE} or {LOAD}")
-    system = System(traffic.arrivals.faster(1 / unit), traffic.sizes, int(point[SERVERS]))
+    system = _system(point, traffic.arrivals.faster(1 / unit), traffic.sizes)
     if MEAN_RATE in point:
         system = _at_rate(system, packets_offered(point, system.service_moment(1) if traffic.in_bytes else None))
     speed = system.load / point[LOAD] if LOAD in point else link or 1 / unit
@@ -96,12 +115,13 @@ def _of_traffic(point: Point) -> tuple[System, float | None]:
 
 
 def link_rate(point: Point) -> float | None:
-    return _of_traffic(point)[1] if TRAFFIC in point else link_rate_of(point, point[SERVERS])
+    return _of_traffic(point)[1] if TRAFFIC in point else link_rate_of(point, point.get(CORES, _servers(point)))
 
 
 def _with_buffer(system: System, point: Point) -> System:
     if WAITING_ROOM in point:
-        return system._replace(capacity=system.servers + int(point[WAITING_ROOM]))
+        served = 1 if system.balancer else system.servers
+        return system._replace(capacity=served + int(point[WAITING_ROOM]) if served < UNLIMITED else None)
     if BUFFER_BYTES not in point:
         return system._replace(capacity=int(point[BUFFER]) if BUFFER in point else None)
     if (link := link_rate(point)) is None:
@@ -113,15 +133,19 @@ def _with_buffer(system: System, point: Point) -> System:
 
 def _of_options(point: Point) -> System:
     given = point.get(SERVICE, EXPONENTIAL)
-    system = System(_arrivals(point), (service_of(point, given, link_rate(point)),), int(point[SERVERS]))
+    system = _system(point, _arrivals(point), (service_of(point, given, link_rate(point)),))
+    if USERS in point:
+        users = Users(int(point[USERS]), point[THINK_TIME])
+        gap = (users.think_time + system.services[0].mean) / users.population
+        return system._replace(arrivals=Hyperexponential((gap,)), users=users)
     if MEAN_RATE in point:
         return _at_rate(system, packets_offered(point, mean_size_of(given)))
-    return _faster(system, point[LOAD] / system.load) if LOAD in point else system
+    return system.faster(point[LOAD] / system.load) if LOAD in point else system
 
 
 def system_of(point: Point) -> System:
     system = _of_traffic(point)[0] if TRAFFIC in point else _of_options(point)
-    return _with_buffer(system, point)._replace(patience=patience_of(point))
+    return _with_buffer(system._replace(patience=patience_of(point), balancer=point.get(BALANCER, None)), point)
 
 
 def _poisson_queues(points: Points, first: System) -> PoissonQueues | None:
@@ -129,7 +153,7 @@ def _poisson_queues(points: Points, first: System) -> PoissonQueues | None:
 
     The first row's system gives what they all share.
     """
-    if any(parameter in points for parameter in (ARRIVALS, RATES, D0, TRAFFIC, BUFFER_BYTES, MEAN_RATE)):
+    if any(parameter in points for parameter in (ARRIVALS, RATES, D0, TRAFFIC, BUFFER_BYTES, MEAN_RATE, *NOT_PLAIN)):
         return None
     servers = points[SERVERS]
     places = points[BUFFER] - servers if BUFFER in points else points.get(WAITING_ROOM, None)
@@ -168,6 +192,10 @@ class Queues(NamedTuple):
     @property
     def rate(self) -> Array:
         return self.poisson.rate if self.poisson else np.array([system.rate for system in self.each()])
+
+    @property
+    def rate_of_batches(self) -> Array:
+        return self.rate if self.poisson else np.array([system.rate / system.batch_size for system in self.each()])
 
     def kendall(self) -> Array:
         """Each row's notation."""

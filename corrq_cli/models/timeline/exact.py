@@ -10,6 +10,8 @@ from corrq_cli.solvers.timeline.results import RAREST, Totals
 
 def obstacle(timeline: Timeline) -> str:
     """What keeps a timeline from being solved exactly; nothing if it can be."""
+    if timeline.batch:
+        return "batches"
     if not is_exponential(timeline.service):
         return "a service that is not exponential"
     return "a patience that is not exponential" * bool(timeline.patience and not is_exponential(timeline.patience))

@@ -22,7 +22,7 @@ from corrq_cli.core.parameters import NOT_NEGATIVE, POSITIVE, Axis, Number, Repe
 from corrq_cli.core.units import Kind
 from corrq_cli.core.wording import quoted
 from corrq_cli.models import staffing, vocabulary
-from corrq_cli.models.shared import PATIENCE, place_or_all, time_distribution
+from corrq_cli.models.shared import BATCH, PATIENCE, place_or_all, time_distribution
 from corrq_cli.models.staffing import SHRINKAGE
 
 if TYPE_CHECKING:
@@ -100,6 +100,7 @@ INTERFACE = Interface(
         SERVICE_TIME,
         ARRIVAL_RATE,
         SCALE,
+        BATCH,
         PATIENCE,
         WAITING_ROOM,
         ANSWER_WITHIN,

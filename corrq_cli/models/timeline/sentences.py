@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from corrq_cli.core.points import Point
 from corrq_cli.core.sentences import Words
 from corrq_cli.core.timeline import Stage, Start
-from corrq_cli.models.packets import patience_in_words
+from corrq_cli.models.packets import batch_in_words, patience_in_words
 from corrq_cli.models.timeline.interface import SERVERS, WAITING_ROOM
 from corrq_cli.models.timeline.systems import Outline
 
@@ -23,7 +23,9 @@ def _start(start: Start | int, words: Words) -> str:
 def described(outline: Outline, stages: Sequence[Stage], point: Point, words: Words) -> list[str]:
     """The sentences of a row that has these stages."""
     timeline = outline.timeline
-    rates = words.spanning(words.rate(stage.rate) for stage in stages)
+    size = timeline.batch.mean if timeline.batch else 1
+    who = f"Batches of {batch_in_words(timeline.batch, words)}" if timeline.batch else "Requests"
+    rates = words.spanning(words.rate(stage.rate / size) for stage in stages)
     service = words.spanning(words.distribution(timeline.service.scaled(stage.service_time)) for stage in stages)
     counts = words.spanning(words.count(stage.servers, "server") for stage in stages)
     has_gaps, is_a_cycle = len(timeline.stages) > len(outline.rows), timeline.start is Start.CYCLE
@@ -36,7 +38,7 @@ def described(outline: Outline, stages: Sequence[Stage], point: Point, words: Wo
     has_arrivals = any(stage.rate for stage in timeline.stages)
     when = " and ".join(["in gaps"] * has_gaps + ["at the end"] * (not is_a_cycle))
     return [
-        f"Requests arrive at random (Poisson), {rates}." if has_arrivals else "No more requests arrive.",
+        f"{who} arrive at random (Poisson), {rates}." if has_arrivals else "No more requests arrive.",
         f"Service takes {service}.",
         f"{servers}, with {room}.",
         patience_in_words(point, "request", words),

@@ -11,7 +11,7 @@ from corrq_cli.core.options import Option
 from corrq_cli.core.points import Point
 from corrq_cli.core.timeline import Stage, Timeline
 from corrq_cli.core.units import Kind
-from corrq_cli.models.packets import EXPONENTIAL, patience_of
+from corrq_cli.models.packets import EXPONENTIAL, batch_of, patience_of
 from corrq_cli.models.timeline.interface import (
     ARRIVAL_RATE,
     INITIAL,
@@ -90,7 +90,8 @@ def _servers(interval: Interval, point: Point, is_from_a_file: bool) -> int:
 def _rate(interval: Interval, point: Point) -> float:
     if (rate := point.get(ARRIVAL_RATE, None) if interval.rate is None else interval.rate) is None:
         raise RowError("the first stage has no rate; give it one, as in '10min rate=5/s'")
-    if (rate := rate * point.get(SCALE, 1.0)) * interval.duration > MOST_ARRIVALS:
+    rate *= point.get(SCALE, 1.0) * (batch.mean if (batch := batch_of(point)) else 1)
+    if rate * interval.duration > MOST_ARRIVALS:
         raise LimitError(f"an interval has {rate * interval.duration:.3g} arrivals, and the limit is 1e12")
     return rate
 
@@ -117,4 +118,5 @@ def outline_of(intervals: Intervals, point: Point) -> Outline:
     patience, room = patience_of(point), point.get(WAITING_ROOM, math.inf)
     if patience and not patience.mean:
         raise RowError(f"a patience of 0 leaves no room to wait; give {WAITING_ROOM.set_to(0)} in its place")
-    return Outline(Timeline(tuple(stages), point[INITIAL], shape, patience, room), tuple(rows)).with_plan(plan)
+    timeline = Timeline(tuple(stages), point[INITIAL], shape, patience, room, batch_of(point))
+    return Outline(timeline, tuple(rows)).with_plan(plan)

@@ -44,6 +44,8 @@ class Engine(Enum):
 
 def engine_for(station: Station) -> Engine:
     """The quickest engine that runs this station."""
+    if station.cores or station.balancer:
+        return Engine.EVENTS
     buffer, is_alone = station.buffer, station.servers == 1
     is_simple = not (station.is_impatient or buffer.size < math.inf)
     if station.discipline.keeps_order and not station.counts_by_class:

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.accuracy import SUM_ROUNDING
+from corrq_cli.core.balancers import Balancer
 from corrq_cli.core.station import Station
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.station.arrivals import NONE, Arrivals, Schedule
+from corrq_cli.simulate.station.dealing import Dealer
 from corrq_cli.simulate.station.event_loop import (
     COMING,
     GONE,
-    PAUSED,
+    RUNNING,
     WAITING,
     Hops,
     Log,
@@ -21,7 +23,8 @@ from corrq_cli.simulate.station.event_loop import (
     Stations,
     run_events,
 )
-from corrq_cli.simulate.station.round_robin import NOBODY, Rounds
+from corrq_cli.simulate.station.round_robin import Rounds
+from corrq_cli.simulate.station.thinking import SINCE, Thinkers
 
 
 class Step(NamedTuple):
@@ -40,7 +43,8 @@ def wholes(count: int) -> Array:
 
 def entering(times: Array, hops: Array, sizes: Array, waited: Array, patiences: Array = NONE) -> Messages:
     """Messages that come at these times, which are in order."""
-    return Messages(times, np.full(len(times), COMING), hops, wholes(len(times)), waited, sizes, patiences, wholes(0))
+    states, serials = np.full(len(times), COMING), wholes(len(times))
+    return Messages(times, states, hops, serials, waited, sizes, patiences, NONE, NONE, wholes(0))
 
 
 def _floats(values: Sequence[float]) -> Array:
@@ -50,7 +54,7 @@ def _floats(values: Sequence[float]) -> Array:
 
 def _stations(stations: Sequence[Station]) -> Stations:
     """The stations as arrays, empty and idle."""
-    first_servers = np.cumsum([0, *(station.servers for station in stations)])
+    first_servers = np.cumsum([0, *(1 if own.cores else own.servers for own in stations)])
     return Stations(
         _floats([own.speed for own in stations]),
         np.array([own.is_impatient or not own.discipline.keeps_order for own in stations]),
@@ -63,6 +67,8 @@ def _stations(stations: Sequence[Station]) -> Stations:
         wholes(len(stations)),
         first_servers,
         np.full(first_servers[-1], -math.inf),
+        np.array([own.servers for own in stations]),
+        float(stations[0].cores or math.inf),
     )
 
 
@@ -70,19 +76,21 @@ def _those_left(messages: Messages) -> Messages:
     """The messages that have not gone, in the order in which the next call must have them."""
     left = np.flatnonzero(messages.states != GONE)
     left = left[np.argsort(messages.serials[left], kind="stable")]
-    taken = Messages(*(column[left] if len(column) else column for column in messages))
-    if not len(messages.followers):
-        return taken
-    # NOBODY indexes the last place, which keeps that value.
-    places = np.full(len(messages.times) + 1, NOBODY)
-    places[left] = np.arange(len(left))
-    return taken._replace(followers=places[taken.followers])
+    return Messages(*(column[left] if len(column) else column for column in messages))
 
 
 class EventEngine:
     """Stations and routes. The hops are numbered along the routes, one route after another."""
 
-    def __init__(self, stations: Sequence[Station], routes: Sequence[Sequence[Step]]) -> None:
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        routes: Sequence[Sequence[Step]],
+        balancer: Balancer | None = None,
+        population: int = 0,
+    ) -> None:
+        """A balancer deals the messages out over the stations. The `population` is that of the users, if any."""
+        self._dealer, self._users = Dealer.of(balancer, len(stations)), Thinkers.of(population)
         steps = [step for route in routes for step in route]
         classes = [stations[step.station].classes[step.traffic_class] for step in steps]
         lengths = [len(route) for route in routes]
@@ -106,34 +114,66 @@ class EventEngine:
         self._stations, self._rounds = _stations(stations), Rounds.of([own.quantum for own in classes])
         self.present, self._serial = entering(NONE, wholes(0), NONE, NONE), 0
 
-    def run(self, messages: Messages, horizon: float, tie: float) -> list[Log]:
-        """Run these messages, which begin with those `present`, and call the horizon 0. Returns each hop's log."""
+    def _log_lengths(self, messages: Messages) -> Array:
+        """The most entries that each part of the log can get."""
+        if self._dealer.lines > 1:
+            return np.array([len(messages.hops)])
         # A hop can be reached only by the messages that are there, or earlier on its route.
         before = np.append(0, np.cumsum(np.bincount(messages.hops, minlength=len(self.hops.served))))
-        lengths = before[1:] - before[self._first_of_own_route]
-        self.hops.log_ends[:] = starts = np.cumsum(lengths) - lengths
+        return np.asarray(before[1:] - before[self._first_of_own_route])
+
+    def run(self, messages: Messages, horizon: float, tie: float) -> list[Log]:
+        """Run these messages, which begin with those `present`, and call the horizon 0.
+
+        Returns each hop's log, or behind a balancer one for them all. With users the horizon is the last arrival.
+        """
+        lengths, users = self._log_lengths(messages), self._users
+        self.hops.log_ends[: len(lengths)] = starts = np.cumsum(lengths) - lengths
         log = Log(wholes(lengths.sum()), *np.empty((2, lengths.sum())))
+        if len(users.state):
+            _, batches, unfinished = np.unique(messages.batches, return_inverse=True, return_counts=True)
+            messages, users = messages._replace(batches=batches), users._replace(unfinished=unfinished)
         self._serial = run_events(
-            messages, self.hops, self._stations, self._rounds, log, self._serial, horizon - tie, tie
+            messages,
+            self.hops,
+            self._stations,
+            self._rounds,
+            self._dealer,
+            users,
+            log,
+            self._serial,
+            horizon - tie,
+            tie,
         )
+        if len(users.state):
+            horizon = float(messages.entered[-1])
+            users.state[SINCE] -= horizon
         self.present = _those_left(messages)
-        self.present.times[self.present.states != PAUSED] -= horizon
-        self._stations.free_times[:] -= horizon
-        self._stations.choice_times[:] -= horizon
+        self.present.times[self.present.states != RUNNING] -= horizon
+        for times in (self.present.entered, self._stations.free_times, self._stations.choice_times):
+            times -= horizon
         return [
-            Log(*(column[start:end] for column in log)) for start, end in zip(starts, self.hops.log_ends, strict=True)
+            Log(*(column[start:end] for column in log)) for start, end in zip(starts, self.hops.log_ends, strict=False)
         ]
 
     def after_those_present(self, messages: Messages) -> Messages:
-        """The messages that are `present`, and then these new ones, which have no followers."""
+        """The messages that are `present`, and then these new ones."""
         return Messages(*map(np.concatenate, zip(self.present, messages, strict=True)))
+
+
+def engine_of(station: Station, population: int = 0) -> EventEngine:
+    """The engine of one station. Behind a balancer, each of its servers is a station of its own."""
+    if station.balancer and station.servers > 1:
+        lines = [station._replace(servers=1)] * station.servers
+        return EventEngine(lines, [[Step(line, 0)] for line in range(len(lines))], station.balancer, population)
+    return EventEngine([station], [[Step(0, own)] for own in range(len(station.classes))], population=population)
 
 
 class EventServers:
     """One station on the event engine."""
 
     def __init__(self, station: Station) -> None:
-        self._engine = EventEngine([station], [[Step(0, own)] for own in range(len(station.classes))])
+        self._engine = engine_of(station)
         self._is_impatient = station.is_impatient
 
     def schedule(self, arrivals: Arrivals, horizon: float, tie: float) -> Schedule:

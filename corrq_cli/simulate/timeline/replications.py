@@ -10,7 +10,7 @@ from corrq_cli.core.distributions.continuous import Hyperexponential
 from corrq_cli.core.timeline import Stage, Start, Timeline, last_servers
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.streams import generator
-from corrq_cli.simulate.system import demands_of
+from corrq_cli.simulate.system_demands import demands_of
 from corrq_cli.simulate.timeline.shifts import Changes, Requests, run_shifts
 from corrq_cli.solvers.queue.system import System
 
@@ -42,6 +42,8 @@ def _settling_time(timeline: Timeline, stage: Stage) -> float:
     servers, service = max(stage.servers, 1), timeline.service.scaled(stage.service_time)
     capacity = None if timeline.waiting_places == math.inf else servers + int(timeline.waiting_places)
     system = System(Hyperexponential((1 / stage.rate,)), (service,), servers, capacity, patience=timeline.patience)
+    if timeline.batch:
+        system = system.faster(1 / timeline.batch.mean)._replace(batch=timeline.batch)
     demands = demands_of(system)
     return (demands.filling + RELAXATIONS * demands.relaxation + 2 * demands.memory) / stage.rate
 
@@ -122,13 +124,16 @@ class Replicator:
 
     def _arrivals(self, count: int) -> tuple[Array, Array, Array]:
         """The times of so many replications, which of them are counted, and where each replication's end."""
-        counts = self._rng.poisson(self._arrival_edges[-1], count) + self._present
+        batch = self._timeline.batch
+        counts = self._rng.poisson(self._arrival_edges[-1] / (batch.mean if batch else 1), count) + self._present
         ends, replications = np.cumsum(counts), np.repeat(np.arange(count), counts)
         is_counted = np.arange(ends[-1]) - (ends - counts)[replications] >= self._present
         # Sorting each share plus its replication's number sorts within the replications.
         shares = np.sort(self._rng.random(ends[-1]) * is_counted + replications) - replications
         times = np.interp(shares * self._arrival_edges[-1], self._arrival_edges, self._edges)
-        return np.where(is_counted, times, 0.0), is_counted, ends
+        sizes = np.where(is_counted, batch.sample(self._rng, len(times)), 1).astype(np.int64) if batch else 1
+        ends = np.append(0, np.cumsum(sizes))[ends] if batch else ends
+        return np.repeat(times * is_counted, sizes), np.repeat(is_counted, sizes), ends
 
     def run(self, count: int) -> Fates:
         """So many more replications."""

@@ -54,6 +54,8 @@ def mean_wait(system: System) -> tuple[float, float]:
     arrivals, service, alone = system.arrivals, system.services[0], system.servers == 1
     if system.patience:
         return 0.0, system.patience.longest
+    if not system.is_plain:
+        return 0.0, math.inf
     if system.work_capacity is not None:
         return 0.0, system.work_capacity
     if system.capacity is not None:

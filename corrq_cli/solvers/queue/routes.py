@@ -18,7 +18,7 @@ from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.solvers.queue import exponential, numbers, poisson_queues
 from corrq_cli.solvers.queue.poisson_queues import PoissonQueues, Solutions
-from corrq_cli.solvers.queue.system import NEVER_WAITS, Solution, System, service_ccdf
+from corrq_cli.solvers.queue.system import NEVER_WAITS, UNLIMITED, Solution, System, service_ccdf
 
 if TYPE_CHECKING:
     from corrq_cli.solvers.queue.markov_workload import MarkovWorkload
@@ -262,10 +262,88 @@ def _with_one_server(system: System) -> Route:
     return _with_renewal_arrivals(system.arrivals, system.services[0])
 
 
+def _of_each_server(solver: Callable[[], Solution], servers: int) -> Solution:
+    """The solution of servers that have lines of their own, from that of one. Their numbers present are correlated."""
+    solution = solver()
+    return solution._replace(number=None, impatient_number=servers * solution.impatient_number, rate=None)
+
+
+def _with_a_balancer(system: System) -> Route:
+    """The route of servers that each have their own line."""
+    from corrq_cli.solvers.queue.balancers import one_server
+
+    if (alone := one_server(system)) is None:
+        return "this balancer and these arrivals"
+    solver = route(alone)
+    return solver if isinstance(solver, str) else partial(_of_each_server, solver, system.servers)
+
+
+def _by_levels(system: System) -> Solution:
+    """The solution of a queue with users, batches or cores, whose number present is a Markov chain."""
+    from corrq_cli.solvers.queue import levels
+
+    if system.batch:
+        from corrq_cli.solvers.queue.batches import levels_of
+
+        found = levels_of(system, system.batch)
+    else:
+        found = levels.one_by_one(system)
+    service, is_shared = system.services[0], system.at_full_speed < min(system.servers, found.top)
+    # If users never think, the same number always share the cores, and each runs at an even pace.
+    if is_shared and not (system.users and not system.users.think_time and system.has_exponential_service):
+        from corrq_cli.solvers.queue import shared_cores
+
+        return levels.checked(shared_cores.solve(system, found), found)
+    solution = levels.checked(levels.in_one_line(system, found), found)
+    if system.has_exponential_service:
+        return solution
+    # Nobody waits, so a delay is a service.
+    return solution._replace(
+        std_delay=math.sqrt(service.variance), ccdf=lambda of: ZERO if of is Quantity.WAIT else service_ccdf(service)
+    )
+
+
+def _with_users_batches_or_cores(system: System) -> Route:
+    """The route of one line that has any of those."""
+    users, batch, service = system.users, system.batch, system.services[0]
+    if not system.is_poisson or len(system.services) > 1:
+        return "batches or shared cores, unless the arrivals are Poisson"
+    if batch and (users or system.cores):
+        return "batches beside users or shared cores"
+    most = min(system.capacity or UNLIMITED, users.population if users else UNLIMITED)
+    if system.servers >= most and (not batch or system.has_exponential_service):
+        return partial(_by_levels, system._replace(patience=None))
+    if system.patience and not system.patience.mean:
+        return _with_patience(system, system.patience)
+    if system.patience and not is_exponential(system.patience):
+        return "users, batches or shared cores, and a patience that is not exponential"
+    if system.has_exponential_service:
+        return partial(_by_levels, system)
+    if (
+        system.servers > 1
+        or system.patience
+        or (system.capacity and not (users and system.capacity >= users.population))
+    ):
+        return "users, batches or limited threads, unless the service is exponential or there is one plain server"
+    from corrq_cli.solvers.queue import one_server_batches, one_server_users
+
+    if batch:
+        return partial(one_server_batches.solve, system.rate / batch.mean, batch, service)
+    assert users
+    return partial(one_server_users.solve, users, service)
+
+
 def route(system: System) -> Route:
     """The solver of a system, or the words for what stands in the way of an exact answer."""
+    # Cores that are never shared, and a balancer with one server, change nothing.
+    if system.cores and system.cores >= system.servers:
+        return route(system._replace(cores=None))
+    if system.balancer:
+        return _with_a_balancer(system) if system.servers > 1 else route(system._replace(balancer=None))
     if system.work_capacity is not None:
         return "a buffer in bytes and packets of several sizes"
+    if not system.is_plain:
+        return _with_users_batches_or_cores(system)
     if system.capacity == system.servers and system.is_poisson:
         return partial(_erlang_b, system)
     if system.patience and system.capacity != system.servers:

@@ -7,20 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrq_cli.core.accuracy import LOAD_ROUNDING
 from corrq_cli.core.arrivals import MarkovArrivals, as_markov, poisson_arrivals
+from corrq_cli.core.balancers import Balancer
 from corrq_cli.core.ccdf.base import Ccdf
 from corrq_cli.core.ccdf.closed_forms import ZERO, ClosedForm
 from corrq_cli.core.ccdf.computed import ComputedCcdf
 from corrq_cli.core.ccdf.derived import Term, WeightedSum
 from corrq_cli.core.distributions.base import Distribution, Mixture
 from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential, is_exponential
+from corrq_cli.core.distributions.counts import Count, Geometric
 from corrq_cli.core.distributions.discrete import Discrete
+from corrq_cli.core.station import Users
 from corrq_cli.core.units import Quantity
 
 NEVER_WAITS = 1e-20
 """Of the delay. Sums that leave out 1e-30 would give a shorter mean wait too few digits, so it counts as 0."""
 LEAST_PROBABILITY = 1e-150
 """Of waiting, or of being lost. Anything less may have met underflow on the way, and counts as 0."""
+UNLIMITED = 10**15
+"""The threads where there is no limit on them."""
 
 
 def _letter(distribution: Distribution) -> str:
@@ -33,10 +39,10 @@ def _letter(distribution: Distribution) -> str:
 
 
 class System(NamedTuple):
-    """A queue with one FIFO line."""
+    """A queue whose lines are served in order of arrival."""
 
     arrivals: Distribution | MarkovArrivals
-    """The gaps of renewal arrivals, or a chain."""
+    """The gaps of renewal arrivals, or a chain. With users, Poisson arrivals at their rate if none waited."""
     services: tuple[Distribution, ...]
     """For each kind of packet."""
     servers: int = 1
@@ -46,6 +52,27 @@ class System(NamedTuple):
     """Or the most that the whole service times of those present may add up to, as in a buffer of bytes."""
     patience: Distribution | None = None
     """How long a packet waits before it leaves unserved."""
+    users: Users | None = None
+    batch: Count | None = None
+    """The packets that each arrival brings, unless that is one."""
+    cores: int | None = None
+    balancer: Balancer | None = None
+    """The last two are as in `Station`. With a balancer the capacities are each server's."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether packets come one by one, whatever happens to them, and wait in one line for a whole server."""
+        return not (self.users or self.batch or self.cores or self.balancer)
+
+    @property
+    def at_full_speed(self) -> int:
+        """The most packets that can be served at full speed together."""
+        return min(self.servers, self.cores or self.servers)
+
+    @property
+    def batch_size(self) -> float:
+        """The mean number of packets that an arrival brings."""
+        return self.batch.mean if self.batch else 1.0
 
     @property
     def is_limited(self) -> bool:
@@ -59,8 +86,9 @@ class System(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """The arrival rate, lambda."""
-        return self.arrivals.rate if isinstance(self.arrivals, MarkovArrivals) else 1 / self.arrivals.mean
+        """The packets that come in a unit of time, lambda."""
+        arrivals = self.arrivals
+        return self.batch_size * (arrivals.rate if isinstance(arrivals, MarkovArrivals) else 1 / arrivals.mean)
 
     @property
     def shares(self) -> list[float]:
@@ -78,8 +106,18 @@ class System(NamedTuple):
 
     @property
     def load(self) -> float:
-        """The work offered to each server in a unit of time, rho."""
-        return self.rate * self.service_moment(1) / self.servers
+        """The work offered to each server, or each core, in a unit of time: rho."""
+        return self.rate * self.service_moment(1) / (self.cores or self.servers)
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether an overload would make the number present grow without end. Only those who wait can give up."""
+        return not (self.users or self.is_limited or (self.patience and self.servers < UNLIMITED))
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether it grows without end."""
+        return self.can_grow and not self.rate * self.service_moment(1) / self.at_full_speed < 1 - LOAD_ROUNDING
 
     @property
     def is_poisson(self) -> bool:
@@ -101,17 +139,37 @@ class System(NamedTuple):
         else:
             first = "MMAP" if len(self.services) > 1 else "MMPP" if self.arrivals.is_modulated else "MAP"
         second = _letter(self.services[0]) if len(self.services) == 1 else "G"
-        capacity = f"/{self.capacity}" if self.capacity else ""
+        if self.batch:
+            first += "^X" if self.batch.variance else f"^{self.batch.mean:.0f}"
+        sizes = ["inf" if self.servers == UNLIMITED else self.servers, self.capacity or ""]
+        sizes += [self.users.population] if self.users else []
         patience = f"+{_letter(self.patience)}" if self.patience else ""
-        return f"{first}/{second}/{self.servers}{capacity}{patience}"
+        sharing = f"-PS({self.cores})" if self.cores else ""
+        balancing = f"-{self.balancer.symbol}" if self.balancer else ""
+        return "/".join(map(str, [first, second, *sizes])).rstrip("/") + patience + sharing + balancing
 
     def with_poisson_arrivals(self) -> "System":
-        """The system with Poisson arrivals of the same rate and kinds."""
-        return self._replace(arrivals=poisson_arrivals(self.rate * np.array(self.shares)))
+        """The system with Poisson arrivals of single packets, at the same rate and of the same kinds."""
+        return self._replace(arrivals=poisson_arrivals(self.rate * np.array(self.shares)), batch=None)
 
     def renewed(self) -> "System":
-        """The system with the same distributions of gaps and kinds, all drawn independently."""
-        return self._replace(arrivals=self.arrivals.renewed()) if isinstance(self.arrivals, MarkovArrivals) else self
+        """The system with the same distributions of gaps and kinds, all drawn independently.
+
+        The gaps within a batch are 0, and independent gaps that may be 0 make geometric batches.
+        """
+        system = self
+        if self.batch and not isinstance(self.batch, Geometric):
+            not_empty = -float(self.batch.pgf_less_one(np.array([-1.0]))[0])
+            system = self.faster(not_empty)._replace(batch=Geometric(self.batch.mean / not_empty))
+        arrivals = system.arrivals
+        return system._replace(arrivals=arrivals.renewed()) if isinstance(arrivals, MarkovArrivals) else system
+
+    def faster(self, factor: float) -> "System":
+        """The system whose arrivals come so many times as fast."""
+        arrivals = self.arrivals
+        return self._replace(
+            arrivals=arrivals.faster(factor) if isinstance(arrivals, MarkovArrivals) else arrivals.scaled(1 / factor)
+        )
 
     def with_exponential_service(self) -> "System":
         """The system with one exponential service of the same mean."""
@@ -133,6 +191,8 @@ class Solution(NamedTuple):
     abandoned: float = 0.0
     impatient_number: float = 0.0
     """The mean number of those present who will abandon."""
+    rate: float | None = None
+    """The packets that come in a unit of time, if the solver had to find that."""
 
     def ccdf_of(self, of: Quantity) -> Callable[[], Ccdf] | None:
         """A function that gives the ccdf of a quantity, if that is known."""

@@ -17,9 +17,9 @@ from corrq_cli.numerics.quadrature import ORDER, gauss
 from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.solvers.timeline.cohort import Cohort, Means, calm_shift
 from corrq_cli.solvers.timeline.counts import E_FOLDS
-from corrq_cli.solvers.timeline.line import Service
 from corrq_cli.solvers.timeline.panels import FAINTEST, MOST_PANELS, Panel, graded, roughness
 from corrq_cli.solvers.timeline.shifts import Shifts
+from corrq_cli.solvers.waiting_line import Service
 
 TOLERANCE = 1e-9
 """Relative, of an average."""

@@ -15,8 +15,8 @@ import numpy as np
 
 from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.special import Array
-from corrq_cli.solvers.timeline.line import Service
 from corrq_cli.solvers.timeline.shifts import Shift
+from corrq_cli.solvers.waiting_line import Service
 
 FEW_IN_SERVICE = 1e-14
 """So small a share of a cohort adds nothing to its mean service time."""
@@ -81,7 +81,7 @@ class Leg:
         """The share that would begin its service later than these times from the leg's start, if it had no end."""
         if self.is_empty or not self.service.servers:
             return 0 * self.age
-        return self._weighted(self.service.still_waiting(times, self.line.shape[1])) + 0 * self.age
+        return np.asarray(self._weighted(self.service.still_waiting(times, self.line.shape[1])) + 0 * self.age)
 
     def waiting(self, times: Array) -> Array:
         """The share that begins its service in this leg, but later than these times from its start."""

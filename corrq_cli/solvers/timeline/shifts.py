@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from corrq_cli.core.timeline import Start, Timeline
 from corrq_cli.solvers.timeline.counts import E_FOLDS
-from corrq_cli.solvers.timeline.line import Service
+from corrq_cli.solvers.waiting_line import Service
 
 
 class Shift(NamedTuple):
