@@ -15,13 +15,22 @@ from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import buffer_draws, draws, everyday_draws, link_draws, pool_draws, queue_draws, timeline_draws
+from benchmarks import (
+    buffer_draws,
+    draws,
+    everyday_draws,
+    link_draws,
+    pool_draws,
+    queue_draws,
+    service_draws,
+    timeline_draws,
+)
 from benchmarks.inprocess import rows
 
 DRAWS = draws.DRAWS | buffer_draws.DRAWS | queue_draws.DRAWS | everyday_draws.DRAWS | link_draws.DRAWS
-DRAWS |= pool_draws.DRAWS | timeline_draws.DRAWS
+DRAWS |= pool_draws.DRAWS | service_draws.DRAWS | timeline_draws.DRAWS
 LATTICE = ("mmpp-variation", "psmp-variation", "mmpp", "filtered")
-MEANS_ALONE = ("filtered", "onoff --buffer")
+MEANS_ALONE = ("filtered", "onoff --buffer", "queue --users with any service")
 
 
 def draw(model, number, seed=0):

@@ -23,7 +23,7 @@ _WORD = re.compile(f"(?:{_OPEN}[^{_CLOSE}]*{_CLOSE}|\\S)+")
 _PERIODS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day"}
 _WITH_UNITS = {kind.name: kind for kind in (Kind.TIME, Kind.RATE, Kind.SIZE, Kind.LINK_RATE)}
 _COUNTED, _EACH = "COUNT ", "EACH "
-MOST_VARIANTS = 3
+MOST_VARIANTS = 4
 """Of one sentence, among the rows of a table."""
 WIDEST_RANGE = 1000
 """The ends of a range that are further apart than this factor each have their own unit."""
@@ -144,7 +144,10 @@ def _shared(texts: Sequence[Sequence[str]]) -> int:
 def _alternatives(middles: Sequence[str]) -> str:
     """The words in which some sentences differ. One of the sentences may have none."""
     named = [middle for middle in middles[:MOST_VARIANTS] if middle] + ["other"] * (len(middles) > MOST_VARIANTS)
-    joined = (", or else " if any("," in middle for middle in named) else " or ").join(named)
+    if any("," in middle for middle in named):
+        joined = ", or else ".join(named)
+    else:
+        joined = ", ".join([*named[:-2], " or ".join(named[-2:])])
     return f"either {joined}" if all(middles) else f"(in some rows {joined})"
 
 

@@ -15,7 +15,7 @@ from corrq_cli.core.wording import printable
 from corrq_cli.numerics.special import Array
 from corrq_cli.output.figures import Curve, Figure, HeatMap, Lines, Scale
 from corrq_cli.output.settings import PlotSettings
-from corrq_cli.output.texts import agrees, floats
+from corrq_cli.output.texts import agrees, floats, repeats_an_earlier_one
 from corrq_cli.output.units import Units
 from corrq_cli.sweep.job import Job
 
@@ -274,6 +274,7 @@ class _Layout:
                     continue
                 y = self._heights(column, rows, subjects[0].subject in RARE)
                 repeats = column != subject and subject in values and agrees(values[column], values[subject])
+                repeats = repeats or repeats_an_earlier_one(column, values, beside)
                 if not np.isnan(y).all() and not (repeats and (column.simulated or not plot.job.request.compare)):
                     interval = values[column.interval][rows] if column.interval in values else None
                     source = (column.baseline.title if column.baseline else column.source) + " bound" * column.is_bound

@@ -1,11 +1,14 @@
 """Values as text."""
 
 import re
+from collections.abc import Iterable, Mapping
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from corrq_cli.core.accuracy import TAIL_TOLERANCE
+from corrq_cli.core.columns import Column
 from corrq_cli.core.wording import printable
 from corrq_cli.numerics.special import Array
 
@@ -38,6 +41,13 @@ def agrees(one: Array, other: Array) -> bool:
     """Whether a column is the same as another, wherever it has a value."""
     one, other = floats(one), floats(other)
     return bool((np.isnan(one) | np.isclose(one, other, rtol=TAIL_TOLERANCE, atol=0)).all())
+
+
+def repeats_an_earlier_one(column: Column, values: Mapping[Column, Array], shown: Iterable[Column]) -> bool:
+    """Whether a baseline's column says nothing that another baseline's, which is shown before it, does not."""
+    earlier = takewhile(lambda other: other != column, shown)
+    twins = (other for other in earlier if other.baseline and other.derived_from == column.derived_from)
+    return bool(column.baseline) and any(other in values and agrees(values[column], values[other]) for other in twins)
 
 
 def inert(text: str) -> str:

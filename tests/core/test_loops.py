@@ -24,6 +24,8 @@ LINES = [
     f"queue --load 1.1 --servers 3 --waiting-room 4 --patience exp:mean=1 {SIMULATED}",
     f"trace {EXAMPLES}/requests.csv --service-column 3 --servers 2 --patience exp:mean=0.3s --priority path=/page",
     f"trace {EXAMPLES}/requests.csv --service-column 3 --patience exp:mean=0.3s --priority path=/page --buffer 4",
+    f"queue --users 9 --think-time 2 --batch 2 --cores 2 --servers 3 --patience 4 --balancer least-busy {SIMULATED}",
+    f"queue --load 0.8 --servers 3 --balancer two-choices,round-robin --method simulate {SIMULATED}",
     f"timeline {EXAMPLES}/calls.csv --service gamma:mean=1,scv=2 --patience 1min --waiting-room 5 {SIMULATED}",
     f"mmpp --rates 0.1,2 --transitions 0.9,0.1;0.2,0.8 {SIMULATED}",
     f"network {EXAMPLES}/shortest-first.toml {SIMULATED}",

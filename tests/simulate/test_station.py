@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from corrq_cli.core.balancers import LEAST_BUSY, ROUND_ROBIN
 from corrq_cli.core.disciplines import BY_PRIORITY, DISCIPLINES
 from corrq_cli.core.station import Buffer, Station, TrafficClass
 from corrq_cli.simulate.station.arrivals import Arrivals, Packets
 from corrq_cli.simulate.station.engines import Engine, engine_for, line_for, scheduler_for
-from corrq_cli.simulate.station.event_loop import COMING, PAUSED
-from corrq_cli.simulate.station.events import EventEngine, EventServers, Step, entering
-from corrq_cli.simulate.station.round_robin import NOBODY
+from corrq_cli.simulate.station.events import EventServers
+from corrq_cli.simulate.station.visits import Visited
 from tests.helpers import near, rows
 
 TIE, COUNT = 1e-9, 150
@@ -38,6 +38,8 @@ stations = st.builds(
     st.sampled_from(list(DISCIPLINES.values())),
     st.one_of(st.just((TrafficClass(),)), st.tuples(classes, classes)),
     st.booleans(),
+    cores=st.none(),
+    balancer=st.none(),
 )
 
 
@@ -86,22 +88,46 @@ def test_any_station(station, seed, has_ties):
     check(station, seed, has_ties)
 
 
-def test_sources_that_wait_for_their_answers_are_the_machine_repair_model():
+def visits(station, gaps, services, population=0, windows=1):
+    """Each request's wait and stay, in the order in which they leave. A last one comes when all have gone."""
+    visited, found = Visited(station, population, np.random.default_rng(0)), []
+    columns = (np.array_split(np.append(own, last), windows) for own, last in ((gaps, 1e4), (services, 1.0)))
+    for own_gaps, own in zip(*columns, strict=True):
+        left = visited.run(Packets(own_gaps, own, own), np.ones(len(own), dtype=int))
+        found += zip(left.waits.tolist(), left.stays.tolist(), strict=True)
+    return np.array(found)
+
+
+@pytest.mark.parametrize("windows", [1, 2, 4])
+@pytest.mark.parametrize(
+    ("station", "expected"),
+    [
+        # The first has 3 left when the second comes, and 2.5 when the third does. The three then share for 1.5.
+        (Station(servers=9, cores=1), [(0, 2.5), (0, 2.5), (0, 6)]),
+        # The third waits for the second's thread.
+        (Station(servers=2, cores=1), [(0, 2), (1, 3), (0, 6)]),
+        (Station(servers=2, balancer=ROUND_ROBIN), [(0, 1), (0, 4), (2, 3)]),
+        (Station(servers=2, balancer=LEAST_BUSY), [(0, 1), (0, 1), (0, 4)]),
+    ],
+)
+def test_cores_and_balancers_worked_out_by_hand(station, expected, windows):
+    assert visits(station, [0, 1, 1], [4, 1, 1], windows=windows) == pytest.approx(np.array(expected))
+
+
+def test_cores_that_are_never_shared_are_plain_servers():
+    rng = np.random.default_rng(0)
+    gaps, services = rng.exponential(0.4, COUNT), rng.exponential(1, COUNT)
+    plain = visits(Station(servers=3, buffer=Buffer(6.0)), gaps, services)
+    on_cores = visits(Station(servers=3, buffer=Buffer(6.0), cores=3), gaps, services, windows=7)
+    assert on_cores == pytest.approx(plain, nan_ok=True, abs=1e-7)
+
+
+def test_users_are_the_machine_repair_model():
     """Five users think for 4 on average and are served in 1. The server is idle as often as Erlang's B says."""
-    users, each, rng = 5, 6000, np.random.default_rng(1)
-    count = users * each
-    # Each user's requests follow one another. The first ones come last in the arrays, in order of time.
-    pauses, followers = rng.exponential(4, count), np.arange(count) - users
-    pauses[-users:].sort()
-    followers[:users] = NOBODY
-    messages = entering(pauses, np.zeros(count, dtype=int), rng.exponential(1, count), np.zeros(count))
-    messages = messages._replace(states=np.where(np.arange(count) < count - users, PAUSED, COMING), followers=followers)
-    engine, waits = EventEngine([Station()], [[Step(0, 0)]]), []
-    while len(messages.times):
-        waits += engine.run(messages, 3000.0, TIE)[0].waits.tolist()
-        messages = engine.present
+    users, rng = 5, np.random.default_rng(1)
+    found = visits(Station(), rng.exponential(4, 30_000), rng.exponential(1, 30_000), users, windows=300)
     idle = 4**users / math.factorial(users) / sum(4**k / math.factorial(k) for k in range(users + 1))
-    assert (len(waits), np.mean(waits) + 1) == (count, near(users / (1 - idle) - 4, 0.04))
+    assert (len(found), found[:, 1].mean()) == (30_000, near(users / (1 - idle) - 4, 0.04))
 
 
 def test_a_replay_with_patience_a_priority_and_a_buffer(tmp_path):

@@ -108,6 +108,9 @@ ONLY_THE_FIRST = changed("solvers.queue.renewal.methods.methods", lambda methods
 WITHOUT_PASSAGE = changed("solvers.slots.first_passage.g_matrix", lambda _: None)
 BURSTY_POOL = "queue --rates 1,5 --switching '0,0.2;0.5,0' --method exact"
 SPIKE = "timeline '20s rate=3/s servers=4' '9s rate=6/s' '9s rate=1/s servers=2' --service-time 1s --method exact"
+USERS = "queue --users 20 --think-time 6 --servers 3 --method exact"
+BATCHES = "queue --load 0.7 --batch 4 --servers 3 --method exact"
+CORES = "queue --load 0.7 --cores 2 --servers 5 --method exact"
 IMPATIENT = f"{BURSTY_POOL} --servers 3 --patience exp:mean=2"
 FIRINGS = [
     (
@@ -287,6 +290,7 @@ FIRINGS = [
         "timeline/arrivals.py _average",
         f"{SPIKE} --interval 2 --at 3s",
         skewed("solvers.waiting_line.Service.still_waiting", 1e-2),
+        limit("solvers.timeline.arrivals.MOST_PANELS", 30),
     ),
     ("timeline/results.py checked", f"{SPIKE} --interval 2", skewed("solvers.waiting_line.Service.served")),
     ("timeline/results.py first_counts", f"{SPIKE} --initial steady --scale 1.333333 --interval 1", nothing),
@@ -300,6 +304,22 @@ FIRINGS = [
         f"{SPIKE} --initial cycle --solve servers --target mean_wait=3s --interval 2",
         limit("models.timeline.exact_staffing.MOST_CYCLES", 1),
     ),
+    (
+        "queue/levels.py one_by_one",
+        "queue --load 0.99 --cores 2 --method exact",
+        limit("solvers.queue.levels.MOST_LEVELS", 4096),
+    ),
+    ("queue/levels.py checked", USERS, skewed("solvers.queue.levels._weights", 1e-3)),
+    ("queue/levels.py checked", BATCHES, skewed("solvers.queue.batches.across_cuts")),
+    ("queue/batches.py across_cuts", BATCHES, limit("solvers.queue.batches.MOST_WORK", 1000)),
+    ("queue/one_server_users.py solve", "queue --users 2 --think-time 1e9 --service 1 --method exact", nothing),
+    (
+        "queue/one_server_batches.py __init__",
+        "queue --load 0.7 --batch 3 --service 1 --at 5",
+        skewed("solvers.queue.one_server_batches.across_cuts"),
+    ),
+    ("queue/shared_cores.py _confirm", CORES, skewed("solvers.queue.shared_cores.InService.earned")),
+    ("queue/shared_cores.py _each_mass", f"{CORES} --at 9", limit("solvers.queue.shared_cores.MOST_WORK", 1e4)),
     ("fluid/queue.py _solve", FLUID, skewed("solvers.fluid.queue.np.linalg.solve", 1e-4)),
     (
         "fluid/queue.py means",

@@ -53,7 +53,7 @@ def _order(link: Network, words: Words) -> str:
 
     levels = link.levels(0)
     if len(levels) == 1:
-        return named(levels[0]) if levels[0].weights else "them in order of arrival"
+        return named(levels[0]) if levels[0].weights else "in order of arrival"
     return ", then ".join(map(named, levels)) + ", and finishes a packet that it has begun"
 
 

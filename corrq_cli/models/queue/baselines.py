@@ -19,6 +19,8 @@ from corrq_cli.solvers.queue.system import System
 
 FULL_WITHIN = 1e-15 / MOMENT_TOLERANCE
 """A throughput that is so near the servers' limit has too few digits left for the queue at that rate."""
+ANY_LOAD = 0.5
+"""It stands in for the rows that have no baseline, so that the others can be solved together."""
 
 
 def _each(queues: Queues, change: Callable[[System], System]) -> Queues:
@@ -51,30 +53,34 @@ def _simpler(baseline: Baseline, queues: Queues) -> Queues:
     return simpler._replace(poisson=poisson and poisson._replace(shape=EXPONENTIAL.distribution))
 
 
-def _at_the_throughput(queues: Queues, throughputs: Array) -> Queues:
-    """The users' queues with Poisson arrivals in their place. Where the throughput is not known, or fills them, they
-    are overloaded, and so have no solution."""
+def _with_poisson_arrivals(queues: Queues, loads: Array) -> Queues:
+    """The users' queues with single Poisson arrivals in their place. The loads are on the servers at full speed."""
     first, each = queues.at(0), queues.each()
     services, servers = np.array([(system.services[0].mean, system.at_full_speed) for system in each]).T
-    loads = throughputs * services / servers
-    if first._replace(users=None).can_grow:
-        loads = np.where(loads < 1 - FULL_WITHIN, loads, 1.0)
 
     def at(row: int) -> System:
         system = each[row]._replace(users=None, batch=None)
         return system.faster(loads[row] * servers[row] / services[row] / system.rate)
 
-    is_plain = not (first.cores or first.balancer or first.is_limited or first.patience)
-    stable = np.where(loads < 1, loads, np.nan)
-    poisson = PoissonQueues.of(first)._replace(load=stable, mean_service=services, servers=servers)
-    return Queues(queues.points, cache(at), poisson if is_plain and np.isfinite(stable).all() else None)
+    is_plain = not (first.cores or first.balancer or first.is_limited)
+    poisson = PoissonQueues.of(first)._replace(load=loads, mean_service=services, servers=servers, is_loss_system=False)
+    return Queues(queues.points, cache(at), poisson if is_plain else None)
+
+
+def _in_place_of_users(baseline: Baseline, queues: Queues, throughputs: Array) -> Solution:
+    """The solution at the users' throughput. It is empty where that is not known, or fills the servers."""
+    loads = throughputs * [system.services[0].mean / system.at_full_speed for system in queues.each()]
+    exists = loads < (1 - FULL_WITHIN if queues.at(0)._replace(users=None).can_grow else np.inf)
+    found = of_a_baseline(_simpler(baseline, _with_poisson_arrivals(queues, np.where(exists, loads, ANY_LOAD))))
+    return Solution(
+        {column: np.where(exists, values, np.nan) for column, values in found.means.items()},
+        lambda row, of: found.ccdf(row, of) if exists[row] else None,
+    )
 
 
 def solve(baseline: Baseline, queues: Queues, own: Solution | None) -> Solution:
-    """A baseline's solution. `own` is that of the queues themselves, unless they are simulated."""
+    """A baseline's solution. `own` is that of the queues themselves, unless a simulation was asked for."""
     if queues.at(0).users and baseline != SHARED:
-        if own is None or own.obstacles:
-            return Solution({})
-        queues, own = _at_the_throughput(queues, own.means[THROUGHPUT]), None
+        return _in_place_of_users(baseline, queues, own.means[THROUGHPUT]) if own else Solution({})
     simpler = _simpler(baseline, queues)
     return own if own and simpler is queues else of_a_baseline(simpler)

@@ -95,8 +95,8 @@ CORES = Number(
 )
 BALANCER = Text(
     "balancer",
-    "How a request picks among the servers' own lines. least-busy joins the line with the fewest present, and "
-    "two-choices the shorter of two. Each server has its own --buffer.",
+    "How a request picks among the servers' own lines. Of these, least-busy joins the line with the fewest present, "
+    "and two-choices the shorter of two. Each server has its own --buffer.",
     parse=OneOf(BALANCERS),
     choices=tuple(BALANCERS),
     also_called=("load balancer", "routing", "policy", "dispatch"),

@@ -261,10 +261,8 @@ class Queue(Model[Queues], Simulates[Queues], Lists[Queues], MayBeIdle):
         if not queue.users:
             return found
         served = 1 - sum(found.values[share].value for share in (LOSS, ABANDONED) if share in found.values)
-        rate = found.values[THROUGHPUT].value / served if served > 0 else math.nan
-        return found._replace(
-            facts={IMPLIED_RATE: rate / queue.batch_size, LOAD.column: queue.load * rate / queue.rate}
-        )
+        rate, load = (found.values[own].value / (served or math.nan) for own in (THROUGHPUT, UTILIZATION))
+        return found._replace(facts={IMPLIED_RATE: rate / queue.batch_size, LOAD.column: load})
 
     def listing(self, system: Queues, run: Run) -> Listing:
         from corrq_cli.models import samples

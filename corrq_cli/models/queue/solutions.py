@@ -85,8 +85,6 @@ def means_of(solved: RowSolution, system: System) -> dict[Column, float]:
 
 
 def _of_one(system: System, may_fail: bool) -> RowSolution | Obstacle:
-    if system.is_unstable:
-        return "an overload"
     if isinstance(solver := route(system), str):
         return solver
     try:

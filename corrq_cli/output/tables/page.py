@@ -12,7 +12,7 @@ from corrq_cli.numerics.special import Array
 from corrq_cli.output.settings import Caption
 from corrq_cli.output.tables.cells import INTERVAL, Cells
 from corrq_cli.output.tables.screen import Strip
-from corrq_cli.output.texts import agrees
+from corrq_cli.output.texts import agrees, repeats_an_earlier_one
 from corrq_cli.output.units import Units
 from corrq_cli.sweep.findings import Findings
 
@@ -58,12 +58,13 @@ class Page:
     def has_intervals(self, column: Column) -> bool:
         return column.kind is not Kind.TEXT and any(INTERVAL in cell for cell in self.cells(column))
 
-    def repeats_the_model(self, column: Column) -> bool:
-        """Whether a baseline's column, or that of --simulate, says nothing that the model's own does not."""
+    def is_a_repeat(self, column: Column) -> bool:
+        """Whether a baseline's column, or that of --simulate, only repeats the model's own or another baseline's."""
         own = LOSS_BOUND if column.is_bound else column.subject
         if column.simulated:
             return self.cells(column) == self.cells(own)
-        return own in self.values and agrees(self.values[column], self.values[own])
+        is_the_model = own in self.values and agrees(self.values[column], self.values[own])
+        return is_the_model or repeats_an_earlier_one(column, self.values, self.values)
 
     @property
     def quantity(self) -> Quantity | None:

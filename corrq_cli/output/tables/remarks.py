@@ -136,7 +136,7 @@ def left_out(page: Page, shown: Sequence[Column], width: int) -> str:
             return False
         if column not in page.values:
             return not column.source
-        return any(page.cells(column)) and not (column.source and page.repeats_the_model(column))
+        return any(page.cells(column)) and not (column.source and page.is_a_repeat(column))
 
     if Status.OK not in page.cells(STATUS):
         return ""

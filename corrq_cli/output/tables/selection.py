@@ -70,7 +70,7 @@ def _results_with_news(page: Page, columns: Sequence[Column]) -> list[Column]:
     results = [c for c in columns if c.role in (Role.RESULT, Role.ANSWER) or c.baseline]
     results = [c for c in results if not c.is_interval and any(page.cells(c))]
     is_named = page.caption.keeps_baselines
-    return [c for c in results if not (c.source and page.repeats_the_model(c)) or (c.baseline and is_named)]
+    return [c for c in results if not (c.source and page.is_a_repeat(c)) or (c.baseline and is_named)]
 
 
 def _checks_asked_for(page: Page, results: Sequence[Column], asked: Sequence[Column]) -> list[Column]:

@@ -67,7 +67,7 @@ class InService(NamedTuple):
 
     def on_states(self, values: Array, first: int) -> Array:
         """Values for the numbers from `first` on, with 0 for the states that they do not reach."""
-        padded = np.concatenate([np.zeros(first), values, np.zeros(len(self.ending))])
+        padded = np.concatenate([np.zeros(first), values, np.zeros(self.first + len(self.ending))])
         return padded[self.first : self.first + len(self.ending)]
 
     def earned(self, rewards: Array) -> Array:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrq_cli.core.accuracy import LOAD_ROUNDING
 from corrq_cli.core.arrivals import MarkovArrivals, as_markov, poisson_arrivals
 from corrq_cli.core.balancers import Balancer
 from corrq_cli.core.ccdf.base import Ccdf
@@ -113,11 +112,6 @@ class System(NamedTuple):
     def can_grow(self) -> bool:
         """Whether an overload would make the number present grow without end. Only those who wait can give up."""
         return not (self.users or self.is_limited or (self.patience and self.servers < UNLIMITED))
-
-    @property
-    def is_unstable(self) -> bool:
-        """Whether it grows without end."""
-        return self.can_grow and not self.rate * self.service_moment(1) / self.at_full_speed < 1 - LOAD_ROUNDING
 
     @property
     def is_poisson(self) -> bool:
