@@ -1,6 +1,9 @@
 """Against Ciw, which simulates the same queues, with a check that the answers agree."""
 
+import math
+import os
 import sys
+from functools import partial
 
 import ciw
 import numpy as np
@@ -12,6 +15,7 @@ HALF_HOUR, AGENTS, SERVICE, IN_TIME = 1800, 100, 300, 20
 RATES = (0.85 + 0.15 * np.sin(2 * np.pi * np.arange(48) / 48)) * AGENTS / SERVICE
 """The agents stay the same, since at a change of shift Ciw replaces them all."""
 REPLICATIONS, ONE_POINT = 20, 0.01
+REQUESTS, OUR_REQUESTS = 60_000, 3_000_000
 
 
 def records(network, seed, until, **options):
@@ -54,9 +58,42 @@ def timeline(table):
     table.add(work, their_time * needed / REPLICATIONS / our_time, least=200)
 
 
+def services(table):
+    """Requests a second, with `fast`. Compiling is not timed."""
+    os.environ["CORRQ_FAST"] = "1"
+
+    def on_cores():
+        sharing = ciw.dists.Exponential(1)
+        return ciw.create_network([ciw.dists.Exponential(5.6)], [sharing], [math.inf], ps_thresholds=[8])
+
+    def balanced(rule):
+        # The first node stands for the balancer, and takes no time.
+        router = ciw.routing.NetworkRouting([rule(list(range(2, 10))), *(ciw.routing.Leave() for _ in range(8))])
+        return ciw.create_network(
+            [ciw.dists.Exponential(5.6), *[None] * 8],
+            [ciw.dists.Deterministic(0), *(ciw.dists.Exponential(1) for _ in range(8))],
+            [math.inf, *[1] * 8],
+            routing=router,
+        )
+
+    cases = {
+        "--cores 8": (on_cores, {"node_class": ciw.PSNode}),
+        "--servers 8 --balancer least-busy": (partial(balanced, ciw.routing.LoadBalancing), {}),
+        "--servers 8 --balancer round-robin": (partial(balanced, ciw.routing.Cycle), {}),
+    }
+    for options, (network, keywords) in cases.items():
+        their_time, found = best(partial(records, network, 0, REQUESTS / 5.6, **keywords), repeats=1)
+        delay = sum(own.exit_date - own.arrival_date for own in found) / len({own.id_number for own in found})
+        line = f"queue --rate 5.6 {options} --method simulate --compare none --warmup 0 --simulate {OUR_REQUESTS}"
+        our_time, (row,) = best(partial(rows, line.split()))
+        if abs(delay / row["mean_delay"] - 1) > 0.08:
+            raise RuntimeError(f"{options}: Ciw gives {delay} and corrq {row['mean_delay']}")
+        table.add(f"`queue {options}`, with `fast`", OUR_REQUESTS / our_time / (REQUESTS / their_time), least=100)
+
+
 def main():
     table = Verdicts("Times Ciw")
-    for part in (timeline,):
+    for part in (timeline, services):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part(table)
     return int(table.missed)

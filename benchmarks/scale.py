@@ -59,6 +59,8 @@ BEYOND_LIMITS = [
     "mmpp --cycle " + ",".join(["0.5"] * 2001),
     "mmpp --transitions 1 --rates " + ",".join(["0.5"] * 501),
     "tandem --load 0.5 --nodes 1e6",
+    "queue --users 1e7 --think-time 1",
+    "queue --load 0.5 --batch 1e6",
     "timeline '1h rate=1/s' --service-time 1s --step 1ms",
     "timeline '1h rate=1/s' --service-time 1s --initial 1e7",
     "tandem --load 0.5 --method discrete --step 1e-6",

@@ -13,6 +13,7 @@ TWO_STATE = "mmpp-variation --rate-variance 0.0625 --correlation 0.9"
 SENDERS = "--link-rate 10G --peak-rate 25G --load 0.6 --burst-size 64kB"
 LINK, VOICE, DATA = "link --link-rate 100M", "voice rate=10M size=200B", "data rate=60M size=1500B"
 SIZING = "--solve buffer --target loss=1e-9"
+LOAD_TEST = "--think-time 5s --service-time 80ms --servers 8"
 IN_TIME, STAFFING = "--answer-within 20s", "--solve servers --target service_level=80%"
 LOADS, WEEK = "--load lin:0.01:0.99:10000", "--rate lin:10:1000:336 --of wait --solve servers"
 
@@ -92,6 +93,21 @@ CASES = [
         "`queue`: servers for a service level with patience, 336 rows",
         f"queue {WEEK} --patience exp:mean=1 --at 0.1 --target service_level=0.8",
         10,
+    ),
+    ("`queue`: 500 users, with a percentile", f"queue --users 500 {LOAD_TEST} --percentiles 99", 3),
+    ("`queue`: the users for a percentile", f"queue {LOAD_TEST} --solve users --target p99=500ms", 3),
+    ("`queue`: 60 values of `--users`, with a plot", f"queue --users 1:600:10 {LOAD_TEST} --plot", 3),
+    ("`queue`: 1,000 values of `--users`", f"queue --users 1:1000:1 {LOAD_TEST}", 4),
+    ("`queue`: a million users, with a percentile", f"queue --users 1e6 {LOAD_TEST} --percentiles 99", 5),
+    (
+        "`queue`: batches of 19, with two percentiles",
+        "queue --arrival-rate 1/h --batch 19 --service-time 12min --servers 8 --of wait --percentiles 50,95",
+        3,
+    ),
+    (
+        "`queue`: three numbers of threads on 8 cores, with a percentile",
+        "queue --arrival-rate 300/s --service-time 20ms --cores 8 --servers 8,16,200 --percentiles 99",
+        3,
     ),
     ("`queue`: M/D/50 with a percentile", "queue --load 0.9 --servers 50 --service 1 --percentiles 99.9", 3),
     (

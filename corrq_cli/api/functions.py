@@ -476,8 +476,8 @@ def queue(
         servers: The servers. With `cores` they are the threads, by default unlimited. [default: 1]
         cores: The requests in service share so many cores. With n of them, each runs at min(1, cores / n) of full
             speed. The wait is then that for a thread, and `load` is for each core.
-        balancer: How a request picks among the servers' own lines. least-busy joins the line with the fewest present,
-            and two-choices the shorter of two. Each server has its own `buffer`. One of random, round-robin,
+        balancer: How a request picks among the servers' own lines. Of these, least-busy joins the line with the fewest
+            present, and two-choices the shorter of two. Each server has its own `buffer`. One of random, round-robin,
             least-busy, two-choices.
         link_rate: Each server's speed, as 10Gbit/s.
         packet_size: A packet's size, as 1500B or exp:mean=500B. It takes any DIST.

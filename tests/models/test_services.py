@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corrq_cli import api
-from tests.helpers import column, covers, near, refused, row, rows, run, tail_moments
+from tests.helpers import ROOT, column, covers, near, refused, row, rows, run, tail_moments
 from tests.models.test_network import saved as saved_network
 from tests.trace_files import saved
 
@@ -263,19 +263,7 @@ def test_batches_in_a_timeline_end_in_the_answer_of_queue():
     assert (found["arrivals"], covers(found, "mean_wait", steady["mean_wait"], "")) == (600, True)
 
 
-TEAM = """[nodes.team]
-servers = 5
-discipline = "priority"
-[flows.gold]
-rate = "1.5/min"
-service = "exp:mean=1min"
-priority = 1
-route = ["team"]
-[flows.others]
-rate = "2.5/min"
-service = "exp:mean=1min"
-route = ["team"]
-"""
+TEAM = (ROOT / "examples/team.toml").read_text()
 
 
 def test_two_classes_on_one_team_have_the_waits_of_cobham(tmp_path):

@@ -305,7 +305,7 @@ FIRINGS = [
         limit("models.timeline.exact_staffing.MOST_CYCLES", 1),
     ),
     (
-        "queue/levels.py one_by_one",
+        "queue/levels.py birth_and_death",
         "queue --load 0.99 --cores 2 --method exact",
         limit("solvers.queue.levels.MOST_LEVELS", 4096),
     ),

@@ -8,17 +8,19 @@ the flows across the cut above n balance:
 A request has k of its own batch ahead of it with the probability P(X > k) / E[X]. So the right side is also the rate of
 the requests that find n ahead in all, and the wait follows from that. What fits in a buffer is admitted. All the terms
 are positive, and the check is that of `levels`.
+
+If P(X > k) = q^k, the right side of (1) is pi_n (lambda + q mu_n), as in a birth-and-death process.
 """
 
 import math
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from corrq_cli.core.distributions.counts import Count, probabilities_of
+from corrq_cli.core.distributions.counts import Count, Geometric, probabilities_of
 from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.special import Array, upper_sums
-from corrq_cli.solvers.queue.levels import CUT, FIRST_LEVELS, Levels, falling_rates
+from corrq_cli.solvers.queue.levels import CUT, FIRST_LEVELS, Levels, Rates, birth_and_death, falling_rates
 from corrq_cli.solvers.queue.system import System
 
 MOST_WORK, STEP_COST = 2e10, 8000
@@ -26,7 +28,7 @@ MOST_WORK, STEP_COST = 2e10, 8000
 RESCALED_FROM = 1e100
 
 
-def across_cuts(rising: Array, falling: Callable[[Array], Array], top: float) -> Array:
+def across_cuts(rising: Array, falling: Rates, top: float) -> Array:
     """The probabilities of a chain that falls by one at a time, up to a top level or to one that is hardly reached.
 
     From any level it rises by more than k at the rate `rising[k]`. `falling` gives the rates of falling from levels.
@@ -49,10 +51,14 @@ def across_cuts(rising: Array, falling: Callable[[Array], Array], top: float) ->
 
 def levels_of(system: System, batch: Count) -> Levels:
     """The levels of a queue with these batches."""
-    rising = upper_sums(probabilities_of(batch))[1:] * (system.rate / batch.mean)
-    present = across_cuts(rising, lambda numbers: falling_rates(system, numbers), system.capacity or math.inf)
-    admitted = present[1:] * falling_rates(system, np.arange(1.0, len(present)))
-    # A batch that finds k places left loses all but k.
-    nearly_full = present[::-1][: len(rising)] * (len(admitted) == system.capacity)
-    lost = nearly_full @ upper_sums(rising)[: len(nearly_full)]
-    return Levels(present, np.append(admitted, lost) / system.rate, system.rate)
+    rate, falling = system.rate / batch.mean, partial(falling_rates, system)
+    if isinstance(batch, Geometric):
+        present = birth_and_death(system, lambda numbers: rate + (1 - 1 / batch.mean) * falling(numbers))
+        lost = present[-1] * (system.rate + (batch.mean - 1) * float(falling(np.array(len(present) - 1.0))))
+    else:
+        rising = rate * upper_sums(probabilities_of(batch))[1:]
+        present = across_cuts(rising, falling, system.capacity or math.inf)
+        # A batch that finds k places left loses all but k.
+        lost = present[::-1][: len(rising)] @ upper_sums(rising)[: len(present)]
+    admitted = present[1:] * falling(np.arange(1.0, len(present)))
+    return Levels(present, np.append(admitted, lost * (len(admitted) == system.capacity)) / system.rate, system.rate)

@@ -15,6 +15,8 @@ spent by requests to the number present.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,8 @@ CUT = 1e-40
 """Relative to the likeliest level. Those that are rarer change no mean wait that is over 1e-20 of the delay."""
 FIRST_LEVELS, MOST_LEVELS = 1024, 1 << 22
 TOO_MANY_LEVELS = f"over {MOST_LEVELS:,} may be present, which is beyond the solver's limit"
+Rates = Callable[[Array], Array]
+"""Gives the rate at each of some levels."""
 
 
 class Levels(NamedTuple):
@@ -64,13 +68,25 @@ def rising_rates(system: System, numbers: Array) -> Array:
     return np.full(len(numbers), system.rate)
 
 
-def _weights(system: System, top: int) -> Array:
+def _weights(system: System, rising: Rates, top: int) -> Array:
     """Equation (2) up to a level. The products start from the likeliest, so that their rounding stays small."""
     numbers = np.arange(top + 1.0)
-    logs = np.log(rising_rates(system, numbers[:-1]) / falling_rates(system, numbers[1:]))
-    mode = int(np.count_nonzero(logs > 0))
+    logs = np.log(rising(numbers[:-1]) / falling_rates(system, numbers[1:]))
+    mode = int(np.argmax(np.cumsum(np.append(0.0, logs))))
     below, above = -np.cumsum(logs[:mode][::-1])[::-1], np.cumsum(logs[mode:])
     return np.asarray(np.exp(np.concatenate([below, [0.0], above])))
+
+
+def birth_and_death(system: System, rising: Rates) -> Array:
+    """The probabilities of the levels by equation (2), with these rates lambda_n."""
+    most = min(system.capacity or math.inf, system.users.population if system.users else math.inf)
+    top = int(min(most, FIRST_LEVELS))
+    while (weights := _weights(system, rising, top))[-1] > CUT and top < most:
+        if top >= MOST_LEVELS:
+            raise ConvergenceError(TOO_MANY_LEVELS)
+        top = int(min(4 * top, most))
+    weights = weights[: np.flatnonzero(weights > CUT)[-1] + 3]
+    return np.asarray(weights / weights.sum())
 
 
 def one_by_one(system: System) -> Levels:
@@ -80,14 +96,7 @@ def one_by_one(system: System) -> Levels:
         numbers = np.arange(users.population + 1.0)
         rate = float(falling_rates(system, numbers[-1:])[0])
         return Levels(1.0 * (numbers == users.population), 1.0 * (numbers == users.population - 1), rate)
-    most = min(system.capacity or math.inf, users.population if users else math.inf)
-    top = int(most if users else min(most, FIRST_LEVELS))
-    while (weights := _weights(system, top))[-1] > CUT and top < most:
-        if top == MOST_LEVELS:
-            raise ConvergenceError(TOO_MANY_LEVELS)
-        top = int(min(4 * top, most))
-    weights = weights[: max(np.flatnonzero(weights > CUT)[-1] + 3, 0)]
-    present = weights / weights.sum()
+    present = birth_and_death(system, partial(rising_rates, system))
     coming = present * rising_rates(system, np.arange(len(present)))
     coming[-1] *= len(present) - 1 == system.capacity
     return Levels(present, coming / coming.sum(), float(coming.sum()))
