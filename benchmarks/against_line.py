@@ -7,7 +7,8 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from line_solver.api.qsys import qsys_erlanga, qsys_mapdc, qsys_mapphc
+from line_solver.api.pfqn import pfqn_mva
+from line_solver.api.qsys import qsys_erlanga, qsys_mapdc, qsys_mapphc, qsys_mg1_ps
 from line_solver.api.qsys.mapg1k import qsys_mapg1k
 from line_solver.lib.thirdparty import smc
 from line_solver.lib.thirdparty.butools.queues import cfcfs
@@ -15,14 +16,16 @@ from line_solver.lib.thirdparty.butools.queues.mtfcfs import MMAPPH1FCFS
 from scipy.stats import poisson
 
 from benchmarks.timing import Verdicts, best, dense_chain
-from corrq_cli.core.arrivals import MarkovArrivals
+from corrq_cli.core.arrivals import MarkovArrivals, poisson_arrivals
 from corrq_cli.core.distributions.continuous import Gamma, Hyperexponential
 from corrq_cli.core.distributions.discrete import constant
+from corrq_cli.core.station import Users
+from corrq_cli.core.units import Quantity
 from corrq_cli.numerics.markov import stationary
 from corrq_cli.solvers.fluid.queue import FluidQueue
 from corrq_cli.solvers.queue.poisson_queues import PoissonQueues
 from corrq_cli.solvers.queue.routes import batch_route, route
-from corrq_cli.solvers.queue.system import System
+from corrq_cli.solvers.queue.system import UNLIMITED, System
 from corrq_cli.solvers.slots import cycle
 from corrq_cli.solvers.slots.chain import Chain
 from corrq_cli.solvers.slots.harmonics import Family
@@ -139,6 +142,30 @@ def with_patience(rates, servers):
     )
 
 
+def with_users(users):
+    """The mean delay at one server, with a think time that keeps it nine tenths busy."""
+    think_time = users / 0.9
+    system = System(poisson_arrivals(np.array([0.9])), (Hyperexponential((1.0,)),), users=Users(users, think_time))
+    return compared(
+        lambda: pfqn_mva(np.array([[1.0]]), np.array([users]), np.array([think_time]))[4].item(),
+        lambda: route(system)().delay,
+    )
+
+
+def with_a_shared_core(points=(5.0, 20.0)):
+    """The delay's mean, its variance and two points of its cdf, at load 0.7. LINE's inversion has some seven digits."""
+
+    def theirs():
+        found = qsys_mg1_ps(0.7, np.array([1.0]), np.array([[-1.0]]), t=points)
+        return found["meanUncond"], found["varUncond"], *found["cdfUncond"]
+
+    def ours():
+        found = route(System(poisson_arrivals(np.array([0.7])), (Hyperexponential((1.0,)),), UNLIMITED, cores=1))()
+        return found.delay, found.std_delay**2, *(1 - found.ccdf(Quantity.DELAY).tail(np.array(points)))
+
+    return compared(theirs, ours)
+
+
 def main():
     table, one = Verdicts("Times LINE"), np.ones(1000)
     family = Members(0.25 * one, 0.0625 * one, 0.9 * one, np.linspace(0.05, 0.25, 1000))
@@ -169,6 +196,9 @@ def main():
             )
     table.add("`qsys_erlanga`: one point at 100 servers", with_patience([110], 100), least=3)
     table.add("`qsys_erlanga`: a sweep of 336 rates", with_patience(np.linspace(80, 130, 336), 100), least=3)
+    for users in (10, 500, 100_000):
+        table.add(f"`pfqn_mva`: {users:,} users at one server", with_users(users))
+    table.add("`qsys_mg1_ps`: M/M/1 with processor sharing, two points of the cdf", with_a_shared_core())
     return int(table.missed)
 
 

@@ -101,7 +101,9 @@ def by_states(pool, is_cut, of):
     starts, rate = pool.starts(present)
     states, generator, ends = _chain(pool, starts)
     start = np.append(list(starts.values()), np.zeros(len(states) - len(starts))) / rate
-    waits, solve = np.array([ahead != SERVED for ahead, _ in states]), splu(-generator).solve
+    waits = np.array([ahead != SERVED for ahead, _ in states])
+    # With the pivots on the diagonal, the terms of each sum have one sign, and a tiny mean wait keeps its digits.
+    solve = splu(-generator, diag_pivot_thresh=0).solve
     will_be_served = solve(ends)
     served, delays = start @ will_be_served, solve(will_be_served)
     mean, numbers = start @ delays / served, np.arange(len(present))
@@ -118,9 +120,6 @@ def by_states(pool, is_cut, of):
         values["abandoned"] = pool.theta * present @ np.maximum(numbers - pool.threads, 0) / rate
     if not is_cut and (lost := 1 - start.sum()) > 1e-6:
         values["loss"] = lost
-    if values["mean_wait"] < 1e-7:
-        # The elimination keeps only absolute digits.
-        del values["mean_wait"]
 
     def tails(points):
         if of == "number":
@@ -171,7 +170,9 @@ def batches_at_one_server(rate, sizes, law):
 
     def transform(s):
         service = overhead_transform(law, 1)[0](s)
-        batch = sum(probability * service**size for size, probability in sizes.items())
+        batch = 0
+        for size in range(max(sizes), 0, -1):
+            batch = (batch + sizes.get(size, 0)) * service
         return (1 - load) * s / (s - rate * (1 - batch)) * service * (1 - batch) / (mean_size * (1 - service))
 
     with gmpy2.context(precision=400):

@@ -172,7 +172,7 @@ IMPLIED_LINK_RATE = implied(LINK_RATE, "With --load beside --traffic or --mean-r
 
 GIM1 = Baseline("gim1", "exponential", "Independent gaps, and exponential service (GI/M/c).")
 RENEWAL = Baseline("renewal", "independent", "The same gaps and sizes, with no correlation (GI/G/c).")
-SHARED = Baseline("shared", "one line", "With --balancer: the same servers, fed by one line.")
+SHARED = Baseline("shared", "one line", "The same servers fed by one line, with no balancer.")
 
 INTERFACE = Interface(
     (
