@@ -538,7 +538,7 @@ def queue(
         mg1: Random arrivals at the same rate, and independent service (M/G/c).
         gim1: Independent gaps, and exponential service (GI/M/c).
         renewal: The same gaps and sizes, with no correlation (GI/G/c).
-        shared: With `balancer`: the same servers, fed by one line.
+        shared: The same servers fed by one line, with no balancer.
     """
     return call("queue", locals())
 

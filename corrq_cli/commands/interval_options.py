@@ -1,6 +1,8 @@
 """The options with which `timeline` reads its file."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from corrq_cli.commands import trace_options as of_trace
@@ -11,9 +13,8 @@ from corrq_cli.commands.trace_options import DATE_ORDER, INPUT_TIME_UNIT, PER, S
 from corrq_cli.core.errors import InputError
 from corrq_cli.core.files import Input, Note
 from corrq_cli.core.options import Option
-from corrq_cli.core.units import SECOND, time_unit
 from corrq_cli.core.wording import plain
-from corrq_cli.models.timeline.interface import SERVERS, SERVICE_TIME, TIME_UNIT
+from corrq_cli.models.timeline.interface import SERVERS, SERVICE_TIME
 
 if TYPE_CHECKING:
     from corrq_cli.core.intervals import Intervals
@@ -102,20 +103,20 @@ def _of_the_file(invocation: Invocation) -> "tuple[Read, Counter[str]]":
         return reader.of_fields(fields_of(source, reading), wishes)
 
 
-def read(invocation: Invocation) -> "Intervals":
-    """The intervals of the file or of the stages that the arguments give."""
+def read(invocation: Invocation) -> "Callable[[float], Intervals]":
+    """The intervals of the file or of the stages, for the seconds in a bare time, which each row of a sheet may set."""
     arguments = invocation.arguments
     if arguments.stages:
         from corrq_cli.inputs.stages import of_stages
 
         for option in filter(arguments.has, READING):
             raise InputError(f"{option} is for a FILE, and here there are stages; leave it out")
-        return of_stages(arguments.stages, next(map(time_unit, arguments.texts(TIME_UNIT)), SECOND))
+        return cache(partial(of_stages, arguments.stages))
     from corrq_cli.traces.intervals.account import summary
 
     found, skipped = _of_the_file(invocation)
     invocation.notes.insert(0, Note(summary(found, skipped), is_warning=False))
-    return found.intervals
+    return lambda _: found.intervals
 
 
 def preview(invocation: Invocation) -> list[str] | None:

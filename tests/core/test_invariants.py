@@ -137,7 +137,7 @@ def test_every_model_is_held_to_the_laws(line, monkeypatch):
 
 def test_a_baseline_that_breaks_a_law_is_empty_and_says_so(monkeypatch):
     changed(
-        "models.queue.solutions.of_a_baseline",
+        "models.queue.baselines.of_a_baseline",
         lambda found: found._replace(ccdf=lambda *_: exponential_ccdf(1000.0), ccdfs=lambda _: None),
     )(monkeypatch)
     line = "queue --arrivals 2 --percentiles 99 --compare mg1"

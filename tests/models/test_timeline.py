@@ -203,3 +203,11 @@ def test_python_takes_stages_and_tables():
     by_table = api.timeline(frame, servers=7, service_time=service)
     assert [*by_stages["mean_wait"], *by_table["mean_wait"]] == near([*expected] * 2)
     assert by_table["start"][1] == "2025-03-03 08:15"
+
+
+def test_bare_numbers_in_a_stage_are_in_each_rows_own_unit_of_time(tmp_path):
+    sheet = saved(tmp_path, "servers,service_time,time_unit\n3,1,min\n3,1,h\n3,1,s\n")
+    found = rows(f"timeline '60 rate=2' --interval all --from {sheet}")
+    assert [own["duration"] for own in found] == [60, 60, 60]
+    assert [own["load"] for own in found] == near([2 / 3] * 3, 1e-12)
+    assert [own["mean_wait"] for own in found] == near([found[2]["mean_wait"]] * 3, 1e-9)

@@ -211,7 +211,7 @@ def test_more_than_fits_is_split_into_panels_and_loses_no_number():
 def test_the_short_help_fits_a_screen(name):
     lines = run(f"{name} -h")[1].splitlines()
     assert (len(lines) <= 50, max(map(len, lines)) <= 80) == (True, True)
-    assert lines.index("Examples:") < lines.index("Options:")
+    assert next(line for line in lines if re.fullmatch(r"[A-Z][\w ]+:", line)) == "Examples:"
     assert not any(line.startswith("  --cell-size") for line in lines)
 
 

@@ -12,7 +12,7 @@ from corrq_cli.core.distributions.continuous import Gamma, Uniform
 from corrq_cli.core.distributions.discrete import Discrete
 from corrq_cli.core.estimates import Query
 from corrq_cli.core.units import Quantity
-from corrq_cli.simulate import lengths, system
+from corrq_cli.simulate import lengths, system_demands
 from corrq_cli.simulate.histogram import Histogram
 from corrq_cli.simulate.network import demands
 from corrq_cli.simulate.network.copies import rests_of
@@ -216,7 +216,7 @@ def test_beside_exact_results_such_a_run_only_leaves_its_own_cells_empty():
     "line", ["queue --load 2 --service 1 --patience 1e6", f"{LINK} 'a rate=200M size=1kB buffer=1e5'"]
 )
 def test_admitted_work_is_held_to_the_capacity_where_the_parameters_did_not_tell(line, monkeypatch):
-    monkeypatch.setattr(system, "_time_scales", lambda _: (0.0, 0.0))
+    monkeypatch.setattr(system_demands, "_time_scales", lambda *_: (0.0, 0.0))
     monkeypatch.setattr(demands._Node, "_with_buffers", lambda *_: (0.0, 0.0))
     assert "admitted more work than can be served" in refused(f"{line} --simulate 2e4 --compare none", 1)
     forget_results()

@@ -1,5 +1,5 @@
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from corrq_cli.core.columns import (
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import METHOD, WARMUP, Method
+from corrq_cli.core.interface import BARE_TIME, METHOD, WARMUP, Method
 from corrq_cli.core.intervals import Intervals, clock_times
 from corrq_cli.core.latest import Latest
 from corrq_cli.core.layout import Layout
@@ -126,10 +126,10 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
     interface = INTERFACE
     planned = SERVERS
 
-    def __init__(self, intervals: Intervals, plans: bool) -> None:
-        """`plans` says that --solve is to find the servers."""
-        self._intervals, self._plans = intervals, plans
-        self._start = START_BY_THE_CLOCK if intervals.clock else START
+    def __init__(self, in_unit: Callable[[float], Intervals], plans: bool) -> None:
+        """`in_unit` takes the seconds in a bare time. `plans` says that --solve is to find the servers."""
+        self._in_unit, self._intervals, self._plans = in_unit, in_unit(1.0), plans
+        self._start = START_BY_THE_CLOCK if self._intervals.clock else START
         self._outlines, self._labels = Latest[Outline](), Latest[dict[Row, str]]()
         self._solved, self._estimates = Latest[Solved](), Latest[list[Estimates]]()
 
@@ -159,7 +159,7 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
 
     def _outline(self, point: Point) -> Outline:
         def build() -> Outline:
-            outline = outline_of(self._intervals, point)
+            outline = outline_of(self._in_unit(point[BARE_TIME]), point)
             return outline.with_plan(point[PLAN].values) if PLAN in point else outline
 
         return self._outlines.get(tuple(pair for pair in point.identity if pair[0] != INTERVAL), build)
