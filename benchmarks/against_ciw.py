@@ -18,6 +18,12 @@ REPLICATIONS, ONE_POINT = 20, 0.01
 REQUESTS, OUR_REQUESTS = 60_000, 3_000_000
 
 
+def network_of(arrivals, services, servers, **others):
+    return ciw.create_network(
+        arrival_distributions=arrivals, service_distributions=services, number_of_servers=servers, **others
+    )
+
+
 def records(network, seed, until, **options):
     ciw.seed(seed)
     simulation = ciw.Simulation(network(), **options)
@@ -31,7 +37,7 @@ def a_day():
 
     def network():
         arrivals = ciw.dists.PoissonIntervals(RATES.tolist(), ends, ends[-1])
-        return ciw.create_network([arrivals], [ciw.dists.Exponential(1 / SERVICE)], [AGENTS])
+        return network_of([arrivals], [ciw.dists.Exponential(1 / SERVICE)], [AGENTS])
 
     for seed in range(REPLICATIONS):
         served = [own for own in records(network, seed, ends[-1] + 3 * HALF_HOUR) if own.arrival_date < ends[-1]]
@@ -64,12 +70,12 @@ def services(table):
 
     def on_cores():
         sharing = ciw.dists.Exponential(1)
-        return ciw.create_network([ciw.dists.Exponential(5.6)], [sharing], [math.inf], ps_thresholds=[8])
+        return network_of([ciw.dists.Exponential(5.6)], [sharing], [math.inf], ps_thresholds=[8])
 
     def balanced(rule):
         # The first node stands for the balancer, and takes no time.
         router = ciw.routing.NetworkRouting([rule(list(range(2, 10))), *(ciw.routing.Leave() for _ in range(8))])
-        return ciw.create_network(
+        return network_of(
             [ciw.dists.Exponential(5.6), *[None] * 8],
             [ciw.dists.Deterministic(0), *(ciw.dists.Exponential(1) for _ in range(8))],
             [math.inf, *[1] * 8],

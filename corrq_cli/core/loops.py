@@ -4,8 +4,8 @@ numba is the extra `fast`. Loading it takes about half a second, so a loop is co
 The results are the same to the last bit, which is why the choice may depend on the clock. CORRQ_FAST=1 in the
 environment always compiles, and CORRQ_FAST=0 never does.
 
-A loop may use what both understand: numbers, indexing, `math`, local lists and functions, `heapq`, `bisect_right`, and
-functions that are marked `for_loops`.
+A loop may use what both understand: numbers, indexing, `math`, local lists and functions, `heapq`, `bisect_right`,
+`filled`, and functions that are marked `for_loops`.
 """
 
 import inspect
@@ -24,6 +24,7 @@ from corrq_cli import progress
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
+Item = TypeVar("Item", int, float)
 
 WORTH_COMPILING, WORTH_MENTIONING = 0.5, 4.0
 """Seconds in Python's loops: spent and foreseen; and spent."""
@@ -34,8 +35,13 @@ CACHE_FAILURES = (EOFError, pickle.UnpicklingError, OSError)
 """What numba raises when its files of machine code are empty, damaged or cannot be written."""
 
 _seconds_in_python = 0.0
-_unregistered: list[Callable[..., Any]] = []
-"""The functions for loops that numba has yet to be told of."""
+_unregistered: list[tuple[Callable[..., Any], bool]] = []
+"""The functions for loops that numba has yet to be told of, and whether each takes a list."""
+
+
+def filled(count: int, value: Item) -> list[Item]:
+    """A list of one value, for a loop. Compiled it is an array, which numba indexes and passes on far sooner."""
+    return [value] * count
 
 
 @cache
@@ -53,11 +59,19 @@ def _compiler() -> Callable[[Callable[..., Any], bool], Callable[..., Any]] | No
 
         return search
 
+    def as_an_array(count: Any, value: Any) -> Any:
+        def full(count: Any, value: Any) -> Any:
+            return np.full(count, value)
+
+        return full
+
     overload(bisect_right)(on_an_array)
+    overload(filled)(as_an_array)
 
     def compile_(function: Callable[..., Any], is_cached: bool) -> Any:
         while _unregistered:
-            register_jitable(_unregistered.pop())
+            helper, takes_a_list = _unregistered.pop()
+            register_jitable(_nrt=takes_a_list)(helper)
         try:
             return numba.njit(cache=is_cached, error_model="numpy")(function)
         except RuntimeError:
@@ -139,6 +153,16 @@ def loop(*writes: str) -> Callable[[Callable[Parameters, Result]], Loop[Paramete
 
 
 def for_loops(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """A decorator for a plain function that loops call, so that it is compiled with them."""
-    _unregistered.append(function)
+    """A decorator for a plain function that loops call, so that it is compiled with them.
+
+    It may take numbers, the loop's own arguments and what is `filled`. Then numba need not count references to those,
+    which would take most of the loop's time.
+    """
+    _unregistered.append((function, False))
+    return function
+
+
+def for_loops_with_lists(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """As `for_loops`, for a function that takes or makes other lists."""
+    _unregistered.append((function, True))
     return function

@@ -9,7 +9,7 @@ from heapq import heapify, heappop, heappush, heappushpop, heapreplace
 import numpy as np
 
 from corrq_cli.core.accuracy import SUM_ROUNDING
-from corrq_cli.core.loops import loop
+from corrq_cli.core.loops import filled, loop
 from corrq_cli.core.station import Station
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.station.arrivals import NONE, Arrivals, Schedule
@@ -47,7 +47,8 @@ def _by_class(
     is_limited = min(min(most_messages), min(most_bytes)) < math.inf
     # Heaps: of the servers, of those that wait, and of the departures that the counts have yet to take in.
     servers = [(free_times[s], s) for s in range(len(free_times))]
-    lasts, behind, waiting = [NOBODY] * every, [NOBODY] * (count if max(quanta) > 0 else 0), [(0.0, 0, 0)][:0]
+    waiting = [(0.0, 0, 0)][:0]
+    lasts, behind = filled(every, NOBODY), filled(count if max(quanta) > 0 else 0, NOBODY)
     for k in range(known):
         if quanta[classes[k]] == 0 or join(k, classes[k], lasts, behind, quanta, credits, tickets):
             waiting.append((ranks[k], tickets[classes[k]], k))
@@ -56,7 +57,7 @@ def _by_class(
     heapify(servers)
     heapify(waiting)
     heapify(leaving)
-    present, held = [0 for _ in most_messages], [0.0 for _ in most_messages]
+    present, held = filled(every + 1, 0), filled(every + 1, 0.0)
     for own, size in [(classes[k], sizes[k]) for k in range(known)] + [
         (serving[s], serving_sizes[s]) for _, s in servers
     ]:

@@ -18,7 +18,7 @@ import math
 from heapq import heapify, heappop, heappush, heapreplace
 from typing import NamedTuple
 
-from corrq_cli.core.loops import loop
+from corrq_cli.core.loops import filled, loop
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.station.dealing import Dealer, deal
 from corrq_cli.simulate.station.round_robin import NOBODY, Rounds, join, take_turn
@@ -134,18 +134,18 @@ def run_events(
     patience_ends, running_ends = ~len(speeds), ~len(speeds) - 1
     events = [(0.0, 0, 0, 0)][:0]
     # The heap of those that are counted as present until they leave; and that of those on the cores, by their ends.
-    departures, running, clock = [(0.0, 0.0, 0)][:0], [(0.0, 0)][:0], [0.0, 0.0]
+    departures, running, clock = [(0.0, 0.0, 0)][:0], [(0.0, 0)][:0], filled(2, 0.0)
     # Each change on the cores has a number, and only the end that was planned at the latest one still holds.
-    changes, idle = [0], [threads[station] for station in every]
+    changes, idle = filled(1, 0), [threads[station] for station in every]
     # Heaps for each station. The top of its servers is in `free_times` too, which is all that a lone server needs.
     waiting = [[(0.0, 0, 0, 0)][:0] for _ in every]
     free = [[free_times[k] for k in range(first_servers[station], first_servers[station + 1])] for station in every]
-    queued, present, held = [0 for _ in every], [0 for _ in every], [0.0 for _ in every]
-    own_present, own_held = [0 for _ in station_of], [0.0 for _ in station_of]
+    queued, present, held = filled(len(speeds), 0), filled(len(speeds), 0), filled(len(speeds), 0.0)
+    own_present, own_held = filled(len(station_of), 0), filled(len(station_of), 0.0)
     is_counted = [min(most_messages[station], most_size[station]) < math.inf or dealer.lines > 1 for station in every]
     for hop, station in enumerate(station_of):
         is_counted[station] |= min(own_messages[hop], own_size[hop]) < math.inf
-    lasts, behind = [NOBODY] * len(station_of), [NOBODY] * (count if max(quanta) > 0 else 0)
+    lasts, behind = filled(len(station_of), NOBODY), filled(count if max(quanta) > 0 else 0, NOBODY)
 
     def count_in(hop: int, size: float, number: int) -> None:
         """Count one more message of this size as present, or with a number of -1, one fewer."""

@@ -8,7 +8,7 @@ import math
 from heapq import heapify, heappop, heappush, heapreplace
 from typing import NamedTuple
 
-from corrq_cli.core.loops import for_loops, loop
+from corrq_cli.core.loops import for_loops_with_lists, loop
 from corrq_cli.numerics.special import Array
 
 
@@ -34,7 +34,7 @@ class Changes(NamedTuple):
     """Written: when each of those will be free."""
 
 
-@for_loops
+@for_loops_with_lists
 def _change_servers(free: list[float], changes: Changes, change: int, picked: int) -> int:
     """Make one change in the heap of the times at which servers are free. Gives how many picks are then used up."""
     free.sort()
