@@ -33,6 +33,8 @@ class Layout(NamedTuple):
     """If the parts are stretches of time, the column of their lengths. A plot then draws steps."""
     parts: tuple[Parameter, ...] = ()
     """The parameters that tell apart the rows of one point, if it has several."""
+    estimated_baselines: Collection[Baseline] = ()
+    """Those that are simulated beside a simulated row, where they have no exact answer. They have intervals."""
 
     def of_baseline(self, baseline: Baseline) -> Sequence[Column]:
         """The results that a baseline gives too, besides the distribution points."""

@@ -90,6 +90,14 @@ class Simulates(ABC, Generic[System]):
         """The layout's `simulated` results and the distribution points, from the model's defining recursion."""
 
 
+class SimulatesBaselines(ABC, Generic[System]):
+    """A model whose layout has `estimated_baselines`."""
+
+    @abstractmethod
+    def simulate_baseline(self, baseline: Baseline, system: System, row: int, run: Run) -> Estimates:
+        """As `simulate`, for a baseline's queue."""
+
+
 class Lists(ABC, Generic[System]):
     """A model that can list packets or slots in place of results."""
 

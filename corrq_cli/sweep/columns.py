@@ -94,7 +94,8 @@ def result_columns(model: AnyModel, given: Given, asked: Asked) -> list[Column]:
         columns += [*own(percentiles), *([CDF] if tail else []), *own([*tail, *level])]
     for baseline in asked.baselines:
         points = [] if baseline in layout.without_points else [*percentiles, *tail, *level]
-        columns += [column.of_baseline(baseline) for column in (*layout.of_baseline(baseline), *points)]
+        compared = [column.of_baseline(baseline) for column in (*layout.of_baseline(baseline), *points)]
+        columns += _with_intervals(compared) if baseline in layout.estimated_baselines else compared
     if SIMULATE in given:
         columns += _with_intervals(column.of_simulation for column in (*layout.simulated, *percentiles, *tail, *level))
     return [*columns, STATUS]

@@ -1,22 +1,23 @@
 """--method and --simulate: which results of a row come from a simulation, and how they enter the row.
 
 A simulation gives the whole row where there is no exact route, and the distribution points where the route gives the
-means alone. With --simulate the same run also fills the `sim_` columns.
+means alone. With --simulate the same run also fills the `sim_` columns. A baseline is simulated only beside
+a row that is, so that an exact answer still comes at once.
 """
 
 import numpy as np
 
-from corrq_cli.core.columns import SERVICE_LEVEL, TAIL
+from corrq_cli.core.columns import SERVICE_LEVEL, TAIL, Baseline
 from corrq_cli.core.errors import Status, UnsteadyError
 from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import METHOD, MIXED_METHOD, SIMULATE, WARMUP, Method
-from corrq_cli.core.model import Simulates
+from corrq_cli.core.model import Simulates, SimulatesBaselines
 from corrq_cli.core.solution import Results, Solution
 from corrq_cli.numerics.special import Array
 from corrq_cli.sweep.batch import Batch
 from corrq_cli.sweep.columns import Wanted
-from corrq_cli.sweep.outcome import Outcome, Sampling
+from corrq_cli.sweep.outcome import ROW_FAILURES, Outcome, Sampling, empty_baseline
 
 
 def _asked_for(batch: Batch) -> str:
@@ -77,6 +78,31 @@ def _record(found: Estimates, is_beside: bool, wanted: Wanted, rows: Array, outc
         outcome.faults.fail(rows, Status.INEXACT, f"the run saw too few messages here to measure; raise {SIMULATE}")
 
 
+def _simulate_baseline(
+    baseline: Baseline, batch: Batch, row: int, run: Run, wanted: Wanted, rows: Array, outcome: Outcome
+) -> None:
+    """Fill in the cells of a baseline that its solver has left empty."""
+    subjects = wanted.of_baseline(baseline, batch.layout) | wanted.points.get(baseline, {})
+    empty = [c for c in subjects if c not in outcome.values or np.isnan(outcome.values[c][rows]).any()]
+    if not (empty and isinstance(batch.model, SimulatesBaselines)):
+        return
+    try:
+        # The row's warm-up is that of its own queue.
+        own_run = run._replace(query=run.query._replace(warmup=None))
+        found = batch.model.simulate_baseline(baseline, batch.system, row, own_run)
+    except ROW_FAILURES as error:
+        outcome.faults.warnings.append(empty_baseline(baseline, error))
+        return
+    warnings = list(found.warnings)
+    for subject, estimate in found.values.items():
+        column = subject.of_baseline(baseline)
+        if column in empty or (subject == SERVICE_LEVEL and TAIL.of_baseline(baseline) in empty):
+            warnings += [found.doubts[subject]] if subject in found.doubts else []
+            outcome.put(column, rows, estimate.value)
+            outcome.put(column.interval, rows, estimate.half_width)
+    outcome.faults.warnings += [f"in the baseline {baseline.name}, {warning}" for warning in warnings]
+
+
 def simulate(
     batch: Batch, row: int, run: Run, own: Solution | None, wanted: Wanted, rows: Array, outcome: Outcome
 ) -> None:
@@ -93,6 +119,8 @@ def simulate(
             _record(_points_alone(found), False, wanted, rows, outcome)
         else:
             outcome.faults.warnings.append(f"{why}; {METHOD.set_to(Method.AUTO)} simulates it")
+    for baseline in batch.layout.estimated_baselines if found else ():
+        _simulate_baseline(baseline, batch, row, run, wanted, rows, outcome)
     if query.length and wanted.is_simulation:
         try:
             _record(found or model.simulate(batch.system, row, run), True, wanted, rows, outcome)

@@ -284,3 +284,23 @@ def test_two_classes_on_one_team_have_the_waits_of_cobham(tmp_path):
 def test_services_do_not_mix_with_sizes(tmp_path, before, after, cause):
     code, _, err = run(f"{saved_network(tmp_path, TEAM.replace(before, after, 1))}")
     assert (code > 0, cause in " ".join(err.split())) == (True, True), err
+
+
+def test_the_one_line_is_simulated_beside_a_simulated_row_and_repeats_when_fed_back(tmp_path):
+    queue = "queue --load 0.7 --servers 3 --service uniform:low=0,high=2 --percentiles 90 --at 2 --simulate 1e5"
+    line = f"{queue} --balancer least-busy,two-choices --compare shared"
+    found, one_line = rows(line), row(f"{queue} --seed 1")
+    for name in ("mean_delay", "p90", "tail"):
+        assert found[0][f"shared_{name}"] == found[1][f"shared_{name}"] < found[1][name]
+        assert abs(found[0][f"shared_{name}"] - one_line[name]) < 3 * found[0][f"shared_{name}_ci"]
+    (sheet := tmp_path / "rows.csv").write_text(first := run(f"{line} --format csv")[1], newline="")
+    assert run(f"queue --from {sheet} --percentiles 90 --compare shared --format csv")[1] == first
+
+
+def test_a_one_line_that_has_an_exact_answer_is_not_simulated_and_neither_is_one_beside_an_exact_row():
+    found = row("queue --load 0.5 --servers 2 --balancer least-busy --simulate 2e4")
+    assert (found["shared_mean_delay"], found["shared_mean_delay_ci"]) == (near(4 / 3), None)
+    assert (
+        row("queue --load 0.5 --servers 2 --balancer random --service uniform:low=0,high=2")["shared_mean_delay"]
+        is None
+    )

@@ -27,8 +27,8 @@ def _each(queues: Queues, change: Callable[[System], System]) -> Queues:
     return queues._replace(at=cache(lambda row: change(queues.at(row))))
 
 
-def _in_one_line(system: System) -> System:
-    """The servers' buffers are put together too."""
+def in_one_line(system: System) -> System:
+    """The queue with no balancer. The servers' buffers are put together too."""
     capacity, work = system.capacity, system.work_capacity
     return system._replace(
         balancer=None, capacity=capacity and capacity * system.servers, work_capacity=work and work * system.servers
@@ -39,7 +39,7 @@ def _simpler(baseline: Baseline, queues: Queues) -> Queues:
     """A baseline's queues, which are the very same object if they are no simpler."""
     first, poisson = queues.at(0), queues.poisson
     if baseline == SHARED:
-        return _each(queues, _in_one_line)
+        return _each(queues, in_one_line)
     # With --solve the rows of a batch may differ in whether they have batches.
     has_batches = not poisson and any(system.batch for system in queues.each())
     if baseline == MG1:

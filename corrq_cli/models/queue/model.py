@@ -29,7 +29,7 @@ from corrq_cli.core.faults import Faults
 from corrq_cli.core.interface import LISTED, METHOD, OF, Method
 from corrq_cli.core.layout import Layout
 from corrq_cli.core.listing import Listing
-from corrq_cli.core.model import Lists, MayBeIdle, Model, Simulates
+from corrq_cli.core.model import Lists, MayBeIdle, Model, Simulates, SimulatesBaselines
 from corrq_cli.core.options import Option
 from corrq_cli.core.parameters import Given, refuse_two_of, require_one_way
 from corrq_cli.core.points import Points
@@ -128,7 +128,17 @@ def _is_refused_for_ever(system: System) -> bool:
     return system.users.population > 1 and (most > places * lines or system.work_capacity is not None)
 
 
-class Queue(Model[Queues], Simulates[Queues], Lists[Queues], MayBeIdle):
+def _simulated(queue: System, run: Run) -> Estimates:
+    from corrq_cli.simulate.measure import measure
+    from corrq_cli.simulate.streams import generator
+    from corrq_cli.simulate.system import system_queue
+
+    stream = run.without(SHRINKAGE).stream
+    source, rng = (generator(run.query.seed, stream + own) for own in ("", " beside the traffic"))
+    return measure(system_queue(queue, run.query.of, source, rng), run.query)
+
+
+class Queue(Model[Queues], Simulates[Queues], SimulatesBaselines[Queues], Lists[Queues], MayBeIdle):
     """The exact route wherever there is one, and the simulator elsewhere."""
 
     interface = INTERFACE
@@ -186,6 +196,7 @@ class Queue(Model[Queues], Simulates[Queues], Lists[Queues], MayBeIdle):
             without_points=[SHARED] * (BALANCER not in given),
             on_request=[*(own for own in FLOWS if own not in throughput), *[SERVICE_LEVEL] * (not has_service_level)],
             main=[*unserved, *main],
+            estimated_baselines=[SHARED] * (BALANCER in given),
         )
 
     def when_idle(self, typed: Points) -> Results:
@@ -248,21 +259,19 @@ class Queue(Model[Queues], Simulates[Queues], Lists[Queues], MayBeIdle):
         return described(system.at(row), system.points.point(row), words)
 
     def simulate(self, system: Queues, row: int, run: Run) -> Estimates:
-        from corrq_cli.simulate.measure import measure
-        from corrq_cli.simulate.streams import generator
-        from corrq_cli.simulate.system import system_queue
-
         # A row that is fed back names the method that it took, and must meet the same packets.
         queue = system.at(row)
         passes_a_route_by = run.is_the_answer and not isinstance(route(queue), str)
-        run = run.as_if_given(METHOD, Method.SIMULATE if passes_a_route_by else Method.AUTO).without(SHRINKAGE)
-        source, rng = (generator(run.query.seed, run.stream + own) for own in ("", " beside the traffic"))
-        found = measure(system_queue(queue, run.query.of, source, rng), run.query)
+        found = _simulated(queue, run.as_if_given(METHOD, Method.SIMULATE if passes_a_route_by else Method.AUTO))
         if not queue.users:
             return found
         served = 1 - sum(found.values[share].value for share in (LOSS, ABANDONED) if share in found.values)
         rate, load = (found.values[own].value / (served or math.nan) for own in (THROUGHPUT, UTILIZATION))
         return found._replace(facts={IMPLIED_RATE: rate / queue.batch_size, LOAD.column: load})
+
+    def simulate_baseline(self, baseline: Baseline, system: Queues, row: int, run: Run) -> Estimates:
+        # Rows that differ only in their balancer get the same one line.
+        return _simulated(baselines.in_one_line(system.at(row)), run.without(BALANCER).as_if_given(METHOD, Method.AUTO))
 
     def listing(self, system: Queues, run: Run) -> Listing:
         from corrq_cli.models import samples
