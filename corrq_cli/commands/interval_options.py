@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 from corrq_cli.commands import trace_options as of_trace
@@ -103,6 +103,11 @@ def _of_the_file(invocation: Invocation) -> "tuple[Read, Counter[str]]":
         return reader.of_fields(fields_of(source, reading), wishes)
 
 
+def _in_any_unit(intervals: "Intervals", bare_time: float) -> "Intervals":
+    """A file's intervals have units of their own. This is no lambda, since it is sent to the workers."""
+    return intervals
+
+
 def read(invocation: Invocation) -> "Callable[[float], Intervals]":
     """The intervals of the file or of the stages, for the seconds in a bare time, which each row of a sheet may set."""
     arguments = invocation.arguments
@@ -111,12 +116,12 @@ def read(invocation: Invocation) -> "Callable[[float], Intervals]":
 
         for option in filter(arguments.has, READING):
             raise InputError(f"{option} is for a FILE, and here there are stages; leave it out")
-        return cache(partial(of_stages, arguments.stages))
+        return partial(of_stages, arguments.stages)
     from corrq_cli.traces.intervals.account import summary
 
     found, skipped = _of_the_file(invocation)
     invocation.notes.insert(0, Note(summary(found, skipped), is_warning=False))
-    return lambda _: found.intervals
+    return partial(_in_any_unit, found.intervals)
 
 
 def preview(invocation: Invocation) -> list[str] | None:

@@ -163,6 +163,6 @@ def for_loops(function: Callable[Parameters, Result]) -> Callable[Parameters, Re
 
 
 def for_loops_with_lists(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """As `for_loops`, for a function that takes or makes other lists."""
+    """A decorator for a plain function that loops call, and that takes or makes lists of any kind."""
     _unregistered.append((function, True))
     return function

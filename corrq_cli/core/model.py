@@ -95,7 +95,7 @@ class SimulatesBaselines(ABC, Generic[System]):
 
     @abstractmethod
     def simulate_baseline(self, baseline: Baseline, system: System, row: int, run: Run) -> Estimates:
-        """As `simulate`, for a baseline's queue."""
+        """The results of a baseline's queue, from its defining recursion."""
 
 
 class Lists(ABC, Generic[System]):
