@@ -485,7 +485,6 @@ complete -c corrq -n '__corrq_runs timeline' -l percentiles -x -d 'Percentiles o
 complete -c corrq -n '__corrq_runs timeline' -l of -x -a 'delay wait' -d 'The quantity that --percentiles and --at describe'
 complete -c corrq -n '__corrq_runs timeline' -l at -x -d 'Give cdf = P(X <= at) and tail = P(X > at)'
 complete -c corrq -n '__corrq_runs timeline' -l simulate -x -d 'Also simulate this many packets (slot models'
-complete -c corrq -n '__corrq_runs timeline' -l warmup -x -d 'Simulate and discard this many first'
 complete -c corrq -n '__corrq_runs timeline' -l seed -x -d 'The simulations seed'
 complete -c corrq -n '__corrq_runs timeline' -l compare -x -a 'steady none' -d 'The baselines to print'
 complete -c corrq -n '__corrq_runs timeline' -l from -r -F -d 'A sheet of points (CSV, xlsx or ods), headed by option names; - is stdin'

@@ -1102,7 +1102,6 @@ def timeline(
     of: Values | None = None,
     at: Numbers | None = None,
     simulate: Numbers | None = None,
-    warmup: Numbers | None = None,
     seed: Numbers | None = None,
     compare: Setting | None = None,
     cases: Columns | File | None = None,
@@ -1167,7 +1166,6 @@ def timeline(
         of: The quantity that `percentiles` and `at` describe. One of delay, wait. [default: delay]
         at: Give cdf = P(X <= at) and tail = P(X > at). A range draws a curve.
         simulate: Also simulate this many packets (slot models: slots), with 95% intervals.
-        warmup: Simulate and discard this many first. [default: a tenth of the run, or more if the system needs it]
         seed: The simulation's seed. [default: 0]
         compare: The baselines to print. [default: all]
         cases: A table of points, a row for each: a dict of columns, a DataFrame, or the path of a sheet.

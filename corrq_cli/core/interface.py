@@ -116,6 +116,8 @@ class Interface(NamedTuple):
     quantities: tuple[Quantity, ...] = (Quantity.DELAY, Quantity.WAIT)
     """What --of takes; the first is its default."""
     simulates: bool = True
+    warms_up: bool = True
+    """Whether it takes --warmup, because its simulation is of a steady state."""
     samples: bool = True
     """Whether it takes --sample."""
     estimates: bool = False
@@ -139,4 +141,4 @@ class Interface(NamedTuple):
     def asking(self) -> tuple[Parameter, ...]:
         """The parameters of ASKING that this model takes."""
         of = _of(self.quantities)
-        return (of, AT, SIMULATE, WARMUP, SEED) if self.simulates else (of, AT)
+        return (of, AT, SIMULATE, *[WARMUP] * self.warms_up, SEED) if self.simulates else (of, AT)

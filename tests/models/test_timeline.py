@@ -211,3 +211,11 @@ def test_bare_numbers_in_a_stage_are_in_each_rows_own_unit_of_time(tmp_path):
     assert [own["duration"] for own in found] == [60, 60, 60]
     assert [own["load"] for own in found] == near([2 / 3] * 3, 1e-12)
     assert [own["mean_wait"] for own in found] == near([found[2]["mean_wait"]] * 3, 1e-9)
+
+
+def test_output_fed_back_does_not_fall_to_one_server_in_silence(tmp_path):
+    line = "timeline '1min rate=2/s'"
+    code, first, warnings = run(f"{line} --service-time 200ms --servers 3")
+    assert (code, warnings) == (0, "")
+    assert "the first stage has no servers=, so it gets 1" in run(f"{line} --from {saved(tmp_path, first)}")[2]
+    assert run(f"{line} --servers 3 --from {saved(tmp_path, first)}")[1] == first

@@ -128,6 +128,7 @@ INTERFACE = Interface(
         CAPACITY,
     ),
     (STEADY,),
+    warms_up=False,
     samples=False,
     estimates=True,
     physical=True,

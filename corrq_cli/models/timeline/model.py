@@ -26,7 +26,7 @@ from corrq_cli.core.columns import (
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.estimates import Estimates, Run
 from corrq_cli.core.faults import Faults
-from corrq_cli.core.interface import BARE_TIME, METHOD, WARMUP, Method
+from corrq_cli.core.interface import BARE_TIME, METHOD, Method
 from corrq_cli.core.intervals import Intervals, clock_times
 from corrq_cli.core.latest import Latest
 from corrq_cli.core.layout import Layout
@@ -134,8 +134,6 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
         self._solved, self._estimates = Latest[Solved](), Latest[list[Estimates]]()
 
     def check(self, given: Given) -> None:
-        if WARMUP in given:
-            raise InputError(f"a timeline has no {WARMUP}; {INITIAL} says how it starts")
         if ARRIVAL_RATE in given and self._intervals.file:
             raise InputError(f"{self._intervals.file} gives the arrivals, so leave out {ARRIVAL_RATE}")
 
@@ -204,11 +202,19 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
 
     def doubts(self, system: list[_Question], bare: Given) -> list[str]:
         first, point = self._intervals.rows[0], system[0].point
+        if self._intervals.file:
+            return []
         own = {SERVERS: first.servers, SERVICE_TIME: first.service_time, ARRIVAL_RATE: first.rate}
-        unused = [
-            p for p, value in own.items() if p in point and value is not None and not (p == SERVERS and self._plans)
+        if self._plans:
+            del own[SERVERS]
+        doubts = [
+            f"{p} has no effect, since the first stage gives its own"
+            for p, value in own.items()
+            if p in point and value is not None
         ]
-        return [f"{p} has no effect, since the first stage gives its own" for p in unused if not self._intervals.file]
+        if first.servers is None and SERVERS not in point and not self._plans:
+            doubts.append(f"the first stage has no servers=, so it gets 1; say how many there, or with {SERVERS}")
+        return doubts
 
     def _start_of(self, question: _Question) -> float | str:
         outline, first = question.outline, question.rows[0]
