@@ -92,23 +92,30 @@ class Service(NamedTuple):
 
     def in_service(self, times: Array, count: int) -> Array:
         """Equation (2), for so many places."""
-        spare = self.rates(1)[0] - self.rate
         if self.servers == 1 and not self.patience_rate:
             return np.asarray(np.exp(self._log_births(times, count + 1)[:, 1:]))
-        log_total = np.log(-np.expm1(-spare * times) * (self.rate + spare) / spare + TINY) - self.rate * times
+        found, pending = np.empty((len(times), count)), np.arange(len(times))
         length = count + math.ceil(poisson_reach(float(count)))
-        while True:
-            log_kept = np.append(0.0, np.cumsum(np.log1p(-self.rate / self.rates(length)[1:])))
-            terms = self._log_births(times, length + 1)[:, 1:] + log_kept - log_total[:, None]
-            sums = np.logaddexp.accumulate(terms[:, ::-1], axis=1)[:, ::-1]
-            # The terms fall ever faster, so a geometric series bounds those that are left.
-            ratio, left = np.exp(terms[:, -1] - terms[:, -2]), -np.expm1(sums[:, 0])
-            is_small = (ratio < 1) & (np.exp(terms[:, -1] - sums[:, count - 1]) <= SMALL_REMAINDER * (1 - ratio))
-            if (is_small | (left > LARGE_REMAINDER) | (log_total < -2 * E_FOLDS - 1 + log_kept[count - 1])).all():
-                log_left = np.where(is_small, -np.inf, np.log(np.maximum(left, TINY)))
-                sums = np.logaddexp(sums[:, :count], log_left[:, None])
-                return np.asarray(np.exp(sums + log_total[:, None] - log_kept[:count]))
-            length *= 2
+        # No one length need suit all the times, so each is taken at the first that suits it.
+        while len(pending):
+            found[pending], is_good = self._in_service_by_terms(times[pending], count, length)
+            pending, length = pending[~is_good], 2 * length
+        return found
+
+    def _in_service_by_terms(self, times: Array, count: int, length: int) -> tuple[Array, Array]:
+        """Equation (2) from so many terms and its known sum over all k; and at which times those are enough."""
+        spare = self.rates(1)[0] - self.rate
+        log_total = np.log(-np.expm1(-spare * times) * (self.rate + spare) / spare + TINY) - self.rate * times
+        log_kept = np.append(0.0, np.cumsum(np.log1p(-self.rate / self.rates(length)[1:])))
+        terms = self._log_births(times, length + 1)[:, 1:] + log_kept - log_total[:, None]
+        sums = np.logaddexp.accumulate(terms[:, ::-1], axis=1)[:, ::-1]
+        # The terms fall ever faster, so a geometric series bounds those that are left.
+        ratio, left = np.exp(terms[:, -1] - terms[:, -2]), -np.expm1(sums[:, 0])
+        is_small = (ratio < 1) & (np.exp(terms[:, -1] - sums[:, count - 1]) <= SMALL_REMAINDER * (1 - ratio))
+        is_good = is_small | (left > LARGE_REMAINDER) | (log_total < -2 * E_FOLDS - 1 + log_kept[count - 1])
+        log_left = np.where(is_small, -np.inf, np.log(np.maximum(left, TINY)))
+        sums = np.logaddexp(sums[:, :count], log_left[:, None])
+        return np.exp(sums + log_total[:, None] - log_kept[:count]), is_good
 
     def _moved_block(self, line: Array, first: int, times: Array, moved: Array) -> None:
         """Add to `moved` what equation (3) makes of the places from `first` on, which `line` holds."""

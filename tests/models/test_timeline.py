@@ -14,6 +14,7 @@ from scipy import stats
 
 from benchmarks.oracles import timeline as oracle
 from corrq_cli import api
+from corrq_cli.solvers.waiting_line import Service
 from tests.helpers import ROOT, column, covers, near, refused, row, rows, run
 from tests.trace_files import saved
 
@@ -219,3 +220,34 @@ def test_output_fed_back_does_not_fall_to_one_server_in_silence(tmp_path):
     assert (code, warnings) == (0, "")
     assert "the first stage has no servers=, so it gets 1" in run(f"{line} --from {saved(tmp_path, first)}")[2]
     assert run(f"{line} --servers 3 --from {saved(tmp_path, first)}")[1] == first
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("'20s rate=4/s servers=2 service_time=0.7s' '5.1s servers=0' --initial steady --waiting-room 4", "end_queue"),
+        ("'60s rate=4/s servers=0' '60s servers=0' '60s rate=0/s servers=6' --service-time 1s", "utilization"),
+        ("'60s rate=2.5/s servers=0' '15s servers=2' --service-time 1s --patience exp:mean=3s --step 5s", "mean_delay"),
+    ],
+)
+def test_intervals_cover_at_a_change_of_servers_where_nothing_varies_and_where_few_are_served(line, name):
+    exact, simulated = (rows(f"timeline {line} {more}") for more in ("", "--method simulate --simulate 1e6"))
+    pairs = [(own, other) for own, other in zip(exact, simulated, strict=True) if other[name] is not None]
+    assert pairs
+    for own, other in pairs:
+        assert abs(own[name] - other[name]) <= 2 * other[f"{name}_ci"]
+
+
+def test_a_cycle_with_no_arrivals_and_no_servers_can_be_simulated():
+    found = rows("timeline '5s rate=0/s servers=0' --service 1s --initial cycle --waiting-room 4")
+    assert [(own["end_queue"], own["status"]) for own in found] == [(0, "ok")] * 2
+
+
+def test_the_sums_for_those_in_service_stay_short_when_the_times_are_far_apart(monkeypatch):
+    lengths, log_births = [], Service._log_births
+    monkeypatch.setattr(Service, "_log_births", lambda *own: lengths.append(own[2]) or log_births(*own))
+    service, times = Service(4, 1.0, 1 / 3), np.linspace(1, 33, 24)
+    together = service.in_service(times, 30)
+    assert max(lengths) < 5000
+    for time, found in zip(times, together, strict=True):
+        assert found == near(service.in_service(np.array([time]), 30)[0])

@@ -81,8 +81,7 @@ class Unrolled:
         """All the stages, and the place of the timeline's first among them."""
         timeline, stages = self.timeline, self.timeline.stages
         before, after = [*self._before, *list(stages) * self._cycles], list[Stage]()
-        if timeline.start is Start.CYCLE:
-            each = sum(stage.capacity * stage.duration for stage in stages)
+        if timeline.start is Start.CYCLE and (each := sum(stage.capacity * stage.duration for stage in stages)):
             repeats = math.ceil((2 * self.requests + SPARE_WORK * max(stage.servers for stage in stages)) / each)
             after = [stage._replace(rate=0.0) for stage in stages] * repeats
         return [*before, *stages, *after, Stage(0.0, 0.0, last_servers(stages), stages[-1].service_time)], len(before)
@@ -99,11 +98,12 @@ class Replicator:
         self._timeline, self._present = unrolled.timeline, unrolled.present
         self._rng, self._picker = generator(seed, stream), generator(seed, f"{stream} servers that leave")
         durations, rates, servers, self._service_times = np.array(stages).T
-        self._edges, self._work_edges, self._arrival_edges = (
-            np.cumsum(np.append(0.0, own[:-1]))
-            for own in (durations, durations / self._service_times, durations * rates)
+        self._work_edges, self._arrival_edges = (
+            np.cumsum(np.append(0.0, own[:-1])) for own in (durations / self._service_times, durations * rates)
         )
-        self._edges -= self._edges[first]
+        # They are summed outwards from 0, so that a change of servers falls on a row's end to the last bit.
+        earlier = -np.cumsum(durations[:first][::-1])[::-1]
+        self._edges = np.concatenate([earlier, [0.0], np.cumsum(durations[first:-1])])
         changes = np.flatnonzero(np.diff(servers, prepend=-1))
         self._change_times, self._servers = (
             np.append(self._work_edges[changes], math.inf),

@@ -9,6 +9,7 @@ from enum import IntEnum, auto
 
 import numpy as np
 
+from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.columns import (
     ABANDONED,
     END_QUEUE,
@@ -36,6 +37,7 @@ from corrq_cli.simulate.timeline.replications import Fates, Unrolled
 REQUESTS_AT_A_TIME = 200_000
 ENOUGH_REPLICATIONS = 100
 """With fewer, a batch has so few that its totals are too skewed for Student's t."""
+FEW_VALUES = 2 * BATCHES
 BITS_FOR_ROWS = ((100, FINE_BITS), (2000, COARSE_BITS), (math.inf, 5))
 """Up to so many rows, each has a histogram of so many bits."""
 FEW_REPLICATIONS = f"the run has under {ENOUGH_REPLICATIONS} replications, so its intervals may be too narrow; {LONGER}"
@@ -67,6 +69,19 @@ def _within(edges: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
         own = np.bincount(places[inside], edges[1:][places[inside]] - times[inside], len(areas))
         areas, counts = areas + sign * (own + np.append(0, passed[:-1]) * np.diff(edges)), counts + sign * passed
     return np.maximum(areas, 0), counts
+
+
+def _varies(totals: Array, counts: Array) -> bool:
+    """Whether most batches differ from the middle one. They do not if a line is nearly always empty, or always full."""
+    means = totals[counts > 0] / counts[counts > 0]
+    return bool(np.count_nonzero(~np.isclose(means, np.median(means), rtol=SUM_ROUNDING, atol=0)) >= BATCHES / 2)
+
+
+def _of_few(mean: Estimate, count: float) -> Estimate:
+    """A mean of so many values. A few say little of their spread, so it is then at least that of an exponential."""
+    if 0 < count < FEW_VALUES:
+        return mean._replace(half_width=max(mean.half_width, 2 * mean.value / math.sqrt(count)))
+    return mean
 
 
 class _Tally:
@@ -125,19 +140,26 @@ class _Tally:
         if self._histograms:
             self._add_points(batch, stages, waits if self._query.of is Quantity.WAIT else delays)
 
+    def _unseen_of_served(self, stages: Sequence[int]) -> float:
+        """The share of those served in these stages that may be of a kind that the run has not met."""
+        trials = min(self._sums[:, Sum.REPLICATIONS, 0].sum(), self._sums[:, Sum.SERVED, stages].sum())
+        return float(RULE_OF_THREE / max(trials, RULE_OF_THREE))
+
     def _means(self, stages: Sequence[int], unseen: float) -> dict[Column, Estimate]:
         """The results other than the distribution points, of these stages together."""
         own, sums = [self._timeline.stages[stage] for stage in stages], self._sums[:, :, stages].sum(axis=2).T
         replications, service = self._sums[:, Sum.REPLICATIONS, 0], max(stage.service_time for stage in own)
+        served = sums[Sum.SERVED]
 
-        def amount(totals: Array, counts: Array, typical: float) -> Estimate:
+        def amount(totals: Array, counts: Array, typical: float, unseen: float = unseen) -> Estimate:
             found = ratio(totals, counts)
-            is_rare = np.count_nonzero(totals) < BATCHES / 2 and not math.isnan(found.value)
-            return Estimate(found.value, max(found.half_width, unseen * typical), unseen) if is_rare else found
+            if math.isnan(found.value) or _varies(totals, counts):
+                return found
+            return Estimate(found.value, max(found.half_width, unseen * typical), unseen)
 
         return {
-            MEAN_WAIT: amount(sums[Sum.WAIT], sums[Sum.SERVED], service),
-            MEAN_DELAY: ratio(sums[Sum.DELAY], sums[Sum.SERVED]),
+            MEAN_WAIT: _of_few(amount(sums[Sum.WAIT], served, service, self._unseen_of_served(stages)), served.sum()),
+            MEAN_DELAY: _of_few(ratio(sums[Sum.DELAY], served), served.sum()),
             LOSS: probability(sums[Sum.LOST], sums[Sum.ARRIVED], unseen),
             ABANDONED: probability(sums[Sum.ABANDONED], sums[Sum.ARRIVED], unseen),
             MEAN_WAITING: amount(sums[Sum.LINE_AREA], replications * sum(stage.duration for stage in own), 1),
@@ -151,7 +173,8 @@ class _Tally:
         """The estimates of one row."""
         replications = self._sums[:, Sum.REPLICATIONS, 0].sum()
         values = self._means(stages, unseen := RULE_OF_THREE / replications)
-        points, warnings = self._histograms[place].estimates(unseen) if self._histograms else ({}, [])
+        of_served = self._unseen_of_served(stages)
+        points, warnings = self._histograms[place].estimates(of_served) if self._histograms else ({}, [])
         if self._late and (missed := self._late[place].estimates(unseen)[0].get(TAIL)):
             points[SERVICE_LEVEL] = missed._replace(value=1 - missed.value)
         doubts = {
