@@ -251,3 +251,16 @@ def test_the_sums_for_those_in_service_stay_short_when_the_times_are_far_apart(m
     assert max(lengths) < 5000
     for time, found in zip(times, together, strict=True):
         assert found == near(service.in_service(np.array([time]), 30)[0])
+
+
+def test_a_steady_start_with_no_arrivals_and_no_servers_is_exactly_an_empty_one():
+    line = "timeline '5s rate=0/s servers=0' '20s rate=1/s servers=2' --service-time 1s --interval 2"
+    steady, empty = row(f"{line} --initial steady"), row(line)
+    assert (steady["method"], steady["mean_wait"]) == ("exact", near(empty["mean_wait"]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_does_not_hide_the_scale_that_a_simulated_timeline_can_take(seed):
+    line = "timeline '30s rate=4/s' '30s rate=4/s' --servers 2 --service-time 1s --solve scale --target mean_wait=0.3s"
+    simulated = column(f"{line} --method simulate --simulate 1e5 --seed {seed}", "scale")
+    assert simulated == near(column(line, "scale"), 0.05)

@@ -52,6 +52,8 @@ def first_counts(timeline: Timeline) -> Counts:
     """The number present at the start. For a cycle it is a first guess."""
     if timeline.start is not Start.STEADY:
         return Counts.exactly(0 if isinstance(timeline.start, Start) else timeline.start)
+    if not timeline.stages[0].rate:
+        return Counts.exactly(0)
     if (steady := steady_state(chain_of(timeline, 0))) is None:
         raise ConvergenceError("the first interval's steady state has too long a line to be followed exactly")
     return steady

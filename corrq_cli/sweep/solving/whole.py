@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from corrq_cli.core.columns import LOAD
+from corrq_cli.core.columns import CDF, LOAD, TAIL
 from corrq_cli.core.errors import InputError, RowError, Status
 from corrq_cli.core.interface import AT, SIMULATE
 from corrq_cli.core.model import PLAN, Plan, Plans
@@ -25,6 +25,8 @@ from corrq_cli.sweep.solving.goal import Goal
 from corrq_cli.sweep.solving.search import aim_in
 
 _ONLY_ROW = np.zeros(1, dtype=int)
+NOISE = 3
+"""Half-widths. Both the value that a search found and the run that checks it have their errors."""
 SIMULATED_PLAN = (
     "the plan meets the targets in this simulation, and a row whose interval reaches past one may miss it in truth; "
     f"raise {SIMULATE} to be surer"
@@ -52,8 +54,11 @@ class _Point:
         run = self._evaluator.run_of(batch, 0, batch.points[AT] if AT in batch.typed else np.zeros(0), True)
         return model.plan(batch.system, requirements, (max(int(aims[0].low), 0), int(aims[0].high)), run)
 
-    def _worst(self, rows: Chunk, value: float) -> tuple[int, bool]:
-        """The row that is worst off at this value, and whether it misses a target. One with no result meets all."""
+    def _worst(self, rows: Chunk, value: float, tried: set[int]) -> tuple[int, bool]:
+        """The row that is worst off at this value, and whether it misses a target. One with no result meets all.
+
+        A simulated row that was `tried` stands at its target, and so noise alone puts it beyond that half the time.
+        """
         rows, shortfalls = rows.with_numbers(self._option, np.full(rows.size, value)), list[Array]()
         misses = np.zeros(rows.size, dtype=bool)
         for goal in self._goals:
@@ -63,7 +68,9 @@ class _Point:
             results = outcome.values.get(goal.column, np.full(rows.size, np.nan))
             for failure in outcome.faults.failures:
                 raise RowError(f"at {self._option} {value:.6g}, {failure.reason()}", failure.status)
-            misses |= ~np.isnan(results) & ~goal.requirement(target).is_met(results)
+            half_widths = outcome.values.get((TAIL if goal.column == CDF else goal.column).interval, np.nan)
+            is_noise = np.isin(np.arange(rows.size), list(tried)) & (abs(results - target) <= NOISE * half_widths)
+            misses |= ~np.isnan(results) & ~goal.requirement(target).is_met(results) & ~is_noise
             shortfalls.append((results - target) / (abs(target) or 1) * (-1 if goal.is_lower_limit else 1))
         shortfall = np.nan_to_num(np.fmax.reduce(shortfalls), nan=-np.inf)
         return int(np.argmax(np.where(misses | ~misses.any(), shortfall, -np.inf))), bool(misses.any())
@@ -85,7 +92,7 @@ class _Point:
                 raise RowError(solved.bad[0].reason, solved.bad[0].status)
             failures += solved.bad.values()
             value = float((self._chunk if solved.bad else solved).numbers[self._option][0])
-            row, is_missed = self._worst(rows, value)
+            row, is_missed = self._worst(rows, value, tried)
             if not (is_missed or solved.bad):
                 warnings += remarks
                 return value, findings
