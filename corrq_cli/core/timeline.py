@@ -41,11 +41,6 @@ class Stage(NamedTuple):
         return self.rate * self.duration
 
 
-def last_servers(stages: Sequence[Stage]) -> int:
-    """The last servers that there were in these stages."""
-    return next((stage.servers for stage in reversed(stages) if stage.servers), 0)
-
-
 class Timeline(NamedTuple):
     stages: Sequence[Stage]
     start: Start | int = Start.EMPTY
@@ -59,13 +54,21 @@ class Timeline(NamedTuple):
     @property
     def afterwards(self) -> Stage:
         """What follows the last stage, unless the timeline is a cycle."""
-        return Stage(math.inf, 0.0, last_servers(self.stages), self.stages[-1].service_time)
+        last_servers = next((stage.servers for stage in reversed(self.stages) if stage.servers), 0)
+        return Stage(math.inf, 0.0, last_servers, self.stages[-1].service_time)
 
     def stage_at(self, place: int) -> Stage:
         """The stage at a place that may be beyond the last."""
         if place < len(self.stages) or self.start is Start.CYCLE:
             return self.stages[place % len(self.stages)]
         return self.afterwards
+
+    @property
+    def is_never_served(self) -> bool:
+        """Whether it has requests, and no server in any stage."""
+        if any(stage.servers for stage in self.stages):
+            return False
+        return self.start not in (0, *Start) or any(stage.rate for stage in self.stages)
 
     @property
     def is_held_down(self) -> bool:

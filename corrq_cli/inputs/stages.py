@@ -7,10 +7,11 @@ from corrq_cli.core.errors import InputError
 from corrq_cli.core.intervals import MOST_INTERVALS, Interval, Intervals
 from corrq_cli.core.units import SECOND, Kind
 from corrq_cli.core.wording import nearest, quoted
+from corrq_cli.inputs.entries import LIMITS
 from corrq_cli.inputs.quantities import measure
 
 EXAMPLE = "'10min rate=5/s servers=2 service_time=300ms'"
-MOST_SERVERS = 10_000
+MOST_SERVERS = LIMITS["servers"]
 KINDS = {"rate": Kind.RATE, "servers": Kind.WHOLE, "service_time": Kind.TIME}
 _OTHER_NAMES = {"arrival_rate": "rate", "agents": "servers", "aht": "service_time"}
 

@@ -1,6 +1,6 @@
 """How a file was read, in words: one line for every run, and a page for --preview."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -17,6 +17,17 @@ from corrq_cli.traces.trace import Trace
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_WIDTH = 5, 60, 32
 SELDOM = 0.1
 _NEW_YEAR_1970 = datetime(1970, 1, 1)
+
+
+def skipped_in_words(skipped: Mapping[str, int]) -> list[str]:
+    return [counted(count, reason) for reason, count in skipped.items() if count]
+
+
+def preview_page(sections: Mapping[str, list[str]], skipped: Mapping[str, int], in_all: list[str]) -> list[str]:
+    """The lines of --preview: those of a reader's own sections that have any, and the two that end every page."""
+    last = {"Skipped": skipped_in_words(skipped) or ["nothing"], "In all": in_all}
+    every = {**sections, **{title: [f"  {line}" for line in lines] for title, lines in last.items()}}
+    return [line for title, lines in every.items() if lines for line in ("", title, *lines)][1:]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -103,12 +114,9 @@ class Account(NamedTuple):
         origins = ((self._kind_of_time, self.records.time), (self._kind_of_size, self.records.size))
         return [f"{kind} from {origin.title}" for kind, origin in origins if origin]
 
-    def _skipped(self) -> list[str]:
-        return [counted(count, reason) for reason, count in self.records.skipped.items() if count]
-
     def summary(self) -> str:
         parts = [", ".join(self.sources()), ", ".join(self._at_a_glance())]
-        parts += [f"skipped {', '.join(skipped)}"] if (skipped := self._skipped()) else []
+        parts += [f"skipped {', '.join(skipped)}"] if (skipped := skipped_in_words(self.records.skipped)) else []
         return f"read {self.rows:,} {self.records.unit} of {self.name}: {'; '.join(parts)}"
 
     def _unit_of(self, use: ColumnUse) -> str:
@@ -149,7 +157,5 @@ class Account(NamedTuple):
             f"{self.name}: {self.rows:,} {self.records.unit}": [f"  {source}" for source in self.sources()],
             "Columns": self._columns(),
             "The first rows, as they are understood": self._first_rows(),
-            "Skipped": [f"  {line}" for line in self._skipped() or ["nothing"]],
-            "In all": [f"  {line}" for line in self._at_a_glance()],
         }
-        return [line for title, lines in sections.items() if lines for line in ("", title, *lines)][1:]
+        return preview_page(sections, self.records.skipped, self._at_a_glance())

@@ -125,7 +125,7 @@ class ExactPlanner(Planner):
         """Whether the plan leaves the line without end, or without the steady state that it starts in."""
         timeline = self._timeline
         if not any(self.plan):
-            return any(stage.rate for stage in timeline.stages) or timeline.start not in (0, *Start)
+            return timeline.is_never_served
         if timeline.start is Start.STEADY:
             return bool(timeline.stages[0].rate) and steady_state(chain_of(timeline, 0)) is None
         return self._is_a_cycle and not timeline.is_held_down and timeline.load_of_a_cycle >= 1 - LOAD_ROUNDING

@@ -110,11 +110,6 @@ def _why_unstable(timeline: Timeline) -> str:
     return ""
 
 
-def _is_never_served(timeline: Timeline) -> bool:
-    is_empty = timeline.start in (0, *Start) and not any(stage.rate for stage in timeline.stages)
-    return not (is_empty or any(stage.servers for stage in timeline.stages))
-
-
 def _over_time(stages: Sequence[Stage], values: Sequence[float]) -> float:
     """The mean over these stages. That of equal values is exactly their value."""
     if len(set(values)) == 1:
@@ -186,7 +181,7 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
         loads = []
         for row, question in enumerate(system):
             timeline, stages = question.outline.timeline, question.stages
-            if _is_never_served(timeline):
+            if timeline.is_never_served:
                 faults.fail(
                     np.array([row]),
                     Status.INVALID,
@@ -247,7 +242,7 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
     def _solver(self, question: _Question) -> Solved:
         return self._solved.get(question.outline.timeline, lambda: Solved(question.outline.timeline))
 
-    def _exact_means(self, question: _Question, wanted: Collection[Column]) -> dict[Column, float] | Obstacle:
+    def _exact_means(self, question: _Question) -> dict[Column, float] | Obstacle:
         if obstacle := exact.obstacle(question.outline.timeline):
             return obstacle
         solver, places = self._solver(question), question.places
@@ -260,7 +255,7 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
             return error
 
     def solve(self, system: list[_Question], faults: Faults, wanted: Collection[Column]) -> Solution:
-        found = [self._exact_means(question, wanted) for question in system]
+        found = list(map(self._exact_means, system))
         unknown = dict.fromkeys((LOSS, ABANDONED, MEAN_WAIT, MEAN_DELAY, *OF_THE_LINE), math.nan)
         means = stacked([own if isinstance(own, dict) else unknown for own in found])
         for column in (LOSS, ABANDONED, MEAN_WAIT, MEAN_DELAY, UTILIZATION):
@@ -327,7 +322,7 @@ class TimelineModel(Model[list[_Question]], Simulates[list[_Question]], HasParts
         baseline = tuple(math.nan if own is None else own for own in steady)
 
         def simulated(planned: Outline) -> list[Estimates] | None:
-            is_endless = _is_never_served(planned.timeline) or _why_unstable(planned.timeline)
+            is_endless = planned.timeline.is_never_served or _why_unstable(planned.timeline)
             return None if is_endless else self._replicated(planned, run)
 
         method = system[0].point[METHOD]

@@ -42,11 +42,6 @@ class Outline(NamedTuple):
     timeline: Timeline
     rows: tuple[Row, ...]
 
-    @property
-    def plan(self) -> tuple[int, ...]:
-        """The servers of each of the input's intervals."""
-        return tuple({row.interval: self.timeline.stages[row.stage].servers for row in self.rows}.values())
-
     def with_plan(self, plan: Sequence[int]) -> "Outline":
         """The outline with these servers in its intervals. In a gap, the last that there were stay."""
         intervals, stages, last = {row.stage: row.interval for row in self.rows}, list[Stage](), 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrq_cli.core.distributions.continuous import Hyperexponential
-from corrq_cli.core.timeline import Stage, Start, Timeline, last_servers
+from corrq_cli.core.timeline import Stage, Start, Timeline
 from corrq_cli.numerics.special import Array
 from corrq_cli.simulate.streams import generator
 from corrq_cli.simulate.system_demands import demands_of
@@ -84,7 +84,7 @@ class Unrolled:
         if timeline.start is Start.CYCLE and (each := sum(stage.capacity * stage.duration for stage in stages)):
             repeats = math.ceil((2 * self.requests + SPARE_WORK * max(stage.servers for stage in stages)) / each)
             after = [stage._replace(rate=0.0) for stage in stages] * repeats
-        return [*before, *stages, *after, Stage(0.0, 0.0, last_servers(stages), stages[-1].service_time)], len(before)
+        return [*before, *stages, *after, timeline.afterwards._replace(duration=0.0)], len(before)
 
     def replicator(self, seed: int, stream: str) -> "Replicator":
         """Something that runs replications, one call after another."""

@@ -34,6 +34,7 @@ from corrq_cli.numerics.errors import ConvergenceError
 from corrq_cli.numerics.inversion import Inverter
 from corrq_cli.numerics.poisson import small_poisson_pmf
 from corrq_cli.numerics.rationals import as_typed, common_divisor
+from corrq_cli.numerics.roots import TO_ROUNDING, last_inside_of_one
 from corrq_cli.numerics.special import Array, upper_sums
 from corrq_cli.solvers import textbook
 from corrq_cli.solvers.queue.batches import across_cuts
@@ -47,7 +48,8 @@ MOST_BATCHES = 36
 """In one step, where under one comes on average."""
 LEFT_OUT = 1e-23
 """All that the rarest batches, which are cut off, may take from a tail."""
-BISECTIONS = 200
+SLOWEST_DECAY = 1e-30
+"""Per mean service. The largest batch at a load within rounding of 1 has a steeper one."""
 
 
 def _moments(probabilities: Array, service: Distribution) -> tuple[float, float, float]:
@@ -139,15 +141,14 @@ class _Queue:
 
     def _decay(self) -> float:
         """The rate at which the tail falls: the pole of equation (1)."""
-        low, high = 0.0, min(self._service.abscissa, 500 / self._service.mean)
+
+        def is_short(t: Array) -> Array:
+            arriving = self._rate * self._less_one(t)[1]
+            return np.asarray((arriving > 0) & (arriving < t))
+
+        steepest = min(self._service.abscissa, 500 / self._service.mean)
         with np.errstate(all="ignore"):
-            for _ in range(BISECTIONS):
-                middle = (low + high) / 2
-                is_short = 0 < self._rate * self._less_one(np.array([middle]))[1][0] < middle
-                low, high = (middle, high) if is_short else (low, middle)
-                if high - low < 1e-9 * high:
-                    break
-        return low
+            return last_inside_of_one(is_short, SLOWEST_DECAY / self._service.mean, steepest, TO_ROUNDING)
 
     def inverted(self, means: Solution, of: Quantity) -> Ccdf:
         """The ccdf by equation (1)."""

@@ -4,8 +4,8 @@ With B the service's transform, a busy period serves on average 1 + T requests, 
 
     T = sum over k from 1 to N - 1 of C(N - 1, k) * product over i <= k of (1 - B(i / Z)) / B(i / Z)       (1)
 
-That is Takacs's sum, from "On a stochastic process concerning some waiting time problems". One request of each busy
-period does not wait. A user's cycle is Z plus the delay, and holds N requests, so
+That is Takacs's sum. One request of each busy period does not wait. A user's cycle is Z plus the delay, and holds N
+requests, so
 
     E[W] = (N - 1) E[S] - Z T / (1 + T)                                                                    (2)
 

@@ -7,7 +7,7 @@ from corrq_cli.core.accuracy import SUM_ROUNDING
 from corrq_cli.core.intervals import clock_times
 from corrq_cli.core.units import Kind, spoken
 from corrq_cli.core.wording import counted
-from corrq_cli.traces.account import SHOWN_ROWS, aligned
+from corrq_cli.traces.account import SHOWN_ROWS, aligned, preview_page, skipped_in_words
 from corrq_cli.traces.intervals.table import Read
 
 
@@ -25,12 +25,12 @@ def _at_a_glance(read: Read) -> list[str]:
     ]
 
 
-def _skipped(skipped: Counter[str]) -> list[str]:
-    return [counted(count, reason) for reason, count in skipped.items() if count]
-
-
 def summary(read: Read, skipped: Counter[str]) -> str:
-    parts = [", ".join(read.sources), ", ".join(_at_a_glance(read)), *(f"skipped {own}" for own in _skipped(skipped))]
+    parts = [
+        ", ".join(read.sources),
+        ", ".join(_at_a_glance(read)),
+        *(f"skipped {own}" for own in skipped_in_words(skipped)),
+    ]
     return f"read {read.intervals.file}: {'; '.join(parts)}"
 
 
@@ -52,7 +52,5 @@ def preview(read: Read, skipped: Counter[str]) -> list[str]:
         "The first intervals, as they are understood": aligned(
             [["start", "duration", "arrivals", "servers", "service time"], *cells]
         ),
-        "Skipped": [f"  {line}" for line in _skipped(skipped) or ["nothing"]],
-        "In all": [f"  {line}" for line in _at_a_glance(read)],
     }
-    return [line for title, lines in sections.items() for line in ("", title, *lines)][1:]
+    return preview_page(sections, skipped, _at_a_glance(read))

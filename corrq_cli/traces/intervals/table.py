@@ -1,6 +1,5 @@
 """A table of intervals, as a timeline."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +11,14 @@ from corrq_cli.core.units import Kind, spoken
 from corrq_cli.inputs.headers import unit_in
 from corrq_cli.numerics.special import TINY, Array
 from corrq_cli.traces import sense
+from corrq_cli.traces.file_units import SECONDS
 from corrq_cli.traces.intervals import headings, measures, picking, samples, spans
+from corrq_cli.traces.intervals.cells import HOUR
 from corrq_cli.traces.intervals.when import When, when_of
 from corrq_cli.traces.readers import series
 from corrq_cli.traces.readers.fields import Fields
 from corrq_cli.traces.reading import FileUnit, Reading
 from corrq_cli.traces.totals import given_slot
-
-HOUR = 3600.0
 
 
 class Wishes(NamedTuple):
@@ -46,7 +45,7 @@ class Read(NamedTuple):
 
 def slot_of(reading: Reading) -> float | None:
     """The seconds of --slot."""
-    return given_slot(reading.slot, reading.time_unit or FileUnit("s", Fraction(1))) if reading.slot else None
+    return given_slot(reading.slot, reading.time_unit or SECONDS) if reading.slot else None
 
 
 class _Table:
